@@ -1,0 +1,35 @@
+"""A checked numeric table: what the readers and the simulator hand to an analysis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastmix.graphs import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """How simulated data was made."""
+
+    graph: Graph
+    labels: np.ndarray  # (N,) class of each row
+    coefficients: np.ndarray  # (K, d, d), [c, i, j] = effect of j on i
+
+    @property
+    def n_classes(self) -> int:
+        return len(self.coefficients)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Finite numbers in named columns, with what was left out on the way."""
+
+    values: np.ndarray  # (N, d) float64
+    columns: tuple[str, ...]
+    rows: np.ndarray  # (N,) position of each kept row in the source table, from 0
+    n_dropped: int = 0  # rows left out for missing values
+    notices: tuple[str, ...] = ()  # what the reader did, such as leaving out a text column
+    warnings: tuple[str, ...] = ()  # doubts about the data, such as a column with few distinct values
+    labels: np.ndarray | None = None  # (N,) known class of each row as an index into label_names, -1 where unknown
+    label_names: tuple[str, ...] = ()
+    truth: Truth | None = None

@@ -1,0 +1,42 @@
+"""What fastmix raises and warns with, and the checks on option values that every module shares."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """The user's data or settings cannot be used. The message is one line that names the cause."""
+
+
+class FastmixWarning(UserWarning):
+    """The result stands, with a caveat."""
+
+
+def check_choice(what: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not one of ``choices``, suggesting the nearest."""
+    if isinstance(value, str) and value in choices:
+        return
+    near = difflib.get_close_matches(str(value), list(choices), n=1)
+    hint = f"did you mean {near[0]!r}?" if near else "choose from " + ", ".join(map(repr, choices))
+    raise InputError(f"unknown {what} {value!r}; {hint}")
+
+
+def check_keys(what: str, keys: Iterable[str], allowed: Collection[str]) -> None:
+    """Refuse the first key that is not allowed."""
+    for key in keys:
+        check_choice(what, key, allowed)
+
+
+def check_count(name: str, value: object, low: int = 1, high: float = math.inf) -> None:
+    """Refuse anything but a whole number from ``low`` to ``high``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
+        raise InputError(f"{name} must be a whole number {span}, not {value!r}")
+
+
+def check_positive(name: str, value: object) -> None:
+    """Refuse anything but a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}")

@@ -1,0 +1,97 @@
+"""Directed acyclic graphs as sorted tuples of (cause, effect) column positions."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from graphlib import CycleError, TopologicalSorter
+from itertools import combinations, pairwise, permutations
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from fastmix.errors import InputError, check_choice
+
+Edge = tuple[int, int]
+Graph = tuple[Edge, ...]
+
+NO_EDGES = "(no edges)"
+
+
+def graph_text(graph: Iterable[Edge], columns: Sequence[str]) -> str:
+    """Readable text, such as ``age->length, length->mass``."""
+    return ", ".join(f"{columns[cause]}->{columns[effect]}" for cause, effect in graph) or NO_EDGES
+
+
+def class_graphs_text(graphs: Sequence[Graph], columns: Sequence[str]) -> str:
+    """One graph a class, joined by `` | ``; a graph that all classes share is written once."""
+    return " | ".join(graph_text(graph, columns) for graph in (graphs if len(set(graphs)) > 1 else graphs[:1]))
+
+
+def column_position(column: object, columns: Sequence[str]) -> int:
+    """Where a column given by name or by position is."""
+    if isinstance(column, Integral) and not isinstance(column, bool):
+        if not 0 <= int(column) < len(columns):
+            raise InputError(f"there is no column {column}; positions run from 0 to {len(columns) - 1}")
+        return int(column)
+    check_choice("column", column, columns)
+    return columns.index(str(column))
+
+
+def parse_edge(edge: Any, columns: Sequence[str]) -> Edge:
+    """An edge from ``(cause, effect)``, by name or position, or from the text ``cause->effect``."""
+    if isinstance(edge, str):
+        ends: Any = [end.strip() for end in edge.split("->")]
+    else:
+        ends = list(edge) if isinstance(edge, Iterable) else []
+    if len(ends) != 2:
+        raise InputError(f"an edge is a (cause, effect) pair or the text 'cause->effect', not {edge!r}")
+    return column_position(ends[0], columns), column_position(ends[1], columns)
+
+
+def parse_graph(edges: Any, columns: Sequence[str]) -> Graph:
+    """A checked DAG from a list of edges, or from the text that `graph_text` writes."""
+    if isinstance(edges, str):
+        edges = [] if edges.strip() in ("", NO_EDGES) else edges.split(",")
+    if not isinstance(edges, Iterable):
+        raise InputError(f"a graph is a list of (cause, effect) edges, not {edges!r}")
+    graph = tuple(sorted({parse_edge(edge, columns) for edge in edges}))
+    try:
+        causal_order(graph, len(columns))
+    except CycleError as error:
+        cycle = error.args[1]
+        raise InputError(f"the edges {graph_text(pairwise(cycle), columns)} form a cycle") from None
+    return graph
+
+
+def parents(graph: Graph, variable: int) -> list[int]:
+    return [cause for cause, effect in graph if effect == variable]
+
+
+def causal_order(graph: Graph, d: int) -> list[int]:
+    """The variables with every cause before its effects. Raises `graphlib.CycleError` if there is no such order."""
+    return list(TopologicalSorter({i: parents(graph, i) for i in range(d)}).static_order())
+
+
+def adjacency(graph: Graph, d: int) -> np.ndarray:
+    """(d, d) booleans, [i, j] true for an edge j -> i."""
+    matrix = np.zeros((d, d), dtype=bool)
+    for cause, effect in graph:
+        matrix[effect, cause] = True
+    return matrix
+
+
+def from_adjacency(matrix: np.ndarray) -> Graph:
+    """The graph whose edges j -> i are the nonzero entries [i, j]."""
+    return tuple((int(cause), int(effect)) for cause, effect in np.argwhere(matrix.T))
+
+
+def complete_graphs(d: int) -> list[Graph]:
+    """One fully connected DAG for each order of the variables."""
+    return [tuple(sorted(combinations(order, 2))) for order in permutations(range(d))]
+
+
+@cache
+def all_graphs(d: int) -> tuple[Graph, ...]:
+    """Every DAG on d variables, sparsest first."""
+    found = {part for full in complete_graphs(d) for size in range(len(full) + 1) for part in combinations(full, size)}
+    return tuple(sorted(found, key=lambda graph: (len(graph), graph)))

@@ -1,0 +1,1 @@
+"""Compiled code. Kernels know only arrays."""

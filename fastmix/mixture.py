@@ -1,0 +1,64 @@
+"""One mixture of linear non-Gaussian models, with fixed parameters, in the user's units.
+
+Noise is an asymmetric generalized Gaussian with its mode at 0. With r = sqrt(Gamma(3/l) / Gamma(1/l)),
+
+    p(e) = l r / (2 s Gamma(1/l) cosh(g)) * exp(-(r |e| / (s exp(g sign(e))))^l)
+
+for scale s, shape l and skew g. At g = 0 it is the generalized Gaussian with standard deviation s.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, gammaln, logsumexp, softmax
+
+
+def noise_width(scale: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """s / r: the residual at which the symmetric density has fallen by a factor e."""
+    return scale * np.exp((gammaln(1 / shape) - gammaln(3 / shape)) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    weights: np.ndarray  # (K,)
+    means: np.ndarray  # (K, d); where the noise is skewed, the point at which every noise is at its mode
+    coefficients: np.ndarray  # (K, d, d), [c, i, j] = effect of j on i
+    scales: np.ndarray  # (K, d)
+    shapes: np.ndarray  # (K, d): 1 is Laplace, 2 Gaussian, large is uniform
+    skews: np.ndarray  # (K, d): positive for a long right tail
+
+    def residuals(self, values: np.ndarray, c: int) -> np.ndarray:
+        """(N, d) noise values that the rows would have in class c."""
+        centred = values - self.means[c]
+        return centred - centred @ self.coefficients[c].T
+
+    def _log_joint(self, values: np.ndarray) -> np.ndarray:
+        """(N, K) log of class weight times class density."""
+        widths = noise_width(self.scales, self.shapes)
+        log_peaks = -np.log(2 * widths * np.cosh(self.skews)) - gammaln(1 + 1 / self.shapes)
+        result = np.empty((len(values), len(self.weights)))
+        for c in range(len(self.weights)):
+            noise = self.residuals(values, c)
+            distance = np.abs(noise) / (widths[c] * np.exp(self.skews[c] * np.sign(noise)))
+            with np.errstate(over="ignore"):
+                penalty = np.minimum(distance ** self.shapes[c], 1e300)
+            result[:, c] = np.log(self.weights[c]) + (log_peaks[c] - penalty).sum(axis=1)
+        return result
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        """(N,) log density of each row."""
+        return logsumexp(self._log_joint(values), axis=1)
+
+    def memberships(self, values: np.ndarray) -> np.ndarray:
+        """(N, K) probability of each class for each row."""
+        return softmax(self._log_joint(values), axis=1)
+
+    def sample(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """(n, d) new rows and (n,) their classes."""
+        labels = rng.choice(len(self.weights), size=n, p=self.weights)
+        shapes, skews = self.shapes[labels], self.skews[labels]
+        side = np.where(rng.random(shapes.shape) < expit(2 * skews), 1.0, -1.0)
+        size = rng.gamma(1 + 1 / shapes) ** (1 / shapes) * rng.random(shapes.shape)
+        noise = side * size * noise_width(self.scales, self.shapes)[labels] * np.exp(side * skews)
+        mixing = np.linalg.inv(np.eye(self.means.shape[1]) - self.coefficients)
+        return self.means[labels] + np.einsum("nij,nj->ni", mixing[labels], noise), labels

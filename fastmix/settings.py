@@ -1,0 +1,100 @@
+"""The options of an analysis, checked once for the estimator, the command line and job files."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from fastmix.errors import InputError, check_choice, check_count, check_keys, check_positive
+from fastmix.priors import Prior, resolve_prior
+
+ICA_METHODS = ("ica-lingam", "ica-mixture")
+METHODS = ("auto", "smc", "prior-mc", "bayes-lingam", *ICA_METHODS)
+NOISES = ("auto", "symmetric", "skewed")
+MAX_CLASSES = 40
+MAX_DRAWS = 1_000_000_000
+
+# Raised whenever a release changes the numbers that a step returns, so that a sweep never mixes old and new.
+ALGORITHM_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """`MixtureLiNGAM`'s arguments, less ``random_state`` and ``n_jobs``. They are described in docs/python.md."""
+
+    prior: Any = "unit-free"
+    method: str = "auto"
+    noise: str = "auto"
+    n_classes: int | None = None
+    max_classes: int | None = None
+    graphs: Any = "all"
+    graph_priors: Any = None
+    prior_knowledge: Any = None
+    shared_graph: bool = True
+    precision: float | None = None
+    exhaustive: bool = False
+    n_draws: int = 10_000
+
+    def __post_init__(self) -> None:
+        resolve_prior(self.prior)
+        check_choice("method", self.method, METHODS)
+        check_choice("noise", self.noise, NOISES)
+        for name in ("n_classes", "max_classes"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), 1, MAX_CLASSES)
+        if self.n_classes and self.max_classes and self.n_classes > self.max_classes:
+            raise InputError(f"n_classes ({self.n_classes}) is above max_classes ({self.max_classes})")
+        if self.method in ("bayes-lingam", "ica-lingam") and self.n_classes not in (None, 1):
+            raise InputError(f"method {self.method!r} has one class, so n_classes cannot be {self.n_classes}")
+        if isinstance(self.graphs, str):
+            check_choice("graphs setting", self.graphs, ("all", "complete", "search"))
+        for name in ("shared_graph", "exhaustive"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+        if self.precision is not None:
+            check_positive("precision", self.precision)
+        check_count("n_draws", self.n_draws, 2, MAX_DRAWS)
+
+    @classmethod
+    def from_mapping(cls, options: Mapping[str, Any]) -> "Settings":
+        check_keys("model setting", options, [field.name for field in fields(cls)])
+        return cls(**options)
+
+    @property
+    def resolved_prior(self) -> Prior:
+        return resolve_prior(self.prior)
+
+    @property
+    def skewed(self) -> bool:
+        return self.resolved_prior.skewed_by_default if self.noise == "auto" else self.noise == "skewed"
+
+    def step_identity(self) -> dict[str, Any]:
+        """As plain data, everything here that a step's value depends on. Steps are reusable while it is the same."""
+        prior = self.resolved_prior
+        return {
+            "algorithm": ALGORITHM_VERSION,
+            "prior": {"name": prior.name, **_plain(prior)},
+            "method": self.method,
+            "skewed": self.skewed,
+            "n_draws": int(self.n_draws) if self.method == "prior-mc" else None,
+            "prior_knowledge": _plain(self.prior_knowledge),
+        }
+
+    def identity(self) -> dict[str, Any]:
+        """As plain data, everything here that the result depends on."""
+        planning = ("n_classes", "max_classes", "graphs", "graph_priors", "shared_graph", "precision", "exhaustive")
+        return self.step_identity() | {name: _plain(getattr(self, name)) for name in planning}
+
+
+def _plain(value: Any) -> Any:
+    """The value in the types that JSON has."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return _plain(asdict(value))
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value
