@@ -1,0 +1,158 @@
+"""EM for a Gaussian mixture with full covariances: 16 restarts at once, one a lane.
+
+This only finds starting points, thousands of times in a sweep; scikit-learn's `GaussianMixture` takes longer than the
+whole evidence computation. Each covariance is shrunk by one row's worth of the pooled variances, so no class collapses.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastmix.kernels.compile import helper, kernel
+from fastmix.kernels.lanes import load, maximum, minimum, single, store, total, where, widen
+from fastmix.kernels.maths import HALF_LN_2PI, LN2, LOG2E, NEVER, log, log2, rough_falloff, sqrt, uniform
+
+
+class Gaussians(NamedTuple):
+    """The last axis of each array is the lanes."""
+
+    counts: np.ndarray  # (K,)
+    means: np.ndarray  # (K, d)
+    covariances: np.ndarray  # (K, d, d), lower triangles
+    shares: np.ndarray  # (K, N) class probabilities
+    log_likelihood: np.ndarray  # (1,) float64
+    room: np.ndarray  # (d + 1, d)
+
+
+@helper
+def _distance(x: np.ndarray, n: int, mean: np.ndarray) -> Any:
+    square = single(0)
+    for i in range(len(x)):
+        difference = x[i, n] - load(mean, i)
+        square += difference * difference
+    return square
+
+
+@kernel
+def seed_means(x: np.ndarray, stream: np.ndarray, fit: Gaussians) -> None:
+    """k-means++: each mean is a row drawn in proportion to its squared distance from the means before it."""
+    nearest = fit.shares[0]
+    for c in range(len(fit.means)):
+        best = single(-1)
+        for n in range(x.shape[1]):
+            weight = single(1)
+            if c:
+                weight = _distance(x, n, fit.means[c - 1])
+                weight = minimum(weight, load(nearest, n)) if c > 1 else weight
+                store(nearest, n, weight)
+            race = weight / (1e-9 - log2(uniform(stream)))  # the largest of these wins in proportion to its weight
+            for i in range(len(x)):
+                store(fit.means, (c, i), where(race > best, x[i, n], load(fit.means, (c, i))))
+            best = maximum(race, best)
+
+
+@helper
+def _log2_density(x: np.ndarray, fit: Gaussians, c: int) -> None:
+    """Fill class c's shares with log2 of count times density."""
+    d = len(x)
+    factor, z, out = fit.room, fit.room[d], fit.shares[c]
+    log_peak = log(load(fit.counts, c)) - d * HALF_LN_2PI
+    for i in range(d):  # Cholesky, with the diagonal inverted
+        for j in range(i + 1):
+            value = load(fit.covariances, (c, i, j))
+            for k in range(j):
+                value -= load(factor, (i, k)) * load(factor, (j, k))
+            if i == j:
+                value = 1 / sqrt(maximum(value, load(fit.covariances, (c, i, i)) * 1e-6))
+                log_peak += log(value)
+            else:
+                value *= load(factor, (j, j))
+            store(factor, (i, j), value)
+    if d == 2:
+        a, b, slope = load(factor, (0, 0)), load(factor, (1, 1)), load(factor, (1, 0))
+        mean_0, mean_1 = load(fit.means, (c, 0)), load(fit.means, (c, 1))
+        for n in range(x.shape[1]):
+            u = (x[0, n] - mean_0) * a
+            v = (x[1, n] - mean_1 - u * slope) * b
+            store(out, n, (log_peak - (u * u + v * v) * 0.5) * LOG2E)
+        return
+    for n in range(x.shape[1]):
+        square = single(0)
+        for i in range(d):
+            value = x[i, n] - load(fit.means, (c, i))
+            for k in range(i):
+                value -= load(factor, (i, k)) * load(z, k)
+            value *= load(factor, (i, i))
+            store(z, i, value)
+            square += value * value
+        store(out, n, (log_peak - square * 0.5) * LOG2E)
+
+
+@helper
+def _normalize(shares: np.ndarray, known: np.ndarray) -> Any:
+    """Turn log2 weights into probabilities; return the sum of the logs of the normalizers."""
+    bits = widen(0)
+    for n in range(shares.shape[1]):
+        top, mass = single(NEVER), single(0)
+        for c in range(len(shares)):
+            if 0 <= known[n] != c:
+                store(shares, (c, n), NEVER)
+            top = maximum(load(shares, (c, n)), top)
+        for c in range(len(shares)):
+            share = rough_falloff(maximum(load(shares, (c, n)) - top, -40))
+            store(shares, (c, n), share)
+            mass += share
+        inverse = 1 / mass
+        for c in range(len(shares)):
+            store(shares, (c, n), load(shares, (c, n)) * inverse)
+        bits += top + log2(mass)
+    return bits * LN2
+
+
+@helper
+def _refit(x: np.ndarray, fit: Gaussians) -> None:
+    d, n_rows = x.shape
+    pooled = fit.room[0]
+    for i in range(d):
+        store(pooled, i, 1e-14)
+    for c in range(len(fit.means)):
+        shares, count = fit.shares[c], single(1e-6)
+        for i in range(d):
+            old, moment, count = load(fit.means, (c, i)), single(0), single(1e-6)
+            for n in range(n_rows):
+                moment += load(shares, n) * (x[i, n] - old)
+                count += load(shares, n)
+            mean = old + moment / count
+            store(fit.means, (c, i), mean)
+            for j in range(i + 1):
+                other, moment = load(fit.means, (c, j)), single(0)
+                for n in range(n_rows):
+                    moment += load(shares, n) * (x[i, n] - mean) * (x[j, n] - other)
+                store(fit.covariances, (c, i, j), moment)
+            store(pooled, i, load(pooled, i) + moment * (1 / n_rows))
+        store(fit.counts, c, count + 1)
+    for c in range(len(fit.means)):
+        for i in range(d):
+            store(fit.covariances, (c, i, i), load(fit.covariances, (c, i, i)) + load(pooled, i))
+            for j in range(i + 1):
+                store(fit.covariances, (c, i, j), load(fit.covariances, (c, i, j)) / load(fit.counts, c))
+
+
+@kernel
+def run_em(x: np.ndarray, known: np.ndarray, fit: Gaussians, iterations: int, tolerance: float) -> None:
+    """From ``fit.means``: two rounds of k-means, then EM until the mean gain is below ``tolerance`` nats."""
+    n_classes, n_rows = fit.shares.shape[:2]
+    previous = widen(NEVER)
+    for iteration in range(iterations):
+        for c in range(n_classes):
+            if iteration < 2:
+                for n in range(n_rows):
+                    store(fit.shares, (c, n), _distance(x, n, fit.means[c]) * -1e6)
+            else:
+                _log2_density(x, fit, c)
+        current = _normalize(fit.shares, known) - n_rows * np.log(n_rows + n_classes)
+        store(fit.log_likelihood, 0, current)
+        _refit(x, fit)
+        if iteration > 2 and total(maximum(current - previous, 0)) < tolerance * fit.counts.shape[-1]:
+            break
+        previous = current

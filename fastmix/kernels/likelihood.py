@@ -1,0 +1,185 @@
+"""The likelihood of a mixture of linear models with generalized Gaussian noise, for 16 particles at once.
+
+In bits, a residual e costs a penalty of 2^(l log2|e| + k), so a row, class and variable take one log2 and one exp2.
+Each is a long chain of dependent instructions. A loop that held both would wait on latency, so each gets its own short
+loop over a chunk of rows, which the CPU overlaps. Sums are float32 within a chunk and float64 across chunks.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import prange
+
+from fastmix.kernels.compile import helper, kernel, parallel_kernel
+from fastmix.kernels.lanes import WIDTH, load, maximum, minimum, single, store, where, widen
+from fastmix.kernels.layout import CHUNK, Model
+from fastmix.kernels.maths import (
+    LN2,
+    LOG2E,
+    NEVER,
+    absolute,
+    exp,
+    log,
+    log2,
+    log_gamma,
+    rough_exp2,
+    rough_falloff,
+    rough_log2,
+)
+
+_LOG2_LOG2E = float(np.log2(LOG2E))
+
+
+@helper
+def noise_terms(model: Model, theta: np.ndarray, c: int, block: int) -> tuple[Any, Any, Any, Any, Any]:
+    """(log2 of the peak density, the intercept at the mode, l, k for e < 0, k for e > 0) of a block."""
+    slot = model.start[c, block]
+    log_shape = minimum(maximum(load(theta, (c, slot + 1)), -12), 12)
+    shape, inverse = exp(log_shape), exp(0 - log_shape)
+    log_gamma_1 = log_gamma(inverse)
+    log_width = load(theta, (c, slot)) + (log_gamma_1 - log_gamma(3 * inverse)) * 0.5
+    mode = load(theta, (c, slot + model.n_noise))
+    log_peak = log_shape - log_gamma_1 - LN2
+    skew = single(0)
+    if model.n_noise == 3:
+        # The two sides have widths e^-skew and e^skew. Shift and shrink so that the mean and the sd stay as given.
+        skew = load(theta, (c, slot + 2))
+        right = exp(skew)
+        sinh2, mean_size = right - 1 / right, exp(log_gamma(2 * inverse) - log_gamma_1 + log_width - load(theta, (c, slot)))
+        log_shrink = log(1 + sinh2 * sinh2 * (1 - mean_size * mean_size)) * 0.5
+        log_width -= log_shrink
+        mode -= sinh2 * mean_size * exp(load(theta, (c, slot)) - log_shrink)
+        log_peak -= log((right + 1 / right) * 0.5)
+    log_peak -= log_width
+    if block == 0:
+        log_peak += load(theta, (c, 0))
+    per_nat = shape * LOG2E
+    return log_peak * LOG2E, mode, shape, _LOG2_LOG2E - per_nat * (log_width - skew), _LOG2_LOG2E - per_nat * (log_width + skew)
+
+
+@helper
+def log_penalties(model: Model, theta: np.ndarray, c: int, block: int, noise: Any, rows: Any, out: np.ndarray) -> None:
+    """Fill ``out`` with log2 of a block's penalty for the rows in the span (first, count)."""
+    _, mode, shape, left, right = noise
+    first, count = np.uintp(rows[0]), np.uintp(rows[1])
+    effect = model.x[model.variable[c, block]]
+    slopes, end = model.start[c, block] + model.n_noise + 1, model.start[c, block + 1]
+    slope, cause = single(0), effect
+    if slopes < end:
+        slope, cause = load(theta, (c, slopes)), model.x[model.parent[c, slopes]]
+    if model.n_noise == 2 and end - slopes <= 1:
+        for n in range(count):
+            residual = effect[first + n] - mode - slope * cause[first + n]
+            store(out, n, shape * rough_log2(absolute(residual)) + right)
+        return
+    for n in range(count):
+        store(out, n, effect[first + n] - mode - slope * cause[first + n])
+    for slot in range(slopes + 1, end):
+        slope, cause = load(theta, (c, slot)), model.x[model.parent[c, slot]]
+        for n in range(count):
+            store(out, n, load(out, n) - slope * cause[first + n])
+    for n in range(count):
+        residual = load(out, n)
+        store(out, n, shape * rough_log2(absolute(residual)) + where(residual < 0, left, right))
+
+
+@helper
+def add_block(model: Model, theta: np.ndarray, c: int, block: int, buffer: np.ndarray, sums: Any) -> None:
+    """With ``sums`` = (source, target), both (N, 16): target = source + log2 of a block's density."""
+    source, target = sums
+    noise = noise_terms(model, theta, c, block)
+    for first in range(0, len(source), CHUNK):
+        count = min(CHUNK, len(source) - first)
+        log_penalties(model, theta, c, block, noise, (first, count), buffer)
+        for n in range(count):
+            store(target, first + n, load(source, first + n) + (noise[0] - rough_exp2(load(buffer, n))))
+
+
+@helper
+def mask_rows(known: np.ndarray, c: int, out: np.ndarray) -> None:
+    """log2 of 1 for rows that may be in class c and of 0 for rows known to be in another."""
+    for n in range(len(known)):
+        store(out, n, np.float32(0 if known[n] < 0 or known[n] == c else NEVER))
+
+
+@helper
+def add_logs(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """out = log2(2^a + 2^b) for (N, 16) arrays."""
+    for n in range(len(out)):
+        x, y = load(a, n), load(b, n)
+        store(out, n, maximum(x, y) + rough_log2(1 + rough_falloff(x - y)))
+
+
+@helper
+def log_weight_sum(theta: np.ndarray) -> Any:
+    weights = single(0)
+    for c in range(len(theta)):
+        weights += exp(load(theta, (c, 0)))
+    return log(weights)
+
+
+@helper
+def class_densities(model: Model, theta: np.ndarray, buffer: np.ndarray, out: np.ndarray) -> None:
+    """Fill ``out`` (K, N, 16) with log2 of unnormalized class weight times class density."""
+    for c in range(len(theta)):
+        mask_rows(model.known, c, out[c])
+        for block in range(len(model.x)):
+            add_block(model, theta, c, block, buffer, (out[c], out[c]))
+
+
+@helper
+def mix_classes(classes: np.ndarray, theta: np.ndarray) -> Any:
+    """The log likelihood, in nats, from the output of `class_densities`."""
+    n_classes, n_rows = classes.shape[:2]
+    bits = widen(0)
+    for first in range(0, n_rows, 16):  # a product of 16 sums, each at most K, cannot overflow
+        tops, product = single(0), single(1)
+        for n in range(first, min(first + 16, n_rows)):
+            top = load(classes, (0, n))
+            for c in range(1, n_classes):
+                top = maximum(top, load(classes, (c, n)))
+            relative = single(0)
+            for c in range(n_classes):
+                relative += rough_falloff(load(classes, (c, n)) - top)
+            tops += top
+            product *= relative
+        bits += tops + log2(product)
+    return bits * LN2 - widen(log_weight_sum(theta)) * n_rows
+
+
+@kernel
+def log_likelihoods(model: Model, groups: np.ndarray, out: np.ndarray) -> None:
+    """Fill ``out`` (G, 16) with the log likelihood of the particles ``groups`` (G, K, W, 16)."""
+    rows = model.x.shape[1]
+    raw = np.empty((groups.shape[1] * rows + CHUNK + 1) * WIDTH, np.float32)
+    room = raw[-raw.ctypes.data % 64 // 4 :]  # aligned to a cache line
+    buffer = room[: CHUNK * WIDTH].reshape(CHUNK, WIDTH)
+    classes = room[CHUNK * WIDTH : len(raw) - WIDTH].reshape(groups.shape[1], rows, WIDTH)
+    for g in range(len(groups)):
+        class_densities(model, groups[g], buffer, classes)
+        store(out, g, mix_classes(classes, groups[g]))
+
+
+@parallel_kernel
+def log_likelihoods_parallel(model: Model, groups: np.ndarray, out: np.ndarray, threads: int) -> None:
+    """`log_likelihoods` on several threads, with the same numbers."""
+    x, known, variable, start, parent, n_noise = model
+    for thread in prange(threads):
+        low, high = thread * len(groups) // threads, (thread + 1) * len(groups) // threads
+        log_likelihoods(Model(x, known, variable, start, parent, n_noise), groups[low:high], out[low:high])
+
+
+@kernel
+def mean_memberships(model: Model, groups: np.ndarray, buffer: np.ndarray, classes: np.ndarray, out: np.ndarray) -> None:
+    """Add each row's class probabilities under each particle to ``out`` (K + 1, N, 16); the last is for scratch."""
+    n_classes = len(classes)
+    for g in range(len(groups)):
+        class_densities(model, groups[g], buffer, classes)
+        for n in range(classes.shape[1]):
+            store(out, (n_classes, n), NEVER)
+        for c in range(n_classes):
+            add_logs(out[n_classes], classes[c], out[n_classes])
+        for c in range(n_classes):
+            for n in range(classes.shape[1]):
+                share = rough_falloff(load(classes, (c, n)) - load(out, (n_classes, n)))
+                store(out, (c, n), load(out, (c, n)) + share)

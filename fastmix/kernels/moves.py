@@ -1,0 +1,210 @@
+"""Metropolis sweeps for 16 chains, on the path from a start density to the posterior.
+
+The target is start^(1 - beta) (prior * likelihood)^beta, where the start is the prior or a fitted `Reference`. A move
+changes part of one block. What the other variables and classes contribute to each row is summed beforehand, so a move
+costs one block's density however large the model is.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fastmix.kernels.compile import helper, kernel
+from fastmix.kernels.lanes import WIDTH, load, maximum, single, store, total, where, widen
+from fastmix.kernels.layout import CHUNK, Chains, Model, PriorTerms, Reference
+from fastmix.kernels.likelihood import (
+    add_block,
+    add_logs,
+    class_densities,
+    log_penalties,
+    mask_rows,
+    mix_classes,
+    noise_terms,
+)
+from fastmix.kernels.maths import LN2, NEVER, exp, exp2, log, log2, normal, rough_exp2, rough_falloff, sqrt, uniform
+from fastmix.kernels.prior import class_terms, combine_terms, log_prior
+from fastmix.kernels.reference import block_span, colour, log_reference, whiten
+
+LINE, NOISE, REDRAW = range(3)  # kinds of move: intercept and slopes; noise and weight; whole block, from the reference
+_ACCEPTANCE = 0.3
+
+
+@helper
+def _jitter(stream: np.ndarray) -> Any:
+    """Symmetric, with no mass near 0: a step that short would be wasted."""
+    u = uniform(stream) - 0.5
+    return u * 2 + where(u < 0, -0.5, 0.5)
+
+
+@helper
+def _walk(model: Model, prior: PriorTerms, chains: Chains, move: tuple[int, int, int], rows: float) -> None:
+    """A random walk step sized for a class that has its share of ``rows``. No size depends on what it moves."""
+    c, block, kind = move
+    theta, stream, terms, d = chains.theta, chains.stream, chains.terms, len(model.x)
+    slot, end = model.start[c, block], model.start[c, block + 1]
+    size = exp2(uniform(stream) * 1.5 - 0.75) * chains.steps[0, c, block, kind]
+    if kind == NOISE:
+        n = rows / len(theta)
+        informations = (1.5 * n + 6, 0.2 * n + 2, 0.15 * n + 1 / prior.skew_sd**2)
+        for k in range(model.n_noise):
+            store(theta, (c, slot + k), load(theta, (c, slot + k)) + size * _jitter(stream) * informations[k] ** -0.5)
+        if block == 0:
+            information = n + prior.weight_shape / len(theta) ** 2 + prior.dirichlet[0, 0]
+            store(theta, (c, 0), load(theta, (c, 0)) + size * _jitter(stream) * (0.7 / np.sqrt(information)))
+        return
+    weights = single(0)
+    for other in range(len(theta)):
+        weights += load(terms, (other, 3 * d + 1))
+    count = load(terms, (c, 3 * d + 1)) / weights * rows
+    precision = exp(load(theta, (c, slot)) * -2)
+    shift = size * _jitter(stream) / sqrt(count * precision + 1 / prior.mean_sd**2)
+    for place in range(slot + model.n_noise + 1, end):
+        j = model.parent[c, place]
+        leverage = precision * load(terms, (c, 2 * d + j))
+        change = size * _jitter(stream) / sqrt(count * leverage + (single(1) if prior.paper else 2 * leverage))
+        store(theta, (c, place), load(theta, (c, place)) + change)
+        shift -= change * load(terms, (c, d + j))  # turn the line about the class's mean
+    store(theta, (c, slot + model.n_noise), load(theta, (c, slot + model.n_noise)) + shift)
+
+
+@helper
+def _block_bits(model: Model, chains: Chains, c: int, block: int, gaps: np.ndarray) -> Any:
+    """The part of the log2 likelihood that depends on a block, given each row's gap to the other classes."""
+    buffer = chains.buffer
+    noise = noise_terms(model, chains.theta, c, block)
+    bits = widen(0)
+    for first in range(0, len(gaps), CHUNK):
+        count = min(CHUNK, len(gaps) - first)
+        log_penalties(model, chains.theta, c, block, noise, (first, count), buffer)
+        for n in range(count):
+            store(buffer, n, noise[0] - rough_exp2(load(buffer, n)))
+        tops, product = single(0), single(1)  # 64 factors of at most 2 cannot overflow
+        for n in range(count):
+            own, gap = load(buffer, n), load(gaps, first + n)
+            tops += maximum(own, gap) - maximum(gap, 0)
+            product += product * rough_falloff(own - gap)
+        bits += tops + log2(product)
+    return bits
+
+
+@helper
+def _set_gaps(rest: np.ndarray, head: np.ndarray, tail: np.ndarray) -> Any:
+    """Turn ``tail`` into rest - (head + tail); return the part of the log2 likelihood that `_block_bits` leaves out."""
+    bits = widen(0)
+    for first in range(0, len(rest), CHUNK):
+        tops = single(0)
+        for n in range(first, min(first + CHUNK, len(rest))):
+            own, other = load(head, n) + load(tail, n), load(rest, n)
+            tops += maximum(own, other)
+            store(tail, n, other - own)
+        bits += tops
+    return bits
+
+
+@helper
+def _fill(rows: np.ndarray, value: float) -> None:
+    for n in range(len(rows)):
+        store(rows, n, value)
+
+
+@helper
+def _update_block(model: Model, prior: PriorTerms, reference: Reference, chains: Chains, plan: Any, state: Any) -> Any:
+    """Make two moves on one block. ``state`` and the result are (log likelihood, log prior)."""
+    c, block, kinds, beta, anchored, base = plan
+    theta, saved, z = chains.theta, chains.saved[0], chains.saved[1]
+    span, n_rows = block_span(model, c, block), model.x.shape[1]
+    log_like, log_density = state
+    for kind in kinds:
+        for slot in range(span[0], span[1]):
+            store(saved, slot, load(theta, (c, slot)))
+        old_start = whiten(reference, c, span, theta[c], z) if anchored else log_density
+        if kind == REDRAW:  # preconditioned Crank-Nicolson: reversible with respect to the reference
+            angle = min(chains.steps[0, c, block, kind], 1.0)
+            for k in range(span[1] - span[0]):
+                store(z, k, load(z, k) * np.sqrt(1 - angle**2) + normal(chains.stream) * angle)
+            colour(reference, c, span, z, theta[c])
+        else:
+            _walk(model, prior, chains, (c, block, kind), n_rows * (1.0 if anchored else beta))
+        class_terms(model, prior, theta, c, chains.terms[c])
+        new_density, log_sum = combine_terms(prior, theta, chains.terms)
+        new_like = (base + _block_bits(model, chains, c, block, chains.partial[block])) * LN2 - widen(log_sum) * n_rows
+        start_change = (whiten(reference, c, span, theta[c], z) if anchored else new_density) - old_start
+        log_ratio = (single(new_like - log_like) + ((new_density - log_density) - start_change)) * beta
+        accept = log(uniform(chains.stream)) < (log_ratio if kind == REDRAW else log_ratio + start_change)
+        for slot in range(span[0], span[1]):
+            store(theta, (c, slot), where(accept, load(theta, (c, slot)), load(saved, slot)))
+        log_like, log_density = where(accept, new_like, log_like), where(accept, new_density, log_density)
+        chains.steps[1, c, block, kind] += total(where(accept, 1, 0)) / WIDTH - _ACCEPTANCE
+        class_terms(model, prior, theta, c, chains.terms[c])
+    return log_like, log_density
+
+
+@helper
+def _sweep(model: Model, prior: PriorTerms, reference: Reference, chains: Chains, plan: Any, state: Any) -> Any:
+    """Update every block once."""
+    kinds, beta, anchored = plan
+    theta, classes, others, partial, buffer = chains.theta, chains.classes, chains.others, chains.partial, chains.buffer
+    n_classes, d = len(theta), len(model.x)
+    before = others[n_classes]  # the classes already visited; others[c] starts as those still to come
+    _fill(before, NEVER)
+    _fill(others[n_classes - 1], NEVER)
+    for c in range(n_classes - 2, -1, -1):
+        add_logs(others[c + 1], classes[c + 1], others[c])
+    for c in range(n_classes):
+        if c:
+            add_logs(before, classes[c - 1], before)
+            add_logs(others[c], before, others[c])
+        mask_rows(model.known, c, classes[c])  # from here, the blocks already visited
+        _fill(partial[d - 1], 0)
+        for block in range(d - 1, 0, -1):
+            add_block(model, theta, c, block, buffer, (partial[block], partial[block - 1]))
+        for block in range(d):
+            base = _set_gaps(others[c], classes[c], partial[block])
+            state = _update_block(model, prior, reference, chains, (c, block, kinds, beta, anchored, base), state)
+            add_block(model, theta, c, block, buffer, (classes[c], classes[c]))
+    return state
+
+
+@kernel
+def run_chains(model: Model, prior: PriorTerms, reference: Reference, chains: Chains, plan: Any, out: Any) -> None:
+    """Make G sweeps, then tune the step sizes. ``plan`` is (beta, anchored, tune after every sweep as well).
+
+    ``out`` is (draws (G, K, W, 16), excess (G, 16)): each sweep's state, and its log of posterior over start density.
+    With a negative beta nothing moves: the excess is computed for the draws given.
+    """
+    beta, anchored, eager = plan
+    draws, excess = out
+    theta = chains.theta
+    state = (widen(0), single(0))
+    tuned = 0
+    for g in range(len(draws)):
+        if g == 0 or beta < 0:
+            current = draws[g] if beta < 0 else theta
+            class_densities(model, current, chains.buffer, chains.classes)
+            state = mix_classes(chains.classes, current), log_prior(model, prior, current, chains.terms)[0]
+        if beta >= 0:
+            kinds = (REDRAW, g % 2) if anchored else (LINE, NOISE)
+            state = _sweep(model, prior, reference, chains, (kinds, beta, anchored), state)
+            for c in range(len(theta)):
+                for slot in range(theta.shape[1]):
+                    store(draws, (g, c, slot), load(theta, (c, slot)))
+            if eager or g == len(draws) - 1:
+                _tune(chains.steps, g + 1 - tuned)
+                tuned = g + 1
+        log_excess = state[0]
+        if anchored or eager:
+            log_excess += state[1]
+        if anchored:
+            for c in range(len(theta)):
+                log_excess -= log_reference(model, reference, c, draws[g, c], chains.saved[1])
+        store(excess, g, maximum(log_excess, NEVER))
+
+
+@helper
+def _tune(steps: np.ndarray, sweeps: int) -> None:
+    for c in range(steps.shape[1]):
+        for block in range(steps.shape[2]):
+            for kind in range(3):
+                size = steps[0, c, block, kind] * np.exp(1.5 * steps[1, c, block, kind] / sweeps)
+                steps[0, c, block, kind] = min(size, 1.5 if kind == REDRAW else 50.0)
+                steps[1, c, block, kind] = 0

@@ -1,0 +1,125 @@
+"""The block Gaussian that annealing starts from, and each particle's share under label switching."""
+
+from typing import Any
+
+import numpy as np
+
+from fastmix.kernels.compile import helper, kernel
+from fastmix.kernels.lanes import WIDTH, load, single, store
+from fastmix.kernels.layout import Model, Reference
+from fastmix.kernels.maths import HALF_LN_2PI, NEVER, log_add, normal
+
+
+@helper
+def block_span(model: Model, c: int, block: int) -> tuple[int, int]:
+    return (model.start[c, block] if block else np.int64(0)), model.start[c, block + 1]
+
+
+@helper
+def whiten(reference: Reference, c: int, span: tuple[int, int], row: np.ndarray, z: np.ndarray) -> Any:
+    """Fill ``z`` with a block of ``row`` (W, 16) in the standard units of class c's Gaussian; return -|z|^2 / 2."""
+    low, high = span
+    square = single(0)
+    for slot in range(low, high):
+        value = load(row, slot) - reference.mean[c, slot]
+        for k in range(slot - low):
+            value -= load(z, k) * reference.factor[c, slot, k]
+        value *= 1 / reference.factor[c, slot, slot - low]
+        store(z, slot - low, value)
+        square += value * value
+    return square * -0.5
+
+
+@helper
+def colour(reference: Reference, c: int, span: tuple[int, int], z: np.ndarray, row: np.ndarray) -> None:
+    """The inverse of `whiten`."""
+    low, high = span
+    for slot in range(low, high):
+        value = single(reference.mean[c, slot])
+        for k in range(slot - low + 1):
+            value += load(z, k) * reference.factor[c, slot, k]
+        store(row, slot, value)
+
+
+@helper
+def log_reference(model: Model, reference: Reference, c: int, row: np.ndarray, z: np.ndarray) -> Any:
+    """The log density of one class's parameters under class c's Gaussians."""
+    result = single(0)
+    for block in range(len(model.x)):
+        low, high = block_span(model, c, block)
+        volume = 1.0
+        for slot in range(low, high):
+            volume *= reference.factor[c, slot, slot - low]
+        result += whiten(reference, c, (low, high), row, z) - (np.log(volume) + (high - low) * HALF_LN_2PI)
+    return result
+
+
+@kernel
+def fit_reference(model: Model, draws: np.ndarray, inflation: float, reference: Reference) -> None:
+    """Set each block's Gaussian to the mean and the inflated covariance of ``draws`` (G, K, W, 16)."""
+    count = len(draws) * WIDTH
+    for c in range(draws.shape[1]):
+        mean, factor = reference.mean[c], reference.factor[c]
+        for block in range(len(model.x)):
+            low, high = block_span(model, c, block)
+            for a in range(low, high):
+                moment = 0.0
+                for g in range(len(draws)):
+                    for lane in range(WIDTH):
+                        moment += draws[g, c, a, lane]
+                mean[a] = moment / count
+                for b in range(low, a + 1):
+                    moment = 0.0
+                    for g in range(len(draws)):
+                        for lane in range(WIDTH):
+                            moment += (draws[g, c, a, lane] - mean[a]) * (draws[g, c, b, lane] - mean[b])
+                    moment *= inflation / count
+                    floor = 1e-8 * moment + (1e-7 * mean[a]) ** 2 + 1e-24  # chains that never moved
+                    for k in range(b - low):
+                        moment -= factor[a, k] * factor[b, k]
+                    factor[a, b - low] = np.sqrt(max(moment, floor)) if a == b else moment / factor[b, b - low]
+
+
+@kernel
+def label_shares(model: Model, reference: Reference, kinds: np.ndarray, draws: np.ndarray, room: np.ndarray, out: np.ndarray) -> None:
+    """For ``draws`` (G, K, W, 16), fill ``out`` (2, G, 16) with two logs; ``room`` is (2, max(K, W), 16).
+
+    The first is the probability that the reference's classes, each picking in turn one of the remaining classes of its
+    kind, all pick their own. It adds up to 1 over the relabellings of a draw. The second says how well the reference
+    fits the draw, and is the same for all relabellings.
+    """
+    n_classes = len(kinds)
+    z = room[1]
+    for g in range(len(draws)):
+        log_share, log_fit = single(0), single(0)
+        for c in range(n_classes):
+            store(room, (0, c), NEVER)
+        for j in range(n_classes - 1, -1, -1):
+            fit, choices = single(NEVER), single(NEVER)
+            for c in range(n_classes):
+                if kinds[c] == kinds[j]:
+                    density = log_reference(model, reference, j, draws[g, c], z)
+                    # Dividing by the claims of the later classes makes the choice among duplicates an even one.
+                    claims = log_add(density, load(room, (0, c)))
+                    store(room, (0, c), claims)
+                    fit = log_add(fit, density)
+                    if c >= j:
+                        choices = log_add(choices, density - claims)
+                    if c == j:
+                        log_share += density - claims
+            log_share -= choices
+            log_fit += fit
+        store(out, (0, g), log_share)
+        store(out, (1, g), log_fit)
+
+
+@kernel
+def draw_reference(model: Model, reference: Reference, stream: np.ndarray, z: np.ndarray, draws: np.ndarray) -> None:
+    """Fill ``draws`` (G, K, W, 16); ``z`` is (W, 16) of room."""
+    for g in range(len(draws)):
+        for c in range(draws.shape[1]):
+            for block in range(len(model.x)):
+                low, high = block_span(model, c, block)
+                for k in range(high - low):
+                    store(z, k, normal(stream))
+                colour(reference, c, (low, high), z, draws[g, c])

@@ -1,0 +1,21 @@
+"""Arithmetic on log weights. SciPy's `logsumexp` checks more, and costs ten times as much on small arrays."""
+
+from typing import Any
+
+import numpy as np
+
+
+def log_sum(log_weights: Any, axis: int | None = None) -> Any:
+    """ln sum exp. At least one weight along the axis must be above zero."""
+    log_weights = np.asarray(log_weights)
+    top = log_weights.max(axis=axis, keepdims=True)
+    return np.log(np.exp(log_weights - top).sum(axis=axis)) + top.squeeze(axis)
+
+
+def log_mean(log_weights: np.ndarray, axis: int) -> Any:
+    return log_sum(log_weights, axis) - np.log(log_weights.shape[axis])
+
+
+def normalize(log_weights: Any) -> np.ndarray:
+    """Probabilities in proportion to the weights."""
+    return np.exp(np.asarray(log_weights) - log_sum(log_weights))

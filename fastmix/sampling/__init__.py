@@ -1,0 +1,1 @@
+"""Evidence and posterior draws for one model, on top of the kernels."""

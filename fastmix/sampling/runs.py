@@ -1,0 +1,75 @@
+"""One independent run of annealing, by either route.
+
+*Tempered* runs start from the prior. They visit every mode, and take many steps.
+*Anchored* runs start from a Gaussian fitted to a pilot of the posterior. They take a few steps, and stay near one mode
+with one labelling of the classes; pooling.py accounts for the others.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastmix.kernels.annealing import anneal
+from fastmix.kernels.lanes import WIDTH, blank, to_lanes
+from fastmix.kernels.layout import Chains, PriorTerms, Reference
+from fastmix.kernels.moves import run_chains
+from fastmix.kernels.reference import draw_reference, fit_reference
+from fastmix.sampling.target import Target
+
+_MOST_STEPS = 2000
+_KEPT_GROUPS = 8  # of 16 posterior draws
+_INFLATION = 1.2  # of the reference's variances: annealing from too narrow a start misses mass
+_CLIMB_SWEEPS = 6
+_MOST_CLIMBS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    log_evidence: float  # of what the run covered, in the kernels' units
+    variance: float
+    sweeps: int  # in each step
+    cost: int  # sweeps in all
+    draws: np.ndarray  # (G, K, W, 16) from the posterior
+    reference: Reference | None  # None for a tempered run
+
+
+def tempered_run(target: Target, sweeps: int, rng: np.random.Generator) -> Run:
+    start = to_lanes(target.draw_prior(sweeps * WIDTH, rng))
+    return _anneal(target, target.prior_terms(anchored=False), None, target.new_chains(rng), start, 0)
+
+
+def anchored_run(target: Target, starts: np.ndarray, sweeps: int, rng: np.random.Generator) -> Run:
+    """``starts`` (16, K, W) may lie in different modes; the run settles on the highest."""
+    prior, chains, reference = target.prior_terms(anchored=True), target.new_chains(rng), target.new_reference()
+    chains.theta[...] = np.moveaxis(starts, 0, -1)
+
+    def advance(count: int, anchored: bool) -> tuple[np.ndarray, np.ndarray]:
+        out = blank(count, *starts.shape[1:]), blank(count, dtype=float)
+        run_chains(target.model, prior, reference, chains, (1.0, anchored, True), out)
+        return out
+
+    # Climb until the log posterior stops rising. Its sd at equilibrium is about sqrt(parameters / 2).
+    noise, level, cost = np.sqrt(starts[0].size / 2), -np.inf, 0
+    for _ in range(_MOST_CLIMBS):
+        heights = advance(_CLIMB_SWEEPS, False)[1][_CLIMB_SWEEPS // 2 :].mean(axis=0)
+        cost += _CLIMB_SWEEPS
+        ranking = np.argsort(-heights, kind="stable")
+        previous, level = level, heights[ranking[: WIDTH // 4]].mean()
+        if level - previous < noise / 2 or target.n_classes == 1 and np.ptp(heights) < 2 * noise:
+            break
+        chains.theta[..., ranking[WIDTH // 2 :]] = chains.theta[..., ranking[: WIDTH // 2]]
+    chains.theta[...] = chains.theta[..., ranking[:1]]
+    pilot = max(12, sweeps // 2)
+    for anchored in (False, True):
+        fit_reference(target.model, advance(pilot, anchored)[0][pilot // 4 :], _INFLATION, reference)
+    start = blank(sweeps, *starts.shape[1:])
+    draw_reference(target.model, reference, chains.stream, chains.saved[1], start)
+    return _anneal(target, prior, reference, chains, start, cost + 2 * pilot)
+
+
+def _anneal(target: Target, prior: PriorTerms, reference: Reference | None, chains: Chains, start: np.ndarray, spent: int) -> Run:
+    sweeps, draws = len(start), blank(_KEPT_GROUPS, *start.shape[1:-1])
+    arrays = start, blank(sweeps, dtype=float), blank(sweeps), draws
+    plan = reference is not None, _MOST_STEPS
+    log_evidence, variance, steps = anneal(target.model, prior, reference or target.new_reference(), chains, plan, arrays)
+    return Run(log_evidence, variance, sweeps, spent + steps * sweeps, draws, reference)
