@@ -1,0 +1,50 @@
+"""The ``fastmix`` command.
+
+Each subcommand is a module here with ``add_arguments(parser)`` and ``run(args) -> int``. Its docstring is its help, and
+it imports anything heavy inside ``run``.
+"""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+
+import fastmix
+from fastmix.errors import InputError
+
+_COMMANDS = tuple(name for name in ("fit", "sweep", "status", "report", "simulate") if find_spec(f"fastmix.cli.{name}"))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="fastmix", description=(fastmix.__doc__ or "").partition("\n")[0])
+    parser.add_argument("--version", action="version", version=f"fastmix {fastmix.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        module = import_module(f"fastmix.cli.{name}")
+        summary = (module.__doc__ or "").partition("\n")[0].replace("``", "")
+        command = commands.add_parser(name, help=summary, description=summary)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 2 for input that cannot be used, 130 after Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for column names that the terminal's encoding lacks
+    args = _parser().parse_args(argv)
+    try:
+        status: int = args.run(args)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        print("fastmix: error:", *str(error).splitlines(), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,150 @@
+"""Numbers as people and spreadsheets write them, a whole column at a time."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fastmix.errors import InputError
+
+_MISSING = frozenset(
+    ("", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "(null)", "\\n")
+) | {"?", ".", "-", "--", "---", "\u2013", "\u2014", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#null!"}
+_SPACES = " \u00a0\u2009\u202f"
+_GROUPERS = f"{_SPACES}'\u2019"
+_UNITS = "%$€£¥₹"
+
+
+def _pattern(decimal: str) -> str:
+    point, groupers = re.escape(decimal), f"[{_GROUPERS}{'.' if decimal == ',' else ','}]"
+    thousands, lakhs = f"[0-9]{{0,2}}(?:{groupers}[0-9]{{3}})*", f"[0-9]?(?:{groupers}[0-9]{{2}})+"
+    whole = f"(?:[0-9]+|[1-9](?:{thousands}|{lakhs}){groupers}[0-9]{{3}})"
+    return rf"^[-+]?(?:(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity))$"
+
+
+_NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
+_ANY_NUMBER = re.compile("|".join(_NUMBER.values()))
+_RESPELLINGS = (  # (pattern, replacement), in the syntax that re and RE2 share
+    ('^="(.*)"$', r"\1"),
+    ("^'", ""),
+    ("^[\u2212\u2013]", "-"),
+    ("([eE])\u2212", r"\1-"),
+    (r"^\(([0-9.,][^()]*)\)$", r"-\1"),
+    (r"^([0-9][0-9.,]*)-$", r"-\1"),
+    (r"^([-+]?[0-9]*\.[0-9]+)[dD]([-+][0-9]+)$", r"\1e\2"),
+)
+
+
+class Stray(str):
+    """The text of a cell that is no number, in a column of numbers."""
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Whether one cell is a number under either decimal mark."""
+    cell = re.sub(f"[{_UNITS}]", "", cell).strip()
+    if _ANY_NUMBER.match(cell):
+        return True
+    for pattern, replacement in _RESPELLINGS:
+        cell = re.sub(pattern, replacement, cell)
+    return bool(_ANY_NUMBER.match(cell))
+
+
+class TextColumn:
+    """A column of text cells, and which of them are numbers under each decimal mark."""
+
+    def __init__(self, name: str, cells: pa.Array | pa.ChunkedArray, na_values: Iterable[object] = ()) -> None:
+        self.name = name
+        cells = pc.utf8_trim_whitespace(cells)
+        absent = pa.array([*_MISSING, *(str(value).lower() for value in na_values)], cells.type)
+        self.text = self._plain = pc.if_else(pc.is_in(pc.utf8_lower(cells), absent), None, cells)
+        self.n_filled = len(cells) - self.text.null_count
+        self.unit = ""
+        self._match()
+        if max(self.counts.values()) < self.n_filled and _matches(self.text, "[0-9]").any():
+            self._respell()
+            self._match()
+
+    def _match(self) -> None:
+        self._fits = {decimal: _matches(self._plain, pattern) for decimal, pattern in _NUMBER.items()}
+        self.counts = {decimal: int(fits.sum()) for decimal, fits in self._fits.items()}
+
+    def _respell(self) -> None:
+        """Take off a unit sign that most cells carry. The cells without it are then not numbers."""
+        first = re.search(f"[{_UNITS}]", self.text.drop_null()[0].as_py())
+        if first and (marked := _matches(self.text, f"[{first[0]}]")).sum() > self.n_filled / 2:
+            self.unit = first[0]
+            bare = pc.replace_substring_regex(self.text, f"[{_SPACES}]*[{self.unit}][{_SPACES}]*", "")
+            self._plain = pc.if_else(marked, bare, None)
+        for pattern, replacement in _RESPELLINGS:
+            self._plain = pc.replace_substring_regex(self._plain, pattern, replacement)
+
+    @property
+    def numeric(self) -> bool:
+        """Whether most of the filled cells are numbers."""
+        return int((self._fits["."] | self._fits[","]).sum()) > self.n_filled / 2
+
+    @property
+    def zero_padded(self) -> bool:
+        """Whether the cells are codes of one length, such as 007 and 120."""
+        if not _matches(self.text, "^0[0-9]+$").any():
+            return False
+        return bool(_matches(self.text, f"^[0-9]{{{len(self.text.drop_null()[0].as_py())}}}$").sum() == self.n_filled)
+
+    @property
+    def decimal(self) -> str | None:
+        """The decimal mark under which more of the cells are numbers, if there is one."""
+        return None if self.counts["."] == self.counts[","] else max(self.counts, key=self.counts.__getitem__)
+
+    def first_with(self, mark: str) -> str | None:
+        """The first number that is written with ``mark``."""
+        found = np.flatnonzero(_matches(self.text, f"[{mark}]") & self._fits[mark])
+        return self.text[int(found[0])].as_py() if len(found) else None
+
+    def numbers(self, decimal: str) -> np.ndarray:
+        """The cells as floats, NaN where one is missing or is no number."""
+        cells = pc.if_else(self._fits[decimal], self._plain, None)
+        cells = pc.replace_substring_regex(cells, f"[{_GROUPERS}{'.' if decimal == ',' else ','}]", "")
+        return pc.cast(pc.replace_substring(cells, ",", "."), pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _matches(cells: pa.Array | pa.ChunkedArray, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def parse_columns(
+    columns: Sequence[TextColumn], decimal: str | None, notices: list[str], doubtful: str = ","
+) -> list[np.ndarray]:
+    """Each column as floats, or as objects if some cells are no numbers: those become `Stray`.
+
+    A column such as 1,234 reads under either decimal mark. It follows the other columns; if they do not tell, it is
+    refused when its mark is in ``doubtful``.
+    """
+    seen = {column.decimal for column in columns} - {None}
+    shared = seen.pop() if len(seen) == 1 else None
+    parsed = []
+    for column in columns:
+        mark = decimal or column.decimal or shared
+        if not mark:
+            for sign in doubtful:
+                if cell := column.first_with(sign):
+                    raise InputError(
+                        f"column {column.name!r} is ambiguous: in {cell!r} the {sign!r} may mark decimals or "
+                        "thousands; set decimal to '.' or ','"
+                    )
+        elif not decimal and not column.decimal and (cell := column.first_with("." if mark == "," else ",")):
+            notices.append(f"column {column.name!r} was read with thousands separators, as in {cell!r}")
+        if column.unit:
+            notices.append(f"column {column.name!r} was read without its {column.unit} signs")
+        numbers = column.numbers(mark or ".")
+        if np.isnan(numbers).sum() > column.text.null_count:
+            strays = np.flatnonzero(np.isnan(numbers) & _matches(column.text, ""))
+            numbers = numbers.astype(object)
+            numbers[strays] = np.array([Stray(cell) for cell in column.text.take(strays).to_pylist()], object)
+        parsed.append(numbers)
+    return parsed

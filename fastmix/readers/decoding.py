@@ -1,0 +1,51 @@
+"""Which encoding a text file has. A wrong code page can garble names and labels, but never a number."""
+
+import codecs
+import re
+
+from fastmix.errors import InputError
+
+_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_SAMPLE = 65_536
+
+
+def choose_encoding(data: bytes, given: str | None, notices: list[str]) -> str:
+    """An encoding that decodes all of ``data``. A guess is put in ``notices``."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or given or _unmarked_utf16(data)
+    if not encoding and b"\0" in data[:_SAMPLE]:
+        raise InputError("this is not a text table, nor a Parquet, Feather, xlsx or npy file")
+    try:
+        data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not valid {encoding}; check the encoding option") from None
+        encoding = _code_page(data)
+        notices.append(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, set encoding")
+    return encoding or "utf-8"
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Digits in UTF-16 have a zero in every other byte."""
+    even, odd = (data[start:_SAMPLE:2] for start in (0, 1))
+    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 20:
+            return encoding
+    return None
+
+
+def _code_page(data: bytes) -> str:
+    """Western text has an accented letter here and there; other scripts have whole words above 127."""
+    candidates = ["cp1252", "latin-1"]
+    if words := re.findall(rb"[\x80-\xff]{3}[\x40-\xff]*", data[:_SAMPLE]):
+        from charset_normalizer import from_bytes
+
+        candidates[:0] = [match.encoding for match in from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS)]
+    return next(encoding for encoding in candidates if "\ufffd" not in data.decode(encoding, "replace"))

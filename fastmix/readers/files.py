@@ -1,0 +1,118 @@
+"""Files to DataFrames. The format is told from the first bytes, so a wrong or absent suffix does no harm."""
+
+import gzip
+import io
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.feather
+import pyarrow.parquet
+
+from fastmix.dataset import Dataset
+from fastmix.errors import InputError
+from fastmix.readers.checks import check_row_limit
+from fastmix.readers.frames import NOTICES, as_frame, to_dataset
+from fastmix.readers.grid import grid_frame
+from fastmix.readers.options import ReadOptions
+from fastmix.readers.text import text_rows
+from fastmix.readers.workbook import workbook_rows
+
+_PLAIN = (".csv", ".tsv", ".tab", ".txt", ".dat", ".parquet", ".pq", ".feather", ".arrow", ".xlsx", ".xlsm", ".npy")
+SUFFIXES = (*_PLAIN, *(f"{suffix}.gz" for suffix in _PLAIN))
+MAX_BYTES = 2 * 2**30
+
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old xls or a password-protected workbook",
+    b"\x89HDF": "an HDF5 file",
+    b"\x80\x04\x95": "a pickle",
+    b"\x80\x05\x95": "a pickle",
+    b"%PDF": "a PDF",
+    b"BZh91AY": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"(\xb5/\xfd": "a Zstandard archive",
+    b"[{": "JSON",
+    b'{"': "JSON",
+}
+_DAMAGE = (OSError, EOFError, ValueError, KeyError, zlib.error, zipfile.BadZipFile, ParseError, pa.ArrowException)
+
+
+def read_frame(path: str | os.PathLike[str], options: ReadOptions | None = None) -> pd.DataFrame:
+    """Every column of a file. What the reader did on the way is in ``frame.attrs``, where `to_dataset` finds it."""
+    return _read(Path(path), options or ReadOptions(), limited=False)
+
+
+def read_dataset(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Dataset:
+    """The checked numbers of a file."""
+    return to_dataset(_read(Path(path), options or ReadOptions(), limited=True), options)
+
+
+def _read(path: Path, options: ReadOptions, limited: bool) -> pd.DataFrame:
+    notices: list[str] = []
+    try:
+        with path.expanduser().open("rb") as file:
+            _check_size(os.fstat(file.fileno()).st_size)
+            data = _read_all(file)
+    except OSError as error:
+        raise InputError(f"cannot read {str(path)!r}: {error.strerror}") from None
+    try:
+        if data.startswith(b"\x1f\x8b"):
+            data = _read_all(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        frame = _parse(data, options, notices, limited)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(f"{path.name!r} is damaged or not a table: {cause}") from None
+    frame.attrs = {NOTICES: tuple(notices)}
+    return frame
+
+
+def _read_all(file: IO[bytes] | gzip.GzipFile) -> bytes:
+    data = io.BytesIO()
+    while block := file.read(2**22):
+        _check_size(data.tell() + data.write(block))
+    return data.getvalue()
+
+
+def _check_size(n_bytes: int) -> None:
+    if n_bytes > MAX_BYTES:
+        raise InputError(f"the file holds more than the limit of {MAX_BYTES // 2**30} GiB; split it")
+
+
+def _parse(data: bytes, options: ReadOptions, notices: list[str], limited: bool) -> pd.DataFrame:
+    if data.startswith(b"PAR1\x15") or (data.startswith(b"PAR1") and data.endswith(b"PAR1")):
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        if limited:
+            check_row_limit(file.metadata.num_rows)
+        return _from_arrow(file.read())
+    if data.startswith((b"ARROW1\0", b"FEA1\0")):
+        return _from_arrow(pyarrow.feather.read_table(pa.BufferReader(data)))
+    if data.startswith(b"\xff\xff\xff\xff"):
+        return _from_arrow(pa.ipc.open_stream(data).read_all())
+    if data.startswith(b"\x93NUMPY"):
+        return as_frame(np.load(io.BytesIO(data), allow_pickle=False))
+    if data.startswith(b"PK\x03\x04"):
+        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if not any(member.filename.startswith("xl/") for member in members):
+            raise InputError("this is a zip archive and not an xlsx workbook; unpack it, or save it as CSV or xlsx")
+        _check_size(sum(member.file_size for member in members))
+        return grid_frame(workbook_rows(data, options, notices), None, options, notices, limited)
+    for magic, kind in _FOREIGN.items():
+        if data.startswith(magic):
+            raise InputError(f"this is {kind}, which fastmix does not read; save the table as CSV, xlsx or Parquet")
+    rows, delimiter = text_rows(data, options, notices)
+    return grid_frame(rows, delimiter, options, notices, limited)
+
+
+def _from_arrow(table: pa.Table) -> pd.DataFrame:
+    """A named index that pandas saved becomes a column, as it would in a CSV file."""
+    frame = as_frame(table)
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return (frame.reset_index(named) if named else frame).reset_index(drop=True)

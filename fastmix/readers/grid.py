@@ -1,0 +1,117 @@
+"""Rows of text cells to a DataFrame with named, typed columns."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from fastmix.errors import InputError
+from fastmix.readers.cells import TextColumn, is_missing, is_number, parse_columns
+from fastmix.readers.checks import check_row_limit
+from fastmix.readers.layout import HEAD_ROWS, Layout, Row, find_layout, is_comment
+from fastmix.readers.options import WHITESPACE, ReadOptions
+
+_CHUNK_CELLS = 200_000
+_FOOT_ROWS = 10
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median)\b\W*$", re.IGNORECASE)
+
+
+def grid_frame(
+    rows: Iterable[Row], delimiter: str | None, options: ReadOptions, notices: list[str], limited: bool
+) -> pd.DataFrame:
+    """The table among the rows. If ``limited``, reading stops with an error at the row limit."""
+    filled = (row for row in rows if any(map(str.strip, row[1])))
+    head = list(islice(filled, HEAD_ROWS))
+    if not head:
+        raise InputError("the file is empty")
+    layout = find_layout(head, options.header, notices)
+    body = _without_footer(_without_comments(chain(head[layout.start :], filled), layout, notices), notices)
+    parts: list[list[pa.Array]] = [[] for _ in range(layout.width)]
+    n_rows = 0
+    while chunk := [_fit(row, layout, delimiter) for row in islice(body, _CHUNK_CELLS // layout.width + 1)]:
+        n_rows += len(chunk)
+        if limited:
+            check_row_limit(n_rows)
+        for part, cells in zip(parts, zip(*chunk, strict=True), strict=True):
+            part.append(pa.array(cells, pa.string()))
+
+    names = layout.header or [f"x{i}" for i in range(layout.width)]
+    if not layout.header and options.header is None:
+        notices.append("found no header, so the columns are named x0, x1, ...")
+    columns = [
+        TextColumn(name, pa.chunked_array(part, pa.string()), options.na_values)
+        for name, part in zip(names, parts, strict=True)
+    ]
+    columns = [column for column in columns if column.name or column.n_filled]
+    numeric = [column for column in columns if column.numeric and not column.zero_padded]
+    numbers = parse_columns(numeric, options.decimal, notices, doubtful=",." if delimiter == ";" else ",")
+    parsed = dict(zip(numeric, numbers, strict=True))
+    arrays = [_typed(column, parsed[column]) if column in parsed else column.text.to_pandas() for column in columns]
+    return pd.DataFrame(dict(enumerate(arrays))).set_axis([column.name for column in columns], axis=1)
+
+
+def _typed(column: TextColumn, numbers: np.ndarray) -> np.ndarray:
+    """Whole numbers as integers, so that ids keep their spelling and all their digits."""
+    if numbers.dtype == float and not column.text.null_count and (numbers == np.round(numbers)).all():
+        try:
+            return column.text.cast(pa.int64()).to_numpy()
+        except pa.ArrowInvalid:
+            pass
+    return numbers
+
+
+def _without_comments(rows: Iterable[Row], layout: Layout, notices: list[str]) -> Iterator[Row]:
+    """Also without repeats of the header, which joined files have."""
+    header, skipped = layout.header or [None], []
+    for row in rows:
+        cells = row[1]
+        if is_comment(cells) or (cells[0].strip() == header[0] and [cell.strip() for cell in cells] == header):
+            skipped.append(row[0])
+        else:
+            yield row
+    if skipped:
+        notices.append(f"skipped {len(skipped):,} comment or repeated header line(s), from line {skipped[0]}")
+
+
+def _without_footer(rows: Iterable[Row], notices: list[str]) -> Iterator[Row]:
+    tail: list[Row] = []
+    for row in rows:
+        tail.append(row)
+        if len(tail) > _FOOT_ROWS:
+            yield tail.pop(0)
+    footer = None
+    while len(tail) > 1 and _is_footer(tail[-1][1], tail[0][1]):
+        footer = tail.pop()
+    if footer:
+        text = " ".join(" ".join(footer[1]).split())
+        notices.append(f"skipped the notes or totals from line {footer[0]} on: {text[:40]!r}")
+    yield from tail
+
+
+def _is_footer(cells: list[str], typical: list[str]) -> bool:
+    """A row of totals, or a note: words in the first cell that are not followed by a row's worth of numbers."""
+    first, *rest = (cell.strip() for cell in cells if cell.strip())
+    if _SUMMARY.match(first):
+        return not _SUMMARY.match(typical[0].strip())
+    if is_number(first) or is_missing(first) or not cells[0].strip():
+        return False
+    if len(cells) != len(typical):
+        return sum(map(is_number, rest)) < 2 and (is_number(typical[0]) or " " in first or not rest)
+    return not rest and (is_number(typical[0]) or " " in first)
+
+
+def _fit(row: Row, layout: Layout, delimiter: str | None) -> list[str]:
+    """A row's cells, as many as the table has columns. Only empty cells at its end may be absent or extra."""
+    number, cells = row
+    if len(cells) == layout.width:
+        return cells
+    if any(map(str.strip, cells[layout.width :])) or delimiter == WHITESPACE:
+        hint = "write missing values as NA" if delimiter == WHITESPACE else "check the delimiter option"
+        raise InputError(
+            f"line {number} has {len(cells)} cells where the table has {layout.width}; "
+            f"{hint}, and quote cells that contain the delimiter"
+        )
+    return cells[: layout.width] + [""] * (layout.width - len(cells))
