@@ -1,0 +1,28 @@
+"""Show how far a sweep is, during or after its run."""
+
+import argparse
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the sweep's folder of results")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    from fastmix.sweep.status import counts, duration, read_status
+
+    status = read_status(args.folder)
+    if args.json:
+        print(json.dumps(asdict(status)))
+        return 0
+    print(f"{status.state}: {counts(status.total, status.done, status.failed)}")
+    if status.eta_seconds is not None:
+        print(f"ETA {duration(status.eta_seconds)}" + ("" if status.state == "running" else " once it is resumed"))
+    if status.failed:
+        print("failures: " + ", ".join(f"{count:,} {kind}" for kind, count in sorted(status.failure_kinds.items())))
+    for path in status.damaged:
+        print(f"{path} is damaged; run the sweep again to repair it")
+    return 0

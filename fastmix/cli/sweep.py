@@ -1,0 +1,48 @@
+"""Run a job file into a folder of Parquet tables. The same command resumes."""
+
+import argparse
+import sys
+from pathlib import Path
+
+FAILURES, UNFINISHED = 1, 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("job", type=Path, metavar="JOB.toml", help="the job file")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the folder of results (default: results/JOB)")
+    parser.add_argument("--workers", type=int, metavar="N", help="worker processes (default: one a core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask scheduler at this address")
+    parser.add_argument("--budget", metavar="TIME", help="stop cleanly after this long, such as 90m or 08:00:00")
+    parser.add_argument("--time-limit", metavar="TIME", help="fail a task that has had this much worker time")
+    parser.add_argument("--retry-failed", action="store_true", help="try the tasks in the failures table again")
+    parser.add_argument("--dry-run", action="store_true", help="count the tasks and estimate the time; write nothing")
+    parser.epilog = (
+        f"Exit status: 0 all done; {FAILURES} finished with failures; 2 bad input; {UNFINISHED} stopped early by the "
+        "budget, the disk or the network; 128 + N stopped by signal N."
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from fastmix.sweep.driver import run_sweep
+    from fastmix.sweep.estimate import estimate
+    from fastmix.sweep.job import load_job
+    from fastmix.sweep.status import counts
+
+    given = {name: value for name in ("workers", "budget", "time_limit") if (value := getattr(args, name)) is not None}
+    job, out = load_job(args.job, **given), args.out or Path("results", args.job.stem)
+    if args.dry_run:
+        print(*estimate(job, out, args.retry_failed), sep="\n")
+        return 0
+    try:
+        ending = run_sweep(job, out, args.scheduler, args.retry_failed)
+    except OSError as error:
+        print(f"fastmix: the sweep in {out} stopped: {error}. The same command carries on.", file=sys.stderr)
+        return UNFINISHED
+    print(f"{out}: {counts(ending.total, ending.done, ending.failed)}")
+    if ending.remaining:
+        print(f"Stopped by {'a signal' if ending.signal else 'the time budget'}. The same command carries on.")
+        return 128 + ending.signal if ending.signal else UNFINISHED
+    if ending.failed:
+        print(f"The causes are in {out / 'failures'}. Add --retry-failed to try those tasks again.")
+        return FAILURES
+    return 0

@@ -1,0 +1,72 @@
+"""What a running sweep shows: a bar on a terminal, plain lines anywhere else."""
+
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from tqdm import tqdm
+
+from fastmix.sweep.plan import Name
+from fastmix.sweep.schedule import Schedule
+from fastmix.sweep.status import counts, duration, write_note
+from fastmix.sweep.work import Fault
+
+_NOTE_SECONDS = 2.0
+_LINE_SECONDS = 30.0
+
+
+def say(message: str) -> None:
+    """A line on standard error. A closed terminal or a full log file does not end a sweep."""
+    with suppress(OSError):
+        tqdm.write(message if sys.stderr.isatty() else time.strftime("%Y-%m-%d %H:%M:%S ") + message, file=sys.stderr)
+
+
+def say_failure(name: Name, fault: Fault) -> None:
+    say(f"failed: {' with '.join(filter(None, name))}: {' '.join(fault.message.split())}")
+
+
+class Progress:
+    def __init__(self, schedule: Schedule, folder: Path) -> None:
+        self._schedule, self._folder = schedule, folder
+        self._started, self._at_start = time.monotonic(), schedule.remaining
+        self._next_note, self._next_line = 0.0, self._started + _LINE_SECONDS
+        self._bar = tqdm(
+            total=schedule.total,
+            initial=schedule.total - schedule.remaining,
+            bar_format="{percentage:3.0f}%|{bar}| {desc}",
+            disable=not sys.stderr.isatty(),
+            dynamic_ncols=True,
+            leave=False,
+            miniters=0,
+        )
+
+    def start_clock(self) -> None:
+        """Compilation is over; the pace is measured from here."""
+        self._started = time.monotonic()
+
+    def update(self) -> None:
+        now, schedule = time.monotonic(), self._schedule
+        if now >= self._next_note:
+            self._next_note = now + _NOTE_SECONDS
+            write_note(self._folder, True, self._rate())
+        if not self._bar.disable:
+            self._bar.set_description_str(self._text(), refresh=False)
+            self._bar.update(schedule.total - schedule.remaining - self._bar.n)
+        elif now >= self._next_line:
+            self._next_line = now + _LINE_SECONDS
+            say(self._text())
+
+    def close(self) -> None:
+        self._bar.close()
+        with suppress(OSError):  # a note that says "running" is not believed once its process has gone
+            write_note(self._folder, False, self._rate())
+
+    def _rate(self) -> float | None:
+        settled = self._at_start - self._schedule.remaining
+        return settled / (time.monotonic() - self._started) if settled else None
+
+    def _text(self) -> str:
+        schedule, rate = self._schedule, self._rate()
+        pace = f"ETA {duration(schedule.remaining / rate)}" if rate else f"{schedule.steps:,} steps so far"
+        return f"{counts(schedule.total, schedule.done, schedule.failed)}, {pace}"
