@@ -1,10 +1,11 @@
 """One mixture of linear non-Gaussian models, with fixed parameters, in the user's units.
 
-Noise is an asymmetric generalized Gaussian with its mode at 0. With r = sqrt(Gamma(3/l) / Gamma(1/l)),
+Noise is an asymmetric generalized Gaussian with mean 0, standard deviation s, shape l and skew g. At a distance t from
+its mode, on the right (+) or the left (-), the density is
 
-    p(e) = l r / (2 s Gamma(1/l) cosh(g)) * exp(-(r |e| / (s exp(g sign(e))))^l)
+    exp(-(t / (a e^(+-g)))^l) / (2 a cosh(g) Gamma(1 + 1/l)),
 
-for scale s, shape l and skew g. At g = 0 it is the generalized Gaussian with standard deviation s.
+where the width a and the mode follow from the mean and s. At g = 0 it is the generalized Gaussian.
 """
 
 from dataclasses import dataclass
@@ -13,17 +14,20 @@ import numpy as np
 from scipy.special import expit, gammaln, logsumexp, softmax
 
 
-def noise_width(scale: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """s / r: the residual at which the symmetric density has fallen by a factor e."""
-    return scale * np.exp((gammaln(1 / shape) - gammaln(3 / shape)) / 2)
+def noise_geometry(sd: np.ndarray, shape: np.ndarray, skew: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(width, mode) of the noise."""
+    first, second = (np.exp(gammaln((k + 1) / shape) - gammaln(1 / shape)) for k in (1, 2))
+    lean = 2 * np.sinh(skew)
+    width = sd / np.sqrt(second + lean**2 * (second - first**2))
+    return width, -width * lean * first
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
     weights: np.ndarray  # (K,)
-    means: np.ndarray  # (K, d); where the noise is skewed, the point at which every noise is at its mode
+    means: np.ndarray  # (K, d)
     coefficients: np.ndarray  # (K, d, d), [c, i, j] = effect of j on i
-    scales: np.ndarray  # (K, d)
+    scales: np.ndarray  # (K, d) standard deviations of the noise
     shapes: np.ndarray  # (K, d): 1 is Laplace, 2 Gaussian, large is uniform
     skews: np.ndarray  # (K, d): positive for a long right tail
 
@@ -34,11 +38,11 @@ class Mixture:
 
     def _log_joint(self, values: np.ndarray) -> np.ndarray:
         """(N, K) log of class weight times class density."""
-        widths = noise_width(self.scales, self.shapes)
+        widths, modes = noise_geometry(self.scales, self.shapes, self.skews)
         log_peaks = -np.log(2 * widths * np.cosh(self.skews)) - gammaln(1 + 1 / self.shapes)
         result = np.empty((len(values), len(self.weights)))
         for c in range(len(self.weights)):
-            noise = self.residuals(values, c)
+            noise = self.residuals(values, c) - modes[c]
             distance = np.abs(noise) / (widths[c] * np.exp(self.skews[c] * np.sign(noise)))
             with np.errstate(over="ignore"):
                 penalty = np.minimum(distance ** self.shapes[c], 1e300)
@@ -59,6 +63,7 @@ class Mixture:
         shapes, skews = self.shapes[labels], self.skews[labels]
         side = np.where(rng.random(shapes.shape) < expit(2 * skews), 1.0, -1.0)
         size = rng.gamma(1 + 1 / shapes) ** (1 / shapes) * rng.random(shapes.shape)
-        noise = side * size * noise_width(self.scales, self.shapes)[labels] * np.exp(side * skews)
+        widths, modes = noise_geometry(self.scales, self.shapes, self.skews)
+        noise = modes[labels] + side * size * widths[labels] * np.exp(side * skews)
         mixing = np.linalg.inv(np.eye(self.means.shape[1]) - self.coefficients)
         return self.means[labels] + np.einsum("nij,nj->ni", mixing[labels], noise), labels

@@ -64,7 +64,9 @@ def _resample(draws: np.ndarray, weights: np.ndarray, stream: np.ndarray, out: n
 
 
 @kernel
-def anneal(model: Model, prior: PriorTerms, reference: Reference, chains: Chains, plan: Any, arrays: Any) -> tuple[float, float, int]:
+def anneal(
+    model: Model, prior: PriorTerms, reference: Reference, chains: Chains, plan: Any, arrays: Any
+) -> tuple[float, float, int]:
     """Return (log evidence, its variance, steps taken). ``plan`` is (anchored, most steps).
 
     ``arrays`` is (draws from the start density (G, K, W, 16), room for their excess and for their weights (G, 16),

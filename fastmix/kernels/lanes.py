@@ -70,7 +70,9 @@ def _define(function: Callable[..., Any], emit: Callable[..., Any], result: Lane
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         common = _common(*signature.args) or SINGLE
-        return emit(builder, *(_convert(context, builder, *pair, common) for pair in zip(args, signature.args, strict=True)))
+        return emit(
+            builder, *(_convert(context, builder, *pair, common) for pair in zip(args, signature.args, strict=True))
+        )
 
     for pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
         lower_builtin(function, *pair)(lower)

@@ -54,7 +54,7 @@ class Chains(NamedTuple):
 
     theta: np.ndarray  # (K, W)
     stream: np.ndarray  # (4,) random state
-    steps: np.ndarray  # (2, K, d, 3) for each block and kind of move: the step size, then the sum of acceptance rates
+    steps: np.ndarray  # (3, K, d, 4) by block and kind of move: step size, acceptances above the aim, tries
     classes: np.ndarray  # (K, N) log2 of class weight times class density
     others: np.ndarray  # (K + 1, N) log2 of sums of the above over other classes
     partial: np.ndarray  # (d, N) log2 of a class's density over some of the variables

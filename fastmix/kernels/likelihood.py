@@ -45,7 +45,10 @@ def noise_terms(model: Model, theta: np.ndarray, c: int, block: int) -> tuple[An
         # The two sides have widths e^-skew and e^skew. Shift and shrink so that the mean and the sd stay as given.
         skew = load(theta, (c, slot + 2))
         right = exp(skew)
-        sinh2, mean_size = right - 1 / right, exp(log_gamma(2 * inverse) - log_gamma_1 + log_width - load(theta, (c, slot)))
+        sinh2, mean_size = (
+            right - 1 / right,
+            exp(log_gamma(2 * inverse) - log_gamma_1 + log_width - load(theta, (c, slot))),
+        )
         log_shrink = log(1 + sinh2 * sinh2 * (1 - mean_size * mean_size)) * 0.5
         log_width -= log_shrink
         mode -= sinh2 * mean_size * exp(load(theta, (c, slot)) - log_shrink)
@@ -54,7 +57,13 @@ def noise_terms(model: Model, theta: np.ndarray, c: int, block: int) -> tuple[An
     if block == 0:
         log_peak += load(theta, (c, 0))
     per_nat = shape * LOG2E
-    return log_peak * LOG2E, mode, shape, _LOG2_LOG2E - per_nat * (log_width - skew), _LOG2_LOG2E - per_nat * (log_width + skew)
+    return (
+        log_peak * LOG2E,
+        mode,
+        shape,
+        _LOG2_LOG2E - per_nat * (log_width - skew),
+        _LOG2_LOG2E - per_nat * (log_width + skew),
+    )
 
 
 @helper
@@ -167,19 +176,3 @@ def log_likelihoods_parallel(model: Model, groups: np.ndarray, out: np.ndarray, 
     for thread in prange(threads):
         low, high = thread * len(groups) // threads, (thread + 1) * len(groups) // threads
         log_likelihoods(Model(x, known, variable, start, parent, n_noise), groups[low:high], out[low:high])
-
-
-@kernel
-def mean_memberships(model: Model, groups: np.ndarray, buffer: np.ndarray, classes: np.ndarray, out: np.ndarray) -> None:
-    """Add each row's class probabilities under each particle to ``out`` (K + 1, N, 16); the last is for scratch."""
-    n_classes = len(classes)
-    for g in range(len(groups)):
-        class_densities(model, groups[g], buffer, classes)
-        for n in range(classes.shape[1]):
-            store(out, (n_classes, n), NEVER)
-        for c in range(n_classes):
-            add_logs(out[n_classes], classes[c], out[n_classes])
-        for c in range(n_classes):
-            for n in range(classes.shape[1]):
-                share = rough_falloff(load(classes, (c, n)) - load(out, (n_classes, n)))
-                store(out, (c, n), load(out, (c, n)) + share)

@@ -25,7 +25,8 @@ from fastmix.kernels.maths import LN2, NEVER, exp, exp2, log, log2, normal, roug
 from fastmix.kernels.prior import class_terms, combine_terms, log_prior
 from fastmix.kernels.reference import block_span, colour, log_reference, whiten
 
-LINE, NOISE, REDRAW = range(3)  # kinds of move: intercept and slopes; noise and weight; whole block, from the reference
+# Kinds of move: intercept and slopes; noise sd and class weight; noise shape and skew; all, by way of the reference.
+LINE, SCALE, SHAPE, REDRAW = range(4)
 _ACCEPTANCE = 0.3
 
 
@@ -37,25 +38,39 @@ def _jitter(stream: np.ndarray) -> Any:
 
 
 @helper
+def _nudge(row: np.ndarray, slot: int, stream: np.ndarray, size: Any) -> None:
+    store(row, slot, load(row, slot) + size * _jitter(stream))
+
+
+@helper
 def _walk(model: Model, prior: PriorTerms, chains: Chains, move: tuple[int, int, int], rows: float) -> None:
     """A random walk step sized for a class that has its share of ``rows``. No size depends on what it moves."""
     c, block, kind = move
     theta, stream, terms, d = chains.theta, chains.stream, chains.terms, len(model.x)
     slot, end = model.start[c, block], model.start[c, block + 1]
-    size = exp2(uniform(stream) * 1.5 - 0.75) * chains.steps[0, c, block, kind]
-    if kind == NOISE:
-        n = rows / len(theta)
-        informations = (1.5 * n + 6, 0.2 * n + 2, 0.15 * n + 1 / prior.skew_sd**2)
-        for k in range(model.n_noise):
-            store(theta, (c, slot + k), load(theta, (c, slot + k)) + size * _jitter(stream) * informations[k] ** -0.5)
+    size, n = chains.steps[0, c, block, kind], rows / len(theta)
+    if kind == SHAPE:
+        _nudge(theta[c], slot + 1, stream, exp2(uniform(stream) * 2 - 1) * (size / np.sqrt(0.15 * n + 2)))
+        if model.n_noise == 3:
+            _nudge(
+                theta[c],
+                slot + 2,
+                stream,
+                exp2(uniform(stream) * 2 - 1) * (size / np.sqrt(0.15 * n + prior.skew_sd**-2)),
+            )
+        return
+    shape = exp(load(theta, (c, slot + 1)))
+    if kind == SCALE:
+        _nudge(theta[c], slot, stream, size / sqrt(shape * n + 6))
         if block == 0:
             information = n + prior.weight_shape / len(theta) ** 2 + prior.dirichlet[0, 0]
-            store(theta, (c, 0), load(theta, (c, 0)) + size * _jitter(stream) * (0.7 / np.sqrt(information)))
+            _nudge(theta[c], 0, stream, single(size / np.sqrt(information)))
         return
     weights = single(0)
     for other in range(len(theta)):
         weights += load(terms, (other, 3 * d + 1))
-    count = load(terms, (c, 3 * d + 1)) / weights * rows
+    sharpness = maximum(shape * 0.3 + 0.3, 2 / shape)  # about the Fisher information on location, over the Gaussian's
+    count = load(terms, (c, 3 * d + 1)) / weights * sharpness * rows
     precision = exp(load(theta, (c, slot)) * -2)
     shift = size * _jitter(stream) / sqrt(count * precision + 1 / prior.mean_sd**2)
     for place in range(slot + model.n_noise + 1, end):
@@ -135,6 +150,7 @@ def _update_block(model: Model, prior: PriorTerms, reference: Reference, chains:
             store(theta, (c, slot), where(accept, load(theta, (c, slot)), load(saved, slot)))
         log_like, log_density = where(accept, new_like, log_like), where(accept, new_density, log_density)
         chains.steps[1, c, block, kind] += total(where(accept, 1, 0)) / WIDTH - _ACCEPTANCE
+        chains.steps[2, c, block, kind] += 1
         class_terms(model, prior, theta, c, chains.terms[c])
     return log_like, log_density
 
@@ -176,21 +192,19 @@ def run_chains(model: Model, prior: PriorTerms, reference: Reference, chains: Ch
     draws, excess = out
     theta = chains.theta
     state = (widen(0), single(0))
-    tuned = 0
     for g in range(len(draws)):
         if g == 0 or beta < 0:
             current = draws[g] if beta < 0 else theta
             class_densities(model, current, chains.buffer, chains.classes)
             state = mix_classes(chains.classes, current), log_prior(model, prior, current, chains.terms)[0]
         if beta >= 0:
-            kinds = (REDRAW, g % 2) if anchored else (LINE, NOISE)
+            kinds = (REDRAW, g % 3) if anchored else (2 * g % 3, (2 * g + 1) % 3)
             state = _sweep(model, prior, reference, chains, (kinds, beta, anchored), state)
             for c in range(len(theta)):
                 for slot in range(theta.shape[1]):
                     store(draws, (g, c, slot), load(theta, (c, slot)))
             if eager or g == len(draws) - 1:
-                _tune(chains.steps, g + 1 - tuned)
-                tuned = g + 1
+                _tune(chains.steps)
         log_excess = state[0]
         if anchored or eager:
             log_excess += state[1]
@@ -201,10 +215,12 @@ def run_chains(model: Model, prior: PriorTerms, reference: Reference, chains: Ch
 
 
 @helper
-def _tune(steps: np.ndarray, sweeps: int) -> None:
+def _tune(steps: np.ndarray) -> None:
     for c in range(steps.shape[1]):
         for block in range(steps.shape[2]):
-            for kind in range(3):
-                size = steps[0, c, block, kind] * np.exp(1.5 * steps[1, c, block, kind] / sweeps)
-                steps[0, c, block, kind] = min(size, 1.5 if kind == REDRAW else 50.0)
-                steps[1, c, block, kind] = 0
+            for kind in range(4):
+                size, surplus, tries = steps[:, c, block, kind]
+                steps[0, c, block, kind] = min(
+                    size * np.exp(2 * surplus / max(tries, 1)), 1.5 if kind == REDRAW else 50.0
+                )
+                steps[1, c, block, kind] = steps[2, c, block, kind] = 0

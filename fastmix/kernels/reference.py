@@ -81,7 +81,9 @@ def fit_reference(model: Model, draws: np.ndarray, inflation: float, reference: 
 
 
 @kernel
-def label_shares(model: Model, reference: Reference, kinds: np.ndarray, draws: np.ndarray, room: np.ndarray, out: np.ndarray) -> None:
+def label_shares(
+    model: Model, reference: Reference, kinds: np.ndarray, draws: np.ndarray, room: np.ndarray, out: np.ndarray
+) -> None:
     """For ``draws`` (G, K, W, 16), fill ``out`` (2, G, 16) with two logs; ``room`` is (2, max(K, W), 16).
 
     The first is the probability that the reference's classes, each picking in turn one of the remaining classes of its

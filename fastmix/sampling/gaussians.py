@@ -24,7 +24,9 @@ class GaussianFits:
     bic: float  # of the best, as a log evidence
 
 
-def fit_gaussians(sample: Sample, n_classes: int, rng: np.random.Generator, centres: np.ndarray | None = None) -> GaussianFits:
+def fit_gaussians(
+    sample: Sample, n_classes: int, rng: np.random.Generator, centres: np.ndarray | None = None
+) -> GaussianFits:
     """A quarter of the fits start from ``centres`` (K, d), in the user's units, if given."""
     n_rows, d = sample.clipped.shape
     x = np.ascontiguousarray(sample.clipped.T, dtype=np.float32)

@@ -63,7 +63,9 @@ class Layout:
 
     def unpack(self, theta: np.ndarray) -> Parameters:
         """The inverse of `pack`."""
-        log_sds, log_shapes, *skews, intercepts = (theta[:, self._classes, self.slot + k] for k in range(self.n_noise + 1))
+        log_sds, log_shapes, *skews, intercepts = (
+            theta[:, self._classes, self.slot + k] for k in range(self.n_noise + 1)
+        )
         coefficients = np.zeros((len(theta), *self.edges.shape))
         coefficients[:, *self._slope_entries] = theta[:, *self._slope_slots]
         means = np.linalg.solve(np.eye(self.edges.shape[1]) - coefficients, intercepts[..., None])[..., 0]

@@ -71,7 +71,8 @@ def pool(target: Target, runs: Sequence[Run], rng: np.random.Generator) -> Poole
     variance = float(np.sum(fractions**2 * (np.minimum([run.variance for run in runs], 1e12) + spread)))
     if count > 1:
         without = [
-            log_sum(masses[owner != r] - log_sum(np.delete(claims, r, axis=0)[:, owner != r], axis=0)) for r in range(count)
+            log_sum(masses[owner != r] - log_sum(np.delete(claims, r, axis=0)[:, owner != r], axis=0))
+            for r in range(count)
         ]
         variance = max(variance, float((count - 1) * np.var(without)))
     return Pooled(log_evidence, variance**0.5, draws, log_weights)

@@ -67,9 +67,13 @@ def anchored_run(target: Target, starts: np.ndarray, sweeps: int, rng: np.random
     return _anneal(target, prior, reference, chains, start, cost + 2 * pilot)
 
 
-def _anneal(target: Target, prior: PriorTerms, reference: Reference | None, chains: Chains, start: np.ndarray, spent: int) -> Run:
+def _anneal(
+    target: Target, prior: PriorTerms, reference: Reference | None, chains: Chains, start: np.ndarray, spent: int
+) -> Run:
     sweeps, draws = len(start), blank(_KEPT_GROUPS, *start.shape[1:-1])
     arrays = start, blank(sweeps, dtype=float), blank(sweeps), draws
     plan = reference is not None, _MOST_STEPS
-    log_evidence, variance, steps = anneal(target.model, prior, reference or target.new_reference(), chains, plan, arrays)
+    log_evidence, variance, steps = anneal(
+        target.model, prior, reference or target.new_reference(), chains, plan, arrays
+    )
     return Run(log_evidence, variance, sweeps, spent + steps * sweeps, draws, reference)

@@ -41,7 +41,9 @@ class Sample:
                 raise InputError(f"column {name!r} has values too extreme to compute with; {remedy}")
         known = np.full(len(centred), -1) if dataset.labels is None else dataset.labels
         mean = origin + clipped.mean(axis=0)
-        return cls(centred + origin, origin, mean, sd, unit, clipped / sd, known.astype(np.int64), len(dataset.label_names))
+        return cls(
+            centred + origin, origin, mean, sd, unit, clipped / sd, known.astype(np.int64), len(dataset.label_names)
+        )
 
     @cached_property
     def x(self) -> np.ndarray:

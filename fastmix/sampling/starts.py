@@ -35,7 +35,9 @@ def starting_particles(target: Target, fits: GaussianFits) -> np.ndarray:
     pick = np.arange(WIDTH)[:, None], _assignments(target, fits, fits.means * factor)
     covariances, edges, identity = fits.covariances[pick], target.layout.edges, np.eye(target.d)
     # One regression for each (fit, class, variable): non-parents get the rows and columns of an identity matrix.
-    systems = np.where(edges[..., None] & edges[..., None, :], covariances[:, :, None] * (1 + 1e-6 * identity), identity)
+    systems = np.where(
+        edges[..., None] & edges[..., None, :], covariances[:, :, None] * (1 + 1e-6 * identity), identity
+    )
     coefficients = np.linalg.solve(systems, (covariances * edges)[..., None])[..., 0]
     totals = np.einsum("nkii->nki", covariances)
     variances = np.maximum(totals - (coefficients * covariances).sum(axis=-1), 1e-8 * totals)

@@ -25,7 +25,9 @@ def _log_gamma_draws(shape: np.ndarray | float, size: tuple[int, ...], rng: np.r
 
 
 class Target:
-    def __init__(self, sample: Sample, graphs: Sequence[Graph], prior: Prior, skewed: bool, centres: np.ndarray | None) -> None:
+    def __init__(
+        self, sample: Sample, graphs: Sequence[Graph], prior: Prior, skewed: bool, centres: np.ndarray | None
+    ) -> None:
         """``centres`` (K, d), in the user's units, are the paper prior's."""
         self.sample, self.graphs, self.prior = sample, tuple(graphs), prior
         self.n_classes, self.d = len(graphs), len(sample.x)
@@ -33,10 +35,14 @@ class Target:
         self.model = self.layout.model(sample.x, sample.known)
         located = np.tile(sample.mean, (self.n_classes, 1)) if centres is None else centres
         self.centres = (located - sample.origin) / sample.unit
-        self.concentrations = np.array(_PAPER_CONCENTRATIONS if prior.concentration is None else [prior.concentration], float)
+        self.concentrations = np.array(
+            _PAPER_CONCENTRATIONS if prior.concentration is None else [prior.concentration], float
+        )
         # Classes of one kind can swap labels without changing the likelihood.
         free = self.graphs[sample.n_labels :]
-        self.kinds = np.array([*range(sample.n_labels), *(sample.n_labels + free.index(graph) for graph in free)], np.int64)
+        self.kinds = np.array(
+            [*range(sample.n_labels), *(sample.n_labels + free.index(graph) for graph in free)], np.int64
+        )
 
     @property
     def log_relabellings(self) -> float:
@@ -69,7 +75,9 @@ class Target:
             shape, rate = prior.scale_shape, prior.scale_shape / prior.scale_mean
             halves = (prior.freedom + n_parents) / 2
             powers = shape + (halves + n_children / 2).sum(axis=0)
-            constant += (gammaln(powers) - lgamma(shape) + shape * log(rate)).sum() - (halves * log(2) + gammaln(halves)).sum()
+            constant += (gammaln(powers) - lgamma(shape) + shape * log(rate)).sum() - (
+                halves * log(2) + gammaln(halves)
+            ).sum()
         a = self.concentrations
         dirichlet = np.column_stack([a, gammaln(k * a) - k * gammaln(a) - log(len(a))])
         return PriorTerms(
@@ -89,7 +97,9 @@ class Target:
         if isinstance(prior, PaperPrior):
             log_sds = (log(prior.variance_scale) - _log_gamma_draws(prior.variance_shape, size, rng)) / 2
             log_shapes = log(prior.exponent_scale) - _log_gamma_draws(prior.exponent_shape, size, rng)
-            log_spread = (log(prior.coefficient_scale) - _log_gamma_draws(prior.coefficient_shape, (n, 1, 1, 1), rng)) / 2
+            log_spread = (
+                log(prior.coefficient_scale) - _log_gamma_draws(prior.coefficient_shape, (n, 1, 1, 1), rng)
+            ) / 2
         else:
             log_t = _log_gamma_draws(prior.scale_shape, (n, 1, self.d), rng) + log(prior.scale_mean / prior.scale_shape)
             halves = (prior.freedom + self.layout.edges.sum(axis=2)) / 2
@@ -98,14 +108,18 @@ class Target:
             log_spread = log_sds[..., None] - log_t[:, :, None, :] / 2
         means = self.centres + prior.mean_sd * rng.standard_normal(size)
         skews = rng.normal(0, prior.skew_sd, size) if self.layout.n_noise == 3 else np.zeros(size)
-        return self.layout.pack(Parameters(log_weights, means, coefficients * np.exp(log_spread), log_sds, log_shapes, skews))
+        return self.layout.pack(
+            Parameters(log_weights, means, coefficients * np.exp(log_spread), log_sds, log_shapes, skews)
+        )
 
     def new_chains(self, rng: np.random.Generator) -> Chains:
         k, d, width, n = self.n_classes, self.d, self.layout.width, len(self.sample.values)
-        steps = np.zeros((2, k, d, 3))
-        steps[0] = 1.2
+        steps = np.zeros((3, k, d, 4))
+        steps[0] = 1.5
         rows = blank(k, n), blank(k + 1, n), blank(d, n)
-        return Chains(blank(k, width), new_stream(rng), steps, *rows, blank(k, 3 * d + 2), blank(CHUNK), blank(2, width))
+        return Chains(
+            blank(k, width), new_stream(rng), steps, *rows, blank(k, 3 * d + 2), blank(CHUNK), blank(2, width)
+        )
 
     def new_reference(self) -> Reference:
         longest = 1 + int(np.diff(self.layout.start).max())

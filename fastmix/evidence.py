@@ -1,0 +1,64 @@
+"""The evidence of one model."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from fastmix.candidates import class_counts
+from fastmix.errors import FastmixWarning, check_choice
+from fastmix.graphs import parse_graph
+from fastmix.parallel import thread_count, thread_map
+from fastmix.readers import to_dataset
+from fastmix.sampling.sampler import PATIENT_BUDGET, Effort, Sampler
+from fastmix.settings import Settings
+from fastmix.verdict import LOW_ESS, low_ess_warning, precision_warning
+
+_DEFAULT = Effort(se=0.1, budget=2e8)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    log_evidence: float  # in nats, for the data in the user's units
+    se: float
+    ess: float  # the effective number of draws for "prior-mc"; otherwise NaN
+
+
+def log_evidence(
+    X: Any,
+    edges: Any,
+    n_classes: int | None = None,
+    *,
+    prior: Any = "unit-free",
+    method: str = "auto",
+    noise: str = "auto",
+    n_draws: int = Settings.n_draws,
+    precision: float | None = None,
+    random_state: int = 0,
+    n_jobs: int | None = None,
+) -> Evidence:
+    """ln p(X | graph, class count), with its Monte Carlo standard error.
+
+    ``edges`` are (cause, effect) pairs of positions or names. ``n_classes`` defaults to the number of the prior's
+    centres, or 1. ``precision`` is the standard error to reach; by default 0.1, as far as some seconds of work allow.
+    """
+    check_choice("method", method, ("auto", "smc", "prior-mc"))
+    settings = Settings(prior, method, noise, n_classes, precision=precision, n_draws=n_draws)
+    dataset = to_dataset(X)
+    graphs = (parse_graph(edges, dataset.columns),) * class_counts(len(dataset.values), settings)[0]
+    sampler = Sampler(dataset, settings, random_state)
+    doubts = list(dataset.warnings)
+    if dataset.n_dropped:
+        doubts.append(f"{dataset.n_dropped} rows with missing values were left out")
+    if method == "prior-mc":
+        result = Evidence(*sampler.prior_mc(graphs, thread_count(n_jobs)))
+        if result.ess < LOW_ESS:
+            doubts.append(low_ess_warning(result.ess, n_draws))
+    else:
+        with thread_map(n_jobs) as mapper:
+            found = sampler.refine(graphs, Effort(precision, PATIENT_BUDGET) if precision else _DEFAULT, mapper)
+        result = Evidence(found.log_evidence, found.se, float("nan"))
+        if precision and found.se > precision:
+            doubts.append(precision_warning(found.se, precision))
+    for doubt in doubts:
+        warnings.warn(doubt, FastmixWarning, stacklevel=2)
+    return result

@@ -1,0 +1,111 @@
+"""The evidence of any model for one data set, to a given precision. Pure: seeds come from what is being computed."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from math import ceil
+
+import numpy as np
+
+from fastmix.dataset import Dataset
+from fastmix.errors import InputError, check_count
+from fastmix.graphs import Graph
+from fastmix.parallel import Mapper, serial_map
+from fastmix.priors import PaperPrior
+from fastmix.sampling.gaussians import GaussianFits, fit_gaussians
+from fastmix.sampling.pooling import Pooled, pool
+from fastmix.sampling.prior_mc import prior_mc
+from fastmix.sampling.runs import Run, anchored_run, tempered_run
+from fastmix.sampling.sample import Sample
+from fastmix.sampling.starts import starting_particles
+from fastmix.sampling.target import Target
+from fastmix.settings import Settings
+
+PATIENT_BUDGET = 3e10  # for a precision that the user asked for: about half an hour a model
+_SCREEN_SWEEPS = 12
+_MOST_RUNS = 24
+_MOST_SWEEPS = 4096
+# Below this many rows for each parameter a posterior has too many modes for anchored runs, unless its classes are clear.
+_THIN = 2.5
+_CLEAR_SE = 0.2
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Aim for a standard error, but start no round that would pass the budget: sweeps x rows x classes x variables."""
+
+    se: float
+    budget: float
+
+
+class Sampler:
+    def __init__(self, dataset: Dataset, settings: Settings, seed: int) -> None:
+        check_count("the seed (random_state)", seed, 0)
+        self.settings, self.seed, self.prior = settings, int(seed), settings.resolved_prior
+        self.sample = Sample.of(dataset, standardize=not isinstance(self.prior, PaperPrior))
+        given = self.prior.centres if isinstance(self.prior, PaperPrior) else None
+        self._centres = None if given is None else np.array(given)
+        if given is not None and len(given[0]) != len(dataset.columns):
+            raise InputError(
+                f"the prior's centres have {len(given[0])} columns but the data has {len(dataset.columns)}"
+            )
+        self.gaussians = lru_cache(48)(self._gaussians)
+
+    def rng(self, *identity: object) -> np.random.Generator:
+        return np.random.default_rng([self.seed, zlib.crc32(repr(identity).encode())])
+
+    def _gaussians(self, n_classes: int, restart: int) -> GaussianFits:
+        # Every graph starts from the same fits, so luck in finding the classes does not favour one of them.
+        return fit_gaussians(self.sample, n_classes, self.rng("gaussians", n_classes, restart), self._centres)
+
+    def target(self, graphs: Sequence[Graph]) -> Target:
+        centres = self._centres
+        if centres is None and isinstance(self.prior, PaperPrior):
+            centres = self.sample.origin + self.gaussians(len(graphs), 0).means[0] * self.sample.sd
+        return Target(self.sample, graphs, self.prior, self.settings.skewed, centres)
+
+    def prior_mc(self, graphs: Sequence[Graph], threads: int = 1) -> tuple[float, float, float]:
+        """(log evidence, standard error, effective sample size)."""
+        value, se, ess = prior_mc(self.target(graphs), self.settings.n_draws, self.rng("prior-mc", graphs), threads)
+        return value + self.sample.log_jacobian, se, ess
+
+    def screen(self, graphs: Sequence[Graph]) -> Pooled:
+        """One short run. It tends to read low, by more the more classes there are, and its error is widened to match."""
+        target = self.target(graphs)
+        tempered = self.settings.method == "smc"
+        found = self._pool(target, [self._run(target, 0, _SCREEN_SWEEPS * (1 + 2 * tempered), tempered)])
+        return replace(found, se=float(np.hypot(2 * found.se, 0.2 * (target.n_classes - 1))))
+
+    def refine(self, graphs: Sequence[Graph], effort: Effort, mapper: Mapper = serial_map) -> Pooled:
+        """Rounds of independent runs, each round longer than the last, until the error or the budget is reached."""
+        target = self.target(graphs)
+        n_rows, n_parameters = len(self.sample.values), target.n_classes * target.layout.width
+        tempered = self.settings.method == "smc"
+        if not tempered and n_rows < _THIN * n_parameters:
+            tempered = self._pool(target, [self._run(target, 0, 2 * _SCREEN_SWEEPS, False)]).se > _CLEAR_SE
+        count = 2 if effort.se >= 0.4 else 4
+        sweeps = int(np.clip(1.5 / effort.se**2, 32, 192))
+        runs: list[Run] = []
+        while True:
+            numbers = range(len(runs) + 1, len(runs) + 1 + count)
+            runs += mapper(lambda number, sweeps=sweeps: self._run(target, number, sweeps, tempered), numbers)  # type: ignore[misc]
+            found = self._pool(target, runs)
+            if found.se <= effort.se or len(runs) >= _MOST_RUNS:
+                return found
+            so_far = sum(run.sweeps for run in runs)
+            spent = sum(run.cost for run in runs) * n_rows * target.n_classes * target.d
+            growth = min(1.3 * (found.se / effort.se) ** 2 - 1, 8, effort.budget / spent - 1)
+            if effort.budget < 2 * spent:
+                return found
+            sweeps = int(np.clip(ceil(so_far * growth / count), sweeps, _MOST_SWEEPS))
+
+    def _run(self, target: Target, number: int, sweeps: int, tempered: bool) -> Run:
+        rng = self.rng("run", target.graphs, number)
+        if tempered:
+            return tempered_run(target, sweeps, rng)
+        return anchored_run(target, starting_particles(target, self.gaussians(target.n_classes, number)), sweeps, rng)
+
+    def _pool(self, target: Target, runs: Sequence[Run]) -> Pooled:
+        found = pool(target, runs, self.rng("pool", target.graphs))
+        return replace(found, log_evidence=found.log_evidence + self.sample.log_jacobian)

@@ -1,0 +1,65 @@
+"""When a selection is not to be relied on, and the words for it."""
+
+from collections.abc import Iterator, Sequence
+from math import exp
+
+from fastmix.checks import Test
+from fastmix.graphs import class_graphs_text, graph_text
+from fastmix.posterior import THRESHOLD, Posterior
+from fastmix.result import Reason
+
+LOW_ESS = 20
+_GAUSSIAN_P = 0.05
+_DEPENDENCE_P = 0.001
+_POINT_MASS = 0.05
+_CAP_GAIN = 2.0  # nats
+
+
+def low_ess_warning(ess: float, n_draws: int) -> str:
+    return (
+        f"prior-mc has an effective sample size of {ess:.1f} from {n_draws:,} draws: the evidence is probably far too "
+        "low and its standard error far too small; use method='auto'"
+    )
+
+
+def precision_warning(se: float, precision: float) -> str:
+    return f"the limit on work was reached at a standard error of {se:.2g} nats, short of the {precision:g} asked for"
+
+
+def posterior_reasons(posterior: Posterior, columns: Sequence[str]) -> Iterator[Reason]:
+    ranked = [(class_graphs_text(key, columns), exp(value)) for key, value in list(posterior.structures.items())[:2]]
+    if len(ranked) < 2:
+        return
+    (first, p_first), (second, p_second) = ranked
+    if p_first < THRESHOLD:
+        yield Reason("split", f"the posterior is split: {p_first:.2f} for {first} and {p_second:.2f} for {second}")
+    odds, se = posterior.odds()
+    lead = posterior.structures[posterior.winner] - list(posterior.structures.values())[1]
+    if posterior.scores[posterior.selected].ess < LOW_ESS:
+        yield Reason("monte-carlo", "too few prior draws carry the evidence for its error to be known")
+    elif max(odds, lead) < 2 * se:
+        yield Reason("monte-carlo", f"Monte Carlo error ({se:.1f} nats) could overturn a lead of {lead:.1f} nats")
+
+
+def fit_reasons(
+    dependence: Test, gaussianity: Test, masses: Sequence[float], beyond_cap: float, columns: Sequence[str]
+) -> Iterator[Reason]:
+    if gaussianity.edge and gaussianity.p > _GAUSSIAN_P:
+        edge = graph_text([gaussianity.edge], columns)
+        yield Reason("gaussian", f"the noise at both ends of {edge} looks Gaussian, which leaves its direction open")
+    if dependence.edge and dependence.p < _DEPENDENCE_P:
+        edge = graph_text([dependence.edge], columns)
+        yield Reason(
+            "dependence",
+            f"within classes the residual of {edge} still depends on its cause (p = {dependence.p:.1g}): "
+            "the relation may be curved or confounded",
+        )
+    if beyond_cap > _CAP_GAIN:
+        yield Reason(
+            "class-cap",
+            f"the class count is at its cap and one more class would gain {beyond_cap:.0f} nats: raise max_classes, "
+            "or suspect that classes are standing in for curvature",
+        )
+    for name, mass in zip(columns, masses, strict=True):
+        if mass > _POINT_MASS:
+            yield Reason("point-mass", f"{mass:.0%} of {name} is one value, which continuous noise cannot describe")
