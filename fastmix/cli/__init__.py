@@ -10,12 +10,11 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 
 import fastmix
 from fastmix.errors import InputError
 
-_COMMANDS = tuple(name for name in ("fit", "sweep", "status", "report", "simulate") if find_spec(f"fastmix.cli.{name}"))
+_COMMANDS = ("fit", "sweep", "status", "report", "simulate")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -43,13 +43,17 @@ def check_width(n_rows: int, columns: Sequence[str]) -> None:
         )
 
 
-def check_values(values: np.ndarray, columns: Sequence[str], rows: np.ndarray) -> list[str]:
-    """Refuse complete rows (N, d) that cannot be modelled, or return the warnings about them."""
+def check_magnitude(values: np.ndarray, columns: Sequence[str], rows: np.ndarray) -> None:
     for i, j in np.argwhere(np.abs(values) > _MAX_MAGNITUDE)[:1]:
         raise InputError(
             f"column {columns[j]!r} holds {values[i, j]:g} in data row {rows[i] + 1:,}; "
             f"values must be finite and within {_MAX_MAGNITUDE:g} of zero"
         )
+
+
+def check_values(values: np.ndarray, columns: Sequence[str], rows: np.ndarray) -> list[str]:
+    """Refuse complete rows (N, d) that cannot be modelled, or return the warnings about them."""
+    check_magnitude(values, columns, rows)
     ordered = np.sort(values, axis=0)
     n_distinct = 1 + (ordered[1:] != ordered[:-1]).sum(axis=0)
     for bad, fault, advice in (
@@ -57,7 +61,7 @@ def check_values(values: np.ndarray, columns: Sequence[str], rows: np.ndarray) -
         (n_distinct == 2, "binary", "the model needs continuous values, so exclude it or give it as labels"),
         (ordered[-1] - ordered[0] < 1 / _MAX_MAGNITUDE, "too small in scale", "change its units"),
     ):
-        if names := [columns[j] for j in np.flatnonzero(bad)]:
+        if names := [columns[j] for j in np.flatnonzero(bad).tolist()]:
             subject = f"column {names[0]!r} is" if len(names) == 1 else f"each of the columns {listing(names)} is"
             raise InputError(f"{subject} {fault}; {advice}")
 
@@ -84,7 +88,7 @@ def _check_rank(scaled: np.ndarray, columns: Sequence[str]) -> None:
     design = np.column_stack([scaled, np.ones(len(scaled))])
     design /= np.abs(design).max(axis=1, keepdims=True)
     design /= np.linalg.norm(design, axis=0)
-    triangle = np.linalg.qr(design, mode="r")
+    triangle = np.asarray(np.linalg.qr(design, mode="r"))
     if np.linalg.svd(triangle, compute_uv=False)[-1] > _COLLINEAR:
         return
     involved = list(range(len(columns)))

@@ -1,6 +1,7 @@
 """Tables in memory to a checked `Dataset`."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from fastmix.errors import InputError
 from fastmix.readers.cells import is_missing
 from fastmix.readers.checks import MIN_ROWS, check_row_limit, check_values, check_width, listing
 from fastmix.readers.options import ReadOptions
-from fastmix.readers.variables import choose_variables, column_names, locate
+from fastmix.readers.variables import choose_variables, column_names, locate, tidy
 
 NOTICES = "fastmix_notices"  # the key in a DataFrame's attrs for what the file reader did
 
@@ -26,7 +27,7 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
         return X
     options = options or ReadOptions()
     if isinstance(labels, str):
-        options, labels = ReadOptions(**vars(options) | {"labels": labels}), None
+        options, labels = replace(options, labels=labels), None
     notices: list[str] = []
     if _is_plain(X, options):
         check_row_limit(len(X))
@@ -108,9 +109,7 @@ def _label_codes(labels: Any, n: int, rows: np.ndarray) -> tuple[np.ndarray | No
     if cells.shape != (n,):
         raise InputError(f"labels must have one entry for each of the {n:,} rows, not shape {cells.shape}")
     codes, distinct = pd.factorize(cells[rows])
-    texts = [
-        str(int(label) if isinstance(label, float) and label.is_integer() else label).strip() for label in distinct
-    ]
+    texts = [tidy(str(int(x) if isinstance(x, float) and x.is_integer() else x)) for x in distinct]
     known = {text for text in texts if text != "-1" and (not is_missing(text) or text.lower() == "none")}
     names = sorted(known, key=lambda text: (0, int(text), text) if text.isdecimal() else (1, 0, text))
     places = {name: place for place, name in enumerate(names)}

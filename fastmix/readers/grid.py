@@ -65,10 +65,12 @@ def _typed(column: TextColumn, numbers: np.ndarray) -> np.ndarray:
 
 def _without_comments(rows: Iterable[Row], layout: Layout, notices: list[str]) -> Iterator[Row]:
     """Also without repeats of the header, which joined files have."""
-    header, skipped = layout.header or [None], []
+    header, skipped = layout.header, []
     for row in rows:
         cells = row[1]
-        if is_comment(cells) or (cells[0].strip() == header[0] and [cell.strip() for cell in cells] == header):
+        if is_comment(cells) or (
+            header and cells[0].strip() == header[0] and [cell.strip() for cell in cells] == header
+        ):
             skipped.append(row[0])
         else:
             yield row

@@ -1,6 +1,7 @@
 """Which columns of a DataFrame are variables, and their numbers."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
@@ -13,7 +14,7 @@ import pyarrow as pa
 from fastmix.errors import InputError
 from fastmix.graphs import column_position
 from fastmix.readers.cells import Stray, TextColumn, parse_columns
-from fastmix.readers.checks import listing
+from fastmix.readers.checks import check_magnitude, listing
 from fastmix.readers.options import ReadOptions
 
 _ID_NAME = re.compile(
@@ -21,21 +22,27 @@ _ID_NAME = re.compile(
     r"|.*[a-z]I[Dd]"
 )
 _DATE_NAME = re.compile(r"(?i)(?:.*[\W_])?(?:date|datetime|timestamp)")
+_CONTROL = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\u200b\\ufeff]")
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}:\d\d")
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
-    """Names on one line and without padding. A column with no name, or with its position for one, is x0, x1, ...."""
+    """Tidied names. A column with no name, or with its position for one, is x0, x1, ...."""
     if list(frame.columns) == list(range(frame.shape[1])):
         return [f"x{i}" for i in range(frame.shape[1])]
     parts = (name if isinstance(name, tuple) else (name,) for name in frame.columns)
-    return [" ".join(" ".join(map(str, name)).split()) or f"x{i}" for i, name in enumerate(parts)]
+    return [tidy(" ".join(map(str, name))) or f"x{i}" for i, name in enumerate(parts)]
+
+
+def tidy(text: str) -> str:
+    """A name or label on one line, without padding or control characters, and with its accents in one form."""
+    return " ".join(_CONTROL.sub(" ", unicodedata.normalize("NFC", text)).split())
 
 
 def locate(column: str | int, names: Sequence[str]) -> int:
     """The position of a column that is given by name or by position."""
     if isinstance(column, str):
-        column = " ".join(column.split())
+        column = tidy(column)
         if names.count(column) > 1:
             raise InputError(f"more than one column is named {column!r}; rename them")
         if column not in names and column.isdecimal():
@@ -55,11 +62,11 @@ def choose_variables(frame: pd.DataFrame, options: ReadOptions, notices: list[st
             raise InputError(f"column {names[j]!r} is asked for twice")
         column = frame.iloc[:, j]
         found = None if options.columns else _code_kind(column, names[j])
-        read = found or column_numbers(column, names[j], options, notices)
+        read = found or _column_numbers(column, names[j], options, notices)
         if not isinstance(read, str):
             numbers[j] = read
         elif options.columns:
-            raise InputError(f"column {names[j]!r} cannot be a variable: it is not numeric ({read})")
+            raise _not_numeric(names[j], read)
         else:
             left_out[j] = read
     if not options.columns and len(numbers) > 2 and 0 in numbers and _is_index(numbers[0], not str(frame.columns[0])):
@@ -75,7 +82,24 @@ def choose_variables(frame: pd.DataFrame, options: ReadOptions, notices: list[st
     return dict(zip(kept, numbers.values(), strict=True))
 
 
-def column_numbers(column: pd.Series, name: str, options: ReadOptions, notices: list[str]) -> np.ndarray | str:
+def named_values(frame: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
+    """(N, d) these columns' numbers, NaN where missing. Any number of rows will do, as for predictions."""
+    names, values = column_names(frame), np.full((len(frame), len(columns)), np.nan)
+    for j, name in enumerate(columns):
+        read = _column_numbers(frame.iloc[:, locate(name, names)], name, ReadOptions(), [])
+        if not isinstance(read, str):
+            values[:, j] = read
+        elif read != "empty":
+            raise _not_numeric(name, read)
+    check_magnitude(values, columns, np.arange(len(values)))
+    return values
+
+
+def _not_numeric(name: str, kind: str) -> InputError:
+    return InputError(f"column {name!r} cannot be a variable: it is not numeric ({kind})")
+
+
+def _column_numbers(column: pd.Series, name: str, options: ReadOptions, notices: list[str]) -> np.ndarray | str:
     """A column as floats, or else a word for what it holds. A stray word among numbers is an error."""
     if column.dtype.kind == "c":
         raise InputError(f"Complex data not supported: column {name!r} holds complex numbers")

@@ -1,0 +1,110 @@
+"""Find the causal graph and the hidden classes of one table."""
+
+import argparse
+import io
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from fastmix.cli.outputs import check_output
+from fastmix.errors import InputError, check_count
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="CSV, TSV, text, xlsx, Parquet, Feather or npy, or gzip"
+    )
+    _add_reading(parser.add_argument_group("reading", "What is not given is worked out from the file.").add_argument)
+    _add_model(parser.add_argument_group("model").add_argument)
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object in place of the words")
+    add("--report", type=Path, metavar="FILE.html", help="write a page with the words and the plots")
+    add("--plot", type=Path, metavar="FILE.png", help="write the plots as PNG, SVG or PDF")
+    add("--dot", type=Path, metavar="FILE.dot", help="write the graph for Graphviz")
+    add("--memberships", type=Path, metavar="FILE.csv", help="write each row's class as CSV, TSV or Parquet")
+
+
+def _add_reading(add: Any) -> None:
+    add("--columns", metavar="A,B", help="the variables, by name or position (default: numeric columns but ids)")
+    add("--exclude", metavar="A,B", help="columns to leave out")
+    add("--labels", metavar="COLUMN", help="a column of known or partly known classes")
+    add("--missing", metavar="drop|refuse", help="what to do about rows with missing values (default: drop)")
+    add("--na-values", metavar="A,B", help="further spellings of a missing value, as --na-values=-999")
+    add("--delimiter", metavar="CHAR", help="one character, tab or whitespace")
+    add("--decimal", metavar="CHAR", help="the decimal mark, . or ,")
+    add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row names the columns")
+    add("--skip-rows", type=int, metavar="N", help="lines to pass over before the table")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or position")
+
+
+def _add_model(add: Any) -> None:
+    add("--prior", metavar="NAME", help="unit-free (default) or paper")
+    add("--method", metavar="NAME", help="auto (default), smc, prior-mc, bayes-lingam, ica-lingam or ica-mixture")
+    add("--noise", metavar="NAME", help="auto (default), symmetric or skewed")
+    add("--n-classes", "--classes", type=int, metavar="K", help="the number of classes, if known")
+    add("--max-classes", type=int, metavar="K", help="the most classes to try (default: 2 ln N)")
+    add("--graphs", metavar="NAME", help="all (default), complete or search")
+    add("--graph", action="append", metavar="EDGES", help="a candidate, as 'a->b, b->c'; repeat for each")
+    add("--require", action="append", metavar="EDGE", help="an edge of every candidate, as 'a->b'; may be repeated")
+    add("--forbid", action="append", metavar="EDGE", help="an edge of no candidate; may be repeated")
+    add("--tier", action="append", metavar="A,B", help="columns that no later tier causes; repeat, earliest first")
+    add("--shared-graph", action=argparse.BooleanOptionalAction, help="whether classes have one graph (default: yes)")
+    add("--precision", type=float, metavar="NATS", help="target standard error of the log evidence")
+    add("--exhaustive", action="store_true", help="estimate every model at full precision")
+    add("--n-draws", type=int, metavar="N", help="draws from the prior, for prior-mc")
+    add("--seed", type=int, default=0, metavar="N", help="(default: %(default)s)")
+    add("--jobs", "--n-jobs", type=int, metavar="N", help="cores to use (default: all)")
+
+
+def run(args: argparse.Namespace) -> int:
+    from fastmix import report
+    from fastmix.readers import ReadOptions, read_dataset
+    from fastmix.report.export import TABLE_SUFFIXES, memberships_frame, table_bytes
+    from fastmix.report.findings import only_findings
+    from fastmix.settings import Settings
+    from fastmix.sweep.durable import write_file
+    from fastmix.tables import result_tables
+
+    outputs = {"report": (".html", ".htm"), "plot": (".png", ".svg", ".pdf"), "dot": (".dot", ".gv")}
+    for name, suffixes in (outputs | {"memberships": TABLE_SUFFIXES}).items():
+        if path := getattr(args, name):
+            check_output(path, suffixes, args.file)
+    check_count("seed", args.seed, 0)
+    settings = Settings(**_given(args, Settings) | _structure(args))
+    dataset = read_dataset(args.file, ReadOptions(**_given(args, ReadOptions)))
+
+    from fastmix.analysis import analyse  # only now, so that a bad file is refused before Numba loads
+
+    title = args.file.name.encode(errors="backslashreplace").decode()
+    tables = result_tables(title, dataset, analyse(dataset, settings, args.seed, args.jobs), seed=args.seed)
+    findings = only_findings(tables)
+    if args.report:
+        write_file(args.report, report.to_html(title, tables).encode())
+    if args.dot:
+        write_file(args.dot, report.to_dot(findings).encode())
+    if args.memberships:
+        write_file(args.memberships, table_bytes(memberships_frame(tables), args.memberships.suffix))
+    if args.plot:
+        report.plot(findings).savefig(picture := io.BytesIO(), format=args.plot.suffix[1:].lower(), dpi=150)
+        write_file(args.plot, picture.getvalue())
+    print(report.to_json(findings) if args.json else report.summary(findings))
+    return 0
+
+
+def _given(args: argparse.Namespace, options: Any) -> dict[str, Any]:
+    """The flags that were given, of those named like a field of the dataclass ``options``."""
+    return {field.name: value for field in fields(options) if (value := getattr(args, field.name, None)) is not None}
+
+
+def _structure(args: argparse.Namespace) -> dict[str, Any]:
+    """The settings that are put together from repeated flags."""
+    if args.graph and args.graphs:
+        raise InputError("give --graphs or --graph, not both")
+    knowledge = {
+        "required": args.require,
+        "forbidden": args.forbid,
+        "tiers": [[name.strip() for name in tier.split(",")] for tier in args.tier or ()],
+    }
+    given = {"graphs": args.graph, "prior_knowledge": {kind: items for kind, items in knowledge.items() if items}}
+    return {name: value for name, value in given.items() if value}

@@ -1,0 +1,246 @@
+"""`MixtureLiNGAM`: the analysis of one table, as a scikit-learn estimator."""
+
+import warnings
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, DensityMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from fastmix import report
+from fastmix.analysis import analyse
+from fastmix.dataset import Dataset
+from fastmix.errors import FastmixWarning, InputError, check_count
+from fastmix.readers import to_dataset
+from fastmix.readers.frames import as_frame
+from fastmix.readers.variables import column_names, named_values
+from fastmix.report.findings import only_findings
+from fastmix.result import Interval
+from fastmix.settings import Settings
+from fastmix.tables import result_tables
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class MixtureLiNGAM(DensityMixin, BaseEstimator):
+    """Bayesian causal discovery in data that mixes hidden classes, each a linear non-Gaussian acyclic model.
+
+    Matrices follow lingam: entry [i, j] is about the edge j -> i. docs/python.md lists all the fitted attributes.
+
+    Parameters
+    ----------
+    prior : "unit-free", "paper", UnitFreePrior or PaperPrior
+        "paper" suits only columns that share a scale and have noise variances near 1.
+    method : "auto", "smc", "prior-mc", "bayes-lingam", "ica-lingam" or "ica-mixture"
+    noise : "auto", "symmetric" or "skewed"
+    n_classes, max_classes : int or None
+        The number of classes, or the most to try; by default 1 to 2 ln N.
+    graphs : "all", "complete", "search" or a list of edge lists
+    graph_priors : a weight for each graph in ``graphs``, or a mapping from graph text to weight
+    prior_knowledge : PriorKnowledge, a mapping of its fields, or lingam's matrix
+    shared_graph : bool
+        If False, each class may have its own graph.
+    precision : float or None
+        Target standard error of the log evidence, in nats.
+    exhaustive : bool
+        Estimate every model at full precision.
+    n_draws : int
+        Draws from the prior, for "prior-mc".
+    random_state : int, numpy Generator or RandomState, or None
+    n_jobs : int or None
+        Cores to use; None is all. The results do not depend on it.
+    """
+
+    def __init__(
+        self,
+        *,
+        prior: Any = Settings.prior,
+        method: str = Settings.method,
+        noise: str = Settings.noise,
+        n_classes: int | None = Settings.n_classes,
+        max_classes: int | None = Settings.max_classes,
+        graphs: Any = Settings.graphs,
+        graph_priors: Any = Settings.graph_priors,
+        prior_knowledge: Any = Settings.prior_knowledge,
+        shared_graph: bool = Settings.shared_graph,
+        precision: float | None = Settings.precision,
+        exhaustive: bool = Settings.exhaustive,
+        n_draws: int = Settings.n_draws,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.prior = prior
+        self.method = method
+        self.noise = noise
+        self.n_classes = n_classes
+        self.max_classes = max_classes
+        self.graphs = graphs
+        self.graph_priors = graph_priors
+        self.prior_knowledge = prior_knowledge
+        self.shared_graph = shared_graph
+        self.precision = precision
+        self.exhaustive = exhaustive
+        self.n_draws = n_draws
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def fit(self, X: Any, y: Any = None, *, labels: Any = None) -> Self:
+        """Analyse an array, DataFrame or Arrow table. ``y`` is ignored.
+
+        ``labels`` has a known class for each row, or None, NaN or -1; or it names the column that has them.
+        Columns that are left out, rows that are dropped and doubts about the result are each a `FastmixWarning`.
+        """
+        settings = Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
+        dataset = to_dataset(X, labels=labels)
+        result = analyse(dataset, settings, _seed(self.random_state), self.n_jobs)
+        frame, classes = as_frame(X), result.classes
+
+        self.dataset_, self.result_ = dataset, result
+        self._input_names = column_names(frame)
+        self._by_name = _has_names(X)
+        self.n_features_in_ = frame.shape[1]
+        self.__dict__.pop("feature_names_in_", None)
+        if self._by_name:
+            self.feature_names_in_ = np.array(frame.columns, dtype=object)
+        self.columns_ = list(result.columns)
+
+        self.verdict_ = result.verdict
+        self.reasons_ = list(result.reasons)
+        self.warnings_ = list(result.warnings)
+        self.notices_ = list(dataset.notices)
+        self.n_dropped_ = dataset.n_dropped
+        self.checks_ = result.checks
+        self.graph_ = result.graph
+        self.probability_ = result.probability
+        self.graph_probabilities_ = result.graph_probabilities
+        self.edge_probabilities_ = result.edge_probabilities
+        self.approximate_ = result.approximate
+        self.causal_order_ = list(result.causal_order)
+        self.n_classes_ = result.n_classes
+        self.class_count_probabilities_ = result.class_count_probabilities
+        self.top_graph_, self.top_n_classes_ = result.top_graph, result.top_n_classes
+        self.log_bayes_factor_shared_ = result.log_bayes_factor_shared
+        self.evidence_ = pd.DataFrame([vars(row) for row in result.evidence])
+
+        self.class_graphs_ = [list(graph) for graph in classes.graphs]
+        self.label_names_ = list(dataset.label_names)
+        self.means_ = classes.mixture.means
+        self.weights_, self.weight_intervals_ = _split(classes.weights)
+        self.adjacency_matrices_, self.adjacency_intervals_ = _split(classes.coefficients)
+        self.total_effects_, self.total_effect_intervals_ = _split(classes.total_effects)
+        self.population_effects_, self.population_effect_intervals_ = _split(classes.population_effects)
+        self.memberships_ = np.full((len(dataset.rows) + dataset.n_dropped, len(classes.graphs)), np.nan)
+        self.memberships_[dataset.rows] = classes.memberships
+        self.labels_ = _most_probable(self.memberships_)
+
+        for message in (*dataset.notices, *result.warnings):
+            warnings.warn(message, FastmixWarning, stacklevel=2)
+        return self
+
+    def fit_predict(self, X: Any, y: Any = None, *, labels: Any = None) -> np.ndarray:
+        """Fit, and return ``labels_``."""
+        return self.fit(X, labels=labels).labels_
+
+    def predict(self, X: Any) -> np.ndarray:
+        """(N,) most probable class of each row; -1 where a value is missing."""
+        return _most_probable(self.predict_proba(X))
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """(N, K) probability of each class under the point estimate; NaN where a value is missing."""
+        values = self._values(X)
+        return self.result_.classes.mixture.memberships(values)
+
+    def score_samples(self, X: Any) -> np.ndarray:
+        """(N,) log density of each row under the point estimate; NaN where a value is missing."""
+        values = self._values(X)
+        return self.result_.classes.mixture.log_density(values)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Mean log density of the complete rows."""
+        return float(np.nanmean(self.score_samples(X)))
+
+    def sample(self, n_samples: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """(n_samples, d) new rows with the columns ``columns_``, and (n_samples,) their classes."""
+        check_is_fitted(self)
+        check_count("n_samples", n_samples)
+        return self.result_.classes.mixture.sample(n_samples, np.random.default_rng(_seed(self.random_state)))
+
+    def summary(self) -> str:
+        """The result in words, as ``fastmix fit`` prints it."""
+        return report.summary(self._findings())
+
+    def plot(self, kind: str = "all", *, x: object = None, y: object = None, ax: "Axes | None" = None) -> "Figure":
+        """Draw "classes", "evidence", "graph", "residuals" or "all"; see `fastmix.report.plot`."""
+        return report.plot(self._findings(), kind, x=x, y=y, ax=ax)
+
+    def to_networkx(self, min_probability: float | None = None) -> "nx.DiGraph":
+        """The selected graph, with any other edges of at least ``min_probability``."""
+        return report.to_networkx(self._findings(), min_probability)
+
+    def to_dot(self, min_probability: float | None = None) -> str:
+        """The graph of `to_networkx` in Graphviz's language."""
+        return report.to_dot(self._findings(), min_probability)
+
+    def to_html(self, title: str = "data") -> str:
+        """A self-contained page with the summary and the plots."""
+        return report.to_html(title, self._tables(title))
+
+    def to_frames(self, name: str = "data") -> dict[str, pd.DataFrame]:
+        """The tables that a sweep would write for a data set of this name."""
+        return {table: rows.to_pandas() for table, rows in self._tables(name).items()}
+
+    def _tables(self, name: str) -> dict[str, Any]:
+        check_is_fitted(self)
+        return result_tables(name, self.dataset_, self.result_)
+
+    def _findings(self) -> report.Findings:
+        return only_findings(self._tables("data"))
+
+    def _values(self, X: Any) -> np.ndarray:
+        """The fitted columns of new rows: by name if both tables have names, or else by position."""
+        check_is_fitted(self)
+        frame = as_frame(X)
+        if not (self._by_name and _has_names(X)):
+            names = self.columns_ if frame.shape[1] == len(self.columns_) else self._input_names
+            if frame.shape[1] != len(names):
+                raise InputError(
+                    f"X has {frame.shape[1]} features, but {type(self).__name__} is expecting {len(names)} features "
+                    "as input"
+                )
+            frame = frame.set_axis(names, axis=1)
+        return named_values(frame, self.columns_)
+
+
+def _has_names(X: Any) -> bool:
+    if isinstance(X, np.ndarray) and not X.dtype.names:
+        return False
+    named = isinstance(X, Dataset | dict | np.ndarray) or hasattr(X, "columns")
+    return named and all(isinstance(name, str) for name in as_frame(X).columns)
+
+
+def _seed(random_state: Any) -> int:
+    if random_state is None or isinstance(random_state, np.random.Generator | np.random.RandomState):
+        source = np.random.default_rng() if random_state is None else random_state
+        return int.from_bytes(source.bytes(4))
+    check_count("random_state", random_state, 0)
+    return int(random_state)
+
+
+def _split(interval: Interval) -> tuple[np.ndarray, np.ndarray]:
+    """The estimates, and their limits along a last axis of two."""
+    return interval.estimate, np.stack([interval.low, interval.high], axis=-1)
+
+
+def _most_probable(memberships: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(memberships[:, 0]), -1, memberships.argmax(axis=1))

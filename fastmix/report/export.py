@@ -1,0 +1,80 @@
+"""An analysis for other programs: Graphviz, networkx, JSON and plain tables."""
+
+import json
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fastmix.report.findings import Findings, Tables
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".parquet")
+
+
+def to_networkx(findings: Findings, min_probability: float | None = None) -> "nx.DiGraph":
+    """The selected graph, with any other edges of at least ``min_probability``.
+
+    Each edge has ``probability``, ``selected`` and ``weight``, its coefficient averaged over the classes by their
+    weights, and ``coefficient_0``, ``coefficient_1``, ... for the classes.
+    """
+    import networkx as nx
+
+    graph, mixture = nx.DiGraph(), findings.mixture
+    graph.add_nodes_from(findings.columns)
+    for edge in findings.likely_edges(math.inf if min_probability is None else min_probability):
+        cause, effect = edge["cause"], edge["effect"]
+        slopes = mixture.coefficients[:, findings.columns.index(effect), findings.columns.index(cause)]
+        attributes = {f"coefficient_{c}": slope for c, slope in enumerate(slopes.tolist())}
+        attributes |= {"probability": edge["probability"], "selected": edge["selected"]}
+        graph.add_edge(cause, effect, weight=float(mixture.weights @ slopes), **attributes)
+    return graph
+
+
+def to_dot(findings: Findings, min_probability: float | None = None) -> str:
+    """The same graph in Graphviz's language. Edges carry their probability, and are dashed if not selected."""
+    lines = [f"  {_dot_text(name)} [label={_dot_text(name.replace('&', '&amp;'))}];" for name in findings.columns]
+    for edge in findings.likely_edges(math.inf if min_probability is None else min_probability):
+        label = f"{edge['probability']:.2f}" if math.isfinite(edge["probability"]) else ""
+        style = "solid" if edge["selected"] else "dashed"
+        lines.append(f'  {_dot_text(edge["cause"])} -> {_dot_text(edge["effect"])} [label="{label}", style={style}];')
+    return "\n".join(["digraph fastmix {", *lines, "}", ""])
+
+
+def _dot_text(text: str) -> str:
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def to_json(findings: Findings) -> str:
+    """The row of ``selections`` with the rows of the smaller tables. Numbers that were not computed are null."""
+    document = {name: value for name, value in findings.selection.items() if value is not None}
+    document |= {name: getattr(findings, name) for name in ("columns", "label_names", "notices")}
+    document |= {name: getattr(findings, name) for name in ("classes", "effects", "edges")}
+    document["evidence"] = findings.evidence.to_pylist()
+    return json.dumps(finite(document), indent=2, allow_nan=False)
+
+
+def memberships_frame(tables: Tables) -> pd.DataFrame:
+    """For each row of one analysis, its position in the source, its class, and the probability of each class."""
+    table = tables["memberships"]
+    probabilities = np.stack(table["probabilities"].to_numpy())
+    return table.select(["row", "class_id"]).to_pandas().join(pd.DataFrame(probabilities).add_prefix("probability_"))
+
+
+def table_bytes(frame: pd.DataFrame, suffix: str) -> bytes:
+    """The content of a file with one of `TABLE_SUFFIXES`."""
+    if suffix.lower() == ".parquet":
+        return frame.to_parquet(index=False)
+    return frame.to_csv(index=False, sep="\t" if suffix.lower() == ".tsv" else ",", lineterminator="\n").encode()
+
+
+def finite(value: Any) -> Any:
+    """Plain data with None for NaN and infinity, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

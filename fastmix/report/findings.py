@@ -1,0 +1,102 @@
+"""One analysis's rows from each of the result tables."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fastmix.errors import InputError
+from fastmix.mixture import Mixture
+from fastmix.tables import RESULT_TABLES
+
+Record = dict[str, Any]
+Tables = Mapping[str, pa.Table]
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Records are rows of the table of the same name; docs/tables.md describes their fields."""
+
+    selection: Record
+    columns: list[str]
+    values: np.ndarray  # (N, d)
+    labels: np.ndarray  # (N,) most probable class of each row
+    label_names: list[str]  # of the first classes, where labels were given
+    notices: list[str]
+    evidence: pa.Table  # not records, as four variables give thousands of rows
+    classes: list[Record]
+    effects: list[Record]
+    edges: list[Record]
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        parameters = ("mixture_weight", "means", "coefficients", "scales", "shapes", "skews")
+        return Mixture(*(np.array([row[name] for row in self.classes], dtype=float) for name in parameters))
+
+    def class_name(self, c: int) -> str:
+        return f"class {c}" + (f" ({self.label_names[c]})" if c < len(self.label_names) else "")
+
+    def likely_edges(self, min_probability: float) -> list[Record]:
+        """The selected graph's edges, and others of at least this probability."""
+        return [edge for edge in self.edges if edge["selected"] or edge["probability"] >= min_probability]
+
+    def pooled_slope(self, x: int, y: int) -> float:
+        """The least-squares slope of one column on another, with the classes ignored."""
+        cause, effect = (self.values[:, j] - self.values[:, j].mean() for j in (x, y))
+        return float(cause @ effect / (cause @ cause))
+
+
+def each_findings(tables: Tables) -> Iterator[Findings | None]:
+    """For each row of ``selections``, its findings; None if a running sweep has since taken some of its rows away."""
+    groups = {
+        name: _Groups(tables[name], by_settings=name != "inputs") for name in RESULT_TABLES if name != "selections"
+    }
+    for selection in tables["selections"].to_pylist():
+        rows = {name: group[selection] for name, group in groups.items()}
+        if not all(map(len, rows.values())) or len(rows["memberships"]) != rows["inputs"]["n_rows"][0].as_py():
+            yield None
+            continue
+        source = rows["inputs"]
+        columns = source["variables"][0].as_py()
+        yield Findings(
+            selection,
+            columns,
+            source["data"][0].values.flatten().to_numpy().reshape(len(columns), -1).T,
+            rows["memberships"]["class_id"].to_numpy(),
+            source["label_names"][0].as_py(),
+            source["notices"][0].as_py(),
+            rows["evidence"],
+            *(rows[name].to_pylist() for name in ("classes", "effects", "edges")),
+        )
+
+
+class _Groups:
+    """A table's rows by data set and settings, without those two columns."""
+
+    def __init__(self, table: pa.Table, by_settings: bool) -> None:
+        self._keys = ["dataset", "settings"] if by_settings else ["dataset"]
+        self._table = table.drop_columns(self._keys)
+        self._runs: dict[tuple[str, ...], list[tuple[int, int]]] = {}
+        if not len(table):
+            return
+        changes = [pc.not_equal(table[key][1:], table[key][:-1]).to_numpy() for key in self._keys]
+        starts = np.flatnonzero(np.r_[True, np.any(changes, axis=0)])
+        names = zip(*(table[key].take(starts).to_pylist() for key in self._keys), strict=True)
+        for name, start, length in zip(names, starts, np.diff(starts, append=len(table)), strict=True):
+            self._runs.setdefault(name, []).append((int(start), int(length)))
+
+    def __getitem__(self, selection: Record) -> pa.Table:
+        runs = self._runs.get(tuple(selection[key] for key in self._keys), [(0, 0)])
+        return pa.concat_tables([self._table.slice(*run) for run in runs])
+
+
+def only_findings(tables: Tables) -> Findings:
+    """The findings in tables that hold one analysis."""
+    (findings,) = each_findings(tables)
+    if findings is None:
+        raise InputError("this data set's results are incomplete; run the sweep again, or wait for it")
+    return findings

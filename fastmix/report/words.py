@@ -1,0 +1,109 @@
+"""An analysis in plain words, the answer first."""
+
+import math
+
+from fastmix.graphs import NO_EDGES
+from fastmix.report.findings import Findings, Record
+
+_RUNNERS_UP = 4
+
+
+def summary(findings: Findings) -> str:
+    selection = findings.selection
+    sections = [
+        _answer(findings),
+        _classes(findings),
+        _alternatives(findings),
+        _bullets("Warnings", selection["warnings"]),
+        _bullets("Notes", findings.notices),
+        [_provenance(selection)],
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def probability_text(probability: float) -> str:
+    """Never 0 or 1, which an estimate cannot be."""
+    return ">0.999" if probability > 0.999 else "<0.001" if probability < 0.001 else f"{probability:.3f}"
+
+
+def _with_probability(probability: float) -> str:
+    return f" (probability {probability_text(probability)})" if math.isfinite(probability) else ""
+
+
+def _answer(findings: Findings) -> list[str]:
+    selection = findings.selection
+    edges = [edge for edge in findings.edges if edge["selected"]]
+    if selection["graph"] == NO_EDGES:
+        claim = "no column causes another within the classes"
+    elif not _shared(findings):
+        claim = f"the classes have different graphs, {selection['graph']}"
+    elif len(edges) == 1:
+        claim = f"{edges[0]['cause']} causes {edges[0]['effect']}"
+    else:
+        claim = f"the graph is {selection['graph']}"
+    claim += _with_probability(selection["probability"])
+    if selection["verdict"] == "decided":
+        return [f"Decided: {claim}."]
+    return [f"Undecided. The best guess is that {claim}.", *_bullets("Reasons", selection["reason_messages"])]
+
+
+def _shared(findings: Findings) -> bool:
+    return len({row["graph"] for row in findings.classes}) == 1
+
+
+def _classes(findings: Findings) -> list[str]:
+    k = len(findings.classes)
+    counts = {row["n_classes"]: row["probability"] for row in findings.selection["class_count_probabilities"]}
+    limits = ", with 95% credible intervals" if math.isfinite(findings.classes[0]["weight_low"]) else ""
+    slopes = [effect for effect in findings.effects if effect["selected"]]
+    heading = f"{k} class{'es' * (k > 1)}{_with_probability(counts.get(k, math.nan))}."
+    lines = [f"{heading} Weights{' and slopes' * bool(slopes)}{limits}:"]
+    for c, row in enumerate(findings.classes):
+        lines.append(f"  {findings.class_name(c)}: {row['n_members']:,} rows, weight {_estimate(row, 'weight', 2)}")
+        lines += [
+            f"    {effect['cause']} -> {effect['effect']}: slope {_estimate(effect, 'coefficient', 3)}"
+            for effect in slopes
+            if effect["class_id"] == c
+        ]
+    if k > 1 and slopes and len(findings.columns) == 2 and _shared(findings):
+        pooled = findings.pooled_slope(*(findings.columns.index(slopes[0][end]) for end in ("cause", "effect")))
+        opposite = all(effect["coefficient"] * pooled < 0 for effect in slopes)
+        lines.append(f"  With the classes ignored the slope is {pooled:.3g}{', the opposite sign' * opposite}.")
+    return lines
+
+
+def _estimate(row: Record, name: str, digits: int) -> str:
+    value, low, high = (row[name + end] for end in ("", "_low", "_high"))
+    if not math.isfinite(low):
+        return f"{value:.{digits}g}"
+    if high > low:  # enough digits to tell the limits apart
+        digits = max(digits, 2 + int(math.log10(max(abs(low), abs(high)) / (high - low))))
+    return f"{value:.{digits}g} ({low:.{digits}g} to {high:.{digits}g})"
+
+
+def _alternatives(findings: Findings) -> list[str]:
+    selection, lines = findings.selection, []
+    ranked = [row for row in selection["graph_probabilities"] if math.isfinite(row["probability"])]
+    if len(ranked) > 1:
+        lines.append("Most probable graphs:")
+        for rank, row in enumerate(ranked[: _RUNNERS_UP + 1], 1):
+            lines.append(f"  {rank}. {probability_text(row['probability']):>6}  {row['graph']}")
+    if len(findings.columns) > 2 and math.isfinite(selection["probability"]):
+        lines.append("Edge probabilities:")
+        for edge in sorted(findings.likely_edges(0.2), key=lambda edge: -edge["probability"]):
+            lines.append(f"  {probability_text(edge['probability']):>6}  {edge['cause']} -> {edge['effect']}")
+    if selection["approximate"]:
+        lines.append("The probabilities are approximate: the graphs were searched and not all scored.")
+    if math.isfinite(factor := selection["log_bayes_factor_shared"]):
+        side = "one graph for all classes" if factor >= 0 else "a graph for each class"
+        lines.append(f"The evidence favours {side} by {abs(factor):.1f} nats.")
+    return lines
+
+
+def _bullets(heading: str, items: list[str]) -> list[str]:
+    return [f"{heading}:", *(f"  - {item}" for item in items)] if items else []
+
+
+def _provenance(selection: Record) -> str:
+    size = f"{selection['n_rows']:,} rows of {selection['n_variables']} variables"
+    return f"From {size}; method {selection['method']}, prior {selection['prior']}, noise {selection['noise']}."
