@@ -4,8 +4,8 @@
 a job's grid of model settings. An analysis puts at least one row in each of `RESULT_TABLES`.
 """
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ def _schema(*groups: Mapping[str, pa.DataType], **columns: pa.DataType) -> pa.Sc
 
 _KEY = {"dataset": _TEXT, "settings": _TEXT}
 _TRUTH = {"true_graph": _TEXT, "true_n_classes": _INT}
-_RECIPE = {f"sim_{field.name}": _RECIPE_TYPES[field.type] for field in fields(Simulation)} | {"replicate": _INT}
+_RECIPE = {f"sim_{item.name}": _RECIPE_TYPES[item.type] for item in fields(Simulation)} | {"replicate": _INT}
 
 SCHEMAS: dict[str, pa.Schema] = {
     "inputs": _schema(
@@ -148,7 +148,23 @@ class Origin:
     replicate: int | None = None
 
 
-def result_tables(
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of a table: whole ``columns``, and values that they all share. One row if there are no columns."""
+
+    constants: Mapping[str, Any]
+    columns: Mapping[str, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()))) if self.columns else 1
+
+    def array(self, column: pa.Field) -> pa.Array:
+        if column.name in self.columns:
+            return pa.array(self.columns[column.name], column.type)
+        return pa.repeat(pa.scalar(self.constants.get(column.name), column.type), len(self))
+
+
+def result_rows(
     name: str,
     dataset: Dataset,
     result: Result,
@@ -158,37 +174,38 @@ def result_tables(
     seed: int | None = None,
     task: str | None = None,
     seconds: float | None = None,
-) -> dict[str, pa.Table]:
+) -> dict[str, Rows]:
     """The rows of one analysis in each of `RESULT_TABLES`. ``task`` is the key under which a sweep files them."""
     key = {"dataset": name, "settings": settings}
     about = key | _description(dataset, origin or Origin())
     run = {"seed": seed, "task": task, "seconds": seconds}
     model = {"prior": result.prior, "method": result.method, "noise": result.noise}
-    evidence = {field.name: [getattr(row, field.name) for row in result.evidence] for field in fields(ModelEvidence)}
+    evidence = {item.name: [getattr(row, item.name) for row in result.evidence] for item in fields(ModelEvidence)}
     return {
-        "inputs": build_table("inputs", about | _input(dataset)),
-        "evidence": build_table("evidence", key | model, evidence),
-        "classes": build_table("classes", key, _classes(result)),
-        "effects": build_table("effects", key, _effects(result)),
-        "edges": build_table("edges", key, _edges(dataset, result)),
-        "memberships": build_table("memberships", key, _memberships(dataset, result)),
-        "selections": build_table("selections", about | model | run | _selection(dataset, result)),
+        "inputs": Rows(about | _input(dataset)),
+        "evidence": Rows(key | model, evidence),
+        "classes": Rows(key, _classes(result)),
+        "effects": Rows(key, _effects(result)),
+        "edges": Rows(key, _edges(dataset, result)),
+        "memberships": Rows(key, _memberships(dataset, result)),
+        "selections": Rows(about | model | run | _selection(dataset, result)),
     }
 
 
-def build_table(name: str, constants: Mapping[str, Any], columns: Mapping[str, Any] | None = None) -> pa.Table:
-    """A table from whole ``columns`` and values that all its rows share; one row if there are no columns.
+def result_tables(name: str, dataset: Dataset, result: Result, **context: Any) -> dict[str, pa.Table]:
+    """`result_rows` as Arrow tables."""
+    return {table: build_table(table, [rows]) for table, rows in result_rows(name, dataset, result, **context).items()}
 
-    What the schema has and neither mapping gives is null.
-    """
-    columns = columns or {}
-    n = len(next(iter(columns.values()))) if columns else 1
-    schema = SCHEMAS[name]
+
+def build_table(name: str, pieces: Sequence[Rows]) -> pa.Table:
+    """One table from the rows of many analyses, which is much cheaper than one each. What they do not give is null."""
+    schema, whole = SCHEMAS[name], {column for piece in pieces for column in piece.columns}
+    owners = pa.array(np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces]))
     arrays = [
-        pa.array(columns[field.name], field.type)
-        if field.name in columns
-        else pa.repeat(pa.scalar(constants.get(field.name), field.type), n)
-        for field in schema
+        pa.concat_arrays([piece.array(column) for piece in pieces])
+        if column.name in whole
+        else pa.array([piece.constants.get(column.name) for piece in pieces], column.type).take(owners)
+        for column in schema
     ]
     return pa.Table.from_arrays(arrays, schema=schema)
 
@@ -198,7 +215,7 @@ def _description(dataset: Dataset, origin: Origin) -> dict[str, Any]:
     about: dict[str, Any] = {"n_rows": n_rows, "n_variables": n_variables, "n_dropped": dataset.n_dropped}
     about |= {"source": origin.source, "digest": origin.digest, "replicate": origin.replicate}
     if origin.recipe:
-        about |= {f"sim_{name}": value for name, value in asdict(origin.recipe).items()}
+        about |= {f"sim_{name}": value for name, value in vars(origin.recipe).items()}
     if truth := dataset.truth:
         about |= {"true_graph": graph_text(truth.graph, dataset.columns), "true_n_classes": truth.n_classes}
     return about

@@ -1,12 +1,15 @@
 """A dry run: what is left of a job, and how long it would take, from a short trial of a few of its tasks."""
 
 import time
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.candidates import count_models
 from fastmix.errors import InputError
 from fastmix.sweep.job import Job
 from fastmix.sweep.parts import DamagedPart, Parts
@@ -14,12 +17,18 @@ from fastmix.sweep.plan import Name, Plan, Task
 from fastmix.sweep.runners import LocalRunner
 from fastmix.sweep.status import duration
 from fastmix.sweep.store import check_folder, task_keys
-from fastmix.sweep.work import Batch, Order, Report
+from fastmix.sweep.work import TIMEOUT, Batch, Fault, Order, Outcome
 from fastmix.tables import SCHEMAS
 
 _TRIALS = 24
 _TRIAL_SECONDS = 10.0  # no trial starts after this
 _TRIAL_LIMIT = 20.0
+
+
+class _Trial(NamedTuple):
+    n_models: int
+    seconds: float
+    finished: bool
 
 
 def estimate(job: Job, folder: Path, retry_failed: bool) -> list[str]:
@@ -49,30 +58,40 @@ def _stored(folder: Path, table: str) -> dict[Name, str | None]:
     return keys
 
 
-def _forecast(job: Job, sample: list[Task], n_tasks: int) -> list[str]:
-    seconds, problems, cut_short = [], [], False
+def _forecast(job: Job, sample: list[Task], n_tasks: int) -> Iterator[str]:
+    trials: list[_Trial] = []
     with closing(LocalRunner(job.run.workers)) as runner:
-        warm = list(job.models.values())
-        if not isinstance(answer := runner.submit(Batch(warm=warm)).result(), Report):
-            raise InputError(f"the workers cannot start: {answer.message}")
+        runner.submit(Batch(warm=list(job.models.values()))).result()
         end = time.monotonic() + _TRIAL_SECONDS
         for task in sample:
-            order = Order(task.name, task.key, task.source.origin, task.source.loader(True), task.settings, job.seed)
-            answer = runner.submit(Batch([order], warm, _TRIAL_LIMIT)).result()
-            outcome = answer.outcomes[0] if isinstance(answer, Report) else None
-            fault = answer.outcomes[0].fault if isinstance(answer, Report) else answer
-            if fault and fault.kind != "timeout":
-                problems.append(f"would fail: {task.source.name}: {fault.message}")
-            else:
-                cut_short |= not (outcome and outcome.finished)
-                seconds.append(
-                    outcome.seconds * (1 + len(outcome.left) / max(outcome.n_steps, 1)) if outcome else _TRIAL_LIMIT
-                )
+            try:
+                trials.append(_try(task, job.seed, runner))
+            except InputError as error:
+                yield f"would fail: {task.source.name}: {error}"
             if time.monotonic() > end:
                 break
-        workers = runner.workers()
-    if not seconds:
-        return [*problems, "time: unknown, since every task that was tried failed"]
-    total = fmean(seconds) * n_tasks / workers
-    basis = f"workers: {workers}, tasks tried: {len(seconds)}, mean {fmean(seconds):.3g} s"
-    return [*problems, f"time: {'at least' if cut_short else 'about'} {duration(total)} ({basis})"]
+    if not trials:
+        yield "time: unknown, since every task that was tried failed"
+        return
+    seconds, workers = fmean(trial.seconds for trial in trials), runner.workers()
+    bound = "about" if all(trial.finished for trial in trials) else "at least"
+    yield f"models (graph and class count) in a task: about {fmean(trial.n_models for trial in trials):,.0f}"
+    yield (
+        f"time: {bound} {duration(seconds * n_tasks / workers)} "
+        f"(workers: {workers}, tasks tried: {len(trials)}, mean {seconds:.3g} s)"
+    )
+
+
+def _try(task: Task, seed: int, runner: LocalRunner) -> _Trial:
+    """One time slice of a task. If that does not finish it, the steps known to be left are costed at the same pace."""
+    load = task.source.loader(shared_disk=True)
+    n_rows, n_variables = load().values.shape
+    n_models = count_models(n_rows, n_variables, task.settings)
+    order = Order(task.name, task.key, task.source.origin, load, task.settings, seed)
+    answer = runner.submit(Batch([order], time_limit=_TRIAL_LIMIT)).result()
+    if answer == TIMEOUT:
+        return _Trial(n_models, _TRIAL_LIMIT, False)
+    outcome = Outcome(fault=answer) if isinstance(answer, Fault) else answer.outcomes[0]
+    if outcome.fault:
+        raise InputError(outcome.fault.message)
+    return _Trial(n_models, outcome.seconds * (1 + len(outcome.left) / max(outcome.n_steps, 1)), outcome.finished)

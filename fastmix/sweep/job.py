@@ -1,5 +1,6 @@
 """Job files, read and checked. docs/jobs.md describes them."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
@@ -61,15 +62,19 @@ def load_job(path: str | Path, **run_options: Any) -> Job:
         raise InputError(f"cannot read the job file {path}: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"{path} is not a valid TOML job file: {error}") from None
+    try:
+        json.dumps(document)
+    except TypeError:
+        raise InputError(f"{path} holds a date or a time, which no setting takes; put it in quotes") from None
     check_keys("key in the job file", document, ("seed", "data", "simulation", "model", "run"))
     seed = document.get("seed", 0)
     check_count("seed", seed, 0, 2**63 - 1)
+    models = _models(_sections(document, "model") or [{}])
     data: list[Iterable[Source]] = [FileSet(section, path.parent) for section in _sections(document, "data")]
-    data += [SimulationGrid(section, seed) for section in _sections(document, "simulation")]
+    data += [SimulationGrid(section, seed, len(models)) for section in _sections(document, "simulation")]
     if not data:
         raise InputError(f"{path} names no data; add a [data] or a [simulation] section")
     run = {key: value for section in _sections(document, "run") for key, value in section.items()}
-    models = _models(_sections(document, "model") or [{}])
     return Job(text, seed, tuple(data), models, RunOptions.from_mapping(run | run_options))
 
 
@@ -104,11 +109,7 @@ def _models(sections: list[dict[str, Any]]) -> dict[str, Settings]:
         named = "name" in section or len(sections) == 1
         for cell in grids.expand(axes):
             settings = Settings.from_mapping(fixed | cell)
-            try:
-                label = grids.label(cell if named else fixed | cell, section.get("name"))
-                grids.label(fixed)
-            except TypeError:
-                raise InputError("a model setting cannot be a date or a time; put it in quotes") from None
+            label = grids.label(cell if named else fixed | cell, section.get("name"))
             if models.setdefault(label, settings) is not settings:
                 raise InputError(f"the job has two models labelled {label!r}")
     return models

@@ -13,7 +13,7 @@ from fastmix.sweep.plan import Name, Plan, Task
 from fastmix.sweep.sources import Loader
 from fastmix.sweep.store import Store
 from fastmix.sweep.work import TIMEOUT, Batch, Fault, Order, Outcome, Report
-from fastmix.tables import build_table
+from fastmix.tables import Rows, build_table
 
 _BATCH_SECONDS = 2.0
 _LARGEST_BATCH = 256
@@ -129,6 +129,7 @@ class Schedule:
     def _fail(self, task: Task, fault: Fault, attempts: int) -> None:
         row = {"dataset": task.source.name, "settings": task.label, "source": task.source.origin.source}
         texts = {key: text and text.encode(errors="backslashreplace").decode() for key, text in asdict(fault).items()}
-        self._store.add({"failures": build_table("failures", row | texts | {"attempts": attempts, "task": task.key})})
+        failure = Rows(row | texts | {"attempts": attempts, "task": task.key})
+        self._store.add({"failures": build_table("failures", [failure])})
         self.failed += 1
         self._on_failure(task.name, fault)

@@ -28,12 +28,12 @@ class _Simulated(Source):
 class SimulationGrid:
     """One section: a recipe for each combination of its values, and ``replicates`` data sets from each."""
 
-    def __init__(self, section: Mapping[str, Any], seed: int) -> None:
+    def __init__(self, section: Mapping[str, Any], seed: int, n_models: int) -> None:
         check_keys("key in [simulation]", section, [*_FIELDS, "replicates", "name"])
         self._seed, self._replicates = seed, section.get("replicates", 1)
         check_count("replicates", self._replicates)
         cells = grids.expand({key: v if isinstance(v, list) else [v] for key, v in section.items() if key in _FIELDS})
-        check_size(len(cells) * self._replicates)
+        check_size(len(cells) * self._replicates * n_models)
         self._cells = [(_recipe(cell), grids.label(cell, section.get("name")) or "simulation") for cell in cells]
 
     def __iter__(self) -> Iterator[Source]:

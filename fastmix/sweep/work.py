@@ -18,7 +18,7 @@ from fastmix.settings import Settings
 from fastmix.sweep.digest import digest
 from fastmix.sweep.plan import Name
 from fastmix.sweep.sources import Loader
-from fastmix.tables import RESULT_TABLES, Origin, result_tables
+from fastmix.tables import RESULT_TABLES, Origin, Rows, build_table, result_rows
 
 ANALYSIS = "fastmix.analysis"  # by name, so that the parent never loads Numba
 SLICE = 5.0  # seconds after which a worker starts nothing new and reports
@@ -103,18 +103,18 @@ def prepare(analysis: str, all_settings: Sequence[Settings]) -> None:
 
 def run_batch(batch: Batch) -> Report:
     outcomes: list[Outcome] = []
-    rows: list[dict[str, pa.Table]] = []
+    rows: list[dict[str, Rows]] = []
     import_module(batch.analysis)
     end = time.perf_counter() + SLICE
     for order in batch.orders:
         outcomes.append(_follow(order, batch, end, rows))
         if time.perf_counter() > end:
             break
-    tables = {name: pa.concat_tables(one[name] for one in rows).combine_chunks() for name in RESULT_TABLES if rows}
+    tables = {name: build_table(name, [one[name] for one in rows]) for name in RESULT_TABLES if rows}
     return Report(outcomes, tables)
 
 
-def _follow(order: Order, batch: Batch, end: float, rows: list[dict[str, pa.Table]]) -> Outcome:
+def _follow(order: Order, batch: Batch, end: float, rows: list[dict[str, Rows]]) -> Outcome:
     started, outcome = time.perf_counter(), Outcome()
     if batch.time_limit:
         end = min(end, started + batch.time_limit - order.spent)
@@ -139,7 +139,7 @@ def _follow(order: Order, batch: Batch, end: float, rows: list[dict[str, pa.Tabl
                 "task": order.key,
             }
             seconds = order.spent + time.perf_counter() - started
-            rows.append(result_tables(order.name[0], loaded.dataset, result, seconds=seconds, **about))
+            rows.append(result_rows(order.name[0], loaded.dataset, result, seconds=seconds, **about))
             outcome.finished = True
     except Exception as error:
         outcome.fault = Fault.of(error)
