@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from fastmix.kernels.likelihood import LOWEST_LOG_SHAPE
 from fastmix.logweights import normalize
 from fastmix.mixture import Mixture
 from fastmix.result import Classes, Interval
@@ -60,7 +61,7 @@ def summarize(target: Target, found: Pooled) -> Classes:
         sample.origin + means * sample.unit,
         slopes.estimate,
         np.exp(log_sds) * sample.unit,
-        np.exp(log_shapes),
+        np.exp(np.maximum(log_shapes, LOWEST_LOG_SHAPE)),
         skews,
     )
     memberships = mixture.memberships(sample.values)

@@ -25,16 +25,20 @@ from fastmix.kernels.maths import (
     rough_exp2,
     rough_falloff,
     rough_log2,
+    rough_log2_1p,
 )
 
 _LOG2_LOG2E = float(np.log2(LOG2E))
+# Below a shape of 0.1 the density is a spike narrower than float32 can resolve, and a residual that rounds to 0 would
+# gain hundreds of nats that the model does not give it. Lower shapes count as 0.1.
+LOWEST_LOG_SHAPE = float(np.log(0.1))
 
 
 @helper
 def noise_terms(model: Model, theta: np.ndarray, c: int, block: int) -> tuple[Any, Any, Any, Any, Any]:
     """(log2 of the peak density, the intercept at the mode, l, k for e < 0, k for e > 0) of a block."""
     slot = model.start[c, block]
-    log_shape = minimum(maximum(load(theta, (c, slot + 1)), -12), 12)
+    log_shape = minimum(maximum(load(theta, (c, slot + 1)), LOWEST_LOG_SHAPE), 12)
     shape, inverse = exp(log_shape), exp(0 - log_shape)
     log_gamma_1 = log_gamma(inverse)
     log_width = load(theta, (c, slot)) + (log_gamma_1 - log_gamma(3 * inverse)) * 0.5
@@ -116,7 +120,7 @@ def add_logs(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """out = log2(2^a + 2^b) for (N, 16) arrays."""
     for n in range(len(out)):
         x, y = load(a, n), load(b, n)
-        store(out, n, maximum(x, y) + rough_log2(1 + rough_falloff(x - y)))
+        store(out, n, maximum(x, y) + rough_log2_1p(rough_falloff(x - y)))
 
 
 @helper

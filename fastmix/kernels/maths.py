@@ -41,6 +41,7 @@ _EXP = (0.693147203, 0.240226479, 0.0555033246, 0.00961843735, 0.0013398879, 0.0
 _LOG_ROUGH = (1.44271349, -0.721131826, 0.479347739, -0.367490455, 0.322157945, -0.206593522)
 _LOG = (1.44269487, -0.721347128, 0.480922532, -0.360721203, 0.28765661, -0.238519237, 0.217379784, -0.210304839, 0.125413214)  # fmt: skip
 _SIN = (3.14158202, -5.16714273, 2.54189839, -0.554634478)
+_LOG_1P = (1.44255313, -0.71828173, 0.458269815, -0.279535903, 0.123449225, -0.0264566054)  # log2(1 + x) / x on [0, 1]
 _SQRT_HALF_BITS = 0x3F3504F3
 
 
@@ -107,6 +108,7 @@ rough_exp2 = _unary(lambda builder, x: _exp2(builder, _clamped(builder, x), _EXP
 rough_falloff = _unary(_falloff)  # 2^-|x|
 log2 = _unary(lambda builder, x: _log2(builder, x, _LOG))  # -127 at 0
 rough_log2 = _unary(lambda builder, x: _log2(builder, x, _LOG_ROUGH))
+rough_log2_1p = _unary(lambda builder, x: _horner(builder, x, (0.0, *_LOG_1P)))  # log2(1 + x) for x in [0, 1]
 _sin_pi = _unary(lambda builder, x: builder.fmul(_horner(builder, builder.fmul(x, x), _SIN), x))
 
 

@@ -27,6 +27,7 @@ from fastmix.kernels.reference import block_span, colour, log_reference, whiten
 
 # Kinds of move: intercept and slopes; noise sd and class weight; noise shape and skew; all, by way of the reference.
 LINE, SCALE, SHAPE, REDRAW = range(4)
+_NONE = -1
 _ACCEPTANCE = 0.3
 
 
@@ -124,12 +125,14 @@ def _fill(rows: np.ndarray, value: float) -> None:
 
 @helper
 def _update_block(model: Model, prior: PriorTerms, reference: Reference, chains: Chains, plan: Any, state: Any) -> Any:
-    """Make two moves on one block. ``state`` and the result are (log likelihood, log prior)."""
+    """Make a few moves on one block. ``state`` and the result are (log likelihood, log prior)."""
     c, block, kinds, beta, anchored, base = plan
     theta, saved, z = chains.theta, chains.saved[0], chains.saved[1]
     span, n_rows = block_span(model, c, block), model.x.shape[1]
     log_like, log_density = state
-    for kind in kinds:
+    for kind in kinds:  # a LINE move reads the prior's terms, so it can only come first
+        if kind == _NONE:
+            break
         for slot in range(span[0], span[1]):
             store(saved, slot, load(theta, (c, slot)))
         old_start = whiten(reference, c, span, theta[c], z) if anchored else log_density
@@ -151,7 +154,7 @@ def _update_block(model: Model, prior: PriorTerms, reference: Reference, chains:
         log_like, log_density = where(accept, new_like, log_like), where(accept, new_density, log_density)
         chains.steps[1, c, block, kind] += total(where(accept, 1, 0)) / WIDTH - _ACCEPTANCE
         chains.steps[2, c, block, kind] += 1
-        class_terms(model, prior, theta, c, chains.terms[c])
+    class_terms(model, prior, theta, c, chains.terms[c])
     return log_like, log_density
 
 
@@ -198,7 +201,7 @@ def run_chains(model: Model, prior: PriorTerms, reference: Reference, chains: Ch
             class_densities(model, current, chains.buffer, chains.classes)
             state = mix_classes(chains.classes, current), log_prior(model, prior, current, chains.terms)[0]
         if beta >= 0:
-            kinds = (REDRAW, g % 3) if anchored else (2 * g % 3, (2 * g + 1) % 3)
+            kinds = (g % 3, REDRAW, _NONE) if anchored else (LINE, SCALE, SHAPE)
             state = _sweep(model, prior, reference, chains, (kinds, beta, anchored), state)
             for c in range(len(theta)):
                 for slot in range(theta.shape[1]):

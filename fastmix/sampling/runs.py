@@ -19,8 +19,8 @@ from fastmix.sampling.target import Target
 _MOST_STEPS = 2000
 _KEPT_GROUPS = 8  # of 16 posterior draws
 _INFLATION = 1.2  # of the reference's variances: annealing from too narrow a start misses mass
-_CLIMB_SWEEPS = 6
-_MOST_CLIMBS = 40
+_CLIMB_SWEEPS = 4
+_MOST_CLIMBS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +55,16 @@ def anchored_run(target: Target, starts: np.ndarray, sweeps: int, rng: np.random
         cost += _CLIMB_SWEEPS
         ranking = np.argsort(-heights, kind="stable")
         previous, level = level, heights[ranking[: WIDTH // 4]].mean()
-        if level - previous < noise / 2 or target.n_classes == 1 and np.ptp(heights) < 2 * noise:
+        if level - previous < noise / 3:
             break
         chains.theta[..., ranking[WIDTH // 2 :]] = chains.theta[..., ranking[: WIDTH // 2]]
     chains.theta[...] = chains.theta[..., ranking[:1]]
-    pilot = max(12, sweeps // 2)
-    for anchored in (False, True):
-        fit_reference(target.model, advance(pilot, anchored)[0][pilot // 4 :], _INFLATION, reference)
+    for count, anchored in ((max(6, sweeps // 3), False), (max(9, sweeps // 2), True)):
+        fit_reference(target.model, advance(count, anchored)[0][count // 3 :], _INFLATION, reference)
+        cost += count
     start = blank(sweeps, *starts.shape[1:])
     draw_reference(target.model, reference, chains.stream, chains.saved[1], start)
-    return _anneal(target, prior, reference, chains, start, cost + 2 * pilot)
+    return _anneal(target, prior, reference, chains, start, cost)
 
 
 def _anneal(
