@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from scipy.special import logsumexp, softmax
+from sklearn.metrics import adjusted_rand_score
+
+from fastmix.errors import InputError
+from fastmix.graphs import adjacency, all_graphs, causal_order
+from fastmix.knowledge import resolve_knowledge
+from fastmix.search import class_scores, log_graph_prior, search
+from fastmix.simulation import Simulation
+
+
+def standardized(values):
+    return (values - values.mean(axis=0)) / values.std(axis=0)
+
+
+def run(values, n_classes, knowledge=None, shared=True, skewed=False, labels=None):
+    """A search whose given start knows nothing about the classes."""
+    constraints = resolve_knowledge(knowledge, [f"x{i}" for i in range(values.shape[1])])
+    start = np.random.default_rng(0).dirichlet(np.ones(n_classes), len(values))
+    return search(standardized(values), start, constraints, 0, shared=shared, skewed=skewed, labels=labels)
+
+
+@pytest.mark.parametrize(
+    ("simulation", "skewed"),
+    [
+        (Simulation(900, 3, 8, rescale=True), False),
+        (Simulation(600, 3, 6, spread=0.5, rescale=True), False),
+        (Simulation(600, 2, 5, noise="skewed"), True),
+        (Simulation(5100, 5, 8), False),
+    ],
+)
+def test_the_true_graph_and_classes_are_found(simulation, skewed):
+    data = simulation.draw(0)
+    found = run(data.values, simulation.n_classes, skewed=skewed)
+    scores = [score for _, score in found.models]
+    assert found.models[0][0] == (data.truth.graph,) * simulation.n_classes
+    assert scores == sorted(scores, reverse=True) and len(dict(found.models)) == len(scores) > 1
+    assert ((found.edge_probabilities > 0.5) == adjacency(data.truth.graph, simulation.n_variables)).all()
+    assert adjusted_rand_score(data.truth.labels, found.memberships.argmax(axis=1)) > 0.6
+
+
+def test_scores_peak_at_the_true_number_of_classes():
+    values = Simulation(400, 3, 4).draw(1).values
+    assert np.argmax([run(values, k).models[0][1] for k in range(1, 6)]) == 2
+
+
+def test_the_same_seed_gives_the_same_proposal():
+    values = Simulation(150, 2, 4, spread=0.5).draw(0).values
+    first, second = run(values, 2), run(values, 2)
+    assert first.models == second.models and (first.edge_probabilities == second.edge_probabilities).all()
+
+
+def test_each_class_can_have_its_own_direction():
+    one, other = (Simulation(300, 1, spread=0, shuffle=False, noise="uniform").draw(seed).values for seed in (0, 1))
+    values = np.vstack([one, other[:, ::-1] + 4])
+    found = run(values, 2, shared=False)
+    graphs, score = found.models[0]
+    assert graphs[found.memberships[:300].sum(axis=0).argmax()] == ((0, 1),)
+    assert graphs[found.memberships[300:].sum(axis=0).argmax()] == ((1, 0),)
+    assert found.edge_probabilities == pytest.approx(np.array([[0, 0.5], [0.5, 0]]), abs=0.05)
+    assert score > run(values, 2).models[0][1] + 10
+
+
+def test_known_labels_are_kept_and_name_the_classes():
+    data = Simulation(300, 3, 4).draw(0)
+    labels = np.where(np.arange(300) < 30, data.truth.labels, -1)
+    labels[0] = (labels[0] + 1) % 3
+    memberships = run(data.values, 3, labels=labels).memberships
+    assert (memberships[:30] == np.eye(3)[labels[:30]]).all()
+    assert np.mean(memberships.argmax(axis=1) == data.truth.labels) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_under_random_knowledge_the_search_finds_the_best_allowed_graph(seed):
+    rng, data = np.random.default_rng(seed), Simulation(200, 1, 4).draw(seed)
+    a, b, c, d = rng.permutation(4)
+    matrix = np.full((4, 4), -1)
+    matrix[b, a], matrix[d, c], matrix[c, a] = 1, 0, rng.integers(2)
+    knowledge = matrix if seed % 2 else {"required": [(a, b)], "forbidden": [(a, c)], "tiers": [c, d]}
+    graphs = list(filter(resolve_knowledge(knowledge, data.columns).allows, all_graphs(4)))
+    scores = class_scores(standardized(data.values), np.ones((200, 1)), graphs, False)[0]
+    found = run(data.values, 1, knowledge)
+    assert {model[0] for model, _ in found.models} <= set(graphs)
+    assert scores[graphs.index(found.models[0][0][0])] > scores.max() - 1
+    exact = np.einsum("g,gij->ij", softmax(scores), [adjacency(graph, 4) for graph in graphs])
+    assert found.edge_probabilities == pytest.approx(exact, abs=0.15)
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_more_classes_and_variables_than_the_rows_can_support_give_finite_scores(shared):
+    found = run(Simulation(12, 1, 6).draw(0).values, 5, shared=shared, skewed=True)
+    assert np.isfinite([score for _, score in found.models]).all()
+    assert found.memberships.sum(axis=1) == pytest.approx(1)
+    assert all(len(causal_order(graph, 6)) == 6 for graphs, _ in found.models for graph in graphs)
+
+
+def test_class_scores_pick_the_graph_of_each_class():
+    first, second = (Simulation(400, 1, 3, n_edges=2, spread=0).draw(seed) for seed in (0, 2))
+    assert first.truth.graph != second.truth.graph
+    values, memberships = standardized(np.vstack([first.values, second.values])), np.eye(2).repeat(400, axis=0)
+    best = class_scores(values, memberships, all_graphs(3), False).argmax(axis=1)
+    assert [all_graphs(3)[i] for i in best] == [first.truth.graph, second.truth.graph]
+
+
+@pytest.mark.parametrize("d", [2, 3, 4, 5])
+def test_the_graph_prior_is_normalized_and_uniform_up_to_four_variables(d):
+    log_priors = [log_graph_prior(graph, d) for graph in all_graphs(d)]
+    assert logsumexp(log_priors) == pytest.approx(0, abs=1e-9)
+    assert (log_priors[0] == log_priors[-1]) == (d <= 4)
+
+
+def test_too_many_variables_are_refused():
+    with pytest.raises(InputError, match="from 2 to 20, not 21"):
+        run(Simulation(50, 1, 21).draw(0).values, 1)
