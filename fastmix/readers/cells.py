@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from statistics import mode
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +15,8 @@ _MISSING = frozenset(
 ) | {"?", ".", "-", "--", "---", "\u2013", "\u2014", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#null!"}
 _SPACES = " \u00a0\u2009\u202f"
 _GROUPERS = f"{_SPACES}'\u2019"
-_UNITS = "%$€£¥₹"
+UNIT_NAME = "[kcmnµμ]?[gmlLs]|°[CF]?|yr|years?|days?|h|min|[hkM]?Pa|k?Hz|[mk]?[VW]|ppm|lbs?|in|ft|USD|EUR"
+_UNIT = re.compile(f"[%$€£¥₹]|(?<=[0-9{_SPACES}])(?:{UNIT_NAME})$")
 
 
 def _pattern(decimal: str) -> str:
@@ -47,7 +49,7 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether one cell is a number under either decimal mark."""
-    cell = re.sub(f"[{_UNITS}]", "", cell).strip()
+    cell = _UNIT.sub("", cell.strip()).strip()
     if _ANY_NUMBER.match(cell):
         return True
     for pattern, replacement in _RESPELLINGS:
@@ -75,12 +77,14 @@ class TextColumn:
         self.counts = {decimal: int(fits.sum()) for decimal, fits in self._fits.items()}
 
     def _respell(self) -> None:
-        """Take off a unit sign that most cells carry. The cells without it are then not numbers."""
-        first = re.search(f"[{_UNITS}]", self.text.drop_null()[0].as_py())
-        if first and (marked := _matches(self.text, f"[{first[0]}]")).sum() > self.n_filled / 2:
-            self.unit = first[0]
-            bare = pc.replace_substring_regex(self.text, f"[{_SPACES}]*[{self.unit}][{_SPACES}]*", "")
-            self._plain = pc.if_else(marked, bare, None)
+        """Take off a unit that most cells carry. The cells without it are then not numbers."""
+        units = [_UNIT.search(cell) for cell in self.text.drop_null()[:20].to_pylist()]
+        if unit := mode(found[0] if found else "" for found in units):
+            gap, sign = f"[{_SPACES}]*", re.escape(unit)
+            pattern = f"^([-+(]?){sign}{gap}|{gap}{sign}$"
+            if (marked := _matches(self.text, pattern)).sum() > self.n_filled / 2:
+                bare = pc.replace_substring_regex(self.text, pattern, r"\1", max_replacements=1)
+                self.unit, self._plain = unit, pc.if_else(marked, bare, None)
         for pattern, replacement in _RESPELLINGS:
             self._plain = pc.replace_substring_regex(self._plain, pattern, replacement)
 
@@ -140,7 +144,7 @@ def parse_columns(
         elif not decimal and not column.decimal and (cell := column.first_with("." if mark == "," else ",")):
             notices.append(f"column {column.name!r} was read with thousands separators, as in {cell!r}")
         if column.unit:
-            notices.append(f"column {column.name!r} was read without its {column.unit} signs")
+            notices.append(f"column {column.name!r} was read without its unit, {column.unit}")
         numbers = column.numbers(mark or ".")
         if np.isnan(numbers).sum() > column.text.null_count:
             strays = np.flatnonzero(np.isnan(numbers) & _matches(column.text, ""))

@@ -14,12 +14,13 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
 )
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE = 65_536
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0{2,}")
 
 
 def choose_encoding(data: bytes, given: str | None, notices: list[str]) -> str:
     """An encoding that decodes all of ``data``. A guess is put in ``notices``."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or given or _unmarked_utf16(data)
-    if not encoding and b"\0" in data[:_SAMPLE]:
+    if not encoding and len(_BINARY.findall(head := data[:_SAMPLE])) > len(head) / 50:
         raise InputError("this is not a text table, nor a Parquet, Feather, xlsx or npy file")
     try:
         data.decode(encoding or "utf-8")

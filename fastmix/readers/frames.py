@@ -41,9 +41,10 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
         variables = choose_variables(frame, options, notices)
         columns, values = list(variables), np.array(list(variables.values())).T.reshape(len(frame), len(variables))
     if len(columns) < 2:
-        found = f"found {len(columns)} feature(s) (shape={values.shape}) while a minimum of 2 is required"
-        detail = "; ".join([*([f"there is only {columns[0]!r}"] if columns else []), *notices])
-        raise InputError(f"too few numeric columns: {found}{': ' if detail else '.'}{detail}")
+        found = f"only {columns[0]!r}" if columns else "none"
+        if isinstance(X, np.ndarray):  # in the words of scikit-learn's estimators
+            found = f"{len(columns)} feature(s) (shape={X.shape}) while a minimum of 2 is required."
+        raise InputError("; ".join([f"two numeric columns are needed, but found {found}", *notices]))
     check_width(len(values), columns)
 
     rows = _complete_rows(values, columns, options, notices)

@@ -27,7 +27,7 @@ def grid_frame(
     head = list(islice(filled, HEAD_ROWS))
     if not head:
         raise InputError("the file is empty")
-    layout = find_layout(head, options.header, notices)
+    layout = find_layout(head, options.header, delimiter, notices)
     body = _without_footer(_without_comments(chain(head[layout.start :], filled), layout, notices), notices)
     parts: list[list[pa.Array]] = [[] for _ in range(layout.width)]
     n_rows = 0

@@ -7,13 +7,13 @@ from itertools import pairwise, zip_longest
 from statistics import mode
 
 from fastmix.errors import InputError
-from fastmix.readers.cells import is_missing, is_number
+from fastmix.readers.cells import UNIT_NAME, is_missing, is_number
 
 Row = tuple[int, list[str]]  # a line number from 1, and the line's cells
 HEAD_ROWS = 120
 
 _COMMENT = re.compile(r"\s*#(\s|#|$)")
-_UNIT = re.compile(r"[(\[].*[)\]]$|(?:[kcmnµ]?[gmlLs]|°.?|%|yr|h|min|[hk]?Pa|units?)(?:/\w+|\^?[23])?$")
+_UNIT = re.compile(rf"[(\[].*[)\]]$|(?:{UNIT_NAME}|%|units?)(?:/\w+|\^?[23])?$")
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def is_comment(cells: Sequence[str]) -> bool:
     return bool(_COMMENT.match(cells[0]))
 
 
-def find_layout(head: Sequence[Row], header: bool | None, notices: list[str]) -> Layout:
+def find_layout(head: Sequence[Row], header: bool | None, delimiter: str | None, notices: list[str]) -> Layout:
     """The layout of a table from its first rows, none of them blank."""
     rows = [[cell.strip() for cell in cells] for _, cells in head]
     body = [cells for cells in rows if not is_comment(cells) and any(map(is_number, cells))]
@@ -66,6 +66,11 @@ def find_layout(head: Sequence[Row], header: bool | None, notices: list[str]) ->
     else:
         at = next((i for i in range(first) if _fills(rows[i], width) and not is_comment(rows[i])), first)
         at = min(at, len(rows) - 1)
+        if header is None and delimiter == "," and at and _is_short_header(rows[at - 1], width):
+            raise InputError(
+                f"line {head[at][0]} has {width} cells under a header of {len(rows[at - 1])}; quote numbers that "
+                "contain commas, or set header to false if that is a title"
+            )
         if header is None and count(rows[at])[1]:
             raise InputError(
                 f"line {head[at][0]} mixes words and numbers, so it may be the header or a row of data; "
@@ -81,6 +86,10 @@ def find_layout(head: Sequence[Row], header: bool | None, notices: list[str]) ->
 
 def _is_word(cell: str) -> bool:
     return not is_missing(cell) and not is_number(cell)
+
+
+def _is_short_header(cells: list[str], width: int) -> bool:
+    return 1 < len(cells) < width and all(map(_is_word, cells))
 
 
 def _fills(cells: list[str], width: int) -> bool:

@@ -20,7 +20,7 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t\r\n])|([^ \t\r\n]+)')
 def text_rows(data: bytes, options: ReadOptions, notices: list[str]) -> tuple[Iterator[Row], str]:
     """The rows of a text file, and its delimiter."""
     stream = io.TextIOWrapper(io.BytesIO(data), choose_encoding(data, options.encoding, notices))
-    lines = islice((line.strip("\ufeff\x1a") for line in stream), options.skip_rows, None)
+    lines = islice((line.strip("\ufeff\x1a").replace("\0", " ") for line in stream), options.skip_rows, None)
     head: list[str] = []
     sample: list[str] = []
     for line in lines:

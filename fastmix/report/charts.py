@@ -85,7 +85,7 @@ def residuals_chart(findings: Findings, pair: tuple[int, int], max_points: int) 
         for c, rows in enumerate(shown)
     ]
     marks.append(Mark("dashes", np.array([values[:, x].min(), values[:, x].max()]), np.zeros(2), _INK))
-    return Chart(f"Residuals{note}", marks, findings.columns[x], f"residual of {findings.columns[y]} / noise scale")
+    return Chart(f"Residuals{note}", marks, findings.columns[x], f"residual of {findings.columns[y]} / noise sd")
 
 
 def evidence_chart(findings: Findings) -> Chart:
@@ -130,14 +130,9 @@ def graph_chart(findings: Findings) -> Chart:
     nodes = np.array(list(places.values()))
     marks.append(Mark("points", nodes.real, nodes.imag, _INK, size=2.5))
     for name, place in places.items():
-        label = name if len(name) <= 22 else f"{name[:21]}…"
-        marks.append(_text(place.real * (1.15 + 0.025 * len(label)), place.imag * 1.15 - 0.16 * _level(place), label))
+        label = name if len(name) <= 18 else f"{name[:17]}…"
+        marks.append(_text(place.real * (1.15 + 0.028 * len(label)), place.imag * 1.15, label))
     return Chart("Graph, with edge probabilities", marks)
-
-
-def _level(place: complex) -> bool:
-    """Whether a node is at the far left or right, where its name goes below it."""
-    return abs(place.imag) < 1e-9
 
 
 def _text(x: float, y: float, text: str, colour: str = _INK, size: float = 1.0) -> Mark:

@@ -28,9 +28,9 @@ def plot(
         raise InputError("ax holds one plot; say which with kind")
     pair = choose_pair(findings, x, y)
     if kind == "all":
-        axes = list(plt.subplots(2, 2, figsize=(11, 8), layout="constrained")[1].flat)
+        axes = list(plt.subplots(2, 2, figsize=(11, 9), layout="constrained")[1].flat)
     else:
-        axes = [ax or plt.subplots(figsize=(6.4, 4.4), layout="constrained")[1]]
+        axes = [ax or plt.subplots(figsize=(6.4, 4.8), layout="constrained")[1]]
     for name, panel in zip(CHARTS if kind == "all" else [kind], axes, strict=True):
         _draw(CHARTS[name](findings, pair, _MAX_POINTS), panel)
     return axes[0].get_figure(root=True)
@@ -39,7 +39,10 @@ def plot(
 def _draw(chart: Chart, ax: "Axes") -> None:
     drawn = [(_draw_mark(mark, ax), mark) for mark in chart.marks]
     if entries := [(artist, mark.label) for artist, mark in drawn if mark.label and mark.kind != "text"]:
-        legend = ax.legend([artist for artist, _ in entries], ["label"] * len(entries), fontsize="small")
+        n_columns = 4 if max(len(label) for _, label in entries) < 16 else 2
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2, "frameon": False}
+        artists = [artist for artist, _ in entries]
+        legend = ax.legend(artists, ["label"] * len(entries), ncols=n_columns, fontsize="small", **below)
         for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
             text.set(text=label, **_LITERAL)  # only now, as some versions drop a label that starts with _
     ax.set_title(chart.title, **_LITERAL)
