@@ -53,9 +53,8 @@ def _log_normalizer(d: int) -> float:
     """The log of the sum of odds^edges over all DAGs, by inclusion and exclusion on the variables without parents."""
     sums, either = [Fraction(1)], 1 + _edge_odds(d)
     for n in range(1, d + 1):
-        sums.append(
-            -sum(Fraction(-1) ** k * comb(n, k) * either ** (k * (n - k)) * sums[n - k] for k in range(1, n + 1))
-        )
+        terms = (comb(n, k) * either ** (k * (n - k)) * sums[n - k] * (1 if k % 2 else -1) for k in range(1, n + 1))
+        sums.append(sum(terms, Fraction(0)))
     return log(sums[d])
 
 

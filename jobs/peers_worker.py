@@ -1,0 +1,56 @@
+"""The half of peers.py that runs in lingam's environment: one JSON request a line in, one answer a line out."""
+
+import json
+import sys
+import time
+import warnings
+
+import lingam
+import numpy as np
+from sklearn.mixture import GaussianMixture
+from threadpoolctl import threadpool_limits
+
+PATIENCE = 3  # class counts in a row that fail to improve the BIC
+
+
+def gaussian_classes(values: np.ndarray) -> np.ndarray:
+    """Labels from the Gaussian mixture of least BIC on standardized columns, with at most 2 ln N classes."""
+    values = (values - values.mean(axis=0)) / values.std(axis=0)
+    fits = []
+    for k in range(1, int(2 * np.log(len(values))) + 1):
+        mixture = GaussianMixture(k, n_init=3, random_state=0).fit(values)
+        fits.append((mixture.bic(values), k, mixture))
+        if k - min(fits)[1] == PATIENCE:
+            break
+    return min(fits)[2].predict(values)
+
+
+def answer(values: np.ndarray, labels: np.ndarray) -> dict[str, list]:
+    """Classes too small to regress in are left out. An edge counts if classes that hold most of the rows have it."""
+    groups = [values[labels == c] for c in np.unique(labels)]
+    groups = [group for group in groups if len(group) > values.shape[1] + 1 and np.ptp(group, axis=0).all()] or [values]
+    if len(groups) == 1:
+        model = lingam.DirectLiNGAM().fit(groups[0])
+        matrices = [model.adjacency_matrix_]
+    else:
+        model = lingam.MultiGroupDirectLiNGAM().fit(groups)
+        matrices = model.adjacency_matrices_
+    edges = np.average(np.array(matrices) != 0, axis=0, weights=[len(group) for group in groups]) > 0.5
+    return {"edges": edges.tolist(), "order": [int(i) for i in model.causal_order_], "labels": labels.tolist()}
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    threadpool_limits(1)
+    for line in sys.stdin:
+        request, started = json.loads(line), time.perf_counter()
+        values = np.array(request["values"])
+        try:
+            reply = answer(values, np.array(request["labels"]) if request["labels"] else gaussian_classes(values))
+        except (ValueError, np.linalg.LinAlgError) as error:
+            reply = {"error": str(error)}
+        print(json.dumps(reply | {"seconds": time.perf_counter() - started}), flush=True)
+
+
+if __name__ == "__main__":
+    main()
