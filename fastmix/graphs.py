@@ -85,6 +85,13 @@ def from_adjacency(matrix: np.ndarray) -> Graph:
     return tuple((int(cause), int(effect)) for cause, effect in np.argwhere(matrix.T))
 
 
+def equivalence_class(graph: Graph) -> tuple[frozenset, frozenset]:
+    """The skeleton and the unshielded colliders: equal for graphs that Gaussian data cannot tell apart."""
+    skeleton = frozenset(map(frozenset, graph))
+    pairs = combinations(graph, 2)
+    return skeleton, frozenset((a, b) for a, b in pairs if a[1] == b[1] and frozenset((a[0], b[0])) not in skeleton)
+
+
 def complete_graphs(d: int) -> list[Graph]:
     """One fully connected DAG for each order of the variables."""
     return [tuple(sorted(combinations(order, 2))) for order in permutations(range(d))]
@@ -95,3 +102,10 @@ def all_graphs(d: int) -> tuple[Graph, ...]:
     """Every DAG on d variables, sparsest first."""
     found = {part for full in complete_graphs(d) for size in range(len(full) + 1) for part in combinations(full, size)}
     return tuple(sorted(found, key=lambda graph: (len(graph), graph)))
+
+
+@cache
+def first_equivalent(graph: Graph, d: int) -> Graph:
+    """The same graph for every member of a Markov equivalence class. It lists all DAGs, so d must be small."""
+    wanted = equivalence_class(graph)
+    return next(other for other in all_graphs(d) if len(other) == len(graph) and equivalence_class(other) == wanted)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.candidates import Candidates, Model
-from fastmix.graphs import adjacency
+from fastmix.graphs import adjacency, equivalence_class
 from fastmix.logweights import log_sum
 
 THRESHOLD = 0.95  # the probability at which a graph is called
@@ -16,6 +16,7 @@ THRESHOLD = 0.95  # the probability at which a graph is called
 class Score(NamedTuple):
     log_evidence: float
     se: float
+    own_se: float  # leaving out the error that Markov-equivalent graphs share
     seconds: float
     refined: bool
     step: str  # the key of the step that gave it
@@ -47,9 +48,14 @@ class Posterior:
         return float(np.logaddexp.reduce([self.log_probabilities[model] for model in models], initial=-np.inf))
 
     def _variance(self, models: list[Model]) -> float:
-        """Monte Carlo variance of the log of the models' total mass."""
+        """Monte Carlo variance of the log of the models' total mass, relative to the winner's."""
         total = self._log_mass(models)
-        return sum((np.exp(self.log_probabilities[model] - total) * self.scores[model].se) ** 2 for model in models)
+        kin = set(map(equivalence_class, self.winner))
+        variance = 0.0
+        for model in models:
+            score, alike = self.scores[model], set(map(equivalence_class, set(model))) == kin
+            variance += (np.exp(self.log_probabilities[model] - total) * (score.own_se if alike else score.se)) ** 2
+        return variance
 
     def odds(self) -> tuple[float, float]:
         """The winner's log odds against all the other graphs, and their Monte Carlo standard error."""

@@ -61,8 +61,8 @@ class UnitFreePrior:
     freedom: float = 3.0
     scale_shape: float = 0.5
     scale_mean: float = 1.5
-    exponent_median: float = 2.0
-    log_exponent_sd: float = 0.8
+    exponent_median: float = 2.5
+    log_exponent_sd: float = 1.1
     skew_sd: float = 0.5
 
     name: ClassVar[str] = "unit-free"

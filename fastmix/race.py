@@ -27,7 +27,7 @@ _FAR = 20.0  # nats below the best beyond which a graph's best class count is no
 _PATIENCE = 2  # class counts without a gain before a scan upwards ends
 _FEW = 40  # class-specific models that are listed rather than searched
 _FINALISTS = 8
-_DEFAULT_EFFORTS = Effort(0.5, 4e6), Effort(0.25, 2e7)
+_DEFAULT_EFFORTS = Effort(0.5, 5e5), Effort(0.3, 2e6)
 _EXHAUSTIVE_EFFORT = Effort(0.25, 1e8)
 
 
@@ -62,7 +62,13 @@ class Race:
         for (model, key), value in zip(keys.items(), need(self.done, keys.values()), strict=True):
             seconds = value["seconds"] + (self.scores[model].seconds if model in self.scores else 0)
             self.scores[model] = Score(
-                value["log_evidence"], value["se"], seconds, kind != "screen", key, value.get("ess", np.nan)
+                value["log_evidence"],
+                value["se"],
+                value.get("own_se", value["se"]),
+                seconds,
+                kind != "screen",
+                key,
+                value.get("ess", np.nan),
             )
             self._heights[model] = value["log_evidence"] + self.candidates.log_prior(model)
 
@@ -180,16 +186,15 @@ class Race:
         if self.settings.precision:
             return {model for model, score in self.scores.items() if chance[model] + 2 * min(score.se, 3) > -_RIVAL}
         odds, se = posterior.odds()
-        in_doubt = abs(odds - log(THRESHOLD / (1 - THRESHOLD))) < se
-        if not (first or in_doubt):
+        counts = {len(posterior.selected)}
+        if first and self.scores[posterior.selected].refined:
             return set()
+        if not first:
+            if abs(odds - log(THRESHOLD / (1 - THRESHOLD))) > se:
+                return set()
+            counts |= {k for k, probability in posterior.class_counts().items() if probability > 0.3}
         # Screening reads low, so a graph and its rivals are refined at the same class counts.
         leaders = [key for key, mass in posterior.structures.items() if mass > -_RIVAL - se][:_FINALISTS]
-        counts = {len(posterior.selected)}
-        if in_doubt:
-            counts |= {k for k, probability in posterior.class_counts().items() if probability > 0.2}
-        elif self.scores[posterior.selected].refined:
-            return set()
         return {model for model in self.scores if len(model) in counts and structure(model) in leaders}
 
     def _probe_cap(self, selected: Model) -> None:

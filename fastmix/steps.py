@@ -68,7 +68,7 @@ class Steps:
             )
         else:
             found = self.draws(key) if kind == "refine" else self._draws(key)
-            value = {"log_evidence": found.log_evidence, "se": found.se}
+            value = {"log_evidence": found.log_evidence, "se": found.se, "own_se": found.own_se}
         return value | {"seconds": time.perf_counter() - began}
 
     def _draws(self, key: str) -> Pooled:

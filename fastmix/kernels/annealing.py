@@ -31,6 +31,22 @@ def _weigh(excess: np.ndarray, top: float, step: float, weights: np.ndarray) -> 
 
 
 @helper
+def _largest(values: np.ndarray) -> float:
+    top = values[0, 0]
+    for value in values.flat:
+        top = max(top, value)
+    return top
+
+
+@helper
+def _mean_weight(excess: np.ndarray, top: float, step: float, weights: np.ndarray) -> tuple[float, float]:
+    """Fill ``weights``; return the log of their mean, and its variance."""
+    means = _weigh(excess, top, step, weights)[0]
+    mean = total(means) / WIDTH
+    return step * top + np.log(mean), total((means - mean) * (means - mean)) / (mean**2 * WIDTH * (WIDTH - 1))
+
+
+@helper
 def _next_step(excess: np.ndarray, top: float, most: float, weights: np.ndarray) -> float:
     if _weigh(excess, top, most, weights)[1] >= _EFFECTIVE_SHARE:
         return most
@@ -79,19 +95,51 @@ def anneal(
     while True:
         run_chains(model, prior, reference, chains, (beta, anchored, False), (draws, excess))
         beta = max(beta, 0.0)
-        top = excess[0, 0]
-        for value in excess.flat:
-            top = max(top, value)
+        top = _largest(excess)
         step = _next_step(excess, top, 1 - beta, weights)
         steps += 1
         if steps == most_steps and step < 1 - beta:
             step, variance = 1 - beta, np.inf
-        means = _weigh(excess, top, step, weights)[0]
-        mean = total(means) / WIDTH
-        log_evidence += step * top + np.log(mean)
-        variance += total((means - mean) * (means - mean)) / (mean**2 * WIDTH * (WIDTH - 1))
+        log_mean, spread = _mean_weight(excess, top, step, weights)
+        log_evidence, variance = log_evidence + log_mean, variance + spread
         if step >= 1 - beta:
             _resample(draws, weights, chains.stream, posterior)
             return log_evidence, variance, steps
         beta += step
+        _resample(draws, weights, chains.stream, chains.theta[np.newaxis])
+
+
+@kernel
+def depart(
+    model: Model, prior: PriorTerms, reference: Reference, chains: Chains, most_steps: int, arrays: Any
+) -> tuple[float, float, int]:
+    """As `anneal`, but from the posterior under Gaussian noise, by raising the model's departure from 0 to 1.
+
+    The result is the evidence relative to that under Gaussian noise. The reference is not used.
+    """
+    draws, excess, weights, posterior = arrays
+    x, known, variable, start, parent, n_noise, _ = model
+    before = np.empty_like(excess)
+    beta, level, step, log_ratio, variance, steps = -1.0, 0.0, 0.3, 0.0, 0.0, 0
+    while True:
+        current = Model(x, known, variable, start, parent, n_noise, level)
+        run_chains(current, prior, reference, chains, (beta, False, False), (draws, before))
+        beta, steps = 1.0, steps + 1
+        if steps == most_steps:
+            step, variance = 1.0, np.inf
+        while True:
+            trial = Model(x, known, variable, start, parent, n_noise, 1.0 if level + 1.3 * step > 1 else level + step)
+            run_chains(trial, prior, reference, chains, (-1.0, False, False), (draws, excess))
+            for g in range(len(draws)):
+                store(excess, g, load(excess, g) - load(before, g))
+            share = _weigh(excess, _largest(excess), 1.0, weights)[1]
+            if share > 0.7 * _EFFECTIVE_SHARE or step < 1e-4 or steps == most_steps:
+                break
+            step = 0.6 * min(step, 1 - level)
+        log_mean, spread = _mean_weight(excess, _largest(excess), 1.0, weights)
+        log_ratio, variance, level = log_ratio + log_mean, variance + spread, trial.departure
+        if level == 1:
+            _resample(draws, weights, chains.stream, posterior)
+            return log_ratio, variance, steps
+        step *= min(2.0, np.sqrt(np.log(_EFFECTIVE_SHARE) / np.log(min(share, 0.99))))
         _resample(draws, weights, chains.stream, chains.theta[np.newaxis])

@@ -24,6 +24,7 @@ class Model(NamedTuple):
     start: np.ndarray  # (K, d + 1) the slot of each block's log sd, then the end of the row
     parent: np.ndarray  # (K, W) the cause that the slope in each slot belongs to
     n_noise: int  # noise parameters in a block: 2, or 3 with skew
+    departure: float = 1.0  # how much of each noise's log shape and skew counts: at 0 all noise is Gaussian
 
 
 class PriorTerms(NamedTuple):

@@ -35,10 +35,15 @@ LOWEST_LOG_SHAPE = float(np.log(0.1))
 
 
 @helper
+def effective_log_shape(model: Model, log_shape: Any) -> Any:
+    return minimum(maximum((log_shape - LN2) * model.departure + LN2, LOWEST_LOG_SHAPE), 12)
+
+
+@helper
 def noise_terms(model: Model, theta: np.ndarray, c: int, block: int) -> tuple[Any, Any, Any, Any, Any]:
     """(log2 of the peak density, the intercept at the mode, l, k for e < 0, k for e > 0) of a block."""
     slot = model.start[c, block]
-    log_shape = minimum(maximum(load(theta, (c, slot + 1)), LOWEST_LOG_SHAPE), 12)
+    log_shape = effective_log_shape(model, load(theta, (c, slot + 1)))
     shape, inverse = exp(log_shape), exp(0 - log_shape)
     log_gamma_1 = log_gamma(inverse)
     log_width = load(theta, (c, slot)) + (log_gamma_1 - log_gamma(3 * inverse)) * 0.5
@@ -47,7 +52,7 @@ def noise_terms(model: Model, theta: np.ndarray, c: int, block: int) -> tuple[An
     skew = single(0)
     if model.n_noise == 3:
         # The two sides have widths e^-skew and e^skew. Shift and shrink so that the mean and the sd stay as given.
-        skew = load(theta, (c, slot + 2))
+        skew = load(theta, (c, slot + 2)) * model.departure
         right = exp(skew)
         sinh2, mean_size = (
             right - 1 / right,
@@ -176,7 +181,7 @@ def log_likelihoods(model: Model, groups: np.ndarray, out: np.ndarray) -> None:
 @parallel_kernel
 def log_likelihoods_parallel(model: Model, groups: np.ndarray, out: np.ndarray, threads: int) -> None:
     """`log_likelihoods` on several threads, with the same numbers."""
-    x, known, variable, start, parent, n_noise = model
+    x, known, variable, start, parent, n_noise, departure = model
     for thread in prange(threads):
         low, high = thread * len(groups) // threads, (thread + 1) * len(groups) // threads
-        log_likelihoods(Model(x, known, variable, start, parent, n_noise), groups[low:high], out[low:high])
+        log_likelihoods(Model(x, known, variable, start, parent, n_noise, departure), groups[low:high], out[low:high])

@@ -16,6 +16,7 @@ from fastmix.kernels.likelihood import (
     add_block,
     add_logs,
     class_densities,
+    effective_log_shape,
     log_penalties,
     mask_rows,
     mix_classes,
@@ -51,6 +52,7 @@ def _walk(model: Model, prior: PriorTerms, chains: Chains, move: tuple[int, int,
     slot, end = model.start[c, block], model.start[c, block + 1]
     size, n = chains.steps[0, c, block, kind], rows / len(theta)
     if kind == SHAPE:
+        n *= model.departure**2
         _nudge(theta[c], slot + 1, stream, exp2(uniform(stream) * 2 - 1) * (size / np.sqrt(0.15 * n + 2)))
         if model.n_noise == 3:
             _nudge(
@@ -60,7 +62,7 @@ def _walk(model: Model, prior: PriorTerms, chains: Chains, move: tuple[int, int,
                 exp2(uniform(stream) * 2 - 1) * (size / np.sqrt(0.15 * n + prior.skew_sd**-2)),
             )
         return
-    shape = exp(load(theta, (c, slot + 1)))
+    shape = exp(effective_log_shape(model, load(theta, (c, slot + 1))))
     if kind == SCALE:
         _nudge(theta[c], slot, stream, size / sqrt(shape * n + 6))
         if block == 0:
@@ -201,7 +203,7 @@ def run_chains(model: Model, prior: PriorTerms, reference: Reference, chains: Ch
             class_densities(model, current, chains.buffer, chains.classes)
             state = mix_classes(chains.classes, current), log_prior(model, prior, current, chains.terms)[0]
         if beta >= 0:
-            kinds = (g % 3, REDRAW, _NONE) if anchored else (LINE, SCALE, SHAPE)
+            kinds = (g % 3, REDRAW, _NONE) if anchored else (LINE, SCALE, SHAPE if model.departure else _NONE)
             state = _sweep(model, prior, reference, chains, (kinds, beta, anchored), state)
             for c in range(len(theta)):
                 for slot in range(theta.shape[1]):

@@ -27,6 +27,7 @@ from fastmix.sampling.target import Target
 class Pooled:
     log_evidence: float
     se: float
+    own_se: float  # leaving out the error that Markov-equivalent graphs share
     draws: np.ndarray  # (n, K, W)
     log_weights: np.ndarray  # (n,)
 
@@ -51,7 +52,7 @@ def pool(target: Target, runs: Sequence[Run], rng: np.random.Generator) -> Poole
     groups = np.concatenate([run.draws for run in runs])
     draws, count = from_lanes(groups), len(runs)
     owner = np.repeat(np.arange(count), len(draws) // count)
-    own = owner, np.arange(len(draws))
+    mine = owner, np.arange(len(draws))
     shares = np.zeros((count, 2, *groups.shape[::3]))
     room = blank(2, max(groups.shape[1:3]))
     for run, out in zip(runs, shares, strict=True):
@@ -59,7 +60,7 @@ def pool(target: Target, runs: Sequence[Run], rng: np.random.Generator) -> Poole
             label_shares(target.model, run.reference, target.kinds, groups, room, out)
     log_labelling, log_fit = shares.reshape(count, 2, -1).swapaxes(0, 1)
     claims = log_fit + np.log([[run.sweeps] for run in runs])
-    masses = np.array([run.log_evidence for run in runs])[owner] + log_labelling[own] + claims[own]
+    masses = np.array([run.log_evidence for run in runs])[owner] + log_labelling[mine] + claims[mine]
     if runs[0].reference is not None:
         masses += _log_relabellings(target, draws, rng)
 
@@ -75,4 +76,6 @@ def pool(target: Target, runs: Sequence[Run], rng: np.random.Generator) -> Poole
             for r in range(count)
         ]
         variance = max(variance, float((count - 1) * np.var(without)))
-    return Pooled(log_evidence, variance**0.5, draws, log_weights)
+    own = sum(share**2 * (run.variance - run.trunk_variance) for share, run in zip(fractions, runs, strict=True))
+    own_variance = min(variance, own) if runs[0].trunk_variance else variance
+    return Pooled(log_evidence, variance**0.5, own_variance**0.5, draws, log_weights)

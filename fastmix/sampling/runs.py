@@ -1,6 +1,8 @@
-"""One independent run of annealing, by either route.
+"""One independent run of annealing, by one of three routes.
 
 *Tempered* runs start from the prior. They visit every mode, and take many steps.
+*Branched* runs go on from a tempered run with Gaussian noise, the trunk, to the model's own noise. Under the unit-free
+prior Markov-equivalent graphs have the same trunk, so most of the error cancels when they are compared.
 *Anchored* runs start from a Gaussian fitted to a pilot of the posterior. They take a few steps, and stay near one mode
 with one labelling of the classes; pooling.py accounts for the others.
 """
@@ -9,11 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastmix.kernels.annealing import anneal
-from fastmix.kernels.lanes import WIDTH, blank, to_lanes
+from fastmix.kernels.annealing import anneal, depart
+from fastmix.kernels.lanes import WIDTH, blank, from_lanes, to_lanes
 from fastmix.kernels.layout import Chains, PriorTerms, Reference
 from fastmix.kernels.moves import run_chains
 from fastmix.kernels.reference import draw_reference, fit_reference
+from fastmix.sampling.starts import carry_over
 from fastmix.sampling.target import Target
 
 _MOST_STEPS = 2000
@@ -30,12 +33,27 @@ class Run:
     sweeps: int  # in each step
     cost: int  # sweeps in all
     draws: np.ndarray  # (G, K, W, 16) from the posterior
-    reference: Reference | None  # None for a tempered run
+    reference: Reference | None  # None unless anchored
+    trunk_variance: float = 0.0  # the part of the variance that equivalent graphs share
 
 
 def tempered_run(target: Target, sweeps: int, rng: np.random.Generator) -> Run:
     start = to_lanes(target.draw_prior(sweeps * WIDTH, rng))
     return _anneal(target, target.prior_terms(anchored=False), None, target.new_chains(rng), start, 0)
+
+
+def branched_run(target: Target, source: Target, trunk: Run, sweeps: int, rng: np.random.Generator) -> Run:
+    """``trunk`` is a tempered run of ``source``, which has Gaussian noise and an equivalent graph."""
+    draws = from_lanes(trunk.draws)
+    start = to_lanes(carry_over(draws[np.arange(sweeps * WIDTH) * len(draws) // (sweeps * WIDTH)], source, target, rng))
+    arrays, prior = _arrays(start), target.prior_terms(anchored=False)
+    log_ratio, variance, steps = depart(
+        target.model, prior, target.new_reference(), target.new_chains(rng), _MOST_STEPS, arrays
+    )
+    cost = trunk.cost + steps * sweeps
+    return Run(
+        log_ratio + trunk.log_evidence, variance + trunk.variance, sweeps, cost, arrays[-1], None, trunk.variance
+    )
 
 
 def anchored_run(target: Target, starts: np.ndarray, sweeps: int, rng: np.random.Generator) -> Run:
@@ -67,13 +85,16 @@ def anchored_run(target: Target, starts: np.ndarray, sweeps: int, rng: np.random
     return _anneal(target, prior, reference, chains, start, cost)
 
 
+def _arrays(start: np.ndarray) -> tuple[np.ndarray, ...]:
+    return start, blank(len(start), dtype=float), blank(len(start)), blank(_KEPT_GROUPS, *start.shape[1:-1])
+
+
 def _anneal(
     target: Target, prior: PriorTerms, reference: Reference | None, chains: Chains, start: np.ndarray, spent: int
 ) -> Run:
-    sweeps, draws = len(start), blank(_KEPT_GROUPS, *start.shape[1:-1])
-    arrays = start, blank(sweeps, dtype=float), blank(sweeps), draws
+    sweeps, arrays = len(start), _arrays(start)
     plan = reference is not None, _MOST_STEPS
     log_evidence, variance, steps = anneal(
         target.model, prior, reference or target.new_reference(), chains, plan, arrays
     )
-    return Run(log_evidence, variance, sweeps, spent + steps * sweeps, draws, reference)
+    return Run(log_evidence, variance, sweeps, spent + steps * sweeps, arrays[-1], reference)

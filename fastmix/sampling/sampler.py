@@ -8,15 +8,16 @@ from math import ceil
 
 import numpy as np
 
+from fastmix.candidates import MAX_ENUMERATED
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, check_count
-from fastmix.graphs import Graph
+from fastmix.graphs import Graph, first_equivalent
 from fastmix.parallel import Mapper, serial_map
 from fastmix.priors import PaperPrior
 from fastmix.sampling.gaussians import GaussianFits, fit_gaussians
 from fastmix.sampling.pooling import Pooled, pool
 from fastmix.sampling.prior_mc import prior_mc
-from fastmix.sampling.runs import Run, anchored_run, tempered_run
+from fastmix.sampling.runs import Run, anchored_run, branched_run, tempered_run
 from fastmix.sampling.sample import Sample
 from fastmix.sampling.starts import starting_particles
 from fastmix.sampling.target import Target
@@ -26,9 +27,8 @@ PATIENT_BUDGET = 3e10  # for a precision that the user asked for: about half an 
 _SCREEN_SWEEPS = 12
 _MOST_RUNS = 24
 _MOST_SWEEPS = 4096
-# Below this many rows for each parameter a posterior has too many modes for anchored runs, unless its classes are clear.
-_THIN = 2.5
-_CLEAR_SE = 0.2
+_THIN = 3.5  # with fewer rows than this for each parameter, a posterior has too many modes for anchored runs
+_THIN_ROWS = 400  # above this, tempering costs too much all the same
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class Sampler:
                 f"the prior's centres have {len(given[0])} columns but the data has {len(dataset.columns)}"
             )
         self.gaussians = lru_cache(48)(self._gaussians)
+        self._trunk = lru_cache(64)(self._grow_trunk)
 
     def rng(self, *identity: object) -> np.random.Generator:
         return np.random.default_rng([self.seed, zlib.crc32(repr(identity).encode())])
@@ -73,23 +74,19 @@ class Sampler:
     def screen(self, graphs: Sequence[Graph]) -> Pooled:
         """One short run. It tends to read low, by more the more classes there are, and its error is widened to match."""
         target = self.target(graphs)
-        tempered = self.settings.method == "smc"
-        found = self._pool(target, [self._run(target, 0, _SCREEN_SWEEPS * (1 + 2 * tempered), tempered)])
-        return replace(found, se=float(np.hypot(2 * found.se, 0.2 * (target.n_classes - 1))))
+        found = self._pool(target, [self._run(target, 0, _SCREEN_SWEEPS)])
+        se = float(np.hypot(2 * found.se, 0.2 * (target.n_classes - 1)))
+        return replace(found, se=se, own_se=se if found.own_se == found.se else 2 * found.own_se)
 
     def refine(self, graphs: Sequence[Graph], effort: Effort, mapper: Mapper = serial_map) -> Pooled:
         """Rounds of independent runs, each round longer than the last, until the error or the budget is reached."""
-        target = self.target(graphs)
-        n_rows, n_parameters = len(self.sample.values), target.n_classes * target.layout.width
-        tempered = self.settings.method == "smc"
-        if not tempered and n_rows < _THIN * n_parameters:
-            tempered = self._pool(target, [self._run(target, 0, 2 * _SCREEN_SWEEPS, False)]).se > _CLEAR_SE
+        target, n_rows = self.target(graphs), len(self.sample.values)
         count = 2 if effort.se >= 0.4 else 4
-        sweeps = int(np.clip(1.5 / effort.se**2, 32, 192))
+        sweeps = int(np.clip(1.5 / effort.se**2, 16, 192))
         runs: list[Run] = []
         while True:
             numbers = range(len(runs) + 1, len(runs) + 1 + count)
-            runs += mapper(lambda number, sweeps=sweeps: self._run(target, number, sweeps, tempered), numbers)  # type: ignore[misc]
+            runs += mapper(lambda number, sweeps=sweeps: self._run(target, number, sweeps), numbers)  # type: ignore[misc]
             found = self._pool(target, runs)
             if found.se <= effort.se or len(runs) >= _MOST_RUNS:
                 return found
@@ -100,11 +97,22 @@ class Sampler:
                 return found
             sweeps = int(np.clip(ceil(so_far * growth / count), sweeps, _MOST_SWEEPS))
 
-    def _run(self, target: Target, number: int, sweeps: int, tempered: bool) -> Run:
-        rng = self.rng("run", target.graphs, number)
-        if tempered:
-            return tempered_run(target, sweeps, rng)
-        return anchored_run(target, starting_particles(target, self.gaussians(target.n_classes, number)), sweeps, rng)
+    def _run(self, target: Target, number: int, sweeps: int) -> Run:
+        rng, k, d = self.rng("run", target.graphs, number), target.n_classes, target.d
+        n_rows = int((self.sample.known < 0).sum())
+        # The count is that of a complete graph or a sparse one, whatever the graph, so that rivals take one route.
+        thin = k > max(2, self.sample.n_labels) and 0 < n_rows < min(_THIN * k * 4 * d, _THIN_ROWS)
+        if self.settings.method == "smc" or (thin and number and isinstance(self.prior, PaperPrior)):
+            return tempered_run(target, 2 * sweeps, rng)
+        if thin and d <= MAX_ENUMERATED and not isinstance(self.prior, PaperPrior):
+            source, trunk = self._trunk(tuple(first_equivalent(graph, d) for graph in target.graphs), number, sweeps)
+            return branched_run(target, source, trunk, sweeps, rng)
+        return anchored_run(target, starting_particles(target, self.gaussians(k, number)), sweeps, rng)
+
+    def _grow_trunk(self, graphs: tuple[Graph, ...], number: int, sweeps: int) -> tuple[Target, Run]:
+        source = Target(self.sample, graphs, self.prior, False, None)
+        source.model = source.model._replace(departure=0.0)
+        return source, tempered_run(source, sweeps, self.rng("trunk", graphs, number))
 
     def _pool(self, target: Target, runs: Sequence[Run]) -> Pooled:
         found = pool(target, runs, self.rng("pool", target.graphs))

@@ -29,25 +29,35 @@ def _assignments(target: Target, fits: GaussianFits, means: np.ndarray) -> np.nd
     return order
 
 
+def _regress(covariances: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients (n, K, d, d) and log noise sds (n, K, d) of each variable on its parents."""
+    identity = np.eye(edges.shape[-1])
+    # One system for each (particle, class, variable), in which non-parents get the rows and columns of the identity.
+    systems = np.where(
+        edges[..., None] & edges[..., None, :], covariances[:, :, None] * (1 + 1e-12 * identity), identity
+    )
+    coefficients = np.linalg.solve(systems, (covariances * edges)[..., None])[..., 0]
+    totals = np.einsum("nkii->nki", covariances)
+    return coefficients, np.log(np.maximum(totals - (coefficients * covariances).sum(axis=-1), 1e-12 * totals)) / 2
+
+
 def starting_particles(target: Target, fits: GaussianFits) -> np.ndarray:
     """(16, K, W): each fit's classes, regressed on their parents, with Gaussian noise."""
     factor = target.sample.sd / target.sample.unit
     pick = np.arange(WIDTH)[:, None], _assignments(target, fits, fits.means * factor)
-    covariances, edges, identity = fits.covariances[pick], target.layout.edges, np.eye(target.d)
-    # One regression for each (fit, class, variable): non-parents get the rows and columns of an identity matrix.
-    systems = np.where(
-        edges[..., None] & edges[..., None, :], covariances[:, :, None] * (1 + 1e-6 * identity), identity
+    covariances = fits.covariances[pick] * (1 + 1e-6 * np.eye(target.d))  # float32 may have left them indefinite
+    coefficients, log_sds = _regress(covariances * factor[:, None] * factor, target.layout.edges)
+    shapes = np.full_like(log_sds, np.log(2))
+    parameters = Parameters(
+        np.log(fits.weights[pick]), fits.means[pick] * factor, coefficients, log_sds, shapes, 0 * shapes
     )
-    coefficients = np.linalg.solve(systems, (covariances * edges)[..., None])[..., 0]
-    totals = np.einsum("nkii->nki", covariances)
-    variances = np.maximum(totals - (coefficients * covariances).sum(axis=-1), 1e-8 * totals)
-    return target.layout.pack(
-        Parameters(
-            np.log(fits.weights[pick]),
-            fits.means[pick] * factor,
-            coefficients * factor[:, None] / factor,
-            np.log(variances) / 2 + np.log(factor),
-            np.full(variances.shape, np.log(2)),
-            np.zeros(variances.shape),
-        )
-    )
+    return target.layout.pack(parameters)
+
+
+def carry_over(particles: np.ndarray, source: Target, target: Target, rng: np.random.Generator) -> np.ndarray:
+    """The same class means and covariances under a Markov-equivalent graph, with shapes and skews from the prior."""
+    old = source.layout.unpack(particles)
+    mixing = np.linalg.inv(np.eye(target.d) - old.coefficients) * np.exp(old.log_sds)[:, :, None]
+    coefficients, log_sds = _regress(mixing @ mixing.swapaxes(-1, -2), target.layout.edges)
+    fresh = target.draw_shapes(len(particles), rng)
+    return target.layout.pack(Parameters(old.log_weights, old.means, coefficients, log_sds, *fresh))

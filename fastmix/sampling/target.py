@@ -96,7 +96,6 @@ class Target:
         coefficients[:, self.layout.edges] = rng.standard_normal((n, self.layout.edges.sum()))
         if isinstance(prior, PaperPrior):
             log_sds = (log(prior.variance_scale) - _log_gamma_draws(prior.variance_shape, size, rng)) / 2
-            log_shapes = log(prior.exponent_scale) - _log_gamma_draws(prior.exponent_shape, size, rng)
             log_spread = (
                 log(prior.coefficient_scale) - _log_gamma_draws(prior.coefficient_shape, (n, 1, 1, 1), rng)
             ) / 2
@@ -104,13 +103,21 @@ class Target:
             log_t = _log_gamma_draws(prior.scale_shape, (n, 1, self.d), rng) + log(prior.scale_mean / prior.scale_shape)
             halves = (prior.freedom + self.layout.edges.sum(axis=2)) / 2
             log_sds = (log_t - log(2) - _log_gamma_draws(halves, size, rng)) / 2
-            log_shapes = rng.normal(log(prior.exponent_median), prior.log_exponent_sd, size)
             log_spread = log_sds[..., None] - log_t[:, :, None, :] / 2
         means = self.centres + prior.mean_sd * rng.standard_normal(size)
-        skews = rng.normal(0, prior.skew_sd, size) if self.layout.n_noise == 3 else np.zeros(size)
+        log_shapes, skews = self.draw_shapes(n, rng)
         return self.layout.pack(
             Parameters(log_weights, means, coefficients * np.exp(log_spread), log_sds, log_shapes, skews)
         )
+
+    def draw_shapes(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """(n, K, d) log shapes and skews from the prior."""
+        prior, size = self.prior, (n, self.n_classes, self.d)
+        if isinstance(prior, PaperPrior):
+            log_shapes = log(prior.exponent_scale) - _log_gamma_draws(prior.exponent_shape, size, rng)
+        else:
+            log_shapes = rng.normal(log(prior.exponent_median), prior.log_exponent_sd, size)
+        return log_shapes, rng.normal(0, prior.skew_sd, size) if self.layout.n_noise == 3 else np.zeros(size)
 
     def new_chains(self, rng: np.random.Generator) -> Chains:
         k, d, width, n = self.n_classes, self.d, self.layout.width, len(self.sample.values)
