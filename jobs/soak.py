@@ -100,7 +100,8 @@ def interrupt(command: list[str], out: Path, delay: float, rng: random.Random) -
         send(process.pid, number)
     status = process.wait(60)
     assert_no_orphans(process.pid)
-    assert status in (0, -number, 128 + number), f"exit status {status} after {number.name}"
+    during_import = [1] if number == signal.SIGINT else []  # Python may turn a very early Ctrl-C into an ImportError
+    assert status in (0, -number, 128 + number, *during_import), f"exit status {status} after {number.name}"
     return None if status == 0 else number.name + " mid-write" * aimed
 
 
@@ -111,6 +112,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--fastmix", type=shlex.split, default=[sys.executable, "-m", "fastmix"], help="the command")
     args = parser.parse_args()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # else a background soak hands it down ignored
     rng, work = random.Random(args.seed), Path(tempfile.mkdtemp(prefix="fastmix-soak-"))
     job, reference, out = work / "job.toml", work / "unbroken", work / "broken"
     job.write_text(JOB.format(replicates=args.replicates))

@@ -35,6 +35,8 @@ def run(args: argparse.Namespace) -> int:
         return 0
     try:
         ending = run_sweep(job, out, args.scheduler, args.retry_failed)
+    except (PermissionError, NotADirectoryError):
+        raise  # a path that cannot be used is bad input
     except OSError as error:
         print(f"fastmix: the sweep in {out} stopped: {error}. The same command carries on.", file=sys.stderr)
         return UNFINISHED

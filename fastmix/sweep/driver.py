@@ -67,18 +67,15 @@ def run_sweep(job: Job, folder: Path, scheduler: str | None = None, retry_failed
     plan = Plan(job)
     with open_store(folder, plan, retry_failed, say) as store:
         schedule = Schedule(plan, store, scheduler is None, say_failure)
-        if schedule.remaining:
-            say(f"{folder}: {counts(schedule.total, schedule.done, schedule.failed)}")
-            with (
-                closing(start_runner(job.run.workers, scheduler)) as runner,
-                stop.listening(),
-                closing(Progress(schedule, folder)) as progress,
-            ):
-                try:
+        with closing(Progress(schedule, folder)) as progress:
+            if schedule.remaining:
+                say(f"{folder}: {counts(schedule.total, schedule.done, schedule.failed)}")
+                with closing(start_runner(job.run.workers, scheduler)) as runner, stop.listening():
                     _warm_up(job, runner, progress, stop)
-                    _work(schedule, store, runner, progress, stop)
-                finally:
-                    store.flush()
+                    try:
+                        _work(schedule, store, runner, progress, stop)
+                    finally:
+                        store.flush()
     return Ending(schedule.total, schedule.done, schedule.failed, stop.signal)
 
 

@@ -4,7 +4,6 @@ While there are more tasks than workers, a batch holds whole tasks. With fewer, 
 the workers. When a batch is lost, its tasks go out again one by one, so that only the culprit is blamed.
 """
 
-import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
@@ -50,8 +49,9 @@ class Schedule:
         share, limit = self.remaining < workers, self._job.run.time_limit
         if self._alone:
             active = self._alone.pop(next(iter(self._alone)))
-            count = math.ceil(len(active.keys) / (2 * workers))
-            keys = [active.keys.pop() for _ in range(count)]  # last first: those have the most classes
+            hand = slice(None, None, 2 * workers)  # hands shrink as the keys run out, so workers finish together
+            keys = active.keys[hand]
+            del active.keys[hand]
             if active.keys:
                 self._alone[active.task.name] = active
             orders = [self._order(active, share, keys)]

@@ -20,6 +20,7 @@ from fastmix.sweep import durable, manifest
 from fastmix.sweep.checkpoints import Checkpoints
 from fastmix.sweep.parts import Parts, write_part
 from fastmix.sweep.plan import Name, Plan
+from fastmix.sweep.status import write_note
 from fastmix.tables import RESULT_TABLES, SCHEMAS
 
 LOCK = "_lock"
@@ -41,6 +42,7 @@ def open_store(folder: Path, plan: Plan, retry_failed: bool, say: Callable[[str]
     try:
         durable.clear_temporaries(folder)
         manifest.record_run(folder, plan.job.text, len(plan))
+        write_note(folder, True, None)
         yield Store(folder, plan, retry_failed, say)
     finally:
         lock.release()

@@ -55,7 +55,7 @@ def wait_until(condition, process):
     while not condition():
         assert process.poll() is None, process.communicate()[0]
         assert time.monotonic() < deadline
-        time.sleep(0.02)
+        time.sleep(0.1)
 
 
 def has_results(out="out"):
