@@ -1,8 +1,7 @@
 """From people's files and in-memory tables to a checked `Dataset`. docs/input.md gives the rules."""
 
-from fastmix.readers.checks import MAX_ROWS, MAX_VARIABLES
 from fastmix.readers.files import SUFFIXES, read_dataset, read_frame
 from fastmix.readers.frames import to_dataset
 from fastmix.readers.options import ReadOptions
 
-__all__ = ["MAX_ROWS", "MAX_VARIABLES", "SUFFIXES", "ReadOptions", "read_dataset", "read_frame", "to_dataset"]
+__all__ = ["SUFFIXES", "ReadOptions", "read_dataset", "read_frame", "to_dataset"]

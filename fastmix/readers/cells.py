@@ -14,13 +14,17 @@ _MISSING = frozenset(
     ("", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "(null)", "\\n")
 ) | {"?", ".", "-", "--", "---", "\u2013", "\u2014", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#null!"}
 _SPACES = " \u00a0\u2009\u202f"
-_GROUPERS = f"{_SPACES}'\u2019"
 UNIT_NAME = "[kcmnµμ]?[gmlLs]|°[CF]?|yr|years?|days?|h|min|[hkM]?Pa|k?Hz|[mk]?[VW]|ppm|lbs?|in|ft|USD|EUR"
 _UNIT = re.compile(f"[%$€£¥₹]|(?<=[0-9{_SPACES}])(?:{UNIT_NAME})$")
 
 
+def _groupers(decimal: str) -> str:
+    """The pattern of what may separate thousands."""
+    return f"[{_SPACES}'\u2019{'.' if decimal == ',' else ','}]"
+
+
 def _pattern(decimal: str) -> str:
-    point, groupers = re.escape(decimal), f"[{_GROUPERS}{'.' if decimal == ',' else ','}]"
+    point, groupers = re.escape(decimal), _groupers(decimal)
     thousands, lakhs = f"[0-9]{{0,2}}(?:{groupers}[0-9]{{3}})*", f"[0-9]?(?:{groupers}[0-9]{{2}})+"
     whole = f"(?:[0-9]+|[1-9](?:{thousands}|{lakhs}){groupers}[0-9]{{3}})"
     return rf"^[-+]?(?:(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity))$"
@@ -113,7 +117,8 @@ class TextColumn:
     def numbers(self, decimal: str) -> np.ndarray:
         """The cells as floats, NaN where one is missing or is no number."""
         cells = pc.if_else(self._fits[decimal], self._plain, None)
-        cells = pc.replace_substring_regex(cells, f"[{_GROUPERS}{'.' if decimal == ',' else ','}]", "")
+        if _matches(cells, _groupers(decimal)).any():
+            cells = pc.replace_substring_regex(cells, _groupers(decimal), "")
         return pc.cast(pc.replace_substring(cells, ",", "."), pa.float64()).to_numpy(zero_copy_only=False)
 
 

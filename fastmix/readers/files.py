@@ -3,8 +3,10 @@
 import gzip
 import io
 import os
+import re
 import zipfile
 import zlib
+from itertools import islice
 from pathlib import Path
 from typing import IO
 from xml.etree.ElementTree import ParseError
@@ -17,9 +19,10 @@ import pyarrow.parquet
 
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError
-from fastmix.readers.checks import check_row_limit
+from fastmix.readers.checks import MAX_ROWS, check_row_limit
 from fastmix.readers.frames import NOTICES, as_frame, to_dataset
 from fastmix.readers.grid import grid_frame
+from fastmix.readers.layout import HEAD_ROWS
 from fastmix.readers.options import ReadOptions
 from fastmix.readers.text import text_rows
 from fastmix.readers.workbook import workbook_rows
@@ -107,6 +110,9 @@ def _parse(data: bytes, options: ReadOptions, notices: list[str], limited: bool)
     for magic, kind in _FOREIGN.items():
         if data.startswith(magic):
             raise InputError(f"this is {kind}, which fastmix does not read; save the table as CSV, xlsx or Parquet")
+    if limited and data.count(b"\n") > MAX_ROWS:  # counting lines with digits is far quicker than parsing them
+        n_lines = sum(1 for _ in islice(re.finditer(rb"[0-9].*", data), 2 * MAX_ROWS))
+        check_row_limit(n_lines - options.skip_rows - HEAD_ROWS)
     rows, delimiter = text_rows(data, options, notices)
     return grid_frame(rows, delimiter, options, notices, limited)
 

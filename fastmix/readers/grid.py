@@ -1,6 +1,7 @@
 """Rows of text cells to a DataFrame with named, typed columns."""
 
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
@@ -14,7 +15,8 @@ from fastmix.readers.checks import check_row_limit
 from fastmix.readers.layout import HEAD_ROWS, Layout, Row, find_layout, is_comment
 from fastmix.readers.options import WHITESPACE, ReadOptions
 
-_CHUNK_CELLS = 200_000
+MAX_COLUMNS = 10_000
+_CHUNK_CELLS = 10_000
 _FOOT_ROWS = 10
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median)\b\W*$", re.IGNORECASE)
 
@@ -23,15 +25,17 @@ def grid_frame(
     rows: Iterable[Row], delimiter: str | None, options: ReadOptions, notices: list[str], limited: bool
 ) -> pd.DataFrame:
     """The table among the rows. If ``limited``, reading stops with an error at the row limit."""
-    filled = (row for row in rows if any(map(str.strip, row[1])))
+    filled = (row for row in rows if "".join(row[1]).strip())
     head = list(islice(filled, HEAD_ROWS))
     if not head:
         raise InputError("the file is empty")
+    if max(len(cells) for _, cells in head) > MAX_COLUMNS:
+        raise InputError(f"the table has more than the limit of {MAX_COLUMNS:,} columns; it may need transposing")
     layout = find_layout(head, options.header, delimiter, notices)
     body = _without_footer(_without_comments(chain(head[layout.start :], filled), layout, notices), notices)
     parts: list[list[pa.Array]] = [[] for _ in range(layout.width)]
     n_rows = 0
-    while chunk := [_fit(row, layout, delimiter) for row in islice(body, _CHUNK_CELLS // layout.width + 1)]:
+    while chunk := [_fit(row, layout, delimiter) for row in islice(body, _CHUNK_CELLS // layout.width + 100)]:
         n_rows += len(chunk)
         if limited:
             check_row_limit(n_rows)
@@ -78,12 +82,11 @@ def _without_comments(rows: Iterable[Row], layout: Layout, notices: list[str]) -
         notices.append(f"skipped {len(skipped):,} comment or repeated header line(s), from line {skipped[0]}")
 
 
-def _without_footer(rows: Iterable[Row], notices: list[str]) -> Iterator[Row]:
-    tail: list[Row] = []
+def _without_footer(rows: Iterator[Row], notices: list[str]) -> Iterator[Row]:
+    tail = deque(islice(rows, _FOOT_ROWS))
     for row in rows:
         tail.append(row)
-        if len(tail) > _FOOT_ROWS:
-            yield tail.pop(0)
+        yield tail.popleft()
     footer = None
     while len(tail) > 1 and _is_footer(tail[-1][1], tail[0][1]):
         footer = tail.pop()
@@ -102,7 +105,7 @@ def _is_footer(cells: list[str], typical: list[str]) -> bool:
         return False
     if len(cells) != len(typical):
         return sum(map(is_number, rest)) < 2 and (is_number(typical[0]) or " " in first or not rest)
-    return not rest and (is_number(typical[0]) or " " in first)
+    return not rest and is_number(typical[0]) and " " in first
 
 
 def _fit(row: Row, layout: Layout, delimiter: str | None) -> list[str]:

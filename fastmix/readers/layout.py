@@ -25,7 +25,7 @@ class Layout:
 
 
 def is_comment(cells: Sequence[str]) -> bool:
-    return bool(_COMMENT.match(cells[0]))
+    return "#" in cells[0] and bool(_COMMENT.match(cells[0]))
 
 
 def find_layout(head: Sequence[Row], header: bool | None, delimiter: str | None, notices: list[str]) -> Layout:
@@ -103,7 +103,7 @@ def _align(cells: list[str], width: int, first_column: list[str]) -> list[str]:
         return cells[1:]
     if len(cells) == width - 1 and len(set(first_column)) == len(first_column) and _are_row_names(first_column):
         return ["", *cells]
-    return [re.sub(r"^#\s*(?=\S)", "", cells[0]), *cells[1:]]
+    return [re.sub(r"^#\s*(?!of )(?=\S)", "", cells[0]), *cells[1:]]
 
 
 def _are_row_names(cells: list[str]) -> bool:

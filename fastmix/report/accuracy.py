@@ -37,4 +37,4 @@ def _share(hits: pd.Series) -> str:
         return ""
     k = int(hits.astype(bool).sum())
     centre, reach = (k + _Z**2 / 2) / (n + _Z**2), _Z * (k * (n - k) / n + _Z**2 / 4) ** 0.5 / (n + _Z**2)
-    return f"{k / n:.2f} ({abs(centre - reach):.2f} to {centre + reach:.2f})"
+    return f"{k / n:.3f} ({abs(centre - reach):.2f} to {centre + reach:.2f})"

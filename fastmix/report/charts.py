@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,7 +28,6 @@ _INK, _GREY = "#222222", "#888888"
 _LEGEND_CLASSES = 8
 _EVIDENCE_GRAPHS = 4
 _EVIDENCE_DEPTH = 40.0  # nats below the best model at which the axis ends
-_FAINTEST_EDGE = 0.05
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Mark:
     label: str = ""  # in the legend, or the text itself
     size: float = 1.0  # relative to the kind's usual size
     errors: np.ndarray | None = None
+    align: str = "center"  # which part of a text is at x: "left", "center" or "right"
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Chart:
 def choose_pair(findings: Findings, x: object = None, y: object = None) -> tuple[int, int]:
     """The columns to plot. Those not given are the ends of the selected graph's most probable edge that fits."""
     asked = [None if column is None else column_position(column, findings.columns) for column in (x, y)]
-    for edge in sorted(findings.edges, key=lambda edge: (not edge["selected"], -np.nan_to_num(edge["probability"]))):
+    for edge in sorted(findings.edges, key=lambda edge: (not edge["selected"], -edge["probability"])):
         pair = findings.columns.index(edge["cause"]), findings.columns.index(edge["effect"])
         if all(wanted in (None, end) for wanted, end in zip(asked, pair, strict=True)):
             return pair
@@ -101,8 +102,9 @@ def evidence_chart(findings: Findings) -> Chart:
             rows = rows[np.argsort(counts[rows])]
             label = ranked["graph"] if len(ranked["graph"]) <= 40 else f"graph {rank + 1}"
             marks.append(Mark("errors", counts[rows], heights[rows], _COLOURS[rank], label, errors=errors[rows]))
-    depth, most = min(_EVIDENCE_DEPTH, 1 - float(heights[scored].min())), int(counts[scored].max())
-    ticks = list(range(1, most + 1, 1 + most // 15))
+    depth = min(_EVIDENCE_DEPTH, 2 - min((float(mark.y.min()) for mark in marks), default=0))
+    fewest, most = int(counts[scored].min()), int(counts[scored].max())
+    ticks = list(range(fewest, most + 1, 1 + most // 15))
     y_label = "log evidence less the best, in nats"
     return Chart("Evidence, ±2 standard errors", marks, "classes", y_label, (-1.05 * depth, 0.1 * depth), ticks)
 
@@ -112,27 +114,29 @@ def graph_chart(findings: Findings) -> Chart:
     order = findings.selection["causal_order"]
     angles = np.pi - 2 * np.pi * np.arange(len(order)) / len(order)
     places = dict(zip(order, np.exp(1j * angles).tolist(), strict=True))
-    edges = findings.likely_edges(_FAINTEST_EDGE if len(order) < 6 else 0.3)
+    crowded = len(order) > 5
+    edges = findings.likely_edges(0.3 if crowded else 0.05)
     marks = []
     for edge in edges:
         probability, start, end = edge["probability"], places[edge["cause"]], places[edge["effect"]]
         two_way = any(other["cause"] == edge["effect"] and other["effect"] == edge["cause"] for other in edges)
         along = np.linspace(0.07, abs(end - start) - 0.07, 9 if two_way else 2) / abs(end - start)
         path = start + (end - start) * (along + 0.4j * two_way * along * (1 - along))
-        barb = 0.12 * (path[-2] - path[-1]) / abs(path[-2] - path[-1])
+        barb = 0.1 * (path[-2] - path[-1]) / abs(path[-2] - path[-1])
         head = path[-1] + barb * np.array([1 + 0.4j, 0, 1 - 0.4j])
         kind, colour = ("line", _COLOURS[0]) if edge["selected"] else ("dashes", _GREY)
-        size = 0.5 + 0.8 * probability if math.isfinite(probability) else 1.0
-        marks += [Mark(kind, path.real, path.imag, colour, size=size), Mark("line", head.real, head.imag, colour)]
-        if math.isfinite(probability):
-            middle = start + (end - start) * (0.42 + 0.1j * two_way)
+        size = 0.6 if crowded else 1.0
+        marks += [Mark(style, z.real, z.imag, colour, size=size) for style, z in ((kind, path), ("line", head))]
+        if probability < (0.99 if crowded else math.inf):
+            middle = start + (end - start) * (0.36 + 0.09j * two_way)
             marks.append(_text(middle.real, middle.imag, f"{probability:.2f}", colour, 0.9))
     nodes = np.array(list(places.values()))
     marks.append(Mark("points", nodes.real, nodes.imag, _INK, size=2.5))
     for name, place in places.items():
         label = name if len(name) <= 18 else f"{name[:17]}…"
-        marks.append(_text(place.real * (1.15 + 0.028 * len(label)), place.imag * 1.15, label))
-    return Chart("Graph, with edge probabilities", marks)
+        align = "left" if place.real > 0.1 else "right" if place.real < -0.1 else "center"
+        marks.append(replace(_text(1.13 * place.real, 1.17 * place.imag, label), align=align))
+    return Chart("Graph, with edge probabilities" + " below 0.99" * crowded, marks)
 
 
 def _text(x: float, y: float, text: str, colour: str = _INK, size: float = 1.0) -> Mark:
@@ -144,11 +148,18 @@ def _colour(c: int) -> str:
 
 
 def _shown_rows(findings: Findings, max_points: int) -> tuple[Sequence[np.ndarray], str]:
-    """For each class the rows to draw, and for the title a note if they are a sample."""
-    n = len(findings.labels)
-    rows = np.arange(n) if n <= max_points else np.random.default_rng(0).choice(n, max_points, replace=False)
+    """For each class the rows to draw, and for the title a note if they are a sample, which keeps the extremes."""
+    rows = np.arange(n := len(findings.labels))
+    if n > max_points:
+        extremes = np.r_[findings.values.argmin(axis=0), findings.values.argmax(axis=0)]
+        rows = np.union1d(_sample(n, max_points), extremes)
     note = f" ({len(rows):,} of {n:,} rows)" if len(rows) < n else ""
     return [rows[findings.labels[rows] == c] for c in range(len(findings.classes))], note
+
+
+@lru_cache(maxsize=64)
+def _sample(n: int, size: int) -> np.ndarray:
+    return np.random.default_rng(0).choice(n, size, replace=False)
 
 
 def _class_points(findings: Findings, c: int, x: np.ndarray, y: np.ndarray) -> Mark:

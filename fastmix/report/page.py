@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from tqdm import tqdm
 
 import fastmix
 from fastmix.report.accuracy import accuracy_table
@@ -40,7 +41,8 @@ def to_html(title: str, tables: Tables, selections: pa.Table | None = None, note
     n_detailed = len(tables["selections"])
     selections = tables["selections"] if selections is None else selections
     max_points = int(np.clip(_PAGE_POINTS // max(n_detailed, 1), *_PLOT_POINTS))
-    details = (findings and _details(findings, max_points) for findings in each_findings(tables))
+    progress = tqdm(each_findings(tables), "plots", n_detailed, leave=False, disable=None, delay=2)
+    details = (findings and _details(findings, max_points) for findings in progress)
     blocks = []
     while block := list(islice(details, _BLOCK)):
         packed = gzip.compress(json.dumps(block, separators=(",", ":"), allow_nan=False).encode(), 4, mtime=0)

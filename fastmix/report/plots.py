@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_POINTS = 20_000
+_BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2, "frameon": False}
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a $ in a column's name is a dollar sign
 
 
@@ -40,9 +41,8 @@ def _draw(chart: Chart, ax: "Axes") -> None:
     drawn = [(_draw_mark(mark, ax), mark) for mark in chart.marks]
     if entries := [(artist, mark.label) for artist, mark in drawn if mark.label and mark.kind != "text"]:
         n_columns = 4 if max(len(label) for _, label in entries) < 16 else 2
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2, "frameon": False}
         artists = [artist for artist, _ in entries]
-        legend = ax.legend(artists, ["label"] * len(entries), ncols=n_columns, fontsize="small", **below)
+        legend = ax.legend(artists, ["label"] * len(entries), ncols=n_columns, fontsize="small", **_BELOW)
         for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
             text.set(text=label, **_LITERAL)  # only now, as some versions drop a label that starts with _
     ax.set_title(chart.title, **_LITERAL)
@@ -67,6 +67,6 @@ def _draw_mark(mark: Mark, ax: "Axes") -> Any:
         return ax.errorbar(mark.x, mark.y, mark.errors, color=mark.colour, marker="o", markersize=4, capsize=2)
     if mark.kind == "text":
         style = {"size": 10 * mark.size, "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 1}, **_LITERAL}
-        return ax.text(mark.x[0], mark.y[0], mark.label, color=mark.colour, ha="center", va="center", **style)
+        return ax.text(mark.x[0], mark.y[0], mark.label, color=mark.colour, ha=mark.align, va="center", **style)
     width, dashes = (2, "-") if mark.kind == "line" else (1.2, "--")
     return ax.plot(mark.x, mark.y, color=mark.colour, linewidth=width * mark.size, linestyle=dashes)[0]

@@ -33,18 +33,20 @@ def _with_probability(probability: float) -> str:
 def _answer(findings: Findings) -> list[str]:
     selection = findings.selection
     edges = [edge for edge in findings.edges if edge["selected"]]
+    detail = []
     if selection["graph"] == NO_EDGES:
         claim = "no column causes another within the classes"
     elif not _shared(findings):
-        claim = f"the classes have different graphs, {selection['graph']}"
+        claim = "the classes have different graphs"
+        detail = [f"  {findings.class_name(c)}: {row['graph']}" for c, row in enumerate(findings.classes)]
     elif len(edges) == 1:
         claim = f"{edges[0]['cause']} causes {edges[0]['effect']}"
     else:
-        claim = f"the graph is {selection['graph']}"
+        claim, detail = f"the graph has these {len(edges)} edges", [f"  {selection['graph']}"]
     claim += _with_probability(selection["probability"])
     if selection["verdict"] == "decided":
-        return [f"Decided: {claim}."]
-    return [f"Undecided. The best guess is that {claim}.", *_bullets("Reasons", selection["reason_messages"])]
+        return [f"Decided: {claim}.", *detail]
+    return [f"Undecided. The best guess is that {claim}.", *detail, *_bullets("Reasons", selection["reason_messages"])]
 
 
 def _shared(findings: Findings) -> bool:
@@ -56,10 +58,10 @@ def _classes(findings: Findings) -> list[str]:
     counts = {row["n_classes"]: row["probability"] for row in findings.selection["class_count_probabilities"]}
     limits = ", with 95% credible intervals" if math.isfinite(findings.classes[0]["weight_low"]) else ""
     slopes = [effect for effect in findings.effects if effect["selected"]]
-    heading = f"{k} class{'es' * (k > 1)}{_with_probability(counts.get(k, math.nan))}."
-    lines = [f"{heading} Weights{' and slopes' * bool(slopes)}{limits}:"]
+    lines = [f"{k} class{'es' * (k > 1)}{_with_probability(counts.get(k, math.nan))}{limits}:"]
     for c, row in enumerate(findings.classes):
-        lines.append(f"  {findings.class_name(c)}: {row['n_members']:,} rows, weight {_estimate(row, 'weight', 2)}")
+        weight = f", weight {_estimate(row, 'weight', 2)}" if k > 1 else ""
+        lines.append(f"  {findings.class_name(c)}: {row['n_members']:,} rows{weight}")
         lines += [
             f"    {effect['cause']} -> {effect['effect']}: slope {_estimate(effect, 'coefficient', 3)}"
             for effect in slopes
@@ -87,7 +89,8 @@ def _alternatives(findings: Findings) -> list[str]:
     if len(ranked) > 1:
         lines.append("Most probable graphs:")
         for rank, row in enumerate(ranked[: _RUNNERS_UP + 1], 1):
-            lines.append(f"  {rank}. {probability_text(row['probability']):>6}  {row['graph']}")
+            graph = row["graph"] if rank == 1 else _difference(row["graph"], ranked[0]["graph"])
+            lines.append(f"  {rank}. {probability_text(row['probability']):>6}  {graph}")
     if len(findings.columns) > 2 and math.isfinite(selection["probability"]):
         lines.append("Edge probabilities:")
         for edge in sorted(findings.likely_edges(0.2), key=lambda edge: -edge["probability"]):
@@ -98,6 +101,16 @@ def _alternatives(findings: Findings) -> list[str]:
         side = "one graph for all classes" if factor >= 0 else "a graph for each class"
         lines.append(f"The evidence favours {side} by {abs(factor):.1f} nats.")
     return lines
+
+
+def _difference(graph: str, best: str) -> str:
+    """A graph as its changes to the best one, where that is shorter."""
+    edges, best_edges = graph.split(", "), best.split(", ")
+    if " | " in graph + best or not all("->" in edge for edge in edges + best_edges):
+        return graph
+    changes = {"with": set(edges) - set(best_edges), "without": set(best_edges) - set(edges)}
+    text = "as 1, " + "; ".join(f"{word} {', '.join(sorted(part))}" for word, part in changes.items() if part)
+    return min(graph, text, key=len)
 
 
 def _bullets(heading: str, items: list[str]) -> list[str]:

@@ -140,6 +140,13 @@ def test_report_of_a_sweep(run, tmp_path):
     assert "is damaged" in run("report out")[2]
 
 
+def test_report_of_only_failures(run, tmp_path):
+    (tmp_path / "job.toml").write_text('[data]\nfiles = ["pair.csv"]\ncolumns = ["a", "c"]')
+    assert (run("sweep job.toml --out out --workers 1")[0], run("report out")[0]) == (1, 0)
+    text = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "<b>0</b> analysed" in text and "unknown column" in text
+
+
 def test_help_loads_nothing_heavy():
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "fastmix", "--help"], capture_output=True, text=True

@@ -126,7 +126,7 @@ def test_no_header(read, content):
     np.testing.assert_array_equal(dataset.values, VALUES)
 
 
-@pytest.mark.parametrize("header", ["0,1", "2019,2020", "Na,K", "bill length,bill depth"])
+@pytest.mark.parametrize("header", ["0,1", "2019,2020", "Na,K", "# of eggs,mass", "bill length,bill depth"])
 def test_odd_names(read, header):
     dataset = read(f"{header}\n{BODY}")
     assert dataset.columns == tuple(header.split(","))
@@ -217,7 +217,7 @@ REFUSED = {
     "no rows of numbers": "age,mass\n",
     "line 32 has 3 cells where the table has 2": CSV + "1,2,3\n",
     "line 32 has 1 cells.*write missing values as NA": CSV.replace(",", " ") + "5\n1 2\n",
-    "line 2 has 4 cells": lines(lambda a, b: f"{a},{b}".replace(".", ",")),
+    "line 2 has 4 cells under a header of 2": lines(lambda a, b: f"{a},{b}".replace(".", ",")),
     "line 3 opens a quotation mark": 'site,age,mass\na,1,2\n"b,3,4\n' + BODY,
     "line 2 opens a quotation mark": 'site,age,mass\n"a,1,2\nb,5,6\n"c,3,4\n' + "d,1,2\n" * 20,
     "more than one column is named 'age'": "age,age\n" + BODY,
@@ -227,6 +227,9 @@ REFUSED = {
     "Object arrays cannot be loaded": saved(lambda file: np.save(file, VALUES.astype(object))),
     "zip archive": saved(_zipped),
     "old xls": b"\xd0\xcf\x11\xe0" + bytes(100),
+    "limit of 10,000 columns": "1," * 10_001,
+    "limit of 1,000,000 rows": "1,2\n" * 1_100_000,
+    "except for 'abc' in data row 31": CSV + "abc,\n",
     "JSON": FRAME.to_json(orient="records"),
     "not a text table": _RNG.bytes(2000),
 }

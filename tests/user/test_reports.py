@@ -134,8 +134,8 @@ def test_accuracy_is_counted_by_what_varies():
     same = {"settings": "", "sim_spread": 3.0, "order_correct": True, "n_classes": 2, "true_n_classes": 2}
     small, large = accuracy_table(pa.table(columns | {name: [value] * 12 for name, value in same.items()}))
     assert (small["n_rows"], small["data sets"], "spread" in small) == ("50", "10", False)
-    assert small["right graph"] == "0.80 (0.49 to 0.94)"
-    assert (small["right graph if decided"], large["right graph if decided"]) == ("1.00 (0.51 to 1.00)", "")
+    assert small["right graph"] == "0.800 (0.49 to 0.94)"
+    assert (small["right graph if decided"], large["right graph if decided"]) == ("1.000 (0.51 to 1.00)", "")
 
 
 def test_page_packs_every_data_set(fitted):
@@ -162,3 +162,10 @@ def test_page_in_a_browser(awkward, tmp_path):
     assert "<img" not in shown
     assert "causes &lt;/script&gt;&lt;img src=x" in shown
     assert "<td>input</td><td>&lt;/script&gt;" in shown
+
+
+def test_runners_up_are_told_as_changes(fitted):
+    graphs = {"aa->bb, aa->cc, bb->cc, cc->dd": 0.6, "aa->bb, aa->cc, bb->cc": 0.3, "aa->dd": 0.1}
+    result = replace(fitted.result_, graph_probabilities=graphs)
+    words = report.summary(only_findings(result_tables("pair", fitted.dataset_, result)))
+    assert "2.  0.300  as 1, without cc->dd\n  3.  0.100  aa->dd\n" in words

@@ -68,8 +68,9 @@ function drawMark(area, mark, x, y) {
   if (mark.kind === "points") {
     dots(mark.size === 1 ? 0.55 : 1);
   } else if (mark.kind === "text") {
-    const halo = { stroke: "#fff", "stroke-width": 6, "stroke-linejoin": "round", "paint-order": "stroke" };
-    const place = { x: x(mark.x[0]), y: y(mark.y[0]) + 4, "text-anchor": "middle" };
+    const halo = { stroke: "#fff", "stroke-width": 10, "stroke-linejoin": "round", "paint-order": "stroke" };
+    const anchor = { left: "start", center: "middle", right: "end" }[mark.align];
+    const place = { x: x(mark.x[0]), y: y(mark.y[0]) + 4, "text-anchor": anchor };
     shape(area, "text", { ...place, ...halo, fill: mark.colour, "font-size": 13 * mark.size }, mark.label);
   } else {
     const dashed = mark.kind === "dashes";
