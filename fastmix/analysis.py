@@ -81,7 +81,7 @@ class _BayesianMethod:
         dependent = dependence(groups)
         gaussian = gaussianity(groups, set(selected), self._is_candidate, self.settings.skewed)
         masses = [point_mass(column) for column in self.dataset.values.T]
-        counts = posterior.class_counts()
+        counts, edges = posterior.class_counts(), race.edge_probabilities(posterior)
         top = max(race.scores, key=lambda model: race.scores[model].log_evidence)
         return Result(
             columns=columns,
@@ -98,12 +98,12 @@ class _BayesianMethod:
                 class_graphs_text(key, columns): exp(value) for key, value in posterior.structures.items()
             },
             class_count_probabilities={k: counts.get(k, 0.0) for k in self.candidates.counts},
-            edge_probabilities=posterior.edges(),
+            edge_probabilities=edges,
             approximate=bool(race.searches),
             causal_order=tuple(causal_order(classes.graphs[0], len(columns))),
             classes=classes,
             reasons=(
-                *posterior_reasons(posterior, columns),
+                *posterior_reasons(posterior, edges, columns),
                 *fit_reasons(dependent, gaussian, masses, race.beyond_cap, columns),
             ),
             warnings=(*self.dataset.warnings, *self._warnings(posterior)),

@@ -15,13 +15,13 @@ from math import log
 import numpy as np
 
 from fastmix.candidates import Candidates, Model
-from fastmix.graphs import Graph
+from fastmix.graphs import Graph, adjacency
 from fastmix.posterior import THRESHOLD, Posterior, Score, structure
 from fastmix.sampling.sampler import PATIENT_BUDGET, Effort
 from fastmix.settings import Settings
 from fastmix.steps import Values, as_model, model_key, need, step_key
 
-_LIVE = 2.5  # nats below the best, beyond twice the error, within which a model brings in its neighbours
+_LIVE = 2.0  # nats below the best, beyond its error, within which a model brings in its neighbours
 _RIVAL = 6.0  # nats below the winner within which a graph is refined along with it
 _FAR = 20.0  # nats below the best beyond which a graph's best class count is not sought; more with more rows
 _PATIENCE = 2  # class counts without a gain before a scan upwards ends
@@ -55,6 +55,17 @@ class Race:
         posterior = Posterior(self.scores, candidates)
         self._probe_cap(posterior.selected)
         return posterior
+
+    def edge_probabilities(self, posterior: Posterior) -> np.ndarray:
+        """Among searched graphs, a pair of variables on which the finalists all agree keeps the search's figure."""
+        edges = posterior.edges()
+        if not self.candidates.searched:
+            return edges
+        selected = posterior.selected
+        shared = len(set(selected)) == 1
+        nearest = min((k for k, kind in self.searches if kind == shared), key=lambda k: abs(k - len(selected)))
+        disputed = np.ptp([adjacency(graph, len(edges)) * 1 for model in self.scores for graph in model], axis=0) > 0
+        return np.where(disputed | disputed.T, edges, self.searches[nearest, shared]["edges"])
 
     def _score(self, models: Iterable[Model], kind: str, *arguments: float) -> None:
         # The largest go first, so that workers finish a wave together.
@@ -102,7 +113,7 @@ class Race:
         while self._screen(wave):
             best = self._best(self.scores)
             gaps = {
-                model: self._heights[best] - self._heights[model] - 2 * min(score.se, 3)
+                model: self._heights[best] - self._heights[model] - min(score.se, 2)
                 for model, score in self.scores.items()
             }
             wave = [(graph,) * len(best) for graph in densest]
@@ -129,7 +140,7 @@ class Race:
         centre = max(self._gaussian_count(), counts[0])
         peaks: dict[int, float] = {}
         while wave := [k for k in counts if k not in peaks and (self.settings.exhaustive or abs(k - centre) <= 1)]:
-            for k, value in zip(wave, need(self.done, (step_key("search", k, shared, 0) for k in wave)), strict=True):
+            for k, value in zip(wave, need(self.done, (step_key("search", k, shared) for k in wave)), strict=True):
                 self.searches[k, shared], peaks[k] = dict(value), value["models"][0][1]
             centre = max(peaks, key=peaks.__getitem__)
         ranked = sorted(peaks, key=lambda k: -peaks[k])
@@ -172,14 +183,15 @@ class Race:
             return
         for effort in efforts:
             refined: set[Model] = set()
-            while wave := self._contenders(first=effort is efforts[0]) - refined:
+            # Each wave may change the selection, and so call for another.
+            while wave := self._contenders(first=effort is efforts[0], again=bool(refined)) - refined:
                 self._refine(wave, effort)
                 refined |= wave
 
     def _refine(self, models: Iterable[Model], effort: Effort) -> None:
         self._score(models, "refine", float(effort.se), effort.budget)
 
-    def _contenders(self, *, first: bool) -> set[Model]:
+    def _contenders(self, *, first: bool, again: bool) -> set[Model]:
         """The models worth refining now."""
         posterior = Posterior(self.scores, self.candidates)
         chance = posterior.log_probabilities
@@ -187,10 +199,11 @@ class Race:
             return {model for model, score in self.scores.items() if chance[model] + 2 * min(score.se, 3) > -_RIVAL}
         odds, se = posterior.odds()
         counts = {len(posterior.selected)}
-        if first and self.scores[posterior.selected].refined:
+        margin = odds - log(THRESHOLD / (1 - THRESHOLD))
+        if (again and margin < -se) or (first and self.scores[posterior.selected].refined):
             return set()
         if not first:
-            if abs(odds - log(THRESHOLD / (1 - THRESHOLD))) > se:
+            if abs(margin) > se:
                 return set()
             counts |= {k for k, probability in posterior.class_counts().items() if probability > 0.3}
         # Screening reads low, so a graph and its rivals are refined at the same class counts.

@@ -1,6 +1,6 @@
 """The options of an analysis, checked once for the estimator, the command line and job files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from typing import Any
 
@@ -93,8 +93,12 @@ def _plain(value: Any) -> Any:
         return _plain(asdict(value))
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
+    if hasattr(value, "to_dict"):  # a DataFrame, whose labels count
+        return _plain(value.to_dict("split"))
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Set):
+        return sorted(map(_plain, value), key=repr)
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value

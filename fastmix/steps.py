@@ -10,6 +10,7 @@ import numpy as np
 
 from fastmix.candidates import Candidates, Model
 from fastmix.parallel import Mapper
+from fastmix.priors import UnitFreePrior
 from fastmix.sampling.pooling import Pooled
 from fastmix.sampling.sampler import Effort, Sampler
 
@@ -79,18 +80,19 @@ class Steps:
             self.sampler.refine(model, Effort(*effort), self.mapper) if kind == "refine" else self.sampler.screen(model)
         )
 
-    def _search(self, n_classes: int, shared: bool, restart: int) -> dict[str, Any]:
+    def _search(self, n_classes: int, shared: bool) -> dict[str, Any]:
         from fastmix.search import search
 
         sample = self.sampler.sample
         proposal = search(
             sample.clipped - sample.clipped.mean(axis=0),
-            self.sampler.gaussians(n_classes, restart).memberships,
+            self.sampler.gaussians(n_classes, 0).memberships,
             self.candidates.constraints,
-            int(self.sampler.rng("search", n_classes, shared, restart).integers(2**31)),
+            int(self.sampler.rng("search", n_classes, shared).integers(2**31)),
             shared=shared,
             skewed=self.sampler.settings.skewed,
             labels=sample.known if sample.n_labels else None,
+            prior=self.sampler.prior if isinstance(self.sampler.prior, UnitFreePrior) else None,
         )
         return {
             "models": [[as_model(graphs), float(score)] for graphs, score in proposal.models],

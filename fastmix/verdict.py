@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from math import exp
 
+import numpy as np
+
 from fastmix.checks import Test
-from fastmix.graphs import class_graphs_text, graph_text
+from fastmix.graphs import adjacency, class_graphs_text, graph_text
 from fastmix.posterior import THRESHOLD, Posterior
 from fastmix.result import Reason
 
@@ -26,13 +28,20 @@ def precision_warning(se: float, precision: float) -> str:
     return f"the limit on work was reached at a standard error of {se:.2g} nats, short of the {precision:g} asked for"
 
 
-def posterior_reasons(posterior: Posterior, columns: Sequence[str]) -> Iterator[Reason]:
+def posterior_reasons(posterior: Posterior, edges: np.ndarray, columns: Sequence[str]) -> Iterator[Reason]:
     ranked = [(class_graphs_text(key, columns), exp(value)) for key, value in list(posterior.structures.items())[:2]]
     if len(ranked) < 2:
         return
     (first, p_first), (second, p_second) = ranked
     if p_first < THRESHOLD:
         yield Reason("split", f"the posterior is split: {p_first:.2f} for {first} and {p_second:.2f} for {second}")
+    elif len(posterior.winner) == 1:
+        # After a search, graphs outside the finalists can leave an edge in doubt.
+        doubts = np.abs(edges - adjacency(posterior.winner[0], len(edges)))
+        effect, cause = divmod(int(doubts.argmax()), len(edges))
+        if doubts[effect, cause] > 1 - THRESHOLD:
+            edge = graph_text([(cause, effect)], columns)
+            yield Reason("split", f"the posterior is split: {edge} has probability {edges[effect, cause]:.2f}")
     odds, se = posterior.odds()
     lead = posterior.structures[posterior.winner] - list(posterior.structures.values())[1]
     if posterior.scores[posterior.selected].ess < LOW_ESS:

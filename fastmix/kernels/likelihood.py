@@ -14,6 +14,7 @@ from fastmix.kernels.compile import helper, kernel, parallel_kernel
 from fastmix.kernels.lanes import WIDTH, load, maximum, minimum, single, store, where, widen
 from fastmix.kernels.layout import CHUNK, Model
 from fastmix.kernels.maths import (
+    HALF_LN_2PI,
     LN2,
     LOG2E,
     NEVER,
@@ -41,8 +42,16 @@ def effective_log_shape(model: Model, log_shape: Any) -> Any:
 
 @helper
 def noise_terms(model: Model, theta: np.ndarray, c: int, block: int) -> tuple[Any, Any, Any, Any, Any]:
-    """(log2 of the peak density, the intercept at the mode, l, k for e < 0, k for e > 0) of a block."""
+    """(log2 of the peak density, the intercept at the mode, l, k for e < 0, k for e > 0) of a block.
+
+    Gaussian noise takes a short cut here and in `log_penalties` and `penalty`: its penalty is simply k e^2.
+    """
     slot = model.start[c, block]
+    log_weight = load(theta, (c, 0)) if block == 0 else single(0)
+    if not model.departure:
+        log_sd = load(theta, (c, slot))
+        k = exp(log_sd * -2) * (LOG2E / 2)
+        return (log_weight - log_sd - HALF_LN_2PI) * LOG2E, load(theta, (c, slot + model.n_noise)), single(2), k, k
     log_shape = effective_log_shape(model, load(theta, (c, slot + 1)))
     shape, inverse = exp(log_shape), exp(0 - log_shape)
     log_gamma_1 = log_gamma(inverse)
@@ -62,9 +71,7 @@ def noise_terms(model: Model, theta: np.ndarray, c: int, block: int) -> tuple[An
         log_width -= log_shrink
         mode -= sinh2 * mean_size * exp(load(theta, (c, slot)) - log_shrink)
         log_peak -= log((right + 1 / right) * 0.5)
-    log_peak -= log_width
-    if block == 0:
-        log_peak += load(theta, (c, 0))
+    log_peak += log_weight - log_width
     per_nat = shape * LOG2E
     return (
         log_peak * LOG2E,
@@ -85,7 +92,7 @@ def log_penalties(model: Model, theta: np.ndarray, c: int, block: int, noise: An
     slope, cause = single(0), effect
     if slopes < end:
         slope, cause = load(theta, (c, slopes)), model.x[model.parent[c, slopes]]
-    if model.n_noise == 2 and end - slopes <= 1:
+    if model.departure and model.n_noise == 2 and end - slopes <= 1:
         for n in range(count):
             residual = effect[first + n] - mode - slope * cause[first + n]
             store(out, n, shape * rough_log2(absolute(residual)) + right)
@@ -98,7 +105,16 @@ def log_penalties(model: Model, theta: np.ndarray, c: int, block: int, noise: An
             store(out, n, load(out, n) - slope * cause[first + n])
     for n in range(count):
         residual = load(out, n)
-        store(out, n, shape * rough_log2(absolute(residual)) + where(residual < 0, left, right))
+        if model.departure:
+            store(out, n, shape * rough_log2(absolute(residual)) + where(residual < 0, left, right))
+        else:
+            store(out, n, minimum(residual * residual * right, 1e28))
+
+
+@helper
+def penalty(model: Model, value: Any) -> Any:
+    """A row's penalty in bits, from what `log_penalties` stored."""
+    return rough_exp2(value) if model.departure else value
 
 
 @helper
@@ -110,7 +126,7 @@ def add_block(model: Model, theta: np.ndarray, c: int, block: int, buffer: np.nd
         count = min(CHUNK, len(source) - first)
         log_penalties(model, theta, c, block, noise, (first, count), buffer)
         for n in range(count):
-            store(target, first + n, load(source, first + n) + (noise[0] - rough_exp2(load(buffer, n))))
+            store(target, first + n, load(source, first + n) + (noise[0] - penalty(model, load(buffer, n))))
 
 
 @helper

@@ -12,7 +12,6 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from fastmix.kernels.compile import helper
 from fastmix.kernels.lanes import (
@@ -24,6 +23,7 @@ from fastmix.kernels.lanes import (
     blank,
     emit_max,
     emit_min,
+    intrinsic,
     maximum,
     minimum,
     vector_pointer,

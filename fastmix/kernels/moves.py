@@ -21,8 +21,9 @@ from fastmix.kernels.likelihood import (
     mask_rows,
     mix_classes,
     noise_terms,
+    penalty,
 )
-from fastmix.kernels.maths import LN2, NEVER, exp, exp2, log, log2, normal, rough_exp2, rough_falloff, sqrt, uniform
+from fastmix.kernels.maths import LN2, NEVER, exp, exp2, log, log2, normal, rough_falloff, sqrt, uniform
 from fastmix.kernels.prior import class_terms, combine_terms, log_prior
 from fastmix.kernels.reference import block_span, colour, log_reference, whiten
 
@@ -95,7 +96,7 @@ def _block_bits(model: Model, chains: Chains, c: int, block: int, gaps: np.ndarr
         count = min(CHUNK, len(gaps) - first)
         log_penalties(model, chains.theta, c, block, noise, (first, count), buffer)
         for n in range(count):
-            store(buffer, n, noise[0] - rough_exp2(load(buffer, n)))
+            store(buffer, n, noise[0] - penalty(model, load(buffer, n)))
         tops, product = single(0), single(1)  # 64 factors of at most 2 cannot overflow
         for n in range(count):
             own, gap = load(buffer, n), load(gaps, first + n)

@@ -60,15 +60,15 @@ def pool(target: Target, runs: Sequence[Run], rng: np.random.Generator) -> Poole
             label_shares(target.model, run.reference, target.kinds, groups, room, out)
     log_labelling, log_fit = shares.reshape(count, 2, -1).swapaxes(0, 1)
     claims = log_fit + np.log([[run.sweeps] for run in runs])
-    masses = np.array([run.log_evidence for run in runs])[owner] + log_labelling[mine] + claims[mine]
-    if runs[0].reference is not None:
-        masses += _log_relabellings(target, draws, rng)
+    factors = log_labelling[mine] + (0 if runs[0].reference is None else _log_relabellings(target, draws, rng))
+    masses = np.array([run.log_evidence for run in runs])[owner] + factors + claims[mine]
 
     log_weights = masses - log_sum(claims, axis=0)
     parts = log_mean(log_weights.reshape(count, -1), axis=1)
     log_evidence = float(log_sum(parts))
     fractions = np.exp(parts - log_evidence)
-    spread = np.exp(log_weights.reshape(count, -1) - parts[:, None]).var(axis=1) / (len(draws) / count / 4)
+    by_run = factors.reshape(count, -1)
+    spread = np.exp(by_run - log_mean(by_run, axis=1)[:, None]).var(axis=1) / (by_run.shape[1] / 2)  # draws repeat
     variance = float(np.sum(fractions**2 * (np.minimum([run.variance for run in runs], 1e12) + spread)))
     if count > 1:
         without = [
