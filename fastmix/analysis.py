@@ -159,6 +159,8 @@ def analyse(dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None 
 
 def warm_up(settings: Settings) -> None:
     """Compile, or load from the cache, the kernels that these settings need whatever the data."""
-    searched = isinstance(settings.graphs, str) and settings.graphs == "search"
-    small = Settings(method=settings.method, graphs="search" if searched else "complete", max_classes=2, n_draws=16)
-    analyse(Simulation(n_rows=40).draw(0), small, 0, n_jobs=1)
+    graphs = "search" if isinstance(settings.graphs, str) and settings.graphs == "search" else "complete"
+    dataset = Simulation(n_rows=40).draw(0)
+    for n_classes in (1,) if settings.method in ("bayes-lingam", "ica-lingam") else (2, 3):  # anchored, then branched
+        small = Settings(settings.resolved_prior.name, settings.method, n_classes=n_classes, graphs=graphs, n_draws=16)
+        analyse(dataset, small, 0, n_jobs=1)
