@@ -4,17 +4,21 @@
 a job's grid of model settings. An analysis puts at least one row in each of `RESULT_TABLES`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from fastmix.dataset import Dataset
 from fastmix.graphs import adjacency, graph_text
-from fastmix.result import Interval, ModelEvidence, Result
 from fastmix.simulation import Simulation
+
+if TYPE_CHECKING:  # these load SciPy, which a sweep's parent has no use for
+    from fastmix.result import Interval, Result
 
 _TEXT, _INT, _REAL, _BOOL = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 _TEXTS, _VECTOR = pa.list_(_TEXT), pa.list_(_REAL)
@@ -180,7 +184,7 @@ def result_rows(
     about = key | _description(dataset, origin or Origin())
     run = {"seed": seed, "task": task, "seconds": seconds}
     model = {"prior": result.prior, "method": result.method, "noise": result.noise}
-    evidence = {item.name: [getattr(row, item.name) for row in result.evidence] for item in fields(ModelEvidence)}
+    evidence = {column: [getattr(row, column) for row in result.evidence] for column in vars(result.evidence[0])}
     return {
         "inputs": Rows(about | _input(dataset)),
         "evidence": Rows(key | model, evidence),

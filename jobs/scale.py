@@ -7,6 +7,7 @@ default settings, and compares the workers' time in analyses with all the time t
 """
 
 import argparse
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -21,11 +22,11 @@ from joblib import cpu_count
 CHEAPEST = 'method = "ica-lingam"'
 
 
-def sweep(folder: Path, workers: int) -> tuple[float, float]:
+def sweep(folder: Path, args: argparse.Namespace) -> tuple[float, float]:
     """The wall seconds of the sweep command, and the parent's peak resident megabytes."""
-    command = [sys.executable, "-m", "fastmix", "sweep", "job.toml", "--out", "out", "--workers", str(workers)]
+    command = [*args.fastmix, "sweep", str(folder / "job.toml"), "--out", str(folder / "out")]
     started, peak = time.monotonic(), 0
-    process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+    process = psutil.Popen([*command, "--workers", str(args.workers)], stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, process.memory_info().rss)
@@ -35,10 +36,40 @@ def sweep(folder: Path, workers: int) -> tuple[float, float]:
     return time.monotonic() - started, peak / 1e6
 
 
-def new_job(folder: Path, size: int, rows: int, model: str) -> Path:
-    folder = Path(tempfile.mkdtemp(dir=folder))
+def new_job(root: Path, size: int, rows: int, model: str) -> Path:
+    folder = Path(tempfile.mkdtemp(dir=root))
     (folder / "job.toml").write_text(f"[simulation]\nn_rows = {rows}\nreplicates = {size}\n[model]\n{model}\n")
     return folder
+
+
+def measure_sizes(root: Path, args: argparse.Namespace) -> None:
+    sweep(new_job(root, 1, args.rows, CHEAPEST), args)  # fills the cache of compiled kernels
+    print("| data sets | seconds | ms each | parent MB | files | disk MB | no-op resume s | resume MB |")
+    print("|---" * 8 + "|", flush=True)
+    for size in args.sizes:
+        folder = new_job(root, size, args.rows, CHEAPEST)
+        (seconds, memory), (again, resume_memory) = sweep(folder, args), sweep(folder, args)
+        files = [path.stat().st_size for path in (folder / "out").rglob("*") if path.is_file()]
+        print(
+            f"| {size:,} | {seconds:.0f} | {1000 * seconds / size:.2f} | {memory:.0f} | {len(files)} "
+            f"| {sum(files) / 1e6:.0f} | {again:.1f} | {resume_memory:.0f} |",
+            flush=True,
+        )
+
+
+def measure_overhead(root: Path, args: argparse.Namespace) -> None:
+    def timed(size: int) -> tuple[float, float]:
+        """The wall seconds of a default sweep, and those of them that the mean worker spent outside analyses."""
+        folder = new_job(root, size, args.rows, "")
+        seconds, _ = sweep(folder, args)
+        return seconds, seconds - pd.read_parquet(folder / "out" / "selections").seconds.sum() / args.workers
+
+    timed(1)  # fills the cache of compiled kernels
+    (_, start_up), (seconds, outside) = timed(args.workers), timed(args.overhead)
+    print(
+        f"{args.overhead:,} default fits on {args.workers} workers: {seconds:.1f} s, of which {outside:.1f} s "
+        f"({outside / seconds:.1%}) outside analyses. Start-up alone takes {start_up:.1f} s."
+    )
 
 
 def main() -> None:
@@ -47,32 +78,13 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=100, help="rows in each data set")
     parser.add_argument("--overhead", type=int, default=1000, help="data sets in the overhead run; 0 for none")
     parser.add_argument("--workers", type=int, default=cpu_count())
+    parser.add_argument("--fastmix", type=shlex.split, default=[sys.executable, "-m", "fastmix"], help="the command")
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory(prefix="fastmix-scale-") as temporary:
-        root = Path(temporary)
-        print("| data sets | seconds | ms each | parent MB | files | disk MB | no-op resume s | resume MB |")
-        print("|---" * 8 + "|", flush=True)
-        for size in args.sizes:
-            folder = new_job(root, size, args.rows, CHEAPEST)
-            (seconds, memory), (again, resume_memory) = sweep(folder, args.workers), sweep(folder, args.workers)
-            files = [path.stat().st_size for path in (folder / "out").rglob("*") if path.is_file()]
-            print(
-                f"| {size:,} | {seconds:.0f} | {1000 * seconds / size:.2f} | {memory:.0f} | {len(files)} "
-                f"| {sum(files) / 1e6:.0f} | {again:.1f} | {resume_memory:.0f} |",
-                flush=True,
-            )
+    with tempfile.TemporaryDirectory(prefix="fastmix-scale-") as root:
+        if args.sizes:
+            measure_sizes(Path(root), args)
         if args.overhead:
-            sweep(new_job(root, 1, args.rows, ""), args.workers)  # compiles the kernels if need be
-            start_up, _ = sweep(new_job(root, args.workers, args.rows, ""), args.workers)
-            folder = new_job(root, args.overhead, args.rows, "")
-            seconds, _ = sweep(folder, args.workers)
-            analyses = pd.read_parquet(folder / "out" / "selections").seconds.sum() / args.workers
-            print(
-                f"\n{args.overhead:,} default fits on {args.workers} workers: {seconds:.1f} s, of which "
-                f"{analyses:.1f} s in analyses. "
-                f"Overhead: {1 - analyses / seconds:.1%} with start-up ({start_up:.1f} s), "
-                f"{1 - analyses / max(seconds - start_up, analyses):.1%} without."
-            )
+            measure_overhead(Path(root), args)
 
 
 if __name__ == "__main__":
