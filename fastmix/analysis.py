@@ -143,9 +143,12 @@ class _BayesianMethod:
         worst = max(score.se for score in posterior.scores.values() if score.refined)
         if settings.precision and worst > settings.precision and settings.method != "prior-mc":
             yield precision_warning(worst, settings.precision)
+        for name, count in zip(self.dataset.columns, np.count_nonzero(self.sampler.sample.pulled, axis=0), strict=True):
+            if count:
+                yield f"column {name!r}: {count} far outlier(s) were set to the nearest ordinary value"
         sds = self.sampler.sample.sd
         if self.sampler.prior.name == "paper" and (sds.max() > 30 or sds.min() < 0.3 or np.ptp(np.log10(sds)) > 1):
-            yield "the paper's prior expects noise variances near 1 and reads direction from the units; these columns are on other scales"
+            yield "the paper's prior reads direction from the units and expects noise variances near 1, unlike these"
 
 
 def analyse(dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None) -> Result:

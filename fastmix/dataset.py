@@ -6,6 +6,8 @@ import numpy as np
 
 from fastmix.graphs import Graph
 
+MAX_VARIABLES = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Truth:

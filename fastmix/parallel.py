@@ -1,4 +1,4 @@
-"""Threads for one analysis. The kernels release the GIL; joblib's thread backend polls too slowly for tasks this short."""
+"""Threads for one analysis. The kernels release the GIL; joblib's thread backend polls too slowly for short tasks."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor

@@ -29,7 +29,7 @@ def structure(model: Model) -> Model:
 
 
 class Posterior:
-    """Class counts are equally likely a priori, as are a shared graph and class-specific ones where both are allowed."""
+    """Class counts are equally likely a priori, as are a shared graph and class-specific ones if both are allowed."""
 
     def __init__(self, scores: Mapping[Model, Score], candidates: Candidates) -> None:
         self.scores, self._d = scores, candidates.d

@@ -16,7 +16,7 @@ class PaperPrior:
     ``concentration`` is the Dirichlet parameter of the class weights; if None it is 3, 5 or 7 with equal probability.
     ``centres`` (K, d) are the prior means of the class means; if None, the means of a fitted Gaussian mixture.
     The ``*_shape`` and ``*_scale`` pairs set inverse gamma priors: on the coefficients' variance, on each noise
-    variance, and on each noise's exponent. ``skew_sd`` matters only with ``noise="skewed"``, which the paper lacks.
+    variance, and on each noise's exponent. ``skew_scale`` matters only with ``noise="skewed"``, which the paper lacks.
     """
 
     centres: Any = None
@@ -28,7 +28,7 @@ class PaperPrior:
     variance_scale: float = 3.0
     exponent_shape: float = 3.0
     exponent_scale: float = 3.0
-    skew_sd: float = 0.5
+    skew_scale: float = 0.15
 
     name: ClassVar[str] = "paper"
     skewed_by_default: ClassVar[bool] = False
@@ -53,7 +53,8 @@ class UnitFreePrior:
 
     Noise variances and coefficients are those of an inverse Wishart covariance with ``freedom`` degrees of freedom for
     a variable without parents. Its diagonal scale matrix is learnt: each entry is Gamma(``scale_shape``) with mean
-    ``scale_mean``. The log of each noise's exponent is normal.
+    ``scale_mean``. The log of each noise's exponent is normal. Skews are normal with one variance for the whole
+    model, InverseGamma(1, ``skew_scale``^2): near 0 unless the data insists.
     """
 
     concentration: float = 5.0
@@ -63,7 +64,7 @@ class UnitFreePrior:
     scale_mean: float = 1.5
     exponent_median: float = 2.5
     log_exponent_sd: float = 1.1
-    skew_sd: float = 0.5
+    skew_scale: float = 0.15
 
     name: ClassVar[str] = "unit-free"
     skewed_by_default: ClassVar[bool] = False

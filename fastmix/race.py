@@ -3,7 +3,7 @@
 A race is replayed from the start whenever more steps have finished, and stops with `Waiting` at the first wave that is
 not complete. It looks only at the steps it asks for, so its course does not depend on what else has been computed.
 
-1. *Screen* outwards from the class count that a Gaussian mixture prefers and from the densest graphs. A model that could
+1. *Screen* outwards from the class count a Gaussian mixture prefers and from the densest graphs. A model that could
    still matter brings in its neighbours: one class more, one fewer, one edge fewer. Models never reached are skipped.
 2. *Refine* the selected model and its close rivals, and go on while Monte Carlo error could change the verdict.
 """
@@ -94,7 +94,8 @@ class Race:
 
     def _gaussian_count(self) -> int:
         """The class count of the best Gaussian mixture by BIC."""
-        counts, bics = self.candidates.counts, []
+        counts = self.candidates.counts
+        bics: list[float] = []
         while len(bics) < len(counts) > 1 and (not bics or len(bics) - 1 - np.argmax(bics) < _PATIENCE):
             wave = counts[len(bics) : len(bics) + 2]
             bics += [value["bic"] for value in need(self.done, (step_key("gaussians", k) for k in wave))]

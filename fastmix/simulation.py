@@ -80,7 +80,7 @@ class Simulation:
             values, coefficients = values * factors, coefficients * factors[:, None] / factors
         if self.shuffle:
             values, coefficients = values[:, order], coefficients[:, order][:, :, order]
-        truth = Truth(from_adjacency(coefficients.any(axis=0)), labels, coefficients)
+        truth = Truth(from_adjacency(coefficients[0]), labels, coefficients)
         columns = tuple(f"x{i}" for i in range(d))
         return Dataset(np.ascontiguousarray(values), columns, np.arange(self.n_rows), truth=truth)
 

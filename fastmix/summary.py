@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from fastmix.kernels.likelihood import LOWEST_LOG_SHAPE
+from fastmix.kernels.likelihood import LARGEST_SKEW, LOWEST_LOG_SHAPE
 from fastmix.logweights import normalize
 from fastmix.mixture import Mixture
 from fastmix.result import Classes, Interval
@@ -36,7 +36,7 @@ def _interval(draws: np.ndarray) -> Interval:
 
 
 def total_effects(coefficients: np.ndarray) -> np.ndarray:
-    """(..., d, d): the sum over all directed paths of the products of their coefficients; exactly 0 where there is none."""
+    """(..., d, d): the sum over directed paths of the products of their coefficients; exactly 0 with no path."""
     total = np.zeros_like(coefficients)
     for _ in range(coefficients.shape[-1] - 1):
         total = coefficients + coefficients @ total
@@ -62,7 +62,7 @@ def summarize(target: Target, found: Pooled) -> Classes:
         slopes.estimate,
         np.exp(log_sds) * sample.unit,
         np.exp(np.maximum(log_shapes, LOWEST_LOG_SHAPE)),
-        skews,
+        np.clip(skews, -LARGEST_SKEW, LARGEST_SKEW),
     )
     memberships = mixture.memberships(sample.values)
     memberships[sample.known >= 0] = np.eye(target.n_classes)[sample.known[sample.known >= 0]]

@@ -8,13 +8,14 @@ from itertools import combinations
 
 import numpy as np
 
+from fastmix.dataset import MAX_VARIABLES
 from fastmix.errors import InputError, check_count
 from fastmix.graphs import Graph
 from fastmix.ica.ordering import shared_order
 from fastmix.ica.unmixing import improve_unmixing
 from fastmix.mixture import Mixture
 from fastmix.search.assignment import LinearClasses, Table
-from fastmix.search.dags import MAX_VARIABLES, from_graph
+from fastmix.search.dags import from_graph
 from fastmix.search.fitting import fit_classes
 from fastmix.search.regression import LOG_SHAPE, MODE, SKEW, FamilyPrior, gather
 from fastmix.search.restarts import seed_classes

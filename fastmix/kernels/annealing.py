@@ -16,6 +16,7 @@ from fastmix.kernels.maths import exp, uniform
 from fastmix.kernels.moves import run_chains
 
 _EFFECTIVE_SHARE = 0.5
+_NO = np.False_  # a literal False is a type of its own to Numba, which would compile `run_chains` again for it
 
 
 @helper
@@ -93,7 +94,7 @@ def anneal(
     draws, excess, weights, posterior = arrays
     beta, log_evidence, variance, steps = -1.0, 0.0, 0.0, 0
     while True:
-        run_chains(model, prior, reference, chains, (beta, anchored, False), (draws, excess))
+        run_chains(model, prior, reference, chains, (beta, anchored, _NO), (draws, excess))
         beta = max(beta, 0.0)
         top = _largest(excess)
         step = _next_step(excess, top, 1 - beta, weights)
@@ -123,13 +124,13 @@ def depart(
     beta, level, step, log_ratio, variance, steps = -1.0, 0.0, 0.3, 0.0, 0.0, 0
     while True:
         current = Model(x, known, variable, start, parent, n_noise, level)
-        run_chains(current, prior, reference, chains, (beta, False, False), (draws, before))
+        run_chains(current, prior, reference, chains, (beta, _NO, _NO), (draws, before))
         beta, steps = 1.0, steps + 1
         if steps == most_steps:
             step, variance = 1.0, np.inf
         while True:
             trial = Model(x, known, variable, start, parent, n_noise, 1.0 if level + 1.3 * step > 1 else level + step)
-            run_chains(trial, prior, reference, chains, (-1.0, False, False), (draws, excess))
+            run_chains(trial, prior, reference, chains, (-1.0, _NO, _NO), (draws, excess))
             for g in range(len(draws)):
                 store(excess, g, load(excess, g) - load(before, g))
             share = _weigh(excess, _largest(excess), 1.0, weights)[1]

@@ -139,7 +139,7 @@ def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
 def vector_pointer(context: Any, builder: Any, array_type: Any, array: Any, index_type: Any, index: Any) -> Any:
     """The address of ``array[index]``, as a vector."""
     if isinstance(index_type, types.BaseTuple):
-        pairs = list(zip(cgutils.unpack_tuple(builder, index), index_type, strict=True))
+        pairs = list(zip(cgutils.unpack_tuple(builder, index), index_type.types, strict=True))
     else:
         pairs = [(index, index_type)]
     view = context.make_array(array_type)(context, builder, array)

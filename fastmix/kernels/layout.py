@@ -35,7 +35,7 @@ class PriorTerms(NamedTuple):
     mean_sd: float
     variance: tuple[float, float]  # inverse gamma shape and scale; unit-free: half the degrees of freedom, unused
     exponent: tuple[float, float]  # inverse gamma shape and scale; unit-free: mean and sd of the log
-    skew_sd: float
+    skew_rate: float  # the skews' common variance is InverseGamma(1, skew_rate)
     rate: float
     powers: np.ndarray  # (d,)
     dirichlet: np.ndarray  # (n, 2) equally likely concentrations, each with the log of its share of the normalizer
@@ -59,6 +59,6 @@ class Chains(NamedTuple):
     classes: np.ndarray  # (K, N) log2 of class weight times class density
     others: np.ndarray  # (K + 1, N) log2 of sums of the above over other classes
     partial: np.ndarray  # (d, N) log2 of a class's density over some of the variables
-    terms: np.ndarray  # (K, 3 d + 2) the prior's terms by class
+    terms: np.ndarray  # (K, 3 d + 3) the prior's terms by class
     buffer: np.ndarray  # (CHUNK,)
     saved: np.ndarray  # (2, W) a block before a move, and the block whitened

@@ -33,6 +33,7 @@ _LOG2_LOG2E = float(np.log2(LOG2E))
 # Below a shape of 0.1 the density is a spike narrower than float32 can resolve, and a residual that rounds to 0 would
 # gain hundreds of nats that the model does not give it. Lower shapes count as 0.1.
 LOWEST_LOG_SHAPE = float(np.log(0.1))
+LARGEST_SKEW = 5.0  # one side is then 22,000 times as wide as the other; larger skews count as this
 
 
 @helper
@@ -61,7 +62,7 @@ def noise_terms(model: Model, theta: np.ndarray, c: int, block: int) -> tuple[An
     skew = single(0)
     if model.n_noise == 3:
         # The two sides have widths e^-skew and e^skew. Shift and shrink so that the mean and the sd stay as given.
-        skew = load(theta, (c, slot + 2)) * model.departure
+        skew = minimum(maximum(load(theta, (c, slot + 2)) * model.departure, -LARGEST_SKEW), LARGEST_SKEW)
         right = exp(skew)
         sinh2, mean_size = (
             right - 1 / right,

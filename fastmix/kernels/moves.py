@@ -60,7 +60,7 @@ def _walk(model: Model, prior: PriorTerms, chains: Chains, move: tuple[int, int,
                 theta[c],
                 slot + 2,
                 stream,
-                exp2(uniform(stream) * 2 - 1) * (size / np.sqrt(0.15 * n + prior.skew_sd**-2)),
+                exp2(uniform(stream) * 2 - 1) * (size / np.sqrt(0.15 * n + 8)),
             )
         return
     shape = exp(effective_log_shape(model, load(theta, (c, slot + 1))))

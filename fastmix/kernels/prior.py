@@ -1,11 +1,13 @@
 """The log prior density of 16 particles, in the coordinates of kernels/layout.py.
 
 Each prior has hyperparameters that are conjugate, so they are integrated out: the coefficients' variance in the
-paper's, each variable's inverse Wishart scale in the unit-free one. What is left is
+paper's, each variable's inverse Wishart scale in the unit-free one, and the skews' variance in both.
+What is left is
 
-    constant + sum_c local_c - sum_i powers_i ln(rate + sum_c statistic_ci) + the weights' term.
+    constant + sum_c local_c - sum_i powers_i ln(rate + sum_c statistic_ci) + the weights' and the skews' terms.
 
-A row of ``terms`` holds a class's d statistics, d means, d rough variances, its local term and its weight.
+A row of ``terms`` holds a class's d statistics, d means, d rough variances, its local term, its weight and its skews'
+statistic.
 """
 
 from typing import Any
@@ -22,7 +24,7 @@ from fastmix.kernels.maths import NEVER, exp, log, log_add
 def class_terms(model: Model, prior: PriorTerms, theta: np.ndarray, c: int, row: np.ndarray) -> None:
     """Bring class c's row of the terms up to date."""
     d = len(model.x)
-    local = single(0)
+    local, skews = single(0), single(0)
     for i in range(d):
         store(row, i, 0)
     for block in range(d):
@@ -51,10 +53,10 @@ def class_terms(model: Model, prior: PriorTerms, theta: np.ndarray, c: int, row:
             z = (log_shape - prior.exponent[0]) * (1 / prior.exponent[1])
             local -= z * z * 0.5
         if model.n_noise == 3:
-            z = load(theta, (c, slot + 2)) * (1 / prior.skew_sd)
-            local -= z * z * 0.5
+            skews += load(theta, (c, slot + 2)) * load(theta, (c, slot + 2)) * 0.5
     store(row, 3 * d, local)
     store(row, 3 * d + 1, exp(load(theta, (c, 0))))
+    store(row, 3 * d + 2, skews)
 
 
 @helper
@@ -62,7 +64,9 @@ def combine_terms(prior: PriorTerms, theta: np.ndarray, terms: np.ndarray) -> tu
     """(log prior density, log of the sum of the unnormalized weights) from up-to-date terms."""
     d, n_classes = len(prior.powers), len(terms)
     result, weights, log_weights = single(prior.constant), single(0), single(0)
+    skews = single(1)
     for c in range(n_classes):
+        skews += load(terms, (c, 3 * d + 2)) * (1 / prior.skew_rate)
         result += load(terms, (c, 3 * d))
         weights += load(terms, (c, 3 * d + 1))
         log_weights += load(theta, (c, 0))
@@ -71,6 +75,7 @@ def combine_terms(prior: PriorTerms, theta: np.ndarray, terms: np.ndarray) -> tu
         for c in range(n_classes):
             statistic += load(terms, (c, i))
         result -= log(statistic) * prior.powers[i]
+    result -= log(skews) * (1 + n_classes * d / 2)
     log_sum = log(weights)
     dirichlet = single(NEVER)
     for k in range(len(prior.dirichlet)):

@@ -11,7 +11,7 @@ from fastmix.kernels.maths import HALF_LN_2PI, NEVER, log_add, normal
 
 
 @helper
-def block_span(model: Model, c: int, block: int) -> tuple[int, int]:
+def block_span(model: Model, c: int, block: int) -> tuple[Any, Any]:
     return (model.start[c, block] if block else np.int64(0)), model.start[c, block + 1]
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from fastmix.dataset import MAX_VARIABLES
 from fastmix.errors import InputError
 from fastmix.ties import point_mass
 
 MIN_ROWS = 10
 MAX_ROWS = 1_000_000
-MAX_VARIABLES = 20
 
 _MAX_MAGNITUDE = 1e100
 _COLLINEAR = 1e-6  # relative to the columns' spread; the kernels work in single precision

@@ -44,8 +44,9 @@ class Layout:
                     slot += 1
             self.start[rows, d] = slot
         self._classes = np.arange(k)[:, None]
-        self._slope_slots = np.nonzero(self.parent >= 0)
-        self._slope_entries = self._slope_slots[0], effect[self._slope_slots], self.parent[self._slope_slots]
+        classes, slots = np.nonzero(self.parent >= 0)
+        self._slope_slots = np.s_[:, classes, slots]
+        self._slope_entries = np.s_[:, classes, effect[classes, slots], self.parent[classes, slots]]
 
     def model(self, x: np.ndarray, known: np.ndarray) -> Model:
         return Model(x, known, self.variable, self.start, self.parent, self.n_noise)
@@ -58,7 +59,7 @@ class Layout:
         noise = (parameters.log_sds, parameters.log_shapes, parameters.skews)[: self.n_noise]
         for offset, values in enumerate((*noise, parameters.means - pull)):
             theta[:, self._classes, self.slot + offset] = values
-        theta[:, *self._slope_slots] = parameters.coefficients[:, *self._slope_entries]
+        theta[self._slope_slots] = parameters.coefficients[self._slope_entries]
         return theta
 
     def unpack(self, theta: np.ndarray) -> Parameters:
@@ -67,6 +68,6 @@ class Layout:
             theta[:, self._classes, self.slot + k] for k in range(self.n_noise + 1)
         )
         coefficients = np.zeros((len(theta), *self.edges.shape))
-        coefficients[:, *self._slope_entries] = theta[:, *self._slope_slots]
+        coefficients[self._slope_entries] = theta[self._slope_slots]
         means = np.linalg.solve(np.eye(self.edges.shape[1]) - coefficients, intercepts[..., None])[..., 0]
         return Parameters(theta[..., 0], means, coefficients, log_sds, log_shapes, skews[0] if skews else 0 * log_sds)

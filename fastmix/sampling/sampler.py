@@ -72,7 +72,7 @@ class Sampler:
         return value + self.sample.log_jacobian, se, ess
 
     def screen(self, graphs: Sequence[Graph]) -> Pooled:
-        """One short run. It tends to read low, by more the more classes there are, and its error is widened to match."""
+        """One short run. It tends to read low, the more so with more classes, and its error is widened to match."""
         target = self.target(graphs)
         found = self._pool(target, [self._run(target, 0, _SCREEN_SWEEPS)])
         se = float(np.hypot(2 * found.se, 0.2 * (target.n_classes - 1)))

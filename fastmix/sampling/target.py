@@ -58,9 +58,9 @@ class Target:
         n_parents, n_children = self.layout.edges.sum(axis=2), self.layout.edges.sum(axis=1)
         n_slopes, weight_shape = int(n_parents.sum()), self._weight_shape(anchored)
         each = log(2) - log(prior.mean_sd) - HALF_LN_2PI  # for each class and variable
-        if self.layout.n_noise == 3:
-            each -= log(prior.skew_sd) + HALF_LN_2PI
         constant = weight_shape * (log(weight_shape) - 1) - lgamma(weight_shape) - n_slopes * HALF_LN_2PI
+        if self.layout.n_noise == 3:
+            constant += lgamma(1 + k * d / 2) - k * d * (log(prior.skew_scale) + HALF_LN_2PI)
         if isinstance(prior, PaperPrior):
             variance = float(prior.variance_shape), float(prior.variance_scale)
             exponent = float(prior.exponent_shape), float(prior.exponent_scale)
@@ -81,9 +81,18 @@ class Target:
         a = self.concentrations
         dirichlet = np.column_stack([a, gammaln(k * a) - k * gammaln(a) - log(len(a))])
         return PriorTerms(
-            isinstance(prior, PaperPrior), self.centres, float(prior.mean_sd), variance, exponent, float(prior.skew_sd),
-            float(rate), powers, dirichlet, weight_shape, float(constant + k * d * each),
-        )  # fmt: skip
+            isinstance(prior, PaperPrior),
+            self.centres,
+            float(prior.mean_sd),
+            variance,
+            exponent,
+            float(prior.skew_scale**2),
+            float(rate),
+            powers,
+            dirichlet,
+            weight_shape,
+            float(constant + k * d * each),
+        )
 
     def draw_prior(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """(n, K, W) particles, distributed as ``prior_terms(anchored=False)`` says."""
@@ -117,7 +126,9 @@ class Target:
             log_shapes = log(prior.exponent_scale) - _log_gamma_draws(prior.exponent_shape, size, rng)
         else:
             log_shapes = rng.normal(log(prior.exponent_median), prior.log_exponent_sd, size)
-        return log_shapes, rng.normal(0, prior.skew_sd, size) if self.layout.n_noise == 3 else np.zeros(size)
+        if self.layout.n_noise == 2:
+            return log_shapes, np.zeros(size)
+        return log_shapes, rng.standard_normal(size) * prior.skew_scale / np.sqrt(rng.standard_exponential((n, 1, 1)))
 
     def new_chains(self, rng: np.random.Generator) -> Chains:
         k, d, width, n = self.n_classes, self.d, self.layout.width, len(self.sample.values)
@@ -125,7 +136,7 @@ class Target:
         steps[0] = 1.5
         rows = blank(k, n), blank(k + 1, n), blank(d, n)
         return Chains(
-            blank(k, width), new_stream(rng), steps, *rows, blank(k, 3 * d + 2), blank(CHUNK), blank(2, width)
+            blank(k, width), new_stream(rng), steps, *rows, blank(k, 3 * d + 3), blank(CHUNK), blank(2, width)
         )
 
     def new_reference(self) -> Reference:

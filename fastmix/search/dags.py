@@ -7,8 +7,6 @@ from math import comb, log
 
 from fastmix.graphs import Graph, parents
 
-MAX_VARIABLES = 20
-
 Dag = tuple[int, ...]
 
 

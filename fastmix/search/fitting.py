@@ -16,6 +16,7 @@ from fastmix.search.assignment import LinearClasses, Table
 from fastmix.search.dags import Dag, log_graph_prior, to_graph
 from fastmix.search.regression import N_NOISE, ClassRows, FamilyPrior, fit_families, gather
 
+_SKEW_SD = 0.5  # stands in for the prior's heavy-tailed one, which does not factorize over families
 _TOLERANCE = 0.05  # nats an iteration, at 300 rows; it grows with the square root of the rows
 
 
@@ -59,7 +60,7 @@ class Model:
     def family_prior(self, scales: np.ndarray) -> FamilyPrior:
         prior = self.prior
         constants = prior.freedom, prior.mean_sd, log(prior.exponent_median), prior.log_exponent_sd
-        return FamilyPrior(scales, *map(float, (*constants, prior.skew_sd * self.skewed)))
+        return FamilyPrior(scales, *map(float, (*constants, _SKEW_SD * self.skewed)))
 
     def refit(self, dags: tuple[Dag, ...], start: Fit, iterations: int) -> Fit:
         """The best state that EM passes through, from the shares of ``start``."""

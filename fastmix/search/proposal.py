@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastmix.dataset import MAX_VARIABLES
 from fastmix.errors import check_count
 from fastmix.graphs import Graph
 from fastmix.knowledge import Constraints
 from fastmix.logweights import normalize
 from fastmix.priors import UnitFreePrior
 from fastmix.search.assignment import Table
-from fastmix.search.dags import MAX_VARIABLES, Dag, from_graph, to_graph
+from fastmix.search.dags import Dag, from_graph, to_graph
 from fastmix.search.exploring import Explorer
 from fastmix.search.fitting import Fit, Model, first_scales
 from fastmix.search.regression import fit_families
