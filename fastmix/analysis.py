@@ -143,7 +143,7 @@ class _BayesianMethod:
         worst = max(score.se for score in posterior.scores.values() if score.refined)
         if settings.precision and worst > settings.precision and settings.method != "prior-mc":
             yield precision_warning(worst, settings.precision)
-        for name, count in zip(self.dataset.columns, np.count_nonzero(self.sampler.sample.pulled, axis=0), strict=True):
+        for name, count in zip(self.dataset.columns, self.sampler.sample.pulled, strict=True):
             if count:
                 yield f"column {name!r}: {count} far outlier(s) were set to the nearest ordinary value"
         sds = self.sampler.sample.sd

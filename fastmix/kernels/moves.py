@@ -56,12 +56,13 @@ def _walk(model: Model, prior: PriorTerms, chains: Chains, move: tuple[int, int,
         n *= model.departure**2
         _nudge(theta[c], slot + 1, stream, exp2(uniform(stream) * 2 - 1) * (size / np.sqrt(0.15 * n + 2)))
         if model.n_noise == 3:
-            _nudge(
-                theta[c],
-                slot + 2,
-                stream,
-                exp2(uniform(stream) * 2 - 1) * (size / np.sqrt(0.15 * n + 8)),
-            )
+            spread = single(prior.skew_rate)  # the other skews say how large this one can be
+            for other in range(len(theta)):
+                for place in model.start[other, :d]:
+                    if other != c or place != slot:
+                        spread += load(theta, (other, place + 2)) * load(theta, (other, place + 2)) * 0.5
+            information = (1 + len(theta) * d / 2) / spread + 0.15 * n
+            _nudge(theta[c], slot + 2, stream, exp2(uniform(stream) * 2 - 1.5) * size / sqrt(information))
         return
     shape = exp(effective_log_shape(model, load(theta, (c, slot + 1))))
     if kind == SCALE:
