@@ -76,10 +76,11 @@ class _BayesianMethod:
     def conclude(self, done: Values) -> Result:
         race, posterior = self.plan(done)
         columns, selected = self.dataset.columns, posterior.selected
-        classes = summarize(self.sampler.target(selected), self.steps.draws(race.scores[selected].step))
+        step = race.scores[selected].step
+        classes = summarize(self.steps.target(step), self.steps.draws(step))
         groups = list(class_rows(self.sampler.sample.values, classes, self.sampler.rng("checks")))
         dependent = dependence(groups)
-        gaussian = gaussianity(groups, set(selected), self._is_candidate, self.settings.skewed)
+        gaussian = gaussianity(groups, set(selected), self._is_candidate, race.skewed)
         masses = [point_mass(column) for column in self.dataset.values.T]
         counts, edges = posterior.class_counts(), race.edge_probabilities(posterior)
         top = max(race.scores, key=lambda model: race.scores[model].log_evidence)
@@ -87,7 +88,7 @@ class _BayesianMethod:
             columns=columns,
             method=self.settings.method,
             prior=self.sampler.prior.name,
-            noise="skewed" if self.settings.skewed else "symmetric",
+            noise="skewed" if race.skewed else "symmetric",
             evidence=tuple(self._rows(posterior)),
             graph=class_graphs_text(posterior.winner, columns),
             n_classes=len(selected),
@@ -99,7 +100,7 @@ class _BayesianMethod:
             },
             class_count_probabilities={k: counts.get(k, 0.0) for k in self.candidates.counts},
             edge_probabilities=edges,
-            approximate=bool(race.searches),
+            approximate=bool(race.searches) or race.crowded,
             causal_order=tuple(causal_order(classes.graphs[0], len(columns))),
             classes=classes,
             reasons=(

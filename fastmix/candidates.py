@@ -70,7 +70,7 @@ class Candidates:
     def __init__(self, columns: Sequence[str], n_rows: int, n_labels: int, settings: Settings) -> None:
         from fastmix.knowledge import resolve_knowledge
 
-        self.d, self.n_labels, self.shared = len(columns), n_labels, settings.shared_graph
+        self.d, self.n_labels = len(columns), n_labels
         self.counts = class_counts(n_rows, settings, n_labels)
         self.constraints = resolve_knowledge(settings.prior_knowledge, columns)
         self.searched = is_searched(self.d, settings)
@@ -83,6 +83,8 @@ class Candidates:
         self.graphs = [g for g in listed if self._weights.get(g, 1) and (free or self.constraints.allows(g))]
         if not self.graphs and not self.searched:
             raise InputError("no candidate graph is left: the list is empty, or prior knowledge rules out every one")
+        self._listed = set(self.graphs)
+        self.densest = sorted(self._listed.difference(*map(self.sparser, self.graphs)))
         self._log_total = log(sum(self._weights.get(graph, 1) for graph in self.graphs) or 1)
 
     def _parse_weights(self, given: object, listed: list[Graph], columns: Sequence[str]) -> dict[Graph, float]:
@@ -104,6 +106,15 @@ class Candidates:
             if weight != 0:
                 check_positive(f"the prior weight of {graph_text(graph, columns)}", weight)
         return weights
+
+    def sparser(self, graph: Graph) -> list[Graph]:
+        """The candidates that are this graph less one edge."""
+        return [less for i in range(len(graph)) if (less := graph[:i] + graph[i + 1 :]) in self._listed]
+
+    def turned(self, graph: Graph) -> list[Graph]:
+        """The candidates that are this graph with one edge reversed."""
+        reversals = (tuple(sorted({*graph, edge[::-1]} - {edge})) for edge in graph)
+        return [other for other in reversals if other in self._listed]
 
     def canonical(self, graphs: Iterable[Graph]) -> Model:
         """Classes without a label are interchangeable, so their graphs are sorted."""

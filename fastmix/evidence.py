@@ -40,22 +40,24 @@ def log_evidence(
 
     ``edges`` are (cause, effect) pairs of positions or names. ``n_classes`` defaults to the number of the prior's
     centres, or 1. ``precision`` is the standard error to reach; by default 0.1, as far as some seconds of work allow.
+    Noise is symmetric unless ``noise="skewed"``.
     """
     check_choice("method", method, ("auto", "smc", "prior-mc"))
     settings = Settings(prior, method, noise, n_classes, precision=precision, n_draws=n_draws)
     dataset = to_dataset(X)
     graphs = (parse_graph(edges, dataset.columns),) * class_counts(len(dataset.values), settings)[0]
     sampler = Sampler(dataset, settings, random_state)
+    target = sampler.target(graphs, noise == "skewed")
     doubts = list(dataset.warnings)
     if dataset.n_dropped:
         doubts.append(f"{dataset.n_dropped} rows with missing values were left out")
     if method == "prior-mc":
-        result = Evidence(*sampler.prior_mc(graphs, thread_count(n_jobs)))
+        result = Evidence(*sampler.prior_mc(target, thread_count(n_jobs)))
         if result.ess < LOW_ESS:
             doubts.append(low_ess_warning(result.ess, n_draws))
     else:
         with thread_map(n_jobs) as mapper:
-            found = sampler.refine(graphs, Effort(precision, PATIENT_BUDGET) if precision else _DEFAULT, mapper)
+            found = sampler.refine(target, Effort(precision, PATIENT_BUDGET) if precision else _DEFAULT, mapper)
         result = Evidence(found.log_evidence, found.se, float("nan"))
         if precision and found.se > precision:
             doubts.append(precision_warning(found.se, precision))

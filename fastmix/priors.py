@@ -31,7 +31,6 @@ class PaperPrior:
     skew_scale: float = 0.15
 
     name: ClassVar[str] = "paper"
-    skewed_by_default: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -67,7 +66,6 @@ class UnitFreePrior:
     skew_scale: float = 0.15
 
     name: ClassVar[str] = "unit-free"
-    skewed_by_default: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for field in fields(self):

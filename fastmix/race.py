@@ -3,8 +3,10 @@
 A race is replayed from the start whenever more steps have finished, and stops with `Waiting` at the first wave that is
 not complete. It looks only at the steps it asks for, so its course does not depend on what else has been computed.
 
+0. Choose the noise family, if the settings leave it open.
 1. *Screen* outwards from the class count a Gaussian mixture prefers and from the densest graphs. A model that could
-   still matter brings in its neighbours: one class more, one fewer, one edge fewer. Models never reached are skipped.
+   still matter brings in its neighbours: one class more, one fewer, one edge fewer or reversed.
+   Models never reached are skipped.
 2. *Refine* the selected model and its close rivals, and go on while Monte Carlo error could change the verdict.
 """
 
@@ -27,6 +29,8 @@ _FAR = 20.0  # nats below the best beyond which a graph's best class count is no
 _PATIENCE = 2  # class counts without a gain before a scan upwards ends
 _FEW = 40  # class-specific models that are listed rather than searched
 _FINALISTS = 8
+_BEAM = 12  # graphs that may lose an edge, and half as many that may change their class count, at a time
+_SKEW_GAIN = 1.5  # nats by which skewed noise must beat symmetric: about the error of screening
 _DEFAULT_EFFORTS = Effort(0.5, 5e5), Effort(0.3, 2e6)
 _EXHAUSTIVE_EFFORT = Effort(0.25, 1e8)
 
@@ -34,13 +38,17 @@ _EXHAUSTIVE_EFFORT = Effort(0.25, 1e8)
 class Race:
     def __init__(self, candidates: Candidates, settings: Settings, n_rows: int, done: Values) -> None:
         self.candidates, self.settings, self.n_rows, self.done = candidates, settings, n_rows, done
+        self.skewed = settings.noise == "skewed"
         self.scores: dict[Model, Score] = {}
         self.searches: dict[tuple[int, bool], dict] = {}  # by (class count, shared)
         self.beyond_cap = float("nan")  # the gain in log evidence from one class more than allowed, if tried
+        self.crowded = False  # whether more models were close than the beam holds
         self._heights: dict[Model, float] = {}
 
     def run(self) -> Posterior:
         candidates, settings = self.candidates, self.settings
+        if settings.chooses_noise:
+            self.skewed = self._looks_skewed()
         everything = settings.exhaustive or settings.method == "prior-mc"
         if candidates.searched:
             self._screen(self._finalists(shared=True))
@@ -48,7 +56,7 @@ class Race:
             self._screen((graph,) * k for k in candidates.counts for graph in candidates.graphs)
         else:
             self._explore()
-        if not candidates.shared:
+        if not settings.shared_graph:
             self._explore_specific()
         if settings.method != "prior-mc":
             self._refine_all()
@@ -69,7 +77,10 @@ class Race:
 
     def _score(self, models: Iterable[Model], kind: str, *arguments: float) -> None:
         # The largest go first, so that workers finish a wave together.
-        keys = {model: model_key(kind, model, *arguments) for model in sorted(set(models), key=lambda m: (-len(m), m))}
+        keys = {
+            model: model_key(kind, model, self.skewed, *arguments)
+            for model in sorted(set(models), key=lambda m: (-len(m), m))
+        }
         for (model, key), value in zip(keys.items(), need(self.done, keys.values()), strict=True):
             seconds = value["seconds"] + (self.scores[model].seconds if model in self.scores else 0)
             self.scores[model] = Score(
@@ -101,39 +112,55 @@ class Race:
             bics += [value["bic"] for value in need(self.done, (step_key("gaussians", k) for k in wave))]
         return counts[int(np.argmax(bics or [0]))]
 
-    def _explore(self) -> None:
-        graphs = self.candidates.graphs
-        listed = set(graphs)
-
-        def sparser(graph: Graph) -> list[Graph]:
-            return [less for i in range(len(graph)) if (less := graph[:i] + graph[i + 1 :]) in listed]
-
-        densest = listed.difference(*map(sparser, graphs))
+    def _looks_skewed(self) -> bool:
+        """Symmetric noise spends classes on skew, so skewed noise is also tried with half as many."""
         start = self._gaussian_count()
-        wave = [(graph,) * k for graph in densest for k in ((start, start + 1) if len(densest) < 4 else (start,))]
+        counts = {start, max((start + 1) // 2, self.candidates.counts[0])}
+        if self.candidates.searched:
+            keys = [step_key("search", k, True, skewed) for k, skewed in ((start, False), *((k, True) for k in counts))]
+            symmetric, *skewed = (value["models"][0][1] for value in need(self.done, keys))
+            return max(skewed) > symmetric + _SKEW_GAIN
+        opening = self._opening()
+        values = need(self.done, (model_key("screen", model, False) for model in opening))
+        symmetric, best = max((value["log_evidence"], model) for value, model in zip(values, opening, strict=True))
+        values = need(self.done, (model_key("screen", best[:1] * k, True) for k in counts))
+        bar = max(value["log_evidence"] for value in values) - _SKEW_GAIN
+        if bar < symmetric:
+            return False
+        values = need(self.done, (model_key("screen", best[:1] * k, False) for k in range(min(counts), start)))
+        return all(value["log_evidence"] < bar for value in values)
+
+    def _opening(self) -> list[Model]:
+        densest, start = self.candidates.densest, self._gaussian_count()
+        counts = (start + 1, start) if len(densest) < 4 and start + 1 in self.candidates.counts else (start,)
+        return [(graph,) * k for k in counts for graph in densest]
+
+    def _explore(self) -> None:
+        graphs, densest, sparser = self.candidates.graphs, self.candidates.densest, self.candidates.sparser
+        wave = self._opening()
         while self._screen(wave):
-            best = self._best(self.scores)
-            gaps = {
-                model: self._heights[best] - self._heights[model] - min(score.se, 2)
-                for model, score in self.scores.items()
-            }
-            wave = [(graph,) * len(best) for graph in densest]
-            for model, gap in gaps.items():
-                graph, k = model[0], len(model)
+            ranked = sorted(self.scores, key=lambda model: -self._heights[model])
+            best = ranked[0]
+            gaps = {m: self._heights[best] - self._heights[m] - min(self.scores[m].se, 2) for m in ranked}
+            wave = [(graph,) * len(best) for graph in densest] if len(densest) < 4 else []
+            beam = ranked if len(graphs) < 4 else ranked[:_BEAM]
+            self.crowded = any(gaps[model] < _LIVE for model in ranked[len(beam) :])
+            for rank, model in enumerate(beam):
+                graph, k, gap = model[0], len(model), gaps[model]
                 beside = [(graph,) * (k + change) for change in (-1, 1)]
                 leads = all(self._heights.get(other, -np.inf) < self._heights[model] for other in beside)
-                if gap < _LIVE or (leads and gap < (_FAR + self.n_rows / 50 if len(graphs) < 4 else _RIVAL)):
+                reach = (_FAR + self.n_rows / 50 if len(graphs) < 4 else _RIVAL) if leads else _LIVE
+                if gap < reach and (len(graphs) < 4 or rank < _BEAM // 2):
                     wave += beside
+                if gap < _LIVE and len(graphs) >= 4:
+                    wave += [(other,) * k for other in self.candidates.turned(graph)]
                 # Dropping a needless edge gains up to about ln(rows in a class) / 2 + 1 for each class.
-                if gap < _LIVE + k * (log(self.n_rows / k) / 2 + 1) and (gap < _LIVE or len(graph) > 1):
-                    wave += [
-                        (less,) * k
-                        for less in sparser(graph)
-                        if k == len(best)
-                        or not any(
-                            gaps.get((less,) * near, 0) > _RIVAL + 2 * abs(near - k) for near in self.candidates.counts
-                        )
-                    ]
+                if gap < _LIVE + (k * (log(self.n_rows / k) / 2 + 1) if len(graph) > 1 else 0):
+                    wave += [(less,) * k for less in sparser(graph) if k == len(best) or not self._lost(less, k, gaps)]
+
+    def _lost(self, graph: Graph, k: int, gaps: dict[Model, float]) -> bool:
+        """Whether a graph did so badly at another class count that k classes cannot save it."""
+        return any(gaps.get((graph,) * near, 0) > _RIVAL + 2 * abs(near - k) for near in self.candidates.counts)
 
     def _finalists(self, *, shared: bool) -> list[Model]:
         """Search at class counts around the best so far until the best has a worse one on each side."""
@@ -141,7 +168,9 @@ class Race:
         centre = max(self._gaussian_count(), counts[0])
         peaks: dict[int, float] = {}
         while wave := [k for k in counts if k not in peaks and (self.settings.exhaustive or abs(k - centre) <= 1)]:
-            for k, value in zip(wave, need(self.done, (step_key("search", k, shared) for k in wave)), strict=True):
+            for k, value in zip(
+                wave, need(self.done, (step_key("search", k, shared, self.skewed) for k in wave)), strict=True
+            ):
                 self.searches[k, shared], peaks[k] = dict(value), value["models"][0][1]
             centre = max(peaks, key=peaks.__getitem__)
         ranked = sorted(peaks, key=lambda k: -peaks[k])
@@ -217,5 +246,5 @@ class Race:
         free = len(counts) > 1 or (self.settings.max_classes == 1 and self.settings.n_classes is None)
         if free and len(selected) == counts[-1] < self.n_rows and self.settings.method != "prior-mc":
             beyond = self.candidates.canonical(selected + selected[-1:])
-            (value,) = need(self.done, [model_key("screen", beyond)])
+            (value,) = need(self.done, [model_key("screen", beyond, self.skewed)])
             self.beyond_cap = value["log_evidence"] - self.scores[selected].log_evidence

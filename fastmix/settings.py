@@ -66,8 +66,9 @@ class Settings:
         return resolve_prior(self.prior)
 
     @property
-    def skewed(self) -> bool:
-        return self.resolved_prior.skewed_by_default if self.noise == "auto" else self.noise == "skewed"
+    def chooses_noise(self) -> bool:
+        """Whether the data decides between symmetric and skewed noise."""
+        return self.noise == "auto" and self.method != "prior-mc" and self.resolved_prior.name == "unit-free"
 
     def step_identity(self) -> dict[str, Any]:
         """As plain data, everything here that a step's value depends on. Steps are reusable while it is the same."""
@@ -76,15 +77,14 @@ class Settings:
             "algorithm": ALGORITHM_VERSION,
             "prior": {"name": prior.name, **_plain(prior)},
             "method": self.method,
-            "skewed": self.skewed,
             "n_draws": int(self.n_draws) if self.method == "prior-mc" else None,
             "prior_knowledge": _plain(self.prior_knowledge),
         }
 
     def identity(self) -> dict[str, Any]:
         """As plain data, everything here that the result depends on."""
-        planning = ("n_classes", "max_classes", "graphs", "graph_priors", "shared_graph", "precision", "exhaustive")
-        return self.step_identity() | {name: _plain(getattr(self, name)) for name in planning}
+        planning = "noise n_classes max_classes graphs graph_priors shared_graph precision exhaustive"
+        return self.step_identity() | {name: _plain(getattr(self, name)) for name in planning.split()}
 
 
 def _plain(value: Any) -> Any:

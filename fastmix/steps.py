@@ -13,6 +13,7 @@ from fastmix.parallel import Mapper
 from fastmix.priors import UnitFreePrior
 from fastmix.sampling.pooling import Pooled
 from fastmix.sampling.sampler import Effort, Sampler
+from fastmix.sampling.target import Target
 
 Values = Mapping[str, Mapping[str, Any]]  # finished steps by key
 
@@ -36,17 +37,13 @@ def step_key(kind: str, *arguments: Any) -> str:
     return json.dumps([kind, *arguments], separators=(",", ":"))
 
 
-def model_key(kind: str, model: Model, *arguments: Any) -> str:
-    return step_key(kind, len(model), model[:1] if len(set(model)) == 1 else model, *arguments)
+def model_key(kind: str, model: Model, skewed: bool, *arguments: Any) -> str:
+    return step_key(kind, len(model), model[:1] if len(set(model)) == 1 else model, skewed, *arguments)
 
 
 def as_model(graphs: Any) -> Model:
     """A model from its JSON form."""
     return tuple(tuple((int(cause), int(effect)) for cause, effect in graph) for graph in graphs)
-
-
-def _expand(n_classes: int, graphs: Any) -> Model:
-    return as_model(graphs) * (n_classes // len(graphs))
 
 
 class Steps:
@@ -64,23 +61,23 @@ class Steps:
         elif kind == "search":
             value = self._search(n_classes, *arguments)
         elif kind == "prior-mc":
-            value = dict(
-                zip(("log_evidence", "se", "ess"), self.sampler.prior_mc(_expand(n_classes, *arguments)), strict=True)
-            )
+            value = dict(zip(("log_evidence", "se", "ess"), self.sampler.prior_mc(self.target(key)), strict=True))
         else:
             found = self.draws(key) if kind == "refine" else self._draws(key)
             value = {"log_evidence": found.log_evidence, "se": found.se, "own_se": found.own_se}
         return value | {"seconds": time.perf_counter() - began}
 
+    def target(self, key: str) -> Target:
+        """The model that a step is about."""
+        n_classes, graphs, skewed = json.loads(key)[1:4]
+        return self.sampler.target(as_model(graphs) * (n_classes // len(graphs)), skewed)
+
     def _draws(self, key: str) -> Pooled:
         """The posterior draws behind a model's step."""
-        kind, n_classes, graphs, *effort = json.loads(key)
-        model = _expand(n_classes, graphs)
-        return (
-            self.sampler.refine(model, Effort(*effort), self.mapper) if kind == "refine" else self.sampler.screen(model)
-        )
+        target, effort = self.target(key), json.loads(key)[4:]
+        return self.sampler.refine(target, Effort(*effort), self.mapper) if effort else self.sampler.screen(target)
 
-    def _search(self, n_classes: int, shared: bool) -> dict[str, Any]:
+    def _search(self, n_classes: int, shared: bool, skewed: bool) -> dict[str, Any]:
         from fastmix.search import search
 
         sample = self.sampler.sample
@@ -90,7 +87,7 @@ class Steps:
             self.candidates.constraints,
             int(self.sampler.rng("search", n_classes, shared).integers(2**31)),
             shared=shared,
-            skewed=self.sampler.settings.skewed,
+            skewed=skewed,
             labels=sample.known if sample.n_labels else None,
             prior=self.sampler.prior if isinstance(self.sampler.prior, UnitFreePrior) else None,
         )

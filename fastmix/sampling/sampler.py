@@ -60,27 +60,26 @@ class Sampler:
         # Every graph starts from the same fits, so luck in finding the classes does not favour one of them.
         return fit_gaussians(self.sample, n_classes, self.rng("gaussians", n_classes, restart), self._centres)
 
-    def target(self, graphs: Sequence[Graph]) -> Target:
+    def target(self, graphs: Sequence[Graph], skewed: bool) -> Target:
         centres = self._centres
         if centres is None and isinstance(self.prior, PaperPrior):
             centres = self.sample.origin + self.gaussians(len(graphs), 0).means[0] * self.sample.sd
-        return Target(self.sample, graphs, self.prior, self.settings.skewed, centres)
+        return Target(self.sample, graphs, self.prior, skewed, centres)
 
-    def prior_mc(self, graphs: Sequence[Graph], threads: int = 1) -> tuple[float, float, float]:
+    def prior_mc(self, target: Target, threads: int = 1) -> tuple[float, float, float]:
         """(log evidence, standard error, effective sample size)."""
-        value, se, ess = prior_mc(self.target(graphs), self.settings.n_draws, self.rng("prior-mc", graphs), threads)
+        value, se, ess = prior_mc(target, self.settings.n_draws, self.rng("prior-mc", target.graphs), threads)
         return value + self.sample.log_jacobian, se, ess
 
-    def screen(self, graphs: Sequence[Graph]) -> Pooled:
+    def screen(self, target: Target) -> Pooled:
         """One short run. It tends to read low, the more so with more classes, and its error is widened to match."""
-        target = self.target(graphs)
         found = self._pool(target, [self._run(target, 0, _SCREEN_SWEEPS)])
         se = float(np.hypot(2 * found.se, 0.2 * (target.n_classes - 1)))
         return replace(found, se=se, own_se=se if found.own_se == found.se else 2 * found.own_se)
 
-    def refine(self, graphs: Sequence[Graph], effort: Effort, mapper: Mapper = serial_map) -> Pooled:
+    def refine(self, target: Target, effort: Effort, mapper: Mapper = serial_map) -> Pooled:
         """Rounds of independent runs, each round longer than the last, until the error or the budget is reached."""
-        target, n_rows = self.target(graphs), len(self.sample.values)
+        n_rows = len(self.sample.values)
         count = 2 if effort.se >= 0.4 else 4
         sweeps = int(np.clip(1.5 / effort.se**2, 16, 192))
         runs: list[Run] = []

@@ -16,7 +16,7 @@ def dataset_of(values, labels=None):
 
 
 def target_of(values, graphs, prior="unit-free", noise="symmetric", labels=None):
-    return Sampler(dataset_of(values, labels), Settings(prior=prior, noise=noise), 0).target(graphs)
+    return Sampler(dataset_of(values, labels), Settings(prior=prior), 0).target(graphs, noise == "skewed")
 
 
 def log_noise(residuals, sd, shape, skew):

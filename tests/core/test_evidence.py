@@ -72,10 +72,8 @@ def test_class_specific_graphs_and_labels_agree_with_tempering():
     data = simulate(90, 3, spread=8, noise="t5", random_state=2)
     labels = np.where((data.truth.labels == 0) & (np.arange(90) < 20), 0, -1)
     graphs = (((0, 1),), ((1, 0),), ((1, 0),))
-    found = [
-        Sampler(naive.dataset_of(data.values, labels), Settings(method=method), 0).refine(graphs, Effort(0.1, 1e9))
-        for method in ("auto", "smc")
-    ]
+    samplers = [Sampler(naive.dataset_of(data.values, labels), Settings(method=m), 0) for m in ("auto", "smc")]
+    found = [sampler.refine(sampler.target(graphs, False), Effort(0.1, 1e9)) for sampler in samplers]
     assert found[0].log_evidence == pytest.approx(found[1].log_evidence, abs=0.8)
 
 

@@ -49,6 +49,7 @@ def test_clear_data_is_recovered_in_the_users_units(clear, result):
         3,
         "decided",
     )
+    assert result.noise == "symmetric"
     classes = result.classes
     np.testing.assert_array_equal(classes.memberships.argmax(axis=1), clear.truth.labels)
     np.testing.assert_allclose(classes.weights.estimate, np.bincount(clear.truth.labels) / 400, atol=0.02)
@@ -159,8 +160,8 @@ def test_rounding_and_one_huge_outlier_leave_the_answer():
 
 def test_skewed_noise_spends_no_classes():
     data = simulate(500, 2, spread=10, noise="exponential")
-    found = fit(data, noise="skewed")
-    assert (found.classes.graphs[0], found.n_classes) == (data.truth.graph, 2)
+    found = fit(data)
+    assert (found.classes.graphs[0], found.n_classes, found.noise) == (data.truth.graph, 2, "skewed")
     assert fit(data, noise="symmetric", max_classes=4).n_classes > 2
 
 
