@@ -113,22 +113,30 @@ class Race:
         return counts[int(np.argmax(bics or [0]))]
 
     def _looks_skewed(self) -> bool:
-        """Symmetric noise spends classes on skew, so skewed noise is also tried with half as many."""
-        start = self._gaussian_count()
-        counts = {start, max((start + 1) // 2, self.candidates.counts[0])}
+        """Whether skewed noise does clearly better than symmetric, or as well with fewer classes."""
+        start, densest = self._gaussian_count(), self.candidates.densest
+        half = max((start + 1) // 2, self.candidates.counts[0])  # symmetric noise spends classes on skew
         if self.candidates.searched:
-            keys = [step_key("search", k, True, skewed) for k, skewed in ((start, False), *((k, True) for k in counts))]
-            symmetric, *skewed = (value["models"][0][1] for value in need(self.done, keys))
-            return max(skewed) > symmetric + _SKEW_GAIN
-        opening = self._opening()
-        values = need(self.done, (model_key("screen", model, False) for model in opening))
-        symmetric, best = max((value["log_evidence"], model) for value, model in zip(values, opening, strict=True))
-        values = need(self.done, (model_key("screen", best[:1] * k, True) for k in counts))
-        bar = max(value["log_evidence"] for value in values) - _SKEW_GAIN
-        if bar < symmetric:
-            return False
-        values = need(self.done, (model_key("screen", best[:1] * k, False) for k in range(min(counts), start)))
-        return all(value["log_evidence"] < bar for value in values)
+            keys = [step_key("search", start, True, skewed) for skewed in (False, True)]
+            plain, leaning = (value["models"][0][1] for value in need(self.done, keys))
+            return leaning > plain + _SKEW_GAIN
+
+        def screen(models: list[Model], skewed: bool) -> dict[Model, float]:
+            values = need(self.done, (model_key("screen", model, skewed) for model in models))
+            return {model: value["log_evidence"] for model, value in zip(models, values, strict=True)}
+
+        symmetric = screen(self._opening(), False)
+        best = max(symmetric, key=symmetric.__getitem__)[0]
+        skewed = screen(
+            [(best,) * start, *((graph,) * half for graph in (densest if len(densest) < 4 else [best]))], True
+        )
+        for model, value in skewed.items():
+            if value > max(symmetric.values()) + (_SKEW_GAIN if len(model) == start else -_SKEW_GAIN):
+                symmetric |= screen([model[:1] * k for k in range(half, start)], False)
+                as_few = max(other for rival, other in symmetric.items() if len(rival) <= len(model))
+                if value > max(as_few + _SKEW_GAIN, max(symmetric.values()) - _SKEW_GAIN):
+                    return True
+        return False
 
     def _opening(self) -> list[Model]:
         densest, start = self.candidates.densest, self._gaussian_count()
