@@ -7,7 +7,8 @@ not complete. It looks only at the steps it asks for, so its course does not dep
 1. *Screen* outwards from the class count a Gaussian mixture prefers and from the densest graphs. A model that could
    still matter brings in its neighbours: one class more, one fewer, one edge fewer or reversed.
    Models never reached are skipped.
-2. *Refine* the selected model and its close rivals, and go on while Monte Carlo error could change the verdict.
+2. *Refine* the selected model and its close rivals, and go on while Monte Carlo error could change the verdict or,
+   once the graph is settled, the class count.
 """
 
 from collections.abc import Iterable
@@ -238,6 +239,12 @@ class Race:
         odds, se = posterior.odds()
         counts = {len(posterior.selected)}
         margin = odds - log(THRESHOLD / (1 - THRESHOLD))
+        if first and margin > se and self.scores[posterior.selected].refined:
+            # The graph is settled, so what is left to get right is the class count.
+            rivals = posterior.members[posterior.winner]
+            return {
+                model for model in rivals if chance[model] + self.scores[model].se > chance[posterior.selected] - _LIVE
+            }
         if (again and margin < -se) or (first and self.scores[posterior.selected].refined):
             return set()
         if not first:
