@@ -28,6 +28,7 @@ _LIVE = 2.0  # nats below the best, beyond its error, within which a model bring
 _RIVAL = 6.0  # nats below the winner within which a graph is refined along with it
 _FAR = 20.0  # nats below the best beyond which a graph's best class count is not sought; more with more rows
 _PATIENCE = 2  # class counts without a gain before a scan upwards ends
+_TOLL = 0.04  # nats a row that a Gaussian class must gain to move the start of the race
 _FEW = 40  # class-specific models that are listed rather than searched
 _FINALISTS = 8
 _BEAM = 12  # graphs that may lose an edge, and half as many that may change their class count, at a time
@@ -105,12 +106,17 @@ class Race:
         return max(models, key=self._heights.__getitem__)
 
     def _gaussian_count(self) -> int:
-        """The class count of the best Gaussian mixture by BIC."""
+        """The class count of the best Gaussian mixture by BIC, with a toll on classes when there are many rows.
+
+        Given enough rows, Gaussians are added without end to mimic one non-Gaussian class. Each gains little per row.
+        """
+        toll = _TOLL * max(0, self.n_rows - 500)
         counts = self.candidates.counts
         bics: list[float] = []
         while len(bics) < len(counts) > 1 and (not bics or len(bics) - 1 - np.argmax(bics) < _PATIENCE):
             wave = counts[len(bics) : len(bics) + 2]
-            bics += [value["bic"] for value in need(self.done, (step_key("gaussians", k) for k in wave))]
+            values = need(self.done, (step_key("gaussians", k) for k in wave))
+            bics += [value["bic"] - toll * k for k, value in zip(wave, values, strict=True)]
         return counts[int(np.argmax(bics or [0]))]
 
     def _looks_skewed(self) -> bool:

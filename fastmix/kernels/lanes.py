@@ -8,6 +8,7 @@ Lanes are float32, or float64 after `widen`. ``+ - * /`` mix them with scalars, 
 In memory, the last axis of a C-contiguous array holds the lanes. Indices are not checked.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -190,9 +191,9 @@ def total(typing: Any, value: Any) -> Any:
 
 def blank(*shape: int, dtype: Any = np.float32) -> np.ndarray:
     """Zeros of shape (*shape, WIDTH), aligned so that no vector straddles two cache lines."""
-    size = int(np.prod(shape)) * WIDTH * np.dtype(dtype).itemsize
+    size = math.prod(shape) * WIDTH * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, dtype=np.uint8)
-    start = -raw.ctypes.data % 64
+    start = -raw.__array_interface__["data"][0] % 64
     return raw[start : start + size].view(dtype).reshape(*shape, WIDTH)
 
 
