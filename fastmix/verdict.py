@@ -11,7 +11,7 @@ from fastmix.posterior import THRESHOLD, Posterior
 from fastmix.result import Reason
 
 LOW_ESS = 20
-_GAUSSIAN_P = 0.05
+_GAUSSIAN_P = 0.01  # strict, because the direction was picked for having the less Gaussian noise
 _DEPENDENCE_P = 0.001
 _POINT_MASS = 0.05
 _CAP_GAIN = 2.0  # nats
