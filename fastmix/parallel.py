@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from numbers import Integral
+from threading import get_ident
 from typing import Any
 
 from joblib import cpu_count
@@ -34,14 +35,15 @@ def _native_pools() -> ThreadpoolController:
 
 @contextmanager
 def thread_map(n_jobs: int | None) -> Iterator[Mapper]:
-    """A ``map`` that keeps order and may be nested: the caller takes on whatever no other thread has started."""
-    threads = thread_count(n_jobs)
-    with _native_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(max(1, threads - 1)) as pool:
+    """A ``map`` that keeps order. It may be nested: a nested caller takes on what no other thread has started."""
+    threads, owner = thread_count(n_jobs), get_ident()
+    with _native_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
 
         def mapper(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
             tasks = [(item, pool.submit(function, item)) for item in items]
             try:
-                own = {i: function(item) for i, (item, future) in enumerate(tasks) if future.cancel()}
+                nested = get_ident() != owner
+                own = {i: function(item) for i, (item, future) in enumerate(tasks) if nested and future.cancel()}
                 return [own[i] if i in own else future.result() for i, (_, future) in enumerate(tasks)]
             finally:
                 for _, future in tasks:

@@ -1,5 +1,8 @@
 """The paper's estimator: the mean likelihood over draws from the prior."""
 
+import os
+import threading
+
 import numba
 import numpy as np
 
@@ -10,12 +13,16 @@ from fastmix.sampling.target import Target
 
 _BATCH = 4096
 
+# Numba's workqueue layer aborts on concurrent parallel calls, and its OpenMP layer kills a forked child that makes one.
+# Other threads and forked children therefore get the serial kernel, which gives the same numbers.
+_PROCESS = os.getpid()
+
 
 def log_likelihood(target: Target, particles: np.ndarray, threads: int = 1) -> np.ndarray:
     """(n,) for particles (n, K, W), in the kernels' units."""
     groups = to_lanes(particles)
     out = blank(len(groups), dtype=float)
-    if threads > 1:
+    if threads > 1 and os.getpid() == _PROCESS and threading.current_thread() is threading.main_thread():
         log_likelihoods_parallel(target.model, groups, out, min(threads, numba.get_num_threads()))
     else:
         log_likelihoods(target.model, groups, out)

@@ -1,5 +1,8 @@
 """The likelihood and prior kernels against their naive twins."""
 
+import multiprocessing
+from concurrent.futures import ThreadPoolExecutor
+
 import naive
 import numpy as np
 import pytest
@@ -86,7 +89,13 @@ def test_error_stays_small_over_many_rows():
 def test_threads_change_no_number():
     target, _ = random_case(1)
     particles = target.draw_prior(100, np.random.default_rng(0))
-    np.testing.assert_array_equal(log_likelihood(target, particles, 2), log_likelihood(target, particles, 1))
+    expected = log_likelihood(target, particles, 1)
+    np.testing.assert_array_equal(log_likelihood(target, particles, 2), expected)
+    with ThreadPoolExecutor(4) as threads:
+        for found in threads.map(lambda _: log_likelihood(target, particles, 2), range(8)):
+            np.testing.assert_array_equal(found, expected)
+    with multiprocessing.get_context("fork").Pool(1) as child:
+        np.testing.assert_array_equal(child.apply_async(log_likelihood, (target, particles, 2)).get(60), expected)
 
 
 @pytest.mark.parametrize("seed", range(4))

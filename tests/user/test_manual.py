@@ -18,7 +18,12 @@ def page(name):
 
 @pytest.mark.parametrize(
     ("name", "printed"),
-    [("input.md", "dropped 2 of 344 rows"), ("python.md", "'Chinstrap'"), ("from-lingam.md", "decided")],
+    [
+        ("input.md", "dropped 2 of 344 rows"),
+        ("python.md", "'Chinstrap'"),
+        ("from-lingam.md", "decided"),
+        ("../README.md", "opposite sign"),
+    ],
 )
 @pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
 def test_examples_run(name, printed, tmp_path, monkeypatch, capsys):
