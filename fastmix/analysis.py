@@ -12,7 +12,9 @@ from fastmix.dataset import Dataset
 from fastmix.graphs import Graph, causal_order, class_graphs_text
 from fastmix.parallel import Mapper, serial_map, thread_map
 from fastmix.posterior import Posterior
-from fastmix.race import Race
+from fastmix.race import run_race
+from fastmix.race.board import Board
+from fastmix.race.searching import edge_probabilities
 from fastmix.result import ModelEvidence, Result
 from fastmix.sampling.sampler import Sampler
 from fastmix.settings import ICA_METHODS, Settings
@@ -66,29 +68,29 @@ class _BayesianMethod:
         self.sampler = Sampler(dataset, settings, seed)
         self.steps = Steps(self.sampler, self.candidates, mapper)
 
-    def plan(self, done: Values) -> tuple[Race, Posterior]:
-        race = Race(self.candidates, self.settings, len(self.dataset.values), done)
-        return race, race.run()
+    def plan(self, done: Values) -> tuple[Board, Posterior]:
+        board = Board(self.candidates, self.settings, len(self.dataset.values), done)
+        return board, run_race(board)
 
     def run(self, key: str) -> dict[str, Any]:
         return self.steps.run(key)
 
     def conclude(self, done: Values) -> Result:
-        race, posterior = self.plan(done)
+        board, posterior = self.plan(done)
         columns, selected = self.dataset.columns, posterior.selected
-        step = race.scores[selected].step
+        step = board.scores[selected].step
         classes = summarize(self.steps.target(step), self.steps.draws(step))
         groups = list(class_rows(self.sampler.sample.values, classes, self.sampler.rng("checks")))
         dependent = dependence(groups)
-        gaussian = gaussianity(groups, set(selected), self._is_candidate, race.skewed)
+        gaussian = gaussianity(groups, set(selected), self._is_candidate, board.skewed)
         masses = [point_mass(column) for column in self.dataset.values.T]
-        counts, edges = posterior.class_counts(), race.edge_probabilities(posterior)
-        top = max(race.scores, key=lambda model: race.scores[model].log_evidence)
+        counts, edges = posterior.class_counts(), edge_probabilities(board, posterior)
+        top = max(board.scores, key=lambda model: board.scores[model].log_evidence)
         return Result(
             columns=columns,
             method=self.settings.method,
             prior=self.sampler.prior.name,
-            noise="skewed" if race.skewed else "symmetric",
+            noise="skewed" if board.skewed else "symmetric",
             evidence=tuple(self._rows(posterior)),
             graph=class_graphs_text(posterior.winner, columns),
             n_classes=len(selected),
@@ -100,12 +102,12 @@ class _BayesianMethod:
             },
             class_count_probabilities={k: counts.get(k, 0.0) for k in self.candidates.counts},
             edge_probabilities=edges,
-            approximate=bool(race.searches) or race.crowded,
+            approximate=bool(board.searches) or board.crowded,
             causal_order=tuple(causal_order(classes.graphs[0], len(columns))),
             classes=classes,
             reasons=(
                 *posterior_reasons(posterior, edges, columns),
-                *fit_reasons(dependent, gaussian, masses, race.beyond_cap, columns),
+                *fit_reasons(dependent, gaussian, masses, board.beyond_cap, columns),
             ),
             warnings=(*self.dataset.warnings, *self._warnings(posterior)),
             checks={
