@@ -56,9 +56,11 @@ class Chains(NamedTuple):
     theta: np.ndarray  # (K, W)
     stream: np.ndarray  # (4,) random state
     steps: np.ndarray  # (3, K, d, 4) by block and kind of move: step size, acceptances above the aim, tries
+    peaks: np.ndarray  # (K, d) log2 of each block's highest density; the first block's includes the class weight
+    penalties: np.ndarray  # (K, d, N) how many bits below that each row is
+    trial: np.ndarray  # (N,) the penalties of a block after a move
     classes: np.ndarray  # (K, N) log2 of class weight times class density
-    others: np.ndarray  # (K + 1, N) log2 of sums of the above over other classes
+    visited: np.ndarray  # (N,) log2 of the sum of the above over the classes that a sweep has passed
     partial: np.ndarray  # (d, N) log2 of a class's density over some of the variables
     terms: np.ndarray  # (K, 3 d + 3) the prior's terms by class
-    buffer: np.ndarray  # (CHUNK,)
     saved: np.ndarray  # (2, W) a block before a move, and the block whitened

@@ -18,6 +18,7 @@ from fastmix.kernels.maths import (
     LN2,
     LOG2E,
     NEVER,
+    RANGE,
     absolute,
     exp,
     log,
@@ -45,7 +46,7 @@ def effective_log_shape(model: Model, log_shape: Any) -> Any:
 def noise_terms(model: Model, theta: np.ndarray, c: int, block: int) -> tuple[Any, Any, Any, Any, Any]:
     """(log2 of the peak density, the intercept at the mode, l, k for e < 0, k for e > 0) of a block.
 
-    Gaussian noise takes a short cut here and in `log_penalties` and `penalty`: its penalty is simply k e^2.
+    Gaussian noise takes a short cut here and in `penalties`: its penalty is simply k e^2.
     """
     slot = model.start[c, block]
     log_weight = load(theta, (c, 0)) if block == 0 else single(0)
@@ -84,10 +85,10 @@ def noise_terms(model: Model, theta: np.ndarray, c: int, block: int) -> tuple[An
 
 
 @helper
-def log_penalties(model: Model, theta: np.ndarray, c: int, block: int, noise: Any, rows: Any, out: np.ndarray) -> None:
-    """Fill ``out`` with log2 of a block's penalty for the rows in the span (first, count)."""
+def penalties(model: Model, theta: np.ndarray, c: int, block: int, noise: Any, row: int, out: np.ndarray) -> None:
+    """Fill ``out`` with a block's penalties in bits, for a chunk of rows that starts at ``row``."""
     _, mode, shape, left, right = noise
-    first, count = np.uintp(rows[0]), np.uintp(rows[1])
+    first, count = np.uintp(row), np.uintp(len(out))
     effect = model.x[model.variable[c, block]]
     slopes, end = model.start[c, block] + model.n_noise + 1, model.start[c, block + 1]
     slope, cause = single(0), effect
@@ -97,37 +98,29 @@ def log_penalties(model: Model, theta: np.ndarray, c: int, block: int, noise: An
         for n in range(count):
             residual = effect[first + n] - mode - slope * cause[first + n]
             store(out, n, shape * rough_log2(absolute(residual)) + right)
-        return
-    for n in range(count):
-        store(out, n, effect[first + n] - mode - slope * cause[first + n])
-    for slot in range(slopes + 1, end):
-        slope, cause = load(theta, (c, slot)), model.x[model.parent[c, slot]]
+    else:
         for n in range(count):
-            store(out, n, load(out, n) - slope * cause[first + n])
-    for n in range(count):
-        residual = load(out, n)
-        if model.departure:
-            store(out, n, shape * rough_log2(absolute(residual)) + where(residual < 0, left, right))
-        else:
-            store(out, n, minimum(residual * residual * right, 1e28))
+            store(out, n, effect[first + n] - mode - slope * cause[first + n])
+        for slot in range(slopes + 1, end):
+            slope, cause = load(theta, (c, slot)), model.x[model.parent[c, slot]]
+            for n in range(count):
+                store(out, n, load(out, n) - slope * cause[first + n])
+        for n in range(count):
+            residual = load(out, n)
+            if model.departure:
+                store(out, n, shape * rough_log2(absolute(residual)) + where(residual < 0, left, right))
+            else:
+                store(out, n, minimum(residual * residual * right, 2.0**RANGE))
+    if model.departure:
+        for n in range(count):
+            store(out, n, rough_exp2(load(out, n)))
 
 
 @helper
-def penalty(model: Model, value: Any) -> Any:
-    """A row's penalty in bits, from what `log_penalties` stored."""
-    return rough_exp2(value) if model.departure else value
-
-
-@helper
-def add_block(model: Model, theta: np.ndarray, c: int, block: int, buffer: np.ndarray, sums: Any) -> None:
-    """With ``sums`` = (source, target), both (N, 16): target = source + log2 of a block's density."""
-    source, target = sums
-    noise = noise_terms(model, theta, c, block)
-    for first in range(0, len(source), CHUNK):
-        count = min(CHUNK, len(source) - first)
-        log_penalties(model, theta, c, block, noise, (first, count), buffer)
-        for n in range(count):
-            store(target, first + n, load(source, first + n) + (noise[0] - penalty(model, load(buffer, n))))
+def add_density(peak: Any, bits: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
+    """target = source + log2 of a block's density, from its peak and the penalties of the same rows."""
+    for n in range(len(bits)):
+        store(target, n, load(source, n) + (peak - load(bits, n)))
 
 
 @helper
@@ -154,17 +147,20 @@ def log_weight_sum(theta: np.ndarray) -> Any:
 
 
 @helper
-def class_densities(model: Model, theta: np.ndarray, buffer: np.ndarray, out: np.ndarray) -> None:
-    """Fill ``out`` (K, N, 16) with log2 of unnormalized class weight times class density."""
+def _class_densities(model: Model, theta: np.ndarray, buffer: np.ndarray, out: np.ndarray) -> None:
     for c in range(len(theta)):
         mask_rows(model.known, c, out[c])
         for block in range(len(model.x)):
-            add_block(model, theta, c, block, buffer, (out[c], out[c]))
+            noise = noise_terms(model, theta, c, block)
+            for first in range(0, len(model.known), CHUNK):
+                rows = out[c, first : first + CHUNK]
+                penalties(model, theta, c, block, noise, first, buffer[: len(rows)])
+                add_density(noise[0], buffer[: len(rows)], rows, rows)
 
 
 @helper
 def mix_classes(classes: np.ndarray, theta: np.ndarray) -> Any:
-    """The log likelihood, in nats, from the output of `class_densities`."""
+    """The log likelihood, in nats, from (K, N, 16) log2 of unnormalized class weight times class density."""
     n_classes, n_rows = classes.shape[:2]
     bits = widen(0)
     for first in range(0, n_rows, 16):  # a product of 16 sums, each at most K, cannot overflow
@@ -191,7 +187,7 @@ def log_likelihoods(model: Model, groups: np.ndarray, out: np.ndarray) -> None:
     buffer = room[: CHUNK * WIDTH].reshape(CHUNK, WIDTH)
     classes = room[CHUNK * WIDTH : len(raw) - WIDTH].reshape(groups.shape[1], rows, WIDTH)
     for g in range(len(groups)):
-        class_densities(model, groups[g], buffer, classes)
+        _class_densities(model, groups[g], buffer, classes)
         store(out, g, mix_classes(classes, groups[g]))
 
 

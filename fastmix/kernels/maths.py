@@ -33,7 +33,7 @@ LN2 = math.log(2)
 LOG2E = 1 / LN2
 HALF_LN_2PI = math.log(2 * math.pi) / 2
 NEVER = -1e36  # the log of zero, kept finite so that differences are never NaN
-_RANGE = 96.0  # 2^x is clamped to this: no subnormal numbers, which are slow, and room to add up 2^24 of the largest
+RANGE = 96.0  # 2^x is clamped to this: no subnormal numbers, which are slow, and room to add up 2^24 of the largest
 
 # (2^x - 1) / x on [-1/2, 1/2]; log2(1 + x) / x on [sqrt(1/2) - 1, sqrt(2) - 1]; sin(pi x) / x in x^2 on [-1/2, 1/2].
 _EXP_ROUGH = (0.693124187, 0.240240986, 0.0559064813, 0.00958287326)
@@ -80,7 +80,7 @@ def _exp2(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
 
 
 def _clamped(builder: Any, x: Any) -> Any:
-    return emit_max(builder, emit_min(builder, x, _floats(_RANGE)), _floats(-_RANGE))
+    return emit_max(builder, emit_min(builder, x, _floats(RANGE)), _floats(-RANGE))
 
 
 def _log2(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
@@ -93,7 +93,7 @@ def _log2(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
 
 def _falloff(builder: Any, x: Any) -> Any:
     negative = builder.bitcast(builder.or_(builder.bitcast(x, INTEGERS), _integers(-(2**31))), FLOATS)
-    return _exp2(builder, emit_max(builder, negative, _floats(-_RANGE)), _EXP_ROUGH)
+    return _exp2(builder, emit_max(builder, negative, _floats(-RANGE)), _EXP_ROUGH)
 
 
 def _llvm(name: str) -> Callable[[Any, Any], Any]:

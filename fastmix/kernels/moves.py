@@ -2,7 +2,7 @@
 
 The target is start^(1 - beta) (prior * likelihood)^beta, where the start is the prior or a fitted `Reference`. A move
 changes part of one block. What the other variables and classes contribute to each row is summed beforehand, so a move
-costs one block's density however large the model is.
+costs one block's density however large the model is. Each block's penalties are kept, and a new sd only scales them.
 """
 
 from typing import Any
@@ -10,20 +10,18 @@ from typing import Any
 import numpy as np
 
 from fastmix.kernels.compile import helper, kernel
-from fastmix.kernels.lanes import WIDTH, load, maximum, single, store, total, where, widen
+from fastmix.kernels.lanes import WIDTH, load, maximum, minimum, single, store, total, where, widen
 from fastmix.kernels.layout import CHUNK, Chains, Model, PriorTerms, Reference
 from fastmix.kernels.likelihood import (
-    add_block,
+    add_density,
     add_logs,
-    class_densities,
     effective_log_shape,
-    log_penalties,
     mask_rows,
     mix_classes,
     noise_terms,
-    penalty,
+    penalties,
 )
-from fastmix.kernels.maths import LN2, NEVER, exp, exp2, log, log2, normal, rough_falloff, sqrt, uniform
+from fastmix.kernels.maths import LN2, NEVER, RANGE, exp, exp2, log, log2, normal, rough_falloff, sqrt, uniform
 from fastmix.kernels.prior import class_terms, combine_terms, log_prior
 from fastmix.kernels.reference import block_span, colour, log_reference, whiten
 
@@ -88,23 +86,47 @@ def _walk(model: Model, prior: PriorTerms, chains: Chains, move: tuple[int, int,
 
 
 @helper
-def _block_bits(model: Model, chains: Chains, c: int, block: int, gaps: np.ndarray) -> Any:
-    """The part of the log2 likelihood that depends on a block, given each row's gap to the other classes."""
-    buffer = chains.buffer
-    noise = noise_terms(model, chains.theta, c, block)
+def _block_bits(model: Model, chains: Chains, move: tuple[int, int, int]) -> tuple[Any, Any]:
+    """(the part of the log2 likelihood that depends on a moved block, its peak). Fills ``chains.trial``."""
+    c, block, kind = move
+    gaps, trial, current = chains.partial[block], chains.trial, chains.penalties[c, block]
+    noise, slot = noise_terms(model, chains.theta, c, block), model.start[c, block]
+    rescaled = kind == SCALE and model.n_noise == 2  # with skew, the sd also moves the mode
+    factor = exp((load(chains.saved, (0, slot)) - load(chains.theta, (c, slot))) * noise[2]) if rescaled else single(1)
     bits = widen(0)
     for first in range(0, len(gaps), CHUNK):
         count = min(CHUNK, len(gaps) - first)
-        log_penalties(model, chains.theta, c, block, noise, (first, count), buffer)
-        for n in range(count):
-            store(buffer, n, noise[0] - penalty(model, load(buffer, n)))
+        if rescaled:
+            for n in range(first, first + count):
+                store(trial, n, maximum(minimum(load(current, n) * factor, 2.0**RANGE), 2.0**-RANGE))
+        else:
+            penalties(model, chains.theta, c, block, noise, first, trial[first : first + count])
         tops, product = single(0), single(1)  # 64 factors of at most 2 cannot overflow
-        for n in range(count):
-            own, gap = load(buffer, n), load(gaps, first + n)
+        for n in range(first, first + count):
+            own, gap = noise[0] - load(trial, n), load(gaps, n)
             tops += maximum(own, gap) - maximum(gap, 0)
             product += product * rough_falloff(own - gap)
         bits += tops + log2(product)
-    return bits
+    return bits, noise[0]
+
+
+@helper
+def _add_block(chains: Chains, c: int, block: int, source: np.ndarray, target: np.ndarray) -> None:
+    add_density(load(chains.peaks, (c, block)), chains.penalties[c, block], source, target)
+
+
+@helper
+def _start_from(model: Model, chains: Chains, theta: np.ndarray) -> Any:
+    """Fill the chains' peaks, penalties and class densities for ``theta``; return its log likelihood."""
+    for c in range(len(theta)):
+        mask_rows(model.known, c, chains.classes[c])
+        for block in range(len(model.x)):
+            noise = noise_terms(model, theta, c, block)
+            store(chains.peaks, (c, block), noise[0])
+            for first in range(0, len(model.known), CHUNK):
+                penalties(model, theta, c, block, noise, first, chains.penalties[c, block, first : first + CHUNK])
+            _add_block(chains, c, block, chains.classes[c], chains.classes[c])
+    return mix_classes(chains.classes, theta)
 
 
 @helper
@@ -131,7 +153,7 @@ def _fill(rows: np.ndarray, value: float) -> None:
 def _update_block(model: Model, prior: PriorTerms, reference: Reference, chains: Chains, plan: Any, state: Any) -> Any:
     """Make a few moves on one block. ``state`` and the result are (log likelihood, log prior)."""
     c, block, kinds, beta, anchored, base = plan
-    theta, saved, z = chains.theta, chains.saved[0], chains.saved[1]
+    theta, saved, z, current = chains.theta, chains.saved[0], chains.saved[1], chains.penalties[c, block]
     span, n_rows = block_span(model, c, block), model.x.shape[1]
     log_like, log_density = state
     for kind in kinds:  # a LINE move reads the prior's terms, so it can only come first
@@ -149,12 +171,17 @@ def _update_block(model: Model, prior: PriorTerms, reference: Reference, chains:
             _walk(model, prior, chains, (c, block, kind), n_rows * (1.0 if anchored else beta))
         class_terms(model, prior, theta, c, chains.terms[c])
         new_density, log_sum = combine_terms(prior, theta, chains.terms)
-        new_like = (base + _block_bits(model, chains, c, block, chains.partial[block])) * LN2 - widen(log_sum) * n_rows
+        bits, peak = _block_bits(model, chains, (c, block, kind))
+        new_like = (base + bits) * LN2 - widen(log_sum) * n_rows
         start_change = (whiten(reference, c, span, theta[c], z) if anchored else new_density) - old_start
         log_ratio = (single(new_like - log_like) + ((new_density - log_density) - start_change)) * beta
         accept = log(uniform(chains.stream)) < (log_ratio if kind == REDRAW else log_ratio + start_change)
         for slot in range(span[0], span[1]):
             store(theta, (c, slot), where(accept, load(theta, (c, slot)), load(saved, slot)))
+        store(chains.peaks, (c, block), where(accept, peak, load(chains.peaks, (c, block))))
+        taken = where(accept, 1, 0)
+        for n in range(n_rows):  # `where` would become a masked store, which is slow on AMD
+            store(current, n, load(chains.trial, n) * taken + load(current, n) * (1 - taken))
         log_like, log_density = where(accept, new_like, log_like), where(accept, new_density, log_density)
         chains.steps[1, c, block, kind] += total(where(accept, 1, 0)) / WIDTH - _ACCEPTANCE
         chains.steps[2, c, block, kind] += 1
@@ -166,25 +193,28 @@ def _update_block(model: Model, prior: PriorTerms, reference: Reference, chains:
 def _sweep(model: Model, prior: PriorTerms, reference: Reference, chains: Chains, plan: Any, state: Any) -> Any:
     """Update every block once."""
     kinds, beta, anchored = plan
-    theta, classes, others, partial, buffer = chains.theta, chains.classes, chains.others, chains.partial, chains.buffer
-    n_classes, d = len(theta), len(model.x)
-    before = others[n_classes]  # the classes already visited; others[c] starts as those still to come
+    classes, partial, before = chains.classes, chains.partial, chains.visited
+    n_classes, d = len(classes), len(model.x)
     _fill(before, NEVER)
-    _fill(others[n_classes - 1], NEVER)
-    for c in range(n_classes - 2, -1, -1):
-        add_logs(others[c + 1], classes[c + 1], others[c])
+    for c in range(n_classes - 2, 0, -1):  # until its turn, a class's place holds its sum with the later classes
+        add_logs(classes[c], classes[c + 1], classes[c])
     for c in range(n_classes):
-        if c:
-            add_logs(before, classes[c - 1], before)
-            add_logs(others[c], before, others[c])
+        if c == 1:
+            before = classes[0]
+        elif c:
+            add_logs(before, classes[c - 1], chains.visited)
+            before = chains.visited
+        rest = classes[c + 1] if c + 1 < n_classes else before
+        if 0 < c < n_classes - 1:
+            add_logs(before, rest, rest)
         mask_rows(model.known, c, classes[c])  # from here, the blocks already visited
         _fill(partial[d - 1], 0)
         for block in range(d - 1, 0, -1):
-            add_block(model, theta, c, block, buffer, (partial[block], partial[block - 1]))
+            _add_block(chains, c, block, partial[block], partial[block - 1])
         for block in range(d):
-            base = _set_gaps(others[c], classes[c], partial[block])
+            base = _set_gaps(rest, classes[c], partial[block])
             state = _update_block(model, prior, reference, chains, (c, block, kinds, beta, anchored, base), state)
-            add_block(model, theta, c, block, buffer, (classes[c], classes[c]))
+            _add_block(chains, c, block, classes[c], classes[c])
     return state
 
 
@@ -202,8 +232,7 @@ def run_chains(model: Model, prior: PriorTerms, reference: Reference, chains: Ch
     for g in range(len(draws)):
         if g == 0 or beta < 0:
             current = draws[g] if beta < 0 else theta
-            class_densities(model, current, chains.buffer, chains.classes)
-            state = mix_classes(chains.classes, current), log_prior(model, prior, current, chains.terms)[0]
+            state = _start_from(model, chains, current), log_prior(model, prior, current, chains.terms)[0]
         if beta >= 0:
             kinds = (g % 3, REDRAW, _NONE) if anchored else (LINE, SCALE, SHAPE if model.departure else _NONE)
             state = _sweep(model, prior, reference, chains, (kinds, beta, anchored), state)

@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from fastmix.graphs import Graph
 from fastmix.kernels.lanes import blank
-from fastmix.kernels.layout import CHUNK, Chains, PriorTerms, Reference
+from fastmix.kernels.layout import Chains, PriorTerms, Reference
 from fastmix.kernels.maths import HALF_LN_2PI, new_stream
 from fastmix.priors import PaperPrior, Prior
 from fastmix.sampling.parameters import Layout, Parameters
@@ -134,10 +134,8 @@ class Target:
         k, d, width, n = self.n_classes, self.d, self.layout.width, len(self.sample.values)
         steps = np.zeros((3, k, d, 4))
         steps[0] = 1.5
-        rows = blank(k, n), blank(k + 1, n), blank(d, n)
-        return Chains(
-            blank(k, width), new_stream(rng), steps, *rows, blank(k, 3 * d + 3), blank(CHUNK), blank(2, width)
-        )
+        rows = blank(k, d, n), blank(n), blank(k, n), blank(n), blank(d, n)
+        return Chains(blank(k, width), new_stream(rng), steps, blank(k, d), *rows, blank(k, 3 * d + 3), blank(2, width))
 
     def new_reference(self) -> Reference:
         longest = 1 + int(np.diff(self.layout.start).max())

@@ -1,4 +1,4 @@
-"""Single-threaded worker processes, import psutil
+"""Single-threaded worker processes,
 from joblib's loky, that can die or be killed one at a time.
 
 A loky pool breaks as a whole when one process dies, so each process here is a pool of its own.
