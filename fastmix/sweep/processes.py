@@ -1,5 +1,4 @@
-"""Single-threaded worker processes,
-from joblib's loky, that can die or be killed one at a time.
+"""Single-threaded worker processes, from joblib's loky, that can die or be killed one at a time.
 
 A loky pool breaks as a whole when one process dies, so each process here is a pool of its own.
 """
@@ -74,6 +73,8 @@ class _Worker:
         )
         # loky has no public way to see a pool's processes or its pipe.
         self._processes, self._pipe = self._pool._processes, self._pool._result_queue._writer
+        # loky's thread closes the pipe when the process dies, `kill` does too, and closing is not thread-safe.
+        self._pipe.close = _one_at_a_time(self._pipe.close)
 
     def call(self, seconds: float | None, function: Callable[..., Any], *arguments: Any) -> Any:
         started = time.monotonic()
@@ -102,6 +103,16 @@ class _Worker:
                         psutil.Process(process.pid).kill()
             self._pipe.close()  # else loky waits for ever for the rest of a half-sent result
             self._pool.shutdown(kill_workers=True)
+
+
+def _one_at_a_time(action: Callable[[], None]) -> Callable[[], None]:
+    lock = threading.Lock()
+
+    def locked() -> None:
+        with lock:
+            action()
+
+    return locked
 
 
 def _allowance(batch: Batch) -> float | None:

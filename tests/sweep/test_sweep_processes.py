@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import termios
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -143,6 +144,15 @@ def test_a_worker_that_dies_while_sending_hangs_nothing():
 
     with ThreadPoolExecutor(1) as thread, pytest.raises(processes._Lost, match="exit status 7"):
         thread.submit(processes._Worker(lambda: False).call, 60, die_mid_send).result()
+
+
+def test_a_dead_worker_is_a_crash_though_two_threads_close_its_pipe_at_once():
+    worker, closes = processes._Worker(lambda: False), []
+    close = worker._pipe._close
+    worker._pipe._close = lambda: (closes.append(None), time.sleep(0.5), close())
+    with pytest.raises(processes._Lost, match="exit status 3"):
+        worker.call(60, os._exit, 3)
+    assert len(closes) == 1
 
 
 def test_a_dry_run_counts_and_estimates_and_writes_nothing(sweep):
