@@ -7,7 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from fastmix.candidates import Candidates, Model
-from fastmix.checks import class_rows, dependence, gaussianity
+from fastmix.checks.curves import best_curve
+from fastmix.checks.dependence import dependence
+from fastmix.checks.gaussianity import gaussianity
+from fastmix.checks.rows import class_rows
 from fastmix.dataset import Dataset
 from fastmix.graphs import Graph, causal_order, class_graphs_text
 from fastmix.parallel import Mapper, serial_map, thread_map
@@ -82,6 +85,9 @@ class _BayesianMethod:
         classes = summarize(self.steps.target(step), self.steps.draws(step))
         groups = list(class_rows(self.sampler.sample.values, classes, self.sampler.rng("checks")))
         dependent = dependence(groups)
+        curve = best_curve(
+            [group for group in groups if group.label >= self.candidates.n_labels], classes, board.skewed
+        )
         gaussian = gaussianity(groups, set(selected), self._is_candidate, board.skewed)
         masses = [point_mass(column) for column in self.dataset.values.T]
         counts, edges = posterior.class_counts(), edge_probabilities(board, posterior)
@@ -107,11 +113,12 @@ class _BayesianMethod:
             classes=classes,
             reasons=(
                 *posterior_reasons(posterior, edges, columns),
-                *fit_reasons(dependent, gaussian, masses, board.beyond_cap, columns),
+                *fit_reasons(dependent, curve, gaussian, masses, board.beyond_cap, columns),
             ),
             warnings=(*self.dataset.warnings, *self._warnings(posterior)),
             checks={
                 "dependence_p": dependent.p,
+                "curve_gain": curve.gain,
                 "gaussian_p": gaussian.p,
                 "point_mass": max(masses),
                 "cap_probability": counts.get(self.candidates.counts[-1], 0.0)

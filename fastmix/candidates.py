@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from math import comb, exp, factorial, floor, log
 
 from fastmix.errors import InputError, check_positive
-from fastmix.graphs import Graph, all_graphs, complete_graphs, graph_text, parse_graph
+from fastmix.graphs import Graph, all_graphs, complete_graphs, graph_text, parse_graph, turn
 from fastmix.priors import PaperPrior
 from fastmix.settings import ICA_METHODS, Settings
 
@@ -113,8 +113,7 @@ class Candidates:
 
     def turned(self, graph: Graph) -> list[Graph]:
         """The candidates that are this graph with one edge reversed."""
-        reversals = (tuple(sorted({*graph, edge[::-1]} - {edge})) for edge in graph)
-        return [other for other in reversals if other in self._listed]
+        return [other for edge in graph if (other := turn(graph, edge)) in self._listed]
 
     def canonical(self, graphs: Iterable[Graph]) -> Model:
         """Classes without a label are interchangeable, so their graphs are sorted."""

@@ -67,6 +67,16 @@ def parents(graph: Graph, variable: int) -> list[int]:
     return [cause for cause, effect in graph if effect == variable]
 
 
+def turn(graph: Graph, edge: Edge) -> Graph:
+    """The graph with one edge reversed, which may close a cycle."""
+    return tuple(sorted({*graph, (edge[1], edge[0])} - {edge}))
+
+
+def covered_edges(graph: Graph) -> list[Edge]:
+    """The edges whose reversal gives a Markov-equivalent graph."""
+    return [(cause, effect) for cause, effect in graph if {*parents(graph, effect)} == {cause, *parents(graph, cause)}]
+
+
 def causal_order(graph: Graph, d: int) -> list[int]:
     """The variables with every cause before its effects. Raises `graphlib.CycleError` if there is no such order."""
     return list(TopologicalSorter({i: parents(graph, i) for i in range(d)}).static_order())

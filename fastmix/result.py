@@ -47,7 +47,7 @@ class Classes:
 class Reason:
     """Why a verdict is undecided."""
 
-    code: str  # "split", "monte-carlo", "gaussian", "dependence", "class-cap", "point-mass" or "no-posterior"
+    code: str  # docs/model.md lists them
     message: str
 
 
@@ -71,7 +71,7 @@ class Result:
     classes: Classes
     reasons: tuple[Reason, ...]
     warnings: tuple[str, ...] = ()  # the data set's warnings, then the analysis's own
-    checks: dict[str, float] = field(default_factory=dict)  # dependence_p, gaussian_p, point_mass, cap_probability
+    checks: dict[str, float] = field(default_factory=dict)  # the model checks, named as in `selections`
     log_bayes_factor_shared: float = float("nan")  # one shared graph against class-specific ones, if both were scored
 
     @property

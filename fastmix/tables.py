@@ -123,6 +123,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         class_count_probabilities=pa.list_(pa.struct({"n_classes": _INT, "probability": _REAL})),
         approximate=_BOOL,
         dependence_p=_REAL,
+        curve_gain=_REAL,
         gaussian_p=_REAL,
         point_mass=_REAL,
         cap_probability=_REAL,

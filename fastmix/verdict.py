@@ -5,14 +5,15 @@ from math import exp
 
 import numpy as np
 
-from fastmix.checks import Test
+from fastmix.checks.curves import Curve
+from fastmix.checks.rows import Test
 from fastmix.graphs import adjacency, class_graphs_text, graph_text
 from fastmix.posterior import THRESHOLD, Posterior
 from fastmix.result import Reason
 
 LOW_ESS = 20
 _GAUSSIAN_P = 0.01  # strict, because the direction was picked for having the less Gaussian noise
-_DEPENDENCE_P = 0.001
+_DEPENDENCE_P = 0.005
 _POINT_MASS = 0.05
 _CAP_GAIN = 2.0  # nats
 
@@ -51,7 +52,12 @@ def posterior_reasons(posterior: Posterior, edges: np.ndarray, columns: Sequence
 
 
 def fit_reasons(
-    dependence: Test, gaussianity: Test, masses: Sequence[float], beyond_cap: float, columns: Sequence[str]
+    dependence: Test,
+    curve: Curve,
+    gaussianity: Test,
+    masses: Sequence[float],
+    beyond_cap: float,
+    columns: Sequence[str],
 ) -> Iterator[Reason]:
     if gaussianity.edge and gaussianity.p > _GAUSSIAN_P:
         edge = graph_text([gaussianity.edge], columns)
@@ -62,6 +68,13 @@ def fit_reasons(
             "dependence",
             f"within classes the residual of {edge} still depends on its cause (p = {dependence.p:.1g}): "
             "the relation may be curved or confounded",
+        )
+    if curve.edge and curve.gain > 0:
+        edge = graph_text([curve.edge], columns)
+        yield Reason(
+            "curved",
+            f"one curve for {edge} fits better than {curve.n_classes} of the classes, by {curve.gain:.0f} nats: "
+            "they may be pieces of a relation that is not linear",
         )
     if beyond_cap > _CAP_GAIN:
         yield Reason(

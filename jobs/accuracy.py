@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
-MISFIT = {"dependence", "class-cap", "point-mass"}
+MISFIT = {"dependence", "curved", "class-cap", "point-mass"}
 
 
 def wilson(hits: pd.Series) -> tuple[float, float]:
