@@ -9,6 +9,12 @@ import numpy as np
 from fastmix.errors import InputError, check_choice, check_keys, check_positive
 
 
+def _check_constants(prior: "Prior") -> None:
+    for field in fields(prior):
+        if field.name != "centres" and (field.name != "concentration" or prior.concentration is not None):
+            check_positive(field.name, getattr(prior, field.name))
+
+
 @dataclass(frozen=True)
 class PaperPrior:
     """The prior of Tanaka, Shimizu and Washio (2014), in the data's own units.
@@ -31,11 +37,10 @@ class PaperPrior:
     skew_scale: float = 0.15
 
     name: ClassVar[str] = "paper"
+    usual_concentrations: ClassVar[tuple[float, ...]] = (3.0, 5.0, 7.0)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if field.name != "centres" and (field.name != "concentration" or self.concentration is not None):
-                check_positive(field.name, getattr(self, field.name))
+        _check_constants(self)
         if self.centres is not None:
             try:
                 centres = np.array(self.centres, dtype=float)
@@ -53,10 +58,11 @@ class UnitFreePrior:
     Noise variances and coefficients are those of an inverse Wishart covariance with ``freedom`` degrees of freedom for
     a variable without parents. Its diagonal scale matrix is learnt: each entry is Gamma(``scale_shape``) with mean
     ``scale_mean``. The log of each noise's exponent is normal. Skews are normal with one variance for the whole
-    model, InverseGamma(1, ``skew_scale``^2): near 0 unless the data insists.
+    model, InverseGamma(1, ``skew_scale``^2): near 0 unless the data insists. ``concentration`` is the Dirichlet
+    parameter of the class weights; if None it is 2, 8 or 32 with equal probability, so the data says how even they are.
     """
 
-    concentration: float = 5.0
+    concentration: float | None = None
     mean_sd: float = 1.0
     freedom: float = 3.0
     scale_shape: float = 0.5
@@ -66,13 +72,20 @@ class UnitFreePrior:
     skew_scale: float = 0.15
 
     name: ClassVar[str] = "unit-free"
+    usual_concentrations: ClassVar[tuple[float, ...]] = (2.0, 8.0, 32.0)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            check_positive(field.name, getattr(self, field.name))
+        _check_constants(self)
 
 
 Prior = PaperPrior | UnitFreePrior
+
+
+def concentrations(prior: Prior) -> np.ndarray:
+    """The equally likely Dirichlet parameters of the class weights."""
+    return np.array(prior.usual_concentrations if prior.concentration is None else [prior.concentration], float)
+
+
 _PRIORS: dict[str, type[Prior]] = {"unit-free": UnitFreePrior, "paper": PaperPrior}
 
 

@@ -10,11 +10,9 @@ from fastmix.graphs import Graph
 from fastmix.kernels.lanes import blank
 from fastmix.kernels.layout import Chains, PriorTerms, Reference
 from fastmix.kernels.maths import HALF_LN_2PI, new_stream
-from fastmix.priors import PaperPrior, Prior
+from fastmix.priors import PaperPrior, Prior, concentrations
 from fastmix.sampling.parameters import Layout, Parameters
 from fastmix.sampling.sample import Sample
-
-_PAPER_CONCENTRATIONS = (3.0, 5.0, 7.0)
 
 
 def _log_gamma_draws(shape: np.ndarray | float, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
@@ -35,9 +33,7 @@ class Target:
         self.model = self.layout.model(sample.x, sample.known)
         located = np.tile(sample.mean, (self.n_classes, 1)) if centres is None else centres
         self.centres = (located - sample.origin) / sample.unit
-        self.concentrations = np.array(
-            _PAPER_CONCENTRATIONS if prior.concentration is None else [prior.concentration], float
-        )
+        self.concentrations = concentrations(prior)
         # Classes of one kind can swap labels without changing the likelihood.
         free = self.graphs[sample.n_labels :]
         self.kinds = np.array(

@@ -11,7 +11,7 @@ from math import lgamma, log, pi
 import numpy as np
 from scipy.special import gammaln
 
-from fastmix.priors import UnitFreePrior
+from fastmix.priors import UnitFreePrior, concentrations
 from fastmix.search.assignment import LinearClasses, Table
 from fastmix.search.dags import Dag, log_graph_prior, to_graph
 from fastmix.search.regression import N_NOISE, ClassRows, FamilyPrior, fit_families, gather
@@ -70,7 +70,8 @@ class Model:
             np.bincount([end for graph in graphs for edge in graph for end in edge], minlength=d) * k / len(graphs)
         )
         # Given the rest, each entry of the scale matrix is Gamma. It is taken at its mode, with Laplace's factor.
-        shape, rate, a = prior.scale_shape, prior.scale_shape / prior.scale_mean, prior.concentration
+        shape, rate = prior.scale_shape, prior.scale_shape / prior.scale_mean
+        a = float(np.median(concentrations(prior)))  # one value will do for proposing graphs
         powers = shape + (k * prior.freedom + degrees) / 2
         constant = d * (shape * log(rate) - lgamma(shape)) + np.log(2 * pi / powers).sum() / 2
         constant += lgamma(k * a) - k * lgamma(a) - lgamma(k * a + n)

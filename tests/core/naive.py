@@ -64,7 +64,8 @@ def log_prior(target, parameters):
     prior, edges, k = target.prior, target.layout.edges, target.n_classes
     total, weights = np.exp(log_weights).sum(), special.softmax(log_weights)
     variances, shapes = np.exp(2 * log_sds), np.exp(log_shapes)
-    choices = [3, 5, 7] if prior.concentration is None else [prior.concentration]
+    usual = [3, 5, 7] if isinstance(prior, PaperPrior) else [2, 8, 32]
+    choices = usual if prior.concentration is None else [prior.concentration]
     result = np.log(np.mean([stats.dirichlet.pdf(weights, [a] * k) for a in choices])) + np.log(weights).sum()
     shape = np.mean(choices) * k
     result += stats.gamma.logpdf(total, shape, scale=1 / shape) + np.log(total)
