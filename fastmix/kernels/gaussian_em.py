@@ -139,13 +139,13 @@ def _refit(x: np.ndarray, fit: Gaussians) -> None:
 
 
 @kernel
-def run_em(x: np.ndarray, known: np.ndarray, fit: Gaussians, iterations: int, tolerance: float) -> None:
-    """From ``fit.means``: two rounds of k-means, then EM until the mean gain is below ``tolerance`` nats."""
+def run_em(x: np.ndarray, known: np.ndarray, fit: Gaussians, rounds: tuple[int, int], tolerance: float) -> None:
+    """``rounds`` is (of k-means, which needs only the means; in all). EM ends at a mean gain below ``tolerance``."""
     n_classes, n_rows = fit.shares.shape[:2]
     previous = widen(NEVER)
-    for iteration in range(iterations):
+    for iteration in range(rounds[1]):
         for c in range(n_classes):
-            if iteration < 2:
+            if iteration < rounds[0]:
                 for n in range(n_rows):
                     store(fit.shares, (c, n), _distance(x, n, fit.means[c]) * -1e6)
             else:
@@ -153,6 +153,6 @@ def run_em(x: np.ndarray, known: np.ndarray, fit: Gaussians, iterations: int, to
         current = _normalize(fit.shares, known) - n_rows * np.log(n_rows + n_classes)
         store(fit.log_likelihood, 0, current)
         _refit(x, fit)
-        if iteration > 2 and total(maximum(current - previous, 0)) < tolerance * fit.counts.shape[-1]:
+        if iteration > rounds[0] and total(maximum(current - previous, 0)) < tolerance * fit.counts.shape[-1]:
             break
         previous = current

@@ -5,7 +5,7 @@ from math import log
 
 from fastmix.candidates import Model
 from fastmix.posterior import THRESHOLD, Posterior, structure
-from fastmix.race.board import FINALISTS, LIVE, RIVAL, Board
+from fastmix.race.board import FINALISTS, RIVAL, Board
 from fastmix.sampling.sampler import PATIENT_BUDGET, Effort
 
 _DEFAULT_EFFORTS = Effort(0.5, 5e5), Effort(0.3, 2e6)
@@ -43,8 +43,8 @@ def _contenders(board: Board, *, first: bool, again: bool) -> set[Model]:
         if margin <= se:
             return set()
         # The graph is settled, so what is left to get right is the class count.
-        rivals = posterior.members[posterior.winner]
-        return {model for model in rivals if chance[model] + board.scores[model].se > chance[posterior.selected] - LIVE}
+        ranked = sorted(posterior.members[posterior.winner], key=lambda model: -chance[model])
+        return {model for model in ranked[1:2] if chance[model] > chance[posterior.selected] - RIVAL}
     if again and margin < -se:  # undecided whatever more precision would show
         return set()
     if not first:

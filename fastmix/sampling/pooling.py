@@ -30,6 +30,7 @@ class Pooled:
     own_se: float  # leaving out the error that Markov-equivalent graphs share
     draws: np.ndarray  # (n, K, W)
     log_weights: np.ndarray  # (n,)
+    shakiest: int  # the run whose own error counts most
 
 
 def _log_relabellings(target: Target, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray | float:
@@ -69,7 +70,8 @@ def pool(target: Target, runs: Sequence[Run], rng: np.random.Generator) -> Poole
     fractions = np.exp(parts - log_evidence)
     by_run = factors.reshape(count, -1)
     spread = np.exp(by_run - log_mean(by_run, axis=1)[:, None]).var(axis=1) / (by_run.shape[1] / 2)  # draws repeat
-    variance = float(np.sum(fractions**2 * (np.minimum([run.variance for run in runs], 1e12) + spread)))
+    variances = fractions**2 * (np.minimum([run.variance for run in runs], 1e12) + spread)
+    variance = float(variances.sum())
     if count > 1:
         without = [
             log_sum(masses[owner != r] - log_sum(np.delete(claims, r, axis=0)[:, owner != r], axis=0))
@@ -78,4 +80,4 @@ def pool(target: Target, runs: Sequence[Run], rng: np.random.Generator) -> Poole
         variance = max(variance, float((count - 1) * np.var(without)))
     own = sum(share**2 * (run.variance - run.trunk_variance) for share, run in zip(fractions, runs, strict=True))
     own_variance = min(variance, own) if runs[0].trunk_variance else variance
-    return Pooled(log_evidence, variance**0.5, own_variance**0.5, draws, log_weights)
+    return Pooled(log_evidence, variance**0.5, own_variance**0.5, draws, log_weights, int(variances.argmax()))

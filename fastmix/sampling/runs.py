@@ -22,6 +22,7 @@ from fastmix.sampling.target import Target
 _MOST_STEPS = 2000
 _KEPT_GROUPS = 8  # of 16 posterior draws
 _INFLATION = 1.2  # of the reference's variances: annealing from too narrow a start misses mass
+_TRIAL_SWEEPS = 12  # for every start, before any is dropped: a start shows its worth once its noise shapes have adapted
 _CLIMB_SWEEPS = 4
 _MOST_CLIMBS = 50
 
@@ -68,9 +69,9 @@ def anchored_run(target: Target, starts: np.ndarray, sweeps: int, rng: np.random
 
     # Climb until the log posterior stops rising. Its sd at equilibrium is about sqrt(parameters / 2).
     noise, level, cost = np.sqrt(starts[0].size / 2), -np.inf, 0
-    for _ in range(_MOST_CLIMBS):
-        heights = advance(_CLIMB_SWEEPS, False)[1][_CLIMB_SWEEPS // 2 :].mean(axis=0)
-        cost += _CLIMB_SWEEPS
+    for count in [_TRIAL_SWEEPS if target.n_classes > 1 else _CLIMB_SWEEPS] + [_CLIMB_SWEEPS] * _MOST_CLIMBS:
+        heights = advance(count, False)[1][-_CLIMB_SWEEPS // 2 :].mean(axis=0)
+        cost += count
         ranking = np.argsort(-heights, kind="stable")
         previous, level = level, heights[ranking[: WIDTH // 4]].mean()
         if level - previous < noise / 3:

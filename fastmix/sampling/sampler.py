@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import zip_longest
 from math import ceil
 
 import numpy as np
@@ -12,9 +13,10 @@ from fastmix.candidates import MAX_ENUMERATED
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, check_count
 from fastmix.graphs import Graph, first_equivalent
+from fastmix.kernels.lanes import from_lanes
 from fastmix.parallel import Mapper, serial_map
 from fastmix.priors import PaperPrior
-from fastmix.sampling.gaussians import GaussianFits, fit_gaussians
+from fastmix.sampling.gaussians import GaussianFits, fit_gaussians, with_splits
 from fastmix.sampling.pooling import Pooled, pool
 from fastmix.sampling.prior_mc import prior_mc
 from fastmix.sampling.runs import Run, anchored_run, branched_run, tempered_run
@@ -51,14 +53,21 @@ class Sampler:
                 f"the prior's centres have {len(given[0])} columns but the data has {len(dataset.columns)}"
             )
         self.gaussians = lru_cache(48)(self._gaussians)
+        self._starts = lru_cache(48)(self._find_starts)
         self._trunk = lru_cache(64)(self._grow_trunk)
 
     def rng(self, *identity: object) -> np.random.Generator:
         return np.random.default_rng([self.seed, zlib.crc32(repr(identity).encode())])
 
     def _gaussians(self, n_classes: int, restart: int) -> GaussianFits:
-        # Every graph starts from the same fits, so luck in finding the classes does not favour one of them.
         return fit_gaussians(self.sample, n_classes, self.rng("gaussians", n_classes, restart), self._centres)
+
+    def _find_starts(self, n_classes: int, restart: int) -> GaussianFits:
+        """Every graph starts from the same fits, so luck in finding the classes does not favour one of them."""
+        fits = self.gaussians(n_classes, restart)
+        if n_classes <= max(1, self.sample.n_labels) or isinstance(self.prior, PaperPrior):  # its centres place them
+            return fits
+        return with_splits(self.sample, fits, self.gaussians(n_classes - 1, 0), self.rng("splits", n_classes, restart))
 
     def target(self, graphs: Sequence[Graph], skewed: bool) -> Target:
         centres = self._centres
@@ -83,21 +92,25 @@ class Sampler:
         count = 2 if effort.se >= 0.4 else 4
         sweeps = int(np.clip(1.5 / effort.se**2, 16, 192))
         runs: list[Run] = []
-        while True:
-            numbers = range(len(runs) + 1, len(runs) + 1 + count)
-            runs += mapper(lambda number, sweeps=sweeps: self._run(target, number, sweeps), numbers)  # type: ignore[misc]
+        redone: list[Run] = []
+        for first in range(1, _MOST_RUNS, count):
+            orders = list(zip_longest(range(first, first + count), redone))
+            runs += mapper(lambda order, sweeps=sweeps: self._run(target, order[0], sweeps, order[1]), orders)  # type: ignore[misc]
             found = self._pool(target, runs)
-            if found.se <= effort.se or len(runs) >= _MOST_RUNS:
-                return found
-            so_far = sum(run.sweeps for run in runs)
             spent = sum(run.cost for run in runs) * n_rows * target.n_classes * target.d
+            if found.se <= effort.se or effort.budget < 2 * spent:
+                break
             growth = min(1.3 * (found.se / effort.se) ** 2 - 1, 8, effort.budget / spent - 1)
-            if effort.budget < 2 * spent:
-                return found
-            sweeps = int(np.clip(ceil(so_far * growth / count), sweeps, _MOST_SWEEPS))
+            sweeps = int(np.clip(ceil(sum(run.sweeps for run in runs) * growth / count), sweeps, _MOST_SWEEPS))
+            # An anchored run keeps its claim on its mode however many others follow. So the least certain one
+            # is made again, longer, from its own draws.
+            redone = [] if runs[0].reference is None else [runs.pop(found.shakiest)]
+        return found
 
-    def _run(self, target: Target, number: int, sweeps: int) -> Run:
+    def _run(self, target: Target, number: int, sweeps: int, old: Run | None = None) -> Run:
         rng, k, d = self.rng("run", target.graphs, number), target.n_classes, target.d
+        if old:
+            return anchored_run(target, from_lanes(old.draws[:1]), sweeps, rng)
         n_rows = int((self.sample.known < 0).sum())
         # The count is that of a complete graph or a sparse one, whatever the graph, so that rivals take one route.
         thin = k > max(2, self.sample.n_labels) and 0 < n_rows < min(_THIN * k * 4 * d, _THIN_ROWS)
@@ -106,7 +119,7 @@ class Sampler:
         if thin and d <= MAX_ENUMERATED and not isinstance(self.prior, PaperPrior):
             source, trunk = self._trunk(tuple(first_equivalent(graph, d) for graph in target.graphs), number, sweeps)
             return branched_run(target, source, trunk, sweeps, rng)
-        return anchored_run(target, starting_particles(target, self.gaussians(k, number)), sweeps, rng)
+        return anchored_run(target, starting_particles(target, self._starts(k, number)), sweeps, rng)
 
     def _grow_trunk(self, graphs: tuple[Graph, ...], number: int, sweeps: int) -> tuple[Target, Run]:
         source = Target(self.sample, graphs, self.prior, False, None)

@@ -66,6 +66,7 @@ def test_labellings_are_counted_once_whether_or_not_classes_swap(true_classes, n
     values = simulate(100, true_classes, spread=8, noise="t5", random_state=2).values
     anchored, tempered = (log_evidence(values, [(0, 1)], n_classes, method=m, precision=0.12) for m in ("auto", "smc"))
     assert anchored.log_evidence == pytest.approx(tempered.log_evidence, abs=0.5)
+    assert anchored.se <= 0.12
 
 
 def test_class_specific_graphs_and_labels_agree_with_tempering():

@@ -12,7 +12,7 @@ from fastmix import simulate
 from fastmix.kernels.lanes import blank, from_lanes, to_lanes
 from fastmix.kernels.maths import new_stream
 from fastmix.kernels.reference import draw_reference, fit_reference, label_shares
-from fastmix.sampling.gaussians import fit_gaussians
+from fastmix.sampling.gaussians import fit_gaussians, with_splits
 from fastmix.sampling.sample import Sample
 
 
@@ -26,6 +26,19 @@ def test_em_finds_what_scikit_learn_finds(d):
     np.testing.assert_allclose(ours.covariances[0, mine], theirs.covariances_[other], atol=0.005)
     assert np.abs(ours.memberships[:, mine] - theirs.predict_proba(sample.clipped)[:, other]).mean() < 0.005
     assert ours.bic == pytest.approx(-theirs.bic(sample.clipped) / 2, abs=3)
+
+
+def test_splitting_one_class_finds_two_that_cross():
+    rng = np.random.default_rng(0)
+    cause, noise = rng.standard_normal((2, 600))
+    values = np.column_stack([cause, np.repeat([-2, 2], 300) * cause + 0.5 * noise])
+    sample = Sample.of(naive.dataset_of(values), standardize=True)
+    plain = fit_gaussians(sample, 2, rng)
+    starts = with_splits(sample, plain, fit_gaussians(sample, 1, rng), rng)
+    np.testing.assert_array_equal(starts.means[0], plain.means[0])
+    best = starts.covariances[8]
+    np.testing.assert_allclose(np.sort(best[:, 1, 0] / best[:, 0, 0]) * sample.sd[1] / sample.sd[0], [-2, 2], atol=0.15)
+    assert (np.linalg.eigvalsh(starts.covariances) > 0).all()
 
 
 @pytest.fixture
