@@ -1,7 +1,8 @@
 """Whether several classes are really pieces of one curve.
 
 A mixture follows a curve by laying straight classes end to end, and the residuals within each then look fine. So the
-rows of classes that touch are fitted again as one class in which an effect is a cubic in one of its causes.
+rows of neighbouring classes are fitted again as one class in which an effect is a cubic in one of its causes. The
+classes are charged half a nat for each parameter that they have more, which is what fitting one gains by chance.
 """
 
 from collections.abc import Iterator
@@ -18,12 +19,12 @@ from fastmix.graphs import Edge, Graph, covered_edges, parents, turn
 from fastmix.mixture import Mixture
 from fastmix.result import Classes
 
-_TOUCH = 1.0  # rows that two classes must share to count as touching
+_FEWEST_ROWS = 80  # a cubic passes through a few small straight classes by chance
 _BEND = 7.0  # nats that the curve must gain on a straight line: p = 0.001 for its two parameters
 
 
 class Curve(NamedTuple):
-    gain: float  # nats by which one curve beats the classes that it replaces, by AIC; NaN if no curve was found
+    gain: float  # nats by which one curve beats the classes that it replaces; NaN if no curve was found
     edge: Edge | None
     n_classes: int
 
@@ -33,10 +34,11 @@ def _chains(groups: list[ClassRows], classes: Classes) -> Iterator[list[ClassRow
     shared = classes.memberships.T @ classes.memberships
     sets = {group.label: [group] for group in groups}
     for a, b in sorted(combinations(sets, 2), key=lambda pair: -shared[pair]):
-        if shared[a, b] >= _TOUCH and sets[a] is not sets[b] and classes.graphs[a] == classes.graphs[b]:
+        if sets[a] is not sets[b] and classes.graphs[a] == classes.graphs[b]:
             joined = sets[a] + sets[b]
             sets.update({group.label: joined for group in joined})
-            yield joined
+            if sum(len(group.values) for group in joined) >= _FEWEST_ROWS:
+                yield joined
 
 
 def _curves(values: np.ndarray, graph: Graph) -> Iterator[tuple[float, Edge]]:
@@ -70,5 +72,5 @@ def best_curve(groups: list[ClassRows], classes: Classes, skewed: bool) -> Curve
         pieces = replace(part, weights=part.weights / part.weights.sum()).log_density(values).sum()
         d = values.shape[1]
         saved = len(chain) * (1 + (3 + skewed) * d + len(graph)) - 1 - (4 * d + len(graph) + 2)  # parameters
-        found += [Curve(float(value - pieces + saved), edge, len(chain)) for value, edge in _curves(values, graph)]
+        found += [Curve(float(value - pieces + saved / 2), edge, len(chain)) for value, edge in _curves(values, graph)]
     return max(found, default=Curve(np.nan, None, 0))
