@@ -58,6 +58,8 @@ def main() -> None:
     by_cell("Graph right, by the single model of largest evidence (the paper's rule)", table, "top_correct")
     by_cell("Class count right", table, "true_k")
     by_cell("Undecided", table, "undecided")
+    by_cell("A model check objected", table, "misfit")
+    by_cell("Right among the decided", table[~table.undecided], "correct")
     confident = table[table.probability >= 0.95]
     by_cell("Right among those called at 0.95 or more", confident, "correct")
     if len(wrong := confident[~confident.correct.astype(bool)]):
