@@ -71,7 +71,8 @@ def main() -> None:
         both = pd.concat([peers.dropna(subset="cell"), ours])
         by_cell("Direction right on the peers' data sets", both.assign(correct=both.correct.eq(True)), "correct")
     if args.compare:
-        first, second = (table[table.settings == name].set_index("dataset").sort_index() for name in args.compare)
+        first, second = (table[table.settings == name].set_index("dataset") for name in args.compare)
+        first, second = first.align(second, join="inner", axis=0)  # the sweep may be unfinished
         decided = ~first.undecided | ~second.undecided
         for column in ("graph", "n_classes"):
             print(f"\nSame {column} where either is decided: {share((first[column] == second[column])[decided])}")
