@@ -73,7 +73,7 @@ def fit_reasons(
         edge = graph_text([curve.edge], columns)
         yield Reason(
             "curved",
-            f"one curve for {edge} fits better than {curve.n_classes} of the classes, by {curve.gain:.0f} nats: "
+            f"one curve for {edge} fits better than {curve.n_classes} of the classes, by {curve.gain:.1f} nats: "
             "they may be pieces of a relation that is not linear",
         )
     if beyond_cap > _CAP_GAIN:
