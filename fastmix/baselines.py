@@ -1,7 +1,6 @@
 """The ICA methods as an analysis: point estimates, with no evidence and so no probabilities."""
 
 import time
-from dataclasses import astuple
 from functools import lru_cache
 from math import nan
 from typing import Any
@@ -13,7 +12,6 @@ from fastmix.dataset import Dataset
 from fastmix.errors import InputError, check_count
 from fastmix.graphs import adjacency, causal_order, graph_text
 from fastmix.ica import IcaFit, fit_ica
-from fastmix.mixture import Mixture
 from fastmix.result import Classes, Interval, ModelEvidence, Reason, Result
 from fastmix.settings import Settings
 from fastmix.steps import Values, need, step_key
@@ -69,7 +67,7 @@ class IcaMethod:
         fits, k = self.plan(done)
         fit, text, d = self._fit(k), fits[k]["graph"], len(self.dataset.columns)
         order = np.argsort(-fit.mixture.weights, kind="stable")
-        mixture = Mixture(*(array[order] for array in astuple(fit.mixture)))
+        mixture = fit.mixture.take(order)
         effects = total_effects(mixture.coefficients)
         estimates = mixture.weights, mixture.coefficients, effects, np.tensordot(mixture.weights, effects, 1)
         weights, coefficients, totals, population = map(_point, estimates)

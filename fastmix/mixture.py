@@ -8,7 +8,7 @@ its mode, on the right (+) or the left (-), the density is
 where the width a and the mode follow from the mean and s. At g = 0 it is the generalized Gaussian.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.special import expit, gammaln, logsumexp, softmax
@@ -30,6 +30,10 @@ class Mixture:
     scales: np.ndarray  # (K, d) standard deviations of the noise
     shapes: np.ndarray  # (K, d): 1 is Laplace, 2 Gaussian, large is uniform
     skews: np.ndarray  # (K, d): positive for a long right tail
+
+    def take(self, classes: np.ndarray) -> "Mixture":
+        """These classes, in this order, with their weights as they are."""
+        return Mixture(*(array[classes] for array in astuple(self)))
 
     def residuals(self, values: np.ndarray, c: int) -> np.ndarray:
         """(N, d) noise values that the rows would have in class c."""

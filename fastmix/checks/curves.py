@@ -6,7 +6,7 @@ classes are charged half a nat for each parameter that they have more, which is 
 """
 
 from collections.abc import Iterator
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 from typing import NamedTuple
@@ -16,7 +16,6 @@ import numpy as np
 from fastmix.checks.rows import ClassRows
 from fastmix.checks.shapes import shape_profile
 from fastmix.graphs import Edge, Graph, covered_edges, parents, turn
-from fastmix.mixture import Mixture
 from fastmix.result import Classes
 
 _FEWEST_ROWS = 80  # a cubic passes through a few small straight classes by chance
@@ -68,7 +67,7 @@ def best_curve(groups: list[ClassRows], classes: Classes, skewed: bool) -> Curve
     found = []
     for chain in _chains(groups, classes):
         values, graph = np.concatenate([group.values for group in chain]), chain[0].graph
-        part = Mixture(*(array[[group.label for group in chain]] for array in astuple(classes.mixture)))
+        part = classes.mixture.take(np.array([group.label for group in chain]))
         pieces = replace(part, weights=part.weights / part.weights.sum()).log_density(values).sum()
         d = values.shape[1]
         saved = len(chain) * (1 + (3 + skewed) * d + len(graph)) - 1 - (4 * d + len(graph) + 2)  # parameters
