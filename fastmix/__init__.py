@@ -12,11 +12,11 @@ _HOMES = {
     "FastmixWarning": "errors",
     "InputError": "errors",
     "MixtureLiNGAM": "estimator",
-    "PaperPrior": "priors",
-    "PriorKnowledge": "knowledge",
-    "UnitFreePrior": "priors",
+    "PaperPrior": "model.priors",
+    "PriorKnowledge": "structure.knowledge",
+    "UnitFreePrior": "model.priors",
     "log_evidence": "evidence",
-    "simulate": "simulation",
+    "simulate": "model.simulation",
 }
 __all__ = sorted(_HOMES)
 

@@ -6,26 +6,26 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fastmix.candidates import Candidates, Model
-from fastmix.checks.curves import best_curve
-from fastmix.checks.dependence import dependence
-from fastmix.checks.gaussianity import gaussianity
-from fastmix.checks.rows import class_rows
+from fastmix.common.parallel import Mapper, serial_map, thread_map
 from fastmix.dataset import Dataset
-from fastmix.graphs import Graph, causal_order, class_graphs_text
-from fastmix.parallel import Mapper, serial_map, thread_map
-from fastmix.posterior import Posterior
-from fastmix.race import run_race
-from fastmix.race.board import Board
-from fastmix.race.searching import edge_probabilities
-from fastmix.result import ModelEvidence, Result
-from fastmix.sampling.sampler import Sampler
+from fastmix.inference.sampler import Sampler
+from fastmix.model.simulation import Simulation
+from fastmix.model.ties import point_mass
+from fastmix.results.checks.curves import best_curve
+from fastmix.results.checks.dependence import dependence
+from fastmix.results.checks.gaussianity import gaussianity
+from fastmix.results.checks.rows import class_rows
+from fastmix.results.estimates import summarize
+from fastmix.results.result import ModelEvidence, Result
+from fastmix.results.verdict import LOW_ESS, fit_reasons, low_ess_warning, posterior_reasons, precision_warning
+from fastmix.selection.board import Board
+from fastmix.selection.posterior import Posterior
+from fastmix.selection.race import run_race
+from fastmix.selection.searching import edge_probabilities
+from fastmix.selection.steps import Steps, Values, Waiting
 from fastmix.settings import ICA_METHODS, Settings
-from fastmix.simulation import Simulation
-from fastmix.steps import Steps, Values, Waiting
-from fastmix.summary import summarize
-from fastmix.ties import point_mass
-from fastmix.verdict import LOW_ESS, fit_reasons, low_ess_warning, posterior_reasons, precision_warning
+from fastmix.structure.candidates import Candidates, Model
+from fastmix.structure.graphs import Graph, causal_order, class_graphs_text
 
 
 class Analysis:
@@ -37,7 +37,7 @@ class Analysis:
     def __init__(self, dataset: Dataset, settings: Settings, seed: int, mapper: Mapper = serial_map) -> None:
         self._method: _Method
         if settings.method in ICA_METHODS:
-            from fastmix.baselines import IcaMethod
+            from fastmix.baselines.engine import IcaMethod
 
             self._method = IcaMethod(dataset, settings, seed)
         else:

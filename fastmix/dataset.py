@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastmix.graphs import Graph
+from fastmix.structure.graphs import Graph
 
 MAX_VARIABLES = 20
 

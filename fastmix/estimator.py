@@ -18,9 +18,9 @@ from fastmix.readers import to_dataset
 from fastmix.readers.frames import as_frame
 from fastmix.readers.variables import column_names, named_values
 from fastmix.report.findings import only_findings
-from fastmix.result import Interval
+from fastmix.results.result import Interval
+from fastmix.results.tables import result_tables
 from fastmix.settings import Settings
-from fastmix.tables import result_tables
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -4,14 +4,14 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from fastmix.candidates import class_counts
+from fastmix.common.parallel import thread_count, thread_map
 from fastmix.errors import FastmixWarning, check_choice
-from fastmix.graphs import parse_graph
-from fastmix.parallel import thread_count, thread_map
+from fastmix.inference.sampler import PATIENT_BUDGET, Effort, Sampler
 from fastmix.readers import to_dataset
-from fastmix.sampling.sampler import PATIENT_BUDGET, Effort, Sampler
+from fastmix.results.verdict import LOW_ESS, low_ess_warning, precision_warning
 from fastmix.settings import Settings
-from fastmix.verdict import LOW_ESS, low_ess_warning, precision_warning
+from fastmix.structure.candidates import class_counts
+from fastmix.structure.graphs import parse_graph
 
 _DEFAULT = Effort(se=0.1, budget=2e8)
 

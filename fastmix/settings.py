@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastmix.errors import InputError, check_choice, check_count, check_keys, check_positive
-from fastmix.priors import Prior, resolve_prior
+from fastmix.model.priors import Prior, resolve_prior
 
 ICA_METHODS = ("ica-lingam", "ica-mixture")
 METHODS = ("auto", "smc", "prior-mc", "bayes-lingam", *ICA_METHODS)

@@ -62,9 +62,9 @@ def run(args: argparse.Namespace) -> int:
     from fastmix.readers import ReadOptions, read_dataset
     from fastmix.report.export import TABLE_SUFFIXES, memberships_frame, table_bytes
     from fastmix.report.findings import only_findings
+    from fastmix.results.tables import result_tables
     from fastmix.settings import Settings
     from fastmix.sweep.durable import write_file
-    from fastmix.tables import result_tables
 
     outputs = {"report": (".html", ".htm"), "plot": (".png", ".svg", ".pdf"), "dot": (".dot", ".gv")}
     for name, suffixes in (outputs | {"memberships": TABLE_SUFFIXES}).items():

@@ -45,10 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastmix.graphs import graph_text
+    from fastmix.model.simulation import simulate
     from fastmix.readers.frames import as_frame
     from fastmix.report.export import TABLE_SUFFIXES, table_bytes
-    from fastmix.simulation import simulate
+    from fastmix.structure.graphs import graph_text
     from fastmix.sweep.durable import write_file
 
     out = args.out or args.file

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from fastmix.kernels.compile import helper, kernel
-from fastmix.kernels.lanes import WIDTH, load, single, store, total
 from fastmix.kernels.layout import Chains, Model, PriorTerms, Reference
-from fastmix.kernels.maths import exp, uniform
 from fastmix.kernels.moves import run_chains
+from fastmix.kernels.simd.lanes import WIDTH, load, single, store, total
+from fastmix.kernels.simd.maths import exp, uniform
 
 _EFFECTIVE_SHARE = 0.5
 _NO = np.False_  # a literal False is a type of its own to Numba, which would compile `run_chains` again for it

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmix.kernels.compile import helper, kernel
-from fastmix.kernels.lanes import load, maximum, minimum, single, store, total, where, widen
-from fastmix.kernels.maths import HALF_LN_2PI, LN2, LOG2E, NEVER, log, log2, rough_falloff, sqrt, uniform
+from fastmix.kernels.simd.lanes import load, maximum, minimum, single, store, total, where, widen
+from fastmix.kernels.simd.maths import HALF_LN_2PI, LN2, LOG2E, NEVER, log, log2, rough_falloff, sqrt, uniform
 
 
 class Gaussians(NamedTuple):

@@ -11,9 +11,9 @@ import numpy as np
 from numba import prange
 
 from fastmix.kernels.compile import helper, kernel, parallel_kernel
-from fastmix.kernels.lanes import WIDTH, load, maximum, minimum, single, store, where, widen
 from fastmix.kernels.layout import CHUNK, Model
-from fastmix.kernels.maths import (
+from fastmix.kernels.simd.lanes import WIDTH, load, maximum, minimum, single, store, where, widen
+from fastmix.kernels.simd.maths import (
     HALF_LN_2PI,
     LN2,
     LOG2E,

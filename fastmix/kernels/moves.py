@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from fastmix.kernels.compile import helper, kernel
-from fastmix.kernels.lanes import WIDTH, load, maximum, minimum, single, store, total, where, widen
 from fastmix.kernels.layout import CHUNK, Chains, Model, PriorTerms, Reference
 from fastmix.kernels.likelihood import (
     add_density,
@@ -21,9 +20,10 @@ from fastmix.kernels.likelihood import (
     noise_terms,
     penalties,
 )
-from fastmix.kernels.maths import LN2, NEVER, RANGE, exp, exp2, log, log2, normal, rough_falloff, sqrt, uniform
 from fastmix.kernels.prior import class_terms, combine_terms, log_prior
 from fastmix.kernels.reference import block_span, colour, log_reference, whiten
+from fastmix.kernels.simd.lanes import WIDTH, load, maximum, minimum, single, store, total, where, widen
+from fastmix.kernels.simd.maths import LN2, NEVER, RANGE, exp, exp2, log, log2, normal, rough_falloff, sqrt, uniform
 
 # Kinds of move: intercept and slopes; noise sd and class weight; noise shape and skew; all, by way of the reference.
 LINE, SCALE, SHAPE, REDRAW = range(4)

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from fastmix.kernels.compile import helper
-from fastmix.kernels.lanes import load, single, store
 from fastmix.kernels.layout import Model, PriorTerms
-from fastmix.kernels.maths import NEVER, exp, log, log_add
+from fastmix.kernels.simd.lanes import load, single, store
+from fastmix.kernels.simd.maths import NEVER, exp, log, log_add
 
 
 @helper

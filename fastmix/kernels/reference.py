@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from fastmix.kernels.compile import helper, kernel
-from fastmix.kernels.lanes import WIDTH, load, single, store
 from fastmix.kernels.layout import Model, Reference
-from fastmix.kernels.maths import HALF_LN_2PI, NEVER, log_add, normal
+from fastmix.kernels.simd.lanes import WIDTH, load, single, store
+from fastmix.kernels.simd.maths import HALF_LN_2PI, NEVER, log_add, normal
 
 
 @helper

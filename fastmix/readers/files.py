@@ -19,12 +19,12 @@ import pyarrow.parquet
 
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError
-from fastmix.readers.checks import MAX_ROWS, check_row_limit
 from fastmix.readers.frames import NOTICES, as_frame, to_dataset
 from fastmix.readers.grid import grid_frame
 from fastmix.readers.layout import HEAD_ROWS
 from fastmix.readers.options import ReadOptions
 from fastmix.readers.text import text_rows
+from fastmix.readers.validation import MAX_ROWS, check_row_limit
 from fastmix.readers.workbook import workbook_rows
 
 _PLAIN = (".csv", ".tsv", ".tab", ".txt", ".dat", ".parquet", ".pq", ".feather", ".arrow", ".xlsx", ".xlsm", ".npy")

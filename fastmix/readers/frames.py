@@ -11,8 +11,8 @@ import pyarrow as pa
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError
 from fastmix.readers.cells import is_missing
-from fastmix.readers.checks import MIN_ROWS, check_row_limit, check_values, check_width, listing
 from fastmix.readers.options import ReadOptions
+from fastmix.readers.validation import MIN_ROWS, check_row_limit, check_values, check_width, listing
 from fastmix.readers.variables import choose_variables, column_names, locate, tidy
 
 NOTICES = "fastmix_notices"  # the key in a DataFrame's attrs for what the file reader did

@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from fastmix.errors import InputError
 from fastmix.readers.cells import TextColumn, is_missing, is_number, parse_columns
-from fastmix.readers.checks import check_row_limit
 from fastmix.readers.layout import HEAD_ROWS, Layout, Row, find_layout, is_comment
 from fastmix.readers.options import WHITESPACE, ReadOptions
+from fastmix.readers.validation import check_row_limit
 
 MAX_COLUMNS = 10_000
 _CHUNK_CELLS = 10_000

@@ -12,10 +12,10 @@ import pandas as pd
 import pyarrow as pa
 
 from fastmix.errors import InputError
-from fastmix.graphs import column_position
 from fastmix.readers.cells import Stray, TextColumn, parse_columns
-from fastmix.readers.checks import check_magnitude, listing
 from fastmix.readers.options import ReadOptions
+from fastmix.readers.validation import check_magnitude, listing
+from fastmix.structure.graphs import column_position
 
 _ID_NAME = re.compile(
     r"(?i:(?:.*[\W_])?(?:id|uuid)|id[\W_].*|#|idx|index|level_\d+|row[\W_]?(?:id|names?|num|number)?|unnamed: \d+)"

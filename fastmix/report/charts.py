@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from fastmix.errors import InputError
-from fastmix.graphs import column_position
 from fastmix.report.findings import Findings
+from fastmix.structure.graphs import column_position
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then darker ones for further classes.
 _COLOURS = (

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fastmix.errors import InputError
-from fastmix.mixture import Mixture
-from fastmix.tables import RESULT_TABLES
+from fastmix.model.mixture import Mixture
+from fastmix.results.tables import RESULT_TABLES
 
 Record = dict[str, Any]
 Tables = Mapping[str, pa.Table]

@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 from fastmix.errors import InputError, check_choice, check_count
 from fastmix.report.findings import Findings, only_findings
 from fastmix.report.page import to_html
+from fastmix.results.tables import RESULT_TABLES, SCHEMAS
 from fastmix.sweep.manifest import read_manifest
 from fastmix.sweep.parts import DamagedPart, Parts
 from fastmix.sweep.status import counts, read_status
-from fastmix.tables import RESULT_TABLES, SCHEMAS
 
 
 def load(folder: str | os.PathLike[str], dataset: str, settings: str | None = None) -> Findings:

@@ -2,8 +2,8 @@
 
 import math
 
-from fastmix.graphs import NO_EDGES
 from fastmix.report.findings import Findings, Record
+from fastmix.structure.graphs import NO_EDGES
 
 _RUNNERS_UP = 4
 

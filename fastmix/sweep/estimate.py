@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.candidates import count_models
 from fastmix.errors import InputError
+from fastmix.results.tables import SCHEMAS
+from fastmix.structure.candidates import count_models
 from fastmix.sweep.job import Job
 from fastmix.sweep.parts import DamagedPart, Parts
 from fastmix.sweep.plan import Name, Plan, Task
@@ -18,7 +19,6 @@ from fastmix.sweep.runners import LocalRunner
 from fastmix.sweep.status import duration
 from fastmix.sweep.store import check_folder, task_keys
 from fastmix.sweep.work import TIMEOUT, Batch, Fault, Order, Outcome
-from fastmix.tables import SCHEMAS
 
 _TRIALS = 24
 _TRIAL_SECONDS = 10.0  # no trial starts after this

@@ -18,10 +18,10 @@ from fastmix.dataset import Dataset
 from fastmix.errors import InputError, check_keys
 from fastmix.readers import SUFFIXES, ReadOptions, read_dataset, read_frame, to_dataset
 from fastmix.readers.variables import choose_variables, column_names, locate
+from fastmix.results.tables import Origin
 from fastmix.sweep import grids, manifest
 from fastmix.sweep.digest import digest
 from fastmix.sweep.sources import Loader, Source, check_size
-from fastmix.tables import Origin
 
 _OWN_KEYS = ("files", "split_by", "pairs", "name")
 

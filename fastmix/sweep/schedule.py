@@ -8,11 +8,11 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 
+from fastmix.results.tables import Rows, build_table
 from fastmix.sweep.plan import Name, Plan, Task
 from fastmix.sweep.sources import Loader
 from fastmix.sweep.store import Store
 from fastmix.sweep.work import TIMEOUT, Batch, Fault, Order, Outcome, Report
-from fastmix.tables import Rows, build_table
 
 _BATCH_SECONDS = 2.0
 _LARGEST_BATCH = 256

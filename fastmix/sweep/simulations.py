@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from fastmix.errors import InputError, check_count, check_keys
-from fastmix.simulation import Simulation
+from fastmix.model.simulation import Simulation
+from fastmix.results.tables import Origin
 from fastmix.sweep import grids
 from fastmix.sweep.digest import digest
 from fastmix.sweep.sources import Loader, Source, check_size
-from fastmix.tables import Origin
 
 _FIELDS = {field.name: field for field in fields(Simulation)}
 _PRESENTATION = ("shuffle", "rescale")  # left out of the seed, so that they show the same draws differently

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError
-from fastmix.tables import Origin
+from fastmix.results.tables import Origin
 
 MAX_TASKS = 1_000_000
 Loader = Callable[[], Dataset]

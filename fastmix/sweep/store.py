@@ -16,12 +16,12 @@ import pyarrow.compute as pc
 from filelock import FileLock, Timeout
 
 from fastmix.errors import InputError
+from fastmix.results.tables import RESULT_TABLES, SCHEMAS
 from fastmix.sweep import durable, manifest
 from fastmix.sweep.checkpoints import Checkpoints
 from fastmix.sweep.parts import Parts, write_part
 from fastmix.sweep.plan import Name, Plan
 from fastmix.sweep.status import write_note
-from fastmix.tables import RESULT_TABLES, SCHEMAS
 
 LOCK = "_lock"
 LONGEST_WAIT = 20.0  # seconds that finished work stays in memory

@@ -14,11 +14,11 @@ import pyarrow as pa
 
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError
+from fastmix.results.tables import RESULT_TABLES, Origin, Rows, build_table, result_rows
 from fastmix.settings import Settings
 from fastmix.sweep.digest import digest
 from fastmix.sweep.plan import Name
 from fastmix.sweep.sources import Loader
-from fastmix.tables import RESULT_TABLES, Origin, Rows, build_table, result_rows
 
 ANALYSIS = "fastmix.analysis"  # by name, so that the parent never loads Numba
 SLICE = 5.0  # seconds after which a worker starts nothing new and reports

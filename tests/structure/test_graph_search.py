@@ -4,10 +4,10 @@ from scipy.special import logsumexp, softmax
 from sklearn.metrics import adjusted_rand_score
 
 from fastmix.errors import InputError
-from fastmix.graphs import adjacency, all_graphs, causal_order
-from fastmix.knowledge import resolve_knowledge
-from fastmix.search import class_scores, log_graph_prior, search
-from fastmix.simulation import Simulation
+from fastmix.model.simulation import Simulation
+from fastmix.structure.graphs import adjacency, all_graphs, causal_order
+from fastmix.structure.knowledge import resolve_knowledge
+from fastmix.structure.search import class_scores, log_graph_prior, search
 
 
 def standardized(values):

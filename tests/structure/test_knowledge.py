@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from fastmix.errors import InputError
-from fastmix.graphs import all_graphs
-from fastmix.knowledge import PriorKnowledge, resolve_knowledge
+from fastmix.structure.graphs import all_graphs
+from fastmix.structure.knowledge import PriorKnowledge, resolve_knowledge
 
 COLUMNS = ("a", "b", "c")
 

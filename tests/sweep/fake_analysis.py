@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from fastmix.errors import InputError
-from fastmix.graphs import adjacency, all_graphs, graph_text
-from fastmix.mixture import Mixture
-from fastmix.result import Classes, Interval, ModelEvidence, Reason, Result
+from fastmix.model.mixture import Mixture
+from fastmix.results.result import Classes, Interval, ModelEvidence, Reason, Result
+from fastmix.structure.graphs import adjacency, all_graphs, graph_text
 
 
 def warm_up(settings):

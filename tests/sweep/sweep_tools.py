@@ -13,7 +13,7 @@ HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 FAKE_FASTMIX = [sys.executable, str(HERE / "fake_fastmix.py")]
 
-_soak = runpy.run_path(str(ROOT / "jobs" / "soak.py"))
+_soak = runpy.run_path(str(ROOT / "jobs" / "benchmarks" / "soak.py"))
 snapshot, assert_same_rows, assert_no_orphans = _soak["snapshot"], _soak["assert_same_rows"], _soak["assert_no_orphans"]
 
 

@@ -13,13 +13,13 @@ import pytest
 from sweep_tools import HERE, ROOT, assert_same_rows, snapshot, table, write_data, write_job
 
 from fastmix import MixtureLiNGAM
-from fastmix.mixture import Mixture
+from fastmix.model.mixture import Mixture
+from fastmix.model.simulation import Simulation
+from fastmix.results.tables import RESULT_TABLES, SCHEMAS, build_table, result_rows, result_tables
 from fastmix.settings import Settings
-from fastmix.simulation import Simulation
 from fastmix.sweep.job import job_datasets, load_job
 from fastmix.sweep.plan import Plan
 from fastmix.sweep.status import read_status
-from fastmix.tables import RESULT_TABLES, SCHEMAS, build_table, result_rows, result_tables
 
 
 def code_blocks(page, language):

@@ -1,0 +1,1 @@
+"""The paper's baselines, ICA-LiNGAM and the ICA-mixture LiNGAM: point estimates, with no evidence."""

@@ -1,0 +1,97 @@
+"""A mixture of ICA models fitted by EM, and the LiNGAM that it implies.
+
+Each class has its own mean, full unmixing matrix and generalized Gaussian sources, whose shapes are learnt.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from fastmix.baselines.ordering import shared_order
+from fastmix.baselines.unmixing import improve_unmixing
+from fastmix.dataset import MAX_VARIABLES
+from fastmix.errors import InputError, check_count
+from fastmix.model.mixture import Mixture
+from fastmix.model.ties import spread_ties
+from fastmix.structure.graphs import Graph
+from fastmix.structure.search.assignment import LinearClasses, Table
+from fastmix.structure.search.dags import from_graph
+from fastmix.structure.search.fitting import fit_classes
+from fastmix.structure.search.regression import LOG_SHAPE, MODE, SKEW, FamilyPrior, gather
+from fastmix.structure.search.restarts import seed_classes
+
+_STARTS = 5
+_TRIAL_ITERATIONS = 6  # for each start, before the best goes on alone
+_MOST_ITERATIONS = 100
+_TOLERANCE = 0.02  # nats an iteration
+_FLOOR = 1e-3  # added to a source's sum of squares, in column variances, so that no class collapses onto a few rows
+
+
+@dataclass(frozen=True, eq=False)
+class IcaFit:
+    mixture: Mixture  # the complete DAG, refitted to the classes that ICA found
+    graph: Graph
+    log_likelihood: float  # of the ICA mixture, for the data in the user's units
+    bic: float  # lower is better
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    unmixing: np.ndarray  # (K, d, d)
+    shares: np.ndarray  # (K, N)
+    log_likelihood: float = -np.inf
+
+
+def fit_ica(values: np.ndarray, n_classes: int, seed: int, *, mixture: bool) -> IcaFit:
+    """The ICA-mixture LiNGAM of ``values`` (N, d), or with ``mixture=False`` ICA-LiNGAM, which has one class."""
+    n, d = values.shape
+    check_count("the number of variables", d, 2, MAX_VARIABLES)
+    check_count("n_classes", n_classes, 1, n)
+    if not mixture and n_classes != 1:
+        raise InputError(f"ICA-LiNGAM has one class, so n_classes cannot be {n_classes}")
+    origin, unit = values.mean(axis=0), values.std(axis=0)
+    table = Table(np.column_stack([spread_ties(column) for column in (values - origin).T]) / unit, n_classes)
+    prior = FamilyPrior(np.full(d, _FLOOR / n_classes), 1.0, 1e3, np.log(2), 1.0, 0.0)
+    rng = np.random.default_rng(seed)
+    trials = [_climb(table, prior, _start(table, rng), _TRIAL_ITERATIONS) for _ in range(_STARTS)]
+    state = _climb(table, prior, max(trials, key=lambda trial: trial.log_likelihood), _MOST_ITERATIONS)
+
+    rows = gather(table.columns, state.shares)
+    weights = (rows.counts + 1) / (n + n_classes)
+    sds = np.sqrt(np.diagonal(rows.scatter, axis1=1, axis2=2) + _FLOOR)
+    graph = tuple(sorted(combinations(shared_order(state.unmixing, rows.counts, sds), 2)))
+    classes, _ = fit_classes(rows, prior, (from_graph(graph, d),) * n_classes, np.log(weights))
+
+    centres = classes.means + np.linalg.solve(classes.unmixing, classes.noises[..., MODE, None])[..., 0]
+    fitted = Mixture(
+        weights,
+        origin + centres * unit,
+        (np.eye(d) - classes.unmixing) * unit[:, None] / unit,
+        classes.noise_scales * unit,
+        np.exp(classes.noises[..., LOG_SHAPE]),
+        classes.noises[..., SKEW],
+    )
+    log_likelihood = float(state.log_likelihood - n * np.log(unit).sum())
+    n_parameters = n_classes * (1 + 2 * d + d * d) - 1
+    return IcaFit(fitted, graph, log_likelihood, float(n_parameters * np.log(n) - 2 * log_likelihood))
+
+
+def _start(table: Table, rng: np.random.Generator) -> _State:
+    """Each class is whitened and turned at random."""
+    shares = table.shares(seed_classes(table.columns.T, len(table.barred), rng))
+    scatter = gather(table.columns, shares).scatter + _FLOOR * np.eye(len(table.columns))
+    unmixing = np.linalg.qr(rng.standard_normal(scatter.shape))[0] @ np.linalg.inv(np.linalg.cholesky(scatter))
+    return _State(unmixing / np.linalg.norm(unmixing, axis=2, keepdims=True), shares)
+
+
+def _climb(table: Table, prior: FamilyPrior, state: _State, iterations: int) -> _State:
+    for _ in range(iterations):
+        rows, unmixing = gather(table.columns, state.shares), state.unmixing.copy()
+        noises = improve_unmixing(rows, prior, unmixing)
+        log_weights = np.log((rows.counts + 1) / (rows.counts + 1).sum()) + np.linalg.slogdet(unmixing)[1]
+        shares, log_likelihood, _ = table.assign(LinearClasses(log_weights, rows.means, unmixing, noises))
+        gain, state = log_likelihood - state.log_likelihood, _State(unmixing, shares, log_likelihood)
+        if abs(gain) < _TOLERANCE:
+            break
+    return state

@@ -1,0 +1,68 @@
+"""A data set in the form that the kernels need."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastmix.dataset import Dataset
+from fastmix.errors import InputError
+from fastmix.model.ties import spread_ties
+
+_FENCE = 5  # a far outlier lies this many times the range of the bulk (all but 1% at each end) beyond the bulk
+_MAX_RANGE = 1e14  # the kernels are float32 and square their input
+
+
+def _winsorize(column: np.ndarray) -> np.ndarray:
+    """The column with each far outlier set to the nearest value that is not one."""
+    trim = min(max(2, len(column) // 100), len(column) // 4)
+    low, high = np.sort(column)[[trim, -1 - trim]]
+    kept = column[np.abs(column - (low + high) / 2) <= (_FENCE + 0.5) * (high - low)]
+    return np.clip(column, kept.min(), kept.max()) if high > low else column
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The kernels see (values - origin) / unit, computed in float64.
+
+    Ties are spread. When standardizing, far outliers are also pulled in: otherwise one typo can decide the graph.
+    """
+
+    values: np.ndarray  # (N, d) in the user's units
+    origin: np.ndarray  # (d,) medians, so that float32 is at its finest where the rows are
+    mean: np.ndarray  # (d,)
+    sd: np.ndarray  # (d,)
+    unit: np.ndarray  # (d,) the sd, or 1 for a prior in the data's own units
+    clipped: np.ndarray  # (N, d) standardized about the origin, with far outliers pulled in: for starting points
+    known: np.ndarray  # (N,) class of each row, -1 where unknown
+    n_labels: int
+    pulled: np.ndarray  # (d,) how many far outliers were pulled in
+
+    @classmethod
+    def of(cls, dataset: Dataset, *, standardize: bool) -> "Sample":
+        origin = np.median(dataset.values, axis=0)
+        centred = dataset.values - origin
+        tamed = np.column_stack([_winsorize(column) for column in centred.T])
+        pulled = np.count_nonzero(tamed != centred, axis=0) * standardize
+        clipped = np.column_stack([spread_ties(column) for column in tamed.T])
+        centred = clipped if standardize else np.column_stack([spread_ties(column) for column in centred.T])
+        size = np.abs(clipped).max(axis=0)
+        sd = (clipped / size).std(axis=0) * size
+        unit = sd if standardize else np.ones_like(sd)
+        for name, reach, spread in zip(dataset.columns, np.abs(centred).max(axis=0) / unit, sd / unit, strict=True):
+            if not (reach < _MAX_RANGE and spread > 1 / _MAX_RANGE):
+                raise InputError(f"column {name!r} is too large or too small for the paper's prior; rescale it")
+        known = np.full(len(centred), -1) if dataset.labels is None else dataset.labels
+        mean = origin + clipped.mean(axis=0)
+        n_labels = len(dataset.label_names)
+        return cls(centred + origin, origin, mean, sd, unit, clipped / sd, known.astype(np.int64), n_labels, pulled)
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        """(d, N) float32."""
+        return np.ascontiguousarray(((self.values - self.origin) / self.unit).T, dtype=np.float32)
+
+    @property
+    def log_jacobian(self) -> float:
+        """Add this to a log density of ``x`` to get that of the values."""
+        return -len(self.values) * float(np.log(self.unit).sum())

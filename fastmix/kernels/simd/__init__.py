@@ -1,0 +1,1 @@
+"""The SIMD type that kernels are written in, with its elementary functions and random numbers. No statistics."""

@@ -1,0 +1,112 @@
+"""Data with a known answer. The defaults are the protocol of the paper's experiment."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from fastmix.dataset import Dataset, Truth
+from fastmix.errors import InputError, check_choice, check_count, check_positive
+from fastmix.structure.graphs import from_adjacency
+
+_Draw = Callable[[np.random.Generator, int], np.ndarray]
+
+# Each has mean 0 and variance 1.
+_FAMILIES: dict[str, _Draw] = {
+    "laplace": lambda rng, n: rng.laplace(0, 0.5**0.5, n),
+    "uniform": lambda rng, n: rng.uniform(-(3**0.5), 3**0.5, n),
+    "t5": lambda rng, n: rng.standard_t(5, n) * 0.6**0.5,
+    "gaussian": lambda rng, n: rng.standard_normal(n),
+    "exponential": lambda rng, n: rng.exponential(1, n) - 1,
+    "gamma": lambda rng, n: (rng.gamma(4, 1, n) - 4) / 2,
+    "lognormal": lambda rng, n: (rng.lognormal(0, 0.5, n) - np.exp(0.125)) / np.sqrt(np.exp(0.5) - np.exp(0.25)),
+}
+NOISES = {
+    "paper": ("laplace", "uniform", "t5"),
+    "skewed": ("exponential", "gamma", "lognormal"),
+    **{name: (name,) for name in _FAMILIES},
+}
+MAX_CELLS = 100_000_000
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A recipe for data sets. Every class has the same graph, with its own means, coefficients and noises."""
+
+    n_rows: int = 500
+    n_classes: int = 2
+    n_variables: int = 2
+    n_edges: int | None = None  # by default as many as variables, or all that fit
+    spread: float = 3.0  # standard deviation of the class means
+    noise: str = "paper"  # a key of NOISES; each class and variable draws one of its families
+    min_effect: float = 0.5  # |coefficient| is uniform on [min_effect, max_effect], with a random sign
+    max_effect: float = 1.5
+    size_ratio: float = 1.0  # largest class over smallest
+    noise_ratio: float = 1.0  # noise standard deviations are log-uniform over a range of this ratio around 1
+    curvature: float = 0.0  # a cause u acts through u + curvature * (u^2 - 1), which breaks linearity
+    confounding: float = 0.0  # weight of a hidden cause of every variable, which breaks independence
+    shuffle: bool = True  # put the columns in random order
+    rescale: bool = False  # multiply each column by a log-uniform factor from 0.1 to 10
+
+    def __post_init__(self) -> None:
+        check_count("n_variables", self.n_variables, 2, 1000)
+        check_count("n_classes", self.n_classes, 1, 1000)
+        check_count("n_rows", self.n_rows, self.n_classes, MAX_CELLS // self.n_variables)
+        if self.n_edges is not None:
+            check_count("n_edges", self.n_edges, 0, self.n_variables * (self.n_variables - 1) // 2)
+        check_choice("noise", self.noise, NOISES)
+        for name in ("max_effect", "size_ratio", "noise_ratio"):
+            check_positive(name, getattr(self, name))
+        for name in ("spread", "min_effect", "curvature", "confounding"):
+            if getattr(self, name) != 0:
+                check_positive(name, getattr(self, name))
+        if self.min_effect > self.max_effect:
+            raise InputError(f"min_effect ({self.min_effect}) is above max_effect ({self.max_effect})")
+
+    def draw(self, seed: int) -> Dataset:
+        """One data set. ``shuffle`` and ``rescale`` change only the columns' order and units."""
+        rng = np.random.default_rng(seed)
+        d = self.n_variables
+        coefficients = self._coefficients(rng)
+        shares = np.geomspace(self.size_ratio, 1, self.n_classes)
+        places = (np.arange(self.n_rows) + 0.5) / self.n_rows
+        labels = rng.permutation(np.searchsorted(np.cumsum(shares) / shares.sum(), places))
+        values = np.empty((self.n_rows, d))
+        for c in range(self.n_classes):
+            values[labels == c] = self._class_rows(coefficients[c], int((labels == c).sum()), rng)
+        order, factors = rng.permutation(d), 10 ** rng.uniform(-1, 1, d)
+        if self.rescale:
+            values, coefficients = values * factors, coefficients * factors[:, None] / factors
+        if self.shuffle:
+            values, coefficients = values[:, order], coefficients[:, order][:, :, order]
+        truth = Truth(from_adjacency(coefficients[0]), labels, coefficients)
+        columns = tuple(f"x{i}" for i in range(d))
+        return Dataset(np.ascontiguousarray(values), columns, np.arange(self.n_rows), truth=truth)
+
+    def _coefficients(self, rng: np.random.Generator) -> np.ndarray:
+        d, k = self.n_variables, self.n_classes
+        pairs = list(combinations(range(d), 2))
+        n_edges = min(d, len(pairs)) if self.n_edges is None else self.n_edges
+        coefficients = np.zeros((k, d, d))
+        for pick in rng.choice(len(pairs), n_edges, replace=False):
+            cause, effect = pairs[pick]
+            coefficients[:, effect, cause] = rng.uniform(self.min_effect, self.max_effect, k) * rng.choice([-1, 1], k)
+        return coefficients
+
+    def _class_rows(self, coefficients: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+        def noise() -> np.ndarray:
+            return _FAMILIES[rng.choice(NOISES[self.noise])](rng, n) * rng.choice([-1, 1])
+
+        hidden = self.confounding * noise()
+        rows = np.zeros((n, self.n_variables))
+        for i in range(self.n_variables):
+            causes = rows[:, :i] + self.curvature * (rows[:, :i] ** 2 - 1)
+            rows[:, i] = causes @ coefficients[i, :i] + noise() * self.noise_ratio ** rng.uniform(-0.5, 0.5) + hidden
+        return rows + rng.normal(0, self.spread, self.n_variables)
+
+
+def simulate(n_rows: int = 500, n_classes: int = 2, *, random_state: int = 0, **options: object) -> Dataset:
+    """One simulated data set, with ``.values``, ``.columns`` and ``.truth``. Options are `Simulation`'s fields."""
+    check_count("random_state", random_state, 0)
+    return Simulation(n_rows, n_classes, **options).draw(random_state)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""From evidence and posterior draws to estimates, checks, a verdict and tables."""

@@ -1,0 +1,79 @@
+"""What an analysis of one data set concludes. Matrices follow lingam: [i, j] is about the edge j -> i."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fastmix.model.mixture import Mixture
+from fastmix.structure.graphs import Graph
+
+
+@dataclass(frozen=True)
+class ModelEvidence:
+    """One row of the evidence table. Numbers that were not computed are NaN."""
+
+    graph: str
+    n_classes: int
+    log_evidence: float  # in nats, for the data in the user's units
+    se: float
+    probability: float  # posterior probability of this (graph, class count)
+    status: str  # "refined", "screened" (a cheap estimate, larger error), "skipped" or "fitted" (no evidence: ICA)
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """Posterior medians with central 95% credible limits. The limits are NaN for methods without a posterior."""
+
+    estimate: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """The classes of the selected model, in the user's units: labelled classes first, then by falling weight."""
+
+    graphs: tuple[Graph, ...]  # one a class
+    mixture: Mixture  # the point estimate
+    weights: Interval  # (K,)
+    coefficients: Interval  # (K, d, d)
+    total_effects: Interval  # (K, d, d)
+    population_effects: Interval  # (d, d): total effects averaged over the classes by weight
+    memberships: np.ndarray  # (N, K)
+
+
+@dataclass(frozen=True)
+class Reason:
+    """Why a verdict is undecided."""
+
+    code: str  # docs/model.md lists them
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    columns: tuple[str, ...]
+    method: str
+    prior: str  # "unit-free", "paper", or "none" for the ICA methods
+    noise: str
+    evidence: tuple[ModelEvidence, ...]
+    graph: str  # the most probable graph, with the posterior summed over class counts
+    n_classes: int  # the most probable class count for that graph
+    probability: float  # of that graph; NaN for methods without a posterior
+    top_graph: str  # with top_n_classes, the single model of largest evidence: the paper's rule
+    top_n_classes: int
+    graph_probabilities: dict[str, float]  # most probable first
+    class_count_probabilities: dict[int, float]
+    edge_probabilities: np.ndarray  # (d, d)
+    approximate: bool  # true when the probabilities rest on a search and not on every candidate graph
+    causal_order: tuple[int, ...]
+    classes: Classes
+    reasons: tuple[Reason, ...]
+    warnings: tuple[str, ...] = ()  # the data set's warnings, then the analysis's own
+    checks: dict[str, float] = field(default_factory=dict)  # the model checks, named as in `selections`
+    log_bayes_factor_shared: float = float("nan")  # one shared graph against class-specific ones, if both were scored
+
+    @property
+    def verdict(self) -> str:
+        return "undecided" if self.reasons else "decided"

@@ -1,0 +1,87 @@
+"""When a selection is not to be relied on, and the words for it."""
+
+from collections.abc import Iterator, Sequence
+from math import exp
+
+import numpy as np
+
+from fastmix.results.checks.curves import Curve
+from fastmix.results.checks.rows import Test
+from fastmix.results.result import Reason
+from fastmix.selection.posterior import THRESHOLD, Posterior
+from fastmix.structure.graphs import adjacency, class_graphs_text, graph_text
+
+LOW_ESS = 20
+_GAUSSIAN_P = 0.01  # strict, because the direction was picked for having the less Gaussian noise
+_DEPENDENCE_P = 0.005
+_POINT_MASS = 0.05
+_CAP_GAIN = 2.0  # nats
+
+
+def low_ess_warning(ess: float, n_draws: int) -> str:
+    return (
+        f"prior-mc has an effective sample size of {ess:.1f} from {n_draws:,} draws: the evidence is probably far too "
+        "low and its standard error far too small; use method='auto'"
+    )
+
+
+def precision_warning(se: float, precision: float) -> str:
+    return f"the limit on work was reached at a standard error of {se:.2g} nats, short of the {precision:g} asked for"
+
+
+def posterior_reasons(posterior: Posterior, edges: np.ndarray, columns: Sequence[str]) -> Iterator[Reason]:
+    ranked = [(class_graphs_text(key, columns), exp(value)) for key, value in list(posterior.structures.items())[:2]]
+    if len(ranked) < 2:
+        return
+    (first, p_first), (second, p_second) = ranked
+    if p_first < THRESHOLD:
+        yield Reason("split", f"the posterior is split: {p_first:.2f} for {first} and {p_second:.2f} for {second}")
+    elif len(posterior.winner) == 1:
+        # After a search, graphs outside the finalists can leave an edge in doubt.
+        doubts = np.abs(edges - adjacency(posterior.winner[0], len(edges)))
+        effect, cause = divmod(int(doubts.argmax()), len(edges))
+        if doubts[effect, cause] > 1 - THRESHOLD:
+            edge = graph_text([(cause, effect)], columns)
+            yield Reason("split", f"the posterior is split: {edge} has probability {edges[effect, cause]:.2f}")
+    odds, se = posterior.odds()
+    lead = posterior.structures[posterior.winner] - list(posterior.structures.values())[1]
+    if posterior.scores[posterior.selected].ess < LOW_ESS:
+        yield Reason("monte-carlo", "too few prior draws carry the evidence for its error to be known")
+    elif max(odds, lead) < 2 * se:
+        yield Reason("monte-carlo", f"Monte Carlo error ({se:.1f} nats) could overturn a lead of {lead:.1f} nats")
+
+
+def fit_reasons(
+    dependence: Test,
+    curve: Curve,
+    gaussianity: Test,
+    masses: Sequence[float],
+    beyond_cap: float,
+    columns: Sequence[str],
+) -> Iterator[Reason]:
+    if gaussianity.edge and gaussianity.p > _GAUSSIAN_P:
+        edge = graph_text([gaussianity.edge], columns)
+        yield Reason("gaussian", f"the noise at both ends of {edge} looks Gaussian, which leaves its direction open")
+    if dependence.edge and dependence.p < _DEPENDENCE_P:
+        edge = graph_text([dependence.edge], columns)
+        yield Reason(
+            "dependence",
+            f"within classes the residual of {edge} still depends on its cause (p = {dependence.p:.1g}): "
+            "the relation may be curved or confounded",
+        )
+    if curve.edge and curve.gain > 0:
+        edge = graph_text([curve.edge], columns)
+        yield Reason(
+            "curved",
+            f"one curve for {edge} fits better than {curve.n_classes} of the classes, by {curve.gain:.1f} nats: "
+            "they may be pieces of a relation that is not linear",
+        )
+    if beyond_cap > _CAP_GAIN:
+        yield Reason(
+            "class-cap",
+            f"the class count is at its cap and one more class would gain {beyond_cap:.0f} nats: raise max_classes, "
+            "or suspect that classes are standing in for curvature",
+        )
+    for name, mass in zip(columns, masses, strict=True):
+        if mass > _POINT_MASS:
+            yield Reason("point-mass", f"{mass:.0%} of {name} is one value, which continuous noise cannot describe")

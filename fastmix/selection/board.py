@@ -1,0 +1,53 @@
+"""The scores of a race so far."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fastmix.selection.posterior import Score
+from fastmix.selection.steps import Values, model_key, need
+from fastmix.settings import Settings
+from fastmix.structure.candidates import Candidates, Model
+
+LIVE = 2.0  # nats below the best, beyond its error, within which a model brings in its neighbours
+RIVAL = 6.0  # nats below the winner within which a graph is refined along with it
+FINALISTS = 8
+
+
+class Board:
+    def __init__(self, candidates: Candidates, settings: Settings, n_rows: int, done: Values) -> None:
+        self.candidates, self.settings, self.n_rows, self.done = candidates, settings, n_rows, done
+        self.skewed = settings.noise == "skewed"
+        self.scores: dict[Model, Score] = {}
+        self.searches: dict[tuple[int, bool], dict] = {}  # by (class count, shared)
+        self.beyond_cap = float("nan")  # the gain in log evidence from one class more than allowed, if tried
+        self.crowded = False  # whether more models were close than the beam holds
+        self.heights: dict[Model, float] = {}  # log evidence plus log prior
+
+    def score(self, models: Iterable[Model], kind: str, *arguments: float) -> None:
+        # The largest go first, so that workers finish a wave together.
+        keys = {
+            model: model_key(kind, model, self.skewed, *arguments)
+            for model in sorted(set(models), key=lambda m: (-len(m), m))
+        }
+        for (model, key), value in zip(keys.items(), need(self.done, keys.values()), strict=True):
+            seconds = value["seconds"] + (self.scores[model].seconds if model in self.scores else 0)
+            self.scores[model] = Score(
+                value["log_evidence"],
+                value["se"],
+                value.get("own_se", value["se"]),
+                seconds,
+                kind != "screen",
+                key,
+                value.get("ess", np.nan),
+            )
+            self.heights[model] = value["log_evidence"] + self.candidates.log_prior(model)
+
+    def screen(self, models: Iterable[Model]) -> bool:
+        """Score those that have no score yet; say whether there were any."""
+        new = [model for model in models if model not in self.scores and len(model) in self.candidates.counts]
+        self.score(new, "prior-mc" if self.settings.method == "prior-mc" else "screen")
+        return bool(new)
+
+    def best(self, models: Iterable[Model]) -> Model:
+        return max(models, key=self.heights.__getitem__)

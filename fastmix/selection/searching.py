@@ -1,0 +1,68 @@
+"""Models that are too many to list: large graphs, and graphs that differ by class."""
+
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+
+from fastmix.selection.board import FINALISTS, RIVAL, Board
+from fastmix.selection.posterior import Posterior
+from fastmix.selection.screening import gaussian_count
+from fastmix.selection.steps import as_model, need, step_key
+from fastmix.structure.candidates import Model
+from fastmix.structure.graphs import adjacency
+
+_FEW = 40  # class-specific models that are listed rather than searched
+
+
+def finalists(board: Board, *, shared: bool) -> list[Model]:
+    """Search at class counts around the best so far until the best has a worse one on each side."""
+    counts = [k for k in board.candidates.counts if shared or k > 1]
+    centre = max(gaussian_count(board), counts[0])
+    peaks: dict[int, float] = {}
+    while wave := [k for k in counts if k not in peaks and (board.settings.exhaustive or abs(k - centre) <= 1)]:
+        values = need(board.done, (step_key("search", k, shared, board.skewed) for k in wave))
+        for k, value in zip(wave, values, strict=True):
+            board.searches[k, shared], peaks[k] = dict(value), value["models"][0][1]
+        centre = max(peaks, key=peaks.__getitem__)
+    ranked = sorted(peaks, key=lambda k: -peaks[k])
+    proposals = board.searches[ranked[0], shared]["models"]
+    close = [graphs for graphs, score in proposals[:FINALISTS] if score > peaks[ranked[0]] - 2 * RIVAL]
+    close += [proposals[1][0]] if len(proposals) > 1 else []
+    models = [as_model(graphs) for graphs in close + [board.searches[k, shared]["models"][0][0] for k in ranked[1:3]]]
+    if shared and len(ranked) > 1 and peaks[ranked[1]] > peaks[ranked[0]] - RIVAL:
+        models += [model[:1] * ranked[1] for model in models]
+    return [board.candidates.canonical(model) for model in models]
+
+
+def explore_specific(board: Board) -> None:
+    """Models in which the classes do not all share a graph."""
+    candidates, labelled = board.candidates, board.candidates.n_labels
+    counts = [k for k in candidates.counts if k > 1]
+    if not counts or len(candidates.graphs) == 1:
+        return
+    centre = max(len(board.best(board.scores)), counts[0])
+    few = [] if candidates.searched else [k for k in counts if candidates.count_specific(k) <= _FEW]
+    if centre not in few:
+        allowed = set(candidates.graphs)
+        board.screen(m for m in finalists(board, shared=False) if candidates.searched or allowed.issuperset(m))
+        return
+    while board.screen(
+        candidates.canonical(known + free)
+        for k in few
+        if abs(k - centre) <= 1 or board.settings.exhaustive
+        for known in product(candidates.graphs, repeat=labelled)
+        for free in combinations_with_replacement(candidates.graphs, k - labelled)
+    ):
+        centre = len(board.best(model for model in board.scores if len(set(model)) > 1))
+
+
+def edge_probabilities(board: Board, posterior: Posterior) -> np.ndarray:
+    """Among searched graphs, a pair of variables on which the finalists all agree keeps the search's figure."""
+    edges = posterior.edges()
+    if not board.candidates.searched:
+        return edges
+    selected = posterior.selected
+    shared = len(set(selected)) == 1
+    nearest = min((k for k, kind in board.searches if kind == shared), key=lambda k: abs(k - len(selected)))
+    disputed = np.ptp([adjacency(graph, len(edges)) * 1 for model in board.scores for graph in model], axis=0) > 0
+    return np.where(disputed | disputed.T, edges, board.searches[nearest, shared]["edges"])

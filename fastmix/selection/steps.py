@@ -1,0 +1,97 @@
+"""The units of work of an analysis. A step's key says all that its value depends on, besides data, prior and seed."""
+
+import json
+import time
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from fastmix.common.parallel import Mapper
+from fastmix.inference.pooling import Pooled
+from fastmix.inference.sampler import Effort, Sampler
+from fastmix.inference.target import Target
+from fastmix.model.priors import UnitFreePrior
+from fastmix.structure.candidates import Candidates, Model
+
+Values = Mapping[str, Mapping[str, Any]]  # finished steps by key
+
+
+class Waiting(Exception):
+    """A plan cannot go on until these steps have run."""
+
+    def __init__(self, keys: list[str]) -> None:
+        self.keys = keys
+
+
+def need(done: Values, keys: Iterable[str]) -> list[Mapping[str, Any]]:
+    """The values of the steps, or `Waiting` for those that have none yet."""
+    keys = list(keys)
+    if missing := [key for key in dict.fromkeys(keys) if key not in done]:
+        raise Waiting(missing)
+    return [done[key] for key in keys]
+
+
+def step_key(kind: str, *arguments: Any) -> str:
+    return json.dumps([kind, *arguments], separators=(",", ":"))
+
+
+def model_key(kind: str, model: Model, skewed: bool, *arguments: Any) -> str:
+    return step_key(kind, len(model), model[:1] if len(set(model)) == 1 else model, skewed, *arguments)
+
+
+def as_model(graphs: Any) -> Model:
+    """A model from its JSON form."""
+    return tuple(tuple((int(cause), int(effect)) for cause, effect in graph) for graph in graphs)
+
+
+class Steps:
+    def __init__(self, sampler: Sampler, candidates: Candidates, mapper: Mapper) -> None:
+        """``mapper`` spreads the runs within a step."""
+        self.sampler, self.candidates, self.mapper = sampler, candidates, mapper
+        self.draws = lru_cache(16)(self._draws)
+
+    def run(self, key: str) -> dict[str, Any]:
+        began = time.perf_counter()
+        kind, n_classes, *arguments = json.loads(key)
+        value: dict[str, Any]
+        if kind == "gaussians":
+            value = {"bic": self.sampler.gaussians(n_classes, 0).bic}
+        elif kind == "search":
+            value = self._search(n_classes, *arguments)
+        elif kind == "prior-mc":
+            value = dict(zip(("log_evidence", "se", "ess"), self.sampler.prior_mc(self.target(key)), strict=True))
+        else:
+            found = self.draws(key) if kind == "refine" else self._draws(key)
+            value = {"log_evidence": found.log_evidence, "se": found.se, "own_se": found.own_se}
+        return value | {"seconds": time.perf_counter() - began}
+
+    def target(self, key: str) -> Target:
+        """The model that a step is about."""
+        n_classes, graphs, skewed = json.loads(key)[1:4]
+        return self.sampler.target(as_model(graphs) * (n_classes // len(graphs)), skewed)
+
+    def _draws(self, key: str) -> Pooled:
+        """The posterior draws behind a model's step."""
+        target, effort = self.target(key), json.loads(key)[4:]
+        return self.sampler.refine(target, Effort(*effort), self.mapper) if effort else self.sampler.screen(target)
+
+    def _search(self, n_classes: int, shared: bool, skewed: bool) -> dict[str, Any]:
+        from fastmix.structure.search import search
+
+        sample = self.sampler.sample
+        proposal = search(
+            sample.clipped - sample.clipped.mean(axis=0),
+            self.sampler.gaussians(n_classes, 0).memberships,
+            self.candidates.constraints,
+            int(self.sampler.rng("search", n_classes, shared).integers(2**31)),
+            shared=shared,
+            skewed=skewed,
+            labels=sample.known if sample.n_labels else None,
+            prior=self.sampler.prior if isinstance(self.sampler.prior, UnitFreePrior) else None,
+        )
+        return {
+            "models": [[as_model(graphs), float(score)] for graphs, score in proposal.models],
+            "edges": np.round(proposal.edge_probabilities, 6).tolist(),
+        }

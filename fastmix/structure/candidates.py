@@ -1,0 +1,142 @@
+"""Which models are in the running, and their prior probabilities. No Numba here: a sweep plans with it."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from math import comb, exp, factorial, floor, log
+
+from fastmix.errors import InputError, check_positive
+from fastmix.model.priors import PaperPrior
+from fastmix.settings import ICA_METHODS, Settings
+from fastmix.structure.graphs import Graph, all_graphs, complete_graphs, graph_text, parse_graph, turn
+
+MAX_ENUMERATED = 4  # variables, for graphs="all"
+MAX_COMPLETE = 6  # variables, for graphs="complete"
+
+Model = tuple[Graph, ...]  # one graph a class
+
+
+def class_counts(n_rows: int, settings: Settings, n_labels: int = 0) -> range:
+    """The values of K to try: by default from 1, or the number of known classes, to 2 ln N."""
+    prior, fixed = settings.resolved_prior, settings.n_classes
+    if settings.method in ("bayes-lingam", "ica-lingam"):
+        fixed = 1
+    if isinstance(prior, PaperPrior) and prior.centres is not None:
+        if fixed not in (None, len(prior.centres)):
+            raise InputError(f"the prior has {len(prior.centres)} centres, so there cannot be {fixed} classes")
+        fixed = len(prior.centres)
+    most = fixed or settings.max_classes or max(1, n_labels, floor(2 * log(n_rows)))
+    if most < n_labels:
+        raise InputError(f"the labels name {n_labels} classes, but at most {most} are allowed")
+    if fixed and fixed > n_rows:
+        raise InputError(f"{fixed} classes need at least as many rows, and there are {n_rows}")
+    return range(fixed or max(1, n_labels), min(most, n_rows) + 1)
+
+
+def is_searched(n_variables: int, settings: Settings) -> bool:
+    """Whether the graphs come from a search instead of a list."""
+    named = settings.graphs if isinstance(settings.graphs, str) else None
+    return named == "search" or (named == "all" and n_variables > MAX_ENUMERATED)
+
+
+def _listed_graphs(columns: Sequence[str], settings: Settings) -> list[Graph]:
+    d = len(columns)
+    if not isinstance(settings.graphs, Iterable):
+        raise InputError(f"graphs must be 'all', 'complete', 'search' or a list of graphs, not {settings.graphs!r}")
+    if not isinstance(settings.graphs, str):
+        return [parse_graph(edges, columns) for edges in settings.graphs]
+    if settings.graphs == "all":
+        return list(all_graphs(d))
+    if d > MAX_COMPLETE:
+        raise InputError(f"graphs='complete' takes at most {MAX_COMPLETE} variables, not {d}; graphs='all' searches")
+    return complete_graphs(d)
+
+
+def count_models(n_rows: int, n_variables: int, settings: Settings) -> int:
+    """How many (graph, class count) pairs an analysis answers for; a search counts as ten graphs."""
+    if settings.method in ICA_METHODS:
+        n_graphs = 1
+    elif is_searched(n_variables, settings):
+        n_graphs = 10
+    elif isinstance(settings.graphs, str):
+        n_graphs = len(all_graphs(n_variables)) if settings.graphs == "all" else factorial(n_variables)
+    else:
+        n_graphs = len(settings.graphs)
+    return n_graphs * len(class_counts(n_rows, settings))
+
+
+class Candidates:
+    """The graphs that the settings and the prior knowledge allow, and the class counts."""
+
+    def __init__(self, columns: Sequence[str], n_rows: int, n_labels: int, settings: Settings) -> None:
+        from fastmix.structure.knowledge import resolve_knowledge
+
+        self.d, self.n_labels = len(columns), n_labels
+        self.counts = class_counts(n_rows, settings, n_labels)
+        self.constraints = resolve_knowledge(settings.prior_knowledge, columns)
+        self.searched = is_searched(self.d, settings)
+        listed = [] if self.searched else _listed_graphs(columns, settings)
+        for graph, count in Counter(listed).items():
+            if count > 1:
+                raise InputError(f"the graph {graph_text(graph, columns)} is listed {count} times")
+        self._weights = self._parse_weights(settings.graph_priors, listed, columns)
+        free = settings.prior_knowledge is None
+        self.graphs = [g for g in listed if self._weights.get(g, 1) and (free or self.constraints.allows(g))]
+        if not self.graphs and not self.searched:
+            raise InputError("no candidate graph is left: the list is empty, or prior knowledge rules out every one")
+        self._listed = set(self.graphs)
+        self.densest = sorted(self._listed.difference(*map(self.sparser, self.graphs)))
+        self._log_total = log(sum(self._weights.get(graph, 1) for graph in self.graphs) or 1)
+
+    def _parse_weights(self, given: object, listed: list[Graph], columns: Sequence[str]) -> dict[Graph, float]:
+        if given is None:
+            return {}
+        if self.searched:
+            raise InputError("graph_priors needs a list of graphs; in a search use prior_knowledge")
+        if isinstance(given, Mapping):
+            weights = {parse_graph(graph, columns): weight for graph, weight in given.items()}
+        elif isinstance(given, Iterable) and len(given := list(given)) == len(listed):
+            weights = dict(zip(listed, given, strict=True))
+        else:
+            raise InputError(
+                f"graph_priors must map graphs to weights, or list one for each of the {len(listed)} graphs"
+            )
+        for graph, weight in weights.items():
+            if graph not in listed:
+                raise InputError(f"graph_priors names {graph_text(graph, columns)}, which is not a candidate")
+            if weight != 0:
+                check_positive(f"the prior weight of {graph_text(graph, columns)}", weight)
+        return weights
+
+    def sparser(self, graph: Graph) -> list[Graph]:
+        """The candidates that are this graph less one edge."""
+        return [less for i in range(len(graph)) if (less := graph[:i] + graph[i + 1 :]) in self._listed]
+
+    def turned(self, graph: Graph) -> list[Graph]:
+        """The candidates that are this graph with one edge reversed."""
+        return [other for edge in graph if (other := turn(graph, edge)) in self._listed]
+
+    def canonical(self, graphs: Iterable[Graph]) -> Model:
+        """Classes without a label are interchangeable, so their graphs are sorted."""
+        graphs = tuple(graphs)
+        return graphs[: self.n_labels] + tuple(sorted(graphs[self.n_labels :]))
+
+    def count_specific(self, k: int) -> int:
+        """How many models of k classes there are when each class picks its own graph."""
+        n, free = len(self.graphs), k - self.n_labels
+        return n**self.n_labels * comb(n + free - 1, free)
+
+    def _log_graph_prior(self, graph: Graph) -> float:
+        if self.searched:
+            from fastmix.structure.search import log_graph_prior
+
+            return log_graph_prior(graph, self.d)
+        return log(self._weights.get(graph, 1)) - self._log_total
+
+    def log_prior(self, model: Model) -> float:
+        """ln p(model | K), given that the classes share their graph or given that they do not all share it."""
+        if len(set(model)) == 1:
+            return self._log_graph_prior(model[0])
+        free = model[self.n_labels :]
+        orders = log(factorial(len(free))) - sum(log(factorial(count)) for count in Counter(free).values())
+        alike = sum(exp(self._log_graph_prior(graph) * len(model)) for graph in self.graphs)
+        return orders + sum(map(self._log_graph_prior, model)) - log(1 - alike)

@@ -1,0 +1,144 @@
+"""What the user knows about the graph beforehand, checked and turned into masks."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from itertools import combinations, pairwise, product
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from fastmix.errors import InputError, check_keys
+from fastmix.structure.graphs import (
+    Edge,
+    Graph,
+    adjacency,
+    column_position,
+    from_adjacency,
+    graph_text,
+    parse_edge,
+    parse_graph,
+)
+
+
+@dataclass(frozen=True)
+class PriorKnowledge:
+    """Columns are given by name or position, and edges as ``(cause, effect)`` or ``"cause->effect"``.
+
+    ``required`` edges are in every candidate graph and ``forbidden`` edges in none. ``tiers`` lists groups of columns,
+    earliest first: no column causes one in an earlier tier, directly or through others. Columns in no tier are free.
+    """
+
+    required: Any = ()
+    forbidden: Any = ()
+    tiers: Any = ()
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            items = getattr(self, field.name)
+            if not _is_list(items):
+                raise InputError(f"prior knowledge: {field.name} must be a list, not {items!r}")
+            object.__setattr__(self, field.name, _frozen(items))
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """(d, d) boolean masks in which [i, j] is about j -> i. The graph of all that is required satisfies them."""
+
+    required: np.ndarray  # edges
+    forbidden: np.ndarray  # edges, with loops and those that the rest of the knowledge rules out
+    required_paths: np.ndarray
+    forbidden_paths: np.ndarray
+
+    def allows(self, graph: Graph) -> bool:
+        edges = adjacency(graph, len(self.required))
+        paths = _paths(edges)
+        present, absent = (edges & self.forbidden) | (paths & self.forbidden_paths), self.required & ~edges
+        return not (present | absent | (self.required_paths & ~paths)).any()
+
+
+def resolve_knowledge(knowledge: Any, columns: Sequence[str]) -> Constraints:
+    """Constraints from None, a `PriorKnowledge`, a mapping of its fields, or lingam's ``prior_knowledge`` matrix."""
+    if knowledge is None:
+        knowledge = PriorKnowledge()
+    if isinstance(knowledge, Mapping):
+        check_keys("kind of prior knowledge", knowledge, [field.name for field in fields(PriorKnowledge)])
+        knowledge = PriorKnowledge(**knowledge)
+    d = len(columns)
+    required, forbidden, required_paths = np.zeros((3, d, d), dtype=bool)
+    if isinstance(knowledge, PriorKnowledge):
+        required = adjacency(parse_graph(knowledge.required, columns), d)
+        forbidden = adjacency(tuple(parse_edge(edge, columns) for edge in knowledge.forbidden), d)
+        forbidden_paths, objection = adjacency(_backward_edges(knowledge.tiers, columns), d), "the tiers rule"
+    else:
+        matrix = _path_matrix(knowledge, columns)
+        required_paths = adjacency(parse_graph(from_adjacency(matrix == 1), columns), d)
+        forbidden_paths, objection = matrix == 0, "a 0 in the matrix rules"
+
+    if clash := from_adjacency(required & forbidden):
+        raise InputError(f"prior knowledge both requires and forbids {graph_text(clash, columns)}")
+    known = required | required_paths
+    if clash := from_adjacency(_paths(known) & forbidden_paths):
+        route = nx.shortest_path(nx.DiGraph(from_adjacency(known)), *clash[0])
+        ends = " to ".join(columns[end] for end in clash[0])
+        raise InputError(
+            f"prior knowledge requires {graph_text(pairwise(route), columns)}, but {objection} out a path from {ends}"
+        )
+    # An edge joins its cause's known ancestors to its effect's known descendants.
+    loops = np.eye(d, dtype=bool)
+    reach = _paths(known) | loops
+    forbidden |= reach.T @ (forbidden_paths | loops) @ reach.T
+    return Constraints(required, forbidden, required_paths, forbidden_paths)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+
+
+def _frozen(value: Any) -> Any:
+    """Nested tuples of plain values; a set gets a fixed order."""
+    if not _is_list(value):
+        return value.item() if isinstance(value, np.generic) else value
+    return tuple(map(_frozen, sorted(value, key=repr) if isinstance(value, set | frozenset) else value))
+
+
+def _paths(edges: np.ndarray) -> np.ndarray:
+    """The transitive closure of an adjacency matrix."""
+    for _ in range(len(edges).bit_length()):
+        edges = edges | (edges @ edges)
+    return edges
+
+
+def _backward_edges(tiers: Any, columns: Sequence[str]) -> tuple[Edge, ...]:
+    """Every edge from a later tier to an earlier one. A tier of one column needs no brackets."""
+    groups = [{column_position(item, columns) for item in (tier if _is_list(tier) else [tier])} for tier in tiers]
+    edges: list[Edge] = []
+    for earlier, later in combinations(groups, 2):
+        if both := earlier & later:
+            raise InputError(f"prior knowledge puts column {columns[min(both)]!r} in two tiers")
+        edges.extend(product(later, earlier))
+    return tuple(edges)
+
+
+def _path_matrix(knowledge: Any, columns: Sequence[str]) -> np.ndarray:
+    """[i, j] is 1 for a directed path from j to i, 0 for none, and negative or NaN where unknown, as is the diagonal.
+
+    A DataFrame whose rows and columns both carry the data's column names is read by name.
+    """
+    d = len(columns)
+    if hasattr(knowledge, "loc") and all(sorted(map(str, axis)) == sorted(columns) for axis in knowledge.axes):
+        knowledge = knowledge.rename(index=str, columns=str).loc[list(columns), list(columns)]
+    try:
+        matrix = np.array(knowledge, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if matrix.shape != (d, d):
+        raise InputError(
+            f"prior knowledge must be a PriorKnowledge, a mapping of its fields, or a {d} x {d} matrix of 1, 0 and -1"
+        )
+    np.fill_diagonal(matrix, -1)
+    if odd := from_adjacency((matrix > 0) & (matrix != 1)):
+        raise InputError(
+            f"the prior knowledge matrix must hold 1, 0 or -1, and does not for {graph_text(odd, columns)}"
+        )
+    return matrix

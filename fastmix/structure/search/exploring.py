@@ -1,0 +1,125 @@
+"""Good graphs for fixed shares: a climb among causal orders, then a best-first walk among graphs.
+
+Moving one variable in the order can turn many edges at once, which gets past the local optima of single changes. The
+walk then lists the graphs around the top, and is what enforces prior knowledge about paths.
+"""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from math import inf
+
+import numpy as np
+
+from fastmix.structure.graphs import causal_order, from_adjacency
+from fastmix.structure.knowledge import Constraints
+from fastmix.structure.search.dags import Dag, ancestors, bits, from_graph, to_graph, with_parents
+from fastmix.structure.search.scores import Scores
+
+WINDOW = 30.0  # nats: graphs further below the best are forgotten
+_GAIN = 1e-6
+
+
+class Explorer:
+    def __init__(self, scores: Scores, constraints: Constraints) -> None:
+        d = len(constraints.required)
+        self._scores, self._constraints = scores, constraints
+        self._required = from_graph(from_adjacency(constraints.required), d)
+        self._free = from_graph(from_adjacency(~constraints.required & ~constraints.forbidden), d)
+        self._about_paths = bool((constraints.required_paths | constraints.forbidden_paths).any())
+        self._least = from_graph(from_adjacency(constraints.required | constraints.required_paths), d)
+        self._earlier = ancestors(self._least)
+        self._choices: dict[tuple[int, int], tuple[int, float]] = {}
+        self._found: dict[Dag, float] = {}
+        self._top = -inf
+
+    @property
+    def graphs(self) -> dict[Dag, float]:
+        """The allowed graphs met so far that lie within the window, best first, with their scores less the best's."""
+        gaps = ((dag, score - self._top) for dag, score in self._found.items() if score >= self._top - WINDOW)
+        return dict(sorted(gaps, key=lambda pair: -pair[1]))
+
+    def climb(self, start: Dag, restarts: int, rng: np.random.Generator) -> None:
+        """Climb from the order of ``start``, which is allowed or empty, and from ``restarts`` random orders."""
+        start = start if any(start) else self._least
+        self._note(start, self._scores.dag(start))
+        self._climb_from(causal_order(to_graph(start), len(start)))
+        for _ in range(restarts):
+            self._climb_from(sorted(rng.permutation(len(start)).tolist(), key=lambda i: self._earlier[i].bit_count()))
+
+    def walk(self, patience: int) -> None:
+        """Score the neighbours of the best graph not yet expanded, until ``patience`` in a row give no new best."""
+        queue, left = [(-score, dag) for dag, score in self._found.items()], patience
+        heapq.heapify(queue)
+        while queue and left:
+            top = self._top
+            for dag, score in self._neighbours(heapq.heappop(queue)[1]):
+                if self._note(dag, score):
+                    heapq.heappush(queue, (-score, dag))
+            left = patience if self._top > top else left - 1
+
+    def _allows(self, dag: Dag) -> bool:
+        """For an acyclic graph that keeps to the required and free edges."""
+        return not self._about_paths or self._constraints.allows(to_graph(dag))
+
+    def _note(self, dag: Dag, score: float) -> bool:
+        if score < self._top - WINDOW or dag in self._found or not self._allows(dag):
+            return False
+        self._found[dag], self._top = score, max(self._top, score)
+        return True
+
+    def _best_parents(self, child: int, candidates: int) -> tuple[int, float]:
+        """By adding or dropping one parent at a time."""
+        key = child, candidates & self._free[child]
+        if key not in self._choices:
+            mask, flips = self._required[child], [0, *(1 << j for j in bits(key[1]))]
+            while key not in self._choices:
+                scores = self._scores.families(child, [mask ^ flip for flip in flips])
+                mask ^= (flip := flips[scores.index(max(scores))])
+                if not flip:
+                    self._choices[key] = mask, scores[0]
+        return self._choices[key]
+
+    def _best_dag(self, order: Sequence[int]) -> tuple[Dag, float]:
+        masks, total, before = [0] * len(order), 0.0, 0
+        for child in order:
+            if self._earlier[child] & ~before:
+                return (), -inf
+            masks[child], score = self._best_parents(child, before)
+            total, before = total + score, before | 1 << child
+        self._note(tuple(masks), total)
+        return tuple(masks), total
+
+    def _climb_from(self, order: list[int]) -> None:
+        (dag, score), previous = self._best_dag(order), -inf
+        while score > previous:
+            previous = score
+            for moved in order:
+                rest = [i for i in order if i != moved]
+                for place in range(len(order)):
+                    trial = [*rest[:place], moved, *rest[place:]]
+                    found, value = self._best_dag(trial)
+                    if value > score + _GAIN:
+                        order, dag, score = trial, found, value
+        if not self._allows(dag):
+            self._salvage(dag)
+
+    def _salvage(self, dag: Dag) -> None:
+        """Note the graph of what is required, with as many edges of ``dag`` as the knowledge about paths lets in."""
+        kept = self._least
+        for cause, effect in to_graph(dag):
+            trial = with_parents(kept, effect, kept[effect] | 1 << cause)
+            kept = trial if self._allows(trial) else kept
+        self._note(kept, self._scores.dag(kept))
+
+    def _neighbours(self, dag: Dag) -> Iterator[tuple[Dag, float]]:
+        """The acyclic graphs with one edge added, dropped or reversed."""
+        above, score = ancestors(dag), self._found[dag]
+        for child, mask in enumerate(dag):
+            flips = [j for j in bits(self._free[child]) if not above[j] >> child & 1]
+            now, *others = self._scores.families(child, [mask, *(mask ^ 1 << j for j in flips)])
+            for j, other in zip(flips, others, strict=True):
+                changed = with_parents(dag, child, mask ^ 1 << j)
+                yield changed, score + other - now
+                if mask >> j & 1 and self._free[j] >> child & 1 and not any(above[i] >> j & 1 for i in bits(mask)):
+                    before, after = self._scores.families(j, [dag[j], dag[j] | 1 << child])
+                    yield with_parents(changed, j, dag[j] | 1 << child), score + other - now + after - before

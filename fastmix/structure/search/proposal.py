@@ -1,0 +1,167 @@
+"""The search itself: alternate between graphs and classes from several starts, then rank the best graph's rivals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastmix.common.logweights import normalize
+from fastmix.dataset import MAX_VARIABLES
+from fastmix.errors import check_count
+from fastmix.model.priors import UnitFreePrior
+from fastmix.structure.graphs import Graph
+from fastmix.structure.knowledge import Constraints
+from fastmix.structure.search.assignment import Table
+from fastmix.structure.search.dags import Dag, from_graph, to_graph
+from fastmix.structure.search.exploring import Explorer
+from fastmix.structure.search.fitting import Fit, Model, first_scales
+from fastmix.structure.search.regression import fit_families
+from fastmix.structure.search.restarts import fresh_shares
+from fastmix.structure.search.scores import Scores
+
+_FINALISTS = 8
+_FRESH_STARTS = 3
+_ITERATIONS = 30  # of EM for each new graph
+_RIVAL_ITERATIONS = 10
+_ROUNDS = 4
+_LONG = 200_000  # rows x variables x classes; above this the effort is cut
+_GAIN = 0.5  # nats: a smaller rise ends the alternation
+
+Ranking = dict[Dag, float]  # best first
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """All numbers are approximate. A score covers every labelling of the classes, and the standardized values."""
+
+    models: list[tuple[tuple[Graph, ...], float]]  # a graph for each class, log evidence + log graph prior; best first
+    edge_probabilities: np.ndarray  # (d, d), [i, j] = P(j -> i), averaged over the classes by weight
+    memberships: np.ndarray  # (N, K) under the best model
+
+
+def search(
+    values: np.ndarray,
+    memberships: np.ndarray,
+    constraints: Constraints,
+    seed: int,
+    *,
+    shared: bool,
+    skewed: bool,
+    labels: np.ndarray | None = None,
+    prior: UnitFreePrior | None = None,
+) -> Proposal:
+    """Propose graphs for standardized ``values`` (N, d), starting from ``memberships`` (N, K) and from fresh classes.
+
+    ``labels`` (N,) are known classes, -1 where unknown. Unless ``shared``, each class has its own graph.
+    """
+    d, k = values.shape[1], memberships.shape[1]
+    check_count("the number of variables in a search", d, 2, MAX_VARIABLES)
+    model = Model(Table(values, k, labels), prior or UnitFreePrior(), skewed, shared)
+    return _Search(model, constraints, np.random.default_rng(seed)).run(model.table.shares(memberships))
+
+
+def class_scores(
+    values: np.ndarray,
+    memberships: np.ndarray,
+    graphs: Sequence[Graph],
+    skewed: bool,
+    prior: UnitFreePrior | None = None,
+) -> np.ndarray:
+    """(K, len(graphs)) approximate log evidence of the rows of each class under each graph, with no graph prior."""
+    d, k = values.shape[1], memberships.shape[1]
+    model = Model(Table(values, k), prior or UnitFreePrior(), skewed, shared=False)
+    rows = model.rows(model.table.shares(memberships))
+    wanted = [(c, *family) for c in range(k) for graph in graphs for family in enumerate(from_graph(graph, d))]
+    families, places = np.unique(np.array(wanted, np.int64), axis=0, return_inverse=True)
+    scores = fit_families(rows, model.family_prior(first_scales(rows)), families)[0]
+    return scores[places].reshape(k, len(graphs), d).sum(axis=2)
+
+
+class _Search:
+    """A *group* is a set of classes with one graph: all of them, or each on its own."""
+
+    def __init__(self, model: Model, constraints: Constraints, rng: np.random.Generator) -> None:
+        self.model, self.constraints, self.rng = model, constraints, rng
+        self.d, self.k = len(model.table.columns), len(model.table.barred)
+        self.groups = [range(self.k)] if model.shared else [range(c, c + 1) for c in range(self.k)]
+        self.long = model.table.columns.size * self.k > _LONG
+
+    def run(self, given: np.ndarray) -> Proposal:
+        starts = [given]
+        if self.k > 1 and (self.model.table.labels < 0).any():
+            starts += fresh_shares(self.model.table, given, 1 if self.long else _FRESH_STARTS, self.rng)
+        empty = ((0,) * self.d,) * self.k
+        fits = [Fit(empty, shares, first_scales(self.model.rows(shares))) for shares in starts]
+        fits = [self._alternate(fit, 1 if self.long else _ROUNDS) for fit in fits]
+        best = max(fits, key=lambda fit: fit.score)
+        # Other starts number the classes differently, which matters only if the classes' graphs differ.
+        pool = {fit.dags: fit for fit in sorted(fits if self.model.shared else [best], key=lambda fit: fit.score)}
+        for _ in range(2 if self.long else _ROUNDS):
+            centre, rankings = best, self._rank(best, restarts=1 if self.long else 4, patience=5 * self.d)
+            for dags in self._rivals(rankings):
+                fit = self.model.refit(dags, centre, _RIVAL_ITERATIONS)
+                if dags not in pool or fit.score > pool[dags].score:
+                    pool[dags] = fit
+            best = max(pool.values(), key=lambda fit: fit.score)
+            if best.dags == centre.dags or best.score < centre.score + _GAIN:
+                break
+        ranked = sorted(pool.values(), key=lambda fit: -fit.score)
+        models = [(tuple(map(to_graph, fit.dags)), fit.score) for fit in ranked[:_FINALISTS]]
+        return Proposal(models, self._edge_probabilities(rankings, pool, best), best.shares.T.astype(float))
+
+    def _alternate(self, fit: Fit, rounds: int) -> Fit:
+        for _ in range(rounds):
+            dags = self._leaders(self._rank(fit, restarts=0, patience=1))
+            if dags == fit.dags and fit.score > -np.inf:
+                break
+            new = self.model.refit(dags, fit, _ITERATIONS)
+            if new.score < fit.score + _GAIN:
+                break
+            fit = new
+        return fit
+
+    def _rank(self, fit: Fit, restarts: int, patience: int) -> list[Ranking]:
+        """For each group, good graphs given the shares of ``fit``."""
+        rows, prior, rankings = self.model.rows(fit.shares), self.model.family_prior(fit.scales), []
+        for group in self.groups:
+            explorer = Explorer(Scores(rows, prior, group), self.constraints)
+            explorer.climb(fit.dags[group[0]], restarts, self.rng)
+            explorer.walk(patience)
+            rankings.append(explorer.graphs)
+        return rankings
+
+    def _leaders(self, rankings: list[Ranking]) -> tuple[Dag, ...]:
+        return tuple(next(iter(ranking)) for group, ranking in zip(self.groups, rankings, strict=True) for _ in group)
+
+    def _swaps(self, rankings: list[Ranking], group: range, dags: Sequence[Dag]) -> list[tuple[Dag, ...]]:
+        """The leaders, with each of ``dags`` in turn given to one group."""
+        leaders = self._leaders(rankings)
+        return [leaders[: group.start] + (dag,) * len(group) + leaders[group.stop :] for dag in dags]
+
+    def _rivals(self, rankings: list[Ranking]) -> list[tuple[Dag, ...]]:
+        """The models worth refitting: the next best, and for each leading edge the best graph that reverses it.
+
+        Shares fitted under one direction favour it, so a reversal can be closer than it looks.
+        """
+        close: dict[tuple[Dag, ...], float] = {}
+        turned: dict[tuple[Dag, ...], float] = {}
+        for group, ranking in zip(self.groups, rankings, strict=True):
+            dags = list(ranking)
+            reversals = [next((dag for dag in dags if dag[j] >> i & 1), dags[0]) for j, i in to_graph(dags[0])]
+            for chosen, into in ((dags[:_FINALISTS], close), (reversals, turned)):
+                into.update(zip(self._swaps(rankings, group, chosen), map(ranking.__getitem__, chosen), strict=True))
+        count = _FINALISTS // 2 if self.long else _FINALISTS
+        picks = [dags for gaps in (close, turned) for dags in sorted(gaps, key=gaps.__getitem__, reverse=True)[:count]]
+        return list(dict.fromkeys(picks))
+
+    def _edge_probabilities(self, rankings: list[Ranking], pool: dict[tuple[Dag, ...], Fit], best: Fit) -> np.ndarray:
+        """Graphs count by their refitted score where they have one, and otherwise by their gap to the leader."""
+        level, result = pool[self._leaders(rankings)].score, np.zeros((self.d, self.d))
+        for group, ranking in zip(self.groups, rankings, strict=True):
+            scores = {dag: level + gap for dag, gap in ranking.items()}
+            for dags, fit in pool.items():
+                scores[dags[group[0]]] = max(scores.get(dags[group[0]], -np.inf), fit.score)
+            edges = np.array(list(scores))[:, :, None] >> np.arange(self.d) & 1
+            weight = best.shares[group].sum(dtype=float) / best.shares.sum(dtype=float)
+            result += weight * np.einsum("g,gij->ij", normalize(list(scores.values())), edges)
+        return np.minimum(result, 1)

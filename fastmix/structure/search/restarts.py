@@ -1,0 +1,89 @@
+"""Fresh divisions of the rows into classes, found without any graph.
+
+Each class is a Gaussian with a conjugate prior. A row's shares come from its predictive density given the *other* rows,
+so that it cannot hold itself in place: with few rows and many variables, plain EM stops near wherever it started.
+"""
+
+import numpy as np
+from scipy.cluster.vq import vq
+from scipy.special import gammaln
+
+from fastmix.structure.search.assignment import Table
+
+_STARTS = 24
+_STAGES = ((12, 12), (12, 6), (20, 6))  # iterations, and how many starts go on after them
+_MOST_ROWS = 2000
+_MEAN_ROWS = 0.1  # the prior on a class mean, in rows
+_FREEDOM = 3
+_ALIKE = 0.9  # two starts are the same if this share of the pairs of rows that either puts together is common
+
+
+def seed_classes(values: np.ndarray, n_classes: int, rng: np.random.Generator) -> np.ndarray:
+    """(N, K) ones and zeros: each row goes to the nearest of K rows, which are drawn as in k-means++."""
+    seeds = [rng.integers(len(values))]
+    nearest, distances = vq(values, values[seeds])
+    for _ in range(1, n_classes):
+        seeds.append(np.searchsorted(np.cumsum(distances**2), rng.random() * np.sum(distances**2)))
+        nearest, distances = vq(values, values[seeds])
+    return np.eye(n_classes)[nearest]
+
+
+def fresh_shares(table: Table, given: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """Up to ``count`` different (K, N) shares, best first. One start is ``given``.
+
+    In a long table they cover only a sample of the rows; the first step of EM then brings in the rest.
+    """
+    k, n = given.shape
+    picked = np.sort(rng.permutation(n)[:_MOST_ROWS])
+    values = table.columns.T[picked]
+    starts = [given[:, picked]]
+    for start in range(1, _STARTS):
+        starts.append((seed_classes(values, k, rng) if start % 2 else np.eye(k)[rng.integers(k, size=len(picked))]).T)
+    barred = table.barred[:, picked]
+    shares = np.where(table.labels[picked] >= 0, ~barred, starts)
+    extended = np.column_stack([np.ones(len(values)), values])
+    products = (extended[:, :, None] * extended[:, None]).reshape(len(values), -1)
+    scales = np.full((_STARTS, values.shape[1]), 0.1)
+    for iterations, survivors in _STAGES:
+        for _ in range(iterations):
+            shares, scales, fits = _reassign(products, barred, shares, scales)
+        best = np.argsort(-fits, kind="stable")[:survivors]
+        shares, scales = shares[best], scales[best]
+    found: list[np.ndarray] = []
+    for candidate in shares:
+        memberships = np.zeros((n, k))
+        memberships[picked] = candidate.T
+        candidate = table.shares(memberships)
+        if not any(_alike(candidate, other) for other in found):
+            found.append(candidate)
+    return found[:count]
+
+
+def _alike(a: np.ndarray, b: np.ndarray) -> bool:
+    return bool(np.sum((a @ b.T) ** 2) >= _ALIKE * max(np.sum((a @ a.T) ** 2), np.sum((b @ b.T) ** 2)))
+
+
+def _reassign(
+    products: np.ndarray, barred: np.ndarray, shares: np.ndarray, scales: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """One step for S starts: shares (S, K, N), the prior's diagonal scales (S, d), and log predictive densities (S,).
+
+    ``products`` (N, (d + 1)^2) holds the outer product of each row, with a 1 put in front of it.
+    """
+    (s, k, n), d = shares.shape, scales.shape[1]
+    moments = (shares.reshape(-1, n) @ products).reshape(s, k, d + 1, d + 1)
+    np.einsum("skii->ski", moments)[...] += np.insert(scales, 0, _MEAN_ROWS, axis=1)[:, None]
+    inverse, size = np.linalg.inv(moments), moments[..., :1, 0]
+    freedom = size - _MEAN_ROWS + _FREEDOM + d - 1
+    leverage = (inverse.reshape(s * k, -1) @ products.T).reshape(s, k, n)
+    # A row's predictive density is a ratio of determinants, with the row wholly in the class and wholly out of it.
+    inside, outside = np.log(1 + (1 - shares) * leverage), np.log(np.maximum(1 - shares * leverage, 1e-12))
+    log_odds = ((freedom - shares) * (outside - inside) - inside) / 2
+    half = (freedom + 1 - d) / 2
+    log_odds += np.log(size + 1) + gammaln(half + d / 2) - gammaln(half) + half * np.log1p(1 / size) + np.log(size) / 2
+    log_odds -= np.linalg.slogdet(moments)[1][..., None] / 2 + 1e300 * barred
+    top = log_odds.max(axis=1, keepdims=True)
+    odds = np.exp(np.maximum(log_odds - top, -50))
+    mass = odds.sum(axis=1, keepdims=True)
+    precisions = (freedom * np.einsum("skii->ski", inverse)[..., 1:]).mean(axis=1)
+    return odds / mass, np.maximum((_FREEDOM + d - 1) / precisions, 1e-8), (top + np.log(mass)).sum(axis=(1, 2))

@@ -1,0 +1,73 @@
+"""The cache and other CPUs, each in a process of its own."""
+
+import os
+import platform
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fastmix
+
+PROBE = "from fastmix.caller import f; print(f(), sum(f.stats.cache_hits.values()))"
+
+
+def run(code, folder=None, **environment):
+    variables = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")} | environment
+    done = subprocess.run([sys.executable, "-B", "-c", code], cwd=folder, env=variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def write_callee(folder, value):
+    source = f"from fastmix.kernels.compile import helper\n@helper\ndef g():\n    return {value}\n"
+    (folder / "fastmix" / "callee.py").write_text(source)
+
+
+@pytest.fixture
+def copy(tmp_path):
+    shutil.copytree(Path(fastmix.__file__).parent, tmp_path / "fastmix", ignore=shutil.ignore_patterns("__pycache__"))
+    imports = "from fastmix.callee import g\nfrom fastmix.kernels.compile import kernel\n"
+    (tmp_path / "fastmix" / "caller.py").write_text(imports + "@kernel\ndef f():\n    return g()\n")
+    write_callee(tmp_path, 1)
+    return tmp_path
+
+
+def test_cache_is_used_until_a_callee_changes_or_it_is_damaged(copy):
+    assert [run(PROBE, copy), run(PROBE, copy)] == [["1", "0"], ["1", "1"]]
+    write_callee(copy, 2)
+    assert run(PROBE, copy) == ["2", "0"]
+    for index in copy.rglob("*.nbi"):
+        index.write_bytes(b"junk")
+    assert [run(PROBE, copy), run(PROBE, copy)] == [["2", "0"], ["2", "1"]]
+
+
+def test_read_only_install_caches_in_the_home_folder_or_not_at_all(copy):
+    (copy / "fastmix" / "__pycache__").touch()  # a file in the way stops even root from writing there
+    for home, hits in ((copy / "home", "1"), (copy / "fastmix" / "__pycache__", "0")):
+        places = {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
+        assert [run(PROBE, copy, **places), run(PROBE, copy, **places)] == [["1", "0"], ["1", hits]]
+
+
+ON_ANOTHER_CPU = """
+import numpy as np
+from fastmix.kernels.likelihood import log_likelihoods as kernel
+from fastmix.inference.prior_mc import log_likelihood
+from test_densities import random_case, twin
+
+target, particles = random_case(5)
+np.testing.assert_allclose(log_likelihood(target, particles), twin(target, particles), rtol=1e-5)
+lines = kernel.inspect_asm(kernel.signatures[0]).splitlines()
+print(sum("vfmadd" in line and "ymm" in line for line in lines), sum("zmm" in line for line in lines))
+"""
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names x86 CPUs")
+@pytest.mark.parametrize(("cpu", "features"), [("haswell", "+avx2,+fma"), ("x86-64", "")])
+def test_kernel_is_vectorized_with_avx2_alone_and_right_without_it(cpu, features, tmp_path):
+    options = {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
+    narrow, wide = map(int, run(ON_ANOTHER_CPU, Path(__file__).parent, **options))
+    assert wide == 0
+    assert (narrow > 50) == (cpu == "haswell")

@@ -1,0 +1,171 @@
+"""Words, plots, exports and the HTML page say what the result says, and users' names stay text."""
+
+import base64
+import gzip
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from matplotlib import pyplot as plt
+
+from fastmix import InputError, report
+from fastmix.report.accuracy import accuracy_table
+from fastmix.report.findings import each_findings, only_findings
+from fastmix.results.result import Interval
+from fastmix.results.tables import SCHEMAS, result_tables
+
+NAMES = ('_$\\frac{"x}$ &lt;\\', "</script><img src=x onerror=document.title='hit'>")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def awkward(fitted):
+    """The tables of the fitted pair under names that mean something to TeX, DOT and HTML."""
+    dataset, result = (replace(part, columns=NAMES) for part in (fitted.dataset_, fitted.result_))
+    return result_tables(NAMES[1], dataset, result)
+
+
+def joined(*analyses):
+    return {name: pa.concat_tables([tables[name] for tables in analyses]) for name in analyses[0]}
+
+
+def test_words_start_with_the_answer(fitted):
+    words = fitted.summary()
+    assert words.startswith("Decided: dose causes response (probability ")
+    slopes = np.array(re.findall(r"slope (\S+) \((\S+) to (\S+)\)", words), dtype=float)
+    np.testing.assert_allclose(slopes[:, 0], fitted.adjacency_matrices_[:, 1, 0], rtol=0.01)
+    np.testing.assert_allclose(slopes[:, 1:], fitted.adjacency_intervals_[:, 1, 0], rtol=0.01)
+    assert f"ignored the slope is {np.polyfit(*fitted.dataset_.values.T, 1)[0]:.3g}" in words
+    assert "dropped 1 of 300 rows" in words
+
+
+def test_a_result_without_a_posterior(fitted):
+    result, nan = fitted.result_, float("nan")
+    bare = {
+        name: Interval(value.estimate, value.low * nan, value.high * nan)
+        for name, value in vars(result.classes).items()
+        if isinstance(value, Interval)
+    }
+    result = replace(
+        result,
+        probability=nan,
+        graph_probabilities={},
+        class_count_probabilities={},
+        edge_probabilities=result.edge_probabilities * nan,
+        evidence=tuple(replace(row, log_evidence=nan, se=nan) for row in result.evidence),
+        classes=replace(result.classes, **bare),
+    )
+    tables = result_tables("pair", fitted.dataset_, result)
+    findings = only_findings(tables)
+    assert "nan" not in report.summary(findings) + report.to_dot(findings)
+    assert json.loads(report.to_json(findings))["probability"] is None
+    assert "computes no evidence" in report.plot(findings).axes[1].texts[0].get_text()
+    assert '"probability":[null]' in report.to_html("pair", tables)
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+def test_scatter_has_each_row_and_the_fitted_slopes(fitted, flipped):
+    _, ax = plt.subplots()
+    assert fitted.plot("classes", x="response" if flipped else None, ax=ax) is ax.figure
+    assert ax.get_xlabel() == ("response" if flipped else "dose")
+    for c in range(2):
+        points, line = np.asarray(ax.collections[c].get_offsets()), ax.lines[c].get_xydata()
+        points, line = (points[:, ::-1], line[:, ::-1]) if flipped else (points, line)
+        np.testing.assert_array_equal(points, fitted.dataset_.values[fitted.labels_[1:] == c])
+        run, rise = line[1] - line[0]
+        assert rise / run == pytest.approx(fitted.result_.classes.mixture.coefficients[c, 1, 0])
+
+
+def test_evidence_and_residual_plots(fitted):
+    rows = fitted.evidence_.dropna(subset="log_evidence").sort_values("n_classes")
+    expected = rows[rows["graph"] == fitted.graph_]["log_evidence"] - rows["log_evidence"].max()
+    np.testing.assert_allclose(fitted.plot("evidence").axes[0].lines[0].get_ydata().astype(float), expected)
+    for points in fitted.plot("residuals").axes[0].collections:
+        residuals = points.get_offsets()[:, 1]
+        assert (residuals.mean(), residuals.std()) == pytest.approx((0, 1), abs=0.25)
+    with pytest.raises(InputError, match="different columns"):
+        fitted.plot(x=0, y="dose")
+
+
+def test_networkx(fitted):
+    graph = fitted.to_networkx()
+    assert list(graph.edges) == [("dose", "response")]
+    assert graph["dose"]["response"]["probability"] == fitted.edge_probabilities_[1, 0]
+    assert graph["dose"]["response"]["coefficient_1"] == fitted.adjacency_matrices_[1, 1, 0]
+    assert not fitted.to_networkx(min_probability=0)["response"]["dose"]["selected"]
+
+
+def test_names_stay_text_in_plots_and_dot(awkward):
+    findings = only_findings(awkward)
+    figure = report.plot(findings)
+    figure.savefig(io.BytesIO(), format="png", dpi=30)  # raises if the name is taken for TeX
+    assert figure.axes[0].get_xlabel() == NAMES[0]
+    assert r'"_$\\frac{\"x}$ &lt;\\" [label="_$\\frac{\"x}$ &amp;lt;\\"];' in report.to_dot(findings)
+
+
+def test_findings_are_gathered_from_scattered_rows(fitted):
+    one, two = (result_tables("pair", fitted.dataset_, fitted.result_, settings=label) for label in "ab")
+    tables = joined(one, two) | {"inputs": one["inputs"]}
+    tables["memberships"] = tables["memberships"].sort_by("row")
+    tables["edges"] = one["edges"]
+    first, second = each_findings(tables)
+    np.testing.assert_array_equal(first.labels, fitted.labels_[1:])
+    assert second is None
+
+
+def test_accuracy_is_counted_by_what_varies():
+    columns = {
+        "sim_n_rows": [50] * 10 + [100, None],
+        "correct": [True] * 8 + [False, False, True, None],
+        "verdict": ["decided"] * 4 + ["undecided"] * 8,
+    }
+    same = {"settings": "", "sim_spread": 3.0, "order_correct": True, "n_classes": 2, "true_n_classes": 2}
+    small, large = accuracy_table(pa.table(columns | {name: [value] * 12 for name, value in same.items()}))
+    assert (small["n_rows"], small["data sets"], "spread" in small) == ("50", "10", False)
+    assert small["right graph"] == "0.800 (0.49 to 0.94)"
+    assert (small["right graph if decided"], large["right graph if decided"]) == ("1.000 (0.51 to 1.00)", "")
+
+
+def test_page_packs_every_data_set(fitted):
+    analyses = [result_tables(f"set {i}", fitted.dataset_, fitted.result_) for i in range(101)]
+    page = report.to_html("many", joined(*analyses))
+    blocks = [json.loads(gzip.decompress(base64.b64decode(text))) for text in re.findall(r'"block">([^<]*)', page)]
+    assert [len(block) for block in blocks] == [100, 1]
+    assert blocks[1][0]["words"] == fitted.summary()
+    assert not re.search(r"\b(src|href)=\"(?!#)", page)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_page_in_a_browser(awkward, tmp_path):
+    failures = pa.Table.from_pylist([{"dataset": "bad", "kind": "input", "message": NAMES[1]}], SCHEMAS["failures"])
+    (tmp_path / "page.html").write_text(report.to_html(NAMES[1], awkward | {"failures": failures}), encoding="utf-8")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    flags += " disable-sync dump-dom virtual-time-budget=20000" + " no-sandbox" * (
+        os.name == "posix" and not os.geteuid()
+    )
+    command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
+    dom = subprocess.check_output([*command, (tmp_path / "page.html").as_uri()], encoding="utf-8", timeout=120)
+    shown = re.sub(r' title="[^"]*"', "", dom.partition('<script type="application/json"')[0])
+    assert shown.count("<figure>") == 4
+    assert "<img" not in shown
+    assert "causes &lt;/script&gt;&lt;img src=x" in shown
+    assert "<td>input</td><td>&lt;/script&gt;" in shown
+
+
+def test_runners_up_are_told_as_changes(fitted):
+    graphs = {"aa->bb, aa->cc, bb->cc, cc->dd": 0.6, "aa->bb, aa->cc, bb->cc": 0.3, "aa->dd": 0.1}
+    result = replace(fitted.result_, graph_probabilities=graphs)
+    words = report.summary(only_findings(result_tables("pair", fitted.dataset_, result)))
+    assert "2.  0.300  as 1, without cc->dd\n  3.  0.100  aa->dd\n" in words
