@@ -1,10 +1,13 @@
 """Bayesian causal discovery in data that mixes hidden groups.
 
-Public names load on first use, so that commands which compute nothing never import Numba.
+Public names and modules load on first use, so that commands which compute nothing never import Numba.
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
+
+from fastmix import moved
 
 __version__ = "0.1.0"
 
@@ -20,11 +23,15 @@ _HOMES = {
 }
 __all__ = sorted(_HOMES)
 
+moved.install()
+
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'fastmix' has no attribute {name!r}")
-    return getattr(import_module(f"fastmix.{_HOMES[name]}"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"fastmix.{_HOMES[name]}"), name)
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"fastmix.{name}"):
+        return import_module(f"fastmix.{name}")
+    raise AttributeError(f"module 'fastmix' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

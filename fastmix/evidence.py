@@ -7,6 +7,7 @@ from typing import Any
 from fastmix.common.parallel import thread_count, thread_map
 from fastmix.errors import FastmixWarning, check_choice
 from fastmix.inference.sampler import PATIENT_BUDGET, Effort, Sampler
+from fastmix.methods import METHODS
 from fastmix.readers import to_dataset
 from fastmix.results.verdict import LOW_ESS, low_ess_warning, precision_warning
 from fastmix.settings import Settings
@@ -14,6 +15,7 @@ from fastmix.structure.candidates import class_counts
 from fastmix.structure.graphs import parse_graph
 
 _DEFAULT = Effort(se=0.1, budget=2e8)
+_METHODS = [name for name, method in METHODS.items() if method.has_evidence and not method.one_class]
 
 
 @dataclass(frozen=True)
@@ -42,16 +44,16 @@ def log_evidence(
     centres, or 1. ``precision`` is the standard error to reach; by default 0.1, as far as some seconds of work allow.
     Noise is symmetric unless ``noise="skewed"``.
     """
-    check_choice("method", method, ("auto", "smc", "prior-mc"))
+    check_choice("method", method, _METHODS)
     settings = Settings(prior, method, noise, n_classes, precision=precision, n_draws=n_draws)
     dataset = to_dataset(X)
     graphs = (parse_graph(edges, dataset.columns),) * class_counts(len(dataset.values), settings)[0]
     sampler = Sampler(dataset, settings, random_state)
-    target = sampler.target(graphs, noise == "skewed")
+    target = sampler.target(graphs, settings.resolved_mechanism)
     doubts = list(dataset.warnings)
     if dataset.n_dropped:
         doubts.append(f"{dataset.n_dropped} rows with missing values were left out")
-    if method == "prior-mc":
+    if settings.resolved_method.averages_prior_draws:
         result = Evidence(*sampler.prior_mc(target, thread_count(n_jobs)))
         if result.ess < LOW_ESS:
             doubts.append(low_ess_warning(result.ess, n_draws))

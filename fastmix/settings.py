@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from fastmix.errors import InputError, check_choice, check_count, check_keys, check_positive
+from fastmix.methods import METHODS, Method
+from fastmix.model.mechanisms import LINEAR, Linear, Mechanism
+from fastmix.model.noise import NOISE_FAMILIES
 from fastmix.model.priors import Prior, resolve_prior
 
-ICA_METHODS = ("ica-lingam", "ica-mixture")
-METHODS = ("auto", "smc", "prior-mc", "bayes-lingam", *ICA_METHODS)
-NOISES = ("auto", "symmetric", "skewed")
+NOISES = ("auto", *NOISE_FAMILIES)
 MAX_CLASSES = 40
 MAX_DRAWS = 1_000_000_000
 
@@ -45,7 +46,7 @@ class Settings:
                 check_count(name, getattr(self, name), 1, MAX_CLASSES)
         if self.n_classes and self.max_classes and self.n_classes > self.max_classes:
             raise InputError(f"n_classes ({self.n_classes}) is above max_classes ({self.max_classes})")
-        if self.method in ("bayes-lingam", "ica-lingam") and self.n_classes not in (None, 1):
+        if self.resolved_method.one_class and self.n_classes not in (None, 1):
             raise InputError(f"method {self.method!r} has one class, so n_classes cannot be {self.n_classes}")
         if isinstance(self.graphs, str):
             check_choice("graphs setting", self.graphs, ("all", "complete", "search"))
@@ -66,9 +67,20 @@ class Settings:
         return resolve_prior(self.prior)
 
     @property
+    def resolved_method(self) -> Method:
+        return METHODS[self.method]
+
+    @property
+    def resolved_mechanism(self) -> Mechanism:
+        """The one asked for. Where the data may choose, this is what the others have to beat."""
+        return LINEAR if self.noise == "auto" else Linear(NOISE_FAMILIES[self.noise])
+
+    @property
     def chooses_noise(self) -> bool:
         """Whether the data decides between symmetric and skewed noise."""
-        return self.noise == "auto" and self.method != "prior-mc" and self.resolved_prior.name == "unit-free"
+        return (
+            self.noise == "auto" and self.resolved_prior.chooses_noise and not self.resolved_method.averages_prior_draws
+        )
 
     def step_identity(self) -> dict[str, Any]:
         """As plain data, everything here that a step's value depends on. Steps are reusable while it is the same."""
@@ -77,7 +89,7 @@ class Settings:
             "algorithm": ALGORITHM_VERSION,
             "prior": {"name": prior.name, **_plain(prior)},
             "method": self.method,
-            "n_draws": int(self.n_draws) if self.method == "prior-mc" else None,
+            "n_draws": int(self.n_draws) if self.resolved_method.averages_prior_draws else None,
             "prior_knowledge": _plain(self.prior_knowledge),
         }
 

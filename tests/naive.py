@@ -6,6 +6,8 @@ from scipy import integrate, special, stats
 from fastmix import PaperPrior
 from fastmix.dataset import Dataset
 from fastmix.inference.sampler import Sampler
+from fastmix.model.mechanisms import Linear
+from fastmix.model.noise import NOISE_FAMILIES, SKEWED
 from fastmix.settings import Settings
 
 
@@ -16,7 +18,7 @@ def dataset_of(values, labels=None):
 
 
 def target_of(values, graphs, prior="unit-free", noise="symmetric", labels=None):
-    return Sampler(dataset_of(values, labels), Settings(prior=prior), 0).target(graphs, noise == "skewed")
+    return Sampler(dataset_of(values, labels), Settings(prior=prior), 0).target(graphs, Linear(NOISE_FAMILIES[noise]))
 
 
 def log_noise(residuals, sd, shape, skew):
@@ -32,7 +34,7 @@ def log_noise(residuals, sd, shape, skew):
 
 
 def log_likelihood(x, graphs, parameters, known=None):
-    """For one particle's Parameters and rows x (N, d)."""
+    """For one particle's parameters and rows x (N, d)."""
     log_weights, means, coefficients, log_sds, log_shapes, skews = parameters
     joint = np.tile(special.log_softmax(log_weights), (len(x), 1))
     for c, graph in enumerate(graphs):
@@ -70,7 +72,7 @@ def log_prior(target, parameters):
     shape = np.mean(choices) * k
     result += stats.gamma.logpdf(total, shape, scale=1 / shape) + np.log(total)
     result += stats.norm.logpdf(means, target.centres, prior.mean_sd).sum() + np.log(2 * variances).sum()
-    if target.layout.n_noise == 3:
+    if target.mechanism.noise is SKEWED:
         spread = stats.invgamma(1, scale=prior.skew_scale**2)
         result += _integrate_out(lambda v: spread.logpdf(v[:, 0]) + stats.norm.logpdf(skews.ravel(), 0, v**0.5).sum(1))
     if isinstance(prior, PaperPrior):

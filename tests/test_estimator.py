@@ -15,6 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from fastmix import FastmixWarning, InputError, MixtureLiNGAM
+from fastmix.results.tables import RESULT_TABLES, SCHEMAS
 from fastmix.settings import Settings
 
 QUICK = {"n_classes": 2, "graphs": [[(0, 1)]], "n_jobs": 1}
@@ -71,6 +72,22 @@ def test_samples_follow_the_density(fitted, clear_pair):
     assert (fitted.predict(rows) == labels).mean() > 0.98
     np.testing.assert_allclose(rows.std(axis=0), clear_pair.values.std(axis=0), rtol=0.1)
     assert fitted.score(rows) == pytest.approx(fitted.score(clear_pair.values), abs=0.15)
+
+
+def test_frames_are_a_sweeps_tables_and_agree_with_the_attributes(fitted):
+    frames = fitted.to_frames("trial")
+    assert {name: list(frame) for name, frame in frames.items()} == {
+        name: SCHEMAS[name].names for name in RESULT_TABLES
+    }
+    assert {name for frame in frames.values() for name in frame.dataset} == {"trial"}
+    assert frames["selections"][["graph", "verdict", "n_classes"]].values.tolist() == [["dose->response", "decided", 2]]
+    np.testing.assert_array_equal(frames["evidence"].log_evidence, fitted.evidence_.log_evidence)
+    np.testing.assert_array_equal(frames["effects"].query("selected").coefficient, fitted.adjacency_matrices_[:, 1, 0])
+    np.testing.assert_array_equal(frames["classes"].weight, fitted.weights_)
+    assert frames["memberships"].row.tolist() == list(range(1, 300))
+    np.testing.assert_array_equal(frames["memberships"].class_id, fitted.labels_[1:])
+    with pytest.raises(NotFittedError):
+        clone(fitted).to_frames()
 
 
 def test_pickle_and_clone(fitted, clear_pair):

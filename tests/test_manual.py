@@ -21,7 +21,7 @@ def page(name):
     [
         ("input.md", "dropped 2 of 344 rows"),
         ("python.md", "'Chinstrap'"),
-        ("from-lingam.md", "decided"),
+        ("from-lingam.md", r"\bdecided$"),
         ("../README.md", "opposite sign"),
     ],
 )
@@ -30,7 +30,7 @@ def test_examples_run(name, printed, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page(name), re.DOTALL)), {})
-    assert printed in capsys.readouterr().out
+    assert re.search(printed, capsys.readouterr().out)
 
 
 def test_every_argument_attribute_and_option_is_described(fitted):

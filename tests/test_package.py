@@ -1,6 +1,7 @@
 """The built wheel and the shipped job files."""
 
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -26,6 +27,16 @@ def test_wheel_holds_the_whole_package_and_runs_outside_the_checkout(tmp_path):
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True)
     assert printed.startswith(str(tmp_path))
+
+
+def test_planning_and_reporting_do_not_load_the_compiler():
+    code = "import sys, fastmix.report, fastmix.sweep.driver; print({'numba', 'scipy.special'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_kernels_import_nothing_else_of_the_package():
+    sources = "".join(path.read_text() for path in (ROOT / "fastmix" / "kernels").rglob("*.py"))
+    assert set(re.findall(r"from fastmix\.(\w+)", sources)) == {"kernels"}
 
 
 @pytest.mark.parametrize("job", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda path: path.name)

@@ -10,6 +10,7 @@ import numpy as np
 from fastmix.baselines.ica import IcaFit, fit_ica
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, check_count
+from fastmix.model.noise import SYMMETRIC
 from fastmix.results.estimates import total_effects
 from fastmix.results.result import Classes, Interval, ModelEvidence, Reason, Result
 from fastmix.selection.steps import Values, need, step_key
@@ -24,7 +25,7 @@ def _point(estimate: np.ndarray) -> Interval:
     return Interval(estimate, *np.full((2, *estimate.shape), nan))
 
 
-class IcaMethod:
+class IcaEngine:
     """One step for each class count, which is chosen by BIC."""
 
     def __init__(self, dataset: Dataset, settings: Settings, seed: int) -> None:
@@ -43,7 +44,7 @@ class IcaMethod:
         self._fit = lru_cache(4)(self._fit_anew)
 
     def _fit_anew(self, n_classes: int) -> IcaFit:
-        return fit_ica(self.dataset.values, n_classes, self.seed, mixture=self.settings.method == "ica-mixture")
+        return fit_ica(self.dataset.values, n_classes, self.seed, mixture=not self.settings.resolved_method.one_class)
 
     def run(self, key: str) -> dict[str, Any]:
         began = time.perf_counter()
@@ -76,7 +77,7 @@ class IcaMethod:
             columns=self.dataset.columns,
             method=self.settings.method,
             prior="none",
-            noise="symmetric",
+            noise=SYMMETRIC.name,
             evidence=tuple(
                 ModelEvidence(v["graph"], n, nan, nan, nan, "fitted", v["seconds"]) for n, v in fits.items()
             ),

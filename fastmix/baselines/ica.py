@@ -12,25 +12,30 @@ from fastmix.baselines.ordering import shared_order
 from fastmix.baselines.unmixing import improve_unmixing
 from fastmix.dataset import MAX_VARIABLES
 from fastmix.errors import InputError, check_count
-from fastmix.model.mixture import Mixture
+from fastmix.kernels.weighted_rows import gather
+from fastmix.model.mechanisms.linear.fitted import LinearMixture
+from fastmix.model.mechanisms.linear.regression import LinearClasses, fit_classes
+from fastmix.model.noise import SYMMETRIC
+from fastmix.model.noise.scoring import LOG_SHAPE, MODE, SKEW, standard_deviations
+from fastmix.model.priors import UnitFreePrior
+from fastmix.model.priors.unit_free_scoring import FamilyPrior
 from fastmix.model.ties import spread_ties
 from fastmix.structure.graphs import Graph
-from fastmix.structure.search.assignment import LinearClasses, Table
 from fastmix.structure.search.dags import from_graph
-from fastmix.structure.search.fitting import fit_classes
-from fastmix.structure.search.regression import LOG_SHAPE, MODE, SKEW, FamilyPrior, gather
 from fastmix.structure.search.restarts import seed_classes
+from fastmix.structure.search.table import Table
 
 _STARTS = 5
 _TRIAL_ITERATIONS = 6  # for each start, before the best goes on alone
 _MOST_ITERATIONS = 100
 _TOLERANCE = 0.02  # nats an iteration
 _FLOOR = 1e-3  # added to a source's sum of squares, in column variances, so that no class collapses onto a few rows
+_VAGUE_PRIOR = UnitFreePrior(freedom=1, mean_sd=1e3, exponent_median=2, log_exponent_sd=1)  # it only steadies the fit
 
 
 @dataclass(frozen=True, eq=False)
 class IcaFit:
-    mixture: Mixture  # the complete DAG, refitted to the classes that ICA found
+    mixture: LinearMixture  # the complete DAG, refitted to the classes that ICA found
     graph: Graph
     log_likelihood: float  # of the ICA mixture, for the data in the user's units
     bic: float  # lower is better
@@ -52,7 +57,7 @@ def fit_ica(values: np.ndarray, n_classes: int, seed: int, *, mixture: bool) -> 
         raise InputError(f"ICA-LiNGAM has one class, so n_classes cannot be {n_classes}")
     origin, unit = values.mean(axis=0), values.std(axis=0)
     table = Table(np.column_stack([spread_ties(column) for column in (values - origin).T]) / unit, n_classes)
-    prior = FamilyPrior(np.full(d, _FLOOR / n_classes), 1.0, 1e3, np.log(2), 1.0, 0.0)
+    prior = _VAGUE_PRIOR.given_scales(np.full(d, _FLOOR / n_classes), SYMMETRIC)
     rng = np.random.default_rng(seed)
     trials = [_climb(table, prior, _start(table, rng), _TRIAL_ITERATIONS) for _ in range(_STARTS)]
     state = _climb(table, prior, max(trials, key=lambda trial: trial.log_likelihood), _MOST_ITERATIONS)
@@ -64,11 +69,11 @@ def fit_ica(values: np.ndarray, n_classes: int, seed: int, *, mixture: bool) -> 
     classes, _ = fit_classes(rows, prior, (from_graph(graph, d),) * n_classes, np.log(weights))
 
     centres = classes.means + np.linalg.solve(classes.unmixing, classes.noises[..., MODE, None])[..., 0]
-    fitted = Mixture(
+    fitted = LinearMixture(
         weights,
         origin + centres * unit,
         (np.eye(d) - classes.unmixing) * unit[:, None] / unit,
-        classes.noise_scales * unit,
+        standard_deviations(classes.noises) * unit,
         np.exp(classes.noises[..., LOG_SHAPE]),
         classes.noises[..., SKEW],
     )

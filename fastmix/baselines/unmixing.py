@@ -11,22 +11,17 @@ import numpy as np
 
 from fastmix.kernels.compile import kernel
 from fastmix.kernels.simd.lanes import load, single, store
-from fastmix.structure.search.regression import (
-    LOG_WIDTH,
-    MODE,
-    N_NOISE,
-    ClassRows,
-    FamilyPrior,
-    fit_families,
-    measure_scatter,
-)
+from fastmix.kernels.weighted_rows import WeightedRows, measure_scatter
+from fastmix.model.mechanisms.linear.regression import fit_families
+from fastmix.model.noise.scoring import LOG_WIDTH, MODE, N_NOISE
+from fastmix.model.priors.unit_free_scoring import FamilyPrior
 
 
 @kernel
-def improve_unmixing(rows: ClassRows, prior: FamilyPrior, unmixing: np.ndarray) -> np.ndarray:
+def improve_unmixing(rows: WeightedRows, prior: FamilyPrior, unmixing: np.ndarray) -> np.ndarray:
     """Refit each row of ``unmixing`` (K, d, d) once, in place and to unit length. Returns the noises (K, d, 4)."""
     k, d = rows.means.shape
-    sources = ClassRows(rows.x.copy(), rows.weights, rows.starts, rows.counts, rows.means, rows.scatter.copy())
+    sources = WeightedRows(rows.x.copy(), rows.weights, rows.starts, rows.counts, rows.means, rows.scatter.copy())
     noises, family = np.zeros((k, d, N_NOISE)), np.zeros((1, 3), np.int64)
     for c in range(k):
         for turn in range(2 * d):  # the first d turns only work out the sources

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastmix.inference.prepared import Sample
+from fastmix.inference.prepared import PreparedData
 from fastmix.kernels.gaussian_em import Gaussians, run_em, seed_means
 from fastmix.kernels.simd.lanes import WIDTH, blank
 from fastmix.kernels.simd.maths import new_stream
@@ -17,7 +17,7 @@ _TOLERANCE = 0.01  # nats an iteration, at 100 rows; it grows with the square ro
 
 @dataclass(frozen=True, eq=False)
 class GaussianFits:
-    """Sixteen fits, the best of them first, in the units of `Sample.clipped`."""
+    """Sixteen fits, the best of them first, in the units of `PreparedData.clipped`."""
 
     weights: np.ndarray  # (16, K)
     means: np.ndarray  # (16, K, d)
@@ -26,10 +26,10 @@ class GaussianFits:
     bic: float  # of the best, as a log evidence
 
 
-def _room(sample: Sample, k: int) -> tuple[np.ndarray, Gaussians]:
-    n_rows, d = sample.clipped.shape
+def _room(data: PreparedData, k: int) -> tuple[np.ndarray, Gaussians]:
+    n_rows, d = data.clipped.shape
     fit = Gaussians(blank(k), blank(k, d), blank(k, d, d), blank(k, n_rows), blank(1, dtype=float), blank(d + 1, d))
-    return np.ascontiguousarray(sample.clipped.T, dtype=np.float32), fit
+    return np.ascontiguousarray(data.clipped.T, dtype=np.float32), fit
 
 
 def _read(fit: Gaussians, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -39,31 +39,31 @@ def _read(fit: Gaussians, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
 
 
 def fit_gaussians(
-    sample: Sample, n_classes: int, rng: np.random.Generator, centres: np.ndarray | None = None
+    data: PreparedData, n_classes: int, rng: np.random.Generator, centres: np.ndarray | None = None
 ) -> GaussianFits:
     """A quarter of the fits start from ``centres`` (K, d), in the user's units, if given."""
-    (n_rows, d), k = sample.clipped.shape, n_classes
-    x, fit = _room(sample, k)
+    (n_rows, d), k = data.clipped.shape, n_classes
+    x, fit = _room(data, k)
     seed_means(x, new_stream(rng), fit)
     if centres is not None:
-        fit.means[..., : WIDTH // 4] = ((centres - sample.origin) / sample.sd)[..., None]
-    for c in np.unique(sample.known[sample.known >= 0]):
-        fit.means[c] = sample.clipped[sample.known == c].mean(axis=0)[:, None]
-    run_em(x, sample.known, fit, (2, _ITERATIONS if k > 1 else 3), _TOLERANCE * (n_rows / 100) ** 0.5)
+        fit.means[..., : WIDTH // 4] = ((centres - data.origin) / data.sd)[..., None]
+    for c in np.unique(data.known[data.known >= 0]):
+        fit.means[c] = data.clipped[data.known == c].mean(axis=0)[:, None]
+    run_em(x, data.known, fit, (2, _ITERATIONS if k > 1 else 3), _TOLERANCE * (n_rows / 100) ** 0.5)
     order = np.argsort(-fit.log_likelihood[0], kind="stable")
     n_parameters = k * (1 + d + d * (d + 1) // 2) - 1
     bic = float(fit.log_likelihood[0, order[0]] - n_parameters * np.log(n_rows) / 2)
     return GaussianFits(*_read(fit, order), fit.shares[..., order[0]].T.astype(float), bic)
 
 
-def with_splits(sample: Sample, fits: GaussianFits, fewer: GaussianFits, rng: np.random.Generator) -> GaussianFits:
+def with_splits(data: PreparedData, fits: GaussianFits, fewer: GaussianFits, rng: np.random.Generator) -> GaussianFits:
     """``fits``, with every second one replaced by the best fit of one class ``fewer`` with a class split in two.
 
     The halves keep the class's mean and covariance between them, and lie side by side or cross. Starts from k-means
     seldom find classes that cross.
     """
     k, d = fits.means.shape[1:]
-    x, fit = _room(sample, k)
+    x, fit = _room(data, k)
     weights = fewer.weights[0]
     for lane, parent in enumerate(rng.choice(k - 1, WIDTH, p=weights**2 / np.sum(weights**2))):
         source = [*range(k - 1), parent]
@@ -78,7 +78,7 @@ def with_splits(sample: Sample, fits: GaussianFits, fewer: GaussianFits, rng: np
                 means[c] += side * u
                 covariances[c] -= side**2 * np.outer(u, u)
         fit.counts[:, lane], fit.means[..., lane], fit.covariances[..., lane] = counts, means, covariances
-    run_em(x, sample.known, fit, (0, _SPLIT_ITERATIONS), 0.0)
+    run_em(x, data.known, fit, (0, _SPLIT_ITERATIONS), 0.0)
     splits = _read(fit, np.argsort(-fit.log_likelihood[0], kind="stable"))
     weights, means, covariances = (
         np.concatenate([old[::2], new[::2]])

@@ -6,8 +6,8 @@ add up to 1 everywhere, and the evidence is the sum over runs of
     the run's evidence * the posterior mean of its share under its own labelling * the number of labellings.
 
 Runs that found the same mode share it, and so are averaged; runs that found different modes are added; classes that
-swap labels freely are not counted twice. Under the paper's prior, labellings differ in prior density, so their number
-is replaced by their total density relative to the draw's own.
+swap labels freely are not counted twice. Under a prior that places the classes, labellings differ in prior density, so
+their number is replaced by their total density relative to the draw's own.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,6 @@ from fastmix.inference.runs import Run
 from fastmix.inference.target import Target
 from fastmix.kernels.reference import label_shares
 from fastmix.kernels.simd.lanes import blank, from_lanes
-from fastmix.model.priors import PaperPrior
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,7 @@ class Pooled:
 
 
 def _log_relabellings(target: Target, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray | float:
-    if not isinstance(target.prior, PaperPrior):
+    if not target.prior.places_classes:
         return target.log_relabellings
     # The total is a matrix permanent. Dealing out the centres at random, in proportion, estimates it without bias.
     means = target.layout.unpack(draws).means
@@ -58,9 +57,9 @@ def pool(target: Target, runs: Sequence[Run], rng: np.random.Generator) -> Poole
     room = blank(2, max(groups.shape[1:3]))
     for run, out in zip(runs, shares, strict=True):
         if run.reference is not None:
-            label_shares(target.model, run.reference, target.kinds, groups, room, out)
+            label_shares(target.layout.start, run.reference, target.kinds, groups, room, out)
     log_labelling, log_fit = shares.reshape(count, 2, -1).swapaxes(0, 1)
-    claims = log_fit + np.log([[run.sweeps] for run in runs])
+    claims = log_fit + np.log([[run.passes] for run in runs])
     factors = log_labelling[mine] + (0 if runs[0].reference is None else _log_relabellings(target, draws, rng))
     masses = np.array([run.log_evidence for run in runs])[owner] + factors + claims[mine]
 

@@ -22,7 +22,7 @@ def _winsorize(column: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class PreparedData:
     """The kernels see (values - origin) / unit, computed in float64.
 
     Ties are spread. When standardizing, far outliers are also pulled in: otherwise one typo can decide the graph.
@@ -39,7 +39,7 @@ class Sample:
     pulled: np.ndarray  # (d,) how many far outliers were pulled in
 
     @classmethod
-    def of(cls, dataset: Dataset, *, standardize: bool) -> "Sample":
+    def of(cls, dataset: Dataset, *, standardize: bool) -> "PreparedData":
         origin = np.median(dataset.values, axis=0)
         centred = dataset.values - origin
         tamed = np.column_stack([_winsorize(column) for column in centred.T])

@@ -11,19 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastmix.inference.starts import carry_over
+from fastmix.inference.annealing import anneal, depart
 from fastmix.inference.target import Target
-from fastmix.kernels.annealing import anneal, depart
-from fastmix.kernels.layout import Chains, PriorTerms, Reference
-from fastmix.kernels.moves import run_chains
-from fastmix.kernels.reference import draw_reference, fit_reference
+from fastmix.kernels.chains import Chains
+from fastmix.kernels.moves import Path, Trace, run_chains
+from fastmix.kernels.reference import Reference, draw_reference, fit_reference
 from fastmix.kernels.simd.lanes import WIDTH, blank, from_lanes, to_lanes
 
-_MOST_STEPS = 2000
-_KEPT_GROUPS = 8  # of 16 posterior draws
 _INFLATION = 1.2  # of the reference's variances: annealing from too narrow a start misses mass
-_TRIAL_SWEEPS = 12  # for every start, before any is dropped: a start shows its worth once its noise shapes have adapted
-_CLIMB_SWEEPS = 4
+_TRIAL_PASSES = 12  # for every start, before any is dropped: a start shows its worth once its noise shapes have adapted
+_CLIMB_PASSES = 4
 _MOST_CLIMBS = 50
 
 
@@ -31,71 +28,78 @@ _MOST_CLIMBS = 50
 class Run:
     log_evidence: float  # of what the run covered, in the kernels' units
     variance: float
-    sweeps: int  # in each step
-    cost: int  # sweeps in all
+    passes: int  # of the chains, in each step
+    cost: int  # passes in all
     draws: np.ndarray  # (G, K, W, 16) from the posterior
     reference: Reference | None  # None unless anchored
     trunk_variance: float = 0.0  # the part of the variance that equivalent graphs share
 
 
-def tempered_run(target: Target, sweeps: int, rng: np.random.Generator) -> Run:
-    start = to_lanes(target.draw_prior(sweeps * WIDTH, rng))
-    return _anneal(target, target.prior_terms(anchored=False), None, target.new_chains(rng), start, 0)
+def tempered_run(target: Target, passes: int, rng: np.random.Generator) -> Run:
+    start = to_lanes(target.draw_prior(passes * WIDTH, rng))
+    return _anneal(target.path(anchored=False), target.new_chains(rng), start, spent=0)
 
 
-def branched_run(target: Target, source: Target, trunk: Run, sweeps: int, rng: np.random.Generator) -> Run:
+def branched_run(target: Target, source: Target, trunk: Run, passes: int, rng: np.random.Generator) -> Run:
     """``trunk`` is a tempered run of ``source``, which has Gaussian noise and an equivalent graph."""
-    draws = from_lanes(trunk.draws)
-    start = to_lanes(carry_over(draws[np.arange(sweeps * WIDTH) * len(draws) // (sweeps * WIDTH)], source, target, rng))
-    arrays, prior = _arrays(start), target.prior_terms(anchored=False)
-    log_ratio, variance, steps = depart(
-        target.model, prior, target.new_reference(), target.new_chains(rng), _MOST_STEPS, arrays
-    )
-    cost = trunk.cost + steps * sweeps
+    draws, count = from_lanes(trunk.draws), passes * WIDTH
+    start = target.layout.carry_over(draws[np.arange(count) * len(draws) // count], source.layout, target.prior, rng)
+    branch = depart(target.path(anchored=False), target.new_chains(rng), to_lanes(start))
     return Run(
-        log_ratio + trunk.log_evidence, variance + trunk.variance, sweeps, cost, arrays[-1], None, trunk.variance
+        log_evidence=branch.log_evidence + trunk.log_evidence,
+        variance=branch.variance + trunk.variance,
+        passes=passes,
+        cost=trunk.cost + branch.n_steps * passes,
+        draws=branch.draws,
+        reference=None,
+        trunk_variance=trunk.variance,
     )
 
 
-def anchored_run(target: Target, starts: np.ndarray, sweeps: int, rng: np.random.Generator) -> Run:
+def anchored_run(target: Target, starts: np.ndarray, passes: int, rng: np.random.Generator) -> Run:
     """``starts`` (16, K, W) may lie in different modes; the run settles on the highest."""
-    prior, chains, reference = target.prior_terms(anchored=True), target.new_chains(rng), target.new_reference()
+    path, chains = target.path(anchored=True), target.new_chains(rng)
+    walking = path._replace(anchored=False)  # until there is a reference to redraw from
     chains.theta[...] = np.moveaxis(starts, 0, -1)
+    cost = _climb(walking, chains)
+    # Two pilots: random walks give a first reference, and redraws from it give a better one.
+    for pilot, count in ((walking, max(6, passes // 3)), (path, max(9, passes // 2))):
+        settled = _warm_up(pilot, chains, count).draws[count // 3 :]
+        fit_reference(target.layout.start, settled, _INFLATION, path.reference)
+        cost += count
+    start = blank(passes, *starts.shape[1:])
+    draw_reference(target.layout.start, path.reference, chains.stream, chains.whitened, start)
+    return _anneal(path, chains, start, cost)
 
-    def advance(count: int, anchored: bool) -> tuple[np.ndarray, np.ndarray]:
-        out = blank(count, *starts.shape[1:]), blank(count, dtype=float)
-        run_chains(target.model, prior, reference, chains, (1.0, anchored, True), out)
-        return out
 
-    # Climb until the log posterior stops rising. Its sd at equilibrium is about sqrt(parameters / 2).
-    noise, level, cost = np.sqrt(starts[0].size / 2), -np.inf, 0
-    for count in [_TRIAL_SWEEPS if target.n_classes > 1 else _CLIMB_SWEEPS] + [_CLIMB_SWEEPS] * _MOST_CLIMBS:
-        heights = advance(count, False)[1][-_CLIMB_SWEEPS // 2 :].mean(axis=0)
+def _climb(path: Path, chains: Chains) -> int:
+    """Replace the lower half of the chains by the upper until they stop rising, then put all on the highest.
+
+    Returns the passes made.
+    """
+    n_classes, width = chains.theta.shape[:2]
+    wobble = np.sqrt(n_classes * width / 2)  # the sd of the log posterior at equilibrium
+    level, cost = -np.inf, 0
+    for count in [_TRIAL_PASSES if n_classes > 1 else _CLIMB_PASSES] + [_CLIMB_PASSES] * _MOST_CLIMBS:
+        heights = _warm_up(path, chains, count).excess[-_CLIMB_PASSES // 2 :].mean(axis=0)
         cost += count
         ranking = np.argsort(-heights, kind="stable")
         previous, level = level, heights[ranking[: WIDTH // 4]].mean()
-        if level - previous < noise / 3:
+        if level - previous < wobble / 3:
             break
         chains.theta[..., ranking[WIDTH // 2 :]] = chains.theta[..., ranking[: WIDTH // 2]]
     chains.theta[...] = chains.theta[..., ranking[:1]]
-    for count, anchored in ((max(6, sweeps // 3), False), (max(9, sweeps // 2), True)):
-        fit_reference(target.model, advance(count, anchored)[0][count // 3 :], _INFLATION, reference)
-        cost += count
-    start = blank(sweeps, *starts.shape[1:])
-    draw_reference(target.model, reference, chains.stream, chains.saved[1], start)
-    return _anneal(target, prior, reference, chains, start, cost)
+    return cost
 
 
-def _arrays(start: np.ndarray) -> tuple[np.ndarray, ...]:
-    return start, blank(len(start), dtype=float), blank(len(start)), blank(_KEPT_GROUPS, *start.shape[1:-1])
+def _warm_up(path: Path, chains: Chains, passes: int) -> Trace:
+    """Passes on the posterior itself, with the steps tuned after each."""
+    trace = Trace(blank(passes, *chains.theta.shape[:2]), blank(passes, dtype=float))
+    run_chains(path, chains, 1.0, True, trace)
+    return trace
 
 
-def _anneal(
-    target: Target, prior: PriorTerms, reference: Reference | None, chains: Chains, start: np.ndarray, spent: int
-) -> Run:
-    sweeps, arrays = len(start), _arrays(start)
-    plan = reference is not None, _MOST_STEPS
-    log_evidence, variance, steps = anneal(
-        target.model, prior, reference or target.new_reference(), chains, plan, arrays
-    )
-    return Run(log_evidence, variance, sweeps, spent + steps * sweeps, arrays[-1], reference)
+def _anneal(path: Path, chains: Chains, start: np.ndarray, spent: int) -> Run:
+    found, passes = anneal(path, chains, start), len(start)
+    reference = path.reference if path.anchored else None
+    return Run(found.log_evidence, found.variance, passes, spent + found.n_steps * passes, found.draws, reference)

@@ -3,9 +3,9 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import zip_longest
+from functools import lru_cache, partial
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,118 +14,154 @@ from fastmix.dataset import Dataset
 from fastmix.errors import InputError, check_count
 from fastmix.inference.gaussians import GaussianFits, fit_gaussians, with_splits
 from fastmix.inference.pooling import Pooled, pool
-from fastmix.inference.prepared import Sample
-from fastmix.inference.prior_mc import prior_mc
+from fastmix.inference.prepared import PreparedData
+from fastmix.inference.prior_mc import PriorAverage, prior_mc
 from fastmix.inference.runs import Run, anchored_run, branched_run, tempered_run
 from fastmix.inference.starts import starting_particles
 from fastmix.inference.target import Target
 from fastmix.kernels.simd.lanes import from_lanes
-from fastmix.model.priors import PaperPrior
+from fastmix.model.mechanisms import Mechanism
+from fastmix.model.noise import SYMMETRIC
 from fastmix.settings import Settings
 from fastmix.structure.candidates import MAX_ENUMERATED
 from fastmix.structure.graphs import Graph, first_equivalent
 
 PATIENT_BUDGET = 3e10  # for a precision that the user asked for: about half an hour a model
-_SCREEN_SWEEPS = 12
-_MOST_RUNS = 24
-_MOST_SWEEPS = 4096
-_THIN = 3.5  # with fewer rows than this for each parameter, a posterior has too many modes for anchored runs
+
+# Screening is one short run. Its own error misses the modes that it did not find, and more classes have more modes.
+_SCREEN_PASSES = 12
+_SCREEN_WIDENING = 2  # of the run's error
+_SCREEN_SE_A_CLASS = 0.2  # nats for each class after the first, added in quadrature
+
+# Refining is rounds of runs. A run's variance falls as one over its passes.
+_ROUGH_SE = 0.4  # an aim this loose gets the fewest runs that can disagree; a finer one needs a better jackknife
+_ROUGH_RUNS, _FINE_RUNS = 2, 4  # in a round
+_PASSES_AT_UNIT_SE = 1.5  # a guess for the first round, which later rounds correct
+_FIRST_PASSES = 16, 192  # fewer fit a poor reference; more are wasted if the guess was too high
+_GROWTH_MARGIN = 1.3  # on the work that the error calls for, as the error is itself uncertain and a miss costs a round
+_MOST_GROWTH = 8  # a round's work over all the earlier work, so that one wild error does not spend the budget
+_MOST_PASSES = 4096  # a run keeps every pass of a step in memory
+_MOST_RUNS = 24  # pooling compares every run with every other
+
+# A *thin* posterior, with few rows for each parameter, has too many modes for anchored runs.
+_THIN_ROWS_A_BLOCK = 14  # rows for each class and variable: 3.5 for each of about 4 parameters
 _THIN_ROWS = 400  # above this, tempering costs too much all the same
+_TEMPERED_STRETCH = 2  # a tempered run has no redraws, so its chains need more passes to mix
+
+_KEPT_FITS, _KEPT_TRUNKS = 48, 64  # enough for the class counts and runs of the models that race side by side
 
 
 @dataclass(frozen=True)
 class Effort:
-    """Aim for a standard error, but start no round that would pass the budget: sweeps x rows x classes x variables."""
+    """Aim for a standard error, but start no round that would pass the budget: passes x rows x classes x variables."""
 
     se: float
     budget: float
+
+
+class _Order(NamedTuple):
+    """A run to make."""
+
+    number: int  # which seeds it; 0 is the screening run
+    passes: int
+    replaces: Run | None = None  # an anchored run whose draws it starts from
 
 
 class Sampler:
     def __init__(self, dataset: Dataset, settings: Settings, seed: int) -> None:
         check_count("the seed (random_state)", seed, 0)
         self.settings, self.seed, self.prior = settings, int(seed), settings.resolved_prior
-        self.sample = Sample.of(dataset, standardize=not isinstance(self.prior, PaperPrior))
-        given = self.prior.centres if isinstance(self.prior, PaperPrior) else None
-        self._centres = None if given is None else np.array(given)
-        if given is not None and len(given[0]) != len(dataset.columns):
+        self.data = PreparedData.of(dataset, standardize=self.prior.standardizes)
+        self._centres = self.prior.given_centres()
+        if self._centres is not None and self._centres.shape[1] != len(dataset.columns):
             raise InputError(
-                f"the prior's centres have {len(given[0])} columns but the data has {len(dataset.columns)}"
+                f"the prior's centres have {self._centres.shape[1]} columns but the data has {len(dataset.columns)}"
             )
-        self.gaussians = lru_cache(48)(self._gaussians)
-        self._starts = lru_cache(48)(self._find_starts)
-        self._trunk = lru_cache(64)(self._grow_trunk)
+        self.gaussians = lru_cache(_KEPT_FITS)(self._gaussians)
+        self._starts = lru_cache(_KEPT_FITS)(self._find_starts)
+        self._trunk = lru_cache(_KEPT_TRUNKS)(self._grow_trunk)
 
     def rng(self, *identity: object) -> np.random.Generator:
         return np.random.default_rng([self.seed, zlib.crc32(repr(identity).encode())])
 
     def _gaussians(self, n_classes: int, restart: int) -> GaussianFits:
-        return fit_gaussians(self.sample, n_classes, self.rng("gaussians", n_classes, restart), self._centres)
+        return fit_gaussians(self.data, n_classes, self.rng("gaussians", n_classes, restart), self._centres)
 
     def _find_starts(self, n_classes: int, restart: int) -> GaussianFits:
         """Every graph starts from the same fits, so luck in finding the classes does not favour one of them."""
         fits = self.gaussians(n_classes, restart)
-        if n_classes <= max(1, self.sample.n_labels) or isinstance(self.prior, PaperPrior):  # its centres place them
+        if n_classes <= max(1, self.data.n_labels) or self.prior.places_classes:
             return fits
-        return with_splits(self.sample, fits, self.gaussians(n_classes - 1, 0), self.rng("splits", n_classes, restart))
+        return with_splits(self.data, fits, self.gaussians(n_classes - 1, 0), self.rng("splits", n_classes, restart))
 
-    def target(self, graphs: Sequence[Graph], skewed: bool) -> Target:
+    def target(self, graphs: Sequence[Graph], mechanism: Mechanism) -> Target:
         centres = self._centres
-        if centres is None and isinstance(self.prior, PaperPrior):
-            centres = self.sample.origin + self.gaussians(len(graphs), 0).means[0] * self.sample.sd
-        return Target(self.sample, graphs, self.prior, skewed, centres)
+        if centres is None and self.prior.places_classes:
+            centres = self.data.origin + self.gaussians(len(graphs), 0).means[0] * self.data.sd
+        return Target(self.data, graphs, mechanism, self.prior, centres)
 
-    def prior_mc(self, target: Target, threads: int = 1) -> tuple[float, float, float]:
-        """(log evidence, standard error, effective sample size)."""
-        value, se, ess = prior_mc(target, self.settings.n_draws, self.rng("prior-mc", target.graphs), threads)
-        return value + self.sample.log_jacobian, se, ess
+    def prior_mc(self, target: Target, threads: int = 1) -> PriorAverage:
+        found = prior_mc(target, self.settings.n_draws, self.rng("prior-mc", target.graphs), threads)
+        return found._replace(log_evidence=found.log_evidence + self.data.log_jacobian)
 
     def screen(self, target: Target) -> Pooled:
         """One short run. It tends to read low, the more so with more classes, and its error is widened to match."""
-        found = self._pool(target, [self._run(target, 0, _SCREEN_SWEEPS)])
-        se = float(np.hypot(2 * found.se, 0.2 * (target.n_classes - 1)))
-        return replace(found, se=se, own_se=se if found.own_se == found.se else 2 * found.own_se)
+        found = self._pool(target, [self._run(target, _Order(0, _SCREEN_PASSES))])
+        se = float(np.hypot(_SCREEN_WIDENING * found.se, _SCREEN_SE_A_CLASS * (target.n_classes - 1)))
+        shares_no_error = found.own_se == found.se
+        return replace(found, se=se, own_se=se if shares_no_error else _SCREEN_WIDENING * found.own_se)
 
     def refine(self, target: Target, effort: Effort, mapper: Mapper = serial_map) -> Pooled:
         """Rounds of independent runs, each round longer than the last, until the error or the budget is reached."""
-        n_rows = len(self.sample.values)
-        count = 2 if effort.se >= 0.4 else 4
-        sweeps = int(np.clip(1.5 / effort.se**2, 16, 192))
+        runs_a_round = _ROUGH_RUNS if effort.se >= _ROUGH_SE else _FINE_RUNS
+        passes = int(np.clip(_PASSES_AT_UNIT_SE / effort.se**2, *_FIRST_PASSES))
         runs: list[Run] = []
-        redone: list[Run] = []
-        for first in range(1, _MOST_RUNS, count):
-            orders = list(zip_longest(range(first, first + count), redone))
-            runs += mapper(lambda order, sweeps=sweeps: self._run(target, order[0], sweeps, order[1]), orders)  # type: ignore[misc]
+        shakiest: Run | None = None
+        for first in range(1, _MOST_RUNS, runs_a_round):
+            orders = [_Order(first, passes, replaces=shakiest)]
+            orders += [_Order(number, passes) for number in range(first + 1, first + runs_a_round)]
+            runs += mapper(partial(self._run, target), orders)
             found = self._pool(target, runs)
-            spent = sum(run.cost for run in runs) * n_rows * target.n_classes * target.d
-            if found.se <= effort.se or effort.budget < 2 * spent:
+            spent = sum(run.cost for run in runs) * len(self.data.values) * target.n_classes * target.d
+            if found.se <= effort.se or 2 * spent > effort.budget:  # another round would cost about as much again
                 break
-            growth = min(1.3 * (found.se / effort.se) ** 2 - 1, 8, effort.budget / spent - 1)
-            sweeps = int(np.clip(ceil(sum(run.sweeps for run in runs) * growth / count), sweeps, _MOST_SWEEPS))
+            needed = _GROWTH_MARGIN * (found.se / effort.se) ** 2 - 1
+            growth = min(needed, _MOST_GROWTH, effort.budget / spent - 1)
+            passes = int(np.clip(ceil(sum(run.passes for run in runs) * growth / runs_a_round), passes, _MOST_PASSES))
             # An anchored run keeps its claim on its mode however many others follow. So the least certain one
             # is made again, longer, from its own draws.
-            redone = [] if runs[0].reference is None else [runs.pop(found.shakiest)]
+            if runs[0].reference is not None:
+                shakiest = runs.pop(found.shakiest)
         return found
 
-    def _run(self, target: Target, number: int, sweeps: int, old: Run | None = None) -> Run:
-        rng, k, d = self.rng("run", target.graphs, number), target.n_classes, target.d
-        if old:
-            return anchored_run(target, from_lanes(old.draws[:1]), sweeps, rng)
-        n_rows = int((self.sample.known < 0).sum())
-        # The count is that of a complete graph or a sparse one, whatever the graph, so that rivals take one route.
-        thin = k > max(2, self.sample.n_labels) and 0 < n_rows < min(_THIN * k * 4 * d, _THIN_ROWS)
-        if self.settings.method == "smc" or (thin and number and isinstance(self.prior, PaperPrior)):
-            return tempered_run(target, 2 * sweeps, rng)
-        if thin and d <= MAX_ENUMERATED and not isinstance(self.prior, PaperPrior):
-            source, trunk = self._trunk(tuple(first_equivalent(graph, d) for graph in target.graphs), number, sweeps)
-            return branched_run(target, source, trunk, sweeps, rng)
-        return anchored_run(target, starting_particles(target, self._starts(k, number)), sweeps, rng)
+    def _run(self, target: Target, order: _Order) -> Run:
+        """runs.py describes the three routes."""
+        number, passes, replaces = order
+        rng, thin = self.rng("run", target.graphs, number), self._is_thin(target)
+        if replaces:
+            return anchored_run(target, from_lanes(replaces.draws[:1]), passes, rng)
+        has_trunk = self.prior.ties_equivalent_graphs and target.mechanism.has_gaussian_limit
+        # With no trunk to share, tempering is too dear for screening.
+        if self.settings.resolved_method.always_tempers or (thin and not has_trunk and number > 0):
+            return tempered_run(target, _TEMPERED_STRETCH * passes, rng)
+        if thin and has_trunk and target.d <= MAX_ENUMERATED:
+            graphs = tuple(first_equivalent(graph, target.d) for graph in target.graphs)
+            source, trunk = self._trunk(graphs, replace(target.mechanism, noise=SYMMETRIC), number, passes)
+            return branched_run(target, source, trunk, passes, rng)
+        return anchored_run(target, starting_particles(target, self._starts(target.n_classes, number)), passes, rng)
 
-    def _grow_trunk(self, graphs: tuple[Graph, ...], number: int, sweeps: int) -> tuple[Target, Run]:
-        source = Target(self.sample, graphs, self.prior, False, None)
-        source.model = source.model._replace(departure=0.0)
-        return source, tempered_run(source, sweeps, self.rng("trunk", graphs, number))
+    def _is_thin(self, target: Target) -> bool:
+        """The graph's own edges are not counted, so that rivals take one route."""
+        k, unlabelled = target.n_classes, int((self.data.known < 0).sum())
+        return k > max(2, self.data.n_labels) and 0 < unlabelled < min(_THIN_ROWS_A_BLOCK * k * target.d, _THIN_ROWS)
+
+    def _grow_trunk(
+        self, graphs: tuple[Graph, ...], mechanism: Mechanism, number: int, passes: int
+    ) -> tuple[Target, Run]:
+        source = Target(self.data, graphs, mechanism, self.prior)
+        source.hold_gaussian()
+        return source, tempered_run(source, passes, self.rng("trunk", graphs, number))
 
     def _pool(self, target: Target, runs: Sequence[Run]) -> Pooled:
         found = pool(target, runs, self.rng("pool", target.graphs))
-        return replace(found, log_evidence=found.log_evidence + self.sample.log_jacobian)
+        return replace(found, log_evidence=found.log_evidence + self.data.log_jacobian)

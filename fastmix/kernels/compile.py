@@ -2,8 +2,8 @@
 
 Numba's own cache looks only at the file that holds a function, so it keeps stale code when a callee in another file
 changes; it raises when no folder is writable; and two processes that save at once can mix up its index. The cache here
-is stamped with the source of every module of the package that the function's module imports, is left out when there
-is nowhere to write, and is locked while in use.
+is stamped with the source of all the package's compiled code, is left out when there is nowhere to write, and is
+locked while in use.
 """
 
 import hashlib
@@ -21,20 +21,40 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 # Not fastmath=True, which would also assume that there is no NaN and no infinity.
 FASTMATH = {"reassoc", "contract", "nsz", "arcp", "afn"}
 
-_ROOT = Path(__file__).parent.parent.parent
-_IMPORT = re.compile(rb"^from (fastmix[\w.]*) import", re.MULTILINE)
+HELPER_OPTIONS = {
+    "fastmath": FASTMATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+    "forceinline": True,
+}
+
+_PACKAGE = Path(__file__).parent.parent
+_COMPILERS = {b"kernels.compile", b"kernels.records"}
+_IMPORT = re.compile(rb"^from fastmix\.([\w.]+) import", re.MULTILINE)
+
+
+def _source_file(module: bytes) -> Path:
+    path = _PACKAGE.joinpath(*module.decode().split("."))
+    return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
 
 
 @cache
-def source_stamp(module: str) -> str:
-    """A hash of a module's source and, in turn, of each fastmix module that it imports from."""
-    digest, queue = hashlib.sha256(), [module]
-    for name in queue:
-        path = _ROOT.joinpath(*name.split("."))
-        source = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
-        digest.update(source)
-        queue.extend(sorted({found.decode() for found in _IMPORT.findall(source)} - set(queue)))
+def source_stamp() -> str:
+    """A hash of every module that compiles something and, in turn, of each fastmix module that those import from.
+
+    A kernel's own imports would not do, because it does not import the records' methods that are compiled into it.
+    """
+    users = [path for path in sorted(_PACKAGE.rglob("*.py")) if _COMPILERS.intersection(_imports(path))]
+    digest, queue = hashlib.sha256(), [Path(__file__), *users]
+    for path in queue:
+        digest.update(path.read_bytes())
+        queue.extend(sorted(set(map(_source_file, _imports(path))) - set(queue)))
     return digest.hexdigest()
+
+
+def _imports(path: Path) -> list[bytes]:
+    return _IMPORT.findall(path.read_bytes())
 
 
 class _Cache(FunctionCache):
@@ -43,7 +63,7 @@ class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         name = self._impl.filename_base
-        self._cache_file = IndexDataCacheFile(self._cache_path, name, source_stamp(function.__module__))
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, source_stamp())
         self._lock_path = Path(self._cache_path) / "fastmix.lock"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -83,6 +103,8 @@ def parallel_kernel(function: Callable[..., Any]) -> Any:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call, and inline it. It must not allocate: it keeps no reference counts."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
-    return numba.njit(fastmath=FASTMATH, error_model="numpy", **options)(function)
+    """Compile a function that only kernels call, and inline it.
+
+    It keeps no reference counts, so it must neither allocate an array nor return one, even inside a tuple.
+    """
+    return numba.njit(no_cpython_wrapper=True, **HELPER_OPTIONS)(function)

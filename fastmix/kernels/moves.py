@@ -1,98 +1,93 @@
-"""Metropolis sweeps for 16 chains, on the path from a start density to the posterior.
+"""Metropolis moves for 16 chains, on the path from a start density to the posterior.
 
-The target is start^(1 - beta) (prior * likelihood)^beta, where the start is the prior or a fitted `Reference`. A move
-changes part of one block. What the other variables and classes contribute to each row is summed beforehand, so a move
-costs one block's density however large the model is. Each block's penalties are kept, and a new sd only scales them.
+The chains sample start^(1 - beta) (prior * likelihood)^beta, where the start is the prior or a fitted `Reference`. A
+*pass* moves every block once. What the other variables and classes contribute to each row is summed beforehand, so a
+move costs one block's density however large the model is.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastmix.kernels.chains import LOCATION, REDRAW, SCALE, SHAPE, Chains, Move, Tuning, nudge, step_size
 from fastmix.kernels.compile import helper, kernel
-from fastmix.kernels.layout import CHUNK, Chains, Model, PriorTerms, Reference
-from fastmix.kernels.likelihood import (
-    add_density,
-    add_logs,
-    effective_log_shape,
-    mask_rows,
-    mix_classes,
-    noise_terms,
-    penalties,
-)
-from fastmix.kernels.prior import class_terms, combine_terms, log_prior
-from fastmix.kernels.reference import block_span, colour, log_reference, whiten
+from fastmix.kernels.interfaces import Likelihood, PriorDensity
+from fastmix.kernels.likelihood import CHUNK, add_density, add_logs, log_likelihood, mask_rows
+from fastmix.kernels.reference import Reference, block_span, colour, log_reference, whiten
 from fastmix.kernels.simd.lanes import WIDTH, load, maximum, minimum, single, store, total, where, widen
-from fastmix.kernels.simd.maths import LN2, NEVER, RANGE, exp, exp2, log, log2, normal, rough_falloff, sqrt, uniform
+from fastmix.kernels.simd.maths import LN2, NEVER, RANGE, log, log2, normal, rough_falloff, uniform
 
-# Kinds of move: intercept and slopes; noise sd and class weight; noise shape and skew; all, by way of the reference.
-LINE, SCALE, SHAPE, REDRAW = range(4)
-_NONE = -1
-_ACCEPTANCE = 0.3
-
-
-@helper
-def _jitter(stream: np.ndarray) -> Any:
-    """Symmetric, with no mass near 0: a step that short would be wasted."""
-    u = uniform(stream) - 0.5
-    return u * 2 + where(u < 0, -0.5, 0.5)
+_NO_MOVE = -1  # pads a short list of moves, as compiled tuples have a fixed length
+_WALKS = 3  # LOCATION, SCALE and SHAPE
+_ACCEPTANCE = 0.3  # the aim: a random walk does best at 0.44 in one dimension and 0.23 in many, and a move has a few
+_TUNING_GAIN = 2.0  # a size is multiplied by exp(gain x surplus acceptance): by 4 at most, and by 0.55 at least
+_LONGEST_WALK = 50.0  # in a class with no rows nearly every step is accepted, and sizes would grow without end
+_LONGEST_REDRAW = 1.5  # 1 is already an independent draw; the slack keeps one unlucky pass from shortening it
 
 
-@helper
-def _nudge(row: np.ndarray, slot: int, stream: np.ndarray, size: Any) -> None:
-    store(row, slot, load(row, slot) + size * _jitter(stream))
+class Path(NamedTuple):
+    """The two ends between which beta runs."""
+
+    likelihood: Likelihood
+    prior: PriorDensity
+    reference: Reference  # unused unless anchored
+    anchored: bool  # whether the start is the reference, and not the prior
 
 
-@helper
-def _walk(model: Model, prior: PriorTerms, chains: Chains, move: tuple[int, int, int], rows: float) -> None:
-    """A random walk step sized for a class that has its share of ``rows``. No size depends on what it moves."""
-    c, block, kind = move
-    theta, stream, terms, d = chains.theta, chains.stream, chains.terms, len(model.x)
-    slot, end = model.start[c, block], model.start[c, block + 1]
-    size, n = chains.steps[0, c, block, kind], rows / len(theta)
-    if kind == SHAPE:
-        n *= model.departure**2
-        _nudge(theta[c], slot + 1, stream, exp2(uniform(stream) * 2 - 1) * (size / np.sqrt(0.15 * n + 2)))
-        if model.n_noise == 3:
-            spread = single(prior.skew_rate)  # the other skews say how large this one can be
-            for other in range(len(theta)):
-                for place in model.start[other, :d]:
-                    if other != c or place != slot:
-                        spread += load(theta, (other, place + 2)) * load(theta, (other, place + 2)) * 0.5
-            information = (1 + len(theta) * d / 2) / spread + 0.15 * n
-            _nudge(theta[c], slot + 2, stream, exp2(uniform(stream) * 2 - 1.5) * size / sqrt(information))
-        return
-    shape = exp(effective_log_shape(model, load(theta, (c, slot + 1))))
-    if kind == SCALE:
-        _nudge(theta[c], slot, stream, size / sqrt(shape * n + 6))
-        if block == 0:
-            information = n + prior.weight_shape / len(theta) ** 2 + prior.dirichlet[0, 0]
-            _nudge(theta[c], 0, stream, single(size / np.sqrt(information)))
-        return
-    weights = single(0)
-    for other in range(len(theta)):
-        weights += load(terms, (other, 3 * d + 1))
-    sharpness = maximum(shape * 0.3 + 0.3, 2 / shape)  # about the Fisher information on location, over the Gaussian's
-    count = load(terms, (c, 3 * d + 1)) / weights * sharpness * rows
-    precision = exp(load(theta, (c, slot)) * -2)
-    shift = size * _jitter(stream) / sqrt(count * precision + 1 / prior.mean_sd**2)
-    for place in range(slot + model.n_noise + 1, end):
-        j = model.parent[c, place]
-        leverage = precision * load(terms, (c, 2 * d + j))
-        change = size * _jitter(stream) / sqrt(count * leverage + (single(1) if prior.paper else 2 * leverage))
-        store(theta, (c, place), load(theta, (c, place)) + change)
-        shift -= change * load(terms, (c, d + j))  # turn the line about the class's mean
-    store(theta, (c, slot + model.n_noise), load(theta, (c, slot + model.n_noise)) + shift)
+class Trace(NamedTuple):
+    """G states of the 16 chains."""
+
+    draws: np.ndarray  # (G, K, W, 16)
+    excess: np.ndarray  # (G, 16) float64: ln (prior * likelihood / start)
+
+
+class _State(NamedTuple):
+    log_likelihood: Any  # float64 lanes
+    log_prior: Any
+
+
+class _Pass(NamedTuple):
+    beta: float
+    kinds: tuple[int, int, int]  # the moves for each block; LOCATION reads the prior's terms, so it can only be first
 
 
 @helper
-def _block_bits(model: Model, chains: Chains, move: tuple[int, int, int]) -> tuple[Any, Any]:
+def _start_from(path: Path, chains: Chains, theta: np.ndarray) -> _State:
+    """Fill the chains' peaks, penalties, class densities and prior terms for ``theta``."""
+    for c in range(len(theta)):
+        path.prior.update_class(path.likelihood, theta, c, chains.prior_terms)
+    log_prior = path.prior.combine(theta, chains.prior_terms)[0]
+    return _State(log_likelihood(path.likelihood, theta, chains.peaks, chains.penalties, chains.classes), log_prior)
+
+
+@helper
+def _walk(path: Path, chains: Chains, move: Move, beta: float) -> None:
+    """A random walk step. A class's weight moves with the spread of its first variable."""
+    n_classes = len(chains.theta)
+    n_rows = len(chains.trial) * (1.0 if path.anchored else beta)  # how many rows the chains' density is worth
+    path.likelihood.walk(path.prior, chains, move, n_rows)
+    if move.kind == SCALE and move.block == 0:
+        information = n_rows / n_classes + path.prior.weight_information(n_classes)
+        nudge(chains, move.c, 0, single(step_size(chains, move) / np.sqrt(information)))
+
+
+@helper
+def _redraw(reference: Reference, chains: Chains, move: Move, span: tuple[int, int]) -> None:
+    """A preconditioned Crank-Nicolson step from ``chains.whitened``. It is reversible with respect to the reference."""
+    z, angle = chains.whitened, min(step_size(chains, move), 1.0)
+    for k in range(span[1] - span[0]):
+        store(z, k, load(z, k) * np.sqrt(1 - angle**2) + normal(chains.stream) * angle)
+    colour(reference, move.c, span, z, chains.theta[move.c])
+
+
+@helper
+def _block_bits(likelihood: Likelihood, chains: Chains, move: Move) -> tuple[Any, Any]:
     """(the part of the log2 likelihood that depends on a moved block, its peak). Fills ``chains.trial``."""
-    c, block, kind = move
+    c, block = move.c, move.block
     gaps, trial, current = chains.partial[block], chains.trial, chains.penalties[c, block]
-    noise, slot = noise_terms(model, chains.theta, c, block), model.start[c, block]
-    rescaled = kind == SCALE and model.n_noise == 2  # with skew, the sd also moves the mode
-    factor = exp((load(chains.saved, (0, slot)) - load(chains.theta, (c, slot))) * noise[2]) if rescaled else single(1)
+    terms = likelihood.block_terms(chains.theta, c, block)
+    rescaled = move.kind == SCALE and likelihood.rescales()
+    factor = likelihood.penalty_factor(chains, move, terms) if rescaled else single(1)
     bits = widen(0)
     for first in range(0, len(gaps), CHUNK):
         count = min(CHUNK, len(gaps) - first)
@@ -100,33 +95,58 @@ def _block_bits(model: Model, chains: Chains, move: tuple[int, int, int]) -> tup
             for n in range(first, first + count):
                 store(trial, n, maximum(minimum(load(current, n) * factor, 2.0**RANGE), 2.0**-RANGE))
         else:
-            penalties(model, chains.theta, c, block, noise, first, trial[first : first + count])
+            likelihood.fill_penalties(chains.theta, c, block, terms, first, trial[first : first + count])
         tops, product = single(0), single(1)  # 64 factors of at most 2 cannot overflow
         for n in range(first, first + count):
-            own, gap = noise[0] - load(trial, n), load(gaps, n)
+            own, gap = terms.log2_peak - load(trial, n), load(gaps, n)
             tops += maximum(own, gap) - maximum(gap, 0)
             product += product * rough_falloff(own - gap)
         bits += tops + log2(product)
-    return bits, noise[0]
+    return bits, terms.log2_peak
+
+
+@helper
+def _settle(chains: Chains, move: Move, span: tuple[int, int], accept: Any, peak: Any) -> None:
+    """Keep the move in the lanes that ``accept`` it, and undo it in the others."""
+    c, block, kind = move
+    for slot in range(span[0], span[1]):
+        store(chains.theta, (c, slot), where(accept, load(chains.theta, (c, slot)), load(chains.saved, slot)))
+    store(chains.peaks, (c, block), where(accept, peak, load(chains.peaks, (c, block))))
+    taken, current = where(accept, 1, 0), chains.penalties[c, block]
+    for n in range(len(current)):  # `where` would become a masked store, which is slow on AMD
+        store(current, n, load(chains.trial, n) * taken + load(current, n) * (1 - taken))
+    chains.tuning.surplus[c, block, kind] += total(taken) / WIDTH - _ACCEPTANCE
+    chains.tuning.tries[c, block, kind] += 1
+
+
+@helper
+def _try_move(path: Path, chains: Chains, move: Move, beta: float, other_bits: Any, state: _State) -> _State:
+    """``other_bits`` is the part of the log2 likelihood that `_block_bits` leaves out."""
+    likelihood, prior, reference, anchored = path
+    c, theta, span = move.c, chains.theta, block_span(likelihood.start, move.c, move.block)
+    for slot in range(span[0], span[1]):
+        store(chains.saved, slot, load(theta, (c, slot)))
+    old_start = whiten(reference, c, span, theta[c], chains.whitened) if anchored else state.log_prior
+    if move.kind == REDRAW:
+        _redraw(reference, chains, move, span)
+    else:
+        _walk(path, chains, move, beta)
+
+    prior.update_class(likelihood, theta, c, chains.prior_terms)
+    new_prior, log_weight_sum = prior.combine(theta, chains.prior_terms)
+    bits, peak = _block_bits(likelihood, chains, move)
+    new_likelihood = (other_bits + bits) * LN2 - widen(log_weight_sum) * len(chains.trial)
+    start_change = (whiten(reference, c, span, theta[c], chains.whitened) if anchored else new_prior) - old_start
+    excess_change = single(new_likelihood - state.log_likelihood) + ((new_prior - state.log_prior) - start_change)
+    log_ratio = excess_change * beta  # a redraw leaves the start density as it is; a walk must answer for it
+    accept = log(uniform(chains.stream)) < (log_ratio if move.kind == REDRAW else log_ratio + start_change)
+    _settle(chains, move, span, accept, peak)
+    return _State(where(accept, new_likelihood, state.log_likelihood), where(accept, new_prior, state.log_prior))
 
 
 @helper
 def _add_block(chains: Chains, c: int, block: int, source: np.ndarray, target: np.ndarray) -> None:
     add_density(load(chains.peaks, (c, block)), chains.penalties[c, block], source, target)
-
-
-@helper
-def _start_from(model: Model, chains: Chains, theta: np.ndarray) -> Any:
-    """Fill the chains' peaks, penalties and class densities for ``theta``; return its log likelihood."""
-    for c in range(len(theta)):
-        mask_rows(model.known, c, chains.classes[c])
-        for block in range(len(model.x)):
-            noise = noise_terms(model, theta, c, block)
-            store(chains.peaks, (c, block), noise[0])
-            for first in range(0, len(model.known), CHUNK):
-                penalties(model, theta, c, block, noise, first, chains.penalties[c, block, first : first + CHUNK])
-            _add_block(chains, c, block, chains.classes[c], chains.classes[c])
-    return mix_classes(chains.classes, theta)
 
 
 @helper
@@ -150,51 +170,28 @@ def _fill(rows: np.ndarray, value: float) -> None:
 
 
 @helper
-def _update_block(model: Model, prior: PriorTerms, reference: Reference, chains: Chains, plan: Any, state: Any) -> Any:
-    """Make a few moves on one block. ``state`` and the result are (log likelihood, log prior)."""
-    c, block, kinds, beta, anchored, base = plan
-    theta, saved, z, current = chains.theta, chains.saved[0], chains.saved[1], chains.penalties[c, block]
-    span, n_rows = block_span(model, c, block), model.x.shape[1]
-    log_like, log_density = state
-    for kind in kinds:  # a LINE move reads the prior's terms, so it can only come first
-        if kind == _NONE:
-            break
-        for slot in range(span[0], span[1]):
-            store(saved, slot, load(theta, (c, slot)))
-        old_start = whiten(reference, c, span, theta[c], z) if anchored else log_density
-        if kind == REDRAW:  # preconditioned Crank-Nicolson: reversible with respect to the reference
-            angle = min(chains.steps[0, c, block, kind], 1.0)
-            for k in range(span[1] - span[0]):
-                store(z, k, load(z, k) * np.sqrt(1 - angle**2) + normal(chains.stream) * angle)
-            colour(reference, c, span, z, theta[c])
-        else:
-            _walk(model, prior, chains, (c, block, kind), n_rows * (1.0 if anchored else beta))
-        class_terms(model, prior, theta, c, chains.terms[c])
-        new_density, log_sum = combine_terms(prior, theta, chains.terms)
-        bits, peak = _block_bits(model, chains, (c, block, kind))
-        new_like = (base + bits) * LN2 - widen(log_sum) * n_rows
-        start_change = (whiten(reference, c, span, theta[c], z) if anchored else new_density) - old_start
-        log_ratio = (single(new_like - log_like) + ((new_density - log_density) - start_change)) * beta
-        accept = log(uniform(chains.stream)) < (log_ratio if kind == REDRAW else log_ratio + start_change)
-        for slot in range(span[0], span[1]):
-            store(theta, (c, slot), where(accept, load(theta, (c, slot)), load(saved, slot)))
-        store(chains.peaks, (c, block), where(accept, peak, load(chains.peaks, (c, block))))
-        taken = where(accept, 1, 0)
-        for n in range(n_rows):  # `where` would become a masked store, which is slow on AMD
-            store(current, n, load(chains.trial, n) * taken + load(current, n) * (1 - taken))
-        log_like, log_density = where(accept, new_like, log_like), where(accept, new_density, log_density)
-        chains.steps[1, c, block, kind] += total(where(accept, 1, 0)) / WIDTH - _ACCEPTANCE
-        chains.steps[2, c, block, kind] += 1
-    class_terms(model, prior, theta, c, chains.terms[c])
-    return log_like, log_density
+def _update_class(path: Path, chains: Chains, c: int, rest: np.ndarray, plan: _Pass, state: _State) -> _State:
+    """Move each block of class c. ``rest`` (N, 16) is log2 of the other classes' weighted densities, summed."""
+    head, tails = chains.classes[c], chains.partial  # the blocks before the one in turn, and those after each block
+    d = len(tails)
+    mask_rows(path.likelihood.known, c, head)
+    _fill(tails[d - 1], 0)
+    for block in range(d - 1, 0, -1):
+        _add_block(chains, c, block, tails[block], tails[block - 1])
+    for block in range(d):
+        other_bits = _set_gaps(rest, head, tails[block])
+        for kind in plan.kinds:
+            if kind != _NO_MOVE:
+                state = _try_move(path, chains, Move(c, block, kind), plan.beta, other_bits, state)
+        path.prior.update_class(path.likelihood, chains.theta, c, chains.prior_terms)  # a move may have been undone
+        _add_block(chains, c, block, head, head)
+    return state
 
 
 @helper
-def _sweep(model: Model, prior: PriorTerms, reference: Reference, chains: Chains, plan: Any, state: Any) -> Any:
-    """Update every block once."""
-    kinds, beta, anchored = plan
-    classes, partial, before = chains.classes, chains.partial, chains.visited
-    n_classes, d = len(classes), len(model.x)
+def _make_pass(path: Path, chains: Chains, plan: _Pass, state: _State) -> _State:
+    classes, before = chains.classes, chains.visited
+    n_classes = len(classes)
     _fill(before, NEVER)
     for c in range(n_classes - 2, 0, -1):  # until its turn, a class's place holds its sum with the later classes
         add_logs(classes[c], classes[c + 1], classes[c])
@@ -207,56 +204,59 @@ def _sweep(model: Model, prior: PriorTerms, reference: Reference, chains: Chains
         rest = classes[c + 1] if c + 1 < n_classes else before
         if 0 < c < n_classes - 1:
             add_logs(before, rest, rest)
-        mask_rows(model.known, c, classes[c])  # from here, the blocks already visited
-        _fill(partial[d - 1], 0)
-        for block in range(d - 1, 0, -1):
-            _add_block(chains, c, block, partial[block], partial[block - 1])
-        for block in range(d):
-            base = _set_gaps(rest, classes[c], partial[block])
-            state = _update_block(model, prior, reference, chains, (c, block, kinds, beta, anchored, base), state)
-            _add_block(chains, c, block, classes[c], classes[c])
+        state = _update_class(path, chains, c, rest, plan, state)
     return state
 
 
-@kernel
-def run_chains(model: Model, prior: PriorTerms, reference: Reference, chains: Chains, plan: Any, out: Any) -> None:
-    """Make G sweeps, then tune the step sizes. ``plan`` is (beta, anchored, tune after every sweep as well).
-
-    ``out`` is (draws (G, K, W, 16), excess (G, 16)): each sweep's state, and its log of posterior over start density.
-    With a negative beta nothing moves: the excess is computed for the draws given.
-    """
-    beta, anchored, eager = plan
-    draws, excess = out
-    theta = chains.theta
-    state = (widen(0), single(0))
-    for g in range(len(draws)):
-        if g == 0 or beta < 0:
-            current = draws[g] if beta < 0 else theta
-            state = _start_from(model, chains, current), log_prior(model, prior, current, chains.terms)[0]
-        if beta >= 0:
-            kinds = (g % 3, REDRAW, _NONE) if anchored else (LINE, SCALE, SHAPE if model.departure else _NONE)
-            state = _sweep(model, prior, reference, chains, (kinds, beta, anchored), state)
-            for c in range(len(theta)):
-                for slot in range(theta.shape[1]):
-                    store(draws, (g, c, slot), load(theta, (c, slot)))
-            if eager or g == len(draws) - 1:
-                _tune(chains.steps)
-        log_excess = state[0]
-        if anchored or eager:
-            log_excess += state[1]
-        if anchored:
-            for c in range(len(theta)):
-                log_excess -= log_reference(model, reference, c, draws[g, c], chains.saved[1])
-        store(excess, g, maximum(log_excess, NEVER))
+@helper
+def _tune(tuning: Tuning) -> None:
+    sizes, surplus, tries = tuning
+    for c in range(sizes.shape[0]):
+        for block in range(sizes.shape[1]):
+            for kind in range(sizes.shape[2]):
+                at = c, block, kind
+                factor = np.exp(_TUNING_GAIN * surplus[at] / max(tries[at], 1))
+                sizes[at] = min(sizes[at] * factor, _LONGEST_REDRAW if kind == REDRAW else _LONGEST_WALK)
+                surplus[at] = tries[at] = 0
 
 
 @helper
-def _tune(steps: np.ndarray) -> None:
-    for c in range(steps.shape[1]):
-        for block in range(steps.shape[2]):
-            for kind in range(4):
-                size, surplus, tries = steps[:, c, block, kind]
-                steps[0, c, block, kind] = min(
-                    size * np.exp(2 * surplus / max(tries, 1)), 1.5 if kind == REDRAW else 50.0
-                )
-                steps[1, c, block, kind] = steps[2, c, block, kind] = 0
+def _excess(path: Path, chains: Chains, theta: np.ndarray, state: _State) -> Any:
+    excess = state.log_likelihood
+    if path.anchored:
+        excess += state.log_prior
+        for c in range(len(theta)):
+            excess -= log_reference(path.likelihood.start, path.reference, c, theta[c], chains.whitened)
+    return excess
+
+
+@kernel
+def evaluate(path: Path, chains: Chains, trace: Trace) -> None:
+    """Fill ``trace.excess`` for the draws that are there. The chains only lend their room."""
+    for g in range(len(trace.draws)):
+        state = _start_from(path, chains, trace.draws[g])
+        store(trace.excess, g, maximum(_excess(path, chains, trace.draws[g], state), NEVER))
+
+
+@kernel
+def run_chains(path: Path, chains: Chains, beta: float, warming_up: bool, trace: Trace) -> None:
+    """Make as many passes as ``trace`` has room for, record each, and then tune the step sizes.
+
+    When ``warming_up``, the sizes are tuned after every pass, and what is recorded in place of the excess is the
+    height ln (prior * likelihood), by which chains can be ranked.
+    """
+    theta = chains.theta
+    state = _start_from(path, chains, theta)
+    for g in range(len(trace.draws)):
+        if path.anchored:  # redraws do most of the work, so the walks take turns
+            kinds = g % _WALKS, REDRAW, _NO_MOVE
+        else:
+            kinds = LOCATION, SCALE, _NO_MOVE if path.likelihood.is_gaussian() else SHAPE
+        state = _make_pass(path, chains, _Pass(beta, kinds), state)
+        for c in range(len(theta)):
+            for slot in range(theta.shape[1]):
+                store(trace.draws, (g, c, slot), load(theta, (c, slot)))
+        if warming_up or g == len(trace.draws) - 1:
+            _tune(chains.tuning)
+        value = state.log_likelihood + state.log_prior if warming_up else _excess(path, chains, theta, state)
+        store(trace.excess, g, maximum(value, NEVER))

@@ -1,18 +1,33 @@
-"""The block Gaussian that annealing starts from, and each particle's share under label switching."""
+"""The block Gaussian that annealing starts from, and each particle's share under label switching.
 
-from typing import Any
+``start`` (K, d + 1) says where the blocks begin; see interfaces.py.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastmix.kernels.compile import helper, kernel
-from fastmix.kernels.layout import Model, Reference
 from fastmix.kernels.simd.lanes import WIDTH, load, single, store
 from fastmix.kernels.simd.maths import HALF_LN_2PI, NEVER, log_add, normal
 
 
+class Reference(NamedTuple):
+    """An independent Gaussian for each block."""
+
+    mean: np.ndarray  # (K, W)
+    factor: np.ndarray  # (K, W, B): each slot's row of its block's lower Cholesky factor
+
+
+def new_reference(start: np.ndarray) -> Reference:
+    """Zeros, for `fit_reference` to fill."""
+    shape, longest_block = (len(start), int(start.max())), 1 + int(np.diff(start).max())
+    return Reference(np.zeros(shape), np.zeros((*shape, longest_block)))
+
+
 @helper
-def block_span(model: Model, c: int, block: int) -> tuple[Any, Any]:
-    return (model.start[c, block] if block else np.int64(0)), model.start[c, block + 1]
+def block_span(start: np.ndarray, c: int, block: int) -> tuple[Any, Any]:
+    return (start[c, block] if block else np.int64(0)), start[c, block + 1]
 
 
 @helper
@@ -42,11 +57,11 @@ def colour(reference: Reference, c: int, span: tuple[int, int], z: np.ndarray, r
 
 
 @helper
-def log_reference(model: Model, reference: Reference, c: int, row: np.ndarray, z: np.ndarray) -> Any:
+def log_reference(start: np.ndarray, reference: Reference, c: int, row: np.ndarray, z: np.ndarray) -> Any:
     """The log density of one class's parameters under class c's Gaussians."""
     result = single(0)
-    for block in range(len(model.x)):
-        low, high = block_span(model, c, block)
+    for block in range(start.shape[1] - 1):
+        low, high = block_span(start, c, block)
         volume = 1.0
         for slot in range(low, high):
             volume *= reference.factor[c, slot, slot - low]
@@ -55,13 +70,13 @@ def log_reference(model: Model, reference: Reference, c: int, row: np.ndarray, z
 
 
 @kernel
-def fit_reference(model: Model, draws: np.ndarray, inflation: float, reference: Reference) -> None:
+def fit_reference(start: np.ndarray, draws: np.ndarray, inflation: float, reference: Reference) -> None:
     """Set each block's Gaussian to the mean and the inflated covariance of ``draws`` (G, K, W, 16)."""
     count = len(draws) * WIDTH
     for c in range(draws.shape[1]):
         mean, factor = reference.mean[c], reference.factor[c]
-        for block in range(len(model.x)):
-            low, high = block_span(model, c, block)
+        for block in range(start.shape[1] - 1):
+            low, high = block_span(start, c, block)
             for a in range(low, high):
                 moment = 0.0
                 for g in range(len(draws)):
@@ -82,7 +97,7 @@ def fit_reference(model: Model, draws: np.ndarray, inflation: float, reference: 
 
 @kernel
 def label_shares(
-    model: Model, reference: Reference, kinds: np.ndarray, draws: np.ndarray, room: np.ndarray, out: np.ndarray
+    start: np.ndarray, reference: Reference, kinds: np.ndarray, draws: np.ndarray, room: np.ndarray, out: np.ndarray
 ) -> None:
     """For ``draws`` (G, K, W, 16), fill ``out`` (2, G, 16) with two logs; ``room`` is (2, max(K, W), 16).
 
@@ -100,7 +115,7 @@ def label_shares(
             fit, choices = single(NEVER), single(NEVER)
             for c in range(n_classes):
                 if kinds[c] == kinds[j]:
-                    density = log_reference(model, reference, j, draws[g, c], z)
+                    density = log_reference(start, reference, j, draws[g, c], z)
                     # Dividing by the claims of the later classes makes the choice among duplicates an even one.
                     claims = log_add(density, load(room, (0, c)))
                     store(room, (0, c), claims)
@@ -116,12 +131,14 @@ def label_shares(
 
 
 @kernel
-def draw_reference(model: Model, reference: Reference, stream: np.ndarray, z: np.ndarray, draws: np.ndarray) -> None:
+def draw_reference(
+    start: np.ndarray, reference: Reference, stream: np.ndarray, z: np.ndarray, draws: np.ndarray
+) -> None:
     """Fill ``draws`` (G, K, W, 16); ``z`` is (W, 16) of room."""
     for g in range(len(draws)):
         for c in range(draws.shape[1]):
-            for block in range(len(model.x)):
-                low, high = block_span(model, c, block)
+            for block in range(start.shape[1] - 1):
+                low, high = block_span(start, c, block)
                 for k in range(high - low):
                     store(z, k, normal(stream))
                 colour(reference, c, (low, high), z, draws[g, c])

@@ -22,7 +22,7 @@ _FAMILIES: dict[str, _Draw] = {
     "gamma": lambda rng, n: (rng.gamma(4, 1, n) - 4) / 2,
     "lognormal": lambda rng, n: (rng.lognormal(0, 0.5, n) - np.exp(0.125)) / np.sqrt(np.exp(0.5) - np.exp(0.25)),
 }
-NOISES = {
+NOISE_MIXES = {
     "paper": ("laplace", "uniform", "t5"),
     "skewed": ("exponential", "gamma", "lognormal"),
     **{name: (name,) for name in _FAMILIES},
@@ -39,7 +39,7 @@ class Simulation:
     n_variables: int = 2
     n_edges: int | None = None  # by default as many as variables, or all that fit
     spread: float = 3.0  # standard deviation of the class means
-    noise: str = "paper"  # a key of NOISES; each class and variable draws one of its families
+    noise: str = "paper"  # a key of NOISE_MIXES; each class and variable draws one of its families
     min_effect: float = 0.5  # |coefficient| is uniform on [min_effect, max_effect], with a random sign
     max_effect: float = 1.5
     size_ratio: float = 1.0  # largest class over smallest
@@ -55,7 +55,7 @@ class Simulation:
         check_count("n_rows", self.n_rows, self.n_classes, MAX_CELLS // self.n_variables)
         if self.n_edges is not None:
             check_count("n_edges", self.n_edges, 0, self.n_variables * (self.n_variables - 1) // 2)
-        check_choice("noise", self.noise, NOISES)
+        check_choice("noise", self.noise, NOISE_MIXES)
         for name in ("max_effect", "size_ratio", "noise_ratio"):
             check_positive(name, getattr(self, name))
         for name in ("spread", "min_effect", "curvature", "confounding"):
@@ -96,7 +96,7 @@ class Simulation:
 
     def _class_rows(self, coefficients: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
         def noise() -> np.ndarray:
-            return _FAMILIES[rng.choice(NOISES[self.noise])](rng, n) * rng.choice([-1, 1])
+            return _FAMILIES[rng.choice(NOISE_MIXES[self.noise])](rng, n) * rng.choice([-1, 1])
 
         hidden = self.confounding * noise()
         rows = np.zeros((n, self.n_variables))

@@ -69,7 +69,7 @@ def classes_chart(findings: Findings, pair: tuple[int, int], max_points: int) ->
     marks = [_class_points(findings, c, values[rows, x], values[rows, y]) for c, rows in enumerate(shown)]
     for c in range(len(findings.classes)):
         if len(members := values[findings.labels == c]) > 1:
-            marks.append(_class_line(findings, c, members, pair))
+            marks.append(Mark("line", *findings.mixture.trend(c, members, pair), _colour(c)))
     if len(findings.classes) > 1:
         ends = np.array([values[:, x].min(), values[:, x].max()])
         heights = values[:, y].mean() + findings.pooled_slope(x, y) * (ends - values[:, x].mean())
@@ -82,7 +82,7 @@ def residuals_chart(findings: Findings, pair: tuple[int, int], max_points: int) 
     (x, y), values, mixture = pair, findings.values, findings.mixture
     shown, note = _shown_rows(findings, max_points)
     marks = [
-        _class_points(findings, c, values[rows, x], mixture.residuals(values[rows], c)[:, y] / mixture.scales[c, y])
+        _class_points(findings, c, values[rows, x], mixture.standard_residuals(values[rows], c)[:, y])
         for c, rows in enumerate(shown)
     ]
     marks.append(Mark("dashes", np.array([values[:, x].min(), values[:, x].max()]), np.zeros(2), _INK))
@@ -164,19 +164,6 @@ def _sample(n: int, size: int) -> np.ndarray:
 
 def _class_points(findings: Findings, c: int, x: np.ndarray, y: np.ndarray) -> Mark:
     return Mark("points", x, y, _colour(c), findings.class_name(c) if len(findings.classes) <= _LEGEND_CLASSES else "")
-
-
-def _class_line(findings: Findings, c: int, members: np.ndarray, pair: tuple[int, int]) -> Mark:
-    """The regression of the pair's effect on its cause that the class's model implies: of two variables, the slope."""
-    mixture = findings.mixture
-    mixing = np.linalg.inv(np.eye(members.shape[1]) - mixture.coefficients[c]) * mixture.scales[c]
-    x, y = pair
-    backward = abs(mixing[x, y]) > 1e-9 * mixture.scales[c, x]
-    cause, effect = (y, x) if backward else (x, y)
-    slope = mixing[effect] @ mixing[cause] / (mixing[cause] @ mixing[cause])
-    ends = np.array([members[:, cause].min(), members[:, cause].max()])
-    line = {cause: ends, effect: mixture.means[c, effect] + slope * (ends - mixture.means[c, cause])}
-    return Mark("line", line[x], line[y], _colour(c))
 
 
 CHARTS = {

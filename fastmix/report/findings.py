@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fastmix.errors import InputError
-from fastmix.model.mixture import Mixture
+from fastmix.model.mechanisms import read_mixture
+from fastmix.model.mixture import FittedMixture
 from fastmix.results.tables import RESULT_TABLES
 
 Record = dict[str, Any]
@@ -33,9 +34,8 @@ class Findings:
     edges: list[Record]
 
     @cached_property
-    def mixture(self) -> Mixture:
-        parameters = ("mixture_weight", "means", "coefficients", "scales", "shapes", "skews")
-        return Mixture(*(np.array([row[name] for row in self.classes], dtype=float) for name in parameters))
+    def mixture(self) -> FittedMixture:
+        return read_mixture(self.classes)
 
     def class_name(self, c: int) -> str:
         return f"class {c}" + (f" ({self.label_names[c]})" if c < len(self.label_names) else "")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fastmix.model.mixture import Mixture
+from fastmix.model.mixture import FittedMixture
 from fastmix.structure.graphs import Graph
 
 
@@ -35,7 +35,7 @@ class Classes:
     """The classes of the selected model, in the user's units: labelled classes first, then by falling weight."""
 
     graphs: tuple[Graph, ...]  # one a class
-    mixture: Mixture  # the point estimate
+    mixture: FittedMixture  # the point estimate
     weights: Interval  # (K,)
     coefficients: Interval  # (K, d, d)
     total_effects: Interval  # (K, d, d)

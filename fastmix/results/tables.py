@@ -71,7 +71,7 @@ SCHEMAS: dict[str, pa.Schema] = {
     "classes": _schema(
         _KEY | {"class_id": _INT, "graph": _TEXT} | dict.fromkeys(_limits("weight"), _REAL),
         n_members=_INT,
-        mixture_weight=_REAL,  # with the five columns below, the arguments of Mixture
+        mixture_weight=_REAL,  # with the five columns below, the fitted mixture
         means=_VECTOR,
         coefficients=_MATRIX,
         scales=_VECTOR,
@@ -261,14 +261,12 @@ def _interval(name: str, interval: Interval, index: Any = ...) -> dict[str, np.n
 
 def _classes(result: Result) -> dict[str, Any]:
     classes, k = result.classes, len(result.classes.graphs)
-    parameters = ("means", "coefficients", "scales", "shapes", "skews")
     return {
         "class_id": np.arange(k),
         "graph": [graph_text(graph, result.columns) for graph in classes.graphs],
         **_interval("weight", classes.weights),
         "n_members": np.bincount(classes.memberships.argmax(axis=1), minlength=k),
-        "mixture_weight": classes.mixture.weights,
-        **{name: getattr(classes.mixture, name).tolist() for name in parameters},
+        **classes.mixture.to_columns(),
     }
 
 

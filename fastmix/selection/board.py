@@ -17,7 +17,7 @@ FINALISTS = 8
 class Board:
     def __init__(self, candidates: Candidates, settings: Settings, n_rows: int, done: Values) -> None:
         self.candidates, self.settings, self.n_rows, self.done = candidates, settings, n_rows, done
-        self.skewed = settings.noise == "skewed"
+        self.mechanism = settings.resolved_mechanism  # of every model here; the race may first choose another
         self.scores: dict[Model, Score] = {}
         self.searches: dict[tuple[int, bool], dict] = {}  # by (class count, shared)
         self.beyond_cap = float("nan")  # the gain in log evidence from one class more than allowed, if tried
@@ -27,7 +27,7 @@ class Board:
     def score(self, models: Iterable[Model], kind: str, *arguments: float) -> None:
         # The largest go first, so that workers finish a wave together.
         keys = {
-            model: model_key(kind, model, self.skewed, *arguments)
+            model: model_key(kind, model, self.mechanism, *arguments)
             for model in sorted(set(models), key=lambda m: (-len(m), m))
         }
         for (model, key), value in zip(keys.items(), need(self.done, keys.values()), strict=True):
@@ -46,7 +46,7 @@ class Board:
     def screen(self, models: Iterable[Model]) -> bool:
         """Score those that have no score yet; say whether there were any."""
         new = [model for model in models if model not in self.scores and len(model) in self.candidates.counts]
-        self.score(new, "prior-mc" if self.settings.method == "prior-mc" else "screen")
+        self.score(new, "prior-mc" if self.settings.resolved_method.averages_prior_draws else "screen")
         return bool(new)
 
     def best(self, models: Iterable[Model]) -> Model:

@@ -12,7 +12,7 @@ not complete. It looks only at the steps it asks for, so its course does not dep
 """
 
 from fastmix.selection.board import Board
-from fastmix.selection.noise import looks_skewed
+from fastmix.selection.noise import choose_noise
 from fastmix.selection.posterior import Posterior
 from fastmix.selection.refining import refine
 from fastmix.selection.screening import explore
@@ -24,18 +24,19 @@ from fastmix.structure.candidates import Model
 def run_race(board: Board) -> Posterior:
     candidates, settings = board.candidates, board.settings
     if settings.chooses_noise:
-        board.skewed = looks_skewed(board)
-    everything = settings.exhaustive or settings.method == "prior-mc"
+        board.mechanism = choose_noise(board)
+    one_score_each = settings.resolved_method.averages_prior_draws
     if candidates.searched:
         board.screen(finalists(board, shared=True))
-    elif everything:
+    elif settings.exhaustive or one_score_each:
         board.screen((graph,) * k for k in candidates.counts for graph in candidates.graphs)
     else:
         explore(board)
     if not settings.shared_graph:
         explore_specific(board)
-    if settings.method != "prior-mc":
-        refine(board)
+    if one_score_each:
+        return Posterior(board.scores, candidates)
+    refine(board)
     posterior = Posterior(board.scores, candidates)
     _probe_cap(board, posterior.selected)
     return posterior
@@ -45,7 +46,7 @@ def _probe_cap(board: Board, selected: Model) -> None:
     """When the most classes allowed are selected, see whether one more would have been better still."""
     counts = board.candidates.counts
     free = len(counts) > 1 or (board.settings.max_classes == 1 and board.settings.n_classes is None)
-    if free and len(selected) == counts[-1] < board.n_rows and board.settings.method != "prior-mc":
+    if free and len(selected) == counts[-1] < board.n_rows:
         beyond = board.candidates.canonical(selected + selected[-1:])
-        (value,) = need(board.done, [model_key("screen", beyond, board.skewed)])
+        (value,) = need(board.done, [model_key("screen", beyond, board.mechanism)])
         board.beyond_cap = value["log_evidence"] - board.scores[selected].log_evidence

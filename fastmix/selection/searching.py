@@ -7,7 +7,7 @@ import numpy as np
 from fastmix.selection.board import FINALISTS, RIVAL, Board
 from fastmix.selection.posterior import Posterior
 from fastmix.selection.screening import gaussian_count
-from fastmix.selection.steps import as_model, need, step_key
+from fastmix.selection.steps import as_model, need, search_key
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import adjacency
 
@@ -20,7 +20,7 @@ def finalists(board: Board, *, shared: bool) -> list[Model]:
     centre = max(gaussian_count(board), counts[0])
     peaks: dict[int, float] = {}
     while wave := [k for k in counts if k not in peaks and (board.settings.exhaustive or abs(k - centre) <= 1)]:
-        values = need(board.done, (step_key("search", k, shared, board.skewed) for k in wave))
+        values = need(board.done, (search_key(k, board.mechanism, shared=shared) for k in wave))
         for k, value in zip(wave, values, strict=True):
             board.searches[k, shared], peaks[k] = dict(value), value["models"][0][1]
         centre = max(peaks, key=peaks.__getitem__)

@@ -12,10 +12,12 @@ from fastmix.common.parallel import Mapper
 from fastmix.inference.pooling import Pooled
 from fastmix.inference.sampler import Effort, Sampler
 from fastmix.inference.target import Target
-from fastmix.model.priors import UnitFreePrior
+from fastmix.model.mechanisms import MECHANISMS, Mechanism
 from fastmix.structure.candidates import Candidates, Model
 
 Values = Mapping[str, Mapping[str, Any]]  # finished steps by key
+
+_CODES = {mechanism: code for code, mechanism in MECHANISMS.items()}
 
 
 class Waiting(Exception):
@@ -37,8 +39,12 @@ def step_key(kind: str, *arguments: Any) -> str:
     return json.dumps([kind, *arguments], separators=(",", ":"))
 
 
-def model_key(kind: str, model: Model, skewed: bool, *arguments: Any) -> str:
-    return step_key(kind, len(model), model[:1] if len(set(model)) == 1 else model, skewed, *arguments)
+def model_key(kind: str, model: Model, mechanism: Mechanism, *arguments: Any) -> str:
+    return step_key(kind, len(model), model[:1] if len(set(model)) == 1 else model, _CODES[mechanism], *arguments)
+
+
+def search_key(n_classes: int, mechanism: Mechanism, *, shared: bool) -> str:
+    return step_key("search", n_classes, shared, _CODES[mechanism])
 
 
 def as_model(graphs: Any) -> Model:
@@ -59,9 +65,10 @@ class Steps:
         if kind == "gaussians":
             value = {"bic": self.sampler.gaussians(n_classes, 0).bic}
         elif kind == "search":
-            value = self._search(n_classes, *arguments)
+            shared, code = arguments
+            value = self._search(n_classes, shared, MECHANISMS[code])
         elif kind == "prior-mc":
-            value = dict(zip(("log_evidence", "se", "ess"), self.sampler.prior_mc(self.target(key)), strict=True))
+            value = self.sampler.prior_mc(self.target(key))._asdict()
         else:
             found = self.draws(key) if kind == "refine" else self._draws(key)
             value = {"log_evidence": found.log_evidence, "se": found.se, "own_se": found.own_se}
@@ -69,27 +76,27 @@ class Steps:
 
     def target(self, key: str) -> Target:
         """The model that a step is about."""
-        n_classes, graphs, skewed = json.loads(key)[1:4]
-        return self.sampler.target(as_model(graphs) * (n_classes // len(graphs)), skewed)
+        n_classes, graphs, code = json.loads(key)[1:4]
+        return self.sampler.target(as_model(graphs) * (n_classes // len(graphs)), MECHANISMS[code])
 
     def _draws(self, key: str) -> Pooled:
         """The posterior draws behind a model's step."""
         target, effort = self.target(key), json.loads(key)[4:]
         return self.sampler.refine(target, Effort(*effort), self.mapper) if effort else self.sampler.screen(target)
 
-    def _search(self, n_classes: int, shared: bool, skewed: bool) -> dict[str, Any]:
+    def _search(self, n_classes: int, shared: bool, mechanism: Mechanism) -> dict[str, Any]:
         from fastmix.structure.search import search
 
-        sample = self.sampler.sample
+        data = self.sampler.data
         proposal = search(
-            sample.clipped - sample.clipped.mean(axis=0),
+            data.clipped - data.clipped.mean(axis=0),
             self.sampler.gaussians(n_classes, 0).memberships,
             self.candidates.constraints,
             int(self.sampler.rng("search", n_classes, shared).integers(2**31)),
             shared=shared,
-            skewed=skewed,
-            labels=sample.known if sample.n_labels else None,
-            prior=self.sampler.prior if isinstance(self.sampler.prior, UnitFreePrior) else None,
+            mechanism=mechanism,
+            labels=data.known if data.n_labels else None,
+            prior=self.sampler.prior.for_search(),
         )
         return {
             "models": [[as_model(graphs), float(score)] for graphs, score in proposal.models],

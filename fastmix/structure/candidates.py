@@ -5,25 +5,23 @@ from collections.abc import Iterable, Mapping, Sequence
 from math import comb, exp, factorial, floor, log
 
 from fastmix.errors import InputError, check_positive
-from fastmix.model.priors import PaperPrior
-from fastmix.settings import ICA_METHODS, Settings
+from fastmix.settings import Settings
+from fastmix.structure.graph_prior import log_graph_prior
 from fastmix.structure.graphs import Graph, all_graphs, complete_graphs, graph_text, parse_graph, turn
 
 MAX_ENUMERATED = 4  # variables, for graphs="all"
 MAX_COMPLETE = 6  # variables, for graphs="complete"
 
-Model = tuple[Graph, ...]  # one graph a class
+Model = tuple[Graph, ...]  # one graph a class. With the data and the settings, this is all that a model is
 
 
 def class_counts(n_rows: int, settings: Settings, n_labels: int = 0) -> range:
     """The values of K to try: by default from 1, or the number of known classes, to 2 ln N."""
-    prior, fixed = settings.resolved_prior, settings.n_classes
-    if settings.method in ("bayes-lingam", "ica-lingam"):
-        fixed = 1
-    if isinstance(prior, PaperPrior) and prior.centres is not None:
-        if fixed not in (None, len(prior.centres)):
-            raise InputError(f"the prior has {len(prior.centres)} centres, so there cannot be {fixed} classes")
-        fixed = len(prior.centres)
+    fixed = 1 if settings.resolved_method.one_class else settings.n_classes
+    if (centres := settings.resolved_prior.given_centres()) is not None:
+        if fixed not in (None, len(centres)):
+            raise InputError(f"the prior has {len(centres)} centres, so there cannot be {fixed} classes")
+        fixed = len(centres)
     most = fixed or settings.max_classes or max(1, n_labels, floor(2 * log(n_rows)))
     if most < n_labels:
         raise InputError(f"the labels name {n_labels} classes, but at most {most} are allowed")
@@ -53,7 +51,7 @@ def _listed_graphs(columns: Sequence[str], settings: Settings) -> list[Graph]:
 
 def count_models(n_rows: int, n_variables: int, settings: Settings) -> int:
     """How many (graph, class count) pairs an analysis answers for; a search counts as ten graphs."""
-    if settings.method in ICA_METHODS:
+    if not settings.resolved_method.has_evidence:
         n_graphs = 1
     elif is_searched(n_variables, settings):
         n_graphs = 10
@@ -107,6 +105,9 @@ class Candidates:
                 check_positive(f"the prior weight of {graph_text(graph, columns)}", weight)
         return weights
 
+    def includes(self, graph: Graph) -> bool:
+        return self.constraints.allows(graph) if self.searched else graph in self._listed
+
     def sparser(self, graph: Graph) -> list[Graph]:
         """The candidates that are this graph less one edge."""
         return [less for i in range(len(graph)) if (less := graph[:i] + graph[i + 1 :]) in self._listed]
@@ -127,8 +128,6 @@ class Candidates:
 
     def _log_graph_prior(self, graph: Graph) -> float:
         if self.searched:
-            from fastmix.structure.search import log_graph_prior
-
             return log_graph_prior(graph, self.d)
         return log(self._weights.get(graph, 1)) - self._log_total
 

@@ -27,6 +27,7 @@ from fastmix.analysis import analyse, warm_up
 from fastmix.evidence import log_evidence
 from fastmix.inference.prior_mc import log_likelihood
 from fastmix.inference.sampler import Sampler
+from fastmix.model.mechanisms import LINEAR
 from fastmix.settings import Settings
 from fastmix.structure.candidates import class_counts
 
@@ -43,9 +44,9 @@ def seconds(function: Callable[..., object], *arguments: object, **options: obje
 def kernel() -> None:
     for n_rows in (512, 50):
         sampler = Sampler(simulate(n_rows, 4), Settings(), 0)
-        target = sampler.target([((0, 1),)] * 4, skewed=False)
+        target = sampler.target([((0, 1),)] * 4, LINEAR)
         particles = target.draw_prior(4096, sampler.rng())
-        rival = target.sample.x.astype(float), target.layout.unpack(particles)
+        rival = target.data.x.astype(float), target.layout.unpack(particles)
         np.testing.assert_allclose(np.median(log_likelihood(target, particles) / numpy_log_likelihood(*rival)), 1, 1e-5)
         rounds = [(seconds(log_likelihood, target, particles), seconds(numpy_log_likelihood, *rival)) for _ in range(9)]
         ours, theirs = np.min(rounds, axis=0) / (len(particles) * n_rows * 4 * 2) * 1e9

@@ -7,11 +7,11 @@ import numba
 import numpy as np
 from scipy.special import gammaincinv, gammaln, ndtri
 
-from fastmix.inference.parameters import Parameters
 from fastmix.kernels.simd.lanes import WIDTH, single, total
+from fastmix.model.mechanisms.linear.layout import LinearParameters
 
 
-def numpy_log_likelihood(x: np.ndarray, batch: Parameters) -> np.ndarray:
+def numpy_log_likelihood(x: np.ndarray, batch: LinearParameters) -> np.ndarray:
     """For the graph x0 -> x1, by broadcasting: in place, with constants hoisted, in blocks that fit the cache."""
     shapes = np.exp(batch.log_shapes)
     rates = np.exp((gammaln(3 / shapes) - gammaln(1 / shapes)) / 2 - batch.log_sds)

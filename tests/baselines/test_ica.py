@@ -6,8 +6,10 @@ from fastmix.baselines.ica import fit_ica
 from fastmix.baselines.ordering import effects
 from fastmix.baselines.unmixing import improve_unmixing
 from fastmix.errors import InputError
+from fastmix.kernels.weighted_rows import gather
+from fastmix.model.mechanisms.linear.regression import fit_families
+from fastmix.model.priors.unit_free_scoring import FamilyPrior
 from fastmix.model.simulation import Simulation
-from fastmix.structure.search.regression import FamilyPrior, fit_families, gather
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -12,7 +12,7 @@ import pytest
 
 from fastmix import InputError, MixtureLiNGAM, report, simulate
 from fastmix.cli import main
-from fastmix.model.simulation import NOISES, Simulation
+from fastmix.model.simulation import NOISE_MIXES, Simulation
 from fastmix.readers import ReadOptions, read_dataset
 
 JOB = """
@@ -111,7 +111,7 @@ def test_every_option_has_a_flag(run):
     for command, options in (("fit", ReadOptions), ("simulate", Simulation)):
         text = run(f"{command} --help")[1]
         assert all(f"--{field.name.replace('_', '-')}" in text for field in fields(options))
-    assert all(noise in text for noise in NOISES)
+    assert all(noise in text for noise in NOISE_MIXES)
 
 
 def test_report_of_a_sweep(run, tmp_path):

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from fastmix import FastmixWarning, InputError, PaperPrior, UnitFreePrior, log_evidence, simulate
 from fastmix.inference.sampler import Effort, Sampler
+from fastmix.model.mechanisms import LINEAR
 from fastmix.settings import Settings
 
 REFERENCE = Path(__file__).with_name("reference")
@@ -74,7 +75,7 @@ def test_class_specific_graphs_and_labels_agree_with_tempering():
     labels = np.where((data.truth.labels == 0) & (np.arange(90) < 20), 0, -1)
     graphs = (((0, 1),), ((1, 0),), ((1, 0),))
     samplers = [Sampler(naive.dataset_of(data.values, labels), Settings(method=m), 0) for m in ("auto", "smc")]
-    found = [sampler.refine(sampler.target(graphs, False), Effort(0.1, 1e9)) for sampler in samplers]
+    found = [sampler.refine(sampler.target(graphs, LINEAR), Effort(0.1, 1e9)) for sampler in samplers]
     assert found[0].log_evidence == pytest.approx(found[1].log_evidence, abs=0.8)
 
 

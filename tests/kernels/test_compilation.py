@@ -5,11 +5,14 @@ import platform
 import shutil
 import subprocess
 import sys
+from collections import namedtuple
 from pathlib import Path
 
+import numba
 import pytest
 
 import fastmix
+from fastmix.model.mechanisms.linear.likelihood import LinearLikelihood
 
 PROBE = "from fastmix.caller import f; print(f(), sum(f.stats.cache_hits.values()))"
 
@@ -44,6 +47,32 @@ def test_cache_is_used_until_a_callee_changes_or_it_is_damaged(copy):
     assert [run(PROBE, copy), run(PROBE, copy)] == [["2", "0"], ["2", "1"]]
 
 
+RECORD = """
+from typing import NamedTuple
+from fastmix.kernels.records import method, record
+@record
+class Record(NamedTuple):
+    base: int
+    @method
+    def answer(self):
+        return self.base + {}
+"""
+
+
+def test_cache_is_dropped_when_a_method_changes_that_the_kernel_does_not_import(copy):
+    caller = "from fastmix.kernels.compile import kernel\n@kernel\ndef f(record):\n    return record.answer()\n"
+    (copy / "fastmix" / "caller.py").write_text(caller)
+    probe = "from fastmix.record import Record; " + PROBE.replace("f()", "f(Record(10))")
+    for value in (1, 2):
+        (copy / "fastmix" / "record.py").write_text(RECORD.format(value))
+        assert [run(probe, copy), run(probe, copy)] == [[f"1{value}", "0"], [f"1{value}", "1"]]
+
+
+def test_a_methods_name_is_still_free_for_other_tuples_fields():
+    assert hasattr(LinearLikelihood, "walk")
+    assert numba.njit(lambda trip: trip.walk + 1)(namedtuple("Trip", "walk ride")(2, 0.5)) == 3
+
+
 def test_read_only_install_caches_in_the_home_folder_or_not_at_all(copy):
     (copy / "fastmix" / "__pycache__").touch()  # a file in the way stops even root from writing there
     for home, hits in ((copy / "home", "1"), (copy / "fastmix" / "__pycache__", "0")):
@@ -55,7 +84,7 @@ ON_ANOTHER_CPU = """
 import numpy as np
 from fastmix.kernels.likelihood import log_likelihoods as kernel
 from fastmix.inference.prior_mc import log_likelihood
-from test_densities import random_case, twin
+from cases import random_case, twin
 
 target, particles = random_case(5)
 np.testing.assert_allclose(log_likelihood(target, particles), twin(target, particles), rtol=1e-5)
@@ -68,6 +97,6 @@ print(sum("vfmadd" in line and "ymm" in line for line in lines), sum("zmm" in li
 @pytest.mark.parametrize(("cpu", "features"), [("haswell", "+avx2,+fma"), ("x86-64", "")])
 def test_kernel_is_vectorized_with_avx2_alone_and_right_without_it(cpu, features, tmp_path):
     options = {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
-    narrow, wide = map(int, run(ON_ANOTHER_CPU, Path(__file__).parent, **options))
+    narrow, wide = map(int, run(ON_ANOTHER_CPU, Path(__file__).parents[1], **options))
     assert wide == 0
     assert (narrow > 50) == (cpu == "haswell")

@@ -10,34 +10,34 @@ from sklearn.mixture import GaussianMixture
 
 from fastmix import simulate
 from fastmix.inference.gaussians import fit_gaussians, with_splits
-from fastmix.inference.prepared import Sample
-from fastmix.kernels.reference import draw_reference, fit_reference, label_shares
+from fastmix.inference.prepared import PreparedData
+from fastmix.kernels.reference import draw_reference, fit_reference, label_shares, new_reference
 from fastmix.kernels.simd.lanes import blank, from_lanes, to_lanes
 from fastmix.kernels.simd.maths import new_stream
 
 
 @pytest.mark.parametrize("d", [2, 5])
 def test_em_finds_what_scikit_learn_finds(d):
-    sample = Sample.of(simulate(1500, 3, n_variables=d, spread=6, noise="gaussian", size_ratio=3), standardize=True)
-    ours = fit_gaussians(sample, 3, np.random.default_rng(0))
-    theirs = GaussianMixture(3, n_init=3, tol=1e-6, random_state=0).fit(sample.clipped)
+    data = PreparedData.of(simulate(1500, 3, n_variables=d, spread=6, noise="gaussian", size_ratio=3), standardize=True)
+    ours = fit_gaussians(data, 3, np.random.default_rng(0))
+    theirs = GaussianMixture(3, n_init=3, tol=1e-6, random_state=0).fit(data.clipped)
     mine, other = np.argsort(ours.weights[0]), np.argsort(theirs.weights_)
     np.testing.assert_allclose(ours.means[0, mine], theirs.means_[other], atol=0.01)
     np.testing.assert_allclose(ours.covariances[0, mine], theirs.covariances_[other], atol=0.005)
-    assert np.abs(ours.memberships[:, mine] - theirs.predict_proba(sample.clipped)[:, other]).mean() < 0.005
-    assert ours.bic == pytest.approx(-theirs.bic(sample.clipped) / 2, abs=3)
+    assert np.abs(ours.memberships[:, mine] - theirs.predict_proba(data.clipped)[:, other]).mean() < 0.005
+    assert ours.bic == pytest.approx(-theirs.bic(data.clipped) / 2, abs=3)
 
 
 def test_splitting_one_class_finds_two_that_cross():
     rng = np.random.default_rng(0)
     cause, noise = rng.standard_normal((2, 600))
     values = np.column_stack([cause, np.repeat([-2, 2], 300) * cause + 0.5 * noise])
-    sample = Sample.of(naive.dataset_of(values), standardize=True)
-    plain = fit_gaussians(sample, 2, rng)
-    starts = with_splits(sample, plain, fit_gaussians(sample, 1, rng), rng)
+    data = PreparedData.of(naive.dataset_of(values), standardize=True)
+    plain = fit_gaussians(data, 2, rng)
+    starts = with_splits(data, plain, fit_gaussians(data, 1, rng), rng)
     np.testing.assert_array_equal(starts.means[0], plain.means[0])
     best = starts.covariances[8]
-    np.testing.assert_allclose(np.sort(best[:, 1, 0] / best[:, 0, 0]) * sample.sd[1] / sample.sd[0], [-2, 2], atol=0.15)
+    np.testing.assert_allclose(np.sort(best[:, 1, 0] / best[:, 0, 0]) * data.sd[1] / data.sd[0], [-2, 2], atol=0.15)
     assert (np.linalg.eigvalsh(starts.covariances) > 0).all()
 
 
@@ -45,8 +45,8 @@ def test_splitting_one_class_finds_two_that_cross():
 def fitted_reference():
     target, rng = naive.target_of(simulate(20).values, [((0, 1),)] * 3), np.random.default_rng(0)
     draws = rng.normal(size=(320, 3, 8)) @ (np.eye(8) + 0.3 * rng.normal(size=(8, 8))) + rng.normal(0, 0.3, (3, 8))
-    reference = target.new_reference()
-    fit_reference(target.model, to_lanes(draws), 1.0, reference)
+    reference = new_reference(target.layout.start)
+    fit_reference(target.layout.start, to_lanes(draws), 1.0, reference)
     return target, draws, reference
 
 
@@ -56,7 +56,7 @@ BLOCKS = slice(0, 4), slice(4, 8)
 def test_reference_has_the_moments_of_each_block(fitted_reference):
     target, draws, reference = fitted_reference
     fresh = blank(2000, 3, 8)
-    draw_reference(target.model, reference, new_stream(np.random.default_rng(0)), blank(8), fresh)
+    draw_reference(target.layout.start, reference, new_stream(np.random.default_rng(0)), blank(8), fresh)
     np.testing.assert_allclose(reference.mean, draws.mean(axis=0), atol=1e-6)
     for block in BLOCKS:
         covariance = np.cov(draws[:, 1, block].T, bias=True)
@@ -71,7 +71,7 @@ def test_shares_add_up_to_one_over_relabellings(fitted_reference, kinds):
     orders = [list(order) for order in permutations(range(3)) if (kinds[list(order)] == kinds).all()]
     out = np.zeros((len(orders), 2, 1, 16))
     for order, result in zip(orders, out, strict=True):
-        label_shares(target.model, reference, kinds, to_lanes(draws[:16, order]), room, result)
+        label_shares(target.layout.start, reference, kinds, to_lanes(draws[:16, order]), room, result)
     np.testing.assert_allclose(np.exp(out[:, 0]).sum(axis=0), 1, atol=1e-4)
 
     def density(j, c):

@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from fastmix.model.mixture import Mixture, noise_geometry
-from fastmix.structure.search.assignment import LinearClasses, Table
-from fastmix.structure.search.regression import ROUNDING, FamilyPrior, fit_families, gather
+from fastmix.kernels.weighted_rows import gather
+from fastmix.model.mechanisms.linear.fitted import LinearMixture
+from fastmix.model.mechanisms.linear.regression import LinearClasses, fit_families
+from fastmix.model.noise.density import noise_geometry
+from fastmix.model.noise.scoring import ROUNDING, standard_deviations
+from fastmix.model.priors.unit_free_scoring import FamilyPrior
+from fastmix.structure.search.table import Table
 
 
 def prior_for(skew_sd):
@@ -35,9 +39,9 @@ def naive_log_joint(theta, x, weights, prior):
 def test_a_family_has_the_mode_and_evidence_of_the_naive_posterior(shape, skew):
     rng = np.random.default_rng(0)
     slopes = np.array([[[0, 0, 0], [0.5, 0, 0], [0.8, -0.6, 0]]])
-    x = Mixture(np.ones(1), np.full((1, 3), 0.3), slopes, *(np.full((1, 3), v) for v in (0.7, shape, skew))).sample(
-        203, rng
-    )[0]
+    x = LinearMixture(
+        np.ones(1), np.full((1, 3), 0.3), slopes, *(np.full((1, 3), v) for v in (0.7, shape, skew))
+    ).sample(203, rng)[0]
     weights, prior = rng.uniform(0.5, 1, len(x)).astype(np.float32), prior_for(0.5 * (skew != 0))
     scores, noises, fitted = fit_families(gather(x.T.copy(), weights[None]), prior, np.array([[0, 2, 0b011]]))
 
@@ -78,13 +82,13 @@ def test_assignment_agrees_with_the_mixture_density(seed):
     size = 3, 4
     sds, shapes, skews = rng.uniform(0.5, 2, size), rng.uniform(1.2, 6, size), rng.normal(0, 0.4, size)
     slopes = np.tril(rng.normal(0, 0.5, (*size, 4)), -1)
-    mixture = Mixture(rng.dirichlet([5] * 3), rng.normal(0, 1, size), slopes, sds, shapes, skews)
+    mixture = LinearMixture(rng.dirichlet([5] * 3), rng.normal(0, 1, size), slopes, sds, shapes, skews)
     x = mixture.sample(101, rng)[0]
     widths, modes = noise_geometry(sds, shapes, skews)
     noises = np.stack([modes, np.log(widths * np.cosh(skews)), np.log(shapes), skews], axis=-1)
     classes = LinearClasses(np.log(mixture.weights), mixture.means, np.eye(4) - slopes, noises)
     shares, log_likelihood, entropy = Table(x, 3).assign(classes)
-    assert classes.noise_scales == pytest.approx(sds)
+    assert standard_deviations(noises) == pytest.approx(sds)
     assert pytest.approx(mixture.memberships(x), abs=3e-3) == shares.T
     assert log_likelihood == pytest.approx(mixture.log_density(x).sum(), abs=0.2)
     assert entropy == pytest.approx(special.entr(shares).sum(), abs=1e-3)

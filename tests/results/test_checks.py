@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
 
 from fastmix import MixtureLiNGAM, simulate
 from fastmix.results.checks.dependence import dependence
 from fastmix.results.checks.rows import ClassRows
-from fastmix.results.checks.shapes import shape_profile
 from fastmix.structure.graphs import all_graphs, covered_edges, equivalence_class, turn
 
 
@@ -29,21 +27,6 @@ def test_dependence_sees_a_heavy_tailed_hidden_cause():
     rng = np.random.default_rng(0)
     hidden, cause, noise = rng.laplace(size=(3, 5000))
     assert dependence(regressed(cause + hidden, noise + hidden)).p < 1e-6
-
-
-def test_shape_profile_is_the_likelihood_at_the_best_width():
-    noise = 1e3 * np.random.default_rng(0).laplace(size=300)
-    for position, shape in ((0, 2), (3, 1), (7, 8)):
-        best = optimize.minimize_scalar(
-            lambda width, shape=shape: -stats.gennorm.logpdf(noise, shape, noise.mean(), width).sum(), bounds=(10, 1e4)
-        )
-        assert shape_profile(noise)[position] == pytest.approx(-best.fun, abs=1e-3)
-
-
-def test_skewed_shape_profile_comes_near_the_true_density():
-    noise = stats.laplace_asymmetric.rvs(0.65, size=5000, random_state=0)  # its mode is at the 0.3 quantile
-    truth = stats.laplace_asymmetric.logpdf(noise, 0.65).sum()
-    assert shape_profile(noise, skewed=True).max() == pytest.approx(truth, abs=5)
 
 
 def test_covered_edges_are_those_that_turn_into_an_equivalent_graph():

@@ -4,35 +4,37 @@ from scipy.special import logsumexp, softmax
 from sklearn.metrics import adjusted_rand_score
 
 from fastmix.errors import InputError
+from fastmix.model.mechanisms import LINEAR, LINEAR_SKEWED
 from fastmix.model.simulation import Simulation
+from fastmix.structure.graph_prior import log_graph_prior
 from fastmix.structure.graphs import adjacency, all_graphs, causal_order
 from fastmix.structure.knowledge import resolve_knowledge
-from fastmix.structure.search import class_scores, log_graph_prior, search
+from fastmix.structure.search import class_scores, search
 
 
 def standardized(values):
     return (values - values.mean(axis=0)) / values.std(axis=0)
 
 
-def run(values, n_classes, knowledge=None, shared=True, skewed=False, labels=None):
+def run(values, n_classes, knowledge=None, shared=True, mechanism=LINEAR, labels=None):
     """A search whose given start knows nothing about the classes."""
     constraints = resolve_knowledge(knowledge, [f"x{i}" for i in range(values.shape[1])])
     start = np.random.default_rng(0).dirichlet(np.ones(n_classes), len(values))
-    return search(standardized(values), start, constraints, 0, shared=shared, skewed=skewed, labels=labels)
+    return search(standardized(values), start, constraints, 0, shared=shared, mechanism=mechanism, labels=labels)
 
 
 @pytest.mark.parametrize(
-    ("simulation", "skewed"),
+    ("simulation", "mechanism"),
     [
-        (Simulation(900, 3, 8, rescale=True), False),
-        (Simulation(600, 3, 6, spread=0.5, rescale=True), False),
-        (Simulation(600, 2, 5, noise="skewed"), True),
-        (Simulation(5100, 5, 8), False),
+        (Simulation(900, 3, 8, rescale=True), LINEAR),
+        (Simulation(600, 3, 6, spread=0.5, rescale=True), LINEAR),
+        (Simulation(600, 2, 5, noise="skewed"), LINEAR_SKEWED),
+        (Simulation(5100, 5, 8), LINEAR),
     ],
 )
-def test_the_true_graph_and_classes_are_found(simulation, skewed):
+def test_the_true_graph_and_classes_are_found(simulation, mechanism):
     data = simulation.draw(0)
-    found = run(data.values, simulation.n_classes, skewed=skewed)
+    found = run(data.values, simulation.n_classes, mechanism=mechanism)
     scores = [score for _, score in found.models]
     assert found.models[0][0] == (data.truth.graph,) * simulation.n_classes
     assert scores == sorted(scores, reverse=True) and len(dict(found.models)) == len(scores) > 1
@@ -79,7 +81,7 @@ def test_under_random_knowledge_the_search_finds_the_best_allowed_graph(seed):
     matrix[b, a], matrix[d, c], matrix[c, a] = 1, 0, rng.integers(2)
     knowledge = matrix if seed % 2 else {"required": [(a, b)], "forbidden": [(a, c)], "tiers": [c, d]}
     graphs = list(filter(resolve_knowledge(knowledge, data.columns).allows, all_graphs(4)))
-    scores = class_scores(standardized(data.values), np.ones((200, 1)), graphs, False)[0]
+    scores = class_scores(standardized(data.values), np.ones((200, 1)), graphs, LINEAR)[0]
     found = run(data.values, 1, knowledge)
     assert {model[0] for model, _ in found.models} <= set(graphs)
     assert scores[graphs.index(found.models[0][0][0])] > scores.max() - 1
@@ -89,7 +91,7 @@ def test_under_random_knowledge_the_search_finds_the_best_allowed_graph(seed):
 
 @pytest.mark.parametrize("shared", [True, False])
 def test_more_classes_and_variables_than_the_rows_can_support_give_finite_scores(shared):
-    found = run(Simulation(12, 1, 6).draw(0).values, 5, shared=shared, skewed=True)
+    found = run(Simulation(12, 1, 6).draw(0).values, 5, shared=shared, mechanism=LINEAR_SKEWED)
     assert np.isfinite([score for _, score in found.models]).all()
     assert found.memberships.sum(axis=1) == pytest.approx(1)
     assert all(len(causal_order(graph, 6)) == 6 for graphs, _ in found.models for graph in graphs)
@@ -99,7 +101,7 @@ def test_class_scores_pick_the_graph_of_each_class():
     first, second = (Simulation(400, 1, 3, n_edges=2, spread=0).draw(seed) for seed in (0, 2))
     assert first.truth.graph != second.truth.graph
     values, memberships = standardized(np.vstack([first.values, second.values])), np.eye(2).repeat(400, axis=0)
-    best = class_scores(values, memberships, all_graphs(3), False).argmax(axis=1)
+    best = class_scores(values, memberships, all_graphs(3), LINEAR).argmax(axis=1)
     assert [all_graphs(3)[i] for i in best] == [first.truth.graph, second.truth.graph]
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from fastmix.errors import InputError
-from fastmix.model.mixture import Mixture
+from fastmix.model.mechanisms.linear.fitted import LinearMixture
 from fastmix.results.result import Classes, Interval, ModelEvidence, Reason, Result
 from fastmix.structure.graphs import adjacency, all_graphs, graph_text
 
@@ -64,7 +64,7 @@ class Analysis:
         rng = np.random.default_rng(int(done[f"refine {self._best(done)}"]["score"] * 2**32))
         edges = adjacency(self.graphs[text], d)
         slopes, weights = rng.normal(size=(k, d, d)) * edges, rng.dirichlet(np.ones(k))
-        mixture = Mixture(weights, rng.normal(size=(k, d)), slopes, *rng.uniform(1, 2, (3, k, d)))
+        mixture = LinearMixture(weights, rng.normal(size=(k, d)), slopes, *rng.uniform(1, 2, (3, k, d)))
         intervals = [Interval(x, x - 1, x + 1) for x in (weights, slopes, 2 * slopes, slopes.mean(axis=0))]
         return Result(
             columns=columns,

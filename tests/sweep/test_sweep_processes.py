@@ -171,7 +171,7 @@ def test_a_dry_run_counts_and_estimates_and_writes_nothing(sweep):
 
 def test_the_soak_script_passes_a_short_soak(monkeypatch):
     monkeypatch.setenv("FAKE_PART_ROWS", "1000")
-    command = [sys.executable, ROOT / "jobs" / "soak.py", "--kills", "2", "--replicates", "3"]
+    command = [sys.executable, ROOT / "jobs" / "benchmarks" / "soak.py", "--kills", "2", "--replicates", "3"]
     soak = subprocess.run([*command, "--fastmix", shlex.join(FAKE_FASTMIX)], capture_output=True, text=True)
     assert soak.returncode == 0, soak.stderr
     assert "kills: 2" in soak.stdout

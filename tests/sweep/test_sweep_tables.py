@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from fastmix.mixture import Mixture
 from sweep_tools import HERE, ROOT, assert_same_rows, snapshot, table, write_data, write_job
 
 from fastmix import MixtureLiNGAM
-from fastmix.model.mixture import Mixture
 from fastmix.model.simulation import Simulation
 from fastmix.results.tables import RESULT_TABLES, SCHEMAS, build_table, result_rows, result_tables
 from fastmix.settings import Settings

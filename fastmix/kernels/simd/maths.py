@@ -113,6 +113,9 @@ def _unary(emit: Callable[[Any, Any], Any]) -> Any:
 
 absolute = _unary(_llvm("fabs"))
 sqrt = _unary(_llvm("sqrt"))
+# A product that is rounded before it is added to anything. Otherwise LLVM may fuse the two, and whether it does depends
+# on the code around them. The last bit then changes, and a chain soon takes another path from the same seed.
+rounded = _unary(_llvm("arithmetic.fence"))
 exp2 = _unary(lambda builder, x: _exp2(builder, _clamped(builder, x), _EXP))
 rough_exp2 = _unary(lambda builder, x: _exp2(builder, _clamped(builder, x), _EXP_ROUGH))
 rough_falloff = _unary(_falloff)  # 2^-|x|

@@ -13,13 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.model.mechanisms import LINEAR_SKEWED, Mechanism
 from fastmix.results.checks.rows import ClassRows
-from fastmix.results.checks.shapes import shape_profile
 from fastmix.results.result import Classes
 from fastmix.structure.graphs import Edge, Graph, covered_edges, parents, turn
 
 _FEWEST_ROWS = 80  # a cubic passes through a few small straight classes by chance
 _BEND = 7.0  # nats that the curve must gain on a straight line: p = 0.001 for its two parameters
+_BEND_PARAMETERS = 2
+_RIVAL = LINEAR_SKEWED  # the one class is this but for its bend, whatever noise the pieces have
 
 
 class Curve(NamedTuple):
@@ -47,6 +49,7 @@ def _curves(values: np.ndarray, graph: Graph) -> Iterator[tuple[float, Edge]]:
         return
     z = (values - values.mean(axis=0)) / sds
 
+    @cache
     def noise(effect: int, causes: tuple[int, ...], bent: int | None) -> np.ndarray:
         powers = [] if bent is None else [z[:, bent] ** 2, z[:, bent] ** 2 * z[:, bent]]
         design = np.column_stack([np.ones(len(z)), z[:, causes], *powers])
@@ -54,7 +57,7 @@ def _curves(values: np.ndarray, graph: Graph) -> Iterator[tuple[float, Edge]]:
 
     @cache
     def fit(effect: int, causes: tuple[int, ...], bent: int | None) -> float:
-        return float(shape_profile(noise(effect, causes, bent) * sds[effect], skewed=True).max())
+        return float(_RIVAL.noise.profile(noise(effect, causes, bent) * sds[effect]).max())
 
     options = [(graph, edge) for edge in graph] + [(turn(graph, edge), edge[::-1]) for edge in covered_edges(graph)]
     for option, (cause, effect) in options:
@@ -63,13 +66,14 @@ def _curves(values: np.ndarray, graph: Graph) -> Iterator[tuple[float, Edge]]:
             yield sum(fit(i, causes, cause if i == effect else None) for i, causes in families), (cause, effect)
 
 
-def best_curve(groups: list[ClassRows], classes: Classes, skewed: bool) -> Curve:
+def best_curve(groups: list[ClassRows], classes: Classes, mechanism: Mechanism) -> Curve:
     found = []
     for chain in _chains(groups, classes):
         values, graph = np.concatenate([group.values for group in chain]), chain[0].graph
         part = classes.mixture.take(np.array([group.label for group in chain]))
         pieces = replace(part, weights=part.weights / part.weights.sum()).log_density(values).sum()
         d = values.shape[1]
-        saved = len(chain) * (1 + (3 + skewed) * d + len(graph)) - 1 - (4 * d + len(graph) + 2)  # parameters
+        in_pieces = len(chain) * (1 + mechanism.count_parameters(graph, d)) - 1  # with their weights
+        saved = in_pieces - (_RIVAL.count_parameters(graph, d) + _BEND_PARAMETERS)
         found += [Curve(float(value - pieces + saved / 2), edge, len(chain)) for value, edge in _curves(values, graph)]
     return max(found, default=Curve(np.nan, None, 0))

@@ -1,6 +1,5 @@
 """Graph search for more variables than can be enumerated. docs/search.md describes the method."""
 
-from fastmix.structure.search.dags import log_graph_prior
 from fastmix.structure.search.proposal import Proposal, class_scores, search
 
-__all__ = ["Proposal", "class_scores", "log_graph_prior", "search"]
+__all__ = ["Proposal", "class_scores", "search"]

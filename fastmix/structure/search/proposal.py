@@ -8,16 +8,16 @@ import numpy as np
 from fastmix.common.logweights import normalize
 from fastmix.dataset import MAX_VARIABLES
 from fastmix.errors import check_count
+from fastmix.model.mechanisms import Mechanism
 from fastmix.model.priors import UnitFreePrior
 from fastmix.structure.graphs import Graph
 from fastmix.structure.knowledge import Constraints
-from fastmix.structure.search.assignment import Table
 from fastmix.structure.search.dags import Dag, from_graph, to_graph
 from fastmix.structure.search.exploring import Explorer
-from fastmix.structure.search.fitting import Fit, Model, first_scales
-from fastmix.structure.search.regression import fit_families
+from fastmix.structure.search.fitting import Fit, Problem, first_scales
 from fastmix.structure.search.restarts import fresh_shares
 from fastmix.structure.search.scores import Scores
+from fastmix.structure.search.table import Table
 
 _FINALISTS = 8
 _FRESH_STARTS = 3
@@ -46,7 +46,7 @@ def search(
     seed: int,
     *,
     shared: bool,
-    skewed: bool,
+    mechanism: Mechanism,
     labels: np.ndarray | None = None,
     prior: UnitFreePrior | None = None,
 ) -> Proposal:
@@ -56,50 +56,50 @@ def search(
     """
     d, k = values.shape[1], memberships.shape[1]
     check_count("the number of variables in a search", d, 2, MAX_VARIABLES)
-    model = Model(Table(values, k, labels), prior or UnitFreePrior(), skewed, shared)
-    return _Search(model, constraints, np.random.default_rng(seed)).run(model.table.shares(memberships))
+    problem = Problem(Table(values, k, labels), prior or UnitFreePrior(), mechanism, shared)
+    return _Search(problem, constraints, np.random.default_rng(seed)).run(problem.table.shares(memberships))
 
 
 def class_scores(
     values: np.ndarray,
     memberships: np.ndarray,
     graphs: Sequence[Graph],
-    skewed: bool,
+    mechanism: Mechanism,
     prior: UnitFreePrior | None = None,
 ) -> np.ndarray:
     """(K, len(graphs)) approximate log evidence of the rows of each class under each graph, with no graph prior."""
     d, k = values.shape[1], memberships.shape[1]
-    model = Model(Table(values, k), prior or UnitFreePrior(), skewed, shared=False)
-    rows = model.rows(model.table.shares(memberships))
+    problem = Problem(Table(values, k), prior or UnitFreePrior(), mechanism, shared=False)
+    rows = problem.rows(problem.table.shares(memberships))
     wanted = [(c, *family) for c in range(k) for graph in graphs for family in enumerate(from_graph(graph, d))]
     families, places = np.unique(np.array(wanted, np.int64), axis=0, return_inverse=True)
-    scores = fit_families(rows, model.family_prior(first_scales(rows)), families)[0]
+    scores = mechanism.score_families(rows, problem.family_prior(first_scales(rows)), families)
     return scores[places].reshape(k, len(graphs), d).sum(axis=2)
 
 
 class _Search:
     """A *group* is a set of classes with one graph: all of them, or each on its own."""
 
-    def __init__(self, model: Model, constraints: Constraints, rng: np.random.Generator) -> None:
-        self.model, self.constraints, self.rng = model, constraints, rng
-        self.d, self.k = len(model.table.columns), len(model.table.barred)
-        self.groups = [range(self.k)] if model.shared else [range(c, c + 1) for c in range(self.k)]
-        self.long = model.table.columns.size * self.k > _LONG
+    def __init__(self, problem: Problem, constraints: Constraints, rng: np.random.Generator) -> None:
+        self.problem, self.constraints, self.rng = problem, constraints, rng
+        self.d, self.k = len(problem.table.columns), len(problem.table.barred)
+        self.groups = [range(self.k)] if problem.shared else [range(c, c + 1) for c in range(self.k)]
+        self.long = problem.table.columns.size * self.k > _LONG
 
     def run(self, given: np.ndarray) -> Proposal:
         starts = [given]
-        if self.k > 1 and (self.model.table.labels < 0).any():
-            starts += fresh_shares(self.model.table, given, 1 if self.long else _FRESH_STARTS, self.rng)
+        if self.k > 1 and (self.problem.table.labels < 0).any():
+            starts += fresh_shares(self.problem.table, given, 1 if self.long else _FRESH_STARTS, self.rng)
         empty = ((0,) * self.d,) * self.k
-        fits = [Fit(empty, shares, first_scales(self.model.rows(shares))) for shares in starts]
+        fits = [Fit(empty, shares, first_scales(self.problem.rows(shares))) for shares in starts]
         fits = [self._alternate(fit, 1 if self.long else _ROUNDS) for fit in fits]
         best = max(fits, key=lambda fit: fit.score)
         # Other starts number the classes differently, which matters only if the classes' graphs differ.
-        pool = {fit.dags: fit for fit in sorted(fits if self.model.shared else [best], key=lambda fit: fit.score)}
+        pool = {fit.dags: fit for fit in sorted(fits if self.problem.shared else [best], key=lambda fit: fit.score)}
         for _ in range(2 if self.long else _ROUNDS):
             centre, rankings = best, self._rank(best, restarts=1 if self.long else 4, patience=5 * self.d)
             for dags in self._rivals(rankings):
-                fit = self.model.refit(dags, centre, _RIVAL_ITERATIONS)
+                fit = self.problem.refit(dags, centre, _RIVAL_ITERATIONS)
                 if dags not in pool or fit.score > pool[dags].score:
                     pool[dags] = fit
             best = max(pool.values(), key=lambda fit: fit.score)
@@ -114,7 +114,7 @@ class _Search:
             dags = self._leaders(self._rank(fit, restarts=0, patience=1))
             if dags == fit.dags and fit.score > -np.inf:
                 break
-            new = self.model.refit(dags, fit, _ITERATIONS)
+            new = self.problem.refit(dags, fit, _ITERATIONS)
             if new.score < fit.score + _GAIN:
                 break
             fit = new
@@ -122,9 +122,9 @@ class _Search:
 
     def _rank(self, fit: Fit, restarts: int, patience: int) -> list[Ranking]:
         """For each group, good graphs given the shares of ``fit``."""
-        rows, prior, rankings = self.model.rows(fit.shares), self.model.family_prior(fit.scales), []
+        rows, prior, rankings = self.problem.rows(fit.shares), self.problem.family_prior(fit.scales), []
         for group in self.groups:
-            explorer = Explorer(Scores(rows, prior, group), self.constraints)
+            explorer = Explorer(Scores(self.problem.mechanism, rows, prior, group), self.constraints)
             explorer.climb(fit.dags[group[0]], restarts, self.rng)
             explorer.walk(patience)
             rankings.append(explorer.graphs)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.cluster.vq import vq
 from scipy.special import gammaln
 
-from fastmix.structure.search.assignment import Table
+from fastmix.structure.search.table import Table
 
 _STARTS = 24
 _STAGES = ((12, 12), (12, 6), (20, 6))  # iterations, and how many starts go on after them

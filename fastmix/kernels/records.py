@@ -1,0 +1,54 @@
+"""Named tuples with compiled methods: how a kernel is handed a model.
+
+    @record
+    class Line(NamedTuple):
+        slope: float
+
+        @method
+        def at(self, x): ...
+
+A kernel calls ``line.at(x)``. Numba knows the tuple's class when it compiles the kernel, so the call is inlined and
+costs nothing. Each class gets its own copy of the kernel, compiled on first use. Records are made in Python.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+from numba import types
+from numba.extending import models, overload_method, register_model, typeof_impl
+
+from fastmix.kernels.compile import HELPER_OPTIONS
+
+_Class = TypeVar("_Class", bound=type)
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_method_names: set[str] = set()
+
+
+class RecordType(types.NamedTuple):
+    """A type of our own, because a method of all named tuples would hide other programs' fields of that name."""
+
+
+register_model(RecordType)(models.TupleModel)
+
+
+def record(cls: _Class) -> _Class:
+    @typeof_impl.register(cls)
+    def _type(value: tuple, context: Any) -> RecordType:
+        return RecordType([typeof_impl(field, context) for field in value], cls)
+
+    return cls
+
+
+def method(function: _Function) -> _Function:
+    """Like a `helper`. Methods of one name must have the same parameters, and no record a field of that name."""
+    name = function.__name__
+
+    @wraps(function)  # Numba reads the parameters from here
+    def choose(record_type: RecordType, *arguments: Any) -> Any:
+        return getattr(record_type.instance_class, name, None)
+
+    if name not in _method_names:
+        _method_names.add(name)
+        overload_method(RecordType, name, jit_options=dict(HELPER_OPTIONS), strict=False)(choose)
+    return function

@@ -1,0 +1,84 @@
+"""The weights of particles, and resampling by them. ``excess`` (G, 16) holds 16 chains' log weights at a step of 1."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastmix.kernels.compile import helper, kernel
+from fastmix.kernels.simd.lanes import WIDTH, load, single, store, total
+from fastmix.kernels.simd.maths import exp, uniform
+
+EFFECTIVE_SHARE = 0.5  # of the particles, after a step; longer steps would be fewer, but each would add more variance
+_LOWEST_LOG_STEP = -80.0  # draws from the prior can differ by 2^96 bits a row, and the first step must suit them
+_BISECTIONS = 12  # of the log of the step, which find it to 2%
+
+
+class Weighing(NamedTuple):
+    log_mean: float  # of the weights: the step's factor in the evidence
+    variance: float  # of that, from the spread of the chains' own means
+    share: float  # the effective share of the particles
+
+
+@helper
+def _fill_weights(excess: np.ndarray, top: float, step: float, weights: np.ndarray) -> tuple[Any, float]:
+    """Fill ``weights``; return each chain's mean weight, and the effective share of the particles."""
+    sums, squares = single(0), single(0)
+    for g in range(len(excess)):
+        weight = exp(single(load(excess, g) - top) * step)
+        store(weights, g, weight)
+        sums += weight
+        squares += weight * weight
+    return sums / len(excess), total(sums) ** 2 / (total(squares) * excess.size)
+
+
+@helper
+def _largest(values: np.ndarray) -> float:
+    top = values[0, 0]
+    for value in values.flat:
+        top = max(top, value)
+    return top
+
+
+@kernel
+def weigh(excess: np.ndarray, step: float, weights: np.ndarray) -> Weighing:
+    """Fill ``weights`` (G, 16) in proportion to exp(step * excess)."""
+    top = _largest(excess)
+    means, share = _fill_weights(excess, top, step, weights)
+    mean = total(means) / WIDTH
+    variance = total((means - mean) * (means - mean)) / (mean**2 * WIDTH * (WIDTH - 1))
+    return Weighing(step * top + np.log(mean), variance, np.float64(share))
+
+
+@kernel
+def longest_step(excess: np.ndarray, most: float, weights: np.ndarray) -> float:
+    """The longest step, up to ``most``, that keeps the effective share. ``weights`` is room."""
+    top = _largest(excess)
+    if _fill_weights(excess, top, most, weights)[1] >= EFFECTIVE_SHARE:
+        return most
+    low, high = _LOWEST_LOG_STEP, np.log(most)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        if _fill_weights(excess, top, np.exp(middle), weights)[1] >= EFFECTIVE_SHARE:
+            low = middle
+        else:
+            high = middle
+    return np.exp(low)
+
+
+@kernel
+def resample(draws: np.ndarray, weights: np.ndarray, stream: np.ndarray, out: np.ndarray) -> None:
+    """Systematic resampling, chain by chain, of ``draws`` (G, K, W, 16) into ``out`` (H, K, W, 16)."""
+    count, mass = len(out) * WIDTH, 0.0
+    for g in range(len(draws)):
+        for lane in range(WIDTH):
+            mass += weights[g, lane]
+    point, source, passed = total(uniform(stream)) % 1 * mass / count, 0, np.float64(weights[0, 0])
+    for target in range(count):
+        while passed < point and source < weights.size - 1:
+            source += 1
+            passed += weights[source % len(draws), source // len(draws)]
+        for c in range(draws.shape[1]):
+            for slot in range(draws.shape[2]):
+                value = draws[source % len(draws), c, slot, source // len(draws)]
+                out[target // WIDTH, c, slot, target % WIDTH] = value
+        point += mass / count

@@ -1,0 +1,64 @@
+"""The rows of each class with their shares as weights, arranged so that a lane is a row."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmix.kernels.compile import helper, kernel
+from fastmix.kernels.simd.lanes import WIDTH, load, total, widen
+
+
+class WeightedRows(NamedTuple):
+    """Each class's rows of nonzero weight, centred, in groups of 16. Class c has groups starts[c] to starts[c + 1]."""
+
+    x: np.ndarray  # (d, G, 16) float32
+    weights: np.ndarray  # (G, 16) float32, 0 for padding
+    starts: np.ndarray  # (K + 1,)
+    counts: np.ndarray  # (K,) sums of weights
+    means: np.ndarray  # (K, d)
+    scatter: np.ndarray  # (K, d, d) weighted sums of products of x
+
+
+class Family(NamedTuple):
+    """One variable with a set of parents, in one class."""
+
+    c: int
+    child: int
+    parents: np.ndarray
+
+
+@kernel
+def gather(columns: np.ndarray, shares: np.ndarray) -> WeightedRows:
+    """``columns`` is (d, N) and ``shares`` (K, N) holds each row's weight in each class."""
+    d, k = len(columns), len(shares)
+    members = np.empty(shares.shape, np.int32)
+    sizes, starts, counts = np.zeros(k, np.int64), np.zeros(k + 1, np.int64), np.zeros(k)
+    for c in range(k):
+        for n in range(shares.shape[1]):
+            members[c, sizes[c]] = n
+            sizes[c] += shares[c, n] > 0
+            counts[c] += shares[c, n]
+        starts[c + 1] = starts[c] - (-sizes[c] // WIDTH)
+    x, weights = np.zeros((d, starts[k], WIDTH), np.float32), np.zeros((starts[k], WIDTH), np.float32)
+    rows = WeightedRows(x, weights, starts, counts, np.zeros((k, d)), np.zeros((k, d, d)))
+    for c in range(k):
+        for i in range(d):
+            mean = 0.0
+            for n in range(sizes[c]):
+                mean += shares[c, members[c, n]] / counts[c] * columns[i, members[c, n]]
+            for n in range(sizes[c]):
+                weights[starts[c] + n // WIDTH, n % WIDTH] = shares[c, members[c, n]]
+                x[i, starts[c] + n // WIDTH, n % WIDTH] = columns[i, members[c, n]] - mean
+            rows.means[c, i] = mean
+            measure_scatter(rows, c, i, i + 1)
+    return rows
+
+
+@helper
+def measure_scatter(rows: WeightedRows, c: int, i: int, count: int) -> None:
+    """Fill in the scatter of variable i with each of the first ``count``."""
+    for j in range(count):
+        product = widen(0.0)
+        for group in range(rows.starts[c], rows.starts[c + 1]):
+            product += widen(load(rows.x, (i, group))) * load(rows.x, (j, group)) * load(rows.weights, group)
+        rows.scatter[c, i, j] = rows.scatter[c, j, i] = total(product)

@@ -1,0 +1,22 @@
+"""Mechanisms: how a variable depends on its parents. docs/architecture.md says how to add one."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fastmix.model.mechanisms.base import Mechanism
+from fastmix.model.mechanisms.linear import Linear
+from fastmix.model.mechanisms.linear.fitted import LinearMixture
+from fastmix.model.mixture import FittedMixture
+from fastmix.model.noise import SKEWED, SYMMETRIC
+
+__all__ = ["LINEAR", "LINEAR_SKEWED", "MECHANISMS", "Linear", "Mechanism", "read_mixture"]
+
+LINEAR, LINEAR_SKEWED = Linear(SYMMETRIC), Linear(SKEWED)
+
+# By the code that stands for each in a step's key. Sweeps save their steps under those keys, so a code never changes.
+MECHANISMS: dict[bool | str, Mechanism] = {False: LINEAR, True: LINEAR_SKEWED}
+
+
+def read_mixture(rows: Sequence[Mapping[str, Any]]) -> FittedMixture:
+    """The fitted mixture of one analysis, from its rows of the ``classes`` table."""
+    return LinearMixture.from_rows(rows)

@@ -1,0 +1,111 @@
+"""What the rest of the package asks of a mechanism."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from fastmix.model.mixture import FittedMixture
+from fastmix.model.noise import NoiseFamily
+from fastmix.model.priors import Prior
+from fastmix.model.priors.weights import WeightPrior
+from fastmix.structure.graphs import Graph
+
+if TYPE_CHECKING:
+    from fastmix.kernels.assignment import ScoredClasses
+    from fastmix.kernels.interfaces import Likelihood, PriorDensity
+    from fastmix.kernels.weighted_rows import WeightedRows
+    from fastmix.model.priors.unit_free_scoring import FamilyPrior
+
+
+@dataclass(frozen=True)
+class Mechanism(ABC):
+    """A family of densities for a variable given its parents."""
+
+    noise: NoiseFamily
+
+    # Whether Gaussian noise makes each class a Gaussian, which all Markov-equivalent graphs can describe.
+    has_gaussian_limit: ClassVar[bool]
+
+    @abstractmethod
+    def layout(self, graphs: Sequence[Graph], d: int) -> ParticleLayout:
+        """For the sampler: the parameters of the model that has these graphs, one a class."""
+
+    @abstractmethod
+    def score_families(self, rows: WeightedRows, prior: FamilyPrior, families: np.ndarray) -> np.ndarray:
+        """For the search: (F,) rough log evidences. ``families`` (F, 3) holds class, child and the parents as bits."""
+
+    @abstractmethod
+    def fit_classes(
+        self, rows: WeightedRows, prior: FamilyPrior, parents: Sequence[Sequence[int]], log_weights: np.ndarray
+    ) -> tuple[ScoredClasses, float]:
+        """For the search: EM's maximization step, and the families' total score. ``parents`` is (K, d) bits."""
+
+    @abstractmethod
+    def count_parameters(self, graph: Graph, d: int) -> int:
+        """For the checks: the free parameters of one class, less its weight."""
+
+
+class GaussianClasses(NamedTuple):
+    """n mixtures of Gaussians, in the kernels' units."""
+
+    log_weights: np.ndarray  # (n, K)
+    means: np.ndarray  # (n, K, d)
+    covariances: np.ndarray  # (n, K, d, d)
+
+
+class ParticleLayout(ABC):
+    """One model's parameters as the kernels' particles, (n, K, W); see kernels/interfaces.py.
+
+    *Parameters* are the same numbers by name: a `NamedTuple` of arrays (n, K, ...) that includes ``log_weights`` and
+    the classes' ``means``. Both are in the kernels' units, (values - origin) / unit.
+    """
+
+    start: np.ndarray  # (K, d + 1) the first slot of each block, not counting the weight, then the end of the last
+    prior_terms_shape: tuple[int, ...]  # the room that the prior density needs
+
+    @abstractmethod
+    def likelihood(self, x: np.ndarray, known: np.ndarray) -> Likelihood:
+        """For the data ``x`` (d, N) float32 and its ``known`` classes (N,)."""
+
+    @abstractmethod
+    def prior_density(self, prior: Prior, centres: np.ndarray, weights: WeightPrior) -> PriorDensity:
+        """``centres`` (K, d) are the prior means of the class means."""
+
+    @abstractmethod
+    def draw_prior(
+        self, prior: Prior, centres: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A particle from the prior for each row of ``log_weights`` (n, K)."""
+
+    @abstractmethod
+    def from_gaussians(self, gaussians: GaussianClasses) -> np.ndarray:
+        """Particles near these mixtures, for chains to start from."""
+
+    @abstractmethod
+    def unpack(self, particles: np.ndarray) -> Any:
+        """The parameters."""
+
+    @abstractmethod
+    def class_features(self, parameters: Any, pivot: int) -> tuple[np.ndarray, np.ndarray]:
+        """(n, K, F) numbers that tell the classes apart, and (F,) a rough scale for each, from draw ``pivot``."""
+
+    @abstractmethod
+    def slopes(self, parameters: Any, unit: np.ndarray) -> np.ndarray:
+        """(n, K, d, d) average slopes of the expected values, in the user's units."""
+
+    @abstractmethod
+    def point_estimate(
+        self, parameters: Any, weights: np.ndarray, origin: np.ndarray, unit: np.ndarray
+    ) -> FittedMixture:
+        """From draws whose classes have been matched, with these class ``weights`` (K,)."""
+
+    def carry_over(
+        self, particles: np.ndarray, source: ParticleLayout, prior: Prior, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The same Gaussian classes as particles of an equivalent graph's layout have, with fresh shapes and skews."""
+        raise TypeError("only a mechanism that has a Gaussian limit can carry particles from graph to graph")

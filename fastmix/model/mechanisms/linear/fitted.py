@@ -1,0 +1,46 @@
+"""A mixture of linear non-Gaussian models with fixed parameters. Users know it as `fastmix.mixture.Mixture`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastmix.model.mixture import FittedMixture
+from fastmix.model.noise.density import draw_noise, log_noise_density
+
+
+@dataclass(frozen=True, eq=False)
+class LinearMixture(FittedMixture):
+    """The noise's parameters follow the ``weights``, ``means`` and ``coefficients`` that every mixture has."""
+
+    scales: np.ndarray  # (K, d) standard deviations
+    shapes: np.ndarray  # (K, d): 1 is Laplace, 2 Gaussian, large is uniform
+    skews: np.ndarray  # (K, d): positive for a long right tail
+
+    def log_conditionals(self, values: np.ndarray, c: int) -> np.ndarray:
+        return log_noise_density(self.residuals(values, c), self.scales[c], self.shapes[c], self.skews[c])
+
+    def residuals(self, values: np.ndarray, c: int) -> np.ndarray:
+        centred = values - self.means[c]
+        return centred - centred @ self.coefficients[c].T
+
+    def standard_residuals(self, values: np.ndarray, c: int) -> np.ndarray:
+        return self.residuals(values, c) / self.scales[c]
+
+    def draw_rows(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        noise = draw_noise(self.scales[labels], self.shapes[labels], self.skews[labels], rng)
+        return self.means[labels] + np.einsum("nij,nj->ni", self._mixing()[labels], noise)
+
+    def trend(self, c: int, members: np.ndarray, pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        """The ends of the regression line of the pair's effect on its cause. Of two variables, it has their slope."""
+        loadings = self._mixing()[c] * self.scales[c]
+        x, y = pair
+        y_causes_x = abs(loadings[x, y]) > 1e-9 * self.scales[c, x]
+        cause, effect = (y, x) if y_causes_x else (x, y)
+        slope = loadings[effect] @ loadings[cause] / (loadings[cause] @ loadings[cause])
+        ends = np.array([members[:, cause].min(), members[:, cause].max()])
+        line = {cause: ends, effect: self.means[c, effect] + slope * (ends - self.means[c, cause])}
+        return line[x], line[y]
+
+    def _mixing(self) -> np.ndarray:
+        """(K, d, d): [c, i, j] is how much of j's noise reaches i."""
+        return np.linalg.inv(np.eye(self.means.shape[1]) - self.coefficients)

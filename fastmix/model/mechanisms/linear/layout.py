@@ -1,0 +1,156 @@
+"""The linear mechanism's parameters as particles. A block is
+
+    log noise sd, log noise shape, [skew,] intercept, one slope for each parent
+
+With intercepts in place of means, a change to a block changes the residuals of one variable and no other.
+"""
+
+from collections.abc import Sequence
+from math import log, pi
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmix.model.mechanisms.base import GaussianClasses, ParticleLayout
+from fastmix.model.mechanisms.linear.fitted import LinearMixture
+from fastmix.model.mechanisms.linear.likelihood import LinearLikelihood
+from fastmix.model.mechanisms.linear.prior_density import N_TERMS, LinearPriorDensity
+from fastmix.model.noise import NoiseFamily
+from fastmix.model.noise.density import LARGEST_SKEW, LOWEST_LOG_SHAPE
+from fastmix.model.priors import Prior
+from fastmix.model.priors.weights import WeightPrior
+from fastmix.structure.graphs import Graph, causal_order, parents
+
+
+class LinearParameters(NamedTuple):
+    log_weights: np.ndarray  # (n, K), unnormalized
+    means: np.ndarray  # (n, K, d)
+    coefficients: np.ndarray  # (n, K, d, d); entries that are not edges are ignored
+    log_sds: np.ndarray  # (n, K, d)
+    log_shapes: np.ndarray  # (n, K, d)
+    skews: np.ndarray  # (n, K, d); ignored for symmetric noise
+
+
+class LinearLayout(ParticleLayout):
+    def __init__(self, graphs: Sequence[Graph], d: int, noise: NoiseFamily) -> None:
+        k = len(graphs)
+        self.noise, self.prior_terms_shape = noise, (k, N_TERMS, d)
+        self.start = np.empty((k, d + 1), np.int64)
+        self.edges = np.zeros((k, d, d), bool)
+        self._width = 1 + d * (noise.n_parameters + 1) + max(map(len, graphs))
+        self._variable = np.empty((k, d), np.int64)  # of each block
+        self._first_slot = np.empty((k, d), np.int64)  # of each variable
+        self._parent = np.full((k, self._width), -1, np.int64)  # of the slope in each slot
+        child = np.zeros((k, self._width), np.int64)
+        for graph in dict.fromkeys(graphs):
+            rows = [c for c in range(k) if graphs[c] == graph]
+            slot = 1
+            for block, i in enumerate(causal_order(graph, d)):
+                self._variable[rows, block], self.start[rows, block], self._first_slot[rows, i] = i, slot, slot
+                slot += noise.n_parameters + 1
+                for j in parents(graph, i):
+                    self._parent[rows, slot], child[rows, slot], self.edges[rows, i, j] = j, i, True
+                    slot += 1
+            self.start[rows, d] = slot
+        self._classes = np.arange(k)[:, None]
+        classes, slots = np.nonzero(self._parent >= 0)
+        self._slope_slots = np.s_[:, classes, slots]
+        self._slope_entries = np.s_[:, classes, child[classes, slots], self._parent[classes, slots]]
+
+    def pack(self, parameters: LinearParameters) -> np.ndarray:
+        """The inverse of `unpack`."""
+        particles = np.zeros((*parameters.log_weights.shape, self._width))
+        particles[..., 0] = parameters.log_weights
+        pull = np.einsum("nkij,nkj->nki", parameters.coefficients * self.edges, parameters.means)
+        noise = (parameters.log_sds, parameters.log_shapes, parameters.skews)[: self.noise.n_parameters]
+        for offset, values in enumerate((*noise, parameters.means - pull)):
+            particles[:, self._classes, self._first_slot + offset] = values
+        particles[self._slope_slots] = parameters.coefficients[self._slope_entries]
+        return particles
+
+    def unpack(self, particles: np.ndarray) -> LinearParameters:
+        log_sds, log_shapes, *skew_if_any, intercepts = (
+            particles[:, self._classes, self._first_slot + offset] for offset in range(self.noise.n_parameters + 1)
+        )
+        skews = skew_if_any[0] if skew_if_any else np.zeros_like(log_sds)
+        coefficients = np.zeros((len(particles), *self.edges.shape))
+        coefficients[self._slope_entries] = particles[self._slope_slots]
+        means = np.linalg.solve(np.eye(self.edges.shape[1]) - coefficients, intercepts[..., None])[..., 0]
+        return LinearParameters(particles[..., 0], means, coefficients, log_sds, log_shapes, skews)
+
+    def likelihood(self, x: np.ndarray, known: np.ndarray) -> LinearLikelihood:
+        return LinearLikelihood(x, known, self.start, self._variable, self._parent, self.noise.simd())
+
+    def prior_density(self, prior: Prior, centres: np.ndarray, weights: WeightPrior) -> LinearPriorDensity:
+        constant = prior.log_normalizer(self.edges) + weights.log_normalizer()
+        constant += self.noise.log_skew_normalizer(prior.skew_scale, centres.size)
+        constant -= centres.size * (log(prior.mean_sd) + log(2 * pi) / 2)
+        return LinearPriorDensity(
+            prior.simd(self.edges), weights.simd(), centres, float(prior.mean_sd), float(prior.skew_scale**2), constant
+        )
+
+    def draw_prior(
+        self, prior: Prior, centres: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        n = len(log_weights)
+        coefficients = np.zeros((n, *self.edges.shape))
+        coefficients[:, self.edges] = rng.standard_normal((n, self.edges.sum()))
+        log_sds, log_slope_sds = prior.draw_log_spreads(self.edges, n, rng)
+        coefficients *= np.exp(log_slope_sds)
+        means = centres + prior.mean_sd * rng.standard_normal(log_sds.shape)
+        return self.pack(LinearParameters(log_weights, means, coefficients, log_sds, *self._draw_shapes(prior, n, rng)))
+
+    def _draw_shapes(self, prior: Prior, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """(n, K, d) log shapes and skews from the prior."""
+        size = n, self.edges.shape[0], self.edges.shape[1]
+        return prior.draw_log_shapes(size, rng), self.noise.draw_skews(prior.skew_scale, size, rng)
+
+    def from_gaussians(self, gaussians: GaussianClasses) -> np.ndarray:
+        """Each class's variables, regressed on their parents, with Gaussian noise."""
+        coefficients, log_sds = _regress(gaussians.covariances, self.edges)
+        shapes = np.full_like(log_sds, np.log(2)), np.zeros_like(log_sds)
+        return self.pack(LinearParameters(gaussians.log_weights, gaussians.means, coefficients, log_sds, *shapes))
+
+    def carry_over(
+        self, particles: np.ndarray, source: ParticleLayout, prior: Prior, rng: np.random.Generator
+    ) -> np.ndarray:
+        old = source.unpack(particles)
+        loadings = np.linalg.inv(np.eye(self.edges.shape[1]) - old.coefficients) * np.exp(old.log_sds)[:, :, None]
+        coefficients, log_sds = _regress(loadings @ loadings.swapaxes(-1, -2), self.edges)
+        shapes = self._draw_shapes(prior, len(particles), rng)
+        return self.pack(LinearParameters(old.log_weights, old.means, coefficients, log_sds, *shapes))
+
+    def class_features(self, parameters: LinearParameters, pivot: int) -> tuple[np.ndarray, np.ndarray]:
+        used = self.edges.any(axis=0)
+        features = np.concatenate([parameters.means, parameters.coefficients[:, :, used], parameters.log_sds], axis=-1)
+        sds = np.exp(np.median(parameters.log_sds[pivot], axis=0))
+        return features, np.concatenate([sds, (sds[:, None] / sds)[used], np.ones(len(sds))])
+
+    def slopes(self, parameters: LinearParameters, unit: np.ndarray) -> np.ndarray:
+        return parameters.coefficients * unit[:, None] / unit
+
+    def point_estimate(
+        self, parameters: LinearParameters, weights: np.ndarray, origin: np.ndarray, unit: np.ndarray
+    ) -> LinearMixture:
+        """The posterior medians."""
+        median = LinearParameters(*(np.median(draws, axis=0) for draws in parameters))
+        return LinearMixture(
+            weights,
+            origin + median.means * unit,
+            np.quantile(self.slopes(parameters, unit), 0.5, axis=0),  # as the estimates are, to the last digit
+            np.exp(median.log_sds) * unit,
+            np.exp(np.maximum(median.log_shapes, LOWEST_LOG_SHAPE)),
+            np.clip(median.skews, -LARGEST_SKEW, LARGEST_SKEW),
+        )
+
+
+def _regress(covariances: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients (n, K, d, d) and log noise sds (n, K, d) of each variable on its parents."""
+    identity = np.eye(edges.shape[-1])
+    # One system for each (particle, class, variable), in which non-parents get the rows and columns of the identity.
+    systems = np.where(
+        edges[..., None] & edges[..., None, :], covariances[:, :, None] * (1 + 1e-12 * identity), identity
+    )
+    coefficients = np.linalg.solve(systems, (covariances * edges)[..., None])[..., 0]
+    totals = np.einsum("nkii->nki", covariances)
+    return coefficients, np.log(np.maximum(totals - (coefficients * covariances).sum(axis=-1), 1e-12 * totals)) / 2

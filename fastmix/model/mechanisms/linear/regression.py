@@ -1,0 +1,198 @@
+"""The linear mechanism in the search: weighted regression, and its evidence by Laplace's method.
+
+A family's ``theta`` is its noise's parameters (noise/scoring.py), then a slope for each parent. On centred parents the
+slopes are a block of the Fisher information by themselves. Fisher scoring therefore needs one pass over the rows a step
+and one matrix inverse a family. The information also stands in for the Hessian in Laplace's method, since the Hessian
+says little at a cusp (l <= 1) or a wall (large l).
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmix.kernels.compile import helper, kernel
+from fastmix.kernels.records import method, record
+from fastmix.kernels.simd.lanes import load, single, store, total
+from fastmix.kernels.simd.maths import LN2
+from fastmix.kernels.weighted_rows import Family, WeightedRows
+from fastmix.model.noise.scoring import (
+    LOG_SHAPE,
+    LOG_WIDTH,
+    MODE,
+    N_NOISE,
+    SKEW,
+    add_rows,
+    find_peak,
+    finish_rows,
+    mode_information,
+    no_rows,
+    noise_step,
+    penalty,
+    standard_deviations,
+)
+from fastmix.model.priors.unit_free_scoring import FamilyPrior, log_family_constant, log_family_prior
+
+_MOST_ITERATIONS = 30
+_TOLERANCE = 0.01  # nats
+_LONGEST_STEP = 0.8  # in ln A, ln l or g
+
+
+class FamilyFits(NamedTuple):
+    """Of F families. The parameters are posterior modes, for centred rows."""
+
+    log_evidences: np.ndarray  # (F,)
+    noises: np.ndarray  # (F, 4)
+    slopes: np.ndarray  # (F, d)
+
+
+@record
+class LinearClasses(NamedTuple):
+    """`ScoredClasses` (kernels/assignment.py) in which ``unmixing[c] @ (row - means[c])`` has independent entries."""
+
+    log_weights: np.ndarray  # (K,) with ln |det unmixing| added
+    means: np.ndarray  # (K, d)
+    unmixing: np.ndarray  # (K, d, d)
+    noises: np.ndarray  # (K, d, 4)
+
+    def scale_squares(self) -> np.ndarray:
+        return ((self.unmixing / standard_deviations(self.noises)[..., None]) ** 2).sum(axis=(0, 1))
+
+    @method
+    def add_log_density(self, x: np.ndarray, c: int, inputs: np.ndarray, out: np.ndarray) -> None:
+        for i in range(len(x)):
+            peak, mode, count = find_peak(self.noises[c, i]), self.noises[c, i, MODE], 0
+            for j in range(len(x)):
+                if self.unmixing[c, i, j] != 0:
+                    mode += self.unmixing[c, i, j] * self.means[c, j]
+                    inputs[count] = j
+                    count += 1
+            for group in range(len(out)):
+                offset = single(-mode)
+                for j in range(count):
+                    offset += load(x, (inputs[j], group)) * self.unmixing[c, i, inputs[j]]
+                store(out, group, load(out, group) + peak.log_height - penalty(peak, offset))
+
+
+def fit_classes(
+    rows: WeightedRows, prior: FamilyPrior, parents: Sequence[Sequence[int]], log_weights: np.ndarray
+) -> tuple[LinearClasses, float]:
+    """See `Mechanism.fit_classes`."""
+    k, d = rows.means.shape
+    families = [(c, child, mask) for c, masks in enumerate(parents) for child, mask in enumerate(masks)]
+    fits = fit_families(rows, prior, np.array(families, np.int64))
+    unmixing, noises = np.eye(d) - fits.slopes.reshape(k, d, d), fits.noises.reshape(k, d, N_NOISE)
+    return LinearClasses(log_weights, rows.means, unmixing, noises), float(fits.log_evidences.sum())
+
+
+@helper
+def _invert(matrix: np.ndarray) -> float:
+    """Invert a positive definite matrix in place, and return the log of its determinant."""
+    log_determinant = 0.0
+    for k in range(len(matrix)):
+        pivot = max(matrix[k, k], 1e-30)
+        log_determinant += math.log(pivot)
+        matrix[k, k] = 1.0
+        for j in range(len(matrix)):
+            matrix[k, j] /= pivot
+        for i in range(len(matrix)):
+            if i != k:
+                factor, matrix[i, k] = matrix[i, k], 0.0
+                for j in range(len(matrix)):
+                    matrix[i, j] -= factor * matrix[k, j]
+    return log_determinant
+
+
+@helper
+def _log_likelihood(
+    rows: WeightedRows, family: Family, theta: np.ndarray, pulls: np.ndarray, gradient: np.ndarray
+) -> float:
+    """Fills ``gradient``; ``pulls`` (G, 16) is room."""
+    c, child, parents = family
+    peak, sums = find_peak(theta), no_rows()
+    for group in range(rows.starts[c], rows.starts[c + 1]):
+        offset = load(rows.x, (child, group)) - theta[MODE]
+        for j in range(len(parents)):
+            offset -= load(rows.x, (parents[j], group)) * theta[N_NOISE + j]
+        sums, pull = add_rows(sums, peak, offset, load(rows.weights, group))
+        store(pulls, group, pull)
+    for j in range(len(parents)):
+        by_slope = single(0.0)
+        for group in range(rows.starts[c], rows.starts[c + 1]):
+            by_slope += load(pulls, group) * load(rows.x, (parents[j], group))
+        gradient[N_NOISE + j] = peak.shape * total(by_slope)
+    return finish_rows(sums, peak, theta, rows.counts[c], gradient)
+
+
+@helper
+def _slope_step(theta: np.ndarray, gradient: np.ndarray, inverse: np.ndarray, step: np.ndarray) -> float:
+    """As `noise_step`, for the slopes. It leaves out the ln det of the scatter, of which ``inverse`` is the inverse."""
+    information = mode_information(theta)
+    for i in range(len(inverse)):
+        step[N_NOISE + i] = 0.0
+        for j in range(len(inverse)):
+            step[N_NOISE + i] += inverse[i, j] * gradient[N_NOISE + j] / information
+    return len(inverse) * math.log(information)
+
+
+@helper
+def _least_squares(
+    rows: WeightedRows, prior: FamilyPrior, family: Family, inverse: np.ndarray, theta: np.ndarray
+) -> float:
+    """The posterior mode under Gaussian noise. Inverts the parents' ridged scatter, and returns its log determinant."""
+    c, child, parents = family
+    for i in range(len(parents)):
+        for j in range(len(parents)):
+            inverse[i, j] = rows.scatter[c, parents[i], parents[j]] + (i == j) * prior.scales[parents[i]]
+    log_determinant, unexplained = _invert(inverse), rows.scatter[c, child, child]
+    for i in range(len(parents)):
+        for j in range(len(parents)):
+            theta[N_NOISE + i] += inverse[i, j] * rows.scatter[c, parents[j], child]
+        unexplained -= theta[N_NOISE + i] * rows.scatter[c, parents[i], child]
+    variance = (max(unexplained, 0.0) + prior.scales[child]) / (rows.counts[c] + prior.freedom + 2 * len(parents))
+    theta[LOG_WIDTH], theta[LOG_SHAPE] = math.log(2 * variance) / 2, LN2
+    return log_determinant
+
+
+@kernel
+def fit_families(rows: WeightedRows, prior: FamilyPrior, families: np.ndarray) -> FamilyFits:
+    """``families`` (F, 3) holds class, child and the parents as bits."""
+    count, d = len(families), len(rows.x)
+    fits = FamilyFits(np.zeros(count), np.zeros((count, N_NOISE)), np.zeros((count, d)))
+    pulls, chosen = np.empty(rows.weights.shape, np.float32), np.zeros(d, np.int64)
+    for f in range(count):
+        p = 0
+        for j in range(d):
+            chosen[p] = j
+            p += families[f, 2] >> j & 1
+        family, size = Family(families[f, 0], families[f, 1], chosen[:p]), N_NOISE + p
+        inverse, work = np.zeros((p, p)), np.zeros((4, size))
+        theta, trial, gradient, step = work[0], work[1], work[2], work[3]
+        log_scatter = _least_squares(rows, prior, family, inverse, trial)
+        best, log_information, length, promise = -np.inf, 0.0, 1.0, 0.0
+        for _ in range(_MOST_ITERATIONS):
+            value = _log_likelihood(rows, family, trial, pulls, gradient)
+            log_prior, curvature = log_family_prior(prior, family, trial, gradient)
+            if value + log_prior > best:
+                best, promise = value + log_prior, 0.0
+                log_information = noise_step(trial, gradient, rows.counts[family.c], curvature, step)
+                log_information += _slope_step(trial, gradient, inverse, step)
+                for i in range(size):
+                    theta[i] = trial[i]
+                    promise += step[i] * gradient[i] / 2
+                reach = max(abs(step[LOG_WIDTH]), abs(step[LOG_SHAPE]), abs(step[SKEW]))
+                length = min(1.0, 2 * length, _LONGEST_STEP / reach)
+            else:
+                length /= 3
+            if promise * length < _TOLERANCE:
+                break
+            for i in range(size):
+                trial[i] = theta[i] + length * step[i]
+        constant = log_family_constant(prior, family, rows.means[family.c, family.child])
+        fits.log_evidences[f] = best + constant - (log_information + log_scatter) / 2
+        for i in range(N_NOISE):
+            fits.noises[f, i] = theta[i]
+        for j in range(p):
+            fits.slopes[f, chosen[j]] = theta[N_NOISE + j]
+    return fits

@@ -1,0 +1,39 @@
+"""How well noise of each shape fits some residuals. Given the shape and the mode, the best width has a closed form."""
+
+import numpy as np
+import scipy
+
+SHAPES = np.array([2, 0.5, 0.7, 1, 1.4, 3, 4.5, 8, 16, 40])
+GAUSSIAN = 0  # its place among the shapes
+_MODE_QUANTILES = 0.02, 0.15, 0.3, 0.5, 0.7, 0.85, 0.98
+
+
+def symmetric_profile(residuals: np.ndarray) -> np.ndarray:
+    """The log likelihood at each of `SHAPES`, for noise centred on the mean."""
+    z, sd = _standardize(residuals)
+    return len(z) * (_mean_log_density(_powers(z).mean(axis=1)) - np.log(2 * sd))
+
+
+def skewed_profile(residuals: np.ndarray) -> np.ndarray:
+    """The log likelihood at each of `SHAPES`, with a width for each side of the best of a few modes."""
+    z, sd = _standardize(residuals)
+    fits = []
+    for mode in np.quantile(z, _MODE_QUANTILES):
+        sides = (_powers(z - mode) @ np.column_stack([z < mode, z >= mode]) / len(z)) ** (1 / (1 + SHAPES[:, None]))
+        fits.append(_mean_log_density(2 * sides.mean(axis=1) ** (1 + SHAPES)))
+    return len(z) * (np.max(fits, axis=0) - np.log(2 * sd))
+
+
+def _standardize(residuals: np.ndarray) -> tuple[np.ndarray, float]:
+    sd = residuals.std() or 1.0
+    return (residuals - residuals.mean()) / sd, sd
+
+
+def _powers(offsets: np.ndarray) -> np.ndarray:
+    """(shapes, n) |offset|^l."""
+    return np.exp(SHAPES[:, None] * np.log(np.abs(offsets) + 1e-7))
+
+
+def _mean_log_density(moments: np.ndarray) -> np.ndarray:
+    """But for ln 2, at the best width a, for which a^l is l times the mean of |offset|^l."""
+    return -scipy.special.gammaln(1 + 1 / SHAPES) - (np.log(SHAPES * moments + 1e-300) + 1) / SHAPES
