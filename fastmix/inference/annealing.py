@@ -72,7 +72,8 @@ def depart(path: Path, chains: Chains, start: np.ndarray) -> Annealed:
             step, variance = 1.0, inf
         while True:
             goal = 1.0 if level + _STRETCH * step > 1 else level + step
-            evaluate(at(goal), chains, trial)
+            onward = at(goal)
+            evaluate(onward, chains, trial)
             weighing = weigh(trial.excess - trace.excess, 1.0, weights)
             if weighing.share > _LEAST_SHARE or step < _SHORTEST_DEPARTURE or n_steps == _MOST_STEPS:
                 break
@@ -82,7 +83,7 @@ def depart(path: Path, chains: Chains, start: np.ndarray) -> Annealed:
             return Annealed(log_ratio, variance, n_steps, _final_draws(trace, weights, chains))
         # The log of the share falls with the square of the step. A share of 1 has a log of 0, so it is kept below.
         step *= min(_MOST_GROWTH, sqrt(log(EFFECTIVE_SHARE) / log(min(weighing.share, 0.99))))
-        _resample_and_move(at(level), chains, 1.0, trace, weights)
+        _resample_and_move(onward, chains, 1.0, trace, weights)
 
 
 def _resample_and_move(path: Path, chains: Chains, beta: float, trace: Trace, weights: np.ndarray) -> None:

@@ -42,8 +42,7 @@ def tempered_run(target: Target, passes: int, rng: np.random.Generator) -> Run:
 
 def branched_run(target: Target, source: Target, trunk: Run, passes: int, rng: np.random.Generator) -> Run:
     """``trunk`` is a tempered run of ``source``, which has Gaussian noise and an equivalent graph."""
-    draws, count = from_lanes(trunk.draws), passes * WIDTH
-    start = target.layout.carry_over(draws[np.arange(count) * len(draws) // count], source.layout, target.prior, rng)
+    start = target.layout.carry_over(from_lanes(trunk.draws), source.layout, passes * WIDTH, target.prior, rng)
     branch = depart(target.path(anchored=False), target.new_chains(rng), to_lanes(start))
     return Run(
         log_evidence=branch.log_evidence + trunk.log_evidence,

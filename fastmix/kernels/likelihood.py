@@ -68,7 +68,7 @@ def _mix_classes(classes: np.ndarray, theta: np.ndarray) -> Any:
 
 
 @helper
-def log_likelihood(
+def mixture_log_likelihood(
     likelihood: Likelihood, theta: np.ndarray, peaks: np.ndarray, penalties: np.ndarray, classes: np.ndarray
 ) -> Any:
     """In nats. On the way it fills ``peaks`` (K, d, 16), ``classes`` (K, N, 16) and ``penalties`` (K, d, N, 16).
@@ -106,7 +106,7 @@ def log_likelihoods(likelihood: Likelihood, groups: np.ndarray, out: np.ndarray)
     chunk = _room(np.int64(CHUNK)).reshape(1, 1, CHUNK, WIDTH)
     classes = _room(k * n_rows).reshape(k, n_rows, WIDTH)
     for g in range(len(groups)):
-        store(out, g, log_likelihood(likelihood, groups[g], peaks, chunk, classes))
+        store(out, g, mixture_log_likelihood(likelihood, groups[g], peaks, chunk, classes))
 
 
 @parallel_kernel

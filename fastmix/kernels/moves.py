@@ -12,7 +12,7 @@ import numpy as np
 from fastmix.kernels.chains import LOCATION, REDRAW, SCALE, SHAPE, Chains, Move, Tuning, nudge, step_size
 from fastmix.kernels.compile import helper, kernel
 from fastmix.kernels.interfaces import Likelihood, PriorDensity
-from fastmix.kernels.likelihood import CHUNK, add_density, add_logs, log_likelihood, mask_rows
+from fastmix.kernels.likelihood import CHUNK, add_density, add_logs, mask_rows, mixture_log_likelihood
 from fastmix.kernels.reference import Reference, block_span, colour, log_reference, whiten
 from fastmix.kernels.simd.lanes import WIDTH, load, maximum, minimum, single, store, total, where, widen
 from fastmix.kernels.simd.maths import LN2, NEVER, RANGE, log, log2, normal, rough_falloff, uniform
@@ -57,7 +57,8 @@ def _start_from(path: Path, chains: Chains, theta: np.ndarray) -> _State:
     for c in range(len(theta)):
         path.prior.update_class(path.likelihood, theta, c, chains.prior_terms)
     log_prior = path.prior.combine(theta, chains.prior_terms)[0]
-    return _State(log_likelihood(path.likelihood, theta, chains.peaks, chains.penalties, chains.classes), log_prior)
+    log_likelihood = mixture_log_likelihood(path.likelihood, theta, chains.peaks, chains.penalties, chains.classes)
+    return _State(log_likelihood, log_prior)
 
 
 @helper

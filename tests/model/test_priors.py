@@ -73,7 +73,7 @@ def test_the_searchs_form_integrates_over_the_scales_to_the_samplers():
 def test_equivalent_graphs_give_gaussian_classes_the_same_likelihood_and_prior():
     values, rng = simulate(30, n_variables=3).values, np.random.default_rng(0)
     chain, fork = (naive.target_of(values, [graph] * 2) for graph in (((0, 1), (1, 2)), ((1, 0), (1, 2))))
-    carried = fork.layout.carry_over(drawn := chain.draw_prior(4000, rng), chain.layout, fork.prior, rng)
+    carried = fork.layout.carry_over(drawn := chain.draw_prior(4000, rng), chain.layout, 4000, fork.prior, rng)
     assert stats.ks_2samp(carried[:, 0], fork.draw_prior(20_000, rng)[:, 0]).pvalue.min() > 1e-3
     for target in (chain, fork):
         target.hold_gaussian()

@@ -105,7 +105,10 @@ class ParticleLayout(ABC):
         """From draws whose classes have been matched, with these class ``weights`` (K,)."""
 
     def carry_over(
-        self, particles: np.ndarray, source: ParticleLayout, prior: Prior, rng: np.random.Generator
+        self, particles: np.ndarray, source: ParticleLayout, count: int, prior: Prior, rng: np.random.Generator
     ) -> np.ndarray:
-        """The same Gaussian classes as particles of an equivalent graph's layout have, with fresh shapes and skews."""
+        """``count`` particles spread evenly over those of ``source``, which has an equivalent graph.
+
+        They keep the classes' means and covariances, and get fresh shapes and skews from the prior.
+        """
         raise TypeError("only a mechanism that has a Gaussian limit can carry particles from graph to graph")

@@ -60,7 +60,7 @@ class Prior(ABC):
 
     @abstractmethod
     def simd(self, edges: np.ndarray) -> Any:
-        """The compiled density of the log sds, log shapes and slopes: a `SimdPrior` (mechanisms/linear/)."""
+        """The compiled density of the log sds, log shapes and slopes: see `SimdPrior` in mechanisms/linear/."""
 
     @abstractmethod
     def log_normalizer(self, edges: np.ndarray) -> float:

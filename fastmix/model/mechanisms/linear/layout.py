@@ -112,13 +112,14 @@ class LinearLayout(ParticleLayout):
         return self.pack(LinearParameters(gaussians.log_weights, gaussians.means, coefficients, log_sds, *shapes))
 
     def carry_over(
-        self, particles: np.ndarray, source: ParticleLayout, prior: Prior, rng: np.random.Generator
+        self, particles: np.ndarray, source: ParticleLayout, count: int, prior: Prior, rng: np.random.Generator
     ) -> np.ndarray:
         old = source.unpack(particles)
         loadings = np.linalg.inv(np.eye(self.edges.shape[1]) - old.coefficients) * np.exp(old.log_sds)[:, :, None]
         coefficients, log_sds = _regress(loadings @ loadings.swapaxes(-1, -2), self.edges)
-        shapes = self._draw_shapes(prior, len(particles), rng)
-        return self.pack(LinearParameters(old.log_weights, old.means, coefficients, log_sds, *shapes))
+        picks = np.arange(count) * len(particles) // count
+        kept = (array[picks] for array in (old.log_weights, old.means, coefficients, log_sds))
+        return self.pack(LinearParameters._make([*kept, *self._draw_shapes(prior, count, rng)]))
 
     def class_features(self, parameters: LinearParameters, pivot: int) -> tuple[np.ndarray, np.ndarray]:
         used = self.edges.any(axis=0)
