@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.kernels.chains import Chains
-from fastmix.kernels.moves import Path, Trace, evaluate, run_chains
+from fastmix.kernels.moves import Path, Trace, evaluate, new_trace, run_chains
 from fastmix.kernels.resampling import EFFECTIVE_SHARE, longest_step, resample, weigh
 from fastmix.kernels.simd.lanes import blank
 
@@ -37,7 +37,7 @@ class Annealed(NamedTuple):
 
 def anneal(path: Path, chains: Chains, start: np.ndarray) -> Annealed:
     """The evidence, by raising beta from 0 to 1. ``start`` (G, K, W, 16), from the start density, is used up."""
-    trace, weights = Trace(start, blank(len(start), dtype=float)), blank(len(start))
+    trace, weights = new_trace(start), blank(len(start))
     beta, log_evidence, variance, n_steps = 0.0, 0.0, 0.0, 0
     evaluate(path, chains, trace)
     while True:
@@ -62,7 +62,7 @@ def depart(path: Path, chains: Chains, start: np.ndarray) -> Annealed:
     def at(departure: float) -> Path:
         return path._replace(likelihood=path.likelihood.with_departure(departure))
 
-    trace, trial = Trace(start, blank(len(start), dtype=float)), Trace(start, blank(len(start), dtype=float))
+    trace, trial = new_trace(start), new_trace(start)
     weights = blank(len(start))
     level, step, log_ratio, variance, n_steps = 0.0, _FIRST_DEPARTURE, 0.0, 0.0, 0
     evaluate(at(level), chains, trace)

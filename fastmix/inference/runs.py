@@ -14,7 +14,7 @@ import numpy as np
 from fastmix.inference.annealing import anneal, depart
 from fastmix.inference.target import Target
 from fastmix.kernels.chains import Chains
-from fastmix.kernels.moves import Path, Trace, run_chains
+from fastmix.kernels.moves import Path, Trace, new_trace, run_chains
 from fastmix.kernels.reference import Reference, draw_reference, fit_reference
 from fastmix.kernels.simd.lanes import WIDTH, blank, from_lanes, to_lanes
 
@@ -93,7 +93,7 @@ def _climb(path: Path, chains: Chains) -> int:
 
 def _warm_up(path: Path, chains: Chains, passes: int) -> Trace:
     """Passes on the posterior itself, with the steps tuned after each."""
-    trace = Trace(blank(passes, *chains.theta.shape[:2]), blank(passes, dtype=float))
+    trace = new_trace(blank(passes, *chains.theta.shape[:2]))
     run_chains(path, chains, 1.0, True, trace)
     return trace
 

@@ -53,6 +53,7 @@ def source_stamp() -> str:
     return digest.hexdigest()
 
 
+@cache
 def _imports(path: Path) -> list[bytes]:
     return _IMPORT.findall(path.read_bytes())
 

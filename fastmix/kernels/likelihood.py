@@ -112,7 +112,7 @@ def log_likelihoods(likelihood: Likelihood, groups: np.ndarray, out: np.ndarray)
 @parallel_kernel
 def log_likelihoods_parallel(likelihood: Likelihood, groups: np.ndarray, out: np.ndarray, threads: int) -> None:
     """`log_likelihoods` on several threads, with the same numbers."""
-    boxed = [likelihood]  # Numba cannot hand a nested tuple to a prange loop, but it can a list
+    boxed = [likelihood]  # a record does not compile inside a prange loop unless it comes in a list
     for thread in prange(threads):
         low, high = thread * len(groups) // threads, (thread + 1) * len(groups) // threads
         log_likelihoods(boxed[0], groups[low:high], out[low:high])

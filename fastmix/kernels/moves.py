@@ -14,7 +14,7 @@ from fastmix.kernels.compile import helper, kernel
 from fastmix.kernels.interfaces import Likelihood, PriorDensity
 from fastmix.kernels.likelihood import CHUNK, add_density, add_logs, mask_rows, mixture_log_likelihood
 from fastmix.kernels.reference import Reference, block_span, colour, log_reference, whiten
-from fastmix.kernels.simd.lanes import WIDTH, load, maximum, minimum, single, store, total, where, widen
+from fastmix.kernels.simd.lanes import WIDTH, blank, load, maximum, minimum, single, store, total, where, widen
 from fastmix.kernels.simd.maths import LN2, NEVER, RANGE, log, log2, normal, rough_falloff, uniform
 
 _NO_MOVE = -1  # pads a short list of moves, as compiled tuples have a fixed length
@@ -39,6 +39,10 @@ class Trace(NamedTuple):
 
     draws: np.ndarray  # (G, K, W, 16)
     excess: np.ndarray  # (G, 16) float64: ln (prior * likelihood / start)
+
+
+def new_trace(draws: np.ndarray) -> Trace:
+    return Trace(draws, blank(len(draws), dtype=float))
 
 
 class _State(NamedTuple):

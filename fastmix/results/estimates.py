@@ -51,7 +51,7 @@ def estimate_classes(target: Target, found: Pooled) -> Classes:
     effects = total_effects(coefficients)
     shares, slopes = _interval(weights), _interval(coefficients)
     shares.estimate[...] /= shares.estimate.sum()
-    mixture = target.layout.point_estimate(draws, shares.estimate, data.origin, data.unit)
+    mixture = target.layout.point_estimate(draws, shares.estimate, slopes.estimate, data.origin, data.unit)
     memberships = mixture.memberships(data.values)
     memberships[data.known >= 0] = np.eye(target.n_classes)[data.known[data.known >= 0]]
     population = _interval(np.einsum("nk,nkij->nij", weights, effects))

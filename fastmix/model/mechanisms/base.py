@@ -100,9 +100,9 @@ class ParticleLayout(ABC):
 
     @abstractmethod
     def point_estimate(
-        self, parameters: Any, weights: np.ndarray, origin: np.ndarray, unit: np.ndarray
+        self, parameters: Any, weights: np.ndarray, slopes: np.ndarray, origin: np.ndarray, unit: np.ndarray
     ) -> FittedMixture:
-        """From draws whose classes have been matched, with these class ``weights`` (K,)."""
+        """From draws whose classes have been matched, given the estimates of the ``weights`` and the ``slopes``."""
 
     def carry_over(
         self, particles: np.ndarray, source: ParticleLayout, count: int, prior: Prior, rng: np.random.Generator

@@ -133,13 +133,16 @@ def mode_information(theta: np.ndarray) -> float:
 
 
 @helper
-def noise_step(theta: np.ndarray, gradient: np.ndarray, n: float, prior: PriorCurvature, step: np.ndarray) -> float:
+def noise_step(
+    theta: np.ndarray, gradient: np.ndarray, n: float, per_row: float, prior: PriorCurvature, step: np.ndarray
+) -> float:
     """Solve information * step = gradient for the noise's parameters, and return ln det information.
 
+    ``per_row`` is the `mode_information`.
     The information's entries are named by their two parameters: m, g, a for ln A and l for ln l.
     """
     k = math.exp(-theta[LOG_SHAPE])
-    mm, mg, gg, by_skew = n * mode_information(theta) + prior.mode, 0.0, 1.0, 0.0
+    mm, mg, gg, by_skew = n * per_row + prior.mode, 0.0, 1.0, 0.0
     if prior.skew > 0:
         mg, by_skew = n / (k * k * math.gamma(k) * math.exp(theta[LOG_WIDTH])), gradient[SKEW]
         gg = n * (1 + 1 / k) / math.cosh(theta[SKEW]) ** 2 + prior.skew

@@ -49,11 +49,16 @@ def _curves(values: np.ndarray, graph: Graph) -> Iterator[tuple[float, Edge]]:
         return
     z = (values - values.mean(axis=0)) / sds
 
-    @cache
-    def noise(effect: int, causes: tuple[int, ...], bent: int | None) -> np.ndarray:
+    def design(causes: tuple[int, ...], bent: int | None) -> np.ndarray:
         powers = [] if bent is None else [z[:, bent] ** 2, z[:, bent] ** 2 * z[:, bent]]
-        design = np.column_stack([np.ones(len(z)), z[:, causes], *powers])
-        return z[:, effect] - design @ np.linalg.lstsq(design, z[:, effect])[0]
+        return np.column_stack([np.ones(len(z)), z[:, causes], *powers])
+
+    @cache  # and not the residuals, which would hold a column of every row for every fit
+    def coefficients(effect: int, causes: tuple[int, ...], bent: int | None) -> np.ndarray:
+        return np.linalg.lstsq(design(causes, bent), z[:, effect])[0]
+
+    def noise(effect: int, causes: tuple[int, ...], bent: int | None) -> np.ndarray:
+        return z[:, effect] - design(causes, bent) @ coefficients(effect, causes, bent)
 
     @cache
     def fit(effect: int, causes: tuple[int, ...], bent: int | None) -> float:

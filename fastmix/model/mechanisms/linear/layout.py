@@ -6,11 +6,12 @@ With intercepts in place of means, a change to a block changes the residuals of 
 """
 
 from collections.abc import Sequence
-from math import log, pi
+from math import log
 from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.kernels.simd.maths import HALF_LN_2PI
 from fastmix.model.mechanisms.base import GaussianClasses, ParticleLayout
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
 from fastmix.model.mechanisms.linear.likelihood import LinearLikelihood
@@ -84,7 +85,7 @@ class LinearLayout(ParticleLayout):
     def prior_density(self, prior: Prior, centres: np.ndarray, weights: WeightPrior) -> LinearPriorDensity:
         constant = prior.log_normalizer(self.edges) + weights.log_normalizer()
         constant += self.noise.log_skew_normalizer(prior.skew_scale, centres.size)
-        constant -= centres.size * (log(prior.mean_sd) + log(2 * pi) / 2)
+        constant -= centres.size * (log(prior.mean_sd) + HALF_LN_2PI)
         return LinearPriorDensity(
             prior.simd(self.edges), weights.simd(), centres, float(prior.mean_sd), float(prior.skew_scale**2), constant
         )
@@ -131,17 +132,24 @@ class LinearLayout(ParticleLayout):
         return parameters.coefficients * unit[:, None] / unit
 
     def point_estimate(
-        self, parameters: LinearParameters, weights: np.ndarray, origin: np.ndarray, unit: np.ndarray
+        self,
+        parameters: LinearParameters,
+        weights: np.ndarray,
+        slopes: np.ndarray,
+        origin: np.ndarray,
+        unit: np.ndarray,
     ) -> LinearMixture:
         """The posterior medians."""
-        median = LinearParameters(*(np.median(draws, axis=0) for draws in parameters))
+        means, log_sds, log_shapes, skews = np.median(
+            [parameters.means, parameters.log_sds, parameters.log_shapes, parameters.skews], axis=1
+        )
         return LinearMixture(
             weights,
-            origin + median.means * unit,
-            np.quantile(self.slopes(parameters, unit), 0.5, axis=0),  # as the estimates are, to the last digit
-            np.exp(median.log_sds) * unit,
-            np.exp(np.maximum(median.log_shapes, LOWEST_LOG_SHAPE)),
-            np.clip(median.skews, -LARGEST_SKEW, LARGEST_SKEW),
+            origin + means * unit,
+            slopes,
+            np.exp(log_sds) * unit,
+            np.exp(np.maximum(log_shapes, LOWEST_LOG_SHAPE)),
+            np.clip(skews, -LARGEST_SKEW, LARGEST_SKEW),
         )
 
 

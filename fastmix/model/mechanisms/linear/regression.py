@@ -126,14 +126,13 @@ def _log_likelihood(
 
 
 @helper
-def _slope_step(theta: np.ndarray, gradient: np.ndarray, inverse: np.ndarray, step: np.ndarray) -> float:
+def _slope_step(per_row: float, gradient: np.ndarray, inverse: np.ndarray, step: np.ndarray) -> float:
     """As `noise_step`, for the slopes. It leaves out the ln det of the scatter, of which ``inverse`` is the inverse."""
-    information = mode_information(theta)
     for i in range(len(inverse)):
         step[N_NOISE + i] = 0.0
         for j in range(len(inverse)):
-            step[N_NOISE + i] += inverse[i, j] * gradient[N_NOISE + j] / information
-    return len(inverse) * math.log(information)
+            step[N_NOISE + i] += inverse[i, j] * gradient[N_NOISE + j] / per_row
+    return len(inverse) * math.log(per_row)
 
 
 @helper
@@ -176,8 +175,9 @@ def fit_families(rows: WeightedRows, prior: FamilyPrior, families: np.ndarray) -
             log_prior, curvature = log_family_prior(prior, family, trial, gradient)
             if value + log_prior > best:
                 best, promise = value + log_prior, 0.0
-                log_information = noise_step(trial, gradient, rows.counts[family.c], curvature, step)
-                log_information += _slope_step(trial, gradient, inverse, step)
+                per_row = mode_information(trial)
+                log_information = _slope_step(per_row, gradient, inverse, step)
+                log_information += noise_step(trial, gradient, rows.counts[family.c], per_row, curvature, step)
                 for i in range(size):
                     theta[i] = trial[i]
                     promise += step[i] * gradient[i] / 2
