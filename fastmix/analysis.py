@@ -1,5 +1,6 @@
 """One data set from start to finish. The estimator runs the steps on threads; a sweep spreads and saves them."""
 
+from dataclasses import replace
 from typing import Any, Protocol
 
 from fastmix.common.parallel import Mapper, serial_map, thread_map
@@ -84,4 +85,7 @@ def warm_up(settings: Settings) -> None:
     dataset = Simulation(n_rows=40).draw(0)
     for n_classes in (1,) if settings.resolved_method.one_class else (2, 3):  # anchored, then branched
         small = Settings(settings.resolved_prior.name, settings.method, n_classes=n_classes, graphs=graphs, n_draws=16)
+        small = replace(small, mechanism="linear")
         analyse(dataset, small, 0, n_jobs=1)
+    if "curved" in settings.families:
+        analyse(dataset, Settings(n_classes=1, graphs="complete", mechanism="curved"), 0, n_jobs=1)

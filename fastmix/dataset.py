@@ -15,7 +15,7 @@ class Truth:
 
     graph: Graph
     labels: np.ndarray  # (N,) class of each row
-    coefficients: np.ndarray  # (K, d, d), [c, i, j] = effect of j on i
+    coefficients: np.ndarray  # (K, d, d), [c, i, j] = effect of j on i; of a curve, its average slope
 
     @property
     def n_classes(self) -> int:

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 class MixtureLiNGAM(DensityMixin, BaseEstimator):
-    """Bayesian causal discovery in data that mixes hidden classes, each a linear non-Gaussian acyclic model.
+    """Bayesian causal discovery in data that mixes hidden classes, each with straight or curved mechanisms.
 
     Matrices follow lingam: entry [i, j] is about the edge j -> i. docs/python.md lists all the fitted attributes.
 
@@ -52,6 +52,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         Estimate every model at full precision.
     n_draws : int
         Draws from the prior, for "prior-mc".
+    mechanism : "auto", "linear" or "curved"
+        Whether an effect may be a curve in its causes, with a spread that changes. "auto" lets the two race.
     random_state : int, numpy Generator or RandomState, or None
     n_jobs : int or None
         Cores to use; None is all. The results do not depend on it.
@@ -72,6 +74,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         precision: float | None = Settings.precision,
         exhaustive: bool = Settings.exhaustive,
         n_draws: int = Settings.n_draws,
+        mechanism: str = Settings.mechanism,
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
@@ -87,8 +90,14 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.precision = precision
         self.exhaustive = exhaustive
         self.n_draws = n_draws
+        self.mechanism = mechanism
         self.random_state = random_state
         self.n_jobs = n_jobs
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before there were curved mechanisms holds a linear fit."""
+        fitted = {"mechanism_": "linear", "curved_probability_": np.nan} if "result_" in state else {}
+        super().__setstate__({"mechanism": Settings.mechanism} | fitted | state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -122,6 +131,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.n_dropped_ = dataset.n_dropped
         self.checks_ = result.checks
         self.graph_ = result.graph
+        self.mechanism_, self.curved_probability_ = result.mechanism, result.curved_probability
         self.probability_ = result.probability
         self.graph_probabilities_ = result.graph_probabilities
         self.edge_probabilities_ = result.edge_probabilities

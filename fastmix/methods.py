@@ -11,14 +11,15 @@ class Method:
     # The paper's estimator. It has no cheaper form to screen with and no better one to refine with, so it scores every
     # model once, and neither chooses the noise family nor tries a class more than allowed.
     averages_prior_draws: bool = False
-    always_tempers: bool = False  # whether every run starts from the prior
+    always_tempers: bool = False  # whether every run of a linear model starts from the prior
+    has_curves: bool = False  # whether it can score curved models; the others stand for published linear methods
 
 
 METHODS = {
     method.name: method
     for method in (
-        Method("auto"),
-        Method("smc", always_tempers=True),
+        Method("auto", has_curves=True),
+        Method("smc", always_tempers=True, has_curves=True),
         Method("prior-mc", averages_prior_draws=True),
         Method("bayes-lingam", one_class=True),
         Method("ica-lingam", has_evidence=False, one_class=True),

@@ -13,6 +13,7 @@ from fastmix.model.noise import NOISE_FAMILIES
 from fastmix.model.priors import Prior, resolve_prior
 
 NOISES = ("auto", *NOISE_FAMILIES)
+FAMILIES = ("linear", "curved")  # of mechanisms
 MAX_CLASSES = 40
 MAX_DRAWS = 1_000_000_000
 
@@ -36,11 +37,17 @@ class Settings:
     precision: float | None = None
     exhaustive: bool = False
     n_draws: int = 10_000
+    mechanism: str = "auto"
 
     def __post_init__(self) -> None:
         resolve_prior(self.prior)
         check_choice("method", self.method, METHODS)
         check_choice("noise", self.noise, NOISES)
+        check_choice("mechanism", self.mechanism, ("auto", *FAMILIES))
+        if self.mechanism == "curved":
+            for name, chosen in (("prior", self.resolved_prior), ("method", self.resolved_method)):
+                if not chosen.has_curves:
+                    raise InputError(f"{name} {chosen.name!r} is linear, so the mechanism cannot be 'curved'")
         for name in ("n_classes", "max_classes"):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name), 1, MAX_CLASSES)
@@ -71,8 +78,15 @@ class Settings:
         return METHODS[self.method]
 
     @property
+    def families(self) -> tuple[str, ...]:
+        """The families of mechanisms that race."""
+        if self.mechanism != "auto":
+            return (self.mechanism,)
+        return FAMILIES if self.resolved_prior.has_curves and self.resolved_method.has_curves else ("linear",)
+
+    @property
     def resolved_mechanism(self) -> Mechanism:
-        """The one asked for. Where the data may choose, this is what the others have to beat."""
+        """The linear one asked for. Where the data may choose the noise, this is what skewed noise has to beat."""
         return LINEAR if self.noise == "auto" else Linear(NOISE_FAMILIES[self.noise])
 
     @property
@@ -96,7 +110,9 @@ class Settings:
     def identity(self) -> dict[str, Any]:
         """As plain data, everything here that the result depends on."""
         planning = "noise n_classes max_classes graphs graph_priors shared_graph precision exhaustive"
-        return self.step_identity() | {name: _plain(getattr(self, name)) for name in planning.split()}
+        result = self.step_identity() | {name: _plain(getattr(self, name)) for name in planning.split()}
+        # Linear fits have the identity that they have in stores of format 1, so those results stay current.
+        return result if self.families == ("linear",) else result | {"families": list(self.families)}
 
 
 def _plain(value: Any) -> Any:

@@ -22,6 +22,9 @@ _RECIPE = (
     ("noise_ratio", float, "largest noise standard deviation over smallest"),
     ("curvature", float, "strength of a quadratic term, which breaks linearity"),
     ("confounding", float, "strength of a hidden cause of every variable"),
+    ("mechanism", str, "linear, or curved: a random smooth curve for each edge of each class"),
+    ("flare", float, "how much the noise's spread varies with the causes"),
+    ("log_scale", bool, "exponentiate the effects, so that causes and noise multiply"),
     ("shuffle", bool, "put the columns in random order"),
     ("rescale", bool, "multiply each column by a random factor from 0.1 to 10"),
 )

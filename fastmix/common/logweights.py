@@ -19,3 +19,8 @@ def log_mean(log_weights: np.ndarray, axis: int) -> Any:
 def normalize(log_weights: Any) -> np.ndarray:
     """Probabilities in proportion to the weights."""
     return np.exp(np.asarray(log_weights) - log_sum(log_weights))
+
+
+def deal(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(N,) a column drawn for each row of (N, K) probabilities."""
+    return (np.cumsum(probabilities, axis=1)[:, :-1] < rng.random((len(probabilities), 1))).sum(axis=1)

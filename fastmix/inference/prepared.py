@@ -29,6 +29,7 @@ class PreparedData:
     """
 
     values: np.ndarray  # (N, d) in the user's units
+    recorded: np.ndarray  # (N, d) the same before ties were spread
     origin: np.ndarray  # (d,) medians, so that float32 is at its finest where the rows are
     mean: np.ndarray  # (d,)
     sd: np.ndarray  # (d,)
@@ -45,6 +46,7 @@ class PreparedData:
         tamed = np.column_stack([_winsorize(column) for column in centred.T])
         pulled = np.count_nonzero(tamed != centred, axis=0) * standardize
         clipped = np.column_stack([spread_ties(column) for column in tamed.T])
+        recorded = origin + (tamed if standardize else centred)
         centred = clipped if standardize else np.column_stack([spread_ties(column) for column in centred.T])
         size = np.abs(clipped).max(axis=0)
         sd = (clipped / size).std(axis=0) * size
@@ -55,7 +57,8 @@ class PreparedData:
         known = np.full(len(centred), -1) if dataset.labels is None else dataset.labels
         mean = origin + clipped.mean(axis=0)
         n_labels = len(dataset.label_names)
-        return cls(centred + origin, origin, mean, sd, unit, clipped / sd, known.astype(np.int64), n_labels, pulled)
+        known = known.astype(np.int64)
+        return cls(centred + origin, recorded, origin, mean, sd, unit, clipped / sd, known, n_labels, pulled)
 
     @cached_property
     def x(self) -> np.ndarray:

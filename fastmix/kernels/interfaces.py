@@ -67,3 +67,10 @@ class PriorDensity(Protocol):
 
     def weight_information(self, n_classes: int) -> float:
         """Roughly one over the prior variance of a log weight, given the others."""
+
+
+class SmoothLikelihood(Protocol):
+    """For gradients.py. It takes one float64 vector of parameters, and has scratch space: threads must not share it."""
+
+    def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray) -> float:
+        """The log likelihood. Fills in its ``gradient``."""

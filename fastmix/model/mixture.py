@@ -37,9 +37,11 @@ class FittedMixture(ABC):
     def trend(self, c: int, members: np.ndarray, pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
         """Points along the relation that class c implies for a pair of variables, over the range of its rows."""
 
-    def log_density(self, values: np.ndarray) -> np.ndarray:
-        """(N,) log density of each row."""
-        return scipy.special.logsumexp(self._log_joint(values), axis=1)
+    def log_density(self, values: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
+        """(N,) log density of each row, together with its ``known`` class where that is not -1."""
+        joint = self._log_joint(values)
+        summed = scipy.special.logsumexp(joint, axis=1)
+        return summed if known is None else np.where(known < 0, summed, joint[np.arange(len(joint)), known])
 
     def memberships(self, values: np.ndarray) -> np.ndarray:
         """(N, K) probability of each class for each row."""

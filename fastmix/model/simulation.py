@@ -28,6 +28,15 @@ NOISE_MIXES = {
     **{name: (name,) for name in _FAMILIES},
 }
 MAX_CELLS = 100_000_000
+_WAVES = 4  # in a random curve
+
+
+def _random_curve(u: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A sum of sine waves a few sds of u long, with mean 0 and sd 1 over u; and its slope."""
+    rates, phases = rng.uniform(0.5, 2, _WAVES) / (u.std() or 1), rng.uniform(0, 2 * np.pi, _WAVES)
+    angles = u[:, None] * rates + phases
+    curve = np.sin(angles).sum(axis=1)
+    return (curve - curve.mean()) / (curve.std() or 1), np.cos(angles) @ rates / (curve.std() or 1)
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,9 @@ class Simulation:
     confounding: float = 0.0  # weight of a hidden cause of every variable, which breaks independence
     shuffle: bool = True  # put the columns in random order
     rescale: bool = False  # multiply each column by a log-uniform factor from 0.1 to 10
+    mechanism: str = "linear"  # "curved": each edge of each class is its own random smooth curve, as large as the line
+    flare: float = 0.0  # the log of the noise's sd follows a random smooth curve of this size in each parent
+    log_scale: bool = False  # exponentiate half of each variable that has parents, so that causes and noise multiply
 
     def __post_init__(self) -> None:
         check_count("n_variables", self.n_variables, 2, 1000)
@@ -56,9 +68,10 @@ class Simulation:
         if self.n_edges is not None:
             check_count("n_edges", self.n_edges, 0, self.n_variables * (self.n_variables - 1) // 2)
         check_choice("noise", self.noise, NOISE_MIXES)
+        check_choice("mechanism", self.mechanism, ("linear", "curved"))
         for name in ("max_effect", "size_ratio", "noise_ratio"):
             check_positive(name, getattr(self, name))
-        for name in ("spread", "min_effect", "curvature", "confounding"):
+        for name in ("spread", "min_effect", "curvature", "confounding", "flare"):
             if getattr(self, name) != 0:
                 check_positive(name, getattr(self, name))
         if self.min_effect > self.max_effect:
@@ -72,15 +85,16 @@ class Simulation:
         shares = np.geomspace(self.size_ratio, 1, self.n_classes)
         places = (np.arange(self.n_rows) + 0.5) / self.n_rows
         labels = rng.permutation(np.searchsorted(np.cumsum(shares) / shares.sum(), places))
-        values = np.empty((self.n_rows, d))
+        values, graph = np.empty((self.n_rows, d)), coefficients[0] != 0
         for c in range(self.n_classes):
-            values[labels == c] = self._class_rows(coefficients[c], int((labels == c).sum()), rng)
+            values[labels == c], coefficients[c] = self._class_rows(coefficients[c], int((labels == c).sum()), rng)
         order, factors = rng.permutation(d), 10 ** rng.uniform(-1, 1, d)
         if self.rescale:
             values, coefficients = values * factors, coefficients * factors[:, None] / factors
         if self.shuffle:
             values, coefficients = values[:, order], coefficients[:, order][:, :, order]
-        truth = Truth(from_adjacency(coefficients[0]), labels, coefficients)
+            graph = graph[order][:, order]
+        truth = Truth(from_adjacency(graph), labels, coefficients)
         columns = tuple(f"x{i}" for i in range(d))
         return Dataset(np.ascontiguousarray(values), columns, np.arange(self.n_rows), truth=truth)
 
@@ -94,16 +108,33 @@ class Simulation:
             coefficients[:, effect, cause] = rng.uniform(self.min_effect, self.max_effect, k) * rng.choice([-1, 1], k)
         return coefficients
 
-    def _class_rows(self, coefficients: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+    def _class_rows(self, coefficients: np.ndarray, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """(n, d) rows, and (d, d) the average slopes of their mechanisms."""
+
         def noise() -> np.ndarray:
             return _FAMILIES[rng.choice(NOISE_MIXES[self.noise])](rng, n) * rng.choice([-1, 1])
 
         hidden = self.confounding * noise()
-        rows = np.zeros((n, self.n_variables))
+        rows, slopes = np.zeros((n, self.n_variables)), {}
         for i in range(self.n_variables):
-            causes = rows[:, :i] + self.curvature * (rows[:, :i] ** 2 - 1)
-            rows[:, i] = causes @ coefficients[i, :i] + noise() * self.noise_ratio ** rng.uniform(-0.5, 0.5) + hidden
-        return rows + rng.normal(0, self.spread, self.n_variables)
+            causes, spread = rows[:, :i] + self.curvature * (rows[:, :i] ** 2 - 1), np.ones(n)
+            for j in np.flatnonzero(coefficients[i]):
+                slopes[i, j] = np.ones(n)
+                if self.mechanism == "curved":
+                    causes[:, j], slopes[i, j] = _random_curve(rows[:, j], rng)
+                if self.flare:
+                    spread *= np.exp(self.flare * _random_curve(rows[:, j], rng)[0])
+            signal, own = causes @ coefficients[i, :i], noise()
+            rows[:, i] = signal + spread * own * self.noise_ratio ** rng.uniform(-0.5, 0.5) + hidden
+        rows += rng.normal(0, self.spread, self.n_variables)
+        stretches = np.ones_like(rows)  # the slope of each column's last step
+        for i in np.flatnonzero(coefficients.any(axis=1) & self.log_scale):
+            rows[:, i] = np.exp(rows[:, i] / 2)
+            stretches[:, i] = rows[:, i] / 2
+        averages = coefficients.copy()
+        for (i, j), slope in slopes.items():
+            averages[i, j] *= np.mean(slope * stretches[:, i] / stretches[:, j])
+        return rows, averages
 
 
 def simulate(n_rows: int = 500, n_classes: int = 2, *, random_state: int = 0, **options: object) -> Dataset:

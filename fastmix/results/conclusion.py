@@ -5,14 +5,18 @@ from math import exp, nan
 
 from fastmix.dataset import Dataset
 from fastmix.inference.sampler import Sampler
-from fastmix.model.ties import point_mass
-from fastmix.results.checks.curves import best_curve
-from fastmix.results.checks.dependence import dependence
-from fastmix.results.checks.gaussianity import gaussianity
-from fastmix.results.checks.rows import class_rows
-from fastmix.results.estimates import estimate_classes
+from fastmix.model.noise import SKEWED, SYMMETRIC
+from fastmix.results.checks.battery import run_checks
+from fastmix.results.fitted import Fitted
 from fastmix.results.result import ModelEvidence, Result
-from fastmix.results.verdict import LOW_ESS, fit_reasons, low_ess_warning, posterior_reasons, precision_warning
+from fastmix.results.verdict import (
+    LOW_ESS,
+    fit_reasons,
+    lead_reasons,
+    low_ess_warning,
+    posterior_reasons,
+    precision_warning,
+)
 from fastmix.selection.board import Board
 from fastmix.selection.posterior import Posterior
 from fastmix.selection.searching import edge_probabilities
@@ -21,26 +25,26 @@ from fastmix.structure.candidates import Candidates
 from fastmix.structure.graphs import causal_order, class_graphs_text
 
 
-def conclude(dataset: Dataset, steps: Steps, board: Board, posterior: Posterior) -> Result:
-    """Estimate and check the selected model. Its draws are made again unless ``steps`` still has them."""
-    sampler, candidates, mechanism = steps.sampler, board.candidates, board.mechanism
+def conclude(dataset: Dataset, steps: Steps, board: Board, estimated: Posterior) -> Result:
+    """Estimate and check the selected model."""
+    sampler, candidates, settings, fitted = steps.sampler, board.candidates, board.settings, Fitted(steps, board)
+    # The paper's estimator has no error to go by, and is reported as the paper has it.
+    posterior = estimated if settings.resolved_method.averages_prior_draws else estimated.untolled().widened()
     columns, selected = dataset.columns, posterior.selected
-    step = board.scores[selected].step
-    classes = estimate_classes(steps.target(step), steps.draws(step))
-
-    groups = list(class_rows(sampler.data.values, classes, sampler.rng("checks")))
-    dependent = dependence(groups)
-    curve = best_curve([group for group in groups if group.label >= candidates.n_labels], classes, mechanism)
-    gaussian = gaussianity(groups, set(selected), candidates.includes, mechanism.noise)
-    masses = [point_mass(column) for column in dataset.values.T]
+    score = posterior.scores[selected]
+    classes = fitted.classes(selected, score)
+    checks = run_checks(dataset, fitted, posterior, classes)
 
     counts, edges = posterior.class_counts(), edge_probabilities(board, posterior)
-    top = max(board.scores, key=lambda model: board.scores[model].log_evidence)
+    top = max(posterior.scores, key=lambda model: max(s.log_evidence for _, s in posterior.families(model)))
+    doubts = [*posterior_reasons(estimated, posterior, edges, columns)] or lead_reasons(checks, columns)
+    curved_noise = SYMMETRIC if steps.curved.symmetric else SKEWED
+    crowded = board.surveys[score.step]["crowded"] if score.mechanism == "curved" else board.crowded
     return Result(
         columns=columns,
-        method=board.settings.method,
+        method=settings.method,
         prior=sampler.prior.name,
-        noise=mechanism.noise.name,
+        noise=(curved_noise if score.mechanism == "curved" else board.mechanism.noise).name,
         evidence=tuple(_evidence_rows(candidates, posterior, columns)),
         graph=class_graphs_text(posterior.winner, columns),
         n_classes=len(selected),
@@ -52,22 +56,16 @@ def conclude(dataset: Dataset, steps: Steps, board: Board, posterior: Posterior)
         },
         class_count_probabilities={k: counts.get(k, 0.0) for k in candidates.counts},
         edge_probabilities=edges,
-        approximate=bool(board.searches) or board.crowded,
+        approximate=candidates.searched or bool(board.searches) or crowded,
         causal_order=tuple(causal_order(classes.graphs[0], len(columns))),
         classes=classes,
-        reasons=(
-            *posterior_reasons(posterior, edges, columns),
-            *fit_reasons(dependent, curve, gaussian, masses, board.beyond_cap, columns),
-        ),
+        reasons=(*doubts, *fit_reasons(checks, "curved" in settings.families, columns)),
         warnings=(*dataset.warnings, *_warnings(sampler, posterior, columns)),
-        checks={
-            "dependence_p": dependent.p,
-            "curve_gain": curve.gain,
-            "gaussian_p": gaussian.p,
-            "point_mass": max(masses),
-            "cap_probability": counts.get(candidates.counts[-1], 0.0) if len(candidates.counts) > 1 else nan,
-        },
-        log_bayes_factor_shared=posterior.log_bayes_factor_shared(),
+        checks=checks.columns()
+        | {"cap_probability": counts.get(candidates.counts[-1], 0.0) if len(candidates.counts) > 1 else nan},
+        log_bayes_factor_shared=estimated.log_bayes_factor_shared(),
+        mechanism=score.mechanism,
+        curved_probability=estimated.curved_probability() if len(settings.families) > 1 else nan,
     )
 
 
@@ -79,14 +77,27 @@ def _evidence_rows(candidates: Candidates, posterior: Posterior, columns: tuple[
             yield ModelEvidence(text, len(model), nan, nan, 0.0, "skipped", 0.0)
         else:
             status, probability = "refined" if score.refined else "screened", exp(posterior.log_probabilities[model])
-            yield ModelEvidence(text, len(model), score.log_evidence, score.se, probability, status, score.seconds)
+            scores = [each for _, each in posterior.families(model)]
+            by_family = {f"log_evidence_{each.mechanism}": each.log_evidence for each in scores}
+            seconds = sum(each.seconds for each in scores)
+            yield ModelEvidence(
+                text,
+                len(model),
+                score.log_evidence,
+                score.se,
+                probability,
+                status,
+                seconds,
+                score.mechanism,
+                **by_family,
+            )
 
 
 def _warnings(sampler: Sampler, posterior: Posterior, columns: tuple[str, ...]) -> Iterator[str]:
     settings, ess = sampler.settings, posterior.scores[posterior.selected].ess
     if ess < LOW_ESS:
         yield low_ess_warning(ess, settings.n_draws)
-    worst = max(score.se for score in posterior.scores.values() if score.refined)
+    worst = max((score.se for score in posterior.scores.values() if score.refined), default=0)
     if settings.precision and worst > settings.precision and not settings.resolved_method.averages_prior_draws:
         yield precision_warning(worst, settings.precision)
     for name, count in zip(columns, sampler.data.pulled, strict=True):

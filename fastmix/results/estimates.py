@@ -1,4 +1,4 @@
-"""From a model's posterior draws to its classes, in the user's units."""
+"""From a linear model's posterior draws to its classes, in the user's units."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from fastmix.inference.target import Target
 from fastmix.results.result import Classes, Interval
 
 _DRAWS = 256
+_DENSITY_DRAWS = 8
 
 
 def _relabel(draws: Any, target: Target, pivot: int) -> Any:
@@ -39,13 +40,33 @@ def total_effects(coefficients: np.ndarray) -> np.ndarray:
     return total
 
 
+def _picks(found: Pooled, n: int) -> np.ndarray:
+    return np.searchsorted(np.cumsum(normalize(found.log_weights)), (np.arange(n) + 0.5) / n)
+
+
+def row_densities(target: Target, found: Pooled) -> np.ndarray:
+    """(N,) the log of each row's density, averaged over some draws. It needs no matching of their classes."""
+    data, layout, total = target.data, target.layout, np.full(len(target.data.values), -np.inf)
+    for pick in _picks(found, _DENSITY_DRAWS):
+        draw = layout.unpack(found.draws[[pick]])
+        weights, slopes = normalize(draw.log_weights[0]), layout.slopes(draw, data.unit)[0]
+        mixture = layout.point_estimate(draw, weights, slopes, data.origin, data.unit)
+        total = np.logaddexp(total, mixture.log_density(data.values, data.known))
+    return total - np.log(_DENSITY_DRAWS)
+
+
+def class_order(weights: np.ndarray, n_labels: int) -> list[int]:
+    """Labelled classes first, then by falling weight."""
+    return [*range(n_labels), *(n_labels + np.argsort(-weights[n_labels:], kind="stable"))]
+
+
 def estimate_classes(target: Target, found: Pooled) -> Classes:
-    data, fixed = target.data, target.data.n_labels
-    picks = np.searchsorted(np.cumsum(normalize(found.log_weights)), (np.arange(_DRAWS) + 0.5) / _DRAWS)
+    data = target.data
+    picks = _picks(found, _DRAWS)
     draws = _relabel(target.layout.unpack(found.draws[picks]), target, int(np.argmax(found.log_weights[picks])))
     weights = np.exp(draws.log_weights)
     weights /= weights.sum(axis=1, keepdims=True)
-    order = [*range(fixed), *(fixed + np.argsort(-np.median(weights[:, fixed:], axis=0), kind="stable"))]
+    order = class_order(np.median(weights, axis=0), data.n_labels)
     draws, weights = draws._make(array[:, order] for array in draws), weights[:, order]
     coefficients = target.layout.slopes(draws, data.unit)
     effects = total_effects(coefficients)

@@ -19,6 +19,9 @@ class ModelEvidence:
     probability: float  # posterior probability of this (graph, class count)
     status: str  # "refined", "screened" (a cheap estimate, larger error), "skipped" or "fitted" (no evidence: ICA)
     seconds: float
+    mechanism: str | None = None  # the family of the figures above: the better of those scored
+    log_evidence_linear: float = float("nan")
+    log_evidence_curved: float = float("nan")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,8 @@ class Result:
     warnings: tuple[str, ...] = ()  # the data set's warnings, then the analysis's own
     checks: dict[str, float] = field(default_factory=dict)  # the model checks, named as in `selections`
     log_bayes_factor_shared: float = float("nan")  # one shared graph against class-specific ones, if both were scored
+    mechanism: str = "linear"  # of the selected model
+    curved_probability: float = float("nan")  # of all curved models together, if both families raced
 
     @property
     def verdict(self) -> str:

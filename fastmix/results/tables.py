@@ -23,6 +23,11 @@ if TYPE_CHECKING:  # these load SciPy, which a sweep's parent has no use for
 _TEXT, _INT, _REAL, _BOOL = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 _TEXTS, _VECTOR = pa.list_(_TEXT), pa.list_(_REAL)
 _MATRIX = pa.list_(_VECTOR)
+_SCALE = pa.struct(dict.fromkeys(("end", "bend", "level", "stretch"), _REAL))
+_LINK = pa.struct({"parent": _INT, "knots": _VECTOR, "slope": _REAL, "bends": _VECTOR, "flares": _VECTOR})
+_ROOT = pa.struct({"knots": _VECTOR, "pull": _REAL, "precision": _REAL, "ripples": _VECTOR})
+_EFFECT = pa.struct({"scale": _SCALE, "level": _REAL, "width": _REAL, "links": pa.list_(_LINK), "tails": _VECTOR})
+_CURVE = pa.struct({"origin": _REAL, "unit": _REAL, "root": _ROOT, "effect": _EFFECT})
 _RECIPE_TYPES: dict[Any, pa.DataType] = {int: _INT, int | None: _INT, float: _REAL, str: _TEXT, bool: _BOOL}
 
 
@@ -67,6 +72,9 @@ SCHEMAS: dict[str, pa.Schema] = {
         probability=_REAL,
         status=_TEXT,
         seconds=_REAL,
+        mechanism=_TEXT,
+        log_evidence_linear=_REAL,
+        log_evidence_curved=_REAL,
     ),
     "classes": _schema(
         _KEY | {"class_id": _INT, "graph": _TEXT} | dict.fromkeys(_limits("weight"), _REAL),
@@ -77,6 +85,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         scales=_VECTOR,
         shapes=_VECTOR,
         skews=_VECTOR,
+        curves=pa.list_(_CURVE),  # one a variable; if there are any, the columns above only sum them up
     ),
     "effects": _schema(
         _KEY,
@@ -137,6 +146,10 @@ SCHEMAS: dict[str, pa.Schema] = {
         seed=_INT,
         task=_TEXT,
         seconds=_REAL,
+        mechanism=_TEXT,
+        curved_probability=_REAL,
+        resampling_z=_REAL,
+        order_correlation=_REAL,
     ),
     "failures": _schema(_KEY, kind=_TEXT, message=_TEXT, attempts=_INT, traceback=_TEXT, source=_TEXT, task=_TEXT),
 }
@@ -185,7 +198,7 @@ def result_rows(
     about = key | _description(dataset, origin or Origin())
     run = {"seed": seed, "task": task, "seconds": seconds}
     model = {"prior": result.prior, "method": result.method, "noise": result.noise}
-    evidence = {column: [getattr(row, column) for row in result.evidence] for column in vars(result.evidence[0])}
+    evidence = {item.name: [getattr(row, item.name) for row in result.evidence] for item in fields(result.evidence[0])}
     return {
         "inputs": Rows(about | _input(dataset)),
         "evidence": Rows(key | model, evidence),
@@ -239,7 +252,7 @@ def _input(dataset: Dataset) -> dict[str, Any]:
 
 def _selection(dataset: Dataset, result: Result) -> dict[str, Any]:
     plain = "graph n_classes probability verdict warnings top_graph top_n_classes approximate log_bayes_factor_shared"
-    row = result.checks | {name: getattr(result, name) for name in plain.split()}
+    row = result.checks | {name: getattr(result, name) for name in (*plain.split(), "mechanism", "curved_probability")}
     row |= {
         "reasons": [reason.code for reason in result.reasons],
         "reason_messages": [reason.message for reason in result.reasons],

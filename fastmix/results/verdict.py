@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from math import exp
 
 import numpy as np
+from scipy.special import ndtr
 
-from fastmix.results.checks.curves import Curve
-from fastmix.results.checks.rows import Test
+from fastmix.results.checks.battery import Checks
 from fastmix.results.result import Reason
 from fastmix.selection.posterior import THRESHOLD, Posterior
 from fastmix.structure.graphs import adjacency, class_graphs_text, graph_text
@@ -14,6 +14,7 @@ from fastmix.structure.graphs import adjacency, class_graphs_text, graph_text
 LOW_ESS = 20
 _GAUSSIAN_P = 0.01  # strict, because the direction was picked for having the less Gaussian noise
 _DEPENDENCE_P = 0.005
+_ORDER_P, _ORDER_CORRELATION = 0.001, 0.25  # a weaker one leaves most of the rows' worth
 _POINT_MASS = 0.05
 _CAP_GAIN = 2.0  # nats
 
@@ -29,8 +30,11 @@ def precision_warning(se: float, precision: float) -> str:
     return f"the limit on work was reached at a standard error of {se:.2g} nats, short of the {precision:g} asked for"
 
 
-def posterior_reasons(posterior: Posterior, edges: np.ndarray, columns: Sequence[str]) -> Iterator[Reason]:
-    ranked = [(class_graphs_text(key, columns), exp(value)) for key, value in list(posterior.structures.items())[:2]]
+def posterior_reasons(
+    posterior: Posterior, shown: Posterior, edges: np.ndarray, columns: Sequence[str]
+) -> Iterator[Reason]:
+    """``posterior`` is as estimated, and ``shown`` as it is reported."""
+    ranked = [(class_graphs_text(key, columns), exp(value)) for key, value in list(shown.structures.items())[:2]]
     if len(ranked) < 2:
         return
     (first, p_first), (second, p_second) = ranked
@@ -48,39 +52,74 @@ def posterior_reasons(posterior: Posterior, edges: np.ndarray, columns: Sequence
     if posterior.scores[posterior.selected].ess < LOW_ESS:
         yield Reason("monte-carlo", "too few prior draws carry the evidence for its error to be known")
     elif max(odds, lead) < 2 * se:
-        yield Reason("monte-carlo", f"Monte Carlo error ({se:.1f} nats) could overturn a lead of {lead:.1f} nats")
+        yield Reason(
+            "monte-carlo",
+            f"Monte Carlo error ({se:.1f} nats) could overturn a lead of {lead:.1f} nats: "
+            "set a precision, or try fewer classes with max_classes",
+        )
 
 
-def fit_reasons(
-    dependence: Test,
-    curve: Curve,
-    gaussianity: Test,
-    masses: Sequence[float],
-    beyond_cap: float,
-    columns: Sequence[str],
-) -> Iterator[Reason]:
+def lead_reasons(checks: Checks, columns: Sequence[str]) -> Iterator[Reason]:
+    """Against a lead that the posterior has no doubt of."""
+    z, lead, rival, mechanism = checks.challenge
+    if not ndtr(z) < THRESHOLD:
+        return
+    graph = class_graphs_text(rival, columns)
+    odds = f"it trails by {lead:.1f} nats, and would lead in about {ndtr(-z):.0%} of resamples of the rows"
+    if mechanism == checks.mechanism:
+        advice = "collect more rows, or rule out what cannot be with prior_knowledge"
+        yield Reason("resampling", f"{graph} fits about as well; {odds}: {advice}")
+    else:
+        advice = "compare the plots under mechanism='linear' and 'curved', and keep the one that makes sense"
+        yield Reason("rival", f"{graph} with {mechanism} mechanisms fits about as well; {odds}: {advice}")
+
+
+def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> Iterator[Reason]:
+    _, _, gaussianity, dependence, curve, order, copied, beyond_cap, masses = checks
     if gaussianity.edge and gaussianity.p > _GAUSSIAN_P:
         edge = graph_text([gaussianity.edge], columns)
-        yield Reason("gaussian", f"the noise at both ends of {edge} looks Gaussian, which leaves its direction open")
+        if checks.mechanism == "linear":
+            yield Reason(
+                "gaussian", f"the noise at both ends of {edge} looks Gaussian, which leaves its direction open"
+            )
+        else:
+            yield Reason(
+                "gaussian",
+                f"on other scales {edge} would be a straight line with Gaussian noise, which leaves its direction "
+                "open: only prior_knowledge or an experiment can settle it",
+            )
     if dependence.edge and dependence.p < _DEPENDENCE_P:
         edge = graph_text([dependence.edge], columns)
         yield Reason(
             "dependence",
             f"within classes the residual of {edge} still depends on its cause (p = {dependence.p:.1g}): "
-            "the relation may be curved or confounded",
+            f"the relation may be {'' if curves_raced else 'curved or '}confounded",
         )
     if curve.edge and curve.gain > 0:
         edge = graph_text([curve.edge], columns)
         yield Reason(
             "curved",
             f"one curve for {edge} fits better than {curve.n_classes} of the classes, by {curve.gain:.1f} nats: "
-            "they may be pieces of a relation that is not linear",
+            "they may be pieces of a relation that is not linear, so try mechanism='curved'",
+        )
+    if copied is not None:
+        yield Reason(
+            "levels",
+            f"the classes copy the levels of {columns[copied]}, which hides what it causes: try n_classes=1, or give "
+            "it as labels to study the other columns within its levels",
+        )
+    if order.variable is not None and order.p < _ORDER_P and abs(order.correlation) > _ORDER_CORRELATION:
+        yield Reason(
+            "order",
+            f"the rows depend on their order: the noise of {columns[order.variable]} has a correlation of "
+            f"{order.correlation:.2f} from one to the next. For a time series, try differences or every n-th row; "
+            "if the table was only sorted, shuffle it",
         )
     if beyond_cap > _CAP_GAIN:
         yield Reason(
             "class-cap",
-            f"the class count is at its cap and one more class would gain {beyond_cap:.0f} nats: raise max_classes, "
-            "or suspect that classes are standing in for curvature",
+            f"the class count is at its cap and one more class would gain {beyond_cap:.0f} nats: raise max_classes"
+            + ("" if curves_raced else ", or suspect that classes are standing in for curvature"),
         )
     for name, mass in zip(columns, masses, strict=True):
         if mass > _POINT_MASS:

@@ -1,10 +1,11 @@
 """The scores of a race so far."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from fastmix.selection.posterior import Score
+from fastmix.selection.posterior import Posterior, Score
 from fastmix.selection.steps import Values, model_key, need
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates, Model
@@ -17,12 +18,25 @@ FINALISTS = 8
 class Board:
     def __init__(self, candidates: Candidates, settings: Settings, n_rows: int, done: Values) -> None:
         self.candidates, self.settings, self.n_rows, self.done = candidates, settings, n_rows, done
-        self.mechanism = settings.resolved_mechanism  # of every model here; the race may first choose another
-        self.scores: dict[Model, Score] = {}
+        self.mechanism = settings.resolved_mechanism  # of every linear model; the race may first choose another
+        self.scores: dict[Model, Score] = {}  # of the linear models
+        self.curved: dict[Model, Score] = {}
+        self.surveys: dict[str, Mapping[str, Any]] = {}  # the steps that those come from
         self.searches: dict[tuple[int, bool], dict] = {}  # by (class count, shared)
         self.beyond_cap = float("nan")  # the gain in log evidence from one class more than allowed, if tried
         self.crowded = False  # whether more models were close than the beam holds
-        self.heights: dict[Model, float] = {}  # log evidence plus log prior
+        self.heights: dict[Model, float] = {}  # of the linear models: log evidence plus log prior
+
+    @property
+    def probes_cap(self) -> bool:
+        """Whether one class more than allowed may be tried, to warn that the cap binds."""
+        counts, settings = self.candidates.counts, self.settings
+        free = len(counts) > 1 or (settings.max_classes == 1 and settings.n_classes is None)
+        return free and counts[-1] < self.n_rows
+
+    def posterior(self) -> Posterior:
+        allowed = {model: score for model, score in self.curved.items() if len(model) in self.candidates.counts}
+        return Posterior(self.scores, self.candidates, allowed)
 
     def score(self, models: Iterable[Model], kind: str, *arguments: float) -> None:
         # The largest go first, so that workers finish a wave together.

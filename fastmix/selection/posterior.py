@@ -2,6 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from copy import copy
+from functools import reduce
+from math import exp, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +14,9 @@ from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import adjacency, equivalence_class
 
 THRESHOLD = 0.95  # the probability at which a graph is called
+# Nats a row that a class must gain to count as a group. With enough rows, classes are added without end to mend the
+# shape of one that is nearly right, each gaining little per row; and with enough curved ones any graph fits any data.
+TOLL = 0.04
 
 
 class Score(NamedTuple):
@@ -21,6 +27,7 @@ class Score(NamedTuple):
     refined: bool
     step: str  # the key of the step that gave it
     ess: float = float("nan")
+    mechanism: str = "linear"  # its family
 
 
 def structure(model: Model) -> Model:
@@ -28,21 +35,98 @@ def structure(model: Model) -> Model:
     return tuple(sorted(set(model)))
 
 
-class Posterior:
-    """Class counts are equally likely a priori, as are a shared graph and class-specific ones if both are allowed."""
+def _heights(scores: Mapping[Model, Score], candidates: Candidates) -> dict[Model, float]:
+    return {model: score.log_evidence + candidates.log_prior(model) for model, score in scores.items()}
 
-    def __init__(self, scores: Mapping[Model, Score], candidates: Candidates) -> None:
-        self.scores, self._d = scores, candidates.d
-        joint = {model: score.log_evidence + candidates.log_prior(model) for model, score in scores.items()}
+
+def _tolled(heights: Mapping[Model, float], toll: float) -> dict[Model, float]:
+    """The same total, shared out after each class has paid the toll."""
+    paid = {model: height - toll * len(model) for model, height in heights.items()}
+    refund = log_sum(list(heights.values())) - log_sum(list(paid.values())) if heights else 0
+    return {model: height + refund for model, height in paid.items()}
+
+
+def _total(options: list[tuple[float, Score]]) -> float:
+    return float(reduce(np.logaddexp, (height for height, _ in options)))
+
+
+def _narrowed(gap: float, variance: float) -> float:
+    """The log odds that are left when a gap has a normal error (MacKay 1992)."""
+    return gap / (1 + pi * variance / 8) ** 0.5
+
+
+class Posterior:
+    """Class counts are equally likely a priori, and so are the families of mechanisms.
+
+    So too are a shared graph and class-specific ones, if both are allowed. The curved family's probability follows
+    from its evidence, but its graphs are compared after each class has paid a toll.
+    """
+
+    def __init__(
+        self, scores: Mapping[Model, Score], candidates: Candidates, curved: Mapping[Model, Score] | None = None
+    ) -> None:
+        """``scores`` are of the linear models."""
+        self._d, self._toll, curved = candidates.d, TOLL * candidates.n_rows, curved or {}
+        heights = _heights(scores, candidates), _tolled(_heights(curved, candidates), self._toll)
+        self._options: dict[Model, list[tuple[float, Score]]] = defaultdict(list)
+        for family, own in zip((scores, curved), heights, strict=True):
+            for model, score in family.items():
+                self._options[model].append((own[model], score))
+        self._choose_families()
+
+    def _choose_families(self) -> None:
+        """A model's score is that of the family that is the more probable for it."""
+        self.scores = {model: max(options, key=lambda pair: pair[0])[1] for model, options in self._options.items()}
+        self.members: dict[Model, list[Model]] = defaultdict(list)
+        for model in self.scores:
+            self.members[structure(model)].append(model)
+        self._weigh({model: _total(options) for model, options in self._options.items()})
+
+    def _weigh(self, joint: Mapping[Model, float]) -> None:
         total = log_sum(list(joint.values()))
         self.log_probabilities = {model: float(value - total) for model, value in joint.items()}
-        self.members: dict[Model, list[Model]] = defaultdict(list)
-        for model in scores:
-            self.members[structure(model)].append(model)
         masses = {key: self._log_mass(models) for key, models in self.members.items()}
         self.structures = dict(sorted(masses.items(), key=lambda item: -item[1]))  # log probabilities, best first
         self.winner = next(iter(self.structures))
         self.selected = max(self.members[self.winner], key=self.log_probabilities.__getitem__)
+
+    def untolled(self) -> "Posterior":
+        """With each graph's curved models sharing out their mass by their evidence alone: the toll is about graphs."""
+        result = copy(self)
+        result._options = {model: list(options) for model, options in self._options.items()}
+        for models in self.members.values():
+            # The curved option is the last.
+            paid = {m: self._options[m][-1][0] for m in models if self._options[m][-1][1].mechanism == "curved"}
+            for model, height in _tolled(paid, -self._toll).items():
+                result._options[model][-1] = height, self._options[model][-1][1]
+        result._choose_families()
+        return result
+
+    def widened(self) -> "Posterior":
+        """With each gap narrowed by its Monte Carlo error, between graphs and within each. The selection is the same."""
+        joint, chance = {}, self.log_probabilities
+        winner_variance = self._variance(self.members[self.winner])
+        for key, models in self.members.items():
+            best = max(models, key=chance.__getitem__)
+            variances = [self.scores[model].se ** 2 + self.scores[best].se ** 2 for model in models]
+            gaps = [
+                _narrowed(chance[m] - chance[best], variance) for m, variance in zip(models, variances, strict=True)
+            ]
+            gap = self.structures[key] - self.structures[self.winner]
+            level = _narrowed(gap, winner_variance + self._variance(models)) - log_sum(gaps)
+            joint |= {model: level + own for model, own in zip(models, gaps, strict=True)}
+        result = copy(self)
+        result._weigh(joint)
+        return result
+
+    def families(self, model: Model) -> list[tuple[float, Score]]:
+        """The log probability and the score of a model under each family of mechanisms that has scored it."""
+        options = self._options[model]
+        return [(self.log_probabilities[model] + height - _total(options), score) for height, score in options]
+
+    def curved_probability(self) -> float:
+        pairs = [pair for model in self.scores for pair in self.families(model)]
+        return min(1.0, sum(exp(value) for value, score in pairs if score.mechanism == "curved"))
 
     def _log_mass(self, models: list[Model]) -> float:
         return float(np.logaddexp.reduce([self.log_probabilities[model] for model in models], initial=-np.inf))

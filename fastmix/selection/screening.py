@@ -5,6 +5,7 @@ from math import log
 import numpy as np
 
 from fastmix.selection.board import LIVE, RIVAL, Board
+from fastmix.selection.posterior import TOLL
 from fastmix.selection.steps import need, step_key
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Graph
@@ -18,16 +19,12 @@ _ROWS_A_NAT = 50  # that reach grows with the rows, as does the cost of a wrong 
 _GAIN_A_CLASS = 2.0  # nats that a graph which has lost is hoped to make up with each class more or fewer
 
 _PATIENCE = 2  # class counts without a gain before the count of Gaussians ends
-_TOLL = 0.04  # nats a row that a Gaussian class must gain to move the start of the race
 _TOLL_FREE_ROWS = 500  # up to here BIC's own penalty is enough
 
 
 def gaussian_count(board: Board) -> int:
-    """The class count of the best Gaussian mixture by BIC, with a toll on classes when there are many rows.
-
-    Given enough rows, Gaussians are added without end to mimic one non-Gaussian class. Each gains little per row.
-    """
-    counts, toll = board.candidates.counts, _TOLL * max(0, board.n_rows - _TOLL_FREE_ROWS)
+    """The class count of the best Gaussian mixture by BIC, with a toll on classes when there are many rows."""
+    counts, toll = board.candidates.counts, TOLL * max(0, board.n_rows - _TOLL_FREE_ROWS)
     if len(counts) == 1:
         return counts[0]
     scores: dict[int, float] = {}

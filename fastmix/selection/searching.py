@@ -62,7 +62,14 @@ def edge_probabilities(board: Board, posterior: Posterior) -> np.ndarray:
     if not board.candidates.searched:
         return edges
     selected = posterior.selected
-    shared = len(set(selected)) == 1
-    nearest = min((k for k, kind in board.searches if kind == shared), key=lambda k: abs(k - len(selected)))
-    disputed = np.ptp([adjacency(graph, len(edges)) * 1 for model in board.scores for graph in model], axis=0) > 0
-    return np.where(disputed | disputed.T, edges, board.searches[nearest, shared]["edges"])
+    score, shared = posterior.scores[selected], len(set(selected)) == 1
+    if score.mechanism == "curved":
+        searched = dict(board.surveys[score.step]["edges"]) if shared else {}
+    else:
+        searched = {k: value["edges"] for (k, kind), value in board.searches.items() if kind == shared}
+    if not searched:
+        return edges
+    rivals = [model for model, other in posterior.scores.items() if other.mechanism == score.mechanism]
+    disputed = np.ptp([adjacency(graph, len(edges)) * 1 for model in rivals for graph in model], axis=0) > 0
+    disputed |= np.abs(edges - adjacency(selected[0], len(edges))) > 1e-3  # by the other family
+    return np.where(disputed | disputed.T, edges, searched[min(searched, key=lambda k: abs(k - len(selected)))])

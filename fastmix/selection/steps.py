@@ -13,6 +13,7 @@ from fastmix.inference.pooling import Pooled
 from fastmix.inference.sampler import Effort, Sampler
 from fastmix.inference.target import Target
 from fastmix.model.mechanisms import MECHANISMS, Mechanism
+from fastmix.selection.curves.fits import CurvedData
 from fastmix.structure.candidates import Candidates, Model
 
 Values = Mapping[str, Mapping[str, Any]]  # finished steps by key
@@ -57,15 +58,18 @@ class Steps:
         """``mapper`` spreads the runs within a step."""
         self.sampler, self.candidates, self.mapper = sampler, candidates, mapper
         self.draws = lru_cache(16)(self._draws)
+        self.curved = CurvedData(sampler.data, symmetric=sampler.settings.noise == "symmetric")
 
     def run(self, key: str) -> dict[str, Any]:
         began = time.perf_counter()
-        kind, n_classes, *arguments = json.loads(key)
+        kind, *arguments = json.loads(key)
         value: dict[str, Any]
         if kind == "gaussians":
-            value = {"bic": self.sampler.gaussians(n_classes, 0).bic}
+            value = {"bic": self.sampler.gaussians(arguments[0], 0).bic}
+        elif kind == "curves":
+            value = self._survey(arguments)
         elif kind == "search":
-            shared, code = arguments
+            n_classes, shared, code = arguments
             value = self._search(n_classes, shared, MECHANISMS[code])
         elif kind == "prior-mc":
             value = self.sampler.prior_mc(self.target(key))._asdict()
@@ -83,6 +87,13 @@ class Steps:
         """The posterior draws behind a model's step."""
         target, effort = self.target(key), json.loads(key)[4:]
         return self.sampler.refine(target, Effort(*effort), self.mapper) if effort else self.sampler.screen(target)
+
+    def _survey(self, arguments: list[Any]) -> dict[str, Any]:
+        from fastmix.selection.curves.racing import Brief
+        from fastmix.selection.curves.survey import Survey
+
+        brief = Brief.from_key(arguments)
+        return Survey(self.curved, self.candidates, brief, self.sampler.rng("curves", brief.number)).run()
 
     def _search(self, n_classes: int, shared: bool, mechanism: Mechanism) -> dict[str, Any]:
         from fastmix.structure.search import search

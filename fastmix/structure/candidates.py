@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from hashlib import sha256
 from math import comb, exp, factorial, floor, log
 
 from fastmix.errors import InputError, check_positive
@@ -68,7 +70,7 @@ class Candidates:
     def __init__(self, columns: Sequence[str], n_rows: int, n_labels: int, settings: Settings) -> None:
         from fastmix.structure.knowledge import resolve_knowledge
 
-        self.d, self.n_labels = len(columns), n_labels
+        self.d, self.n_rows, self.n_labels = len(columns), n_rows, n_labels
         self.counts = class_counts(n_rows, settings, n_labels)
         self.constraints = resolve_knowledge(settings.prior_knowledge, columns)
         self.searched = is_searched(self.d, settings)
@@ -104,6 +106,12 @@ class Candidates:
             if weight != 0:
                 check_positive(f"the prior weight of {graph_text(graph, columns)}", weight)
         return weights
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes with the class counts, the graphs or their weights, prior knowledge apart."""
+        listed = [(graph, float(self._weights.get(graph, 1))) for graph in self.graphs]
+        return sha256(repr((self.counts, self.searched, listed)).encode()).hexdigest()[:16]
 
     def includes(self, graph: Graph) -> bool:
         return self.constraints.allows(graph) if self.searched else graph in self._listed

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastmix.model.mechanisms.base import Mechanism
+from fastmix.model.mechanisms.curved.fitted import CurvedMixture
 from fastmix.model.mechanisms.linear import Linear
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
 from fastmix.model.mixture import FittedMixture
@@ -19,4 +20,4 @@ MECHANISMS: dict[bool | str, Mechanism] = {False: LINEAR, True: LINEAR_SKEWED}
 
 def read_mixture(rows: Sequence[Mapping[str, Any]]) -> FittedMixture:
     """The fitted mixture of one analysis, from its rows of the ``classes`` table."""
-    return LinearMixture.from_rows(rows)
+    return (CurvedMixture if rows[0].get("curves") else LinearMixture).from_rows(rows)

@@ -30,6 +30,9 @@ class Curve(NamedTuple):
     n_classes: int
 
 
+NO_CURVE = Curve(np.nan, None, 0)
+
+
 def _chains(groups: list[ClassRows], classes: Classes) -> Iterator[list[ClassRows]]:
     """Sets of classes with one graph, as single linkage joins them, those that share the most rows first."""
     shared = classes.memberships.T @ classes.memberships
@@ -81,4 +84,4 @@ def best_curve(groups: list[ClassRows], classes: Classes, mechanism: Mechanism) 
         in_pieces = len(chain) * (1 + mechanism.count_parameters(graph, d)) - 1  # with their weights
         saved = in_pieces - (_RIVAL.count_parameters(graph, d) + _BEND_PARAMETERS)
         found += [Curve(float(value - pieces + saved / 2), edge, len(chain)) for value, edge in _curves(values, graph)]
-    return max(found, default=Curve(np.nan, None, 0))
+    return max(found, default=NO_CURVE)

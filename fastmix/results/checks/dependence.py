@@ -3,9 +3,9 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc
 
-from fastmix.results.checks.rows import ClassRows, Test
+from fastmix.results.checks.rows import ClassRows, Test, normal_scores
 from fastmix.structure.graphs import Edge
 
 # Degrees (in the cause, in the residual), less one. The first two show curvature and changing spread; the others are
@@ -14,18 +14,17 @@ from fastmix.structure.graphs import Edge
 _TERMS = tuple(np.transpose([(1, 0), (0, 1), (2, 0), (1, 1)]))
 
 
-def _polynomials(column: np.ndarray) -> np.ndarray:
+def polynomials(column: np.ndarray) -> np.ndarray:
     """(n, 3) orthonormal polynomials of degree 1 to 3 in the normal scores, which weigh the tails more than ranks."""
-    scores = ndtri((np.argsort(np.argsort(column)) + 0.5) / len(column))
-    return np.linalg.qr(np.vander(scores, 4, increasing=True))[0][:, 1:]
+    return np.linalg.qr(np.vander(normal_scores(column), 4, increasing=True))[0][:, 1:]
 
 
 def dependence(groups: list[ClassRows]) -> Test:
     """The edge with the largest squared correlations between such polynomials, and its Bonferroni-corrected p-value."""
     sums: dict[Edge, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    for _, graph, values, residuals in groups:
+    for _, graph, values, residuals, _ in groups:
         for cause, effect in graph:
-            squares = (_polynomials(values[:, cause]).T @ _polynomials(residuals[:, effect]))[_TERMS] ** 2
+            squares = (polynomials(values[:, cause]).T @ polynomials(residuals[:, effect]))[_TERMS] ** 2
             sums[cause, effect] += (len(values) - 1) * squares.sum(), squares.size
     tests = [Test(min(1.0, len(sums) * float(chdtrc(freedom, value))), edge) for edge, (value, freedom) in sums.items()]
     return min(tests, default=Test(np.nan, None))

@@ -5,15 +5,21 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import chdtrc
 
-from fastmix.model.noise import NoiseFamily
-from fastmix.results.checks.rows import ClassRows, Test
-from fastmix.structure.graphs import Graph, covered_edges, turn
+from fastmix.model.noise import SKEWED, NoiseFamily
+from fastmix.results.checks.dependence import polynomials
+from fastmix.results.checks.rows import ClassRows, Test, normal_scores
+from fastmix.structure.graphs import Edge, Graph, covered_edges, parents, turn
+
+_TERMS = tuple(np.transpose([(1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]))  # degrees along and across the line, less one
+
+# Of a class and a covered edge: a chi-squared statistic against its being Gaussian, and the degrees of freedom.
+Departure = Callable[[ClassRows, Edge], tuple[float, float]]
 
 
 def gaussianity(
-    groups: list[ClassRows], graphs: set[Graph], is_candidate: Callable[[Graph], bool], noise: NoiseFamily
+    groups: list[ClassRows], graphs: set[Graph], is_candidate: Callable[[Graph], bool], departure: Departure
 ) -> Test:
-    """Of the edges that only non-Gaussian noise can orient, the one whose two noises look the most Gaussian.
+    """Of the edges that Gaussian data cannot orient, the one that looks the most Gaussian.
 
     Those are the covered edges whose reversal gives a graph that ``is_candidate`` accepts.
     """
@@ -21,7 +27,30 @@ def gaussianity(
     for graph in graphs:
         for edge in covered_edges(graph):
             if is_candidate(turn(graph, edge)):
-                ends = [group.residuals[:, i] for group in groups if group.graph == graph for i in edge]
-                value, freedom = sum((np.array(noise.non_gaussianity(residuals)) for residuals in ends), np.zeros(2))
+                parts = (np.array(departure(group, edge)) for group in groups if group.graph == graph)
+                value, freedom = sum(parts, np.zeros(2))
                 tests.append(Test(float(chdtrc(freedom, value)) if freedom else 1.0, edge))
     return max(tests, default=Test(np.nan, None))
+
+
+def in_noise(noise: NoiseFamily, group: ClassRows, edge: Edge) -> tuple[float, float]:
+    """For a linear model: that of the noise at the edge's two ends."""
+    value, freedom = np.sum([noise.non_gaussianity(group.residuals[:, i]) for i in edge], axis=0)
+    return value, freedom
+
+
+def on_any_scales(group: ClassRows, edge: Edge) -> tuple[float, float]:
+    """For a curved model: what is left when each column is stretched to a Gaussian.
+
+    If that leaves a straight line with Gaussian noise, the direction rests on the scales that the columns came in. A
+    wage is as well the exponential of a sum as schooling is the logarithm of a product.
+    """
+    scores = np.column_stack([normal_scores(group.values[:, i]) for i in (*edge, *parents(group.graph, edge[0]))])
+    ends = scores[:, :2] - scores[:, 2:] @ np.linalg.lstsq(scores[:, 2:], scores[:, :2])[0]
+    ends /= ends.std(axis=0) + 1e-12
+    # In a Gaussian the sum and the difference are independent, and neither direction is singled out.
+    total, difference = ends[:, 0] + ends[:, 1], ends[:, 0] - ends[:, 1]
+    along, across = sorted((total, difference), key=lambda axis: -axis.std())
+    squares = ((polynomials(along).T @ polynomials(across)) ** 2)[_TERMS]
+    value, freedom = SKEWED.non_gaussianity(across)
+    return value + (len(ends) - 1) * squares.sum(), freedom + squares.size

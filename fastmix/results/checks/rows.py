@@ -8,7 +8,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
+from fastmix.common.logweights import deal
+from fastmix.inference.prepared import PreparedData
+from fastmix.model.mechanisms.curved.fitted import CurvedMixture
 from fastmix.results.result import Classes
 from fastmix.structure.graphs import Edge, Graph
 
@@ -25,10 +29,20 @@ class ClassRows(NamedTuple):
     graph: Graph
     values: np.ndarray  # (n, d)
     residuals: np.ndarray  # (n, d)
+    positions: np.ndarray  # (n,) in the table
 
 
-def class_rows(values: np.ndarray, classes: Classes, rng: np.random.Generator) -> Iterator[ClassRows]:
-    labels = (np.cumsum(classes.memberships, axis=1)[:, :-1] < rng.random((len(values), 1))).sum(axis=1)
+def class_rows(data: PreparedData, classes: Classes, rng: np.random.Generator) -> Iterator[ClassRows]:
+    labels, mixture = deal(classes.memberships, rng), classes.mixture
     for c, graph in enumerate(classes.graphs):
-        if len(rows := values[labels == c]) >= _FEWEST_ROWS:
-            yield ClassRows(c, graph, rows, classes.mixture.residuals(rows, c))
+        if len(positions := np.flatnonzero(labels == c)) >= _FEWEST_ROWS:
+            values = data.values[positions]
+            if isinstance(mixture, CurvedMixture):
+                residuals = mixture.residuals(values, c, causes=data.recorded[positions])
+            else:
+                residuals = mixture.residuals(values, c)
+            yield ClassRows(c, graph, values, residuals, positions)
+
+
+def normal_scores(column: np.ndarray) -> np.ndarray:
+    return ndtri((np.argsort(np.argsort(column)) + 0.5) / len(column))

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fastmix.common.logweights import normalize
 from fastmix.dataset import MAX_VARIABLES
 from fastmix.errors import check_count
+from fastmix.kernels.weighted_rows import WeightedRows
 from fastmix.model.mechanisms import Mechanism
 from fastmix.model.priors import UnitFreePrior
+from fastmix.model.priors.unit_free_scoring import FamilyPrior
 from fastmix.structure.graphs import Graph
 from fastmix.structure.knowledge import Constraints
 from fastmix.structure.search.dags import Dag, from_graph, to_graph
@@ -124,11 +127,17 @@ class _Search:
         """For each group, good graphs given the shares of ``fit``."""
         rows, prior, rankings = self.problem.rows(fit.shares), self.problem.family_prior(fit.scales), []
         for group in self.groups:
-            explorer = Explorer(Scores(self.problem.mechanism, rows, prior, group), self.constraints)
+            explorer = Explorer(Scores(partial(self._families, rows, prior, group), self.d), self.constraints)
             explorer.climb(fit.dags[group[0]], restarts, self.rng)
             explorer.walk(patience)
             rankings.append(explorer.graphs)
         return rankings
+
+    def _families(
+        self, rows: WeightedRows, prior: FamilyPrior, group: range, child: int, masks: Sequence[int]
+    ) -> list[float]:
+        families = np.array([(c, child, mask) for mask in masks for c in group], np.int64)
+        return self.problem.mechanism.score_families(rows, prior, families).reshape(len(masks), -1).sum(axis=1).tolist()
 
     def _leaders(self, rankings: list[Ranking]) -> tuple[Dag, ...]:
         return tuple(next(iter(ranking)) for group, ranking in zip(self.groups, rankings, strict=True) for _ in group)

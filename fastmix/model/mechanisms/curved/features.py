@@ -1,0 +1,86 @@
+"""The fixed columns that curved mechanisms are sums of, arranged so that a lane is a row."""
+
+from copy import copy
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fastmix.kernels.simd.lanes import WIDTH, blank
+from fastmix.kernels.simd.maths import NEVER
+from fastmix.model.mechanisms.curved.scales import Scale, log_like_scale
+from fastmix.model.mechanisms.curved.splines import place_knots, quadrature, smooth_shapes, spline
+
+ONE = 0  # the feature that is 1 in every row and 0 in the padding
+
+
+class Column(NamedTuple):
+    """One variable's knots and scales, and where its features are."""
+
+    knots: np.ndarray
+    shapes: np.ndarray  # (M, M) B-spline coefficients of the smooth shapes, each with mean 0 over the rows
+    scales: tuple[Scale, ...]  # its own, then the log-like one if it has one
+    as_effect: range  # its value on each scale
+    as_root: range  # x, -x^2 / 2 and the shapes
+    as_cause: range  # the same, of the values before their ties were spread
+
+
+class Features:
+    """``recorded`` (N, d) are the standardized values and ``spread`` the same with their ties spread.
+
+    A density is that of the spread values, but a cause acts through the value that was recorded: spreading three doses
+    over their gaps would bury the effect in noise.
+    """
+
+    def __init__(self, recorded: np.ndarray, spread: np.ndarray) -> None:
+        self.recorded, self.spread = recorded, spread
+        self.columns: list[Column] = []
+        count = ONE + 1
+        for before, after in zip(recorded.T, spread.T, strict=True):
+            knots, log_like = place_knots(after), log_like_scale(after)
+            shapes = smooth_shapes(len(knots))
+            shapes -= spline(knots, shapes, after).mean(axis=0)
+            scales = (Scale(), log_like) if log_like else (Scale(),)
+            as_effect = range(count, count + len(scales))
+            as_root = range(as_effect.stop, as_effect.stop + 2 + len(shapes))
+            tied = not np.array_equal(before, after)
+            as_cause = range(as_root.stop, as_root.stop + len(as_root)) if tied else as_root
+            self.columns.append(Column(knots, shapes, scales, as_effect, as_root, as_cause))
+            count = as_cause.stop
+
+        self.table = blank(-(-len(spread) // WIDTH), count)  # (G, F, 16)
+        _fill(self.table, range(ONE, ONE + 1), np.ones((len(spread), 1)))
+        rules = [quadrature(column.knots) for column in self.columns]
+        self.node_groups = np.array([-(-len(nodes) // WIDTH) for nodes, _ in rules])
+        self.nodes = blank(self.node_groups.max(), count)  # the same at each column's quadrature nodes
+        self.node_log_weights = blank(self.node_groups.max(), len(rules)) + np.float32(NEVER)
+        for i, (column, (nodes, weights)) in enumerate(zip(self.columns, rules, strict=True)):
+            _fill(self.table, column.as_effect, np.column_stack([scale.apply(spread[:, i]) for scale in column.scales]))
+            _fill(self.table, column.as_root, _powers_and_shapes(column, spread[:, i]))
+            if column.as_cause != column.as_root:
+                _fill(self.table, column.as_cause, _powers_and_shapes(column, recorded[:, i]))
+            _fill(self.nodes, column.as_root, _powers_and_shapes(column, nodes))
+            _fill(self.node_log_weights, range(i, i + 1), np.log(weights)[:, None])
+
+    def __len__(self) -> int:
+        return len(self.spread)
+
+    def read(self, features: np.ndarray | range) -> np.ndarray:
+        """(N, F) these features of every row."""
+        return self.table[:, features].swapaxes(1, 2).reshape(-1, len(features))[: len(self)].astype(float)
+
+    def take(self, rows: np.ndarray) -> Self:
+        """These rows alone, with the same knots and scales."""
+        part = copy(self)
+        part.recorded, part.spread = self.recorded[rows], self.spread[rows]
+        part.table = blank(-(-len(rows) // WIDTH), self.table.shape[1])
+        _fill(part.table, range(self.table.shape[1]), self.table[rows // WIDTH, :, rows % WIDTH])
+        return part
+
+
+def _powers_and_shapes(column: Column, x: np.ndarray) -> np.ndarray:
+    return np.column_stack([x, -x * x / 2, spline(column.knots, column.shapes, x)])
+
+
+def _fill(table: np.ndarray, features: range, values: np.ndarray) -> None:
+    rows = np.arange(len(values))
+    table[rows // WIDTH, features.start : features.stop, rows % WIDTH] = values

@@ -1,0 +1,205 @@
+"""The parameters of one curved model, their prior, and a place to start from. docs/model.md gives the reasons."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from math import lgamma, log
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmix.kernels.simd.lanes import WIDTH, blank
+from fastmix.kernels.simd.maths import NEVER
+from fastmix.model.mechanisms.curved.features import ONE, Features
+from fastmix.model.mechanisms.curved.likelihood import ROOT, CurvedLikelihood, Room, row_terms
+from fastmix.model.smooth import SmoothModel, Term
+
+SPREAD_SHAPES = 7  # a spread is harder to see than a mean, and gets only the smoothest shapes
+
+_GRID = 16  # values of a term's sd, evenly spaced in their logs
+_MOST_JOINT = 320  # parameters up to which all are one group
+_CHUNK = 128  # groups of rows whose gradients are held at a time
+
+
+class PartPrior(NamedTuple):
+    """Normal, in standardized units. If there is a range, the sd is unknown within it and ``sd`` is a first guess."""
+
+    sd: float
+    sd_range: tuple[float, float] | None = None
+    mean: float = 0.0
+
+
+PRIORS = {
+    "pull": PartPrior(3.0, (0.3, 100)),  # a root's log density is pull * x - precision * x^2 / 2 + ripples
+    "precision": PartPrior(3.0, (0.3, 100), mean=1.0),
+    "ripples": PartPrior(3.0, (0.1, 100)),
+    "level": PartPrior(2.0),  # an effect's median is level + the sum over its parents of slope * x + bends
+    "slope": PartPrior(1.5),
+    "bends": PartPrior(1.0, (0.01, 20)),
+    "width": PartPrior(1.5, mean=-1.0),  # the log of its spread is width + the sum over its parents of flares
+    "flares": PartPrior(0.5, (0.02, 2.5)),
+    "right": PartPrior(0.4),  # the log powers of its noise's tails
+    "left": PartPrior(0.4),
+    "weight": PartPrior(1.0, (0.1, 3)),  # the classes' log weights, up to a constant
+}
+
+Parents = Mapping[int, tuple[int, ...]]  # of each variable that is modelled
+
+
+class Part(NamedTuple):
+    """A run of parameters with one meaning."""
+
+    kind: str  # a key of PRIORS
+    c: int
+    variable: int  # -1 for the weights
+    parent: int  # -1 unless it is about one
+    place: slice
+
+
+class CurvedModel(SmoothModel):
+    def __init__(
+        self,
+        features: Features,
+        classes: Sequence[Parents],
+        scales: Sequence[int],
+        known: np.ndarray | None = None,
+        *,
+        symmetric: bool = False,
+    ) -> None:
+        """``scales`` says for each variable which of its column's scales it is on wherever it has parents."""
+        self.features, self.classes, self.scales, self.symmetric = features, classes, tuple(scales), symmetric
+        self.known = np.full(len(features), -1) if known is None else known
+        self.parts: list[Part] = []
+        self._features: list[int] = []
+        self._starts, self._owners = [0], list[int]()
+        blocks, bounds = [], [0]
+        for i in classes[0]:
+            for c, parents in enumerate(classes):
+                blocks.append((c, i, self._response(i) if parents[i] else ROOT, len(self._owners)))
+                self._add_block(c, i, parents[i])
+            bounds.append(len(self._features))
+        for c in range(len(classes)):
+            self._add_sum(c, -1, [("weight", -1, [ONE])])
+        size = len(self._features)
+        self.groups = [slice(*ends) for ends in pairwise([*bounds, size] if size > _MOST_JOINT else [0, size])]
+        self._blocks = np.array(blocks)
+        self._set_prior()
+        self.likelihood = self._likelihood()
+        self.log_constant = self._log_scale_factor() + self._log_labellings()
+
+    def _response(self, i: int) -> int:
+        return self.features.columns[i].as_effect[self.scales[i]]
+
+    def _add_block(self, c: int, i: int, parents: tuple[int, ...]) -> None:
+        columns = self.features.columns
+        if not parents:
+            own = columns[i].as_root
+            self._add_sum(c, i, [("pull", -1, own[:1]), ("precision", -1, own[1:2]), ("ripples", -1, own[2:])])
+            return
+        slopes = [("slope", j, columns[j].as_cause[:1]) for j in parents]
+        bends = [("bends", j, columns[j].as_cause[2:]) for j in parents]
+        flares = [("flares", j, columns[j].as_cause[2:][:SPREAD_SHAPES]) for j in parents]
+        self._add_sum(c, i, [("level", -1, [ONE]), *slopes, *bends])
+        self._add_sum(c, i, [("width", -1, [ONE]), *flares])
+        self._add_sum(c, i, [("right", -1, [ONE])])
+        self._add_sum(c, i, [] if self.symmetric else [("left", -1, [ONE])])
+
+    def _add_sum(self, c: int, i: int, parts: Sequence[tuple[str, int, Sequence[int]]]) -> None:
+        for kind, parent, features in parts:
+            first = len(self._features)
+            self._features += features
+            self.parts.append(Part(kind, c, i, parent, slice(first, len(self._features))))
+        self._starts.append(len(self._features))
+        self._owners.append(c)
+
+    def _set_prior(self) -> None:
+        self.prior_means, self.prior_sds = np.empty((2, len(self._features)))
+        members: dict[tuple[str, int, int, int], list[int]] = defaultdict(list)
+        for kind, c, i, parent, place in self.parts:
+            self.prior_means[place], self.prior_sds[place] = PRIORS[kind].mean, PRIORS[kind].sd
+            if kind in _SDS and (kind != "weight" or len(self.classes) > 1):
+                members["pull" if kind == "precision" else kind, i, parent, 0 if kind == "weight" else c] += range(
+                    place.start, place.stop
+                )
+        self.term_names = [name[:3] for name in members]  # kind, variable and parent, whatever the class
+        self.terms = [Term(np.array(places), _SDS[kind], PRIORS[kind].sd) for (kind, *_), places in members.items()]
+
+    def _likelihood(self) -> CurvedLikelihood:
+        features, k, size = self.features, len(self.classes), len(self._features)
+        padded = np.full(len(features.table) * WIDTH, -1)
+        padded[: len(self.known)] = self.known
+        padded = padded.reshape(-1, 1, WIDTH)
+        log_allowed = np.float32(NEVER) * ((padded >= 0) & (padded != np.arange(k)[:, None]))
+        vectors = np.zeros(size, np.float32), np.zeros(k), np.zeros(size, np.float32)
+        return CurvedLikelihood(
+            *(features.table, log_allowed, features.nodes, features.node_log_weights, features.node_groups),
+            *(self._blocks, np.array(self._starts), np.array(self._owners), np.array(self._features)),
+            Room(*vectors, blank(k), blank(len(self._owners)), blank(size)),
+        )
+
+    def _effects(self) -> list[int]:
+        return [i for i in self.classes[0] if all(parents[i] for parents in self.classes)]
+
+    def row_log_jacobians(self) -> np.ndarray:
+        """(N,) of the scales."""
+        columns, spread = self.features.columns, self.features.spread
+        slopes = [columns[i].scales[self.scales[i]].log_slope(spread[:, i]) for i in self._effects() if self.scales[i]]
+        return sum(slopes, np.zeros(len(spread)))
+
+    def _log_scale_factor(self) -> float:
+        """The scales' Jacobians, and their prior: an effect's scales are equally likely."""
+        choices = sum(log(len(self.features.columns[i].scales)) for i in self._effects())
+        return float(self.row_log_jacobians().sum()) - choices
+
+    def _log_labellings(self) -> float:
+        """A peak has a copy for each way to swap classes that have the same graph and no known label."""
+        alike = Counter(tuple(parents.values()) for parents in self.classes[self.known.max(initial=-1) + 1 :])
+        return sum(lgamma(count + 1) for count in alike.values())
+
+    def _chunks(self, theta: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        for first in range(0, len(self.features.table), _CHUNK):
+            count = min(_CHUNK, len(self.features.table) - first)
+            densities, shares, scores = (
+                np.empty((*n, count, WIDTH), np.float32) for n in ((), (len(self.classes),), (size,))
+            )
+            row_terms(self.likelihood, theta, first, densities, shares, scores)
+            yield densities.ravel(), shares.reshape(len(shares), -1), scores.reshape(size, count * WIDTH)
+
+    def information(self, theta: np.ndarray) -> list[np.ndarray]:
+        """The sum over rows of the gradient's outer product."""
+        result = [np.zeros((group.stop - group.start,) * 2) for group in self.groups]
+        for _, _, scores in self._chunks(theta, len(theta)):
+            scores = scores.astype(float)  # float32's rounding would swamp the prior on what the rows cannot see
+            for matrix, group in zip(result, self.groups, strict=True):
+                matrix += scores[group] @ scores[group].T
+        return result
+
+    def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's log density (N,) and its shares in the classes (N, K)."""
+        densities, shares, _ = (np.concatenate(each, axis=-1) for each in zip(*self._chunks(theta, 0), strict=True))
+        n = len(self.features)
+        return densities[:n] + self.row_log_jacobians(), shares[:, :n].T.astype(float)
+
+    def start(self, shares: np.ndarray) -> np.ndarray:
+        """Parameters for classes with these (N, K) shares: Gaussian roots, and medians by penalized least squares."""
+        theta, counts = self.prior_means.copy(), shares.sum(axis=0) + 1
+        theta[-len(counts) :] = np.log(counts) - np.log(counts).mean()
+        for c, i, response, s in self._blocks:
+            place, weights = slice(self._starts[s], self._starts[s + 1]), shares[:, c]
+            if response == ROOT:
+                x = self.features.spread[:, i]
+                mean = weights @ x / counts[c]
+                precision = counts[c] / (weights @ (x - mean) ** 2 + 0.5 + 0.005 * counts[c])
+                theta[place.start : place.start + 2] = mean * precision, precision
+                continue
+            design, y = self.features.read(self._features[place]), self.features.read([response])[:, 0]
+            weighted, variance = design.T * weights, 0.3
+            gram = weighted @ design
+            for _ in range(2):
+                theta[place] = np.linalg.solve(gram + np.diag(variance / self.prior_sds[place] ** 2), weighted @ y)
+                variance = (weights @ (y - design @ theta[place]) ** 2 + 0.1) / counts[c]
+            theta[place.stop] = np.log(variance) / 2
+        return theta
+
+
+_SDS = {kind: np.geomspace(*prior.sd_range, _GRID) for kind, prior in PRIORS.items() if prior.sd_range}

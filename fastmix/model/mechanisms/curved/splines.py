@@ -1,0 +1,65 @@
+"""Cubic splines in one standardized column. The column fixes the knots, so a curve is a sum of known columns."""
+
+import numpy as np
+import scipy
+
+_FEWEST_PIECES, _MOST_PIECES = 6, 24
+_REACH = 0.5  # of the prior's correlation, as a share of the knots
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
+_WIDEST_PANEL = 0.25  # sds: the narrowest class that the prior allows is then still wider than the gap between nodes
+
+
+def count_pieces(n_rows: int) -> int:
+    return int(np.clip(round(2.2 * n_rows**0.3), _FEWEST_PIECES, _MOST_PIECES))
+
+
+def place_knots(column: np.ndarray) -> np.ndarray:
+    """From the least value to the greatest, evenly in the mean of three measures: value, rank and normal score.
+
+    The ranks put knots where the rows are, the normal scores resolve sharp edges, and the values bridge gaps.
+    """
+    ordered = np.sort(column)
+    ranks = (np.arange(len(ordered)) + 0.5) / len(ordered)
+    place = np.mean(
+        [(measure - measure[0]) / np.ptp(measure) for measure in (ordered, ranks, scipy.special.ndtri(ranks))], axis=0
+    )
+    steps = np.linspace(0, 1, count_pieces(len(ordered)) + 1)
+    return np.interp(steps, place, ordered) + 1e-9 * (steps - 0.5)  # apart even if the column is nearly all one value
+
+
+def _clamped(knots: np.ndarray) -> np.ndarray:
+    return np.pad(knots, 3, mode="edge")
+
+
+def spline(knots: np.ndarray, heights: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """(N, ...) the spline with these (len(knots) + 2, ...) B-spline coefficients. It is level beyond the ends."""
+    return scipy.interpolate.BSpline.construct_fast(_clamped(knots), np.ascontiguousarray(heights), 3)(
+        np.clip(x, knots[0], knots[-1])
+    )
+
+
+def smooth_shapes(n_knots: int) -> np.ndarray:
+    """(M, M) B-spline coefficients of M shapes, the smoothest and largest first.
+
+    With standard normal weights their sum is a Matérn-3/2 process along the knots: as rough as a usual penalized
+    spline, but a proper distribution. The first few alone give a smoother one.
+    """
+    places = np.convolve(_clamped(np.linspace(0, 1, n_knots))[1:-1], np.ones(3) / 3, "valid")
+    gaps = 3**0.5 * np.abs(places[:, None] - places) / _REACH
+    variances, shapes = np.linalg.eigh((1 + gaps) * np.exp(-gaps))
+    return (shapes * np.sign(shapes[0]) * np.sqrt(variances))[:, ::-1]
+
+
+def tail_lengths(knots: np.ndarray) -> np.ndarray:
+    """(2,) beyond the ends, a density falls by a factor of e over the width of the outermost piece."""
+    return np.diff(knots)[[0, -1]]
+
+
+def quadrature(knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights that integrate such a density over the whole line. The first and the last are its tails."""
+    counts = np.ceil(np.diff(knots) / _WIDEST_PANEL).astype(int)
+    edges = np.interp(np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], knots)
+    halves = np.diff(edges)[:, None] / 2
+    left, right = tail_lengths(knots)
+    nodes, weights = edges[:-1, None] + halves * (1 + _NODES), halves * _NODE_WEIGHTS
+    return np.r_[knots[0], nodes.ravel(), knots[-1]], np.r_[left, weights.ravel(), right]

@@ -1,0 +1,29 @@
+"""Whether the classes merely copy the levels of a column, such as three doses.
+
+Within such a class the column hardly varies, so its effects are put down to the class and its edges go missing.
+"""
+
+import numpy as np
+from scipy.special import entr
+
+_MOST_LEVELS = 20
+_ROWS_A_LEVEL = 5
+_LEVELS_A_CLASS = 2.2  # at most, and also ...
+_SHARE_OF_LEVELS = 0.7  # ... at most this share of those in the whole table
+
+
+def _effective_levels(counts: np.ndarray) -> float:
+    """How many equally common levels would be as hard to guess, given the class. ``counts`` is (levels, K)."""
+    return float(np.exp(entr(counts / counts.sum()).sum() - entr(counts.sum(axis=0) / counts.sum()).sum()))
+
+
+def copied_column(recorded: np.ndarray, memberships: np.ndarray) -> int | None:
+    """The first column of which each class holds only a level or two."""
+    for i, column in enumerate(recorded.T):
+        levels, codes = np.unique(column, return_inverse=True)
+        if len(levels) <= min(_MOST_LEVELS, len(column) / _ROWS_A_LEVEL):
+            counts = np.column_stack([np.bincount(codes, weights) for weights in memberships.T])
+            overall = _effective_levels(counts.sum(axis=1, keepdims=True))
+            if _effective_levels(counts) < min(_LEVELS_A_CLASS, _SHARE_OF_LEVELS * overall):
+                return i
+    return None

@@ -1,0 +1,43 @@
+"""The selected model and its rivals, as fitted to the rows, whichever family they are of."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmix.inference.smooth.modes import Mode
+from fastmix.model.mechanisms.curved.layout import CurvedModel
+from fastmix.results.curved_estimates import estimate_curved_classes
+from fastmix.results.estimates import estimate_classes, row_densities
+from fastmix.results.result import Classes
+from fastmix.selection.board import Board
+from fastmix.selection.curves.racing import surveyed_fit
+from fastmix.selection.posterior import Score
+from fastmix.selection.steps import Steps
+from fastmix.structure.candidates import Model
+
+
+class Fitted(NamedTuple):
+    """A linear model's draws are made again unless ``steps`` still has them."""
+
+    steps: Steps
+    board: Board
+
+    def classes(self, model: Model, score: Score) -> Classes:
+        steps = self.steps
+        if score.mechanism == "curved":
+            layout, mode = self._peak(model)
+            return estimate_curved_classes(steps.sampler.data, model, layout, mode, steps.sampler.rng("limits"))
+        return estimate_classes(steps.target(score.step), steps.draws(score.step))
+
+    def row_densities(self, model: Model, score: Score) -> np.ndarray:
+        """(N,) log densities, in the user's units."""
+        data = self.steps.sampler.data
+        if score.mechanism == "curved":
+            layout, mode = self._peak(model)
+            return layout.rows(mode.theta)[0] - np.log(data.sd).sum()
+        return row_densities(self.steps.target(score.step), self.steps.draws(score.step))
+
+    def _peak(self, model: Model) -> tuple[CurvedModel, Mode]:
+        fit = surveyed_fit(self.board, model)
+        mode = Mode(np.array(fit["theta"]), np.array(fit["sds"]), fit["log_evidence"])
+        return self.steps.curved.layout(model, tuple(fit["scales"])), mode

@@ -1,0 +1,77 @@
+"""A quick score for a variable and its parents: a sum of smooth curves, with Gaussian noise of constant spread.
+
+It is that of Bühlmann, Peters and Ernest's causal additive models (2014), with Occam's factor. It needs only sums of
+products, so a search can try many thousands of parent sets. It finds which variables are joined, but not always which
+way.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import chdtrc
+
+from fastmix.model.mechanisms.curved.features import Features
+from fastmix.structure.graphs import Edge, Graph, parents
+from fastmix.structure.search.dags import bits
+
+_SHAPES = 6
+_WIDTH = 1 + _SHAPES  # features for each variable: its value first
+_RIDGE = 0.1  # the noise's variance over a coefficient's
+_FREE_PARENTS = 4  # a curved fit of more is slow, so each further one must gain ...
+_TOLL = 0.1  # ... this many nats a row
+_SPREAD_P = 0.01  # for all pairs together
+
+
+class AdditiveScores:
+    def __init__(self, features: Features, shares: np.ndarray) -> None:
+        wanted = [f for column in features.columns for f in (column.as_cause[0], *column.as_cause[2:][:_SHAPES])]
+        self._design, self._shares, self._counts = features.read(wanted), shares, shares.sum(axis=0)
+        self._means = shares.T @ self._design / (self._counts[:, None] + 1e-9)
+        centred = (self._design - mean for mean in self._means)
+        self._scatter = [
+            (rows.T * weights) @ rows + _RIDGE * np.eye(len(wanted))
+            for rows, weights in zip(centred, shares.T, strict=True)
+        ]
+
+    def families(self, child: int, masks: Sequence[int]) -> list[float]:
+        """Each with its edges all straight or all curved, whichever is better."""
+        result = []
+        for mask in masks:
+            causes = _WIDTH * np.array([*bits(mask)], int)
+            options = causes, (causes[:, None] + np.arange(_WIDTH)).ravel()
+            toll = _TOLL * self._counts.sum() * max(0, len(causes) - _FREE_PARENTS)
+            result.append(max(self._score(np.append(chosen, _WIDTH * child)) for chosen in options) - toll)
+        return result
+
+    def _score(self, chosen: np.ndarray) -> float:
+        """The last of the Cholesky factor's pivots is the size of the residual, and the others give Occam's factor."""
+        total = 0.0
+        for scatter, count in zip(self._scatter, self._counts, strict=True):
+            logs = np.log(lapack.dpotrf(scatter[chosen[:, None], chosen])[0].diagonal())
+            total += (len(chosen) - 1) * np.log(_RIDGE) / 2 - logs[:-1].sum() - count * logs[-1]
+        return float(total)
+
+    def spread_edges(self, graph: Graph) -> Iterator[Edge]:
+        """Pairs in which the size of one's residual varies with the other, which the score is blind to."""
+        d = self._design.shape[1] // _WIDTH
+        sizes = [self._residual_sizes(i, parents(graph, i)) for i in range(d)]
+        for cause, effect in permutations(range(d), 2):
+            own, value = slice(_WIDTH * cause, _WIDTH * cause + 4), 0.0
+            for c, scatter in enumerate(self._scatter):
+                moments = (self._shares[:, c] * sizes[effect][c]) @ self._design[:, own]
+                value += moments @ np.linalg.solve(scatter[own, own], moments)
+            if chdtrc(4 * len(self._scatter), value) < _SPREAD_P / d**2:
+                yield cause, effect
+
+    def _residual_sizes(self, child: int, causes: list[int]) -> list[np.ndarray]:
+        """For each class, (N,) absolute residuals, standardized."""
+        chosen, result = (_WIDTH * np.array(causes, int)[:, None] + np.arange(_WIDTH)).ravel(), []
+        for scatter, mean, weights in zip(self._scatter, self._means, self._shares.T + 1e-12, strict=True):
+            coefficients = np.linalg.solve(scatter[chosen[:, None], chosen], scatter[chosen, _WIDTH * child])
+            fitted = mean[_WIDTH * child] + (self._design[:, chosen] - mean[chosen]) @ coefficients
+            sizes = np.abs(self._design[:, _WIDTH * child] - fitted)
+            sizes -= np.average(sizes, weights=weights)
+            result.append(sizes / (np.average(sizes**2, weights=weights) ** 0.5 + 1e-12))
+        return result

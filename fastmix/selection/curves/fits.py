@@ -1,0 +1,105 @@
+"""The best fit so far of each curved model."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmix.inference.prepared import PreparedData
+from fastmix.inference.smooth.modes import Mode, find_mode
+from fastmix.model.mechanisms.curved.features import Features
+from fastmix.model.mechanisms.curved.layout import CurvedModel
+from fastmix.structure.candidates import Candidates, Model
+from fastmix.structure.graphs import parents
+
+Scales = tuple[int, ...]  # for each variable, 0 for its own scale and 1 for the log-like one
+
+_KIN = 6  # fits that a start looks at
+_TRIAL_MARGIN = 15.0  # nats below the best of its model that a start may be after its trial, and still go on
+
+
+@dataclass(frozen=True, eq=False)
+class CurvedData:
+    data: PreparedData
+    symmetric: bool  # whether the noise is held symmetric
+
+    @cached_property
+    def features(self) -> Features:
+        data = self.data
+        return Features((data.recorded - data.mean) / data.sd, (data.values - data.mean) / data.sd)
+
+    def layout(self, model: Model, scales: Scales) -> CurvedModel:
+        classes = [{i: tuple(parents(graph, i)) for i in range(len(scales))} for graph in model]
+        return CurvedModel(self.features, classes, scales, self.data.known, symmetric=self.symmetric)
+
+    def usable_scales(self, model: Model, scales: Sequence[int]) -> Scales:
+        """A variable has a choice of scale only where every class gives it parents."""
+        return tuple(scale * all(parents(graph, i) for graph in model) for i, scale in enumerate(scales))
+
+
+class Start(NamedTuple):
+    model: Model
+    scales: Scales
+    shares: np.ndarray  # (N, K)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    model: Model
+    scales: Scales
+    layout: CurvedModel
+    mode: Mode
+    height: float  # Laplace's log evidence in the user's units, plus the model's log prior
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        return self.layout.rows(self.mode.theta)[1]
+
+
+class Fits:
+    def __init__(self, curved: CurvedData, candidates: Candidates) -> None:
+        self.curved, self.candidates = curved, candidates
+        self.table: dict[tuple[Model, Scales], Fit] = {}
+
+    def ranked(self, n_classes: int | None = None) -> list[Fit]:
+        """Each model's fit on its best scales, the best model first."""
+        best: dict[Model, Fit] = {}
+        for fit in sorted(self.table.values(), key=lambda fit: -fit.height):
+            if n_classes in (None, len(fit.model)):
+                best.setdefault(fit.model, fit)
+        return list(best.values())
+
+    def attempt(self, starts: Iterable[Start]) -> None:
+        """Climb a little from each start, and to the top from the best of them if it shows promise."""
+        if (fit := max(map(self._trial, starts), key=lambda fit: fit.height, default=None)) is None:
+            return
+        holder = self.table.get((fit.model, fit.scales))
+        if holder is None or fit.height > holder.height - _TRIAL_MARGIN:
+            fit = self._fit(fit.model, fit.scales, fit.layout, find_mode(fit.layout, fit.mode.theta, fit.mode.sds))
+            if np.isfinite(fit.height) and (holder is None or fit.height > holder.height):
+                self.table[fit.model, fit.scales] = fit
+
+    def _trial(self, start: Start) -> Fit:
+        known, labelled = self.curved.data.known, self.candidates.n_labels
+        order = [*range(labelled), *sorted(range(labelled, len(start.model)), key=start.model.__getitem__)]
+        model, scales = self.candidates.canonical(start.model), self.curved.usable_scales(start.model, start.scales)
+        shares = np.where(known[:, None] >= 0, known[:, None] == np.arange(len(model)), start.shares[:, order])
+        layout = self.curved.layout(model, scales)
+        mode = find_mode(layout, layout.start(shares), self._usual_sds(layout), rounds=1)
+        return self._fit(model, scales, layout, mode)
+
+    def _usual_sds(self, layout: CurvedModel) -> np.ndarray:
+        """For each term, the median sd of its like in the best fit that has any."""
+        usual: dict[tuple[str, int, int], float] = {}
+        for fit in self.ranked()[:_KIN]:
+            names = fit.layout.term_names
+            for name in set(names) - set(usual):
+                usual[name] = median(sd for sd, other in zip(fit.mode.sds, names, strict=True) if other == name)
+        return np.array([usual.get(name, t.first_sd) for name, t in zip(layout.term_names, layout.terms, strict=True)])
+
+    def _fit(self, model: Model, scales: Scales, layout: CurvedModel, mode: Mode) -> Fit:
+        height = mode.log_evidence + self.curved.data.log_jacobian + self.candidates.log_prior(model)
+        return Fit(model, scales, layout, mode, height)

@@ -1,0 +1,66 @@
+"""Divisions of the rows to start a fit from. Each is (N, K) shares."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from fastmix.model.mechanisms.curved.features import ONE, Features
+from fastmix.structure.graphs import Graph, parents
+
+_SHAPES = 6  # of each parent, in the curve that a class is split along
+_RIDGE = 0.01
+
+
+def splits(features: Features, graph: Graph, shares: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Without end, the classes with one of them cut in two.
+
+    The cuts take turns: above and below a curve, the same with the sides swapped where two curves might cross, left and
+    right of a value, and near and far from the curve.
+    """
+    x, masses = features.spread, shares.sum(axis=0) ** 2
+    while True:
+        for cut in range(4):
+            c = rng.choice(len(masses), p=masses / masses.sum())
+            weights = shares[:, c]
+            cause, effect = graph[rng.integers(len(graph))] if graph else rng.permutation(x.shape[1])[:2]
+            causes = [features.columns[j].as_cause for j in parents(graph, effect)]
+            design = features.read([ONE, *(f for own in causes for f in (own[0], *own[2:][:_SHAPES]))])
+            weighted = design.T * weights
+            curve = design @ np.linalg.solve(
+                weighted @ design + _RIDGE * np.eye(len(weighted)), weighted @ x[:, effect]
+            )
+            residuals = x[:, effect] - curve
+            right = x[:, cause] > x[rng.choice(len(x), p=weights / weights.sum()), cause]
+            far = residuals**2 > np.average(residuals**2, weights=weights)
+            side = (residuals > 0, (residuals > 0) == right, right, far)[cut]
+            result = np.column_stack([shares, weights * side])
+            result[:, c] *= ~side
+            yield result
+
+
+def merges(shares: np.ndarray, n_labels: int) -> Iterator[np.ndarray]:
+    """The classes with two of them joined, first the two that share the most rows for their size."""
+    overlap = shares.T @ shares
+    sizes = np.sqrt(overlap.diagonal() + 1e-9)
+    pairs = [(a, b) for a, b in combinations(range(len(overlap)), 2) if b >= n_labels]
+    for a, b in sorted(pairs, key=lambda pair: -overlap[pair] / (sizes[pair[0]] * sizes[pair[1]])):
+        result = shares.copy()
+        result[:, a] += shares[:, b]
+        yield np.delete(result, b, axis=1)
+
+
+def swaps(features: Features, graph: Graph, shares: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Without end, the classes with two of them trading their rows beyond a point where they meet.
+
+    Where two curves cross, a fit may well follow one up to the crossing and the other from there on.
+    """
+    x = features.spread
+    while True:
+        doubts = 1 - (shares**2).sum(axis=1) + 1e-6
+        row = rng.choice(len(x), p=doubts / doubts.sum())
+        a, b = np.argsort(-shares[row], kind="stable")[:2]
+        cause = graph[rng.integers(len(graph))][0] if graph else rng.integers(x.shape[1])
+        result, beyond = shares.copy(), x[:, cause] > x[row, cause]
+        result[beyond, a], result[beyond, b] = shares[beyond, b], shares[beyond, a]
+        yield result

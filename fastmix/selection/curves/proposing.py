@@ -1,0 +1,85 @@
+"""Which graphs to try on given classes. With each row dealt to one class, a graph's evidence is a sum over variables."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from fastmix.common.logweights import deal
+from fastmix.inference.smooth.modes import find_mode
+from fastmix.model.mechanisms.curved.layout import CurvedModel
+from fastmix.selection.curves.additive import AdditiveScores
+from fastmix.selection.curves.fits import CurvedData, Scales
+from fastmix.structure.candidates import Candidates
+from fastmix.structure.graphs import Graph, adjacency, parents
+from fastmix.structure.knowledge import Constraints
+from fastmix.structure.search.dags import bits, from_graph, to_graph
+from fastmix.structure.search.exploring import Explorer
+from fastmix.structure.search.scores import Scores
+
+Ranking = dict[Graph, float]  # log evidence plus log prior, less the best's; best first
+
+_FEWEST_ROWS = 8
+_ROUNDS = 4
+
+
+class Proposer:
+    def __init__(
+        self, curved: CurvedData, candidates: Candidates, shares: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        self.curved, self.candidates, self.shares, self.rng = curved, candidates, shares, rng
+        labels = deal(shares, rng)
+        self._rows = [curved.features.take(np.flatnonzero(labels == c)) for c in range(shares.shape[1])]
+        self._fit = cache(self._fit_family)
+
+    def _fit_family(self, c: int, child: int, causes: tuple[int, ...], scale: int) -> float:
+        if len(rows := self._rows[c]) < _FEWEST_ROWS:
+            return 0.0
+        layout = CurvedModel(rows, [{child: causes}], [scale] * self.candidates.d, symmetric=self.curved.symmetric)
+        return find_mode(layout, layout.start(np.ones((len(rows), 1))), rounds=_ROUNDS).log_evidence
+
+    def _by_scale(self, classes: Sequence[int], child: int, causes: Iterable[int]) -> list[float]:
+        causes = tuple(causes)
+        scales = range(len(self.curved.features.columns[child].scales) if causes else 1)
+        return [sum(self._fit(c, child, causes, scale) for c in classes) for scale in scales]
+
+    def _families(self, classes: Sequence[int], child: int, masks: Sequence[int]) -> list[float]:
+        return [max(self._by_scale(classes, child, bits(mask))) for mask in masks]
+
+    def scales(self, graph: Graph) -> Scales:
+        """The best for this graph."""
+        classes = range(len(self._rows))
+        return tuple(int(np.argmax(self._by_scale(classes, i, parents(graph, i)))) for i in range(self.candidates.d))
+
+    def guess(self, start: Graph) -> Graph:
+        """One searched graph, quickly."""
+        scores = Scores(AdditiveScores(self.curved.features, self.shares).families, self.candidates.d)
+        return next(iter(self._explore(scores, self.candidates.constraints, start, restarts=0)))
+
+    def rank(self, hints: Sequence[Graph], classes: Sequence[int] | None = None) -> Ranking:
+        """For all classes together, or for some. A search starts from the first of the ``hints``."""
+        candidates, classes = self.candidates, classes or range(len(self._rows))
+        if candidates.searched:
+            scores = Scores(partial(self._families, classes), candidates.d)
+            return self._explore(scores, self._near(hints), hints[0], restarts=1)
+        heights = {
+            graph: candidates.log_prior((graph,))
+            + sum(max(self._by_scale(classes, i, parents(graph, i))) for i in range(candidates.d))
+            for graph in candidates.graphs
+        }
+        top = max(heights.values())
+        return {graph: heights[graph] - top for graph in sorted(heights, key=lambda graph: -heights[graph])}
+
+    def _near(self, hints: Sequence[Graph]) -> Constraints:
+        """The user's knowledge, with edges only between variables that a hint or a quick look has joined."""
+        constraints, guess = self.candidates.constraints, self.guess(hints[0])
+        flares = tuple(AdditiveScores(self.curved.features, self.shares).spread_edges(guess))
+        joined = np.any([adjacency(graph, self.candidates.d) for graph in (*hints, guess, flares)], axis=0)
+        return replace(constraints, forbidden=constraints.forbidden | ~(joined | joined.T))
+
+    def _explore(self, scores: Scores, constraints: Constraints, start: Graph, restarts: int) -> Ranking:
+        explorer = Explorer(scores, constraints)
+        explorer.climb(from_graph(start, self.candidates.d), restarts, self.rng)
+        explorer.walk(patience=1 + restarts * self.candidates.d)
+        return {to_graph(dag): gap for dag, gap in explorer.graphs.items()}

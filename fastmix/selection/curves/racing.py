@@ -1,0 +1,115 @@
+"""How many surveys to make, and their combined scores."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from math import hypot, inf, log
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastmix.common.logweights import log_sum
+from fastmix.selection.board import Board
+from fastmix.selection.posterior import THRESHOLD, Score
+from fastmix.selection.steps import as_model, need, step_key
+from fastmix.structure.candidates import Model
+from fastmix.structure.graphs import Graph
+
+_WAVES = (1, 2), (3, 4)  # the full surveys; the second wave is made only if the first leaves the verdict open
+_LEEWAY = 12.0  # nats of `reach` that are there to find a rival, and not because it might win
+_UNCONFIRMED_SE = 1.0  # nats, for a model that only one survey reached
+
+
+class Brief(NamedTuple):
+    """What a survey is told. It is part of the step's key."""
+
+    number: int  # which seeds it. 0 is a quick one, which only finds out whether curves are worth more work
+    candidates: str  # their `Candidates.digest`
+    most_classes: int
+    shared: bool
+    symmetric: bool
+    precision: float | None
+    hint: Graph  # a graph to start from
+    bar: float | None  # the height of the best linear model, if those race
+    linear_classes: int  # and its class count
+
+    @classmethod
+    def from_key(cls, arguments: Sequence[Any]) -> "Brief":
+        brief = cls(*arguments)
+        return brief._replace(hint=as_model([brief.hint])[0])
+
+
+def reach(n_rows: int) -> float:
+    """The nats by which a better search might raise a model. A poor division of the rows costs more with more rows."""
+    return _LEEWAY + 2 + n_rows / 40
+
+
+def race_curves(board: Board) -> Brief:
+    """Returns what the surveys were told."""
+    brief = _brief(board)
+    if brief.bar is not None:
+        _survey(board, brief, [0])
+    if brief.bar is None or curved_height(board) > brief.bar - reach(board.n_rows) + _LEEWAY:
+        _survey(board, brief, _WAVES[0])
+    return brief
+
+
+def confirm_curves(board: Board, brief: Brief) -> None:
+    """More surveys, if the curved models carry weight and their error could change the graph."""
+    posterior = board.posterior()
+    odds, se = posterior.odds()
+    if len(board.surveys) > 1 and posterior.curved_probability() > 1 - THRESHOLD and se > max(1, abs(odds) / 3):
+        _survey(board, brief, _WAVES[1])
+
+
+def curved_height(board: Board) -> float:
+    """Log evidence plus log prior, of the best curved model."""
+    allowed = [model for model in board.curved if len(model) in board.candidates.counts]
+    return max((board.curved[m].log_evidence + board.candidates.log_prior(m) for m in allowed), default=-inf)
+
+
+def surveyed_fit(board: Board, model: Model) -> Mapping[str, Any]:
+    """The best fit of a curved model, as its survey reported it."""
+    return next(each for each in board.surveys[board.curved[model].step]["models"] if as_model(each["graphs"]) == model)
+
+
+def _brief(board: Board) -> Brief:
+    candidates, settings = board.candidates, board.settings
+    linear = board.best(board.scores) if board.scores else None
+    return Brief(
+        number=0,
+        candidates=candidates.digest,
+        most_classes=candidates.counts[-1] + board.probes_cap,
+        shared=bool(settings.shared_graph),
+        symmetric=settings.noise == "symmetric",
+        precision=settings.precision and float(settings.precision),
+        hint=linear[0] if linear else (candidates.densest or [()])[0],
+        bar=round(board.heights[linear], 1) if linear else None,
+        linear_classes=len(linear or ()),
+    )
+
+
+def _survey(board: Board, brief: Brief, numbers: Sequence[int]) -> None:
+    keys = [step_key("curves", *brief._replace(number=number)) for number in numbers]
+    board.surveys |= dict(zip(keys, need(board.done, keys), strict=True))
+    found: dict[Model, list[tuple[str, Mapping[str, Any]]]] = defaultdict(list)
+    for key, value in board.surveys.items():
+        for entry in value["models"]:
+            found[as_model(entry["graphs"])].append((key, entry))
+    seconds = sum(value["seconds"] for value in board.surveys.values()) / max(1, len(found))
+    board.curved = {model: _combine(entries, seconds) for model, entries in found.items()}
+
+
+def _combine(entries: list[tuple[str, Mapping[str, Any]]], seconds: float) -> Score:
+    """The mean of the two best surveys, with an error no less than their disagreement shows.
+
+    A survey that missed the peak says nothing about its height, so the lower ones are left out. But until a second
+    survey has come near the best, there may well be a higher peak still.
+    """
+    measured = [pair for pair in entries if pair[1]["measured"]]
+    ranked = sorted(measured or entries, key=lambda pair: -pair[1]["log_evidence"])[:2]
+    values, errors = ([entry[name] for _, entry in ranked] for name in ("log_evidence", "se"))
+    others = [entry["log_evidence"] for _, entry in entries if entry is not ranked[0][1]]
+    gap = values[0] - (values[1] if len(values) > 1 else max(others)) if others else _UNCONFIRMED_SE * 2**0.5
+    se = max(hypot(*errors) / len(errors), abs(gap) / 2**0.5)
+    mean = float(log_sum(np.array(values))) - log(len(values))
+    return Score(mean, se, se, seconds, bool(measured), ranked[0][0], mechanism="curved")

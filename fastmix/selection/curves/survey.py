@@ -1,0 +1,214 @@
+"""One survey of the curved models: up the class counts, back down, and then the evidence of those near the lead."""
+
+from collections.abc import Iterator
+from itertools import islice
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastmix.common.logweights import log_sum, normalize
+from fastmix.inference.gaussians import fit_gaussians
+from fastmix.inference.smooth.bridge import measure
+from fastmix.selection.board import FINALISTS
+from fastmix.selection.curves.fits import CurvedData, Fit, Fits, Start
+from fastmix.selection.curves.partitions import merges, splits, swaps
+from fastmix.selection.curves.proposing import Proposer
+from fastmix.selection.curves.racing import Brief, reach
+from fastmix.selection.posterior import TOLL
+from fastmix.selection.screening import FEW_GRAPHS
+from fastmix.structure.candidates import Candidates, Model
+from fastmix.structure.graphs import adjacency
+
+_MEASURED = 10.0  # nats below the lead within which Laplace's approximation is corrected
+_LAPLACE_SE = 2.0  # nats, for each class, of one that is not
+_ROWS_A_CLASS = 25  # a curved class has about as many parameters
+_GAIN = 1.0  # nats: a smaller rise ends a search
+
+
+class Effort(NamedTuple):
+    graphs: int  # that get starts of their own; the others start from those graphs' classes
+    splits: int
+    swaps: int  # and as many merges
+
+
+_LIGHT, _CLASSES, _FULL = Effort(1, 2, 0), Effort(1, 3, 2), Effort(2, 4, 3)
+
+
+class Survey:
+    """Heights are log evidence plus log prior. The family's weight rests on the highest, and the graph on the highest
+    after the toll on classes, so both are sought.
+    """
+
+    def __init__(self, curved: CurvedData, candidates: Candidates, brief: Brief, rng: np.random.Generator) -> None:
+        self.curved, self.candidates, self.brief, self.rng = curved, candidates, brief, rng
+        self.fits, self.reach = Fits(curved, candidates), reach(candidates.n_rows)
+        self.toll = TOLL * candidates.n_rows
+        self.few = not candidates.searched and len(candidates.graphs) < FEW_GRAPHS
+        self.bar = -inf if brief.bar is None else brief.bar
+        self.edges: dict[int, np.ndarray] = {}  # by class count, where graphs were ranked
+        self.crowded = False
+        self._compared: dict[int, float] = {}  # by class count, the height of the last fit that graphs were tried on
+
+    def run(self) -> dict[str, Any]:
+        fewest, counts = max(1, self.candidates.n_labels), self.candidates.counts
+        most = min(self.brief.most_classes, max(counts[0], self.candidates.n_rows // _ROWS_A_CLASS))
+        self._begin(fewest)
+        k = fewest
+        while k < most and (k <= counts[0] or self._is_rising(k)):
+            k += 1
+            self._add_class(k)
+        for fewer in range(k - 1, max(counts[0], 2) - 1, -1):
+            self._drop_class(fewer)
+        return {
+            "models": list(self._scores()),
+            "edges": [[k, np.round(edges, 6).tolist()] for k, edges in self.edges.items()],
+            "crowded": self.crowded,
+        }
+
+    def _top(self, k: int | None = None, toll: float = 0.0) -> float:
+        """The greatest height with k classes, or with any number allowed."""
+        fits = [fit for fit in self.fits.ranked(k) if k or len(fit.model) in self.candidates.counts]
+        return max((fit.height - toll * len(fit.model) for fit in fits), default=-inf)
+
+    def _leaders(self, k: int, effort: Effort) -> list[Fit]:
+        return [fit for fit in self.fits.ranked(k) if len(set(fit.model)) == 1][: effort.graphs]
+
+    def _effort(self, k: int) -> Effort:
+        """By what a better fit of k classes might change: the graph, only the class count, or nothing."""
+        hope = max(self._top(k), self._top(k + 1)) + self.reach
+        matters = hope > self.bar and hope - self.toll * k > self._top(toll=self.toll)
+        counts = hope > max(self.bar, self._top())
+        return _LIGHT if not self.brief.number else _FULL if matters else _CLASSES if counts else _LIGHT
+
+    def _is_rising(self, k: int) -> bool:
+        """Whether the last class gained enough for another to be tried."""
+        gain, behind = self._top(k) - self._top(k - 1), self.bar - self._top()
+        if behind < -self.reach:  # the linear models are beaten, so only a class that could pay its toll matters
+            return gain > self.toll / 2
+        return gain > _GAIN and (k < self.brief.linear_classes or behind < 2 * gain)
+
+    def _begin(self, k: int) -> None:
+        shares, graph = fit_gaussians(self.curved.data, k, self.rng).memberships, self.brief.hint
+        if self.candidates.searched:
+            graph = Proposer(self.curved, self.candidates, shares, self.rng).guess(graph)
+        self.fits.attempt([Start((graph,) * k, (0,) * self.candidates.d, shares)])
+        self._improve(k)
+
+    def _add_class(self, k: int) -> None:
+        gaussian = fit_gaussians(self.curved.data, k, self.rng).memberships
+        for fit in self._leaders(k - 1, _LIGHT):
+            graphs = dict.fromkeys([fit.model[0], fit.model[0] if self.few else self.brief.hint])
+            self._split(fit, _LIGHT, [Start((graph,) * k, fit.scales, gaussian) for graph in graphs])
+        self._compare_graphs(k)
+        if (effort := self._effort(k)) is not _LIGHT:
+            for fit in self._leaders(k - 1, effort):
+                self._split(fit, effort, [])
+            self._improve(k)
+
+    def _split(self, fit: Fit, effort: Effort, others: list[Start]) -> None:
+        cuts = islice(splits(self.curved.features, fit.model[0], fit.shares, self.rng), effort.splits)
+        self.fits.attempt([*others, *(Start(fit.model + fit.model[:1], fit.scales, shares) for shares in cuts)])
+
+    def _drop_class(self, k: int) -> None:
+        before, effort = self._top(k), self._effort(k)
+        for fit in self._leaders(k + 1, effort):
+            joined = islice(merges(fit.shares, self.candidates.n_labels), effort.swaps)
+            self.fits.attempt(Start(fit.model[:k], fit.scales, shares) for shares in joined)
+        if self._top(k) > before + _GAIN:
+            self._improve(k)
+
+    def _improve(self, k: int) -> None:
+        """Trade classes among graphs, and rows among classes, for as long as that helps."""
+        height = -inf
+        while self._top(k) > height + _GAIN:
+            self._compare_graphs(k)
+            height, effort = self._top(k), self._effort(k)
+            if k == 1 or effort is _LIGHT:
+                return
+            for fit, other in zip(leaders := self._leaders(k, effort), leaders[::-1], strict=True):
+                trades = islice(swaps(self.curved.features, fit.model[0], fit.shares, self.rng), effort.swaps)
+                borrowed = [] if other is fit else [other.shares]
+                self.fits.attempt(Start(fit.model, fit.scales, shares) for shares in (*borrowed, *trades))
+
+    def _compare_graphs(self, k: int) -> None:
+        """Try other graphs and scales on the best classes, unless that has been done."""
+        for best in self._leaders(k, _LIGHT):
+            if best.height > self._compared.get(k, -inf) + _GAIN:
+                self._compared[k] = best.height
+                if self.few:
+                    self._try_every_graph(best)
+                else:
+                    self._try_proposals(best)
+                if not self.brief.shared and k > 1:
+                    self._try_specific(best)
+
+    def _try_every_graph(self, best: Fit) -> None:
+        """Each on the classes of ``best``, on the scales that have suited it so far and with each one changed."""
+        for graph in self.candidates.graphs:
+            model = (graph,) * len(best.model)
+            scales = next((fit.scales for fit in self.fits.ranked() if fit.model[0] == graph), (0,) * self.candidates.d)
+            scales = best.scales if model == best.model else scales
+            effects = {effect for _, effect in graph if len(self.curved.features.columns[effect].scales) > 1}
+            options = [(*scales[:i], 1 - scales[i], *scales[i + 1 :]) for i in sorted(effects)]
+            options += [scales] * (model != best.model)
+            self.fits.attempt((Start(model, option, best.shares) for option in options))
+
+    def _try_proposals(self, best: Fit) -> None:
+        k, graph = len(best.model), best.model[0]
+        proposer = Proposer(self.curved, self.candidates, best.shares, self.rng)
+        if self.candidates.searched and best.height < max(self._top(), self.bar) - self.reach * self.candidates.d:
+            if k > 1 and (guess := proposer.guess(graph)) != graph:  # ranking is too dear for such poor classes
+                self.fits.attempt([Start((guess,) * k, best.scales, best.shares)])
+            return
+        ranking = proposer.rank([graph, self.brief.hint])
+        close = [graph for rank, (graph, gap) in enumerate(ranking.items()) if rank < 2 or gap > -self.reach]
+        for rank, graph in enumerate(close[:FINALISTS]):
+            start = Start((graph,) * k, proposer.scales(graph), best.shares)
+            if (start.model, start.scales) != (best.model, best.scales):
+                self.fits.attempt([start])
+            if self._top(k) < max(self._top(), self.bar) - self.reach or (rank and not self.brief.number):
+                break
+        self.crowded |= any(gap > -_MEASURED / 2 for gap in list(ranking.values())[FINALISTS:])
+        edges = np.array([adjacency(graph, self.candidates.d) for graph in ranking])
+        self.edges[k] = np.tensordot(normalize(list(ranking.values())), edges, 1)
+
+    def _try_specific(self, best: Fit) -> None:
+        """Each class with the graph that suits it best, and that with each class's second best in turn."""
+        proposer, k = Proposer(self.curved, self.candidates, best.shares, self.rng), len(best.model)
+        choices = [list(proposer.rank([best.model[0]], [c]))[:2] for c in range(k)]
+        first: Model = tuple(graphs[0] for graphs in choices)
+        for model in dict.fromkeys([first, *((*first[:c], choices[c][-1], *first[c + 1 :]) for c in range(k))]):
+            if len(set(model)) > 1:
+                self.fits.attempt([Start(model, best.scales, best.shares)])
+
+    def _scores(self) -> Iterator[dict[str, Any]]:
+        """For each model, the evidence summed over the scales tried, and its best fit."""
+        fits, top, paid_top = self.fits.ranked(), self._top(), self._top(toll=self.toll)
+        paid = sorted(fits, key=lambda fit: self.toll * len(fit.model) - fit.height)
+        close = [fit for fit in paid if fit.height - self.toll * len(fit.model) > paid_top - _MEASURED][:FINALISTS]
+        rival = [fit for fit in paid if fit.model[0] != paid[0].model[0]][:1]
+        weighty = [fit for fit in fits[:3] if fit.height > top - _MEASURED]
+        wanted = [*close, *rival, *weighty] if self.brief.number and top > self.bar - _MEASURED else []
+        for best in fits:
+            measured = best in wanted
+            parts = [
+                self._evidence(fit, measured and fit.height > best.height - _MEASURED / 2)
+                for fit in self.fits.table.values()
+                if fit.model == best.model
+            ]
+            values, errors = np.transpose(parts)
+            yield {
+                "graphs": best.model,
+                "log_evidence": float(log_sum(values)) + self.curved.data.log_jacobian,
+                "se": float(np.linalg.norm(normalize(values) * errors)),
+                "measured": measured,
+                "scales": best.scales,
+                "theta": best.mode.theta.tolist(),
+                "sds": best.mode.sds.tolist(),
+            }
+
+    def _evidence(self, fit: Fit, measured: bool) -> tuple[float, float]:
+        if measured:
+            return measure(fit.layout, fit.mode, self.brief.precision, self.rng)
+        return fit.mode.log_evidence, _LAPLACE_SE * len(fit.model) ** 0.5
