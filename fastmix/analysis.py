@@ -73,10 +73,22 @@ class _BayesianEngine:
 def analyse(dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None) -> Result:
     """The whole analysis, on ``n_jobs`` threads (None: every core). The numbers do not depend on ``n_jobs``."""
     with thread_map(n_jobs) as mapper:
-        analysis, done = Analysis(dataset, settings, seed, mapper), dict[str, Any]()
-        while keys := analysis.pending(done):
-            done.update(zip(keys, mapper(analysis.run, keys), strict=True))
-        return analysis.conclude(done)
+        analysis = Analysis(dataset, settings, seed, mapper)
+        return analysis.conclude(_run_steps(analysis, mapper))
+
+
+def race(dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None) -> Posterior:
+    """The scores alone, with no estimates or checks."""
+    with thread_map(n_jobs) as mapper:
+        done = _run_steps(Analysis(dataset, settings, seed, mapper), mapper)
+    return _BayesianEngine(dataset, settings, seed, serial_map).plan(done)[1]
+
+
+def _run_steps(analysis: Analysis, mapper: Mapper) -> Values:
+    done: dict[str, Any] = {}
+    while keys := analysis.pending(done):
+        done.update(zip(keys, mapper(analysis.run, keys), strict=True))
+    return done
 
 
 def warm_up(settings: Settings) -> None:

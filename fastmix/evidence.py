@@ -1,20 +1,22 @@
 """The evidence of one model."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from fastmix.analysis import race
 from fastmix.common.parallel import thread_count, thread_map
 from fastmix.errors import FastmixWarning, check_choice
 from fastmix.inference.sampler import PATIENT_BUDGET, Effort, Sampler
 from fastmix.methods import METHODS
 from fastmix.readers import to_dataset
 from fastmix.results.verdict import LOW_ESS, low_ess_warning, precision_warning
-from fastmix.settings import Settings
+from fastmix.settings import FAMILIES, Settings
 from fastmix.structure.candidates import class_counts
 from fastmix.structure.graphs import parse_graph
 
 _DEFAULT = Effort(se=0.1, budget=2e8)
+_CURVED_SE = 0.3
 _METHODS = [name for name, method in METHODS.items() if method.has_evidence and not method.one_class]
 
 
@@ -33,6 +35,7 @@ def log_evidence(
     prior: Any = "unit-free",
     method: str = "auto",
     noise: str = "auto",
+    mechanism: str = "linear",
     n_draws: int = Settings.n_draws,
     precision: float | None = None,
     random_state: int = 0,
@@ -41,28 +44,36 @@ def log_evidence(
     """ln p(X | graph, class count), with its Monte Carlo standard error.
 
     ``edges`` are (cause, effect) pairs of positions or names. ``n_classes`` defaults to the number of the prior's
-    centres, or 1. ``precision`` is the standard error to reach; by default 0.1, as far as some seconds of work allow.
-    Noise is symmetric unless ``noise="skewed"``.
+    centres, or 1. ``precision`` is the standard error to reach; by default 0.1, or 0.3 for curves, as far as some
+    seconds of work allow.
+    The noise of a linear model is symmetric unless ``noise="skewed"``; that of a curved one may be skewed unless
+    ``noise="symmetric"``.
     """
     check_choice("method", method, _METHODS)
-    settings = Settings(prior, method, noise, n_classes, precision=precision, n_draws=n_draws)
+    check_choice("mechanism", mechanism, FAMILIES)
+    settings = Settings(prior, method, noise, n_classes, precision=precision, n_draws=n_draws, mechanism=mechanism)
     dataset = to_dataset(X)
     graphs = (parse_graph(edges, dataset.columns),) * class_counts(len(dataset.values), settings)[0]
     sampler = Sampler(dataset, settings, random_state)
-    target = sampler.target(graphs, settings.resolved_mechanism)
     doubts = list(dataset.warnings)
     if dataset.n_dropped:
         doubts.append(f"{dataset.n_dropped} rows with missing values were left out")
-    if settings.resolved_method.averages_prior_draws:
+    if mechanism == "curved":
+        alone = replace(settings, graphs=graphs[:1], n_classes=len(graphs), precision=precision or _CURVED_SE)
+        score = race(dataset, alone, random_state, n_jobs).scores[graphs]
+        result = Evidence(score.log_evidence, score.se, float("nan"))
+    elif settings.resolved_method.averages_prior_draws:
+        target = sampler.target(graphs, settings.resolved_mechanism)
         result = Evidence(*sampler.prior_mc(target, thread_count(n_jobs)))
         if result.ess < LOW_ESS:
             doubts.append(low_ess_warning(result.ess, n_draws))
     else:
+        target = sampler.target(graphs, settings.resolved_mechanism)
         with thread_map(n_jobs) as mapper:
             found = sampler.refine(target, Effort(precision, PATIENT_BUDGET) if precision else _DEFAULT, mapper)
         result = Evidence(found.log_evidence, found.se, float("nan"))
-        if precision and found.se > precision:
-            doubts.append(precision_warning(found.se, precision))
+    if precision and result.se > precision and not settings.resolved_method.averages_prior_draws:
+        doubts.append(precision_warning(result.se, precision))
     for doubt in doubts:
         warnings.warn(doubt, FastmixWarning, stacklevel=2)
     return result

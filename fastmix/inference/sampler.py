@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.common.logweights import normalize
 from fastmix.common.parallel import Mapper, serial_map
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, check_count
@@ -19,7 +20,7 @@ from fastmix.inference.prior_mc import PriorAverage, prior_mc
 from fastmix.inference.runs import Run, anchored_run, branched_run, tempered_run
 from fastmix.inference.starts import starting_particles
 from fastmix.inference.target import Target
-from fastmix.kernels.simd.lanes import from_lanes
+from fastmix.kernels.simd.lanes import WIDTH, from_lanes
 from fastmix.model.mechanisms import Mechanism
 from fastmix.model.noise import SYMMETRIC
 from fastmix.settings import Settings
@@ -133,6 +134,18 @@ class Sampler:
             if runs[0].reference is not None:
                 shakiest = runs.pop(found.shakiest)
         return found
+
+    def cross(self, target: Target, source: Target, found: Pooled, mapper: Mapper = serial_map) -> Pooled:
+        """Anchored runs that start from the classes in the draws ``found`` of ``source``, which has as many."""
+
+        def run(number: int) -> Run:
+            rng = self.rng("cross", target.graphs, source.graphs, number)
+            starts = found.draws[rng.choice(len(found.draws), WIDTH, p=normalize(found.log_weights))]
+            if source.graphs != target.graphs:
+                starts = target.layout.from_gaussians(source.layout.to_gaussians(starts))
+            return anchored_run(target, starts, _FIRST_PASSES[0], rng)
+
+        return self._pool(target, mapper(run, range(_ROUGH_RUNS)))
 
     def _run(self, target: Target, order: _Order) -> Run:
         """runs.py describes the three routes."""

@@ -128,7 +128,7 @@ class Simulation:
             rows[:, i] = signal + spread * own * self.noise_ratio ** rng.uniform(-0.5, 0.5) + hidden
         rows += rng.normal(0, self.spread, self.n_variables)
         stretches = np.ones_like(rows)  # the slope of each column's last step
-        for i in np.flatnonzero(coefficients.any(axis=1) & self.log_scale):
+        for i in np.flatnonzero(coefficients.any(axis=1) & self.log_scale).tolist():
             rows[:, i] = np.exp(rows[:, i] / 2)
             stretches[:, i] = rows[:, i] / 2
         averages = coefficients.copy()

@@ -63,7 +63,7 @@ def choose_pair(findings: Findings, x: object = None, y: object = None) -> tuple
 
 
 def classes_chart(findings: Findings, pair: tuple[int, int], max_points: int) -> Chart:
-    """The rows by class, each class's fitted line, and the line that ignoring the classes would give."""
+    """The rows by class, each class's fitted line or curve, and the line that ignoring the classes would give."""
     (x, y), values = pair, findings.values
     shown, note = _shown_rows(findings, max_points)
     marks = [_class_points(findings, c, values[rows, x], values[rows, y]) for c, rows in enumerate(shown)]
@@ -74,7 +74,8 @@ def classes_chart(findings: Findings, pair: tuple[int, int], max_points: int) ->
         ends = np.array([values[:, x].min(), values[:, x].max()])
         heights = values[:, y].mean() + findings.pooled_slope(x, y) * (ends - values[:, x].mean())
         marks.append(Mark("dashes", ends, heights, _INK, "classes ignored"))
-    return Chart(f"Classes and fitted lines{note}", marks, findings.columns[x], findings.columns[y])
+    shape = "curves" if findings.selection.get("mechanism") == "curved" else "lines"
+    return Chart(f"Classes and fitted {shape}{note}", marks, findings.columns[x], findings.columns[y])
 
 
 def residuals_chart(findings: Findings, pair: tuple[int, int], max_points: int) -> Chart:

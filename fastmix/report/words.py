@@ -58,12 +58,13 @@ def _classes(findings: Findings) -> list[str]:
     counts = {row["n_classes"]: row["probability"] for row in findings.selection["class_count_probabilities"]}
     limits = ", with 95% credible intervals" if math.isfinite(findings.classes[0]["weight_low"]) else ""
     slopes = [effect for effect in findings.effects if effect["selected"]]
+    slope = "average slope" if _is_curved(findings.selection) else "slope"
     lines = [f"{k} class{'es' * (k > 1)}{_with_probability(counts.get(k, math.nan))}{limits}:"]
     for c, row in enumerate(findings.classes):
         weight = f", weight {_estimate(row, 'weight', 2)}" if k > 1 else ""
         lines.append(f"  {findings.class_name(c)}: {row['n_members']:,} rows{weight}")
         lines += [
-            f"    {effect['cause']} -> {effect['effect']}: slope {_estimate(effect, 'coefficient', 3)}"
+            f"    {effect['cause']} -> {effect['effect']}: {slope} {_estimate(effect, 'coefficient', 3)}"
             for effect in slopes
             if effect["class_id"] == c
         ]
@@ -71,7 +72,19 @@ def _classes(findings: Findings) -> list[str]:
         pooled = findings.pooled_slope(*(findings.columns.index(slopes[0][end]) for end in ("cause", "effect")))
         opposite = all(effect["coefficient"] * pooled < 0 for effect in slopes)
         lines.append(f"  With the classes ignored the slope is {pooled:.3g}{', the opposite sign' * opposite}.")
+    if slopes and _is_curved(findings.selection):
+        lines.append("  The mechanisms are curved, so a slope may hide much: look at the plot.")
+        lines += [f"  The causes of {name} act on a log-like scale." for name in _log_scaled(findings)]
     return lines
+
+
+def _is_curved(selection: Record) -> bool:
+    return selection.get("mechanism") == "curved"
+
+
+def _log_scaled(findings: Findings) -> list[str]:
+    effects = (curve["effect"] for curve in findings.classes[0]["curves"])
+    return [name for name, effect in zip(findings.columns, effects, strict=True) if effect and effect["scale"]["bend"]]
 
 
 def _estimate(row: Record, name: str, digits: int) -> str:
@@ -119,4 +132,5 @@ def _bullets(heading: str, items: list[str]) -> list[str]:
 
 def _provenance(selection: Record) -> str:
     size = f"{selection['n_rows']:,} rows of {selection['n_variables']} variables"
-    return f"From {size}; method {selection['method']}, prior {selection['prior']}, noise {selection['noise']}."
+    model = f"mechanism {'curved' if _is_curved(selection) else 'linear'}, noise {selection['noise']}"
+    return f"From {size}; method {selection['method']}, prior {selection['prior']}, {model}."

@@ -29,7 +29,8 @@ def conclude(dataset: Dataset, steps: Steps, board: Board, estimated: Posterior)
     """Estimate and check the selected model."""
     sampler, candidates, settings, fitted = steps.sampler, board.candidates, board.settings, Fitted(steps, board)
     # The paper's estimator has no error to go by, and is reported as the paper has it.
-    posterior = estimated if settings.resolved_method.averages_prior_draws else estimated.untolled().widened()
+    posterior = estimated.described() if board.curved else estimated
+    posterior = posterior if settings.resolved_method.averages_prior_draws else posterior.widened()
     columns, selected = dataset.columns, posterior.selected
     score = posterior.scores[selected]
     classes = fitted.classes(selected, score)

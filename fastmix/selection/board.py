@@ -15,17 +15,32 @@ RIVAL = 6.0  # nats below the winner within which a graph is refined along with 
 FINALISTS = 8
 
 
+def luck(n_rows: int) -> float:
+    """The nats by which a better search might raise a model. A poor division of the rows costs more with more rows."""
+    return 2 + n_rows / 40
+
+
+def reach(n_rows: int) -> float:
+    """The nats below the best within which a model may yet matter, if only as a rival."""
+    return luck(n_rows) + 2 * RIVAL
+
+
 class Board:
     def __init__(self, candidates: Candidates, settings: Settings, n_rows: int, done: Values) -> None:
         self.candidates, self.settings, self.n_rows, self.done = candidates, settings, n_rows, done
         self.mechanism = settings.resolved_mechanism  # of every linear model; the race may first choose another
         self.scores: dict[Model, Score] = {}  # of the linear models
+        self.history: dict[Model, list[Score]] = {}  # those, and the ones that they replaced
         self.curved: dict[Model, Score] = {}
         self.surveys: dict[str, Mapping[str, Any]] = {}  # the steps that those come from
         self.searches: dict[tuple[int, bool], dict] = {}  # by (class count, shared)
         self.beyond_cap = float("nan")  # the gain in log evidence from one class more than allowed, if tried
         self.crowded = False  # whether more models were close than the beam holds
         self.heights: dict[Model, float] = {}  # of the linear models: log evidence plus log prior
+
+    @property
+    def reach(self) -> float:
+        return reach(self.n_rows)
 
     @property
     def probes_cap(self) -> bool:
@@ -46,16 +61,13 @@ class Board:
         }
         for (model, key), value in zip(keys.items(), need(self.done, keys.values()), strict=True):
             seconds = value["seconds"] + (self.scores[model].seconds if model in self.scores else 0)
-            self.scores[model] = Score(
-                value["log_evidence"],
-                value["se"],
-                value.get("own_se", value["se"]),
-                seconds,
-                kind != "screen",
-                key,
-                value.get("ess", np.nan),
-            )
-            self.heights[model] = value["log_evidence"] + self.candidates.log_prior(model)
+            own_se, ess = value.get("own_se", value["se"]), value.get("ess", np.nan)
+            self.record(model, Score(value["log_evidence"], value["se"], own_se, seconds, kind != "screen", key, ess))
+
+    def record(self, model: Model, score: Score) -> None:
+        self.scores[model] = score
+        self.history.setdefault(model, []).append(score)
+        self.heights[model] = score.log_evidence + self.candidates.log_prior(model)
 
     def screen(self, models: Iterable[Model]) -> bool:
         """Score those that have no score yet; say whether there were any."""

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from copy import copy
 from functools import reduce
-from math import exp, pi
+from math import exp, log, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,11 @@ class Score(NamedTuple):
 def structure(model: Model) -> Model:
     """The distinct graphs of a model: what is left when the class count is summed out."""
     return tuple(sorted(set(model)))
+
+
+def class_cost(n_rows: int) -> float:
+    """In nats, when a graph's linear and curved forms are compared. With many rows it is BIC's for two numbers."""
+    return min(n_rows / 200, log(n_rows))
 
 
 def _heights(scores: Mapping[Model, Score], candidates: Candidates) -> dict[Model, float]:
@@ -66,8 +71,9 @@ class Posterior:
         self, scores: Mapping[Model, Score], candidates: Candidates, curved: Mapping[Model, Score] | None = None
     ) -> None:
         """``scores`` are of the linear models."""
-        self._d, self._toll, curved = candidates.d, TOLL * candidates.n_rows, curved or {}
-        heights = _heights(scores, candidates), _tolled(_heights(curved, candidates), self._toll)
+        self._d, curved = candidates.d, curved or {}
+        self._log_prior, self._class_cost = candidates.log_prior, class_cost(candidates.n_rows)
+        heights = _heights(scores, candidates), _tolled(_heights(curved, candidates), TOLL * candidates.n_rows)
         self._options: dict[Model, list[tuple[float, Score]]] = defaultdict(list)
         for family, own in zip((scores, curved), heights, strict=True):
             for model, score in family.items():
@@ -90,21 +96,30 @@ class Posterior:
         self.winner = next(iter(self.structures))
         self.selected = max(self.members[self.winner], key=self.log_probabilities.__getitem__)
 
-    def untolled(self) -> "Posterior":
-        """With each graph's curved models sharing out their mass by their evidence alone: the toll is about graphs."""
+    def described(self) -> "Posterior":
+        """With each graph's probability shared out anew among its class counts and families.
+
+        The toll is for comparing graphs, so here the curved class counts go by their evidence alone. But the families
+        are compared with a `class_cost`, or a dozen straight pieces would be preferred to two curves for a few nats.
+        """
         result = copy(self)
-        result._options = {model: list(options) for model, options in self._options.items()}
+        result._options = defaultdict(list)
         for models in self.members.values():
-            # The curved option is the last.
-            paid = {m: self._options[m][-1][0] for m in models if self._options[m][-1][1].mechanism == "curved"}
-            for model, height in _tolled(paid, -self._toll).items():
-                result._options[model][-1] = height, self._options[model][-1][1]
+            options = [(model, *option) for model in models for option in self._options[model]]
+            raw = np.array([score.log_evidence + self._log_prior(model) for model, _, score in options])
+            charged = raw - self._class_cost * np.array([len(model) for model, _, _ in options])
+            for family in {score.mechanism for _, _, score in options}:
+                own = np.array([score.mechanism == family for _, _, score in options])
+                raw[own] += log_sum(charged[own]) - log_sum(raw[own])
+            raw += log_sum([height for _, height, _ in options]) - log_sum(raw)
+            for (model, _, score), height in zip(options, raw.tolist(), strict=True):
+                result._options[model].append((height, score))
         result._choose_families()
         return result
 
     def widened(self) -> "Posterior":
-        """With each gap narrowed by its Monte Carlo error, between graphs and within each. The selection is the same."""
-        joint, chance = {}, self.log_probabilities
+        """With each gap narrowed by its Monte Carlo error, between graphs and within each. The selection stays."""
+        joint, chance = dict[Model, float](), self.log_probabilities
         winner_variance = self._variance(self.members[self.winner])
         for key, models in self.members.items():
             best = max(models, key=chance.__getitem__)

@@ -9,12 +9,14 @@ not complete. It looks only at the steps it asks for, so its course does not dep
    Models never reached are skipped.
 2. *Survey* the curved models: once quickly, and twice in full if they come near the linear ones.
 3. *Refine* the best linear model and its close rivals, unless the curves have left them far behind. Go on while Monte
-   Carlo error could change the verdict or, once the graph is settled, the class count.
+   Carlo error could change the verdict or, once the graph is settled, the class count. If runs disagree, start
+   each leading graph from the best classes of any.
 4. Survey again if the curved models' error could change the graph.
 """
 
 from fastmix.selection.board import Board
-from fastmix.selection.curves.racing import confirm_curves, curved_height, race_curves, reach
+from fastmix.selection.crossing import share_luck
+from fastmix.selection.curves.racing import confirm_curves, curved_height, race_curves
 from fastmix.selection.noise import choose_noise
 from fastmix.selection.posterior import Posterior
 from fastmix.selection.refining import refine
@@ -30,10 +32,9 @@ def run_race(board: Board) -> Posterior:
     if settings.resolved_method.averages_prior_draws:
         return board.posterior()
     brief = race_curves(board) if "curved" in settings.families else None
-    if board.scores and (
-        settings.exhaustive or max(board.heights.values()) > curved_height(board) - reach(board.n_rows)
-    ):
+    if board.scores and (settings.exhaustive or max(board.heights.values()) > curved_height(board) - board.reach):
         refine(board)
+        share_luck(board)
     if brief:
         confirm_curves(board, brief)
     posterior = board.posterior()

@@ -57,7 +57,7 @@ class Steps:
     def __init__(self, sampler: Sampler, candidates: Candidates, mapper: Mapper) -> None:
         """``mapper`` spreads the runs within a step."""
         self.sampler, self.candidates, self.mapper = sampler, candidates, mapper
-        self.draws = lru_cache(16)(self._draws)
+        self.draws = lru_cache(32)(self._draws)
         self.curved = CurvedData(sampler.data, symmetric=sampler.settings.noise == "symmetric")
 
     def run(self, key: str) -> dict[str, Any]:
@@ -74,7 +74,7 @@ class Steps:
         elif kind == "prior-mc":
             value = self.sampler.prior_mc(self.target(key))._asdict()
         else:
-            found = self.draws(key) if kind == "refine" else self._draws(key)
+            found = self.draws(key)
             value = {"log_evidence": found.log_evidence, "se": found.se, "own_se": found.own_se}
         return value | {"seconds": time.perf_counter() - began}
 
@@ -85,7 +85,10 @@ class Steps:
 
     def _draws(self, key: str) -> Pooled:
         """The posterior draws behind a model's step."""
-        target, effort = self.target(key), json.loads(key)[4:]
+        target, (kind, _, _, _, *effort) = self.target(key), json.loads(key)
+        if kind == "cross":
+            (source,) = effort
+            return self.sampler.cross(target, self.target(source), self.draws(source), self.mapper)
         return self.sampler.refine(target, Effort(*effort), self.mapper) if effort else self.sampler.screen(target)
 
     def _survey(self, arguments: list[Any]) -> dict[str, Any]:

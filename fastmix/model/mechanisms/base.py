@@ -86,6 +86,10 @@ class ParticleLayout(ABC):
     def from_gaussians(self, gaussians: GaussianClasses) -> np.ndarray:
         """Particles near these mixtures, for chains to start from."""
 
+    def to_gaussians(self, particles: np.ndarray) -> GaussianClasses:
+        """The mixtures with the same means and covariances, for the chains of another graph to start from."""
+        raise TypeError("this mechanism cannot lend its classes to another graph")
+
     @abstractmethod
     def unpack(self, particles: np.ndarray) -> Any:
         """The parameters."""

@@ -31,7 +31,7 @@ def describe(residuals: np.ndarray, weights: np.ndarray) -> tuple[float, float, 
     sd = float(weights @ z**2) ** 0.5
     order = np.argsort(z)
     z = z[order[np.searchsorted(np.cumsum(weights[order]), (np.arange(_DESCRIBED) + 0.5) / _DESCRIBED)]] / (sd or 1)
-    options = []
+    options: list[tuple[float, float, float]] = []
     for mode in np.quantile(z, _MODE_QUANTILES):
         sides = _sides(z, mode)
         fits = _mean_log_density(2 * sides.mean(axis=1) ** (1 + SHAPES))

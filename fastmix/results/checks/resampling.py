@@ -46,7 +46,7 @@ def _rivals(posterior: Posterior, own: str) -> Iterator[tuple[float, Model, Scor
 
 def strongest_challenge(posterior: Posterior, fitted: Fitted) -> Challenge:
     score = posterior.scores[posterior.selected]
-    challenges, own = [], fitted.row_densities(posterior.selected, score)
+    challenges, own = list[Challenge](), fitted.row_densities(posterior.selected, score)
     for height, model, other in _rivals(posterior, score.mechanism):
         lead = posterior.structures[posterior.winner] - height
         if challenges and lead > 3 * len(own) ** 0.5:  # safe unless the rows' ratios have an sd of 2 nats

@@ -1,4 +1,4 @@
-"""Which graphs to try on given classes. With each row dealt to one class, a graph's evidence is a sum over variables."""
+"""Which graphs to try on given classes. With each row dealt to a class, a graph's score is a sum over variables."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmix.common.logweights import log_sum
-from fastmix.selection.board import Board
-from fastmix.selection.posterior import THRESHOLD, Score
+from fastmix.selection.board import Board, luck
+from fastmix.selection.posterior import THRESHOLD, Score, class_cost
 from fastmix.selection.steps import as_model, need, step_key
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Graph
 
 _WAVES = (1, 2), (3, 4)  # the full surveys; the second wave is made only if the first leaves the verdict open
-_LEEWAY = 12.0  # nats of `reach` that are there to find a rival, and not because it might win
 _UNCONFIRMED_SE = 1.0  # nats, for a model that only one survey reached
 
 
@@ -29,7 +28,7 @@ class Brief(NamedTuple):
     symmetric: bool
     precision: float | None
     hint: Graph  # a graph to start from
-    bar: float | None  # the height of the best linear model, if those race
+    bar: float | None  # the height at which a curved model could displace the best linear one, if those race
     linear_classes: int  # and its class count
 
     @classmethod
@@ -38,17 +37,12 @@ class Brief(NamedTuple):
         return brief._replace(hint=as_model([brief.hint])[0])
 
 
-def reach(n_rows: int) -> float:
-    """The nats by which a better search might raise a model. A poor division of the rows costs more with more rows."""
-    return _LEEWAY + 2 + n_rows / 40
-
-
 def race_curves(board: Board) -> Brief:
     """Returns what the surveys were told."""
     brief = _brief(board)
     if brief.bar is not None:
         _survey(board, brief, [0])
-    if brief.bar is None or curved_height(board) > brief.bar - reach(board.n_rows) + _LEEWAY:
+    if brief.bar is None or curved_height(board) > brief.bar - luck(board.n_rows):
         _survey(board, brief, _WAVES[0])
     return brief
 
@@ -83,7 +77,7 @@ def _brief(board: Board) -> Brief:
         symmetric=settings.noise == "symmetric",
         precision=settings.precision and float(settings.precision),
         hint=linear[0] if linear else (candidates.densest or [()])[0],
-        bar=round(board.heights[linear], 1) if linear else None,
+        bar=round(board.heights[linear] - class_cost(board.n_rows) * max(0, len(linear) - 2), 1) if linear else None,
         linear_classes=len(linear or ()),
     )
 

@@ -10,11 +10,11 @@ import numpy as np
 from fastmix.common.logweights import log_sum, normalize
 from fastmix.inference.gaussians import fit_gaussians
 from fastmix.inference.smooth.bridge import measure
-from fastmix.selection.board import FINALISTS
+from fastmix.selection.board import FINALISTS, reach
 from fastmix.selection.curves.fits import CurvedData, Fit, Fits, Start
 from fastmix.selection.curves.partitions import merges, splits, swaps
 from fastmix.selection.curves.proposing import Proposer
-from fastmix.selection.curves.racing import Brief, reach
+from fastmix.selection.curves.racing import Brief
 from fastmix.selection.posterior import TOLL
 from fastmix.selection.screening import FEW_GRAPHS
 from fastmix.structure.candidates import Candidates, Model
@@ -152,7 +152,7 @@ class Survey:
             effects = {effect for _, effect in graph if len(self.curved.features.columns[effect].scales) > 1}
             options = [(*scales[:i], 1 - scales[i], *scales[i + 1 :]) for i in sorted(effects)]
             options += [scales] * (model != best.model)
-            self.fits.attempt((Start(model, option, best.shares) for option in options))
+            self.fits.attempt(Start(model, option, best.shares) for option in options)
 
     def _try_proposals(self, best: Fit) -> None:
         k, graph = len(best.model), best.model[0]

@@ -1,5 +1,6 @@
 """The fixed columns that curved mechanisms are sums of, arranged so that a lane is a row."""
 
+from collections.abc import Sequence
 from copy import copy
 from typing import NamedTuple, Self
 
@@ -64,7 +65,7 @@ class Features:
     def __len__(self) -> int:
         return len(self.spread)
 
-    def read(self, features: np.ndarray | range) -> np.ndarray:
+    def read(self, features: Sequence[int]) -> np.ndarray:
         """(N, F) these features of every row."""
         return self.table[:, features].swapaxes(1, 2).reshape(-1, len(features))[: len(self)].astype(float)
 

@@ -101,7 +101,7 @@ class Effect(NamedTuple):
 class CurvedMixture(LinearMixture):
     """The ``mechanisms`` are about the standardized values, (values - origin) / unit.
 
-    The fields of a linear mixture only sum them up: average slopes, and the size and shape of the noise about the mean.
+    The fields of a linear mixture only sum them up: average slopes, and the size and shape of the noise.
     """
 
     origins: np.ndarray  # (K, d), the same in every class

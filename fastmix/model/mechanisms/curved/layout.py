@@ -126,9 +126,7 @@ class CurvedModel(SmoothModel):
 
     def _likelihood(self) -> CurvedLikelihood:
         features, k, size = self.features, len(self.classes), len(self._features)
-        padded = np.full(len(features.table) * WIDTH, -1)
-        padded[: len(self.known)] = self.known
-        padded = padded.reshape(-1, 1, WIDTH)
+        padded = np.append(self.known, [-1] * (-len(self.known) % WIDTH)).reshape(-1, 1, WIDTH)
         log_allowed = np.float32(NEVER) * ((padded >= 0) & (padded != np.arange(k)[:, None]))
         vectors = np.zeros(size, np.float32), np.zeros(k), np.zeros(size, np.float32)
         return CurvedLikelihood(

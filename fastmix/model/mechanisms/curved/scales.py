@@ -44,7 +44,7 @@ def log_like_scale(column: np.ndarray) -> Scale | None:
     end = float(ordered[::side][0])
     # A pole nearer than the next few rows would only turn the last row into a spike.
     nearest = abs(ordered[::side][min(3, len(column) - 1)] - end) / 3
-    for offset in _OFFSETS[_OFFSETS >= nearest]:
+    for offset in _OFFSETS[np.searchsorted(_OFFSETS, nearest) :]:
         raw = Scale(end, side / offset).apply(column)
         scale = Scale(end, float(side / offset), float(-raw.mean() / raw.std()), float(1 / raw.std()))
         if (gain := scale.log_slope(column).sum()) > best_gain:

@@ -42,7 +42,7 @@ def average_slopes(model: CurvedModel, thetas: np.ndarray, shares: np.ndarray) -
     result, drawn = np.zeros((len(thetas), k, d, d)), [mechanisms(model, theta) for theta in thetas]
     steps = [max(_LEAST_STEP, float(np.median(np.diff(np.unique(column))))) for column in recorded.T]
     for c, parents in enumerate(model.classes):
-        for i, j in ((i, j) for i in parents for j in parents[i]):
+        for i, j in [(child, cause) for child, causes in parents.items() for cause in causes]:
             order = np.argsort(recorded[:, j], kind="stable")
             below = np.cumsum(shares[order, c])
             rows = recorded[order[np.searchsorted(below, below[-1] * (np.arange(_SLOPE_ROWS) + 0.5) / _SLOPE_ROWS)]]

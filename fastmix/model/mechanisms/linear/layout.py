@@ -112,12 +112,16 @@ class LinearLayout(ParticleLayout):
         shapes = np.full_like(log_sds, np.log(2)), np.zeros_like(log_sds)
         return self.pack(LinearParameters(gaussians.log_weights, gaussians.means, coefficients, log_sds, *shapes))
 
+    def to_gaussians(self, particles: np.ndarray) -> GaussianClasses:
+        own = self.unpack(particles)
+        loadings = np.linalg.inv(np.eye(self.edges.shape[1]) - own.coefficients) * np.exp(own.log_sds)[:, :, None]
+        return GaussianClasses(own.log_weights, own.means, loadings @ loadings.swapaxes(-1, -2))
+
     def carry_over(
         self, particles: np.ndarray, source: ParticleLayout, count: int, prior: Prior, rng: np.random.Generator
     ) -> np.ndarray:
-        old = source.unpack(particles)
-        loadings = np.linalg.inv(np.eye(self.edges.shape[1]) - old.coefficients) * np.exp(old.log_sds)[:, :, None]
-        coefficients, log_sds = _regress(loadings @ loadings.swapaxes(-1, -2), self.edges)
+        old = source.to_gaussians(particles)
+        coefficients, log_sds = _regress(old.covariances, self.edges)
         picks = np.arange(count) * len(particles) // count
         kept = (array[picks] for array in (old.log_weights, old.means, coefficients, log_sds))
         return self.pack(LinearParameters._make([*kept, *self._draw_shapes(prior, count, rng)]))
