@@ -1,32 +1,32 @@
-"""The one way that fastmix compiles a function, and a cache that is safe to keep.
-
-Numba's own cache looks only at the file that holds a function, so it keeps stale code when a callee in another file
-changes; it raises when no folder is writable; and two processes that save at once can mix up its index. The cache here
-is stamped with the source of all the package's compiled code, is left out when there is nowhere to write, and is
-locked while in use.
-"""
+"""The one way that fastmix compiles a function, and the stamp that says when compiled code is out of date."""
 
 import hashlib
 import re
+import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 # Not fastmath=True, which would also assume that there is no NaN and no infinity.
 FASTMATH = {"reassoc", "contract", "nsz", "arcp", "afn"}
 
+
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Those of these undocumented options that this Numba has. They only save time, so kernels can do without."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
 HELPER_OPTIONS = {
     "fastmath": FASTMATH,
     "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-    "forceinline": True,
+    **_if_known(no_cfunc_wrapper=True, _nrt=False, forceinline=True),
 }
 
 _PACKAGE = Path(__file__).parent.parent
@@ -58,39 +58,21 @@ def _imports(path: Path) -> list[bytes]:
     return _IMPORT.findall(path.read_bytes())
 
 
-class _Cache(FunctionCache):
-    """A damaged entry or a full disk costs a compilation, never the run."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        name = self._impl.filename_base
-        self._cache_file = IndexDataCacheFile(self._cache_path, name, source_stamp())
-        self._lock_path = Path(self._cache_path) / "fastmix.lock"
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception), FileLock(self._lock_path, timeout=30):
-            return super().load_overload(sig, target_context)
-        return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError), FileLock(self._lock_path, timeout=30):
-            if not self._index_is_current():
-                # Numba writes the index before the code, so a crash in between would pair a new index with old code.
-                for old in Path(self._cache_path).glob(f"{self._impl.filename_base}.*nb[ci]"):
-                    old.unlink()
-            super().save_overload(sig, data)
-
-    def _index_is_current(self) -> bool:
-        with suppress(Exception):
-            return bool(self._cache_file._load_index())
-        return False
-
-
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
     dispatcher = numba.njit(nogil=True, fastmath=FASTMATH, error_model="numpy", **options)(function)
-    with suppress(RuntimeError, OSError):  # no writable folder, or no source files
-        dispatcher._cache = _Cache(function)
+    try:
+        from fastmix.kernels.cache import attach_cache
+
+        attach_cache(dispatcher, source_stamp)
+    except (ImportError, AttributeError, TypeError):
+        _warn_of_no_cache()
     return dispatcher
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    message = f"fastmix cannot cache its kernels with Numba {numba.__version__}, so each process compiles them anew"
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -108,4 +90,4 @@ def helper(function: Callable[..., Any]) -> Any:
 
     It keeps no reference counts, so it must neither allocate an array nor return one, even inside a tuple.
     """
-    return numba.njit(no_cpython_wrapper=True, **HELPER_OPTIONS)(function)
+    return numba.njit(**_if_known(no_cpython_wrapper=True), **HELPER_OPTIONS)(function)

@@ -9,9 +9,8 @@ import signal
 import subprocess
 import sys
 import termios
-import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import psutil
@@ -32,7 +31,7 @@ from sweep_tools import (
 )
 
 from fastmix.cli import main
-from fastmix.sweep import processes
+from fastmix.sweep import processes, work
 from fastmix.sweep.status import read_status
 
 LONG_JOB = "[simulation]\nn_rows = 30\nreplicates = 40\n[run]\nworkers = 2"
@@ -136,23 +135,40 @@ def test_one_data_set_fills_the_workers_and_resumes_from_its_steps(sweep):
     assert_resumes(sweep)
 
 
+def in_a_worker(function, *arguments):
+    """From a thread, because starting a worker blocks Ctrl-C in the thread that does it."""
+    with ThreadPoolExecutor(1) as thread:
+        worker = thread.submit(processes._Worker).result()
+    try:
+        return worker.call(60, function, *arguments)
+    finally:
+        worker.kill()
+
+
 def test_a_worker_that_dies_while_sending_hangs_nothing():
     def die_mid_send():
         from multiprocessing.connection import Connection
 
         Connection._send_bytes = lambda pipe, data: (os.write(pipe.fileno(), b"\0\1\0\0half"), os._exit(7))
 
-    with ThreadPoolExecutor(1) as thread, pytest.raises(processes._Lost, match="exit status 7"):
-        thread.submit(processes._Worker(lambda: False).call, 60, die_mid_send).result()
+    with pytest.raises(processes._Lost, match="exit status 7"):
+        in_a_worker(die_mid_send)
 
 
-def test_a_dead_worker_is_a_crash_though_two_threads_close_its_pipe_at_once():
-    worker, closes = processes._Worker(lambda: False), []
-    close = worker._pipe._close
-    worker._pipe._close = lambda: (closes.append(None), time.sleep(0.5), close())
-    with pytest.raises(processes._Lost, match="exit status 3"):
-        worker.call(60, os._exit, 3)
-    assert len(closes) == 1
+@pytest.mark.parametrize(
+    ("call", "cause"), [((sys.exit, 3), "exit status 3"), ((divmod, 1, 0), "ZeroDivisionError: integer division")]
+)
+def test_a_call_that_gives_no_result_names_its_cause(call, cause):
+    with pytest.raises(processes._Lost, match=cause):
+        in_a_worker(*call)
+
+
+def test_a_worker_that_died_while_idle_costs_no_task_an_attempt():
+    crew, batch = processes.Crew(), work.Batch(analysis="math")
+    with ThreadPoolExecutor(1) as thread, closing(crew):
+        assert isinstance(thread.submit(crew.execute, batch).result(), work.Report)
+        crew._idle[0].kill()
+        assert isinstance(thread.submit(crew.execute, batch).result(), work.Report)
 
 
 def test_a_dry_run_counts_and_estimates_and_writes_nothing(sweep):
