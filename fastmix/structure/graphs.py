@@ -1,5 +1,6 @@
 """Directed acyclic graphs as sorted tuples of (cause, effect) column positions."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
@@ -16,10 +17,36 @@ Graph = tuple[Edge, ...]
 
 NO_EDGES = "(no edges)"
 
+_MISLEADING = re.compile(r'^["\s]|\s$|,|->|(?:^| )\|(?: |$)')  # in a name, what would pass for a graph's own signs
+# A name in quotation marks, where a name can start; or else a sign that separates names.
+_TOKEN = re.compile(r'(?:^|(?<=,)|(?<=->)|(?<= \| ))\s*"(?:[^"]|"")*"(?=\s*(?:,|->|\||$))|(,|->| \| )')
+
+
+def quoted(name: str) -> str:
+    """In quotation marks, with its own doubled, as in a CSV file."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def split_text(text: str, sign: str) -> list[str]:
+    """A graph's text cut at ``,``, ``->`` or `` | ``, except inside quoted names."""
+    cuts = [match for match in _TOKEN.finditer(text) if match[1] == sign]
+    starts, ends = [0, *(cut.end() for cut in cuts)], [*(cut.start() for cut in cuts), len(text)]
+    return [text[start:end].strip() for start, end in zip(starts, ends, strict=True)]
+
+
+def _written(name: str) -> str:
+    return quoted(name) if _MISLEADING.search(name) else name
+
+
+def _unquoted(text: str, columns: Sequence[str]) -> str:
+    """The name that ``text`` stands for. A column whose own name is in quotation marks may be given as it is."""
+    name = text[1:-1].replace('""', '"')
+    return name if quoted(name) == text and (name in columns or text not in columns) else text
+
 
 def graph_text(graph: Iterable[Edge], columns: Sequence[str]) -> str:
-    """Readable text, such as ``age->length, length->mass``."""
-    return ", ".join(f"{columns[cause]}->{columns[effect]}" for cause, effect in graph) or NO_EDGES
+    """Readable text, such as ``age->length, length->mass``. A name that could mislead is quoted: ``"mass, kg"``."""
+    return ", ".join(f"{_written(columns[cause])}->{_written(columns[effect])}" for cause, effect in graph) or NO_EDGES
 
 
 def class_graphs_text(graphs: Sequence[Graph], columns: Sequence[str]) -> str:
@@ -40,18 +67,20 @@ def column_position(column: object, columns: Sequence[str]) -> int:
 def parse_edge(edge: Any, columns: Sequence[str]) -> Edge:
     """An edge from ``(cause, effect)``, by name or position, or from the text ``cause->effect``."""
     if isinstance(edge, str):
-        ends: Any = [end.strip() for end in edge.split("->")]
+        ends: Any = [_unquoted(end, columns) for end in split_text(edge, "->")]
     else:
         ends = list(edge) if isinstance(edge, Iterable) else []
     if len(ends) != 2:
-        raise InputError(f"an edge is a (cause, effect) pair or the text 'cause->effect', not {edge!r}")
+        odd = next(filter(_MISLEADING.search, columns), None) if isinstance(edge, str) else None
+        hint = f"; write the column {odd!r} as {quoted(odd)}" if odd else ""
+        raise InputError(f"an edge is a (cause, effect) pair or the text 'cause->effect', not {edge!r}{hint}")
     return column_position(ends[0], columns), column_position(ends[1], columns)
 
 
 def parse_graph(edges: Any, columns: Sequence[str]) -> Graph:
     """A checked DAG from a list of edges, or from the text that `graph_text` writes."""
     if isinstance(edges, str):
-        edges = [] if edges.strip() in ("", NO_EDGES) else edges.split(",")
+        edges = [] if edges.strip() in ("", NO_EDGES) else split_text(edges, ",")
     if not isinstance(edges, Iterable):
         raise InputError(f"a graph is a list of (cause, effect) edges, not {edges!r}")
     graph = tuple(sorted({parse_edge(edge, columns) for edge in edges}))
