@@ -10,6 +10,10 @@ class InputError(ValueError):
     """The user's data or settings cannot be used. The message is one line that names the cause."""
 
 
+class UnreadableInput(InputError):
+    """A file could not be read, whatever it holds. Trying again later may work."""
+
+
 class FastmixWarning(UserWarning):
     """The result stands, with a caveat."""
 

@@ -18,14 +18,15 @@ import pyarrow.feather
 import pyarrow.parquet
 
 from fastmix.dataset import Dataset
-from fastmix.errors import InputError
+from fastmix.errors import InputError, UnreadableInput
 from fastmix.readers.frames import NOTICES, as_frame, to_dataset
 from fastmix.readers.grid import grid_frame
 from fastmix.readers.layout import HEAD_ROWS
 from fastmix.readers.options import ReadOptions
 from fastmix.readers.text import text_rows
 from fastmix.readers.validation import MAX_ROWS, check_row_limit
-from fastmix.readers.workbook import workbook_rows
+from fastmix.readers.variables import column_names, locate
+from fastmix.readers.workbook import as_typed, workbook_rows
 
 _PLAIN = (".csv", ".tsv", ".tab", ".txt", ".dat", ".parquet", ".pq", ".feather", ".arrow", ".xlsx", ".xlsm", ".npy")
 SUFFIXES = (*_PLAIN, *(f"{suffix}.gz" for suffix in _PLAIN))
@@ -46,9 +47,14 @@ _FOREIGN = {
 _DAMAGE = (OSError, EOFError, ValueError, KeyError, zlib.error, zipfile.BadZipFile, ParseError, pa.ArrowException)
 
 
-def read_frame(path: str | os.PathLike[str], options: ReadOptions | None = None) -> pd.DataFrame:
-    """Every column of a file. What the reader did on the way is in ``frame.attrs``, where `to_dataset` finds it."""
-    return _read(Path(path), options or ReadOptions(), limited=False)
+def read_frame(
+    path: str | os.PathLike[str], options: ReadOptions | None = None, ids: str | None = None
+) -> pd.DataFrame:
+    """Every column of a file. What the reader did on the way is in ``frame.attrs``, where `to_dataset` finds it.
+
+    ``ids`` names a column to keep as it is written, so that ``01`` is not ``1`` and ``NA`` is not missing.
+    """
+    return _read(Path(path), options or ReadOptions(), limited=False, ids=ids)
 
 
 def read_dataset(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Dataset:
@@ -56,18 +62,18 @@ def read_dataset(path: str | os.PathLike[str], options: ReadOptions | None = Non
     return to_dataset(_read(Path(path), options or ReadOptions(), limited=True), options)
 
 
-def _read(path: Path, options: ReadOptions, limited: bool) -> pd.DataFrame:
+def _read(path: Path, options: ReadOptions, limited: bool, ids: str | None = None) -> pd.DataFrame:
     notices: list[str] = []
     try:
         with path.expanduser().open("rb") as file:
             _check_size(os.fstat(file.fileno()).st_size)
             data = _read_all(file)
     except OSError as error:
-        raise InputError(f"cannot read {str(path)!r}: {error.strerror}") from None
+        raise UnreadableInput(f"cannot read {str(path)!r}: {error.strerror or error}") from None
     try:
         if data.startswith(b"\x1f\x8b"):
             data = _read_all(gzip.GzipFile(fileobj=io.BytesIO(data)))
-        frame = _parse(data, options, notices, limited)
+        frame = _parse(data, options, notices, limited, ids)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -89,16 +95,16 @@ def _check_size(n_bytes: int) -> None:
         raise InputError(f"the file holds more than the limit of {MAX_BYTES // 2**30} GiB; split it")
 
 
-def _parse(data: bytes, options: ReadOptions, notices: list[str], limited: bool) -> pd.DataFrame:
+def _parse(data: bytes, options: ReadOptions, notices: list[str], limited: bool, ids: str | None) -> pd.DataFrame:
     if data.startswith(b"PAR1\x15") or (data.startswith(b"PAR1") and data.endswith(b"PAR1")):
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         if limited:
             check_row_limit(file.metadata.num_rows)
-        return _from_arrow(file.read())
+        return _from_arrow(file.read(), ids)
     if data.startswith((b"ARROW1\0", b"FEA1\0")):
-        return _from_arrow(pyarrow.feather.read_table(pa.BufferReader(data)))
+        return _from_arrow(pyarrow.feather.read_table(pa.BufferReader(data)), ids)
     if data.startswith(b"\xff\xff\xff\xff"):
-        return _from_arrow(pa.ipc.open_stream(data).read_all())
+        return _from_arrow(pa.ipc.open_stream(data).read_all(), ids)
     if data.startswith(b"\x93NUMPY"):
         return as_frame(np.load(io.BytesIO(data), allow_pickle=False))
     if data.startswith(b"PK\x03\x04"):
@@ -106,7 +112,7 @@ def _parse(data: bytes, options: ReadOptions, notices: list[str], limited: bool)
         if not any(member.filename.startswith("xl/") for member in members):
             raise InputError("this is a zip archive and not an xlsx workbook; unpack it, or save it as CSV or xlsx")
         _check_size(sum(member.file_size for member in members))
-        return grid_frame(workbook_rows(data, options, notices), None, options, notices, limited)
+        return _from_workbook(data, options, notices, limited, ids)
     for magic, kind in _FOREIGN.items():
         if data.startswith(magic):
             raise InputError(f"this is {kind}, which fastmix does not read; save the table as CSV, xlsx or Parquet")
@@ -114,11 +120,21 @@ def _parse(data: bytes, options: ReadOptions, notices: list[str], limited: bool)
         n_lines = sum(1 for _ in islice(re.finditer(rb"[0-9].*", data), 2 * MAX_ROWS))
         check_row_limit(n_lines - options.skip_rows - HEAD_ROWS)
     rows, delimiter = text_rows(data, options, notices)
-    return grid_frame(rows, delimiter, options, notices, limited)
+    return grid_frame(rows, delimiter, options, notices, limited, ids)
 
 
-def _from_arrow(table: pa.Table) -> pd.DataFrame:
+def _from_workbook(
+    data: bytes, options: ReadOptions, notices: list[str], limited: bool, ids: str | None
+) -> pd.DataFrame:
+    frame = grid_frame(workbook_rows(data, options, notices), None, options, notices, limited, ids)
+    if ids is not None:
+        position = locate(ids, column_names(frame))
+        frame.isetitem(position, frame.iloc[:, position].map(as_typed))
+    return frame
+
+
+def _from_arrow(table: pa.Table, ids: str | None) -> pd.DataFrame:
     """A named index that pandas saved becomes a column, as it would in a CSV file."""
-    frame = as_frame(table)
+    frame = as_frame(table, exact_integers=ids is not None)
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return (frame.reset_index(named) if named else frame).reset_index(drop=True)

@@ -16,6 +16,7 @@ from fastmix.readers.validation import MIN_ROWS, check_row_limit, check_values, 
 from fastmix.readers.variables import choose_variables, column_names, locate, tidy
 
 NOTICES = "fastmix_notices"  # the key in a DataFrame's attrs for what the file reader did
+_NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
 def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -> Dataset:
@@ -57,8 +58,11 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
     return Dataset(kept, tuple(columns), rows, n_dropped, tuple(notices), tuple(warnings), codes, label_names)
 
 
-def as_frame(X: Any) -> pd.DataFrame:
-    """Any in-memory table as a DataFrame. The columns of an array are named x0, x1, ...."""
+def as_frame(X: Any, exact_integers: bool = False) -> pd.DataFrame:
+    """Any in-memory table as a DataFrame. The columns of an array are named x0, x1, ....
+
+    Arrow's integers become floats beside a null, and lose any digits after the 15th, unless ``exact_integers``.
+    """
     if isinstance(X, pd.DataFrame):
         return X
     if isinstance(X, Dataset):
@@ -69,7 +73,7 @@ def as_frame(X: Any) -> pd.DataFrame:
         raise InputError("sparse input is not supported; convert it with .toarray()")
     try:
         if hasattr(X, "__arrow_c_stream__") and not isinstance(X, pd.Series):
-            return pa.table(X).to_pandas()
+            return pa.table(X).to_pandas(types_mapper=_NULLABLE.get if exact_integers else None)
         if isinstance(X, dict) or getattr(getattr(X, "dtype", None), "names", None):
             return pd.DataFrame(X)
         array = X if isinstance(X, np.ma.MaskedArray) else np.asarray(X)

@@ -8,12 +8,14 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fastmix.errors import InputError
 from fastmix.readers.cells import TextColumn, is_missing, is_number, parse_columns
 from fastmix.readers.layout import HEAD_ROWS, Layout, Row, find_layout, is_comment
 from fastmix.readers.options import WHITESPACE, ReadOptions
 from fastmix.readers.validation import check_row_limit
+from fastmix.readers.variables import locate, tidy_names
 
 MAX_COLUMNS = 10_000
 _CHUNK_CELLS = 10_000
@@ -22,9 +24,17 @@ _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median)\
 
 
 def grid_frame(
-    rows: Iterable[Row], delimiter: str | None, options: ReadOptions, notices: list[str], limited: bool
+    rows: Iterable[Row],
+    delimiter: str | None,
+    options: ReadOptions,
+    notices: list[str],
+    limited: bool,
+    ids: str | None = None,
 ) -> pd.DataFrame:
-    """The table among the rows. If ``limited``, reading stops with an error at the row limit."""
+    """The table among the rows. If ``limited``, reading stops with an error at the row limit.
+
+    The column ``ids`` is kept as text, as it is written but for padding.
+    """
     filled = (row for row in rows if "".join(row[1]).strip())
     head = list(islice(filled, HEAD_ROWS))
     if not head:
@@ -45,20 +55,36 @@ def grid_frame(
     names = layout.header or [f"x{i}" for i in range(layout.width)]
     if not layout.header and options.header is None:
         notices.append("found no header, so the columns are named x0, x1, ...")
-    columns = [
-        TextColumn(name, pa.chunked_array(part, pa.string()), options.na_values)
-        for name, part in zip(names, parts, strict=True)
-    ]
-    columns = [column for column in columns if column.name or column.n_filled]
-    numeric = [column for column in columns if column.numeric and not column.zero_padded]
+    columns = [pa.chunked_array(part, pa.string()) for part in parts]
+    return _typed_frame(names, columns, delimiter, options, notices, ids)
+
+
+def _typed_frame(
+    names: list[str],
+    cells: list[pa.ChunkedArray],
+    delimiter: str | None,
+    options: ReadOptions,
+    notices: list[str],
+    ids: str | None,
+) -> pd.DataFrame:
+    written = {TextColumn(name, text, options.na_values): text for name, text in zip(names, cells, strict=True)}
+    columns = [column for column in written if column.name or column.n_filled]
+    names = [column.name for column in columns]
+    id_column = None if ids is None else columns[locate(ids, tidy_names(names))]
+    numeric = [column for column in columns if column is not id_column and column.numeric and not column.zero_padded]
     numbers = parse_columns(numeric, options.decimal, notices, doubtful=",." if delimiter == ";" else ",")
     parsed = dict(zip(numeric, numbers, strict=True))
-    arrays = [_typed(column, parsed[column]) if column in parsed else column.text.to_pandas() for column in columns]
-    return pd.DataFrame(dict(enumerate(arrays))).set_axis([column.name for column in columns], axis=1)
+
+    def values(column: TextColumn) -> np.ndarray | pd.Series:
+        if column is id_column:
+            return pc.utf8_trim_whitespace(written[column]).to_pandas()
+        return _typed(column, parsed[column]) if column in parsed else column.text.to_pandas()
+
+    return pd.DataFrame(dict(enumerate(map(values, columns)))).set_axis(names, axis=1)
 
 
 def _typed(column: TextColumn, numbers: np.ndarray) -> np.ndarray:
-    """Whole numbers as integers, so that ids keep their spelling and all their digits."""
+    """Whole numbers as integers, so that long codes keep all their digits."""
     if numbers.dtype == float and not column.text.null_count and (numbers == np.round(numbers)).all():
         try:
             return column.text.cast(pa.int64()).to_numpy()

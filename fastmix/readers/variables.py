@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,9 +29,14 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}:\d\d")
 
 def column_names(frame: pd.DataFrame) -> list[str]:
     """Tidied names. A column with no name, or with its position for one, is x0, x1, ...."""
-    if list(frame.columns) == list(range(frame.shape[1])):
-        return [f"x{i}" for i in range(frame.shape[1])]
-    parts = (name if isinstance(name, tuple) else (name,) for name in frame.columns)
+    return tidy_names(list(frame.columns))
+
+
+def tidy_names(labels: list[Any]) -> list[str]:
+    """`column_names` for a table that is not yet a DataFrame."""
+    if labels == list(range(len(labels))):
+        return [f"x{i}" for i in range(len(labels))]
+    parts = (name if isinstance(name, tuple) else (name,) for name in labels)
     return [tidy(" ".join(map(str, name))) or f"x{i}" for i, name in enumerate(parts)]
 
 

@@ -1,6 +1,7 @@
 """One sheet of an xlsx workbook as numbered rows of cells."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from itertools import islice
@@ -42,6 +43,11 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 def _has_table(sheet: Any) -> bool:
     return sum(sum(map(is_number, cells)) > 1 for _, cells in islice(_rows(sheet), HEAD_ROWS)) > 2
+
+
+def as_typed(cell: str) -> str:
+    """A cell from `workbook_rows`, with a stored fraction as a person would type it."""
+    return repr(float(cell)) if re.fullmatch(r"-?[0-9]{17}e-[0-9]+", cell) else cell
 
 
 def _text(value: Any) -> str:
