@@ -17,8 +17,11 @@ _HOMES = {
     "MixtureLiNGAM": "estimator",
     "PaperPrior": "model.priors",
     "PriorKnowledge": "structure.knowledge",
+    "SweepResults": "sweep.results",
     "UnitFreePrior": "model.priors",
     "log_evidence": "evidence",
+    "read_results": "sweep.results",
+    "run_sweep": "sweep.api",
     "simulate": "model.simulation",
 }
 __all__ = sorted(_HOMES)

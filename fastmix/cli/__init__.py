@@ -14,7 +14,7 @@ from importlib import import_module
 import fastmix
 from fastmix.errors import InputError
 
-_COMMANDS = ("fit", "sweep", "status", "report", "simulate")
+_COMMANDS = ("fit", "sweep", "status", "merge", "report", "simulate")
 
 
 def _parser() -> argparse.ArgumentParser:

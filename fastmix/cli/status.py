@@ -12,17 +12,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from fastmix.sweep.admission import absence
     from fastmix.sweep.status import counts, duration, read_status
 
-    status = read_status(args.folder)
+    status = read_status(args.folder, thorough=True)
     if args.json:
         print(json.dumps(asdict(status)))
         return 0
-    print(f"{status.state}: {counts(status.total, status.done, status.failed)}")
+    print(
+        f"{status.state}: {counts(status.total, status.done, status.failed)}"
+        + f" in shard {status.shard}" * bool(status.shard)
+    )
     if status.eta_seconds is not None:
         print(f"ETA {duration(status.eta_seconds)}" + ("" if status.state == "running" else " once it is resumed"))
     if status.failed:
         print("failures: " + ", ".join(f"{count:,} {kind}" for kind, count in sorted(status.failure_kinds.items())))
+    if status.absent:
+        print(absence(status.absent))
+    for path in status.strays:
+        print(f"{path} is no part of the table, but pandas would read it; delete it, or run the sweep again")
     for path in status.damaged:
         print(f"{path} is damaged; run the sweep again to repair it")
     return 0

@@ -15,36 +15,47 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--budget", metavar="TIME", help="stop cleanly after this long, such as 90m or 08:00:00")
     parser.add_argument("--time-limit", metavar="TIME", help="fail a task that has had this much worker time")
     parser.add_argument("--retry-failed", action="store_true", help="try the tasks in the failures table again")
+    parser.add_argument("--prune", action="store_true", help="remove the results of data sets that are absent")
+    parser.add_argument("--replace", action="store_true", help="take over a folder that holds another job's results")
+    parser.add_argument("--shard", metavar="I/N", help="run share I of N, from 0; fastmix merge joins the folders")
     parser.add_argument("--dry-run", action="store_true", help="count the tasks and estimate the time; write nothing")
     parser.epilog = (
         f"Exit status: 0 all done; {FAILURES} finished with failures; 2 bad input; {UNFINISHED} stopped early by the "
-        "budget, the disk or the network; 128 + N stopped by signal N."
+        "budget, absent input, the disk or the network; 128 + N stopped by signal N."
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastmix.sweep.driver import run_sweep
+    from fastmix.sweep.driver import default_folder, run_sweep
     from fastmix.sweep.estimate import estimate
     from fastmix.sweep.job import load_job
+    from fastmix.sweep.shards import Shard
     from fastmix.sweep.status import counts
 
     given = {name: value for name in ("workers", "budget", "time_limit") if (value := getattr(args, name)) is not None}
-    job, out = load_job(args.job, **given), args.out or Path("results", args.job.stem)
+    job, shard = load_job(args.job, **given), Shard.parse(args.shard)
+    out, choices = args.out or default_folder(args.job, shard), {"prune": args.prune, "replace": args.replace}
     if args.dry_run:
-        print(*estimate(job, out, args.retry_failed), sep="\n")
+        print(*estimate(job, out, args.retry_failed, shard=shard, **choices), sep="\n")
         return 0
     try:
-        ending = run_sweep(job, out, args.scheduler, args.retry_failed)
-    except (PermissionError, NotADirectoryError):
-        raise  # a path that cannot be used is bad input
+        ending = run_sweep(job, out, args.scheduler, args.retry_failed, shard=shard, **choices)
     except OSError as error:
-        print(f"fastmix: the sweep in {out} stopped: {error}. The same command carries on.", file=sys.stderr)
-        return UNFINISHED
+        return stopped_by(error, f"the sweep in {out}")
     print(f"{out}: {counts(ending.total, ending.done, ending.failed)}")
     if ending.remaining:
-        print(f"Stopped by {'a signal' if ending.signal else 'the time budget'}. The same command carries on.")
+        cause = "a signal" if ending.signal else "the time budget" if ending.out_of_time else "absent data sets"
+        print(f"Stopped by {cause}. The same command carries on.")
         return 128 + ending.signal if ending.signal else UNFINISHED
     if ending.failed:
         print(f"The causes are in {out / 'failures'}. Add --retry-failed to try those tasks again.")
         return FAILURES
     return 0
+
+
+def stopped_by(error: OSError, what: str) -> int:
+    """Report a failing disk or network. A path that cannot be used is raised again, as bad input."""
+    if isinstance(error, PermissionError | NotADirectoryError):
+        raise error
+    print(f"fastmix: {what} stopped: {error}. The same command carries on.", file=sys.stderr)
+    return UNFINISHED

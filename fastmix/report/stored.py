@@ -1,8 +1,6 @@
 """The tables of a sweep, finished or still running, read for a report."""
 
 import os
-import re
-from collections.abc import Callable
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -12,16 +10,16 @@ import pyarrow.compute as pc
 from fastmix.errors import InputError, check_choice, check_count
 from fastmix.report.findings import Findings, only_findings
 from fastmix.report.page import to_html
-from fastmix.results.tables import RESULT_TABLES, SCHEMAS
+from fastmix.results.tables import RESULT_TABLES
 from fastmix.sweep.manifest import read_manifest
-from fastmix.sweep.parts import DamagedPart, Parts
+from fastmix.sweep.results import natural_order, read_table
 from fastmix.sweep.status import counts, read_status
 
 
 def load(folder: str | os.PathLike[str], dataset: str, settings: str | None = None) -> Findings:
     """One data set's results from a sweep. ``settings`` chooses among the members of a grid of model settings."""
     read_manifest(Path(folder))
-    selections = _read(Path(folder), "selections")
+    selections = read_table(Path(folder), "selections")
     if not len(selections):
         raise InputError(f"{folder} has no finished data sets")
     check_choice("data set", dataset, dict.fromkeys(selections["dataset"].to_pylist()))
@@ -37,12 +35,14 @@ def sweep_html(folder: Path, match: str | None, max_plots: int) -> str:
     """The page for the data sets whose names contain or fit the pattern ``match``, with plots for the first ones."""
     check_count("max_plots", max_plots, 0)
     status = read_status(folder)
-    selections, failures = (_in_order(_read(folder, name), match) for name in ("selections", "failures"))
+    selections, failures = (_in_order(read_table(folder, name), match) for name in ("selections", "failures"))
     if match is not None and not len(selections) + len(failures):
         raise InputError(f"no data set in {folder} matches {match!r}")
     notes = [] if match is None else [f"Only the data sets that match {match!r} are shown."]
     if status.remaining:
         notes.append(f"The sweep is {status.state}: {counts(status.total, status.done, status.failed)}.")
+    if status.shard:
+        notes.append(f"This is shard {status.shard} of the job.")
     tables = _tables_of(folder, selections.slice(0, max_plots)) | {"failures": failures}
     return to_html(folder.resolve().name, tables, selections, notes)
 
@@ -51,7 +51,7 @@ def _in_order(table: pa.Table, match: str | None) -> pa.Table:
     """The matching rows by name, with set 2 before set 10."""
     names, settings = table["dataset"].to_pylist(), table["settings"].to_pylist()
     rows = [i for i, name in enumerate(names) if match is None or match in name or fnmatchcase(name, match)]
-    rows.sort(key=lambda i: (re.sub("[0-9]+", lambda digits: digits[0].zfill(12), names[i]), settings[i]))
+    rows.sort(key=lambda i: natural_order((names[i], settings[i])))
     return table.take(pa.array(rows, pa.int64()))
 
 
@@ -64,13 +64,4 @@ def _tables_of(folder: Path, selections: pa.Table) -> dict[str, pa.Table]:
             part = part.select(["dataset", "settings", "class_id"])
         return part.filter(pc.is_in(part["dataset"], wanted))
 
-    return {name: selections if name == "selections" else _read(folder, name, keep) for name in RESULT_TABLES}
-
-
-def _read(folder: Path, name: str, keep: Callable[[pa.Table], pa.Table] = lambda part: part) -> pa.Table:
-    parts = Parts(folder / name, SCHEMAS[name])
-    try:
-        tables = [keep(parts.schema.empty_table()), *(keep(parts.read(path)) for path in parts.paths())]
-    except DamagedPart as error:
-        raise InputError(f"{error} is damaged; run the sweep again to repair it") from None
-    return pa.concat_tables(tables, promote_options="default")
+    return {name: selections if name == "selections" else read_table(folder, name, keep) for name in RESULT_TABLES}

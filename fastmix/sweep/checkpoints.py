@@ -13,8 +13,8 @@ SCHEMA = pa.schema({"key": pa.string(), "bundle": pa.binary()})
 class Checkpoints:
     """Only an index is held in memory. Tasks come back in about the order they were saved, so parts are read once."""
 
-    def __init__(self, folder: Path) -> None:
-        self.parts = Parts(folder, SCHEMA)
+    def __init__(self, store: Path) -> None:
+        self.parts = Parts(store / "_steps", SCHEMA)
         self._homes: dict[str, tuple[Path, ...]] = {}
         self._bundles_in = lru_cache(maxsize=4)(self._read)
 
@@ -31,12 +31,16 @@ class Checkpoints:
     def load(self, key: str) -> list[bytes]:
         return [bundle for path in self._homes.get(key, ()) for bundle in self._bundles_in(path).get(key, ())]
 
-    def _read(self, path: Path) -> dict[str, list[bytes]]:
+    def steps_in(self, path: Path) -> list[tuple[str, bytes]]:
+        """A part's bundles with their keys; none if it is damaged."""
         try:
             table = self.parts.read(path)
         except DamagedPart:
-            return {}
+            return []
+        return list(zip(table["key"].to_pylist(), table["bundle"].to_pylist(), strict=True))
+
+    def _read(self, path: Path) -> dict[str, list[bytes]]:
         bundles: dict[str, list[bytes]] = {}
-        for key, bundle in zip(table["key"].to_pylist(), table["bundle"].to_pylist(), strict=True):
+        for key, bundle in self.steps_in(path):
             bundles.setdefault(key, []).append(bundle)
         return bundles

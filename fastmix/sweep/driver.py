@@ -15,6 +15,7 @@ from fastmix.sweep.plan import Plan
 from fastmix.sweep.progress import Progress, say, say_failure
 from fastmix.sweep.runners import Runner, start_runner
 from fastmix.sweep.schedule import Schedule
+from fastmix.sweep.shards import Shard
 from fastmix.sweep.status import counts
 from fastmix.sweep.store import Store, open_store
 from fastmix.sweep.work import Batch, Fault
@@ -29,6 +30,7 @@ class Ending:
     done: int
     failed: int
     signal: int | None  # the one that stopped the sweep
+    out_of_time: bool = False
 
     @property
     def remaining(self) -> int:
@@ -61,22 +63,39 @@ class _Stop:
         self.signal = number
 
 
-def run_sweep(job: Job, folder: Path, scheduler: str | None = None, retry_failed: bool = False) -> Ending:
+def default_folder(job: Path, shard: Shard | None) -> Path:
+    return Path("results", job.stem + (f"-shard-{shard.number}-of-{shard.out_of}" if shard else ""))
+
+
+def run_sweep(
+    job: Job,
+    folder: Path,
+    scheduler: str | None = None,
+    retry_failed: bool = False,
+    *,
+    shard: Shard | None = None,
+    prune: bool = False,
+    replace: bool = False,
+    show_progress: bool = True,
+) -> Ending:
     """Do what the folder lacks of the job. An `OSError`, such as a full disk, ends the run and spoils nothing."""
     stop = _Stop(job.run.budget)
-    plan = Plan(job)
-    with open_store(folder, plan, retry_failed, say) as store:
-        schedule = Schedule(plan, store, scheduler is None, say_failure)
-        with closing(Progress(schedule, folder)) as progress:
+    plan = Plan(job, shard)
+    with open_store(folder, plan, retry_failed, say, prune, replace) as store:
+        schedule = Schedule(plan, store, scheduler is None, say_failure if show_progress else lambda *_: None)
+        with closing(Progress(schedule, folder, show_progress)) as progress:
             if schedule.remaining:
-                say(f"{folder}: {counts(schedule.total, schedule.done, schedule.failed)}")
+                if show_progress:
+                    say(f"{folder}: {counts(schedule.total, schedule.done, schedule.failed)}")
                 with closing(start_runner(job.run.workers, scheduler)) as runner, stop.listening():
                     _warm_up(job, runner, progress, stop)
                     try:
                         _work(schedule, store, runner, progress, stop)
                     finally:
                         store.flush()
-    return Ending(schedule.total, schedule.done, schedule.failed, stop.signal)
+    return Ending(
+        schedule.total, schedule.done, schedule.failed, stop.signal, bool(schedule.remaining and not stop.signal)
+    )
 
 
 def _warm_up(job: Job, runner: Runner, progress: Progress, stop: _Stop) -> None:
@@ -103,6 +122,11 @@ def _work(schedule: Schedule, store: Store, runner: Runner, progress: Progress, 
             out[runner.submit(batch)] = batch
         store.flush_if_due()
         progress.update()
+        if schedule.setbacks.outage:
+            raise OSError(schedule.setbacks.outage)
+        if not out and schedule.remaining:
+            time.sleep(_POLL_SECONDS)
+            schedule.retry_setbacks()
         for future in wait(out, _POLL_SECONDS, FIRST_COMPLETED).done:
             batch, answer = out.pop(future), future.result()
             if not (stop and isinstance(answer, Fault)):  # the signal may have reached the workers too

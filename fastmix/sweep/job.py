@@ -1,9 +1,10 @@
 """Job files, read and checked. docs/jobs.md describes them."""
 
+import io
 import json
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from itertools import chain
 from pathlib import Path
@@ -11,12 +12,14 @@ from typing import Any
 
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, check_count, check_keys, check_positive
+from fastmix.readers.decoding import choose_encoding
 from fastmix.settings import Settings
 from fastmix.sweep import grids
 from fastmix.sweep.files import FileSet
 from fastmix.sweep.simulations import SimulationGrid
-from fastmix.sweep.sources import Source, check_size
+from fastmix.sweep.sources import Section, Source, check_size
 
+MAX_SEED = 2**63 - 1
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
@@ -42,9 +45,10 @@ class RunOptions:
 class Job:
     text: str
     seed: int
-    data: tuple[Iterable[Source], ...]
+    data: tuple[Section, ...]
     models: dict[str, Settings]  # by their label in the settings column
     run: RunOptions
+    path: Path | None = None  # of the job file; None for tables that were given in Python
 
     def sources(self) -> Iterator[Source]:
         for count, source in enumerate(chain.from_iterable(self.data), 1):
@@ -56,32 +60,42 @@ def load_job(path: str | Path, **run_options: Any) -> Job:
     """The job in a file. ``run_options`` override its [run] section."""
     path = Path(path)
     try:
-        text = path.read_text(encoding="utf-8-sig")
+        text = _decoded(path.read_bytes())
         document = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"cannot read the job file {path}: {error.strerror}") from None
+    except InputError:
+        raise InputError(f"{path} is not a valid TOML job file: it is not text; save it as UTF-8") from None
     except ValueError as error:
-        raise InputError(f"{path} is not a valid TOML job file: {error}") from None
+        hint = "; write a Windows path with / or in 'single quotes'" if re.search(r'"[^"\n]*\\', text) else ""
+        raise InputError(f"{path} is not a valid TOML job file: {error}{hint}") from None
     try:
         json.dumps(document)
     except TypeError:
         raise InputError(f"{path} holds a date or a time, which no setting takes; put it in quotes") from None
     check_keys("key in the job file", document, ("seed", "data", "simulation", "model", "run"))
     seed = document.get("seed", 0)
-    check_count("seed", seed, 0, 2**63 - 1)
-    models = _models(_sections(document, "model") or [{}])
-    data: list[Iterable[Source]] = [FileSet(section, path.parent) for section in _sections(document, "data")]
+    check_count("seed", seed, 0, MAX_SEED)
+    models = read_models(_sections(document, "model") or [{}])
+    data: list[Section] = [FileSet(section, path.parent) for section in _sections(document, "data")]
     data += [SimulationGrid(section, seed, len(models)) for section in _sections(document, "simulation")]
     if not data:
         raise InputError(f"{path} names no data; add a [data] or a [simulation] section")
     run = {key: value for section in _sections(document, "run") for key, value in section.items()}
-    return Job(text, seed, tuple(data), models, RunOptions.from_mapping(run | run_options))
+    return Job(
+        text, seed, tuple(data), models, RunOptions.from_mapping(run | run_options), path.parent.resolve() / path.name
+    )
 
 
 def job_datasets(path: str | Path) -> Iterator[tuple[str, Dataset]]:
     """The data sets of a job file with their names in the tables, for running other tools on the same data."""
     for source in load_job(path).sources():
         yield source.name, source.loader(shared_disk=True)()
+
+
+def _decoded(data: bytes) -> str:
+    """TOML is UTF-8, but Windows programs also save UTF-16 and code pages."""
+    return io.TextIOWrapper(io.BytesIO(data), choose_encoding(data, None, [])).read().removeprefix("\ufeff")
 
 
 def _sections(document: Mapping[str, Any], name: str) -> list[dict[str, Any]]:
@@ -93,7 +107,8 @@ def _sections(document: Mapping[str, Any], name: str) -> list[dict[str, Any]]:
     return sections
 
 
-def _models(sections: list[dict[str, Any]]) -> dict[str, Settings]:
+def read_models(sections: list[dict[str, Any]]) -> dict[str, Settings]:
+    """The settings that [model] sections describe, by label."""
     models: dict[str, Settings] = {}
     for section in sections:
         for key, home in (("random_state", "seed at the top of the job file"), ("n_jobs", "workers in [run]")):

@@ -4,7 +4,8 @@ New rows are merged into the first part that has room, and that part is replaced
 as the table grows, no row is ever in two files, and no file that a reader has listed goes away.
 """
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import pyarrow as pa
@@ -14,7 +15,7 @@ from fastmix.sweep import durable
 
 PART_BYTES = 16 << 20
 PART_ROWS = 1_000_000
-PATTERN = "part-*.parquet"
+_PART = re.compile(r"part-(?:[0-9]{5}|[1-9][0-9]{5,})\.parquet")
 
 
 class DamagedPart(Exception):
@@ -35,25 +36,27 @@ class Parts:
         self._full: set[Path] = set()
 
     def paths(self) -> list[Path]:
-        return sorted(self.folder.glob(PATTERN))
+        return sorted(path for path in self.folder.glob("*") if _PART.fullmatch(path.name))
 
-    def read(self, path: Path) -> pa.Table:
-        """A part, checked against its checksums."""
-        content = path.read_bytes()  # outside the try: a failing disk or a missing permission is not damage
-        try:
-            file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-            table = file.read(use_threads=False)
-            table.validate(full=True)
-            if table.num_rows == file.metadata.num_rows and all(field in self.schema for field in table.schema):
-                return table
-        except MemoryError:
-            raise
-        except (pa.ArrowException, OSError, ValueError) as error:
-            raise DamagedPart(path) from error
-        raise DamagedPart(path)
+    def strays(self) -> list[Path]:
+        """Whatever else other programs would take for a part, such as a sync client's ``part-00000 (1).parquet``."""
+        others = (path for path in self.folder.glob("*") if not _PART.fullmatch(path.name))
+        return sorted(path for path in others if not path.name.startswith((".", "_")))
+
+    def read(self, path: Path, columns: Collection[str] | None = None) -> pa.Table:
+        """A part, or its share of ``columns``, checked against its checksums. Columns that it lacks are null."""
+        return self._widened(self._as_written(path, columns), columns)
+
+    def scan(self, columns: Collection[str] | None = None) -> Iterator[tuple[Path, pa.Table | None]]:
+        """Each part with its rows, or with None if it is damaged."""
+        for path in self.paths():
+            try:
+                yield path, self.read(path, columns)
+            except DamagedPart:
+                yield path, None
 
     def recover(self, quarantine: Path) -> Iterator[tuple[Path, pa.Table | None]]:
-        """Make the folder a sound table, and yield each part with its rows, or with None if it had to be set aside."""
+        """Make the folder a sound table. Yields each part with its rows, and each file that was set aside with None."""
         if not self.folder.exists():
             draft = self.folder.with_name(f".{self.folder.name}")
             draft.mkdir(exist_ok=True)
@@ -62,16 +65,19 @@ class Parts:
         durable.clear_temporaries(self.folder)
         if not self.paths():
             write_part(self.folder / self._name(0), self.schema.empty_table())
+        for path in self.strays():
+            self._set_aside(path, quarantine)
+            yield path, None
         for path in self.paths():
             try:
-                table = self.read(path)
+                table = self._as_written(path)
             except DamagedPart:
                 self._set_aside(path, quarantine)
+                write_part(path, self.schema.empty_table())
                 yield path, None
                 continue
             if table.num_columns < len(self.schema):  # from a release with fewer columns
-                table = pa.concat_tables([self.schema.empty_table(), table], promote_options="default")
-                write_part(path, table)
+                write_part(path, table := self._widened(table))
             self._note(path, table)
             yield path, table
 
@@ -92,6 +98,27 @@ class Parts:
         write_part(path, table)
         self._note(path, table)
 
+    def _as_written(self, path: Path, columns: Collection[str] | None = None) -> pa.Table:
+        content = durable.read_file(path)  # outside the try: a failing disk or a missing permission is not damage
+        try:
+            file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+            fields = list(file.schema_arrow)
+            table = file.read([f.name for f in fields if columns is None or f.name in columns], use_threads=False)
+            table.validate(full=True)
+            if table.num_rows == file.metadata.num_rows and all(field in self.schema for field in fields):
+                return table
+        except MemoryError:
+            raise
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise DamagedPart(path) from error
+        raise DamagedPart(path)
+
+    def _widened(self, table: pa.Table, columns: Collection[str] | None = None) -> pa.Table:
+        schema = pa.schema(field for field in self.schema if columns is None or field.name in columns)
+        present = set(table.column_names)
+        arrays = [table[f.name] if f.name in present else pa.nulls(table.num_rows, f.type) for f in schema]
+        return pa.Table.from_arrays(arrays, schema=schema)
+
     def _note(self, path: Path, table: pa.Table) -> None:
         if table.num_rows >= PART_ROWS or path.stat().st_size >= PART_BYTES:
             self._full.add(path)
@@ -101,8 +128,7 @@ class Parts:
     def _set_aside(self, path: Path, quarantine: Path) -> None:
         (quarantine / self.folder.name).mkdir(parents=True, exist_ok=True)
         durable.move(path, quarantine / self.folder.name / path.name)
-        write_part(path, self.schema.empty_table())
 
     @staticmethod
     def _name(number: int) -> str:
-        return PATTERN.replace("*", f"{number:05d}")
+        return f"part-{number:05d}.parquet"

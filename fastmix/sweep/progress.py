@@ -1,4 +1,4 @@
-"""What a running sweep shows: a bar on a terminal, plain lines anywhere else."""
+"""What a running sweep shows: a bar on a terminal or in a notebook, plain lines anywhere else."""
 
 import sys
 import time
@@ -7,19 +7,24 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from fastmix.sweep.lock import write_note
 from fastmix.sweep.plan import Name
 from fastmix.sweep.schedule import Schedule
-from fastmix.sweep.status import counts, duration, write_note
+from fastmix.sweep.status import counts, duration
 from fastmix.sweep.work import Fault
 
 _NOTE_SECONDS = 2.0
 _LINE_SECONDS = 30.0
 
 
+def _watched() -> bool:
+    return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+
+
 def say(message: str) -> None:
     """A line on standard error. A closed terminal or a full log file does not end a sweep."""
     with suppress(OSError):
-        tqdm.write(message if sys.stderr.isatty() else time.strftime("%Y-%m-%d %H:%M:%S ") + message, file=sys.stderr)
+        tqdm.write(message if _watched() else time.strftime("%Y-%m-%d %H:%M:%S ") + message, file=sys.stderr)
 
 
 def say_failure(name: Name, fault: Fault) -> None:
@@ -27,15 +32,16 @@ def say_failure(name: Name, fault: Fault) -> None:
 
 
 class Progress:
-    def __init__(self, schedule: Schedule, folder: Path) -> None:
-        self._schedule, self._folder = schedule, folder
+    def __init__(self, schedule: Schedule, folder: Path, shown: bool = True) -> None:
+        self._schedule, self._folder, self._shown = schedule, folder, shown
+        self._told_of_setbacks = False
         self._started, self._at_start = time.monotonic(), schedule.remaining
         self._next_note, self._next_line = 0.0, self._started + _LINE_SECONDS
         self._bar = tqdm(
             total=schedule.total,
             initial=schedule.total - schedule.remaining,
             bar_format="{percentage:3.0f}%|{bar}| {desc}",
-            disable=not sys.stderr.isatty(),
+            disable=not (shown and _watched()),
             dynamic_ncols=True,
             leave=False,
             miniters=0,
@@ -50,17 +56,19 @@ class Progress:
         if now >= self._next_note:
             self._next_note = now + _NOTE_SECONDS
             write_note(self._folder, True, self._rate())
+        if self._shown and schedule.setbacks.waiting and not self._told_of_setbacks:
+            self._told_of_setbacks = True
+            say(f"will be tried again after the other tasks: {next(iter(schedule.setbacks.waiting.values())).message}")
         if not self._bar.disable:
             self._bar.set_description_str(self._text(), refresh=False)
             self._bar.update(schedule.total - schedule.remaining - self._bar.n)
-        elif now >= self._next_line:
+        elif self._shown and now >= self._next_line:
             self._next_line = now + _LINE_SECONDS
             say(self._text())
 
     def close(self) -> None:
         self._bar.close()
-        with suppress(OSError):  # a note that says "running" is not believed once its process has gone
-            write_note(self._folder, False, self._rate())
+        write_note(self._folder, True, self._rate())
 
     def _rate(self) -> float | None:
         settled = self._at_start - self._schedule.remaining

@@ -5,18 +5,20 @@ the workers. When a batch is lost, its tasks go out again one by one, so that on
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
+from itertools import chain
 
 from fastmix.results.tables import Rows, build_table
 from fastmix.sweep.plan import Name, Plan, Task
-from fastmix.sweep.sources import Loader
+from fastmix.sweep.setbacks import Setbacks
+from fastmix.sweep.sources import Loader, storable
 from fastmix.sweep.store import Store
 from fastmix.sweep.work import TIMEOUT, Batch, Fault, Order, Outcome, Report
 
 _BATCH_SECONDS = 2.0
 _LARGEST_BATCH = 256
-_FINAL_FAULTS = ("input", "timeout")  # trying again would change nothing
+_FINAL_FAULTS = ("input", "io", "timeout")  # trying again at once would change nothing
 
 
 @dataclass
@@ -32,8 +34,13 @@ class _Active:
 
 class Schedule:
     def __init__(self, plan: Plan, store: Store, shared_disk: bool, on_failure: Callable[[Name, Fault], None]) -> None:
-        self._job, self._store, self._shared_disk, self._on_failure = plan.job, store, shared_disk, on_failure
-        self._unstarted = (plan.task(name) for name in plan if name not in store.finished and name not in store.failed)
+        self._plan, self._job, self._store = plan, plan.job, store
+        self._shared_disk, self._on_failure = shared_disk, on_failure
+        self._unstarted: Iterator[Name] = (
+            name for name in plan if self._unsettled(name) and name[0] not in plan.absent
+        )
+        self._n_absent = sum(self._unsettled(name) for name in plan if name[0] in plan.absent) if plan.absent else 0
+        self.setbacks = Setbacks()
         self.total, self.done, self.failed, self.steps = len(plan), len(store.finished), len(store.failed), 0
         self._active: dict[Name, _Active] = {}
         self._returned: deque[_Active] = deque()  # a worker ran out of time before it reached them
@@ -42,7 +49,8 @@ class Schedule:
 
     @property
     def remaining(self) -> int:
-        return self.total - self.done - self.failed
+        """The tasks that this run can still do."""
+        return self.total - self.done - self.failed - self._n_absent
 
     def next_batch(self, workers: int) -> Batch | None:
         """None if there is nothing to send until an answer comes."""
@@ -77,12 +85,22 @@ class Schedule:
             self._active[order.name].out -= 1
             self._returned.append(self._active[order.name])
 
+    def retry_setbacks(self) -> None:
+        """To be called when no batch is out and none can be sent."""
+        for name, fault in self.setbacks.hopeless(self._job.run.retries).items():
+            self._fail(self._plan.task(name), fault, self.setbacks.attempts[name])
+        self._unstarted = chain(self.setbacks.due(), list(self._unstarted))
+
+    def _unsettled(self, name: Name) -> bool:
+        return name not in self._store.finished and name not in self._store.failed
+
     def _start(self) -> _Active | None:
-        for task in self._unstarted:
+        while not self.setbacks.outage and (name := next(self._unstarted, None)):
+            task = self._plan.task(name)
             try:
                 load = task.source.loader(self._shared_disk)
             except Exception as error:
-                self._fail(task, Fault.of(error), 1)
+                self._give_up(task, Fault.of(error), 1)
                 continue
             self._active[task.name] = _Active(task, load, self._store.checkpoints.load(task.steps_key))
             return self._active[task.name]
@@ -104,6 +122,8 @@ class Schedule:
         active.out -= 1
         active.seconds += outcome.seconds
         self.steps += outcome.n_steps
+        if not fault:
+            self.setbacks.end_streak()
         if outcome.bundle:
             active.bundles.append(outcome.bundle)
             self._store.add_steps(active.task.steps_key, outcome.bundle)
@@ -118,7 +138,7 @@ class Schedule:
             if fault.kind in _FINAL_FAULTS or active.faults > run.retries:
                 del self._active[name]
                 self._alone.pop(name, None)
-                self._fail(active.task, fault, active.faults)
+                self._give_up(active.task, fault, active.faults)
                 return
         elif order.share or order.keys:
             active.keys += outcome.left
@@ -126,9 +146,15 @@ class Schedule:
         if active.keys or not active.out:
             self._alone[name] = active
 
+    def _give_up(self, task: Task, fault: Fault, attempts: int) -> None:
+        if fault.kind == "io":
+            self.setbacks.add(task.name, fault)
+        else:
+            self._fail(task, fault, attempts)
+
     def _fail(self, task: Task, fault: Fault, attempts: int) -> None:
         row = {"dataset": task.source.name, "settings": task.label, "source": task.source.origin.source}
-        texts = {key: text and text.encode(errors="backslashreplace").decode() for key, text in asdict(fault).items()}
+        texts = {key: text and storable(text) for key, text in asdict(fault).items()}
         failure = Rows(row | texts | {"attempts": attempts, "task": task.key})
         self._store.add({"failures": build_table("failures", [failure])})
         self.failed += 1

@@ -10,10 +10,13 @@ from fastmix.model.simulation import Simulation
 from fastmix.results.tables import Origin
 from fastmix.sweep import grids
 from fastmix.sweep.digest import digest
-from fastmix.sweep.sources import Loader, Source, check_size
+from fastmix.sweep.sources import Entry, Loader, Source, check_size
 
 _FIELDS = {field.name: field for field in fields(Simulation)}
 _PRESENTATION = ("shuffle", "rescale")  # left out of the seed, so that they show the same draws differently
+_FIRST_FIELDS = frozenset(  # those of release 0.1, whose stores know a data set by all of them
+    ("n_rows", "n_classes", "n_variables", "n_edges", "spread", "noise", "min_effect", "max_effect")
+) | {"size_ratio", "noise_ratio", "curvature", "confounding", "shuffle", "rescale"}
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,16 @@ class SimulationGrid:
 
     def __iter__(self) -> Iterator[Source]:
         """Replicate by replicate, so that a part of the sweep is a fair sample of the whole."""
-        cells = [(recipe, label, digest(asdict(recipe)), _draws(recipe)) for recipe, label in self._cells]
+        cells = [(recipe, label, _identity(recipe), _draws(recipe)) for recipe, label in self._cells]
         for replicate in range(self._replicates):
             for recipe, label, identity, draws in cells:
                 seed = int(digest(self._seed, draws, replicate), 16)
                 origin = Origin(digest=digest(identity, seed), recipe=recipe, replicate=replicate)
-                yield _Simulated(f"{label}#{replicate}", origin, recipe, seed)
+                yield _Simulated(f"{label}#{replicate}", origin, recipe, seed, size=recipe.n_rows * recipe.n_variables)
+
+    def awaits(self, entry: Entry) -> bool:
+        """Simulated data is never away."""
+        return False
 
 
 def _recipe(cell: Mapping[str, Any]) -> Simulation:
@@ -53,6 +60,11 @@ def _recipe(cell: Mapping[str, Any]) -> Simulation:
     Simulation(**cell)  # checks the values as written
     options: dict[str, Any] = {key: float(v) if _FIELDS[key].type is float else v for key, v in cell.items()}
     return Simulation(**options)
+
+
+def _identity(recipe: Simulation) -> str:
+    """A later field of Simulation counts only when it is set, so that adding one outdates no result."""
+    return digest({k: v for k, v in asdict(recipe).items() if k in _FIRST_FIELDS or v != _FIELDS[k].default})
 
 
 def _draws(recipe: Simulation) -> str:

@@ -1,60 +1,62 @@
-"""How far a sweep is: the note that a running sweep keeps up to date, and what `fastmix status` makes of it."""
+"""How far a sweep is, and whether its folder is sound."""
 
-import json
-import socket
-import time
 from collections import Counter
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import psutil
-import pyarrow as pa
-import pyarrow.parquet as pq
-
-from fastmix.sweep import durable
-from fastmix.sweep.manifest import read_manifest
-from fastmix.sweep.parts import PATTERN
-
-NOTE = "_progress.json"
-_SILENT_SECONDS = 120  # after which a sweep on another machine is taken to have died
+from fastmix.results.tables import SCHEMAS
+from fastmix.sweep.checkpoints import Checkpoints
+from fastmix.sweep.lock import read_note
+from fastmix.sweep.manifest import last_run
+from fastmix.sweep.parts import Parts
+from fastmix.sweep.roster import read_roster
+from fastmix.sweep.survey import Survey
 
 
 @dataclass(frozen=True)
 class Status:
-    state: str  # "running", "stopped" or "finished"
+    state: str  # "running", "damaged", "stopped" or "finished"
     total: int
     done: int
     failed: int
     remaining: int
     eta_seconds: float | None  # at the pace of the latest run
     failure_kinds: dict[str, int]
-    damaged: list[str]
+    damaged: list[str]  # parts that cannot be read, or that repeat another's rows
+    strays: list[str] = field(default_factory=list)  # other files among the parts, which pandas would read too
+    absent: list[str] = field(default_factory=list)  # data sets that the latest run could not find
+    shard: str | None = None
 
 
-def write_note(folder: Path, running: bool, rate: float | None) -> None:
-    me = psutil.Process()
-    note = {"running": running, "rate": rate, "updated": time.time()}
-    note_with_owner = note | {"host": socket.gethostname(), "pid": me.pid, "born": me.create_time()}
-    durable.write_file(folder / NOTE, json.dumps(note_with_owner).encode())
+def read_status(folder: Path, thorough: bool = False) -> Status:
+    """Counts are of what is safely on disk. Nothing is written or locked.
 
-
-def read_status(folder: Path) -> Status:
-    """Counts are of what is safely on disk. Nothing is written or locked."""
-    runs = read_manifest(folder).get("runs")
-    damaged: list[str] = []
-    done = len(_column(folder / "selections", "verdict", damaged))
-    kinds = Counter(_column(folder / "failures", "kind", damaged))
-    total = max(runs[-1]["tasks"] if runs else 0, done + kinds.total())
-    remaining = total - done - kinds.total()
-    running, rate = False, None
-    with suppress(OSError, ValueError, KeyError, psutil.Error):
-        note = json.loads((folder / NOTE).read_bytes())
-        rate = note["rate"]
-        running = note["running"] and _alive(note)
-    state = "running" if running else "stopped" if remaining else "finished"
-    eta = remaining / rate if rate and remaining else None
-    return Status(state, total, done, kinds.total(), remaining, eta, dict(kinds), damaged)
+    ``thorough`` checks every byte of a sweep that is not running, and not only that each part is whole.
+    """
+    run, (running, rate) = last_run(folder), read_note(folder)
+    survey = Survey.of(folder, ("selections", "failures") if running else None, thorough and not running)
+    finished = survey.finished()
+    kinds = Counter(survey.failure_kinds[name] for name in survey.held("failures") if name not in finished)
+    total = max(run.get("tasks", 0), len(finished) + kinds.total())
+    remaining = total - len(finished) - kinds.total()
+    damaged = survey.damaged + survey.copies()
+    if thorough and not running:
+        damaged += [path for path, steps in Checkpoints(folder).parts.scan() if steps is None]
+    strays = [path for name, schema in SCHEMAS.items() for path in Parts(folder / name, schema).strays()]
+    roster = read_roster(folder)
+    return Status(
+        state="running" if running else "damaged" if damaged or strays else "stopped" if remaining else "finished",
+        total=total,
+        done=len(finished),
+        failed=kinds.total(),
+        remaining=remaining,
+        eta_seconds=remaining / rate if rate and remaining else None,
+        failure_kinds=dict(kinds),
+        damaged=sorted(map(str, damaged)),
+        strays=sorted(map(str, strays)),
+        absent=roster.filter(roster["absent"])["dataset"].to_pylist(),
+        shard=run.get("shard"),
+    )
 
 
 def duration(seconds: float) -> str:
@@ -67,21 +69,3 @@ def duration(seconds: float) -> str:
 
 def counts(total: int, done: int, failed: int) -> str:
     return f"{done:,} of {total:,} done, {failed:,} failed, {total - done - failed:,} remaining"
-
-
-def _column(table: Path, name: str, damaged: list[str]) -> list[str]:
-    values = []
-    for path in sorted(table.glob(PATTERN)):
-        try:
-            with pq.ParquetFile(path, page_checksum_verification=True) as file:
-                values += file.read([name])[name].to_pylist()
-        except (pa.ArrowException, OSError, KeyError):
-            damaged.append(str(path))
-    return values
-
-
-def _alive(note: dict) -> bool:
-    if note["host"] != socket.gethostname():
-        return time.time() - note["updated"] < _SILENT_SECONDS
-    process = psutil.Process(note["pid"])
-    return abs(process.create_time() - note["born"]) < 2 and process.status() != psutil.STATUS_ZOMBIE

@@ -13,7 +13,7 @@ from typing import Any
 import pyarrow as pa
 
 from fastmix.dataset import Dataset
-from fastmix.errors import InputError
+from fastmix.errors import InputError, UnreadableInput
 from fastmix.results.tables import RESULT_TABLES, Origin, Rows, build_table, result_rows
 from fastmix.settings import Settings
 from fastmix.sweep.digest import digest
@@ -51,12 +51,14 @@ class Batch:
 
 @dataclass(frozen=True)
 class Fault:
-    kind: str  # "input", "error", "crash" or "timeout"
+    kind: str  # "input", "io", "error", "crash" or "timeout"
     message: str
     traceback: str | None = None
 
     @classmethod
     def of(cls, error: Exception) -> "Fault":
+        if isinstance(error, UnreadableInput | OSError):
+            return cls("io", str(error))
         if isinstance(error, InputError):
             return cls("input", str(error))
         return cls("error", f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error)))

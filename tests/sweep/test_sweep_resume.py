@@ -74,8 +74,8 @@ def test_another_seed_or_prior_reuses_nothing_and_going_back_is_free(sweep, fini
     assert_same_rows(Path("out"), Path("first"))
 
 
-def test_a_removed_file_leaves_the_tables(sweep, finished):
-    Path("data/0.csv").unlink()
+def test_a_file_that_is_edited_out_of_the_job_leaves_the_tables(sweep, finished):
+    write_job(JOB.replace('"data"', '"data/[12].csv"'))
     assert rerun(sweep) == []
     assert len(table("selections")) == 2
 

@@ -1,0 +1,31 @@
+"""Join the folders that ``fastmix sweep --shard`` wrote into one. The same command resumes."""
+
+import argparse
+from pathlib import Path
+
+from fastmix.cli.sweep import FAILURES, UNFINISHED, stopped_by
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("shards", type=Path, nargs="+", metavar="SHARD", help="the shards' folders, in any order")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder of merged results")
+    parser.add_argument("--partial", action="store_true", help="merge although shards are missing or unfinished")
+    parser.add_argument("--replace", action="store_true", help="take over a folder that holds other results")
+    parser.epilog = (
+        f"Exit status: 0 all done; {FAILURES} merged, with failed tasks; 2 refused; {UNFINISHED} tasks remain, or the "
+        "disk failed."
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from fastmix.sweep.merge import merge
+    from fastmix.sweep.progress import say
+    from fastmix.sweep.status import counts, read_status
+
+    try:
+        merge(args.shards, args.out, say, args.partial, args.replace)
+    except OSError as error:
+        return stopped_by(error, f"the merge into {args.out}")
+    status = read_status(args.out)
+    print(f"{args.out}: {counts(status.total, status.done, status.failed)}")
+    return UNFINISHED if status.remaining else FAILURES if status.failed else 0

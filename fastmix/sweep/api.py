@@ -1,0 +1,104 @@
+"""Sweeps from a script or a notebook."""
+
+import json
+import os
+import signal
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from fastmix.errors import FastmixWarning, InputError, check_count, check_keys
+from fastmix.sweep import driver, grids
+from fastmix.sweep.excerpts import READING_KEYS
+from fastmix.sweep.frames import FrameSet
+from fastmix.sweep.job import MAX_SEED, Job, RunOptions, load_job, read_models
+from fastmix.sweep.results import SweepResults, read_results, table_names
+from fastmix.sweep.shards import Shard
+
+_RUN_KEYS = ("workers", "retries", "time_limit", "budget")
+_FRAME_KEYS = ("columns", "exclude", "labels", "missing", "na_values", "decimal")
+_ONE_TABLE = "data"  # the name of a table that is given alone
+
+
+def run_sweep(
+    job: Any,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    model: Mapping[str, Any] | list[Mapping[str, Any]] | None = None,
+    split_by: str | None = None,
+    pairs: bool = False,
+    seed: int | None = None,
+    scheduler: str | None = None,
+    shard: str | tuple[int, int] | None = None,
+    retry_failed: bool = False,
+    prune: bool = False,
+    replace: bool = False,
+    progress: bool = True,
+    tables: Iterable[str] | None = None,
+    **options: Any,
+) -> SweepResults:
+    """Analyse many data sets into the folder ``out``, and return the results. The same call resumes.
+
+        results = fastmix.run_sweep(frame, "results/sites", split_by="site", model={"max_classes": 3})
+        results.selections
+
+    ``job`` is the path of a job file, a mapping from name to table, or one table. For tables, the arguments stand in
+    for the job file of docs/jobs.md:
+
+    - ``model``: `MixtureLiNGAM`'s arguments, with an optional ``"grid"`` of lists; or a list of such mappings.
+    - ``split_by``: a column of ids, each of which is a data set. ``pairs``: each pair of variables is one.
+    - ``seed``: the ``random_state`` of every analysis, by default 0.
+    - ``columns``, ``exclude``, ``labels``, ``missing``, ``na_values``, ``decimal``: as in docs/input.md.
+
+    ``workers``, ``retries``, ``time_limit`` and ``budget`` are the keys of [run], and ``scheduler``, ``shard``,
+    ``retry_failed``, ``prune`` and ``replace`` the flags of ``fastmix sweep``. ``tables`` is as in `read_results`.
+
+    Ctrl-C saves what is finished and then raises `KeyboardInterrupt`. Tasks that failed or that the budget left undone
+    give a `FastmixWarning`. A full disk, or input that stays out of reach, raises `OSError`.
+    """
+    check_keys("argument", options, (*_RUN_KEYS, *_FRAME_KEYS))
+    wanted, share = table_names(tables), Shard.parse(shard)
+    given = {key: value for key, value in options.items() if value is not None}
+    run = {key: value for key, value in given.items() if key in _RUN_KEYS}
+    section = {key: value for key, value in given.items() if key in READING_KEYS}
+    section |= ({} if split_by is None else {"split_by": split_by}) | ({"pairs": pairs} if pairs else {})
+    if isinstance(job, str | os.PathLike):
+        for name in (*section, *(name for name, value in (("model", model), ("seed", seed)) if value is not None)):
+            raise InputError(
+                f"{name} belongs in the job file; as an argument it is for tables that are given in Python"
+            )
+        loaded = load_job(Path(job).expanduser(), **run)
+        out = driver.default_folder(Path(job), share) if out is None else out
+    elif out is None:
+        raise InputError("give out, the folder in which the results are kept and from which the sweep resumes")
+    else:
+        loaded = _job_of_tables(job, section, model, 0 if seed is None else seed, run)
+
+    folder = Path(out).expanduser()
+    ending = driver.run_sweep(
+        loaded, folder, scheduler, retry_failed, shard=share, prune=prune, replace=replace, show_progress=progress
+    )
+    if ending.signal:
+        signal.raise_signal(ending.signal)  # now that the work is saved, to whatever would have handled it
+    if ending.failed:
+        message = f"{ending.failed:,} of {ending.total:,} tasks failed; the causes are in the table failures"
+        warnings.warn(message, FastmixWarning, stacklevel=2)
+    return read_results(folder, wanted)
+
+
+def _job_of_tables(data: Any, section: dict[str, Any], model: Any, seed: int, run: dict[str, Any]) -> Job:
+    check_count("seed", seed, 0, MAX_SEED)
+    models = model if isinstance(model, list | tuple) and model else [{} if model is None else model]
+    if not all(isinstance(one, Mapping) for one in models):
+        raise InputError(f"model must be a mapping of MixtureLiNGAM's arguments, or a list of them, not {model!r}")
+    for key, home in (("random_state", "seed"), ("n_jobs", "workers")):
+        if any(key in one for one in models):
+            raise InputError(f"{key} does not belong in model; give run_sweep the argument {home}")
+    if isinstance(data, list | tuple):
+        raise InputError("give several tables as a mapping from name to table, such as dict(enumerate(tables))")
+    section = json.loads(grids.as_text(section))  # as a job file would hold it: an Index of names is a list
+    frames = FrameSet(data if isinstance(data, Mapping) else {_ONE_TABLE: data}, section)
+    settings = read_models([dict(one) for one in models])
+    text = json.dumps({"seed": int(seed), "data": section, "model": [repr(one) for one in models]})
+    return Job(text, int(seed), (frames,), settings, RunOptions.from_mapping(run))
