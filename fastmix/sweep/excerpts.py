@@ -19,7 +19,7 @@ from fastmix.results.tables import Origin
 from fastmix.structure.graphs import quoted
 from fastmix.sweep import grids
 from fastmix.sweep.digest import digest
-from fastmix.sweep.groups import Groups, distinct_cells, fingerprints
+from fastmix.sweep.groups import Groups, distinct_cells, fingerprints, numbers_in
 from fastmix.sweep.sources import Entry, Loader, Source, check_size
 
 READING_KEYS = tuple(field.name for field in fields(ReadOptions))
@@ -94,7 +94,7 @@ class Cutter:
             options = replace(options, exclude=(*options.exclude, self.split_by))
         choices, labels = {"": list(range(len(names)))}, list(frame.columns)
         if self.pairs:
-            choices, labels = _pairs(frame, options), names
+            choices, labels = _pairs(_without_strays(frame, options) if groups else frame, options), names
             options = replace(options, columns=(0, 1), exclude=(), labels=None if options.labels is None else 2)
         check_size(len(rows_by_id) * len(choices))
         self._seen |= {(table, group) for group in (None, *rows_by_id)}
@@ -137,6 +137,26 @@ def _pairs(frame: pd.DataFrame, options: ReadOptions) -> dict[str, list[int]]:
     check_size(math.comb(len(variables), 2))
     labels = [] if options.labels is None else [locate(options.labels, names)]
     return {f"{a},{b}": [variables[a], variables[b], *labels] for a, b in combinations(variables, 2)}
+
+
+def _without_strays(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """For choosing the variables of a long table, where a cell such as ``<5`` is to fail only its own group."""
+    names, cleaned = column_names(frame), frame.copy(deep=False)
+    named = {locate(column, names) for column in options.columns or ()}
+    for j, (_, column) in enumerate(frame.items()):
+        if column.dtype.kind in "OU" and (j in named or _is_refused(column, options)):
+            numbers = numbers_in(column, options.decimal)
+            if not np.isnan(numbers).all():
+                cleaned.isetitem(j, numbers)
+    return cleaned
+
+
+def _is_refused(column: pd.Series, options: ReadOptions) -> bool:
+    try:
+        choose_variables(column.to_frame(), replace(options, columns=None, exclude=(), labels=None), [])
+    except InputError:
+        return True
+    return False
 
 
 def _plain_or_quoted(text: str, separators: str) -> str:

@@ -75,12 +75,17 @@ def fingerprints(column: pd.Series, decimal: str | None, groups: Groups | None) 
     return np.where(missing, gap, marks)
 
 
+def numbers_in(column: pd.Series, decimal: str | None) -> np.ndarray:
+    """A column that is not of a numeric type as floats, with NaN for each cell that is not plainly a number."""
+    places, cells = distinct_cells(column)
+    return _numbers(cells, decimal)[places]
+
+
 def _hashed(words: list[str]) -> np.ndarray:
     return pd.util.hash_array(np.array([storable(word) for word in words], dtype=object), categorize=False)
 
 
 def _numbers(cells: np.ndarray, decimal: str | None) -> np.ndarray:
-    """NaN for each cell that is not plainly a number."""
     texts = [storable(cell) if _may_be_number(cell) else None for cell in cells]
     column = TextColumn("", pa.array(texts, pa.string()))
     numbers = column.numbers(mark := decimal or column.decimal or ".").copy()

@@ -3,7 +3,7 @@ from concurrent.futures import Future
 import pytest
 
 from fastmix.cli import main
-from fastmix.sweep import driver, work
+from fastmix.sweep import driver, setbacks, work
 
 
 class InlineRunner:
@@ -43,3 +43,16 @@ def sweep(monkeypatch):
             return main(["sweep", "job.toml", "--out", out, *options])
 
     return run
+
+
+@pytest.fixture
+def inline(monkeypatch):
+    """The same for sweeps that are started from Python."""
+    monkeypatch.setattr(work, "ANALYSIS", "fake_analysis")
+    monkeypatch.setattr(driver, "start_runner", InlineRunner)
+
+
+@pytest.fixture(autouse=True)
+def short_waits(monkeypatch):
+    monkeypatch.setattr(setbacks, "PAUSE", 0.0)
+    monkeypatch.setattr(setbacks, "PATIENCE", 1.0)

@@ -60,3 +60,17 @@ def wait_until(condition, process):
 
 def has_results(out="out"):
     return Path(out, "selections").exists() and len(table("selections", out)) > 0
+
+
+def long_table(ids, n=12, seed=0):
+    """``n`` rows for each id. The first rows are the same however many ids follow."""
+    values = np.random.default_rng(seed).normal(size=(len(ids) * n, 2)).round(3)
+    return pd.DataFrame({"site": [i for i in ids for _ in range(n)], "a": values[:, 0], "b": values[:, 1]})
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+class Killed(BaseException):
+    """Stands for SIGKILL."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from sweep_tools import assert_same_rows, snapshot, steps_run, table, write_data, write_job
+from sweep_tools import Killed, assert_same_rows, snapshot, steps_run, table, write_data, write_job
 
 from fastmix.cli import main
 from fastmix.results.tables import SCHEMAS
@@ -99,10 +99,6 @@ def test_a_damaged_part_is_set_aside_and_recomputed(sweep, finished, capsys, nam
 def test_a_deleted_table_is_rebuilt(sweep, finished):
     shutil.rmtree("out/classes")
     assert rerun(sweep) == []
-
-
-class Killed(BaseException):
-    pass
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,0 +1,56 @@
+"""A dry run's forecast, from trials whose times are made up."""
+
+import re
+from concurrent.futures import Future
+from pathlib import Path
+
+import pytest
+from sweep_tools import write_data, write_job
+
+from fastmix.sweep import estimate
+from fastmix.sweep.job import load_job
+from fastmix.sweep.shards import Shard
+from fastmix.sweep.work import Outcome, Report
+
+
+class CostedRunner:
+    """One worker, on which a task takes a second and a hundredth of a second a row."""
+
+    def __init__(self, workers):
+        self.workers = lambda: 1
+        self.close = lambda: None
+
+    def submit(self, batch):
+        rows = [len(order.load().values) for order in batch.orders]
+        assert all(n <= estimate._TRIAL_ROWS for n in rows)
+        future = Future()
+        future.set_result(Report([Outcome(finished=True, seconds=1 + n / 100) for n in rows], {}))
+        return future
+
+
+@pytest.fixture
+def forecast(monkeypatch):
+    monkeypatch.setattr(estimate, "LocalRunner", CostedRunner)
+    monkeypatch.setattr(estimate, "duration", lambda seconds: f"{seconds:.0f}")
+
+    def seconds(job, **options):
+        write_job(job)
+        lines = estimate.estimate(load_job("job.toml"), Path("out"), False, **options)
+        return int(re.match(r"time: about (\d+)", lines[-1])[1])
+
+    return seconds
+
+
+@pytest.mark.parametrize("trial_seconds", [0, 60])
+@pytest.mark.parametrize("large", [0, 31, 59])
+def test_one_large_file_among_many_is_weighed(forecast, monkeypatch, large, trial_seconds):
+    monkeypatch.setattr(estimate, "_TRIAL_SECONDS", trial_seconds)
+    for i in range(60):
+        write_data(f"data/{i}.csv", n=60_000 if i == large else 50)
+    assert forecast('[data]\nfiles = "data"') == pytest.approx(601 + 59 * 1.5, rel=0.1)
+
+
+def test_simulations_of_many_sizes_and_a_shard_of_them(forecast):
+    job = "[simulation]\nn_rows = [50, 1000, 200000]\nreplicates = 100"
+    assert forecast(job) == pytest.approx(100 * (1.5 + 11 + 2001), rel=0.1)
+    assert forecast(job, shard=Shard(0, 2)) == pytest.approx(forecast(job) / 2, rel=0.25)
