@@ -49,10 +49,10 @@ class _Stop:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Signals that are ignored, as under nohup, stay so."""
+        """Signals that are ignored, as under nohup, or handled by a program that embeds Python, stay so."""
         names = ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
         numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-        before = {n: signal.signal(n, self._note) for n in numbers if signal.getsignal(n) != signal.SIG_IGN}
+        before = {n: signal.signal(n, self._note) for n in numbers if signal.getsignal(n) not in (signal.SIG_IGN, None)}
         try:
             yield
         finally:
