@@ -87,7 +87,7 @@ def depart(path: Path, chains: Chains, start: np.ndarray) -> Annealed:
 
 
 def _resample_and_move(path: Path, chains: Chains, beta: float, trace: Trace, weights: np.ndarray) -> None:
-    resample(trace.draws, weights, chains.stream, chains.theta[np.newaxis])
+    resample(trace.draws, weights, chains.stream, np.expand_dims(chains.theta, 0))
     run_chains(path, chains, beta, False, trace)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from fastmix.report.findings import Findings, Record
-from fastmix.structure.graphs import NO_EDGES
+from fastmix.structure.graphs import NO_EDGES, split_text
 
 _RUNNERS_UP = 4
 
@@ -118,8 +118,8 @@ def _alternatives(findings: Findings) -> list[str]:
 
 def _difference(graph: str, best: str) -> str:
     """A graph as its changes to the best one, where that is shorter."""
-    edges, best_edges = graph.split(", "), best.split(", ")
-    if " | " in graph + best or not all("->" in edge for edge in edges + best_edges):
+    edges, best_edges = split_text(graph, ","), split_text(best, ",")
+    if " | " in graph + best or not all(len(split_text(edge, "->")) == 2 for edge in edges + best_edges):
         return graph
     changes = {"with": set(edges) - set(best_edges), "without": set(best_edges) - set(edges)}
     text = "as 1, " + "; ".join(f"{word} {', '.join(sorted(part))}" for word, part in changes.items() if part)
