@@ -122,7 +122,7 @@ class CurvedMixture(LinearMixture):
         return result - np.log(self.units[c])
 
     def residuals(self, values: np.ndarray, c: int, causes: np.ndarray | None = None) -> np.ndarray:
-        """Standard normal where the model fits. ``causes`` are the parents' values, if ties in ``values`` are spread."""
+        """Standard normal where the model fits. ``causes`` are the ``values`` before their ties were spread."""
         rows, result = self._standardize(values), np.empty(values.shape)
         for i, mechanism in enumerate(self.mechanisms[c]):
             if isinstance(mechanism, Root):
