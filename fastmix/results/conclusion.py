@@ -29,15 +29,14 @@ def conclude(dataset: Dataset, steps: Steps, board: Board, estimated: Posterior)
     """Estimate and check the selected model."""
     sampler, candidates, settings, fitted = steps.sampler, board.candidates, board.settings, Fitted(steps, board)
     # The paper's estimator has no error to go by, and is reported as the paper has it.
-    posterior = estimated.described() if board.curved else estimated
-    posterior = posterior if settings.resolved_method.averages_prior_draws else posterior.widened()
+    posterior = estimated if settings.resolved_method.averages_prior_draws else estimated.widened()
     columns, selected = dataset.columns, posterior.selected
     score = posterior.scores[selected]
     classes = fitted.classes(selected, score)
     checks = run_checks(dataset, fitted, posterior, classes)
 
     counts, edges = posterior.class_counts(), edge_probabilities(board, posterior)
-    top = max(posterior.scores, key=lambda model: max(s.log_evidence for _, s in posterior.families(model)))
+    top = max(posterior.scores, key=lambda model: max(s.log_evidence for s in posterior.family_scores(model)))
     doubts = [*posterior_reasons(estimated, posterior, edges, columns)] or lead_reasons(checks, columns)
     curved_noise = SYMMETRIC if steps.curved.symmetric else SKEWED
     crowded = board.surveys[score.step]["crowded"] if score.mechanism == "curved" else board.crowded
@@ -78,7 +77,7 @@ def _evidence_rows(candidates: Candidates, posterior: Posterior, columns: tuple[
             yield ModelEvidence(text, len(model), nan, nan, 0.0, "skipped", 0.0)
         else:
             status, probability = "refined" if score.refined else "screened", exp(posterior.log_probabilities[model])
-            scores = [each for _, each in posterior.families(model)]
+            scores = posterior.family_scores(model)
             by_family = {f"log_evidence_{each.mechanism}": each.log_evidence for each in scores}
             seconds = sum(each.seconds for each in scores)
             yield ModelEvidence(

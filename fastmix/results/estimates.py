@@ -45,14 +45,14 @@ def _picks(found: Pooled, n: int) -> np.ndarray:
 
 
 def row_densities(target: Target, found: Pooled) -> np.ndarray:
-    """(N,) the log of each row's density, averaged over some draws. It needs no matching of their classes."""
-    data, layout, total = target.data, target.layout, np.full(len(target.data.values), -np.inf)
-    for pick in _picks(found, _DENSITY_DRAWS):
+    """(2, N) the log of each row's mean density over each of two sets of draws, whose classes need no matching."""
+    data, layout, totals = target.data, target.layout, np.full((2, len(target.data.values)), -np.inf)
+    for n, pick in enumerate(_picks(found, 2 * _DENSITY_DRAWS)):
         draw = layout.unpack(found.draws[[pick]])
         weights, slopes = normalize(draw.log_weights[0]), layout.slopes(draw, data.unit)[0]
         mixture = layout.point_estimate(draw, weights, slopes, data.origin, data.unit)
-        total = np.logaddexp(total, mixture.log_density(data.values, data.known))
-    return total - np.log(_DENSITY_DRAWS)
+        totals[n % 2] = np.logaddexp(totals[n % 2], mixture.log_density(data.values, data.known))
+    return totals - np.log(_DENSITY_DRAWS)
 
 
 def class_order(weights: np.ndarray, n_labels: int) -> list[int]:

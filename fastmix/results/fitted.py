@@ -30,11 +30,11 @@ class Fitted(NamedTuple):
         return estimate_classes(steps.target(score.step), steps.draws(score.step))
 
     def row_densities(self, model: Model, score: Score) -> np.ndarray:
-        """(N,) log densities, in the user's units."""
+        """(2, N) two estimates of the rows' log densities, in the user's units, with independent errors."""
         data = self.steps.sampler.data
         if score.mechanism == "curved":
             layout, mode = self._peak(model)
-            return layout.rows(mode.theta)[0] - np.log(data.sd).sum()
+            return np.tile(layout.rows(mode.theta)[0] - np.log(data.sd).sum(), (2, 1))
         return row_densities(self.steps.target(score.step), self.steps.draws(score.step))
 
     def _peak(self, model: Model) -> tuple[CurvedModel, Mode]:

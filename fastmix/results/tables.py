@@ -148,7 +148,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         seconds=_REAL,
         mechanism=_TEXT,
         curved_probability=_REAL,
-        resampling_z=_REAL,
+        resampling_share=_REAL,
         order_correlation=_REAL,
     ),
     "failures": _schema(_KEY, kind=_TEXT, message=_TEXT, attempts=_INT, traceback=_TEXT, source=_TEXT, task=_TEXT),

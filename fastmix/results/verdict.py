@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from math import exp
 
 import numpy as np
-from scipy.special import ndtr
 
 from fastmix.results.checks.battery import Checks
 from fastmix.results.result import Reason
@@ -12,6 +11,8 @@ from fastmix.selection.posterior import THRESHOLD, Posterior
 from fastmix.structure.graphs import adjacency, class_graphs_text, graph_text
 
 LOW_ESS = 20
+# Under a true model a lead has a variance of about twice its size, so one of probability 0.95 wins 9 resamples in 10.
+_RESAMPLES_WON = 0.9
 _GAUSSIAN_P = 0.01  # strict, because the direction was picked for having the less Gaussian noise
 _DEPENDENCE_P = 0.005
 _ORDER_P, _ORDER_CORRELATION = 0.001, 0.25  # a weaker one leaves most of the rows' worth
@@ -47,8 +48,9 @@ def posterior_reasons(
         if doubts[effect, cause] > 1 - THRESHOLD:
             edge = graph_text([(cause, effect)], columns)
             yield Reason("split", f"the posterior is split: {edge} has probability {edges[effect, cause]:.2f}")
-    odds, se = posterior.odds()
-    lead = posterior.structures[posterior.winner] - list(posterior.structures.values())[1]
+    odds, se = posterior.odds_of(shown.winner)
+    runner_up = max(value for key, value in posterior.structures.items() if key != shown.winner)
+    lead = abs(posterior.structures[shown.winner] - runner_up)
     if posterior.scores[posterior.selected].ess < LOW_ESS:
         yield Reason("monte-carlo", "too few prior draws carry the evidence for its error to be known")
     elif max(odds, lead) < 2 * se:
@@ -61,17 +63,17 @@ def posterior_reasons(
 
 def lead_reasons(checks: Checks, columns: Sequence[str]) -> Iterator[Reason]:
     """Against a lead that the posterior has no doubt of."""
-    z, lead, rival, mechanism = checks.challenge
-    if not ndtr(z) < THRESHOLD:
+    share, rival, mechanism = checks.challenge
+    if not share < _RESAMPLES_WON:
         return
     graph = class_graphs_text(rival, columns)
-    odds = f"it trails by {lead:.1f} nats, and would lead in about {ndtr(-z):.0%} of resamples of the rows"
+    odds = f"the best graph would lose its lead in about {1 - share:.0%} of resamples of the rows"
     if mechanism == checks.mechanism:
         advice = "collect more rows, or rule out what cannot be with prior_knowledge"
-        yield Reason("resampling", f"{graph} fits about as well; {odds}: {advice}")
+        yield Reason("resampling", f"{graph} fits about as well, and {odds}: {advice}")
     else:
         advice = "compare the plots under mechanism='linear' and 'curved', and keep the one that makes sense"
-        yield Reason("rival", f"{graph} with {mechanism} mechanisms fits about as well; {odds}: {advice}")
+        yield Reason("rival", f"{graph} with {mechanism} mechanisms fits about as well, and {odds}: {advice}")
 
 
 def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> Iterator[Reason]:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastmix.selection.posterior import Posterior, Score
+from fastmix.selection.families import BothFamilies
+from fastmix.selection.posterior import TOLL, Posterior, Score
 from fastmix.selection.steps import Values, model_key, need
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates, Model
@@ -51,7 +52,12 @@ class Board:
 
     def posterior(self) -> Posterior:
         allowed = {model: score for model, score in self.curved.items() if len(model) in self.candidates.counts}
-        return Posterior(self.scores, self.candidates, allowed)
+        families = [
+            Posterior(scores, self.candidates, toll)
+            for scores, toll in ((self.scores, 0.0), (allowed, TOLL * self.n_rows))
+            if scores
+        ]
+        return BothFamilies(*families) if len(families) > 1 else families[0]
 
     def score(self, models: Iterable[Model], kind: str, *arguments: float) -> None:
         # The largest go first, so that workers finish a wave together.

@@ -37,9 +37,8 @@ def run_race(board: Board) -> Posterior:
         share_luck(board)
     if brief:
         confirm_curves(board, brief)
-    posterior = board.posterior()
-    _probe_cap(board, posterior)
-    return posterior
+    _probe_cap(board, board.posterior().widened())
+    return board.posterior()
 
 
 def _screen_linear(board: Board) -> None:

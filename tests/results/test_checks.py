@@ -12,7 +12,7 @@ from fastmix.structure.graphs import all_graphs, covered_edges, equivalence_clas
 def regressed(cause, effect):
     values = np.column_stack([cause, effect])
     residuals = np.column_stack([cause, effect - np.polyval(np.polyfit(cause, effect, 1), cause)])
-    return [ClassRows(0, ((0, 1),), values, residuals)]
+    return [ClassRows(0, ((0, 1),), values, residuals, np.arange(len(values)))]
 
 
 def test_dependence_keeps_its_level_on_independent_noise():
@@ -38,10 +38,12 @@ def test_covered_edges_are_those_that_turn_into_an_equivalent_graph():
 
 
 @pytest.mark.parametrize("curve", [np.square, lambda x: x**3, lambda x: np.exp(1.5 * x), lambda x: 3 * np.sin(1.5 * x)])
-def test_classes_that_follow_one_curve_are_not_decided(curve):
+def test_straight_classes_that_follow_one_curve_are_not_decided(curve):
     rng = np.random.default_rng(0)
     cause = rng.uniform(-2, 2, 300)
-    fit = MixtureLiNGAM(n_jobs=1).fit(np.column_stack([cause, curve(cause) + rng.uniform(-1, 1, 300)]))
+    fit = MixtureLiNGAM(mechanism="linear", n_jobs=1).fit(
+        np.column_stack([cause, curve(cause) + rng.uniform(-1, 1, 300)])
+    )
     assert fit.n_classes_ > 1
     assert fit.checks_["curve_gain"] > 0
     assert any(reason.code == "curved" and "x0->x1" in reason.message for reason in fit.result_.reasons)
@@ -49,5 +51,7 @@ def test_classes_that_follow_one_curve_are_not_decided(curve):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_straight_classes_that_overlap_are_not_a_curve(seed):
-    fit = MixtureLiNGAM(n_classes=3, n_jobs=1).fit(simulate(400, 3, spread=1.5, random_state=seed).values)
+    fit = MixtureLiNGAM(n_classes=3, mechanism="linear", n_jobs=1).fit(
+        simulate(400, 3, spread=1.5, random_state=seed).values
+    )
     assert not fit.checks_["curve_gain"] > 0

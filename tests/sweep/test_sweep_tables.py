@@ -13,9 +13,10 @@ import pytest
 from fastmix.mixture import Mixture
 from sweep_tools import HERE, ROOT, assert_same_rows, snapshot, table, write_data, write_job
 
-from fastmix import MixtureLiNGAM
+from fastmix import MixtureLiNGAM, report
 from fastmix.model.simulation import Simulation
 from fastmix.results.tables import RESULT_TABLES, SCHEMAS, build_table, result_rows, result_tables
+from fastmix.selection.steps import Steps
 from fastmix.settings import Settings
 from fastmix.sweep.job import job_datasets, load_job
 from fastmix.sweep.plan import Plan
@@ -72,6 +73,21 @@ def test_a_sweep_gives_the_estimators_numbers_however_it_is_divided(sweep):
         stored = table("evidence").set_index("dataset").loc[name]
         np.testing.assert_array_equal(stored.log_evidence, [row.log_evidence for row in result.evidence])
         assert set(result.checks) <= set(SCHEMAS["selections"].names)
+
+
+def test_a_curved_sweep_is_stored_whole_and_resumes_from_its_steps(sweep, monkeypatch):
+    write_job("[simulation]\nn_rows = 150\nn_classes = 1\nmechanism = 'curved'\nmax_effect = 4\nmin_effect = 3")
+    assert sweep(analysis="fastmix.analysis") == 0
+    ((name, dataset),) = job_datasets("job.toml")
+    model = MixtureLiNGAM().fit(dataset)
+    assert model.mechanism_ == table("selections").mechanism[0] == "curved"
+    stored = report.load("out", name).mixture
+    np.testing.assert_array_equal(stored.log_density(dataset.values), model.score_samples(dataset.values))
+    shutil.copytree("out", "unbroken")
+    shutil.rmtree("out/selections")
+    monkeypatch.setattr(Steps, "run", None)  # so that any step fails
+    assert sweep(analysis="fastmix.analysis") == 0
+    assert_same_rows(Path("out"), Path("unbroken"))
 
 
 def test_the_documented_recipes_run(sweep):

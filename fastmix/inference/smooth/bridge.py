@@ -183,6 +183,8 @@ def measure(model: SmoothModel, mode: Mode, precision: float | None, rng: np.ran
         values, variances = np.transpose(runs)
         value = float(log_sum(values) - np.log(len(runs)))
         se = (max(_WIDENING**2 * variances.mean(), values.var(ddof=len(runs) > 1)) / len(runs)) ** 0.5
-        if not precision or (se <= precision and len(runs) > 1) or len(runs) == _MOST_RUNS:
-            # Far from Laplace's value, the posterior is so far from Gaussian that the particles may have been stuck.
-            return value, float(np.hypot(se, max(0, abs(value - mode.log_evidence) - _USUAL_CORRECTION) / 2))
+        # Far from Laplace's value, the posterior is so far from Gaussian that the particles may have been stuck.
+        doubt = max(0, abs(value - mode.log_evidence) - _USUAL_CORRECTION) / 2
+        hopeless = doubt > se or len(runs) == _MOST_RUNS
+        if not precision or (se <= precision and len(runs) > 1) or hopeless:
+            return value, float(np.hypot(se, doubt))

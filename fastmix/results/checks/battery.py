@@ -12,7 +12,7 @@ from fastmix.results.checks.dependence import dependence
 from fastmix.results.checks.gaussianity import gaussianity, in_noise, on_any_scales
 from fastmix.results.checks.levels import copied_column
 from fastmix.results.checks.order import Order, order_dependence
-from fastmix.results.checks.resampling import NO_CHALLENGE, Challenge, strongest_challenge
+from fastmix.results.checks.resampling import NO_CHALLENGE, Challenge, resample
 from fastmix.results.checks.rows import Test, class_rows
 from fastmix.results.fitted import Fitted
 from fastmix.results.result import Classes
@@ -37,7 +37,7 @@ class Checks(NamedTuple):
             "curve_gain": self.curve.gain,
             "gaussian_p": self.gaussianity.p,
             "point_mass": max(self.point_masses),
-            "resampling_z": self.challenge.z,
+            "resampling_share": self.challenge.share,
             "order_correlation": self.order.correlation,
         }
 
@@ -51,7 +51,7 @@ def run_checks(dataset: Dataset, fitted: Fitted, posterior: Posterior, classes: 
     noisy = board.settings.resolved_method.averages_prior_draws  # its leads are mostly Monte Carlo error
     return Checks(
         mechanism=mechanism,
-        challenge=NO_CHALLENGE if noisy else strongest_challenge(board.posterior(), fitted),
+        challenge=NO_CHALLENGE if noisy else resample(board.posterior(), posterior.winner, fitted),
         gaussianity=gaussianity(groups, set(posterior.selected), board.candidates.includes, departure),
         dependence=dependence(groups),
         curve=best_curve(unlabelled, classes, board.mechanism) if mechanism == "linear" else NO_CURVE,

@@ -1,57 +1,62 @@
 """Whether the selected graph would still lead on another sample of rows.
 
 When no model is true, a Bayes factor grows with the rows whichever way chance has tipped it, and so overstates. Drawing
-the rows again with replacement would move the lead by the sd of the sum of the rows' own log density ratios (Vuong
-1989), and that needs no new fit.
+the rows again with replacement would move each model's log evidence by a sum of its rows' log densities (Vuong 1989).
+Those sums are nearly normal, so the race can be run again many times with no new fit.
 """
 
-from collections.abc import Iterator
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from fastmix.results.fitted import Fitted
-from fastmix.selection.posterior import Posterior, Score, structure
+from fastmix.selection.posterior import Contender, Posterior, structure
 from fastmix.structure.candidates import Model
 
-_GRAPHS = 2  # of the selected model's own family that are tried as rivals
+_RIVALS = 2  # graphs of each family
+_RESAMPLES = 4000
 _WILDEST = 30.0  # nats for one row. A point estimate can rule out a row that the posterior does not
+_SAFE = 3.0  # nats a root of the rows: such a lead stands unless the rows' ratios have an sd of about 2 nats
 
 
 class Challenge(NamedTuple):
-    z: float  # the lead over its sd; NaN if there was no rival
-    lead: float
-    rival: Model
-    mechanism: str
+    share: float  # of resamples in which the selected graph leads; NaN if there was no rival
+    rival: Model  # the graph that most often leads otherwise
+    mechanism: str  # and its family
 
 
-NO_CHALLENGE = Challenge(np.nan, np.nan, (), "")
+NO_CHALLENGE = Challenge(np.nan, (), "")
 
 
-def _rivals(posterior: Posterior, own: str) -> Iterator[tuple[float, Model, Score]]:
-    """The best models of other graphs with their log posteriors: a few of the same family, and one of the other."""
-    options = [
-        (height, model, score)
-        for model in posterior.scores
-        for height, score in posterior.families(model)
-        if structure(model) != posterior.winner
-    ]
-    seen: dict[str, set[Model]] = {"linear": set(), "curved": set()}
-    for height, model, score in sorted(options, key=lambda option: -option[0]):
-        graphs = seen[score.mechanism]
-        if structure(model) not in graphs and len(graphs) < (_GRAPHS if score.mechanism == own else 1):
-            graphs.add(structure(model))
-            yield height, model, score
+def _field(posterior: Posterior, winner: Model) -> list[Contender]:
+    """The winning graph and its best rivals in each family, unless they are too far behind."""
+    contenders, field, rivals = posterior.contenders(), [], Counter[str]()
+    for each in contenders:
+        is_rival = structure(each.model) != winner
+        rivals[each.score.mechanism] += is_rival
+        near = each.height > contenders[0].height - _SAFE * posterior.candidates.n_rows**0.5
+        if near and (not is_rival or rivals[each.score.mechanism] <= _RIVALS):
+            field.append(each)
+    return field
 
 
-def strongest_challenge(posterior: Posterior, fitted: Fitted) -> Challenge:
-    score = posterior.scores[posterior.selected]
-    challenges, own = list[Challenge](), fitted.row_densities(posterior.selected, score)
-    for height, model, other in _rivals(posterior, score.mechanism):
-        lead = posterior.structures[posterior.winner] - height
-        if challenges and lead > 3 * len(own) ** 0.5:  # safe unless the rows' ratios have an sd of 2 nats
-            continue
-        ratios = np.clip(own - fitted.row_densities(model, other), -_WILDEST, _WILDEST)
-        variance = len(ratios) * ratios.var() + score.own_se**2 + other.own_se**2
-        challenges.append(Challenge(float(lead / (variance + 1e-12) ** 0.5), lead, model, other.mechanism))
-    return min(challenges, default=NO_CHALLENGE)
+def resample(posterior: Posterior, winner: Model, fitted: Fitted) -> Challenge:
+    if len(posterior.structures) == 1:
+        return NO_CHALLENGE
+    field = _field(posterior, winner)
+    is_rival = np.array([structure(each.model) != winner for each in field])
+    if not is_rival.any():
+        return NO_CHALLENGE._replace(share=1.0)
+    densities = np.array([fitted.row_densities(each.model, each.score) for each in field])
+    ratios = np.clip(densities - densities[0], -_WILDEST, _WILDEST)
+    ratios -= ratios.mean(axis=-1, keepdims=True)
+    # Products of two independent estimates, whose own noise would otherwise pass for a difference between rows.
+    products = ratios[:, 0] @ ratios[:, 1].T
+    variances, axes = np.linalg.eigh((products + products.T) / 2)
+    rows, runs = fitted.steps.sampler.rng("resamples").standard_normal((2, _RESAMPLES, len(field)))
+    heights, errors = np.transpose([(each.height, each.score.own_se) for each in field])
+    leaders = np.argmax(heights + rows * np.sqrt(variances.clip(0)) @ axes.T + runs * errors, axis=1)
+    wins = np.bincount(leaders, minlength=len(field))
+    rival = field[np.argmax(np.where(is_rival, wins, -1))]
+    return Challenge(float(wins[~is_rival].sum() / _RESAMPLES), structure(rival.model), rival.score.mechanism)

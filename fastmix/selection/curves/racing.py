@@ -9,7 +9,8 @@ import numpy as np
 
 from fastmix.common.logweights import log_sum
 from fastmix.selection.board import Board, luck
-from fastmix.selection.posterior import THRESHOLD, Score, class_cost
+from fastmix.selection.families import class_cost
+from fastmix.selection.posterior import THRESHOLD, Score
 from fastmix.selection.steps import as_model, need, step_key
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Graph
@@ -27,8 +28,9 @@ class Brief(NamedTuple):
     shared: bool
     symmetric: bool
     precision: float | None
+    exhaustive: bool
     hint: Graph  # a graph to start from
-    bar: float | None  # the height at which a curved model could displace the best linear one, if those race
+    bar: float | None  # the height at which a curved model could displace the best linear one, if it must
     linear_classes: int  # and its class count
 
     @classmethod
@@ -42,8 +44,9 @@ def race_curves(board: Board) -> Brief:
     brief = _brief(board)
     if brief.bar is not None:
         _survey(board, brief, [0])
-    if brief.bar is None or curved_height(board) > brief.bar - luck(board.n_rows):
-        _survey(board, brief, _WAVES[0])
+        if curved_height(board) < brief.bar - (board.reach if brief.precision else luck(board.n_rows)):
+            return brief
+    _survey(board, brief, _WAVES[0])
     return brief
 
 
@@ -68,7 +71,10 @@ def surveyed_fit(board: Board, model: Model) -> Mapping[str, Any]:
 
 def _brief(board: Board) -> Brief:
     candidates, settings = board.candidates, board.settings
-    linear = board.best(board.scores) if board.scores else None
+    linear = board.best(board.scores) if board.scores else ()
+    bar = None
+    if linear and not settings.exhaustive:
+        bar = round(board.heights[linear] - class_cost(board.n_rows) * max(0, len(linear) - 2), 1)
     return Brief(
         number=0,
         candidates=candidates.digest,
@@ -76,9 +82,10 @@ def _brief(board: Board) -> Brief:
         shared=bool(settings.shared_graph),
         symmetric=settings.noise == "symmetric",
         precision=settings.precision and float(settings.precision),
+        exhaustive=bool(settings.exhaustive),
         hint=linear[0] if linear else (candidates.densest or [()])[0],
-        bar=round(board.heights[linear] - class_cost(board.n_rows) * max(0, len(linear) - 2), 1) if linear else None,
-        linear_classes=len(linear or ()),
+        bar=bar,
+        linear_classes=len(linear),
     )
 
 

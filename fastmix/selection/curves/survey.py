@@ -1,27 +1,24 @@
 """One survey of the curved models: up the class counts, back down, and then the evidence of those near the lead."""
 
-from collections.abc import Iterator
 from itertools import islice
 from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmix.common.logweights import log_sum, normalize
+from fastmix.common.logweights import normalize
 from fastmix.inference.gaussians import fit_gaussians
-from fastmix.inference.smooth.bridge import measure
 from fastmix.selection.board import FINALISTS, reach
 from fastmix.selection.curves.fits import CurvedData, Fit, Fits, Start
 from fastmix.selection.curves.partitions import merges, splits, swaps
 from fastmix.selection.curves.proposing import Proposer
 from fastmix.selection.curves.racing import Brief
+from fastmix.selection.curves.scoring import MEASURED, report
 from fastmix.selection.posterior import TOLL
 from fastmix.selection.screening import FEW_GRAPHS
 from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import adjacency
 
-_MEASURED = 10.0  # nats below the lead within which Laplace's approximation is corrected
-_LAPLACE_SE = 2.0  # nats, for each class, of one that is not
 _ROWS_A_CLASS = 25  # a curved class has about as many parameters
 _GAIN = 1.0  # nats: a smaller rise ends a search
 
@@ -55,13 +52,13 @@ class Survey:
         most = min(self.brief.most_classes, max(counts[0], self.candidates.n_rows // _ROWS_A_CLASS))
         self._begin(fewest)
         k = fewest
-        while k < most and (k <= counts[0] or self._is_rising(k)):
+        while k < most and (k <= counts[0] or self.brief.exhaustive or self._is_rising(k)):
             k += 1
             self._add_class(k)
         for fewer in range(k - 1, max(counts[0], 2) - 1, -1):
             self._drop_class(fewer)
         return {
-            "models": list(self._scores()),
+            "models": report(self.fits, self._worth_measuring(), self.brief.precision, self.rng),
             "edges": [[k, np.round(edges, 6).tolist()] for k, edges in self.edges.items()],
             "crowded": self.crowded,
         }
@@ -169,7 +166,7 @@ class Survey:
                 self.fits.attempt([start])
             if self._top(k) < max(self._top(), self.bar) - self.reach or (rank and not self.brief.number):
                 break
-        self.crowded |= any(gap > -_MEASURED / 2 for gap in list(ranking.values())[FINALISTS:])
+        self.crowded |= any(gap > -MEASURED / 2 for gap in list(ranking.values())[FINALISTS:])
         edges = np.array([adjacency(graph, self.candidates.d) for graph in ranking])
         self.edges[k] = np.tensordot(normalize(list(ranking.values())), edges, 1)
 
@@ -182,33 +179,15 @@ class Survey:
             if len(set(model)) > 1:
                 self.fits.attempt([Start(model, best.scales, best.shares)])
 
-    def _scores(self) -> Iterator[dict[str, Any]]:
-        """For each model, the evidence summed over the scales tried, and its best fit."""
+    def _worth_measuring(self) -> list[Fit]:
+        """Those that bear on the graph, with the best of another graph; and those that carry the family's weight."""
         fits, top, paid_top = self.fits.ranked(), self._top(), self._top(toll=self.toll)
+        if self.brief.exhaustive:
+            return fits
+        if not self.brief.number or top < self.bar - MEASURED:
+            return []
         paid = sorted(fits, key=lambda fit: self.toll * len(fit.model) - fit.height)
-        close = [fit for fit in paid if fit.height - self.toll * len(fit.model) > paid_top - _MEASURED][:FINALISTS]
+        close = [fit for fit in paid if fit.height - self.toll * len(fit.model) > paid_top - MEASURED]
         rival = [fit for fit in paid if fit.model[0] != paid[0].model[0]][:1]
-        weighty = [fit for fit in fits[:3] if fit.height > top - _MEASURED]
-        wanted = [*close, *rival, *weighty] if self.brief.number and top > self.bar - _MEASURED else []
-        for best in fits:
-            measured = best in wanted
-            parts = [
-                self._evidence(fit, measured and fit.height > best.height - _MEASURED / 2)
-                for fit in self.fits.table.values()
-                if fit.model == best.model
-            ]
-            values, errors = np.transpose(parts)
-            yield {
-                "graphs": best.model,
-                "log_evidence": float(log_sum(values)) + self.curved.data.log_jacobian,
-                "se": float(np.linalg.norm(normalize(values) * errors)),
-                "measured": measured,
-                "scales": best.scales,
-                "theta": best.mode.theta.tolist(),
-                "sds": best.mode.sds.tolist(),
-            }
-
-    def _evidence(self, fit: Fit, measured: bool) -> tuple[float, float]:
-        if measured:
-            return measure(fit.layout, fit.mode, self.brief.precision, self.rng)
-        return fit.mode.log_evidence, _LAPLACE_SE * len(fit.model) ** 0.5
+        weighty = [fit for fit in fits if fit.height > top - MEASURED]
+        return [*close, *rival, *weighty] if self.brief.precision else [*close[:FINALISTS], *rival, *weighty[:3]]

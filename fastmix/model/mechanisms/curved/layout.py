@@ -7,6 +7,7 @@ from math import lgamma, log
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_softmax, logsumexp
 
 from fastmix.kernels.simd.lanes import WIDTH, blank
 from fastmix.kernels.simd.maths import NEVER
@@ -17,6 +18,7 @@ from fastmix.model.smooth import SmoothModel, Term
 SPREAD_SHAPES = 7  # a spread is harder to see than a mean, and gets only the smoothest shapes
 
 _GRID = 16  # values of a term's sd, evenly spaced in their logs
+_NORMAL_GRID = np.linspace(-8, 8, 161)
 _MOST_JOINT = 320  # parameters up to which all are one group
 _CHUNK = 128  # groups of rows whose gradients are held at a time
 
@@ -153,6 +155,19 @@ class CurvedModel(SmoothModel):
         """A peak has a copy for each way to swap classes that have the same graph and no known label."""
         alike = Counter(tuple(parents.values()) for parents in self.classes[self.known.max(initial=-1) + 1 :])
         return sum(lgamma(count + 1) for count in alike.values())
+
+    def log_spare_class(self, theta: np.ndarray) -> float:
+        """The log evidence of one class more that gets no rows, less this model's.
+
+        Such a class keeps its prior and has no peak. All that it costs is the rows' chance of missing it.
+        """
+        k, sds = len(self.classes), _SDS["weight"]
+        centred = theta[-k:] - theta[-k:].mean()
+        log_sd_chances = log_softmax(-(centred @ centred) / (2 * sds**2) - (k - 1) * np.log(sds))
+        log_odds = sds[:, None] * (1 + 1 / k) ** 0.5 * _NORMAL_GRID - logsumexp(centred)
+        log_missed = log_softmax(-(_NORMAL_GRID**2) / 2) - len(self.features) * np.logaddexp(0, log_odds)
+        places = k - self.known.max(initial=-1)  # among the classes with no known label
+        return log(places) + float(logsumexp(log_sd_chances[:, None] + log_missed))
 
     def _chunks(self, theta: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         for first in range(0, len(self.features.table), _CHUNK):

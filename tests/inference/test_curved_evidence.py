@@ -1,0 +1,60 @@
+"""The evidence of curved models, against plain tempering from the prior."""
+
+import naive_curves as naive
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+from fastmix import InputError, log_evidence
+
+FORWARD = ((0, 1),)
+CASES = naive.cases()
+
+pytestmark = pytest.mark.filterwarnings("ignore:the limit on work")
+
+
+def curved(values, n_classes, seed=0, **options):
+    return log_evidence(values, FORWARD, n_classes, mechanism="curved", random_state=seed, n_jobs=1, **options)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_reference_cases(name):
+    values, n_classes, expected, se = CASES[name]
+    found = curved(values, n_classes)
+    assert found.log_evidence == pytest.approx(expected, abs=3 * np.hypot(found.se, se))
+    assert found.se < 1
+
+
+def test_one_class_agrees_with_tempering():
+    values = CASES["bend"].values[:25]
+    slow = logsumexp([naive.evidence(values, (FORWARD,), 500, 15, seed) for seed in range(2)]) - np.log(2)
+    assert curved(values, 1).log_evidence == pytest.approx(slow, abs=0.8)
+
+
+@pytest.mark.parametrize("name", ["growth", "two curves"])
+def test_the_reported_error_is_not_below_the_spread(name):
+    found = [curved(*CASES[name][:2], seed, precision=1.0) for seed in range(8)]
+    spread, error = np.std([each.log_evidence for each in found], ddof=1), np.mean([each.se for each in found])
+    assert error / 4 < spread < 1.5 * error
+
+
+def test_a_spare_class_costs_the_chance_that_no_row_falls_in_it():
+    layout, rng = naive.curved_data(CASES["bend"].values).layout((FORWARD,), (0, 0)), np.random.default_rng(0)
+    log_weights = rng.choice(np.geomspace(0.1, 3, 16), (400_000, 1)) * rng.standard_normal((400_000, 2))
+    shares = np.exp(log_weights - logsumexp(log_weights, axis=1, keepdims=True))
+    assert layout.log_spare_class(layout.prior_means) == pytest.approx(np.log((shares**60).sum(1).mean()), abs=0.03)
+
+
+def test_units_only_shift_the_evidence():
+    values = CASES["growth"].values
+    moved = curved(values * [1000, -0.01] + 7, 1).log_evidence + len(values) * np.log(10)
+    assert moved == pytest.approx(curved(values, 1).log_evidence, abs=0.6)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"prior": "paper"}, "prior 'paper' is linear"), ({"method": "prior-mc"}, "method 'prior-mc' is linear")],
+)
+def test_what_cannot_be_curved_is_named(options, message):
+    with pytest.raises(InputError, match=message):
+        curved(CASES["bend"].values, 1, **options)

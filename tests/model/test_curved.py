@@ -1,0 +1,111 @@
+"""The curved mechanism: its definition, and its kernels against their naive twins."""
+
+import naive_curves as naive
+import numpy as np
+import pytest
+from scipy import integrate, optimize, special, stats
+
+from fastmix.inference.smooth.modes import Mode
+from fastmix.kernels.gradients import BlockMatrix, NormalPrior, climb
+from fastmix.model.mechanisms.curved.scales import log_like_scale
+from fastmix.model.mechanisms.curved.unpacking import mechanisms
+from fastmix.model.noise import sinh_arcsinh
+from fastmix.results.curved_estimates import estimate_curved_classes
+from fastmix.structure.graphs import all_graphs
+
+
+def random_case(seed):
+    """With skewed columns, ties, labels, and row counts around a whole number of lanes."""
+    rng = np.random.default_rng(seed)
+    d, k, n = rng.integers(2, 4), rng.integers(1, 4), rng.choice([15, 64, 65, 1100])
+    values = rng.normal(size=(n, d))
+    values[:, -1] = np.exp(values[:, -1])
+    values[:, 0] = values[:, 0].round(1 if seed % 2 else 12)
+    labels = None if seed % 3 else np.concatenate([np.arange(k), rng.integers(-1, k, n - k)])
+    curved = naive.curved_data(values, labels, symmetric=seed % 4 == 0)
+    model = tuple(all_graphs(d)[i] for i in rng.integers(len(all_graphs(d)), size=k))
+    scales = curved.usable_scales(model, [len(column.scales) - 1 for column in curved.features.columns])
+    layout = curved.layout(model, scales)
+    return curved, model, layout, layout.prior_means + rng.normal(0, 0.3, len(layout.prior_means))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_likelihood_and_its_gradient_match_their_twin(seed):
+    *_, layout, theta = random_case(seed)
+    (value,), (gradient,) = naive.compiled(layout, theta[None])
+    assert value == pytest.approx(naive.log_likelihood(layout, theta), rel=2e-5)
+    for direction in np.random.default_rng(seed).normal(size=(3, len(theta))):
+        rise = naive.log_likelihood(layout, theta + 1e-6 * direction) - naive.log_likelihood(layout, theta)
+        assert gradient @ direction == pytest.approx(rise / 1e-6, abs=1e-3 * np.linalg.norm(gradient))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_row_terms_match_their_twin(seed):
+    *_, layout, theta = random_case(seed)
+    joint, (densities, shares) = naive.log_joint(layout, theta), layout.rows(theta)
+    np.testing.assert_allclose(densities - layout.row_log_jacobians(), special.logsumexp(joint, axis=1), atol=1e-3)
+    np.testing.assert_allclose(shares, special.softmax(joint, axis=1), atol=1e-3)
+    direction = np.random.default_rng(seed).normal(size=len(theta))
+    moved = naive.log_joint(layout, theta + 1e-6 * direction)
+    slopes = (special.logsumexp(moved, axis=1) - special.logsumexp(joint, axis=1)) / 1e-6
+    (information,) = layout.information(theta)
+    assert direction @ information @ direction == pytest.approx(slopes @ slopes, rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", [2, 4, 8, 10])
+def test_the_fitted_mixture_is_the_model_that_was_scored(seed):
+    curved, model, layout, theta = random_case(seed)
+    mode = Mode(theta, np.ones(len(layout.terms)), 0.0)
+    mixture = estimate_curved_classes(curved.data, model, layout, mode, np.random.default_rng(0)).mixture
+    expected = layout.rows(theta)[0] - np.log(curved.data.sd).sum()
+    np.testing.assert_allclose(mixture.log_density(curved.data.values), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_climb_reaches_scipys_peak(seed):
+    rng = np.random.default_rng(seed)
+    layout = naive.curved_data(rng.normal(size=(100, 2))).layout((((0, 1),),), (0, 0))
+    size = len(layout.prior_means)
+    prior = NormalPrior(layout.prior_means, np.ones(size))
+
+    def depth(theta):
+        (value,), (gradient,) = naive.compiled(layout, theta[None])
+        return np.sum((theta - prior.means) ** 2) / 2 - value, theta - prior.means - gradient
+
+    theta = prior.means.copy()
+    value, at_top = climb(
+        layout.likelihood, prior, BlockMatrix(np.array([0, size]), np.eye(size).ravel()), theta, 500, 1e-4
+    )
+    assert at_top
+    assert value == pytest.approx(naive.log_likelihood(layout, theta), rel=1e-5)
+    assert depth(theta)[0] == pytest.approx(optimize.minimize(depth, prior.means, jac=True).fun, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_root_is_a_density_and_is_drawn_from(seed):
+    rng = np.random.default_rng(seed)
+    layout = naive.curved_data(rng.exponential(size=(200, 2))).layout(((),), (0, 0))
+    root = mechanisms(layout, layout.prior_means + rng.normal(size=len(layout.prior_means)))[0, 0]
+    grid = np.linspace(-40, 60, 400_001)
+    assert integrate.trapezoid(np.exp(root.log_density(grid)), grid) == pytest.approx(1, abs=1e-4)
+    assert stats.kstest(root.to_normal(root.draw(5000, rng)), "norm").pvalue > 0.001
+
+
+@pytest.mark.parametrize("tails", [(0, 0), (-0.7, 0.5), (0.8, 0.8)])
+def test_the_noise_is_a_density_and_is_drawn_from(tails):
+    tails, w = np.array(tails, float), np.linspace(-12, 12, 20_001)
+    below = integrate.cumulative_trapezoid(np.exp(sinh_arcsinh.log_density(np.sinh(w), tails)) * np.cosh(w), w)
+    assert below[-1] == pytest.approx(1, abs=1e-6)
+    draws = sinh_arcsinh.draw(np.tile(tails, (5000, 1)), np.random.default_rng(0))
+    assert stats.kstest(np.interp(np.arcsinh(draws), w[1:], below), "uniform").pvalue > 0.001
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_skewed_column_gets_a_scale_that_covers_the_whole_line(sign):
+    rng = np.random.default_rng(0)
+    column = stats.zscore(sign * rng.lognormal(size=500))
+    scale, x = log_like_scale(column), np.linspace(-20, 20, 101)
+    assert abs(stats.skew(scale.apply(column))) < 0.3
+    np.testing.assert_allclose(scale.undo(scale.apply(x)), x, atol=1e-9)
+    np.testing.assert_allclose(np.exp(scale.log_slope(x)), (scale.apply(x + 1e-7) - scale.apply(x)) / 1e-7, rtol=1e-4)
+    assert log_like_scale(stats.zscore(rng.normal(size=500))) is None

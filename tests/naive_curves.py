@@ -1,0 +1,168 @@
+"""Slow, plain twins of the curved kernels and of the curved evidence.
+
+Run as a script, it works out the evidence of the reference `cases` again, in about ten minutes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from naive import dataset_of
+from scipy import integrate, interpolate, optimize, special, stats
+
+from fastmix.inference.prepared import PreparedData
+from fastmix.kernels.gradients import evaluate_each
+from fastmix.selection.curves.fits import CurvedData
+
+
+def curved_data(values, labels=None, symmetric=False):
+    return CurvedData(PreparedData.of(dataset_of(values, labels), standardize=True), symmetric)
+
+
+def compiled(layout, thetas):
+    """The kernel's log likelihoods and gradients."""
+    values, gradients = np.empty(len(thetas)), np.empty(thetas.shape)
+    evaluate_each(layout.likelihood, np.ascontiguousarray(thetas), values, gradients)
+    return values, gradients
+
+
+def log_noise(e, a, b):
+    w = np.arcsinh(e)
+    z, slope = (np.exp(a * w) - np.exp(-b * w)) / (a + b), (a * np.exp(a * w) + b * np.exp(-b * w)) / (a + b)
+    return np.log(0.999 * stats.norm.pdf(z) * slope / np.cosh(w) + 0.001 * stats.t.pdf(e, 2, scale=0.5**0.5))
+
+
+def _curve(column, weights, x):
+    knots = np.r_[[column.knots[0]] * 3, column.knots, [column.knots[-1]] * 3]
+    return interpolate.BSpline(knots, column.shapes[:, : len(weights)] @ weights, 3)(x.clip(knots[0], knots[-1]))
+
+
+def _log_root(column, own, x):
+    def height(t):
+        return own["pull", -1] * t - own["precision", -1] * t**2 / 2 + _curve(column, own["ripples", -1], t)
+
+    grid = np.linspace(column.knots[0], column.knots[-1], 4001)
+    tails = np.exp(height(grid[[0, -1]])) @ np.diff(column.knots)[[0, -1]]
+    return height(x) - np.log(integrate.simpson(np.exp(height(grid)), x=grid) + tails)
+
+
+def log_joint(layout, theta):
+    """(N, K) log of weight times density, of the standardized rows on their scales."""
+    features, k = layout.features, len(layout.classes)
+    result = np.tile(special.log_softmax(theta[-k:]), (len(features), 1))
+    for c, parents in enumerate(layout.classes):
+        for i, column in enumerate(features.columns):
+            own = {(p.kind, p.parent): theta[p.place] for p in layout.parts if (p.c, p.variable) == (c, i)}
+            if not parents[i]:
+                result[:, c] += _log_root(column, own, features.spread[:, i])
+                continue
+            median, log_spread = own["level", -1], own["width", -1]
+            for j in parents[i]:
+                cause = features.recorded[:, j]
+                median = median + own["slope", j] * cause + _curve(features.columns[j], own["bends", j], cause)
+                log_spread = log_spread + _curve(features.columns[j], own["flares", j], cause)
+            noise = (column.scales[layout.scales[i]].apply(features.spread[:, i]) - median) / np.exp(log_spread)
+            powers = np.exp([own["right", -1], own.get(("left", -1), own["right", -1])])
+            result[:, c] += log_noise(noise, *powers) - log_spread
+        result[(layout.known >= 0) & (layout.known != c), c] = -np.inf
+    return result
+
+
+def log_likelihood(layout, theta):
+    return special.logsumexp(log_joint(layout, theta), axis=1).sum()
+
+
+def _draw_sds(layout, thetas, rng):
+    """(n, P) the prior sd of every parameter, with each term's drawn given its members."""
+    result = np.tile(layout.prior_sds, (len(thetas), 1))
+    for term in layout.terms:
+        squares = ((thetas - layout.prior_means)[:, term.members] ** 2).sum(axis=1, keepdims=True)
+        fits = -squares / (2 * term.sds**2) - len(term.members) * np.log(term.sds)
+        result[:, term.members] = term.sds[np.argmax(fits + rng.gumbel(size=fits.shape), axis=1), None]
+    return result
+
+
+def _move(layout, thetas, values, heat, rng):
+    """Gibbs for the sds; then Metropolis for a term's sd with its members in proportion, and for the parameters."""
+    n, means, sds = len(thetas), layout.prior_means, _draw_sds(layout, thetas, rng)
+
+    def accept(proposed, log_ratio):
+        fresh = np.nan_to_num(compiled(layout, proposed)[0], nan=-np.inf, neginf=-1e30)
+        taken = np.log(rng.random(n)) < heat * (fresh - values) + log_ratio
+        thetas[taken], values[taken] = proposed[taken], fresh[taken]
+        return taken
+
+    term = layout.terms[rng.integers(len(layout.terms))]
+    places = np.searchsorted(term.sds, sds[:, term.members[0]]) + rng.choice([-2, -1, 1, 2], n)
+    wider = sds.copy()
+    wider[:, term.members] = term.sds[places % len(term.sds), None]
+    taken = accept(means + (thetas - means) * wider / sds, 0.0)
+    sds[taken] = wider[taken]
+    for _ in range(4):  # a few neighbouring parameters at a time, along the difference of two other particles
+        first = rng.integers(-4, thetas.shape[1], (n, 1))
+        chosen = np.abs(np.arange(thetas.shape[1]) - first - 2) <= rng.choice([1, 3, 8], (n, 1))
+        steps = (thetas[rng.permutation(n)] - thetas[rng.permutation(n)]) * 10 ** rng.uniform(-1.3, 0, (n, 1))
+        proposed = thetas + chosen * steps
+        accept(proposed, (((thetas - means) ** 2 - (proposed - means) ** 2) / sds**2).sum(axis=1) / 2)
+
+
+def tempered_evidence(layout, n_particles, n_moves, rng):
+    """By plain tempering from the prior. It knows of no peak, no gradient and no labellings; only the likelihood."""
+    sds = np.tile(layout.prior_sds, (n_particles, 1))
+    for term in layout.terms:
+        sds[:, term.members] = rng.choice(term.sds, (n_particles, 1))
+    thetas = layout.prior_means + sds * rng.standard_normal(sds.shape)
+    values = np.nan_to_num(compiled(layout, thetas)[0], nan=-1e30, neginf=-1e30)
+    heat = total = 0.0
+    while heat < 1:
+
+        def spare(log_rise, values=values):
+            return 1 / np.sum(special.softmax(np.exp(log_rise) * values) ** 2) / n_particles - 0.7
+
+        rise = 1 - heat if spare(np.log(1 - heat)) > 0 else np.exp(optimize.brentq(spare, -80, np.log(1 - heat)))
+        total, heat = total + special.logsumexp(rise * values) - np.log(n_particles), heat + rise
+        picks = rng.choice(n_particles, n_particles, p=special.softmax(rise * values))
+        thetas, values = thetas[picks], values[picks]
+        for _ in range(n_moves * (heat < 1)):
+            _move(layout, thetas, values, heat, rng)
+    return total
+
+
+def evidence(values, model, n_particles, n_moves, seed):
+    """Of a model of two variables with x0 -> x1, in the user's units, averaged over the scales of x1."""
+    curved, rng = curved_data(values), np.random.default_rng(seed)
+    y, parts = curved.features.spread[:, 1], []
+    for number, scale in enumerate(curved.features.columns[1].scales):
+        slopes = (scale.apply(y + 1e-7) - scale.apply(y - 1e-7)) / 2e-7
+        parts.append(tempered_evidence(curved.layout(model, (0, number)), n_particles, n_moves, rng))
+        parts[-1] += np.log(slopes).sum()
+    return special.logsumexp(parts) - np.log(len(parts)) - len(values) * np.log(values.std(axis=0)).sum()
+
+
+class Case(NamedTuple):
+    values: np.ndarray
+    n_classes: int
+    log_evidence: float  # as this script prints it
+    se: float
+
+
+def cases():
+    def rows(n, effect):
+        rng = np.random.default_rng(0)
+        x = rng.uniform(-2, 2, n)
+        return np.column_stack([x, effect(x, rng.normal(size=n))])
+
+    bend = rows(60, lambda x, e: np.sin(2 * x) + 0.3 * e)
+    growth = rows(80, lambda x, e: np.exp(x / 2 + e / 2))
+    two = rows(100, lambda x, e: np.where(np.arange(100) % 2, x * x + 2, -x - 2) + 0.4 * e)
+    return {
+        "bend": Case(bend, 1, -127.2, 0.3),
+        "growth": Case(growth, 1, -190.7, 0.3),
+        "two curves": Case(two, 2, -309.4, 0.5),
+        "spare class": Case(bend, 2, -130.5, 0.5),
+    }
+
+
+if __name__ == "__main__":
+    for name, (values, n_classes, _, _) in cases().items():
+        runs = [evidence(values, (((0, 1),),) * n_classes, 500, 60 * n_classes**2, seed) for seed in range(4)]
+        print(f"{name}: {special.logsumexp(runs) - np.log(4):.2f} (se {stats.sem(runs):.2f})", flush=True)
