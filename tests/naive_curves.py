@@ -3,6 +3,7 @@
 Run as a script, it works out the evidence of the reference `cases` again, in about ten minutes.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import integrate, interpolate, optimize, special, stats
 
 from fastmix.inference.prepared import PreparedData
 from fastmix.kernels.gradients import evaluate_each
+from fastmix.model.mechanisms.curved.layout import FREE
 from fastmix.selection.curves.fits import CurvedData
 
 
@@ -25,10 +27,11 @@ def compiled(layout, thetas):
     return values, gradients
 
 
-def log_noise(e, a, b):
+def log_noise(e, a, b, flatness):
     w = np.arcsinh(e)
     z, slope = (np.exp(a * w) - np.exp(-b * w)) / (a + b), (a * np.exp(a * w) + b * np.exp(-b * w)) / (a + b)
-    return np.log(0.999 * stats.norm.pdf(z) * slope / np.cosh(w) + 0.001 * stats.t.pdf(e, 2, scale=0.5**0.5))
+    bell = stats.gennorm.pdf(z, flatness, scale=flatness ** (1 / flatness))
+    return np.log(0.999 * bell * slope / np.cosh(w) + 0.001 * stats.t.pdf(e, 2, scale=0.5**0.5))
 
 
 def _curve(column, weights, x):
@@ -52,7 +55,7 @@ def log_joint(layout, theta):
     for c, parents in enumerate(layout.classes):
         for i, column in enumerate(features.columns):
             own = {(p.kind, p.parent): theta[p.place] for p in layout.parts if (p.c, p.variable) == (c, i)}
-            if not parents[i]:
+            if not parents[i] and layout.scales[i] == FREE:
                 result[:, c] += _log_root(column, own, features.spread[:, i])
                 continue
             median, log_spread = own["level", -1], own["width", -1]
@@ -60,9 +63,9 @@ def log_joint(layout, theta):
                 cause = features.recorded[:, j]
                 median = median + own["slope", j] * cause + _curve(features.columns[j], own["bends", j], cause)
                 log_spread = log_spread + _curve(features.columns[j], own["flares", j], cause)
-            noise = (column.scales[layout.scales[i]].apply(features.spread[:, i]) - median) / np.exp(log_spread)
+            noise = (column.scales[max(layout.scales[i], 0)].apply(features.spread[:, i]) - median) / np.exp(log_spread)
             powers = np.exp([own["right", -1], own.get(("left", -1), own["right", -1])])
-            result[:, c] += log_noise(noise, *powers) - log_spread
+            result[:, c] += log_noise(noise, *powers, 2 + 30 * special.expit(own["flatness", -1])) - log_spread
         result[(layout.known >= 0) & (layout.known != c), c] = -np.inf
     return result
 
@@ -128,13 +131,14 @@ def tempered_evidence(layout, n_particles, n_moves, rng):
 
 
 def evidence(values, model, n_particles, n_moves, seed):
-    """Of a model of two variables with x0 -> x1, in the user's units, averaged over the scales of x1."""
-    curved, rng = curved_data(values), np.random.default_rng(seed)
-    y, parts = curved.features.spread[:, 1], []
-    for number, scale in enumerate(curved.features.columns[1].scales):
-        slopes = (scale.apply(y + 1e-7) - scale.apply(y - 1e-7)) / 2e-7
-        parts.append(tempered_evidence(curved.layout(model, (0, number)), n_particles, n_moves, rng))
-        parts[-1] += np.log(slopes).sum()
+    """Of a model with x0 -> x1, in the user's units, averaged over the densities of x0 and the scales of x1."""
+    curved, rng, parts = curved_data(values), np.random.default_rng(seed), []
+    features, (cause, effect) = curved.features, curved.features.columns
+    for scales in product(range(FREE, len(cause.scales)), range(len(effect.scales))):
+        parts.append(tempered_evidence(curved.layout(model, scales), n_particles, n_moves, rng))
+        for column, number, x in zip(features.columns, scales, features.spread.T, strict=True):
+            stretch = column.scales[max(number, 0)].apply
+            parts[-1] += np.log((stretch(x + 1e-7) - stretch(x - 1e-7)) / 2e-7).sum()
     return special.logsumexp(parts) - np.log(len(parts)) - len(values) * np.log(values.std(axis=0)).sum()
 
 
@@ -164,5 +168,5 @@ def cases():
 
 if __name__ == "__main__":
     for name, (values, n_classes, _, _) in cases().items():
-        runs = [evidence(values, (((0, 1),),) * n_classes, 500, 60 * n_classes**2, seed) for seed in range(4)]
+        runs = [evidence(values, (((0, 1),),) * n_classes, 500, 50 * n_classes**2, seed) for seed in range(4)]
         print(f"{name}: {special.logsumexp(runs) - np.log(4):.2f} (se {stats.sem(runs):.2f})", flush=True)

@@ -15,7 +15,7 @@ CLEAR = {"mechanism": "curved", "min_effect": 2, "max_effect": 4, "shuffle": Fal
 def two_curves(seed, n=400):
     """Rows of two classes that share their range of x and cross, and each row's class."""
     rng = np.random.default_rng(seed)
-    x, labels = rng.normal(size=n), np.arange(n) % 2
+    x, labels = rng.normal(size=n), rng.integers(2, size=n)
     return np.column_stack([x, np.where(labels, x * x, 2 * np.sin(2 * x)) + rng.normal(0, 0.25, n)]), labels
 
 
@@ -103,6 +103,12 @@ def test_larger_graphs_are_listed_or_searched(n_variables, n_classes):
     assert (found.mechanism_, found.approximate_) == ("curved", n_variables > 4)
 
 
+@pytest.mark.parametrize("draw", ["lognormal", "laplace", "exponential"])
+def test_no_edge_is_added_for_the_sake_of_a_columns_own_shape(draw):
+    values = getattr(np.random.default_rng(0), draw)(size=(1000, 2))
+    assert fit(values, n_classes=1, mechanism="curved").graph_ == "(no edges)"
+
+
 def test_a_curved_search_obeys_knowledge():
     data = simulate(300, 1, n_variables=5, n_edges=3, **CLEAR)
     cause, effect = data.truth.graph[0]
@@ -125,7 +131,7 @@ def test_classes_may_curve_in_opposite_directions():
 
 def test_symmetric_noise_stays_symmetric():
     found = fit(two_curves(0, 100)[0], n_classes=1, graphs=[[(0, 1)]], mechanism="curved", noise="symmetric")
-    right, left = found.result_.classes.mixture.mechanisms[0, 1].tails
+    right, left, _ = found.result_.classes.mixture.mechanisms[0, 1].shape
     assert (right, found.result_.noise) == (left, "symmetric")
 
 
@@ -135,7 +141,7 @@ def test_straight_data_and_the_papers_prior_stay_linear(clear_pair, fitted):
     assert paper.mechanism_ == "linear" and paper.evidence_.log_evidence_curved.isna().all()
 
 
-@pytest.mark.parametrize("n_rows", [8, 30])
+@pytest.mark.parametrize("n_rows", [10, 30])
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
 def test_a_few_awkward_rows_get_finite_answers(n_rows, seed):

@@ -84,7 +84,8 @@ def _is_curved(selection: Record) -> bool:
 
 def _log_scaled(findings: Findings) -> list[str]:
     effects = (curve["effect"] for curve in findings.classes[0]["curves"])
-    return [name for name, effect in zip(findings.columns, effects, strict=True) if effect and effect["scale"]["bend"]]
+    pairs = zip(findings.columns, effects, strict=True)
+    return [name for name, effect in pairs if effect and effect["links"] and effect["scale"]["bend"]]
 
 
 def _estimate(row: Record, name: str, digits: int) -> str:

@@ -26,7 +26,7 @@ _MATRIX = pa.list_(_VECTOR)
 _SCALE = pa.struct(dict.fromkeys(("end", "bend", "level", "stretch"), _REAL))
 _LINK = pa.struct({"parent": _INT, "knots": _VECTOR, "slope": _REAL, "bends": _VECTOR, "flares": _VECTOR})
 _ROOT = pa.struct({"knots": _VECTOR, "pull": _REAL, "precision": _REAL, "ripples": _VECTOR})
-_EFFECT = pa.struct({"scale": _SCALE, "level": _REAL, "width": _REAL, "links": pa.list_(_LINK), "tails": _VECTOR})
+_EFFECT = pa.struct({"scale": _SCALE, "level": _REAL, "width": _REAL, "links": pa.list_(_LINK), "shape": _VECTOR})
 _CURVE = pa.struct({"origin": _REAL, "unit": _REAL, "root": _ROOT, "effect": _EFFECT})
 _RECIPE_TYPES: dict[Any, pa.DataType] = {int: _INT, int | None: _INT, float: _REAL, str: _TEXT, bool: _BOOL}
 
@@ -149,6 +149,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         mechanism=_TEXT,
         curved_probability=_REAL,
         resampling_share=_REAL,
+        direction_margin=_REAL,
         order_correlation=_REAL,
     ),
     "failures": _schema(_KEY, kind=_TEXT, message=_TEXT, attempts=_INT, traceback=_TEXT, source=_TEXT, task=_TEXT),

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastmix.results.checks.battery import Checks
 from fastmix.results.result import Reason
-from fastmix.selection.posterior import THRESHOLD, Posterior
+from fastmix.selection.posterior import THRESHOLD, TOLL, Posterior
 from fastmix.structure.graphs import adjacency, class_graphs_text, graph_text
 
 LOW_ESS = 20
@@ -64,20 +64,26 @@ def posterior_reasons(
 def lead_reasons(checks: Checks, columns: Sequence[str]) -> Iterator[Reason]:
     """Against a lead that the posterior has no doubt of."""
     share, rival, mechanism = checks.challenge
-    if not share < _RESAMPLES_WON:
-        return
-    graph = class_graphs_text(rival, columns)
-    odds = f"the best graph would lose its lead in about {1 - share:.0%} of resamples of the rows"
-    if mechanism == checks.mechanism:
-        advice = "collect more rows, or rule out what cannot be with prior_knowledge"
-        yield Reason("resampling", f"{graph} fits about as well, and {odds}: {advice}")
-    else:
-        advice = "compare the plots under mechanism='linear' and 'curved', and keep the one that makes sense"
-        yield Reason("rival", f"{graph} with {mechanism} mechanisms fits about as well, and {odds}: {advice}")
+    if share < _RESAMPLES_WON:
+        graph = class_graphs_text(rival, columns)
+        odds = f"the best graph would lose its lead in about {1 - share:.0%} of resamples of the rows"
+        if mechanism == checks.mechanism:
+            advice = "collect more rows, or rule out what cannot be with prior_knowledge"
+            yield Reason("resampling", f"{graph} fits about as well, and {odds}: {advice}")
+        else:
+            advice = "compare the plots under mechanism='linear' and 'curved', and keep the one that makes sense"
+            yield Reason("rival", f"{graph} with {mechanism} mechanisms fits about as well, and {odds}: {advice}")
+    elif checks.margin.per_row < TOLL:
+        yield Reason(
+            "slight",
+            f"{class_graphs_text(checks.margin.rival, columns)} trails by only {checks.margin.per_row:.2g} nats a row, "
+            "which a little error in measuring the cause can explain. More rows will not help: try a more exact "
+            "measure, or prior_knowledge",
+        )
 
 
 def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> Iterator[Reason]:
-    _, _, gaussianity, dependence, curve, order, copied, beyond_cap, masses = checks
+    gaussianity, dependence, curve, order = checks.gaussianity, checks.dependence, checks.curve, checks.order
     if gaussianity.edge and gaussianity.p > _GAUSSIAN_P:
         edge = graph_text([gaussianity.edge], columns)
         if checks.mechanism == "linear":
@@ -104,10 +110,10 @@ def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> I
             f"one curve for {edge} fits better than {curve.n_classes} of the classes, by {curve.gain:.1f} nats: "
             "they may be pieces of a relation that is not linear, so try mechanism='curved'",
         )
-    if copied is not None:
+    if checks.copied is not None:
         yield Reason(
             "levels",
-            f"the classes copy the levels of {columns[copied]}, which hides what it causes: try n_classes=1, or give "
+            f"the classes copy the levels of {columns[checks.copied]}, which hides what it causes: try n_classes=1, or give "
             "it as labels to study the other columns within its levels",
         )
     if order.variable is not None and order.p < _ORDER_P and abs(order.correlation) > _ORDER_CORRELATION:
@@ -117,12 +123,12 @@ def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> I
             f"{order.correlation:.2f} from one to the next. For a time series, try differences or every n-th row; "
             "if the table was only sorted, shuffle it",
         )
-    if beyond_cap > _CAP_GAIN:
+    if checks.beyond_cap > _CAP_GAIN:
         yield Reason(
             "class-cap",
-            f"the class count is at its cap and one more class would gain {beyond_cap:.0f} nats: raise max_classes"
-            + ("" if curves_raced else ", or suspect that classes are standing in for curvature"),
+            f"the class count is at its cap and one more class would gain {checks.beyond_cap:.0f} nats: "
+            "raise max_classes" + ("" if curves_raced else ", or suspect that classes are standing in for curvature"),
         )
-    for name, mass in zip(columns, masses, strict=True):
+    for name, mass in zip(columns, checks.point_masses, strict=True):
         if mass > _POINT_MASS:
             yield Reason("point-mass", f"{mass:.0%} of {name} is one value, which continuous noise cannot describe")

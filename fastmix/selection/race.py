@@ -14,6 +14,8 @@ not complete. It looks only at the steps it asks for, so its course does not dep
 4. Survey again if the curved models' error could change the graph.
 """
 
+from math import nan
+
 from fastmix.selection.board import Board
 from fastmix.selection.crossing import share_luck
 from fastmix.selection.curves.racing import confirm_curves, curved_height, race_curves
@@ -60,9 +62,9 @@ def _probe_cap(board: Board, posterior: Posterior) -> None:
     selected = posterior.selected
     if not board.probes_cap or len(selected) < board.candidates.counts[-1]:
         return
-    score, beyond = posterior.scores[selected], board.candidates.canonical(selected + selected[-1:])
-    if score.mechanism == "linear":
-        (value,) = need(board.done, [model_key("screen", beyond, board.mechanism)])
-        board.beyond_cap = value["log_evidence"] - score.log_evidence
-    elif beyond in board.curved:
-        board.beyond_cap = board.curved[beyond].log_evidence - score.log_evidence
+    beyond, rivals = board.candidates.canonical(selected + selected[-1:]), []
+    if board.scores:
+        rivals += [value["log_evidence"] for value in need(board.done, [model_key("screen", beyond, board.mechanism)])]
+    if beyond in board.curved:
+        rivals.append(board.curved[beyond].log_evidence)
+    board.beyond_cap = max(rivals, default=nan) - posterior.scores[selected].log_evidence

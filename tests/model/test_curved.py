@@ -7,6 +7,7 @@ from scipy import integrate, optimize, special, stats
 
 from fastmix.inference.smooth.modes import Mode
 from fastmix.kernels.gradients import BlockMatrix, NormalPrior, climb
+from fastmix.model.mechanisms.curved.layout import FREE, PRIORS
 from fastmix.model.mechanisms.curved.scales import log_like_scale
 from fastmix.model.mechanisms.curved.unpacking import mechanisms
 from fastmix.model.noise import sinh_arcsinh
@@ -24,12 +25,13 @@ def random_case(seed):
     labels = None if seed % 3 else np.concatenate([np.arange(k), rng.integers(-1, k, n - k)])
     curved = naive.curved_data(values, labels, symmetric=seed % 4 == 0)
     model = tuple(all_graphs(d)[i] for i in rng.integers(len(all_graphs(d)), size=k))
-    scales = curved.usable_scales(model, [len(column.scales) - 1 for column in curved.features.columns])
+    scales = curved.usable_scales(model, rng.integers(FREE, 2, d).tolist())
     layout = curved.layout(model, scales)
-    return curved, model, layout, layout.prior_means + rng.normal(0, 0.3, len(layout.prior_means))
+    spreads = np.where(layout.prior_means == PRIORS["flatness"].mean, 2, 0.3)
+    return curved, model, layout, rng.normal(layout.prior_means, spreads)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_likelihood_and_its_gradient_match_their_twin(seed):
     *_, layout, theta = random_case(seed)
     (value,), (gradient,) = naive.compiled(layout, theta[None])
@@ -45,11 +47,13 @@ def test_row_terms_match_their_twin(seed):
     joint, (densities, shares) = naive.log_joint(layout, theta), layout.rows(theta)
     np.testing.assert_allclose(densities - layout.row_log_jacobians(), special.logsumexp(joint, axis=1), atol=1e-3)
     np.testing.assert_allclose(shares, special.softmax(joint, axis=1), atol=1e-3)
-    direction = np.random.default_rng(seed).normal(size=len(theta))
+    group, direction = layout.groups[0], np.zeros(len(theta))
+    direction[group] = np.random.default_rng(seed).normal(size=group.stop)
     moved = naive.log_joint(layout, theta + 1e-6 * direction)
     slopes = (special.logsumexp(moved, axis=1) - special.logsumexp(joint, axis=1)) / 1e-6
-    (information,) = layout.information(theta)
-    assert direction @ information @ direction == pytest.approx(slopes @ slopes, rel=2e-3)
+    assert direction[group] @ layout.information(theta)[0] @ direction[group] == pytest.approx(
+        slopes @ slopes, rel=2e-3
+    )
 
 
 @pytest.mark.parametrize("seed", [2, 4, 8, 10])
@@ -64,7 +68,7 @@ def test_the_fitted_mixture_is_the_model_that_was_scored(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_climb_reaches_scipys_peak(seed):
     rng = np.random.default_rng(seed)
-    layout = naive.curved_data(rng.normal(size=(100, 2))).layout((((0, 1),),), (0, 0))
+    layout = naive.curved_data(rng.normal(size=(100, 2))).layout((((0, 1),),), (FREE, 0))
     size = len(layout.prior_means)
     prior = NormalPrior(layout.prior_means, np.ones(size))
 
@@ -84,20 +88,24 @@ def test_the_climb_reaches_scipys_peak(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_root_is_a_density_and_is_drawn_from(seed):
     rng = np.random.default_rng(seed)
-    layout = naive.curved_data(rng.exponential(size=(200, 2))).layout(((),), (0, 0))
+    layout = naive.curved_data(rng.exponential(size=(200, 2))).layout(((),), (FREE, FREE))
     root = mechanisms(layout, layout.prior_means + rng.normal(size=len(layout.prior_means)))[0, 0]
     grid = np.linspace(-40, 60, 400_001)
     assert integrate.trapezoid(np.exp(root.log_density(grid)), grid) == pytest.approx(1, abs=1e-4)
     assert stats.kstest(root.to_normal(root.draw(5000, rng)), "norm").pvalue > 0.001
 
 
-@pytest.mark.parametrize("tails", [(0, 0), (-0.7, 0.5), (0.8, 0.8)])
-def test_the_noise_is_a_density_and_is_drawn_from(tails):
-    tails, w = np.array(tails, float), np.linspace(-12, 12, 20_001)
-    below = integrate.cumulative_trapezoid(np.exp(sinh_arcsinh.log_density(np.sinh(w), tails)) * np.cosh(w), w)
+@pytest.mark.parametrize("shape", [(0, 0, -9), (-0.7, 0.5, -3), (0.8, 0.8, 0), (0, 0, 4)])
+def test_the_noise_is_a_density_and_is_drawn_from(shape):
+    shape, w = np.array(shape, float), np.linspace(-12, 12, 200_001)
+    below = integrate.cumulative_trapezoid(np.exp(sinh_arcsinh.log_density(np.sinh(w), shape)) * np.cosh(w), w)
     assert below[-1] == pytest.approx(1, abs=1e-6)
-    draws = sinh_arcsinh.draw(np.tile(tails, (5000, 1)), np.random.default_rng(0))
+    draws = sinh_arcsinh.draw(shape, 5000, np.random.default_rng(0))
     assert stats.kstest(np.interp(np.arcsinh(draws), w[1:], below), "uniform").pvalue > 0.001
+    normal = np.linspace(-5, 5, 41)
+    np.testing.assert_allclose(
+        sinh_arcsinh.to_normal(sinh_arcsinh.from_normal(normal, shape), shape), normal, atol=1e-8
+    )
 
 
 @pytest.mark.parametrize("sign", [1, -1])

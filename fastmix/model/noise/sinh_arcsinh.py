@@ -1,42 +1,58 @@
-"""The noise of curved mechanisms: a standard normal with each tail bent by a power of its own.
+"""The noise of curved mechanisms: a bell whose top may be flat, with each tail bent by a power of its own.
 
 The noise is e where
 
     z = (exp(a w) - exp(-b w)) / (a + b),   w = asinh(e),
 
-is standard normal (a form of Jones and Pewsey's sinh-arcsinh distribution, Biometrika 2009). Its median is 0, and its
-density there is always the normal's. Far out, z grows as e^a on the right and |e|^b on the left, so a = b = 1 is the
-Gaussian, a smaller power gives a heavier tail, and unequal ones give skew. Unlike the generalized Gaussian it is smooth
-everywhere, which gradients need. ``tails`` is (..., 2): ln a and ln b.
+has a density in proportion to exp(-|z|^f / f). At f = 2 that is the standard normal, and the noise is a form of Jones
+and Pewsey's sinh-arcsinh distribution (Biometrika 2009). Its median is 0. Far out, z grows as e^a on the right and
+|e|^b on the left, so a smaller power gives a heavier tail, and unequal ones give skew. A larger f gives the sharp edges
+of uniform noise, which powers cannot. Unlike a generalized Gaussian with heavy tails, the density has no cusp for
+gradients to trip on. A ``shape`` is (..., 3): ln a, ln b, and the logit of f between 2 and 32.
 
 One value in a thousand is a *stray*, with the density (1 + e^2)^(-3/2) / 2 of a Student's t with 2 degrees of freedom.
 Without strays, a light tail is a wall: one row beyond it would cost thousands of nats, or be given a class of its own.
 """
 
 import numpy as np
+import scipy
 
 STRAYS = 0.001
+FLATNESS_RANGE = 30.0
 
-_HALF_LN_2PI = np.log(2 * np.pi) / 2
 _NEWTON_STEPS = 30
 
 
-def _bend(w: np.ndarray, tails: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _flatness(shape: np.ndarray) -> np.ndarray:
+    return 2 + FLATNESS_RANGE * scipy.special.expit(shape[..., 2])
+
+
+def _bend(w: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """z, and its derivative in w."""
-    a, b = np.moveaxis(np.exp(tails), -1, 0)
+    a, b = np.exp(shape[..., 0]), np.exp(shape[..., 1])
     right, left = np.exp(np.minimum(a * w, 300)), np.exp(np.minimum(-b * w, 300))
     return (right - left) / (a + b), (a * right + b * left) / (a + b)
 
 
-def to_normal(noise: np.ndarray, tails: np.ndarray) -> np.ndarray:
-    return _bend(np.arcsinh(noise), tails)[0]
+def _depth(z: np.ndarray, f: np.ndarray) -> np.ndarray:
+    """Of the bell's log density below its top. It has a gamma distribution of shape 1 / f."""
+    return np.minimum(np.abs(z), 1e6) ** f / f
 
 
-def from_normal(z: np.ndarray, tails: np.ndarray) -> np.ndarray:
-    """The inverse of `to_normal`, by Newton's method on asinh(z), which is nearly straight in w."""
-    w = np.zeros(np.broadcast_shapes(np.shape(z), tails.shape[:-1]))
+def to_normal(noise: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """The same quantile of a standard normal, strays apart and up to 7 in size."""
+    z, f = _bend(np.arcsinh(noise), shape)[0], _flatness(shape)
+    beyond = scipy.special.gammaincc(1 / f, _depth(z, f)) / 2
+    return -np.sign(z) * scipy.special.ndtri(np.maximum(beyond, 1e-12))
+
+
+def from_normal(normal: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """The inverse of `to_normal`. The bend is undone by Newton's method on asinh(z), which is nearly straight in w."""
+    f = _flatness(shape)
+    z = np.sign(normal) * (f * scipy.special.gammainccinv(1 / f, 2 * scipy.special.ndtr(-np.abs(normal)))) ** (1 / f)
+    w = np.zeros_like(z)
     for _ in range(_NEWTON_STEPS):
-        now, slope = _bend(w, tails)
+        now, slope = _bend(w, shape)
         step = (np.arcsinh(z) - np.arcsinh(now)) * np.hypot(1, now) / slope
         w += np.clip(step, -2, 2)
         if not np.any(np.abs(step) > 1e-12):
@@ -44,15 +60,14 @@ def from_normal(z: np.ndarray, tails: np.ndarray) -> np.ndarray:
     return np.sinh(w)
 
 
-def log_density(noise: np.ndarray, tails: np.ndarray) -> np.ndarray:
-    z, slope = _bend(np.arcsinh(noise), tails)
+def log_density(noise: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    (z, slope), f = _bend(np.arcsinh(noise), shape), _flatness(shape)
     log_root = np.log(np.hypot(1, noise))
-    bell = np.log((1 - STRAYS) * slope) - z * z / 2 - _HALF_LN_2PI
+    bell = np.log((1 - STRAYS) * slope / 2) - _depth(z, f) - np.log(f) / f - scipy.special.gammaln(1 + 1 / f)
     with np.errstate(invalid="ignore"):  # a missing value stays missing
         return np.logaddexp(bell, np.log(STRAYS / 2) - 2 * log_root) - log_root
 
 
-def draw(tails: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    size = tails.shape[:-1]
-    strays = rng.standard_t(2, size) / 2**0.5
-    return np.where(rng.random(size) < STRAYS, strays, from_normal(rng.standard_normal(size), tails))
+def draw(shape: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+    strays = rng.standard_t(2, n) / 2**0.5
+    return np.where(rng.random(n) < STRAYS, strays, from_normal(rng.standard_normal(n), shape))

@@ -11,6 +11,7 @@ from fastmix.results.checks.curves import NO_CURVE, Curve, best_curve
 from fastmix.results.checks.dependence import dependence
 from fastmix.results.checks.gaussianity import gaussianity, in_noise, on_any_scales
 from fastmix.results.checks.levels import copied_column
+from fastmix.results.checks.margin import NO_MARGIN, Margin, direction_margin
 from fastmix.results.checks.order import Order, order_dependence
 from fastmix.results.checks.resampling import NO_CHALLENGE, Challenge, resample
 from fastmix.results.checks.rows import Test, class_rows
@@ -22,6 +23,7 @@ from fastmix.selection.posterior import Posterior
 class Checks(NamedTuple):
     mechanism: str  # of the selected model
     challenge: Challenge
+    margin: Margin
     gaussianity: Test
     dependence: Test
     curve: Curve
@@ -38,6 +40,7 @@ class Checks(NamedTuple):
             "gaussian_p": self.gaussianity.p,
             "point_mass": max(self.point_masses),
             "resampling_share": self.challenge.share,
+            "direction_margin": self.margin.per_row,
             "order_correlation": self.order.correlation,
         }
 
@@ -52,6 +55,7 @@ def run_checks(dataset: Dataset, fitted: Fitted, posterior: Posterior, classes: 
     return Checks(
         mechanism=mechanism,
         challenge=NO_CHALLENGE if noisy else resample(board.posterior(), posterior.winner, fitted),
+        margin=direction_margin(board.posterior(), posterior.winner) if mechanism == "curved" else NO_MARGIN,
         gaussianity=gaussianity(groups, set(posterior.selected), board.candidates.includes, departure),
         dependence=dependence(groups),
         curve=best_curve(unlabelled, classes, board.mechanism) if mechanism == "linear" else NO_CURVE,

@@ -11,11 +11,11 @@ import numpy as np
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.modes import Mode, find_mode
 from fastmix.model.mechanisms.curved.features import Features
-from fastmix.model.mechanisms.curved.layout import CurvedModel
+from fastmix.model.mechanisms.curved.layout import CurvedModel, scale_options
 from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import parents
 
-Scales = tuple[int, ...]  # for each variable, 0 for its own scale and 1 for the log-like one
+Scales = tuple[int, ...]  # for each variable, 0 for its own scale, 1 for the log-like one, or FREE
 
 _KIN = 6  # fits that a start looks at
 _TRIAL_MARGIN = 15.0  # nats below the best of its model that a start may be after its trial, and still go on
@@ -35,14 +35,16 @@ class CurvedData:
         classes = [{i: tuple(parents(graph, i)) for i in range(len(scales))} for graph in model]
         return CurvedModel(self.features, classes, scales, self.data.known, symmetric=self.symmetric)
 
-    def usable_scales(self, model: Model, scales: Sequence[int]) -> Scales:
-        """A variable has a choice of scale only where every class gives it parents."""
-        return tuple(scale * all(parents(graph, i) for graph in model) for i, scale in enumerate(scales))
+    def usable_scales(self, model: Model, scales: Sequence[int] | None = None) -> Scales:
+        """These where the model allows them, and otherwise the plainest."""
+        columns = self.features.columns
+        allowed = [scale_options(column, [parents(graph, i) for graph in model]) for i, column in enumerate(columns)]
+        return tuple(scales[i] if scales and scales[i] in own else own[0] for i, own in enumerate(allowed))
 
 
 class Start(NamedTuple):
     model: Model
-    scales: Scales
+    scales: Scales | None
     shares: np.ndarray  # (N, K)
 
 

@@ -10,6 +10,7 @@ from fastmix.structure.graphs import Graph, parents
 
 _SHAPES = 6  # of each parent, in the curve that a class is split along
 _RIDGE = 0.01
+_GOLDEN = (5**0.5 - 1) / 2  # steps of this length round a circle fall far from all the earlier ones
 
 
 def splits(features: Features, graph: Graph, shares: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
@@ -55,12 +56,13 @@ def swaps(features: Features, graph: Graph, shares: np.ndarray, rng: np.random.G
 
     Where two curves cross, a fit may well follow one up to the crossing and the other from there on.
     """
-    x = features.spread
+    x, doubts, place = features.spread, 1 - (shares**2).sum(axis=1) + 1e-6, rng.random()
     while True:
-        doubts = 1 - (shares**2).sum(axis=1) + 1e-6
-        row = rng.choice(len(x), p=doubts / doubts.sum())
-        a, b = np.argsort(-shares[row], kind="stable")[:2]
         cause = graph[rng.integers(len(graph))][0] if graph else rng.integers(x.shape[1])
+        order, place = np.argsort(x[:, cause], kind="stable"), (place + _GOLDEN) % 1
+        below = np.cumsum(doubts[order])
+        row = order[np.searchsorted(below, place * below[-1])]
+        a, b = np.argsort(-shares[row], kind="stable")[:2]
         result, beyond = shares.copy(), x[:, cause] > x[row, cause]
         result[beyond, a], result[beyond, b] = shares[beyond, b], shares[beyond, a]
         yield result

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastmix.common.logweights import deal
 from fastmix.inference.smooth.modes import find_mode
-from fastmix.model.mechanisms.curved.layout import CurvedModel
+from fastmix.model.mechanisms.curved.layout import CurvedModel, scale_options
 from fastmix.selection.curves.additive import AdditiveScores
 from fastmix.selection.curves.fits import CurvedData, Scales
 from fastmix.structure.candidates import Candidates
@@ -39,18 +39,24 @@ class Proposer:
         layout = CurvedModel(rows, [{child: causes}], [scale] * self.candidates.d, symmetric=self.curved.symmetric)
         return find_mode(layout, layout.start(np.ones((len(rows), 1))), rounds=_ROUNDS).log_evidence
 
-    def _by_scale(self, classes: Sequence[int], child: int, causes: Iterable[int]) -> list[float]:
+    def _by_scale(self, classes: Sequence[int], child: int, causes: Iterable[int]) -> dict[int, float]:
         causes = tuple(causes)
-        scales = range(len(self.curved.features.columns[child].scales) if causes else 1)
-        return [sum(self._fit(c, child, causes, scale) for c in classes) for scale in scales]
+        scales = scale_options(self.curved.features.columns[child], [causes])
+        return {scale: sum(self._fit(c, child, causes, scale) for c in classes) for scale in scales}
+
+    def _family(self, classes: Sequence[int], child: int, causes: Iterable[int]) -> float:
+        return max(self._by_scale(classes, child, causes).values())
 
     def _families(self, classes: Sequence[int], child: int, masks: Sequence[int]) -> list[float]:
-        return [max(self._by_scale(classes, child, bits(mask))) for mask in masks]
+        return [self._family(classes, child, bits(mask)) for mask in masks]
+
+    def scale(self, graph: Graph, variable: int) -> int:
+        """The best under this graph."""
+        scores = self._by_scale(range(len(self._rows)), variable, parents(graph, variable))
+        return max(scores, key=scores.__getitem__)
 
     def scales(self, graph: Graph) -> Scales:
-        """The best for this graph."""
-        classes = range(len(self._rows))
-        return tuple(int(np.argmax(self._by_scale(classes, i, parents(graph, i)))) for i in range(self.candidates.d))
+        return tuple(self.scale(graph, i) for i in range(self.candidates.d))
 
     def guess(self, start: Graph) -> Graph:
         """One searched graph, quickly."""
@@ -65,7 +71,7 @@ class Proposer:
             return self._explore(scores, self._near(hints), hints[0], restarts=1)
         heights = {
             graph: candidates.log_prior((graph,))
-            + sum(max(self._by_scale(classes, i, parents(graph, i))) for i in range(candidates.d))
+            + sum(self._family(classes, i, parents(graph, i)) for i in range(candidates.d))
             for graph in candidates.graphs
         }
         top = max(heights.values())

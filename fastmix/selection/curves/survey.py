@@ -17,7 +17,7 @@ from fastmix.selection.curves.scoring import MEASURED, report
 from fastmix.selection.posterior import TOLL
 from fastmix.selection.screening import FEW_GRAPHS
 from fastmix.structure.candidates import Candidates, Model
-from fastmix.structure.graphs import adjacency
+from fastmix.structure.graphs import adjacency, parents
 
 _ROWS_A_CLASS = 25  # a curved class has about as many parameters
 _GAIN = 1.0  # nats: a smaller rise ends a search
@@ -89,7 +89,7 @@ class Survey:
         shares, graph = fit_gaussians(self.curved.data, k, self.rng).memberships, self.brief.hint
         if self.candidates.searched:
             graph = Proposer(self.curved, self.candidates, shares, self.rng).guess(graph)
-        self.fits.attempt([Start((graph,) * k, (0,) * self.candidates.d, shares)])
+        self.fits.attempt([Start((graph,) * k, None, shares)])
         self._improve(k)
 
     def _add_class(self, k: int) -> None:
@@ -141,15 +141,17 @@ class Survey:
                     self._try_specific(best)
 
     def _try_every_graph(self, best: Fit) -> None:
-        """Each on the classes of ``best``, on the scales that have suited it so far and with each one changed."""
+        """Each on the classes of ``best``: on the scales that have suited it so far, and with an effect's changed."""
+        proposer = Proposer(self.curved, self.candidates, best.shares, self.rng)
         for graph in self.candidates.graphs:
             model = (graph,) * len(best.model)
-            scales = next((fit.scales for fit in self.fits.ranked() if fit.model[0] == graph), (0,) * self.candidates.d)
-            scales = best.scales if model == best.model else scales
+            known = next((fit.scales for fit in (best, *self.fits.ranked()) if fit.model[0] == graph), None)
+            usual = self.curved.usable_scales(model, known)
+            scales = tuple(own if parents(graph, i) else proposer.scale(graph, i) for i, own in enumerate(usual))
             effects = {effect for _, effect in graph if len(self.curved.features.columns[effect].scales) > 1}
-            options = [(*scales[:i], 1 - scales[i], *scales[i + 1 :]) for i in sorted(effects)]
-            options += [scales] * (model != best.model)
-            self.fits.attempt(Start(model, option, best.shares) for option in options)
+            options = [scales, *((*scales[:i], 1 - scales[i], *scales[i + 1 :]) for i in sorted(effects))]
+            starts = [Start(model, option, best.shares) for option in options]
+            self.fits.attempt(start for start in starts if (start.model, start.scales) != (best.model, best.scales))
 
     def _try_proposals(self, best: Fit) -> None:
         k, graph = len(best.model), best.model[0]

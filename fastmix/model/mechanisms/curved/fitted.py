@@ -68,13 +68,13 @@ class Link(NamedTuple):
 
 
 class Effect(NamedTuple):
-    """A variable with parents. On its scale it is median + spread * noise."""
+    """On its scale it is median + spread * noise. A variable with no parents may be one too, with no links."""
 
     scale: Scale
     level: float
     width: float
     links: tuple[Link, ...]
-    tails: np.ndarray  # (2,) of the noise
+    shape: np.ndarray  # (3,) of the noise
 
     def place(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The median and the spread for each of these (N, d) standardized rows."""
@@ -93,7 +93,7 @@ class Effect(NamedTuple):
     def expected(self, rows: np.ndarray) -> np.ndarray:
         """The mean, strays apart: on a log scale they have none."""
         median, spread = self.place(rows)
-        noise = sinh_arcsinh.from_normal(_NORMAL_NODES, self.tails)
+        noise = sinh_arcsinh.from_normal(_NORMAL_NODES, self.shape)
         return self.scale.undo(median[:, None] + spread[:, None] * noise) @ _NORMAL_WEIGHTS / _NORMAL_WEIGHTS.sum()
 
 
@@ -118,7 +118,7 @@ class CurvedMixture(LinearMixture):
                 result[:, i] = mechanism.log_density(rows[:, i])
             else:
                 noise, log_slope = mechanism.noise(rows, rows[:, i])
-                result[:, i] = sinh_arcsinh.log_density(noise, mechanism.tails) + log_slope
+                result[:, i] = sinh_arcsinh.log_density(noise, mechanism.shape) + log_slope
         return result - np.log(self.units[c])
 
     def residuals(self, values: np.ndarray, c: int, causes: np.ndarray | None = None) -> np.ndarray:
@@ -129,7 +129,7 @@ class CurvedMixture(LinearMixture):
                 result[:, i] = mechanism.to_normal(rows[:, i])
             else:
                 noise, _ = mechanism.noise(rows if causes is None else self._standardize(causes), rows[:, i])
-                result[:, i] = sinh_arcsinh.to_normal(noise, mechanism.tails)
+                result[:, i] = sinh_arcsinh.to_normal(noise, mechanism.shape)
         return result
 
     def standard_residuals(self, values: np.ndarray, c: int) -> np.ndarray:
@@ -149,7 +149,7 @@ class CurvedMixture(LinearMixture):
                     rows[:, i] = mechanism.draw(len(rows), rng)
                 else:
                     median, spread = mechanism.place(rows)
-                    noise = sinh_arcsinh.draw(np.tile(mechanism.tails, (len(rows), 1)), rng)
+                    noise = sinh_arcsinh.draw(mechanism.shape, len(rows), rng)
                     rows[:, i] = mechanism.scale.undo(median + spread * noise)
             result[labels == c] = rows
         return self.origins[0] + self.units[0] * result
@@ -205,7 +205,7 @@ def _from_record(record: Mapping[str, Any]) -> Root | Effect:
         return Root(**_with_arrays(record["root"]))
     effect = record["effect"]
     links = tuple(Link(**_with_arrays(link)) for link in effect["links"])
-    return Effect(Scale(**effect["scale"]), effect["level"], effect["width"], links, np.array(effect["tails"]))
+    return Effect(Scale(**effect["scale"]), effect["level"], effect["width"], links, np.array(effect["shape"]))
 
 
 def _with_arrays(record: Mapping[str, Any]) -> dict[str, Any]:

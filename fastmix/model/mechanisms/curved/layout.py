@@ -1,7 +1,7 @@
 """The parameters of one curved model, their prior, and a place to start from. docs/model.md gives the reasons."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from itertools import pairwise
 from math import lgamma, log
 from typing import NamedTuple
@@ -11,11 +11,11 @@ from scipy.special import log_softmax, logsumexp
 
 from fastmix.kernels.simd.lanes import WIDTH, blank
 from fastmix.kernels.simd.maths import NEVER
-from fastmix.model.mechanisms.curved.features import ONE, Features
+from fastmix.model.mechanisms.curved.features import ONE, Column, Features
 from fastmix.model.mechanisms.curved.likelihood import ROOT, CurvedLikelihood, Room, row_terms
 from fastmix.model.smooth import SmoothModel, Term
 
-SPREAD_SHAPES = 7  # a spread is harder to see than a mean, and gets only the smoothest shapes
+FREE = -1  # in place of a scale: a root with a spline for its density, and an effect on its own scale
 
 _GRID = 16  # values of a term's sd, evenly spaced in their logs
 _NORMAL_GRID = np.linspace(-8, 8, 161)
@@ -39,9 +39,10 @@ PRIORS = {
     "slope": PartPrior(1.5),
     "bends": PartPrior(1.0, (0.01, 20)),
     "width": PartPrior(1.5, mean=-1.0),  # the log of its spread is width + the sum over its parents of flares
-    "flares": PartPrior(0.5, (0.02, 2.5)),
+    "flares": PartPrior(0.5, (0.02, 40)),
     "right": PartPrior(0.4),  # the log powers of its noise's tails
     "left": PartPrior(0.4),
+    "flatness": PartPrior(2.0, mean=-4.0),  # and the logit of its flatness
     "weight": PartPrior(1.0, (0.1, 3)),  # the classes' log weights, up to a constant
 }
 
@@ -58,6 +59,17 @@ class Part(NamedTuple):
     place: slice
 
 
+def scale_options(column: Column, parent_sets: Sequence[Sized]) -> range:
+    """What a variable with these parents in the classes may be on. The first is the plainest.
+
+    A root may also be an effect with no parents. If it could not, it would pay to add an edge just for the sake of a
+    density that an effect has and a spline only comes near.
+    """
+    if all(parent_sets):
+        return range(len(column.scales))
+    return range(FREE, 0 if any(parent_sets) else len(column.scales))
+
+
 class CurvedModel(SmoothModel):
     def __init__(
         self,
@@ -68,7 +80,7 @@ class CurvedModel(SmoothModel):
         *,
         symmetric: bool = False,
     ) -> None:
-        """``scales`` says for each variable which of its column's scales it is on wherever it has parents."""
+        """``scales`` says for each variable which of its column's scales it is on in every class, or `FREE`."""
         self.features, self.classes, self.scales, self.symmetric = features, classes, tuple(scales), symmetric
         self.known = np.full(len(features), -1) if known is None else known
         self.parts: list[Part] = []
@@ -77,8 +89,12 @@ class CurvedModel(SmoothModel):
         blocks, bounds = [], [0]
         for i in classes[0]:
             for c, parents in enumerate(classes):
-                blocks.append((c, i, self._response(i) if parents[i] else ROOT, len(self._owners)))
-                self._add_block(c, i, parents[i])
+                free = not parents[i] and self.scales[i] == FREE
+                blocks.append((c, i, ROOT if free else self._response(i), len(self._owners)))
+                if free:
+                    self._add_root(c, i)
+                else:
+                    self._add_effect(c, i, parents[i])
             bounds.append(len(self._features))
         for c in range(len(classes)):
             self._add_sum(c, -1, [("weight", -1, [ONE])])
@@ -90,21 +106,22 @@ class CurvedModel(SmoothModel):
         self.log_constant = self._log_scale_factor() + self._log_labellings()
 
     def _response(self, i: int) -> int:
-        return self.features.columns[i].as_effect[self.scales[i]]
+        return self.features.columns[i].as_effect[max(self.scales[i], 0)]
 
-    def _add_block(self, c: int, i: int, parents: tuple[int, ...]) -> None:
+    def _add_root(self, c: int, i: int) -> None:
+        own = self.features.columns[i].as_root
+        self._add_sum(c, i, [("pull", -1, own[:1]), ("precision", -1, own[1:2]), ("ripples", -1, own[2:])])
+
+    def _add_effect(self, c: int, i: int, parents: tuple[int, ...]) -> None:
         columns = self.features.columns
-        if not parents:
-            own = columns[i].as_root
-            self._add_sum(c, i, [("pull", -1, own[:1]), ("precision", -1, own[1:2]), ("ripples", -1, own[2:])])
-            return
         slopes = [("slope", j, columns[j].as_cause[:1]) for j in parents]
         bends = [("bends", j, columns[j].as_cause[2:]) for j in parents]
-        flares = [("flares", j, columns[j].as_cause[2:][:SPREAD_SHAPES]) for j in parents]
+        flares = [("flares", j, columns[j].as_cause[2:]) for j in parents]
         self._add_sum(c, i, [("level", -1, [ONE]), *slopes, *bends])
         self._add_sum(c, i, [("width", -1, [ONE]), *flares])
         self._add_sum(c, i, [("right", -1, [ONE])])
         self._add_sum(c, i, [] if self.symmetric else [("left", -1, [ONE])])
+        self._add_sum(c, i, [("flatness", -1, [ONE])])
 
     def _add_sum(self, c: int, i: int, parts: Sequence[tuple[str, int, Sequence[int]]]) -> None:
         for kind, parent, features in parts:
@@ -134,21 +151,22 @@ class CurvedModel(SmoothModel):
         return CurvedLikelihood(
             *(features.table, log_allowed, features.nodes, features.node_log_weights, features.node_groups),
             *(self._blocks, np.array(self._starts), np.array(self._owners), np.array(self._features)),
-            Room(*vectors, blank(k), blank(len(self._owners)), blank(size)),
+            Room(
+                *vectors, np.zeros((len(self._owners), 4), np.float32), blank(k), blank(len(self._owners)), blank(size)
+            ),
         )
-
-    def _effects(self) -> list[int]:
-        return [i for i in self.classes[0] if all(parents[i] for parents in self.classes)]
 
     def row_log_jacobians(self) -> np.ndarray:
         """(N,) of the scales."""
         columns, spread = self.features.columns, self.features.spread
-        slopes = [columns[i].scales[self.scales[i]].log_slope(spread[:, i]) for i in self._effects() if self.scales[i]]
+        warped = [i for i in self.classes[0] if self.scales[i] > 0]
+        slopes = [columns[i].scales[self.scales[i]].log_slope(spread[:, i]) for i in warped]
         return sum(slopes, np.zeros(len(spread)))
 
     def _log_scale_factor(self) -> float:
-        """The scales' Jacobians, and their prior: an effect's scales are equally likely."""
-        choices = sum(log(len(self.features.columns[i].scales)) for i in self._effects())
+        """The scales' Jacobians, and their prior: a variable's options are equally likely."""
+        columns, classes = self.features.columns, self.classes
+        choices = sum(log(len(scale_options(columns[i], [parents[i] for parents in classes]))) for i in classes[0])
         return float(self.row_log_jacobians().sum()) - choices
 
     def _log_labellings(self) -> float:

@@ -1,11 +1,12 @@
 """The log likelihood of a curved mixture and its gradient, 16 rows at a time. fitted.py is the definition.
 
 Everything that the parameters set is a *sum*: a run of parameters, each times a feature of the row. A *block* is one
-variable in one class. A root has one sum, its log density up to a constant. An effect has four: its median, the log of
-its spread, and its noise's two log powers, of which the second is empty if they are equal. The last K sums are the
-classes' log weights, up to a constant.
+variable in one class. A root has one sum, its log density up to a constant. An effect has five: its median, the log of
+its spread, its noise's two log powers, of which the second is empty if they are equal, and its noise's flatness. The
+last K sums are the classes' log weights, up to a constant.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +17,12 @@ from fastmix.kernels.simd.lanes import WIDTH, load, maximum, minimum, single, st
 from fastmix.kernels.simd.maths import NEVER, absolute, exp, log, sqrt
 from fastmix.model.mechanisms.curved.features import ONE
 from fastmix.model.mechanisms.curved.fitted import LEAST_LOG_SPREAD
-from fastmix.model.noise.sinh_arcsinh import STRAYS
+from fastmix.model.noise.sinh_arcsinh import FLATNESS_RANGE, STRAYS
 
 ROOT = -1  # in place of a block's response
 _FLUSH = 64  # groups of rows that are added up in float32
-_BELL_HEIGHT = (1 - STRAYS) / (2 * np.pi) ** 0.5
 # These keep float32 finite. A row beyond them is a stray in any case, and the power is far out in its prior.
-_MOST_EXPONENT, _MOST_SQUARE, _MOST_LOG_POWER = 12.0, 120.0, 3.0
+_MOST_EXPONENT, _MOST_DEPTH, _MOST_LOG_POWER, _LEAST_Z = 12.0, 60.0, 3.0, 1e-6
 
 
 class Room(NamedTuple):
@@ -31,6 +31,7 @@ class Room(NamedTuple):
     theta: np.ndarray  # (P,) float32
     constants: np.ndarray  # (K,) what each class's log joint density has in every row
     expected: np.ndarray  # (P,) for a root, the mean of each feature under its density; for a class, its weight
+    bells: np.ndarray  # (S, 4) at an effect's first sum: flatness f, its slope, the bell's height, d ln(height) / df
     joint: np.ndarray  # (K, 16) log joint densities, then shares
     slopes: np.ndarray  # (S, 16) the derivative of a row's log density in each sum
     sums: np.ndarray  # (P, 16) of the gradient over some groups
@@ -90,7 +91,7 @@ def _sum(model: CurvedLikelihood, table: np.ndarray, group: int, s: int) -> Any:
 
 @helper
 def _prepare(model: CurvedLikelihood, theta: np.ndarray) -> None:
-    """What does not depend on the row: the weights, and each root's normalizer with its gradient."""
+    """What does not depend on the row: the weights, and each block's normalizer with its gradient."""
     room = model.room
     for p in range(len(theta)):
         room.theta[p] = theta[p]
@@ -100,6 +101,17 @@ def _prepare(model: CurvedLikelihood, theta: np.ndarray) -> None:
         c, variable, s = model.blocks[b, 0], model.blocks[b, 1], model.blocks[b, 3]
         if model.blocks[b, 2] == ROOT:
             room.constants[c] -= _normalize(model, variable, s)
+        else:
+            share = 1 / (1 + np.exp(-theta[model.starts[s + 4]]))
+            f = 2 + FLATNESS_RANGE * share
+            room.bells[s, 0], room.bells[s, 1] = f, FLATNESS_RANGE * share * (1 - share)
+            room.bells[s, 2] = np.exp(_log_bell_height(f))
+            room.bells[s, 3] = (_log_bell_height(f + 1e-4) - _log_bell_height(f - 1e-4)) / 2e-4
+
+
+@helper
+def _log_bell_height(f: float) -> float:
+    return np.log((1 - STRAYS) / 2) - np.log(f) / f - math.lgamma(1 + 1 / f)
 
 
 @helper
@@ -127,7 +139,7 @@ def _normalize(model: CurvedLikelihood, variable: int, s: int) -> float:
 
 @helper
 def _effect(model: CurvedLikelihood, group: int, response: int, s: int) -> Any:
-    """An effect's log density, as in noise/sinh_arcsinh.py. Fills in its four ``slopes``."""
+    """An effect's log density, as in noise/sinh_arcsinh.py. Fills in its five ``slopes``."""
     table, room = model.table, model.room
     log_spread = maximum(_sum(model, table, group, s + 1), LEAST_LOG_SPREAD)
     shrink = exp(0 - log_spread)
@@ -140,11 +152,15 @@ def _effect(model: CurvedLikelihood, group: int, response: int, s: int) -> Any:
     right, left = exp(minimum(a * w, _MOST_EXPONENT)), exp(minimum(0 - b * w, _MOST_EXPONENT))
     per_power, per_root, rise = 1 / (a + b), 1 / root, a * right + b * left
     z = (right - left) * per_power
+    f, log_z = single(room.bells[s, 0]), log(maximum(absolute(z), _LEAST_Z))
+    steepness = exp(minimum((f - 1) * log_z, _MOST_EXPONENT))  # |z|^(f - 1)
+    steepness, per_f = where(z < 0, 0 - steepness, steepness), 1 / f
+    depth = steepness * z * per_f
     # Both parts of the density leave out a factor of per_root, and the first also ``rise``.
-    bell = where(z * z < _MOST_SQUARE, exp(-0.5 * z * z), 0.0) * per_power * _BELL_HEIGHT
+    bell = where(depth < _MOST_DEPTH, exp(0 - depth), 0.0) * per_power * room.bells[s, 2]
     stray = per_root * per_root * (STRAYS / 2)
     mass = bell * rise + stray
-    bell, stray, pull = bell / mass, stray / mass, z * per_power * rise
+    bell, stray, pull = bell / mass, stray / mass, steepness * per_power * rise
     by_e = (bell * (a * a * right - b * b * left - pull * rise) - (1 + 2 * stray) * e * per_root) * per_root
     store(room.slopes, s, 0 - by_e * shrink)
     store(room.slopes, s + 1, -1 - by_e * e)
@@ -152,6 +168,7 @@ def _effect(model: CurvedLikelihood, group: int, response: int, s: int) -> Any:
     by_left = b * bell * (left * (1 - b * w) - rise * per_power - pull * (w * left - z))
     store(room.slopes, s + 2, by_right + by_left if model.starts[s + 3] == model.starts[s + 4] else by_right)
     store(room.slopes, s + 3, by_left)
+    store(room.slopes, s + 4, bell * rise * (depth * (per_f - log_z) + room.bells[s, 3]) * room.bells[s, 1])
     return log(mass * per_root) - log_spread
 
 

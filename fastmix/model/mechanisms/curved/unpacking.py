@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastmix.model.mechanisms.curved.fitted import Effect, Link, Root, as_objects
-from fastmix.model.mechanisms.curved.layout import CurvedModel
+from fastmix.model.mechanisms.curved.layout import FREE, CurvedModel
 
 _SLOPE_ROWS = 200  # that a slope is averaged over
 _LEAST_STEP = 0.02  # sds
@@ -22,13 +22,13 @@ def mechanisms(model: CurvedModel, theta: np.ndarray) -> np.ndarray:
             weights = parts[kind, c, i, j]
             return columns[column].shapes[:, : len(weights)] @ weights
 
-        if not (parents := model.classes[c][i]):
+        if not (parents := model.classes[c][i]) and model.scales[i] == FREE:
             return Root(columns[i].knots, number("pull"), number("precision"), curve("ripples", -1, i))
         links = tuple(
             Link(j, columns[j].knots, number("slope", j), curve("bends", j, j), curve("flares", j, j)) for j in parents
         )
-        tails = np.array([number("right"), number("right" if model.symmetric else "left")])
-        return Effect(columns[i].scales[model.scales[i]], number("level"), number("width"), links, tails)
+        shape = np.array([number("right"), number("right" if model.symmetric else "left"), number("flatness")])
+        return Effect(columns[i].scales[max(model.scales[i], 0)], number("level"), number("width"), links, shape)
 
     return as_objects([[one(c, i) for i in parents] for c, parents in enumerate(model.classes)])
 

@@ -1,0 +1,33 @@
+"""Whether a curved model's direction leads by more than a small flaw in the model could give it.
+
+Curves follow most data fairly well in either direction. A flaw too small to see, such as a little error in measuring
+the cause, then tips every row the same way. Resampling cannot show that, and more rows make it look surer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmix.selection.posterior import Posterior, structure
+from fastmix.structure.candidates import Model
+
+
+class Margin(NamedTuple):
+    per_row: float  # nats; NaN if there was no rival
+    rival: Model
+
+
+NO_MARGIN = Margin(np.nan, ())
+
+
+def _joined_pairs(model: Model) -> set[frozenset[int]]:
+    return {frozenset(edge) for graph in model for edge in graph}
+
+
+def direction_margin(posterior: Posterior, winner: Model) -> Margin:
+    """The lead, among curved models, on the best graph that differs only in the direction of edges."""
+    curved = {structure(c.model): c.height for c in posterior.contenders() if c.score.mechanism == "curved"}
+    rivals = [key for key in curved if key != winner and _joined_pairs(key) == _joined_pairs(winner)]
+    if not rivals:
+        return NO_MARGIN
+    return Margin((curved[winner] - curved[rivals[0]]) / posterior.candidates.n_rows, rivals[0])
