@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,6 @@ from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import parents
 
 Scales = tuple[int, ...]  # for each variable, 0 for its own scale, 1 for the log-like one, or FREE
-
-_KIN = 6  # fits that a start looks at
-_TRIAL_MARGIN = 15.0  # nats below the best of its model that a start may be after its trial, and still go on
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +58,9 @@ class Fit:
 
 
 class Fits:
-    def __init__(self, curved: CurvedData, candidates: Candidates) -> None:
-        self.curved, self.candidates = curved, candidates
+    def __init__(self, curved: CurvedData, candidates: Candidates, promise: float) -> None:
+        """``promise`` is how far, in nats, a start may trail its model's best after its trial and still go on."""
+        self.curved, self.candidates, self._promise = curved, candidates, promise
         self.table: dict[tuple[Model, Scales], Fit] = {}
 
     def ranked(self, n_classes: int | None = None) -> list[Fit]:
@@ -79,7 +76,7 @@ class Fits:
         if (fit := max(map(self._trial, starts), key=lambda fit: fit.height, default=None)) is None:
             return
         holder = self.table.get((fit.model, fit.scales))
-        if holder is None or fit.height > holder.height - _TRIAL_MARGIN:
+        if holder is None or fit.height > holder.height - self._promise:
             fit = self._fit(fit.model, fit.scales, fit.layout, find_mode(fit.layout, fit.mode.theta, fit.mode.sds))
             if np.isfinite(fit.height) and (holder is None or fit.height > holder.height):
                 self.table[fit.model, fit.scales] = fit
@@ -90,17 +87,8 @@ class Fits:
         model, scales = self.candidates.canonical(start.model), self.curved.usable_scales(start.model, start.scales)
         shares = np.where(known[:, None] >= 0, known[:, None] == np.arange(len(model)), start.shares[:, order])
         layout = self.curved.layout(model, scales)
-        mode = find_mode(layout, layout.start(shares), self._usual_sds(layout), rounds=1)
+        mode = find_mode(layout, layout.start(shares), rounds=1)
         return self._fit(model, scales, layout, mode)
-
-    def _usual_sds(self, layout: CurvedModel) -> np.ndarray:
-        """For each term, the median sd of its like in the best fit that has any."""
-        usual: dict[tuple[str, int, int], float] = {}
-        for fit in self.ranked()[:_KIN]:
-            names = fit.layout.term_names
-            for name in set(names) - set(usual):
-                usual[name] = median(sd for sd, other in zip(fit.mode.sds, names, strict=True) if other == name)
-        return np.array([usual.get(name, t.first_sd) for name, t in zip(layout.term_names, layout.terms, strict=True)])
 
     def _fit(self, model: Model, scales: Scales, layout: CurvedModel, mode: Mode) -> Fit:
         height = mode.log_evidence + self.curved.data.log_jacobian + self.candidates.log_prior(model)

@@ -8,8 +8,9 @@ import numpy as np
 
 from fastmix.common.logweights import normalize
 from fastmix.inference.gaussians import fit_gaussians
+from fastmix.model.mechanisms.curved.layout import FREE
 from fastmix.selection.board import FINALISTS, reach
-from fastmix.selection.curves.fits import CurvedData, Fit, Fits, Start
+from fastmix.selection.curves.fits import CurvedData, Fit, Fits, Scales, Start
 from fastmix.selection.curves.partitions import merges, splits, swaps
 from fastmix.selection.curves.proposing import Proposer
 from fastmix.selection.curves.racing import Brief
@@ -39,7 +40,8 @@ class Survey:
 
     def __init__(self, curved: CurvedData, candidates: Candidates, brief: Brief, rng: np.random.Generator) -> None:
         self.curved, self.candidates, self.brief, self.rng = curved, candidates, brief, rng
-        self.fits, self.reach = Fits(curved, candidates), reach(candidates.n_rows)
+        self.reach = reach(candidates.n_rows)
+        self.fits = Fits(curved, candidates, promise=2 * self.reach)
         self.toll = TOLL * candidates.n_rows
         self.few = not candidates.searched and len(candidates.graphs) < FEW_GRAPHS
         self.bar = -inf if brief.bar is None else brief.bar
@@ -93,19 +95,24 @@ class Survey:
         self._improve(k)
 
     def _add_class(self, k: int) -> None:
-        gaussian = fit_gaussians(self.curved.data, k, self.rng).memberships
         for fit in self._leaders(k - 1, _LIGHT):
-            graphs = dict.fromkeys([fit.model[0], fit.model[0] if self.few else self.brief.hint])
-            self._split(fit, _LIGHT, [Start((graph,) * k, fit.scales, gaussian) for graph in graphs])
+            gaussian = fit_gaussians(self.curved.data, k, self.rng).memberships
+            for graph in dict.fromkeys([fit.model[0], fit.model[0] if self.few else self.brief.hint]):
+                self._try_classes((graph,) * k, fit.scales, gaussian)
+            self._split(fit, _LIGHT)
         self._compare_graphs(k)
         if (effort := self._effort(k)) is not _LIGHT:
             for fit in self._leaders(k - 1, effort):
-                self._split(fit, effort, [])
+                self._split(fit, effort)
             self._improve(k)
 
-    def _split(self, fit: Fit, effort: Effort, others: list[Start]) -> None:
-        cuts = islice(splits(self.curved.features, fit.model[0], fit.shares, self.rng), effort.splits)
-        self.fits.attempt([*others, *(Start(fit.model + fit.model[:1], fit.scales, shares) for shares in cuts)])
+    def _split(self, fit: Fit, effort: Effort) -> None:
+        for shares in islice(splits(self.curved.features, fit.model[0], fit.shares, self.rng), effort.splits):
+            self._try_classes(fit.model + fit.model[:1], fit.scales, shares)
+
+    def _try_classes(self, model: Model, scales: Scales, shares: np.ndarray) -> None:
+        """With plain roots at first: a spline can gather rows from all over, and so does little to guide the search."""
+        self.fits.attempt([Start(model, tuple(0 if scale == FREE else scale for scale in scales), shares)])
 
     def _drop_class(self, k: int) -> None:
         before, effort = self._top(k), self._effort(k)

@@ -140,7 +140,6 @@ class CurvedModel(SmoothModel):
                 members["pull" if kind == "precision" else kind, i, parent, 0 if kind == "weight" else c] += range(
                     place.start, place.stop
                 )
-        self.term_names = [name[:3] for name in members]  # kind, variable and parent, whatever the class
         self.terms = [Term(np.array(places), _SDS[kind], PRIORS[kind].sd) for (kind, *_), places in members.items()]
 
     def _likelihood(self) -> CurvedLikelihood:
