@@ -8,6 +8,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 from fastmix import InputError, MixtureLiNGAM, report, simulate
+from fastmix.selection.curves import survey
 
 CLEAR = {"mechanism": "curved", "min_effect": 2, "max_effect": 4, "shuffle": False}
 
@@ -54,6 +55,12 @@ def test_the_tables_and_a_pickle_hold_the_same_curves(model):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).score_samples(values), model.score_samples(values))
     best = model.evidence_.loc[model.evidence_.probability.idxmax()]
     assert best.mechanism == "curved" and best.log_evidence == best.log_evidence_curved
+
+
+def test_the_simulators_slopes_are_those_of_its_curves():
+    data = simulate(20_000, 1, noise="gaussian", spread=0, **CLEAR)
+    x, y = data.values.T  # for a Gaussian cause, the average slope is that of least squares (Stein's lemma)
+    assert data.truth.coefficients[0, 1, 0] == pytest.approx(np.polyfit(x, y, 1)[0], abs=0.1)
 
 
 def test_the_words_and_the_plot_show_curves(model):
@@ -114,6 +121,14 @@ def test_a_curved_search_obeys_knowledge():
     cause, effect = data.truth.graph[0]
     found = fit(data, n_classes=1, mechanism="curved", prior_knowledge={"forbidden": [(cause, effect)]})
     assert found.edge_probabilities_[effect, cause] == 0
+
+
+def test_a_long_table_is_searched_on_a_sample_and_scored_on_every_row(monkeypatch):
+    values, options = two_curves(0, 800)[0], {"n_classes": 2, "graphs": [[(0, 1)]], "mechanism": "curved"}
+    whole = fit(values, **options).evidence_.iloc[0]
+    monkeypatch.setattr(survey, "_SEARCH_ROWS", 400)
+    sampled = fit(values, **options).evidence_.iloc[0]
+    assert sampled.log_evidence == pytest.approx(whole.log_evidence, abs=3 * np.hypot(whole.se, sampled.se))
 
 
 def test_known_labels_are_kept():

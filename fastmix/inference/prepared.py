@@ -1,6 +1,6 @@
 """A data set in the form that the kernels need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -59,6 +59,10 @@ class PreparedData:
         n_labels = len(dataset.label_names)
         known = known.astype(np.int64)
         return cls(centred + origin, recorded, origin, mean, sd, unit, clipped / sd, known, n_labels, pulled)
+
+    def take(self, rows: np.ndarray) -> "PreparedData":
+        """These rows alone, in the same units."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in ("values", "recorded", "clipped", "known")})
 
     @cached_property
     def x(self) -> np.ndarray:

@@ -7,6 +7,7 @@ from fastmix.dataset import Dataset
 from fastmix.inference.sampler import Sampler
 from fastmix.model.noise import SKEWED, SYMMETRIC
 from fastmix.results.checks.battery import run_checks
+from fastmix.results.checks.resampling import family_variance
 from fastmix.results.fitted import Fitted
 from fastmix.results.result import ModelEvidence, Result
 from fastmix.results.verdict import (
@@ -25,9 +26,10 @@ from fastmix.structure.candidates import Candidates
 from fastmix.structure.graphs import causal_order, class_graphs_text
 
 
-def conclude(dataset: Dataset, steps: Steps, board: Board, estimated: Posterior) -> Result:
+def conclude(dataset: Dataset, steps: Steps, board: Board, raced: Posterior) -> Result:
     """Estimate and check the selected model."""
     sampler, candidates, settings, fitted = steps.sampler, board.candidates, board.settings, Fitted(steps, board)
+    estimated = board.posterior(family_variance(raced, fitted))
     # The paper's estimator has no error to go by, and is reported as the paper has it.
     posterior = estimated if settings.resolved_method.averages_prior_draws else estimated.widened()
     columns, selected = dataset.columns, posterior.selected

@@ -113,8 +113,8 @@ def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> I
     if checks.copied is not None:
         yield Reason(
             "levels",
-            f"the classes copy the levels of {columns[checks.copied]}, which hides what it causes: try n_classes=1, or give "
-            "it as labels to study the other columns within its levels",
+            f"the classes copy the levels of {columns[checks.copied]}, which hides what it causes: "
+            "try n_classes=1, or give it as labels to study the other columns within its levels",
         )
     if order.variable is not None and order.p < _ORDER_P and abs(order.correlation) > _ORDER_CORRELATION:
         yield Reason(

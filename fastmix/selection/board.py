@@ -6,24 +6,13 @@ from typing import Any
 import numpy as np
 
 from fastmix.selection.families import BothFamilies
-from fastmix.selection.posterior import TOLL, Posterior, Score
+from fastmix.selection.posterior import TOLL, Posterior, Score, reach
 from fastmix.selection.steps import Values, model_key, need
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates, Model
 
 LIVE = 2.0  # nats below the best, beyond its error, within which a model brings in its neighbours
-RIVAL = 6.0  # nats below the winner within which a graph is refined along with it
 FINALISTS = 8
-
-
-def luck(n_rows: int) -> float:
-    """The nats by which a better search might raise a model. A poor division of the rows costs more with more rows."""
-    return 2 + n_rows / 40
-
-
-def reach(n_rows: int) -> float:
-    """The nats below the best within which a model may yet matter, if only as a rival."""
-    return luck(n_rows) + 2 * RIVAL
 
 
 class Board:
@@ -50,14 +39,15 @@ class Board:
         free = len(counts) > 1 or (settings.max_classes == 1 and settings.n_classes is None)
         return free and counts[-1] < self.n_rows
 
-    def posterior(self) -> Posterior:
+    def posterior(self, family_variance: float = 0.0) -> Posterior:
+        """``family_variance`` is that of the odds between the families, over resamples of the rows."""
         allowed = {model: score for model, score in self.curved.items() if len(model) in self.candidates.counts}
         families = [
             Posterior(scores, self.candidates, toll)
             for scores, toll in ((self.scores, 0.0), (allowed, TOLL * self.n_rows))
             if scores
         ]
-        return BothFamilies(*families) if len(families) > 1 else families[0]
+        return BothFamilies(families[0], families[1], family_variance) if len(families) > 1 else families[0]
 
     def score(self, models: Iterable[Model], kind: str, *arguments: float) -> None:
         # The largest go first, so that workers finish a wave together.

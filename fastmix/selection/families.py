@@ -1,15 +1,18 @@
 """The posterior when linear and curved models have both been scored.
 
 Each family ranks the graphs on its own, and the two rankings are averaged. On real data neither family is true, and the
-one that leads on these rows often would not on others. So the odds between them count for less than they say.
+one that leads on these rows often would not on others. So their weights are averaged over resamples of the rows.
 """
 
 from math import exp, hypot, isfinite, log
 
-from fastmix.selection.posterior import Contender, Posterior, Score, log_total, narrowed
+import numpy as np
+
+from fastmix.common.logweights import log_sum
+from fastmix.selection.posterior import Contender, Posterior, Score, log_total
 from fastmix.structure.candidates import Model
 
-_ROW_VARIANCE = 0.1  # of the log ratio of a row's densities under two good fits of different families: a usual value
+_NORMAL_GRID = np.linspace(-30, 30, 3001)
 
 
 def class_cost(n_rows: int) -> float:
@@ -19,15 +22,22 @@ def class_cost(n_rows: int) -> float:
     return min(n_rows / 200, log(n_rows))
 
 
+def _log_mean_chance(log_odds: float, variance: float) -> float:
+    """Of an event whose log odds have a normal error."""
+    densities, drawn = -(_NORMAL_GRID**2) / 2, log_odds + variance**0.5 * _NORMAL_GRID
+    return float(log_sum(densities - np.logaddexp(0, -drawn)) - log_sum(densities))
+
+
 class BothFamilies(Posterior):
     """The families are equally likely a priori. A model's score is that of the family that makes it more probable."""
 
-    def __init__(self, linear: Posterior, curved: Posterior) -> None:
-        self.candidates, self._families = linear.candidates, (linear, curved)
+    def __init__(self, linear: Posterior, curved: Posterior, variance: float) -> None:
+        """``variance`` is that of the log odds between the two."""
+        self.candidates, self._families, self._family_variance = linear.candidates, (linear, curved), variance
         cost = class_cost(self.candidates.n_rows)
         self._totals = [log_total(h - cost * len(m) for m, h in family.heights.items()) for family in self._families]
-        odds = narrowed(self._totals[1] - self._totals[0], _ROW_VARIANCE * self.candidates.n_rows)
-        self._log_weights = -log_total([0, odds]), -log_total([0, -odds])
+        odds = self._totals[1] - self._totals[0]
+        self._log_weights = _log_mean_chance(-odds, variance), _log_mean_chance(odds, variance)
 
         options: dict[Model, list[tuple[float, Score]]] = {}
         for log_weight, family in zip(self._log_weights, self._families, strict=True):
@@ -49,7 +59,17 @@ class BothFamilies(Posterior):
         return own - rest, hypot(*errors)
 
     def widened(self) -> "BothFamilies":
-        return BothFamilies(*(family.widened() for family in self._families))
+        linear, curved = self._families
+        return BothFamilies(linear.widened(), curved.widened(), self._family_variance)
+
+    def champions(self) -> list[Contender]:
+        """The model that carries the most of each family's weight."""
+        cost, result = class_cost(self.candidates.n_rows), []
+        for total, family in zip(self._totals, self._families, strict=True):
+            charged = {model: height - cost * len(model) for model, height in family.heights.items()}
+            model = max(charged, key=charged.__getitem__)
+            result.append(Contender(total, model, family.scores[model]))
+        return result
 
     def contenders(self) -> list[Contender]:
         pairs = zip(self._totals, self._families, strict=True)

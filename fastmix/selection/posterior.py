@@ -12,6 +12,7 @@ from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import adjacency, equivalence_class
 
 THRESHOLD = 0.95  # the probability at which a graph is called
+RIVAL = 6.0  # nats below the winner within which a graph is refined along with it
 # Nats a row that a class must gain to count as a group. With enough rows, classes are added without end to mend the
 # shape of one that is nearly right, each gaining little per row; and with enough curved ones any graph fits any data.
 TOLL = 0.04
@@ -26,6 +27,16 @@ class Score(NamedTuple):
     step: str  # the key of the step that gave it
     ess: float = float("nan")
     mechanism: str = "linear"  # its family
+
+
+def luck(n_rows: int) -> float:
+    """The nats by which a better search might raise a model. A poor division of the rows costs more with more rows."""
+    return 2 + n_rows / 40
+
+
+def reach(n_rows: int) -> float:
+    """The nats below the best within which a model may yet matter, if only as a rival."""
+    return luck(n_rows) + 2 * RIVAL
 
 
 def structure(model: Model) -> Model:

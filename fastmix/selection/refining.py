@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from math import log
 
 from fastmix.inference.sampler import PATIENT_BUDGET, Effort
-from fastmix.selection.board import FINALISTS, RIVAL, Board
-from fastmix.selection.posterior import THRESHOLD, Posterior, structure
+from fastmix.selection.board import FINALISTS, Board
+from fastmix.selection.posterior import RIVAL, THRESHOLD, Posterior, structure
 from fastmix.structure.candidates import Model
 
 _DEFAULT_EFFORTS = Effort(0.5, 5e5), Effort(0.3, 2e6)

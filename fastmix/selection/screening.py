@@ -4,8 +4,8 @@ from math import log
 
 import numpy as np
 
-from fastmix.selection.board import LIVE, RIVAL, Board
-from fastmix.selection.posterior import TOLL
+from fastmix.selection.board import LIVE, Board
+from fastmix.selection.posterior import RIVAL, TOLL
 from fastmix.selection.steps import need, step_key
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Graph

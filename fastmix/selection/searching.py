@@ -4,8 +4,8 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from fastmix.selection.board import FINALISTS, RIVAL, Board
-from fastmix.selection.posterior import Posterior
+from fastmix.selection.board import FINALISTS, Board
+from fastmix.selection.posterior import RIVAL, Posterior
 from fastmix.selection.screening import gaussian_count
 from fastmix.selection.steps import as_model, need, search_key
 from fastmix.structure.candidates import Model

@@ -93,10 +93,10 @@ class Steps:
 
     def _survey(self, arguments: list[Any]) -> dict[str, Any]:
         from fastmix.selection.curves.racing import Brief
-        from fastmix.selection.curves.survey import Survey
+        from fastmix.selection.curves.survey import survey
 
         brief = Brief.from_key(arguments)
-        return Survey(self.curved, self.candidates, brief, self.sampler.rng("curves", brief.number)).run()
+        return survey(self.curved, self.candidates, brief, self.sampler.rng("curves", brief.number))
 
     def _search(self, n_classes: int, shared: bool, mechanism: Mechanism) -> dict[str, Any]:
         from fastmix.structure.search import search

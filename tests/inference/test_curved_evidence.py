@@ -3,6 +3,7 @@
 import naive_curves as naive
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import logsumexp
 
 from fastmix import InputError, log_evidence
@@ -25,10 +26,10 @@ def test_reference_cases(name):
     assert found.se < 1
 
 
-def test_one_class_agrees_with_tempering():
-    values = CASES["bend"].values[:25]
-    slow = logsumexp([naive.evidence(values, (FORWARD,), 500, 15, seed) for seed in range(2)]) - np.log(2)
-    assert curved(values, 1).log_evidence == pytest.approx(slow, abs=0.8)
+def test_a_few_rows_agree_with_tempering():
+    values = CASES["bend"].values[:15]
+    found, slow = curved(values, 1), [naive.evidence(values, (FORWARD,), 500, 30, seed) for seed in range(3)]
+    assert found.log_evidence == pytest.approx(np.mean(slow), abs=3 * np.hypot(found.se, stats.sem(slow)))
 
 
 @pytest.mark.parametrize("name", ["growth", "two curves"])

@@ -84,6 +84,16 @@ def test_a_lead_that_rests_on_one_row_does_not_survive_resampling():
     assert "collect more rows" in reasons(model)["resampling"]
 
 
+def test_a_slight_lead_of_a_curve_is_not_decided_on_many_rows():
+    """The cause is measured with a little error, which no model here allows for."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=2000) * rng.choice([0.5, 1.5], 2000)
+    noisy = np.column_stack([x, x + np.sin(x) / 2]) + rng.normal(0, [0.2, 0.3], (2000, 2))
+    model = fit(noisy, n_classes=1, graphs="complete")
+    assert model.probability_ > 0.95
+    assert "More rows will not help" in reasons(model)["slight"]
+
+
 def test_the_share_of_resamples_is_that_of_real_ones():
     values, rng = simulate(150, 1, noise="laplace", shuffle=False).values, np.random.default_rng(0)
     options = {"n_classes": 1, "graphs": "complete", "mechanism": "linear", "noise": "symmetric"}

@@ -50,12 +50,12 @@ def test_the_toll_bears_on_the_graph_and_not_on_its_class_count():
     assert posterior(values, toll=40).selected == (FORWARD, FORWARD)
 
 
-@pytest.mark.parametrize(("gap", "low", "high"), [(0, 0.49, 0.51), (10, 0.6, 0.9), (100, 0.9999, 1)])
-def test_a_family_that_fits_about_as_well_keeps_its_say(gap, low, high):
+@pytest.mark.parametrize("gap", [0, 10, -20, 100])
+def test_a_family_that_fits_about_as_well_keeps_its_say(gap):
     linear = posterior({(FORWARD, 1): -50, (BACKWARD, 1): 0})
     curved = posterior({(FORWARD, 1): gap, (BACKWARD, 1): -50}, mechanism="curved")
-    both = BothFamilies(linear, curved)
-    assert low < forward(both) <= high
+    both = BothFamilies(linear, curved, variance=100)
+    assert forward(both) == pytest.approx(expit(np.random.default_rng(0).normal(gap, 10, 100_000)).mean(), abs=0.005)
     assert both.curved_probability() == pytest.approx(forward(both))
 
 
@@ -65,7 +65,7 @@ def test_the_error_of_the_odds_is_what_a_shift_in_a_family_would_do(seed):
 
     def joined(lead):  # the family's total stays the same
         linear = posterior({(FORWARD, 1): log(expit(lead)), (BACKWARD, 1): log(expit(-lead))}, se=0.5**0.5)
-        return BothFamilies(linear, posterior({(FORWARD, 1): other, (BACKWARD, 1): 0}, mechanism="curved"))
+        return BothFamilies(linear, posterior({(FORWARD, 1): other, (BACKWARD, 1): 0}, mechanism="curved"), 0)
 
     (odds, se), (shifted, _) = (joined(lead + shift).odds_of((FORWARD,)) for shift in (0, 1e-6))
     assert se == pytest.approx((shifted - odds) / 1e-6, rel=1e-3)

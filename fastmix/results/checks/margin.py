@@ -25,9 +25,13 @@ def _joined_pairs(model: Model) -> set[frozenset[int]]:
 
 
 def direction_margin(posterior: Posterior, winner: Model) -> Margin:
-    """The lead, among curved models, on the best graph that differs only in the direction of edges."""
-    curved = {structure(c.model): c.height for c in posterior.contenders() if c.score.mechanism == "curved"}
-    rivals = [key for key in curved if key != winner and _joined_pairs(key) == _joined_pairs(winner)]
-    if not rivals:
-        return NO_MARGIN
-    return Margin((curved[winner] - curved[rivals[0]]) / posterior.candidates.n_rows, rivals[0])
+    """The lead on the best graph that differs only in the direction of edges, in the family where it is larger."""
+    contenders, margins = posterior.contenders(), []
+    for family in ("linear", "curved"):
+        heights = {structure(each.model): each.height for each in contenders if each.score.mechanism == family}
+        rivals = [key for key in heights if key != winner and _joined_pairs(key) == _joined_pairs(winner)]
+        if rivals and winner in heights:
+            margins.append(Margin((heights[winner] - heights[rivals[0]]) / posterior.candidates.n_rows, rivals[0]))
+        elif family == "curved":
+            return NO_MARGIN
+    return max(margins)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.results.fitted import Fitted
+from fastmix.selection.families import BothFamilies
 from fastmix.selection.posterior import Contender, Posterior, structure
 from fastmix.structure.candidates import Model
 
@@ -41,6 +42,26 @@ def _field(posterior: Posterior, winner: Model) -> list[Contender]:
     return field
 
 
+def _covariance(field: list[Contender], fitted: Fitted) -> np.ndarray:
+    """Over resamples, of each one's height less the first's."""
+    densities = np.array([fitted.row_densities(each.model, each.score) for each in field])
+    ratios = np.clip(densities - densities[0], -_WILDEST, _WILDEST)
+    ratios -= ratios.mean(axis=-1, keepdims=True)
+    # Products of two independent estimates, whose own noise would otherwise pass for a difference between rows.
+    products = ratios[:, 0] @ ratios[:, 1].T
+    return (products + products.T) / 2
+
+
+def family_variance(posterior: Posterior, fitted: Fitted) -> float:
+    """Of the log odds between the linear and the curved models: over resamples, and from Monte Carlo error."""
+    if not isinstance(posterior, BothFamilies):
+        return 0.0
+    linear, curved = posterior.champions()
+    if abs(linear.height - curved.height) > _SAFE * posterior.candidates.n_rows**0.5:
+        return 0.0
+    return max(0.0, _covariance([linear, curved], fitted)[1, 1]) + linear.score.se**2 + curved.score.se**2
+
+
 def resample(posterior: Posterior, winner: Model, fitted: Fitted) -> Challenge:
     if len(posterior.structures) == 1:
         return NO_CHALLENGE
@@ -48,12 +69,7 @@ def resample(posterior: Posterior, winner: Model, fitted: Fitted) -> Challenge:
     is_rival = np.array([structure(each.model) != winner for each in field])
     if not is_rival.any():
         return NO_CHALLENGE._replace(share=1.0)
-    densities = np.array([fitted.row_densities(each.model, each.score) for each in field])
-    ratios = np.clip(densities - densities[0], -_WILDEST, _WILDEST)
-    ratios -= ratios.mean(axis=-1, keepdims=True)
-    # Products of two independent estimates, whose own noise would otherwise pass for a difference between rows.
-    products = ratios[:, 0] @ ratios[:, 1].T
-    variances, axes = np.linalg.eigh((products + products.T) / 2)
+    variances, axes = np.linalg.eigh(_covariance(field, fitted))
     rows, runs = fitted.steps.sampler.rng("resamples").standard_normal((2, _RESAMPLES, len(field)))
     heights, errors = np.transpose([(each.height, each.score.own_se) for each in field])
     leaders = np.argmax(heights + rows * np.sqrt(variances.clip(0)) @ axes.T + runs * errors, axis=1)

@@ -11,21 +11,32 @@ from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.modes import Mode, find_mode
 from fastmix.model.mechanisms.curved.features import Features
 from fastmix.model.mechanisms.curved.layout import CurvedModel, scale_options
+from fastmix.selection.posterior import TOLL, reach
 from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import parents
 
 Scales = tuple[int, ...]  # for each variable, 0 for its own scale, 1 for the log-like one, or FREE
+
+_ROWS_A_LABEL = 50
 
 
 @dataclass(frozen=True, eq=False)
 class CurvedData:
     data: PreparedData
     symmetric: bool  # whether the noise is held symmetric
+    _taken: Features | None = None  # the features, if the rows are part of a larger table
 
     @cached_property
     def features(self) -> Features:
         data = self.data
-        return Features((data.recorded - data.mean) / data.sd, (data.values - data.mean) / data.sd)
+        return self._taken or Features((data.recorded - data.mean) / data.sd, (data.values - data.mean) / data.sd)
+
+    def sample(self, n: int, rng: np.random.Generator) -> "CurvedData":
+        """About n of the rows, with some of each known label. Parameters mean the same as for the whole."""
+        order = rng.permutation(len(self.data.known))
+        labelled = [order[self.data.known[order] == c][:_ROWS_A_LABEL] for c in range(self.data.n_labels)]
+        rows = np.unique(np.concatenate([order[:n], *labelled]))
+        return CurvedData(self.data.take(rows), self.symmetric, self.features.take(rows))
 
     def layout(self, model: Model, scales: Scales) -> CurvedModel:
         classes = [{i: tuple(parents(graph, i)) for i in range(len(scales))} for graph in model]
@@ -58,9 +69,9 @@ class Fit:
 
 
 class Fits:
-    def __init__(self, curved: CurvedData, candidates: Candidates, promise: float) -> None:
-        """``promise`` is how far, in nats, a start may trail its model's best after its trial and still go on."""
-        self.curved, self.candidates, self._promise = curved, candidates, promise
+    def __init__(self, curved: CurvedData, candidates: Candidates) -> None:
+        self.curved, self.candidates, n_rows = curved, candidates, len(curved.features)
+        self.toll, self.reach = TOLL * n_rows, reach(n_rows)
         self.table: dict[tuple[Model, Scales], Fit] = {}
 
     def ranked(self, n_classes: int | None = None) -> list[Fit]:
@@ -71,12 +82,37 @@ class Fits:
                 best.setdefault(fit.model, fit)
         return list(best.values())
 
+    def paid(self, fit: Fit) -> float:
+        """Its height after the toll on classes."""
+        return fit.height - self.toll * len(fit.model)
+
+    def top(self, n_classes: int | None = None, *, paid: bool = False) -> float:
+        """The greatest height with so many classes, or with any number that is allowed."""
+        fits = [fit for fit in self.ranked(n_classes) if n_classes or len(fit.model) in self.candidates.counts]
+        return max((self.paid(fit) if paid else fit.height for fit in fits), default=-np.inf)
+
+    def leading(self, within: float, most: int | None) -> list[Fit]:
+        """Those that bear on the graph, with the best of another graph; and those that carry the family's weight."""
+        by_height, top, paid_top = self.ranked(), self.top(), self.top(paid=True)
+        by_paid = sorted(by_height, key=lambda fit: -self.paid(fit))
+        allowed = [fit for fit in by_paid if len(fit.model) in self.candidates.counts]
+        close = [fit for fit in by_paid if self.paid(fit) > paid_top - within][:most]
+        rival = [fit for fit in allowed if fit.model[0] != allowed[0].model[0]][:1]
+        weighty = [fit for fit in by_height if fit.height > top - within][: most and most // 2]
+        return list(dict.fromkeys([*close, *allowed[:1], *rival, *weighty]))
+
+    def carry_over(self, fit: Fit) -> None:
+        """Climb on from a fit to a sample of the rows."""
+        layout = self.curved.layout(fit.model, fit.scales)
+        mode = find_mode(layout, fit.mode.theta, fit.mode.sds)
+        self.table[fit.model, fit.scales] = self._fit(fit.model, fit.scales, layout, mode)
+
     def attempt(self, starts: Iterable[Start]) -> None:
         """Climb a little from each start, and to the top from the best of them if it shows promise."""
         if (fit := max(map(self._trial, starts), key=lambda fit: fit.height, default=None)) is None:
             return
         holder = self.table.get((fit.model, fit.scales))
-        if holder is None or fit.height > holder.height - self._promise:
+        if holder is None or fit.height > holder.height - 2 * self.reach:
             fit = self._fit(fit.model, fit.scales, fit.layout, find_mode(fit.layout, fit.mode.theta, fit.mode.sds))
             if np.isfinite(fit.height) and (holder is None or fit.height > holder.height):
                 self.table[fit.model, fit.scales] = fit

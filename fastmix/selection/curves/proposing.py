@@ -21,7 +21,7 @@ from fastmix.structure.search.scores import Scores
 Ranking = dict[Graph, float]  # log evidence plus log prior, less the best's; best first
 
 _FEWEST_ROWS = 8
-_ROUNDS = 4
+_ROUNDS = 3
 
 
 class Proposer:
@@ -32,6 +32,7 @@ class Proposer:
         labels = deal(shares, rng)
         self._rows = [curved.features.take(np.flatnonzero(labels == c)) for c in range(shares.shape[1])]
         self._fit = cache(self._fit_family)
+        self._search_scales: dict[int, int] = {}
 
     def _fit_family(self, c: int, child: int, causes: tuple[int, ...], scale: int) -> float:
         if len(rows := self._rows[c]) < _FEWEST_ROWS:
@@ -48,7 +49,17 @@ class Proposer:
         return max(self._by_scale(classes, child, causes).values())
 
     def _families(self, classes: Sequence[int], child: int, masks: Sequence[int]) -> list[float]:
-        return [self._family(classes, child, bits(mask)) for mask in masks]
+        """For a search. To halve its work, an effect stays on the scale that suits the first parents tried."""
+        result = []
+        for causes in (tuple(bits(mask)) for mask in masks):
+            if not causes:
+                result.append(self._family(classes, child, causes))
+                continue
+            if child not in self._search_scales:
+                scores = self._by_scale(classes, child, causes)
+                self._search_scales[child] = max(scores, key=scores.__getitem__)
+            result.append(sum(self._fit(c, child, causes, self._search_scales[child]) for c in classes))
+        return result
 
     def scale(self, graph: Graph, variable: int) -> int:
         """The best under this graph."""
@@ -61,14 +72,14 @@ class Proposer:
     def guess(self, start: Graph) -> Graph:
         """One searched graph, quickly."""
         scores = Scores(AdditiveScores(self.curved.features, self.shares).families, self.candidates.d)
-        return next(iter(self._explore(scores, self.candidates.constraints, start, restarts=0)))
+        return next(iter(self._explore(scores, self.candidates.constraints, start, patience=1)))
 
     def rank(self, hints: Sequence[Graph], classes: Sequence[int] | None = None) -> Ranking:
         """For all classes together, or for some. A search starts from the first of the ``hints``."""
         candidates, classes = self.candidates, classes or range(len(self._rows))
         if candidates.searched:
             scores = Scores(partial(self._families, classes), candidates.d)
-            return self._explore(scores, self._near(hints), hints[0], restarts=1)
+            return self._explore(scores, self._near(hints), hints[0], patience=candidates.d)
         heights = {
             graph: candidates.log_prior((graph,))
             + sum(self._family(classes, i, parents(graph, i)) for i in range(candidates.d))
@@ -84,8 +95,8 @@ class Proposer:
         joined = np.any([adjacency(graph, self.candidates.d) for graph in (*hints, guess, flares)], axis=0)
         return replace(constraints, forbidden=constraints.forbidden | ~(joined | joined.T))
 
-    def _explore(self, scores: Scores, constraints: Constraints, start: Graph, restarts: int) -> Ranking:
+    def _explore(self, scores: Scores, constraints: Constraints, start: Graph, patience: int) -> Ranking:
         explorer = Explorer(scores, constraints)
-        explorer.climb(from_graph(start, self.candidates.d), restarts, self.rng)
-        explorer.walk(patience=1 + restarts * self.candidates.d)
+        explorer.climb(from_graph(start, self.candidates.d), 0, self.rng)
+        explorer.walk(patience)
         return {to_graph(dag): gap for dag, gap in explorer.graphs.items()}

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmix.common.logweights import log_sum
-from fastmix.selection.board import Board, luck
+from fastmix.selection.board import Board
 from fastmix.selection.families import class_cost
-from fastmix.selection.posterior import THRESHOLD, Score
+from fastmix.selection.posterior import THRESHOLD, Score, luck
 from fastmix.selection.steps import as_model, need, step_key
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Graph

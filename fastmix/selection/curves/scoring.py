@@ -1,6 +1,5 @@
 """From a survey's fits to each model's evidence, as plain data."""
 
-from collections.abc import Collection
 from math import hypot
 from typing import Any
 
@@ -8,7 +7,9 @@ import numpy as np
 
 from fastmix.common.logweights import log_sum, normalize
 from fastmix.inference.smooth.bridge import measure
+from fastmix.selection.board import FINALISTS
 from fastmix.selection.curves.fits import Fit, Fits
+from fastmix.selection.curves.racing import Brief
 from fastmix.structure.candidates import Model
 
 MEASURED = 10.0  # nats below the lead within which Laplace's approximation is corrected
@@ -17,12 +18,18 @@ _LAPLACE_SE = 2.0  # nats, for each class, of one that is not
 _SPARE_SE = 1.0  # nats: a spare class may also take a row or two, and that is not counted
 
 
-def report(
-    fits: Fits, wanted: Collection[Fit], precision: float | None, rng: np.random.Generator
-) -> list[dict[str, Any]]:
-    """For each model, its evidence and its best fit. Only those that are ``wanted`` get more than Laplace's."""
+def _worth_measuring(fits: Fits, brief: Brief) -> list[Fit]:
+    if brief.exhaustive:
+        return fits.ranked()
+    if not brief.number or (brief.bar is not None and fits.top() < brief.bar - MEASURED):
+        return []
+    return fits.leading(MEASURED, None if brief.precision else FINALISTS)
+
+
+def report(fits: Fits, brief: Brief, rng: np.random.Generator) -> list[dict[str, Any]]:
+    """For each model, its evidence and its best fit. Only those that matter get more than Laplace's approximation."""
     # Two surveys must also agree to the precision, which each of them has to beat for that to be likely.
-    precision = precision and precision / 2
+    wanted, precision = _worth_measuring(fits, brief), brief.precision and brief.precision / 2
     entries: dict[Model, dict[str, Any]] = {}
     best_fits = {fit.model: fit for fit in sorted(fits.ranked(), key=lambda fit: len(fit.model))}
     for model, best in best_fits.items():

@@ -9,18 +9,18 @@ import numpy as np
 from fastmix.common.logweights import normalize
 from fastmix.inference.gaussians import fit_gaussians
 from fastmix.model.mechanisms.curved.layout import FREE
-from fastmix.selection.board import FINALISTS, reach
+from fastmix.selection.board import FINALISTS
 from fastmix.selection.curves.fits import CurvedData, Fit, Fits, Scales, Start
 from fastmix.selection.curves.partitions import merges, splits, swaps
 from fastmix.selection.curves.proposing import Proposer
 from fastmix.selection.curves.racing import Brief
 from fastmix.selection.curves.scoring import MEASURED, report
-from fastmix.selection.posterior import TOLL
 from fastmix.selection.screening import FEW_GRAPHS
 from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import adjacency, parents
 
 _ROWS_A_CLASS = 25  # a curved class has about as many parameters
+_SEARCH_ROWS = 2000
 _GAIN = 1.0  # nats: a smaller rise ends a search
 
 
@@ -33,25 +33,40 @@ class Effort(NamedTuple):
 _LIGHT, _CLASSES, _FULL = Effort(1, 2, 0), Effort(1, 3, 2), Effort(2, 4, 3)
 
 
-class Survey:
+def survey(curved: CurvedData, candidates: Candidates, brief: Brief, rng: np.random.Generator) -> dict[str, Any]:
+    """The value of a step. A long table is searched on a sample of its rows, and the best fits are then given all."""
+    if candidates.n_rows <= _SEARCH_ROWS:
+        fits = (search := _Search(curved, candidates, brief, rng)).run()
+    else:
+        sampled = (search := _Search(curved.sample(_SEARCH_ROWS, rng), candidates, brief._replace(bar=None), rng)).run()
+        fits = Fits(curved, candidates)
+        for fit in sampled.ranked() if brief.exhaustive else sampled.leading(sampled.reach, FINALISTS):
+            fits.carry_over(fit)
+    return {
+        "models": report(fits, brief, rng),
+        "edges": [[k, np.round(edges, 6).tolist()] for k, edges in search.edges.items()],
+        "crowded": search.crowded,
+    }
+
+
+class _Search:
     """Heights are log evidence plus log prior. The family's weight rests on the highest, and the graph on the highest
     after the toll on classes, so both are sought.
     """
 
     def __init__(self, curved: CurvedData, candidates: Candidates, brief: Brief, rng: np.random.Generator) -> None:
         self.curved, self.candidates, self.brief, self.rng = curved, candidates, brief, rng
-        self.reach = reach(candidates.n_rows)
-        self.fits = Fits(curved, candidates, promise=2 * self.reach)
-        self.toll = TOLL * candidates.n_rows
+        self.fits = Fits(curved, candidates)
+        self.reach, self.toll, self._top = self.fits.reach, self.fits.toll, self.fits.top
         self.few = not candidates.searched and len(candidates.graphs) < FEW_GRAPHS
         self.bar = -inf if brief.bar is None else brief.bar
         self.edges: dict[int, np.ndarray] = {}  # by class count, where graphs were ranked
         self.crowded = False
         self._compared: dict[int, float] = {}  # by class count, the height of the last fit that graphs were tried on
 
-    def run(self) -> dict[str, Any]:
+    def run(self) -> Fits:
         fewest, counts = max(1, self.candidates.n_labels), self.candidates.counts
-        most = min(self.brief.most_classes, max(counts[0], self.candidates.n_rows // _ROWS_A_CLASS))
+        most = min(self.brief.most_classes, max(counts[0], len(self.curved.features) // _ROWS_A_CLASS))
         self._begin(fewest)
         k = fewest
         while k < most and (k <= counts[0] or self.brief.exhaustive or self._is_rising(k)):
@@ -59,16 +74,7 @@ class Survey:
             self._add_class(k)
         for fewer in range(k - 1, max(counts[0], 2) - 1, -1):
             self._drop_class(fewer)
-        return {
-            "models": report(self.fits, self._worth_measuring(), self.brief.precision, self.rng),
-            "edges": [[k, np.round(edges, 6).tolist()] for k, edges in self.edges.items()],
-            "crowded": self.crowded,
-        }
-
-    def _top(self, k: int | None = None, toll: float = 0.0) -> float:
-        """The greatest height with k classes, or with any number allowed."""
-        fits = [fit for fit in self.fits.ranked(k) if k or len(fit.model) in self.candidates.counts]
-        return max((fit.height - toll * len(fit.model) for fit in fits), default=-inf)
+        return self.fits
 
     def _leaders(self, k: int, effort: Effort) -> list[Fit]:
         return [fit for fit in self.fits.ranked(k) if len(set(fit.model)) == 1][: effort.graphs]
@@ -76,7 +82,7 @@ class Survey:
     def _effort(self, k: int) -> Effort:
         """By what a better fit of k classes might change: the graph, only the class count, or nothing."""
         hope = max(self._top(k), self._top(k + 1)) + self.reach
-        matters = hope > self.bar and hope - self.toll * k > self._top(toll=self.toll)
+        matters = hope > self.bar and hope - self.toll * k > self._top(paid=True)
         counts = hope > max(self.bar, self._top())
         return _LIGHT if not self.brief.number else _FULL if matters else _CLASSES if counts else _LIGHT
 
@@ -88,18 +94,19 @@ class Survey:
         return gain > _GAIN and (k < self.brief.linear_classes or behind < 2 * gain)
 
     def _begin(self, k: int) -> None:
-        shares, graph = fit_gaussians(self.curved.data, k, self.rng).memberships, self.brief.hint
-        if self.candidates.searched:
-            graph = Proposer(self.curved, self.candidates, shares, self.rng).guess(graph)
-        self.fits.attempt([Start((graph,) * k, None, shares)])
+        shares = fit_gaussians(self.curved.data, k, self.rng).memberships
+        self.fits.attempt([Start((self.brief.hint,) * k, None, shares)])
         self._improve(k)
 
     def _add_class(self, k: int) -> None:
         for fit in self._leaders(k - 1, _LIGHT):
             gaussian = fit_gaussians(self.curved.data, k, self.rng).memberships
-            for graph in dict.fromkeys([fit.model[0], fit.model[0] if self.few else self.brief.hint]):
-                self._try_classes((graph,) * k, fit.scales, gaussian)
-            self._split(fit, _LIGHT)
+            if not self.few:
+                self._try_classes((self.brief.hint,) * k, fit.scales, gaussian)
+            if self.brief.number or not self.candidates.searched:  # too dear for a quick look at a large graph
+                if self.few or fit.model[0] != self.brief.hint:
+                    self._try_classes(fit.model + fit.model[:1], fit.scales, gaussian)
+                self._split(fit, _LIGHT)
         self._compare_graphs(k)
         if (effort := self._effort(k)) is not _LIGHT:
             for fit in self._leaders(k - 1, effort):
@@ -163,10 +170,12 @@ class Survey:
     def _try_proposals(self, best: Fit) -> None:
         k, graph = len(best.model), best.model[0]
         proposer = Proposer(self.curved, self.candidates, best.shares, self.rng)
-        if self.candidates.searched and best.height < max(self._top(), self.bar) - self.reach * self.candidates.d:
-            if k > 1 and (guess := proposer.guess(graph)) != graph:  # ranking is too dear for such poor classes
+        if self.candidates.searched:
+            if (guess := proposer.guess(graph)) != graph:
                 self.fits.attempt([Start((guess,) * k, best.scales, best.shares)])
-            return
+            graph = self._leaders(k, _LIGHT)[0].model[0]
+            if not self.brief.number or self._top(k) < max(self._top(), self.bar) - self.reach * self.candidates.d:
+                return  # ranking is too dear for a quick look, or for such poor classes
         ranking = proposer.rank([graph, self.brief.hint])
         close = [graph for rank, (graph, gap) in enumerate(ranking.items()) if rank < 2 or gap > -self.reach]
         for rank, graph in enumerate(close[:FINALISTS]):
@@ -187,16 +196,3 @@ class Survey:
         for model in dict.fromkeys([first, *((*first[:c], choices[c][-1], *first[c + 1 :]) for c in range(k))]):
             if len(set(model)) > 1:
                 self.fits.attempt([Start(model, best.scales, best.shares)])
-
-    def _worth_measuring(self) -> list[Fit]:
-        """Those that bear on the graph, with the best of another graph; and those that carry the family's weight."""
-        fits, top, paid_top = self.fits.ranked(), self._top(), self._top(toll=self.toll)
-        if self.brief.exhaustive:
-            return fits
-        if not self.brief.number or top < self.bar - MEASURED:
-            return []
-        paid = sorted(fits, key=lambda fit: self.toll * len(fit.model) - fit.height)
-        close = [fit for fit in paid if fit.height - self.toll * len(fit.model) > paid_top - MEASURED]
-        rival = [fit for fit in paid if fit.model[0] != paid[0].model[0]][:1]
-        weighty = [fit for fit in fits if fit.height > top - MEASURED]
-        return [*close, *rival, *weighty] if self.brief.precision else [*close[:FINALISTS], *rival, *weighty[:3]]
