@@ -1,6 +1,6 @@
 """Slow, plain twins of the curved kernels and of the curved evidence.
 
-Run as a script, it works out the evidence of the reference `cases` again, in about ten minutes.
+Run as a script, it works out the evidence of the reference `cases` again, in about half an hour.
 """
 
 from itertools import product
@@ -157,10 +157,10 @@ def cases():
 
     bend = rows(60, lambda x, e: np.sin(2 * x) + 0.3 * e)
     growth = rows(80, lambda x, e: np.exp(x / 2 + e / 2))
-    two = rows(100, lambda x, e: np.where(np.arange(100) % 2, x * x + 2, -x - 2) + 0.4 * e)
+    two = rows(60, lambda x, e: np.where(np.arange(60) % 2, x * x + 3, -x - 3) + 0.4 * e)
     return {
-        "bend": Case(bend, 1, -127.2, 0.3),
-        "growth": Case(growth, 1, -190.7, 0.3),
+        "bend": Case(bend, 1, -128.45, 0.16),
+        "growth": Case(growth, 1, -191.43, 0.06),
         "two curves": Case(two, 2, -309.4, 0.5),
         "spare class": Case(bend, 2, -130.5, 0.5),
     }
@@ -168,5 +168,5 @@ def cases():
 
 if __name__ == "__main__":
     for name, (values, n_classes, _, _) in cases().items():
-        runs = [evidence(values, (((0, 1),),) * n_classes, 500, 50 * n_classes**2, seed) for seed in range(4)]
+        runs = [evidence(values, (((0, 1),),) * n_classes, 500, 50 * n_classes, seed) for seed in range(4)]
         print(f"{name}: {special.logsumexp(runs) - np.log(4):.2f} (se {stats.sem(runs):.2f})", flush=True)

@@ -39,7 +39,8 @@ def test_each_class_gets_its_own_curve(model):
 def test_new_rows_are_nearly_as_likely_as_under_the_truth(model):
     x, y = (values := two_curves(1, 4000)[0]).T
     given_x = (stats.norm.pdf(y, x * x, 0.25) + stats.norm.pdf(y, 2 * np.sin(2 * x), 0.25)) / 2
-    assert 0 < np.mean(stats.norm.logpdf(x) + np.log(given_x)) - model.score(values) < 0.15
+    losses = stats.norm.logpdf(x) + np.log(given_x) - model.score_samples(values)
+    assert 0 < losses[np.abs(x) < 2].mean() < 0.1  # about 40 effective parameters over twice 400 rows
     assert np.isnan(model.score_samples([[0, np.nan], [50, -50]])).tolist() == [True, False]
 
 
@@ -69,7 +70,7 @@ def test_the_words_and_the_plot_show_curves(model):
     lines = [line.get_xydata().T for line in model.plot("classes").axes[0].lines if len(line.get_xdata()) == 80]
     misses = [[np.median(np.abs(y - truth)) for truth in (x * x, 2 * np.sin(2 * x))] for x, y in lines]
     assert sorted(np.argmin(misses, axis=1)) == [0, 1] and np.min(misses, axis=1).max() < 0.2
-    assert "fitted curves" in model.to_html()
+    assert model.plot("classes").axes[0].get_title() == "Classes and fitted curves"
 
 
 def test_seeds_and_column_order_change_little_and_threads_nothing(model):

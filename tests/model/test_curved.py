@@ -49,11 +49,21 @@ def test_row_terms_match_their_twin(seed):
     np.testing.assert_allclose(shares, special.softmax(joint, axis=1), atol=1e-3)
     group, direction = layout.groups[0], np.zeros(len(theta))
     direction[group] = np.random.default_rng(seed).normal(size=group.stop)
+    for part in layout.parts:
+        direction[part.place] *= part.kind not in ("level", "slope", "bends")
     moved = naive.log_joint(layout, theta + 1e-6 * direction)
     slopes = (special.logsumexp(moved, axis=1) - special.logsumexp(joint, axis=1)) / 1e-6
     assert direction[group] @ layout.information(theta)[0] @ direction[group] == pytest.approx(
         slopes @ slopes, rel=2e-3
     )
+
+
+def test_rows_that_a_curve_runs_through_still_count_against_it():
+    x = np.random.default_rng(0).normal(size=50)
+    layout = naive.curved_data(np.column_stack([x, x])).layout((((0, 1),),), (FREE, 0))
+    theta, places = layout.prior_means.copy(), {part.kind: part.place.start for part in layout.parts}
+    theta[[places["slope"], places["width"], places["flatness"]]] = 1, np.log(0.01), -20
+    assert layout.information(theta)[0].diagonal()[places["level"]] == pytest.approx(50 * (0.6 / 0.01) ** 2, rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", [2, 4, 8, 10])

@@ -24,7 +24,7 @@ _PARTICLES = 24
 _STRIDE, _FINE_STRIDE = 0.3, 0.1
 _MOST_RUNS = 40
 _WIDENING = 2.0  # of a run's error, which takes the particles for independent after each resampling
-_USUAL_CORRECTION = 6.0  # nats
+_USUAL_CORRECTION = 6.0  # nats, for up to 100 parameters and for each 100 beyond
 _WIDEST_ANGLE = 0.5  # of a leap
 _LEAPS = 3  # in a move
 _ACCEPTANCE = 0.7
@@ -184,7 +184,7 @@ def measure(model: SmoothModel, mode: Mode, precision: float | None, rng: np.ran
         value = float(log_sum(values) - np.log(len(runs)))
         se = (max(_WIDENING**2 * variances.mean(), values.var(ddof=len(runs) > 1)) / len(runs)) ** 0.5
         # Far from Laplace's value, the posterior is so far from Gaussian that the particles may have been stuck.
-        doubt = max(0, abs(value - mode.log_evidence) - _USUAL_CORRECTION) / 2
+        doubt = max(0, abs(value - mode.log_evidence) - _USUAL_CORRECTION * max(1, len(mode.theta) / 100)) / 2
         hopeless = doubt > se or len(runs) == _MOST_RUNS
         if not precision or (se <= precision and len(runs) > 1) or hopeless:
             return value, float(np.hypot(se, doubt))

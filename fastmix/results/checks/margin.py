@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.selection.posterior import Posterior, structure
+from fastmix.selection.posterior import TOLL, Posterior, structure
 from fastmix.structure.candidates import Model
 
 
@@ -25,13 +25,16 @@ def _joined_pairs(model: Model) -> set[frozenset[int]]:
 
 
 def direction_margin(posterior: Posterior, winner: Model) -> Margin:
-    """The lead on the best graph that differs only in the direction of edges, in the family where it is larger."""
-    contenders, margins = posterior.contenders(), []
+    """The lead on the best graph that differs only in the direction of edges, among the curved models.
+
+    The lead among the linear ones counts instead if it is larger, and they fit about as well.
+    """
+    contenders, n_rows, margins = posterior.contenders(), posterior.candidates.n_rows, []
     for family in ("linear", "curved"):
         heights = {structure(each.model): each.height for each in contenders if each.score.mechanism == family}
         rivals = [key for key in heights if key != winner and _joined_pairs(key) == _joined_pairs(winner)]
-        if rivals and winner in heights:
-            margins.append(Margin((heights[winner] - heights[rivals[0]]) / posterior.candidates.n_rows, rivals[0]))
-        elif family == "curved":
+        if family == "curved" and not (rivals and winner in heights):
             return NO_MARGIN
+        if rivals and (family == "curved" or heights.get(winner, -np.inf) > contenders[0].height - TOLL * n_rows):
+            margins.append(Margin((heights[winner] - heights[rivals[0]]) / n_rows, rivals[0]))
     return max(margins)

@@ -69,6 +69,14 @@ class Proposer:
     def scales(self, graph: Graph) -> Scales:
         return tuple(self.scale(graph, i) for i in range(self.candidates.d))
 
+    def log_other_scales(self, graph: Graph, scales: Scales) -> float:
+        """What summing over the scales adds to the log evidence on these, which are taken to be the best."""
+        total = 0.0
+        for i, own in enumerate(scales):
+            scores = self._by_scale(range(len(self._rows)), i, parents(graph, i))
+            total += float(np.log(np.exp(np.minimum(np.array([*scores.values()]) - scores[own], 0)).sum()))
+        return total
+
     def guess(self, start: Graph) -> Graph:
         """One searched graph, quickly."""
         scores = Scores(AdditiveScores(self.curved.features, self.shares).families, self.candidates.d)

@@ -143,7 +143,7 @@ class CurvedModel(SmoothModel):
         self.terms = [Term(np.array(places), _SDS[kind], PRIORS[kind].sd) for (kind, *_), places in members.items()]
 
     def _likelihood(self) -> CurvedLikelihood:
-        features, k, size = self.features, len(self.classes), len(self._features)
+        features, k, size, sums = self.features, len(self.classes), len(self._features), len(self._owners)
         padded = np.append(self.known, [-1] * (-len(self.known) % WIDTH)).reshape(-1, 1, WIDTH)
         log_allowed = np.float32(NEVER) * ((padded >= 0) & (padded != np.arange(k)[:, None]))
         vectors = np.zeros(size, np.float32), np.zeros(k), np.zeros(size, np.float32)
@@ -151,7 +151,12 @@ class CurvedModel(SmoothModel):
             *(features.table, log_allowed, features.nodes, features.node_log_weights, features.node_groups),
             *(self._blocks, np.array(self._starts), np.array(self._owners), np.array(self._features)),
             Room(
-                *vectors, np.zeros((len(self._owners), 4), np.float32), blank(k), blank(len(self._owners)), blank(size)
+                *vectors,
+                np.zeros((sums, 4), np.float32),
+                blank(k),
+                blank(sums),
+                blank(sums),
+                blank(size),
             ),
         )
 
@@ -196,7 +201,7 @@ class CurvedModel(SmoothModel):
             yield densities.ravel(), shares.reshape(len(shares), -1), scores.reshape(size, count * WIDTH)
 
     def information(self, theta: np.ndarray) -> list[np.ndarray]:
-        """The sum over rows of the gradient's outer product."""
+        """The sum over rows of the gradient's outer product, as `row_terms` gives it."""
         result = [np.zeros((group.stop - group.start,) * 2) for group in self.groups]
         for _, _, scores in self._chunks(theta, len(theta)):
             scores = scores.astype(float)  # float32's rounding would swamp the prior on what the rows cannot see

@@ -20,6 +20,7 @@ from fastmix.model.mechanisms.curved.fitted import LEAST_LOG_SPREAD
 from fastmix.model.noise.sinh_arcsinh import FLATNESS_RANGE, STRAYS
 
 ROOT = -1  # in place of a block's response
+_LEAST_PULL = 0.6  # of the usual gradient: about the median size of a standard normal
 _FLUSH = 64  # groups of rows that are added up in float32
 # These keep float32 finite. A row beyond them is a stray in any case, and the power is far out in its prior.
 _MOST_EXPONENT, _MOST_DEPTH, _MOST_LOG_POWER, _LEAST_Z = 12.0, 60.0, 3.0, 1e-6
@@ -34,6 +35,7 @@ class Room(NamedTuple):
     bells: np.ndarray  # (S, 4) at an effect's first sum: flatness f, its slope, the bell's height, d ln(height) / df
     joint: np.ndarray  # (K, 16) log joint densities, then shares
     slopes: np.ndarray  # (S, 16) the derivative of a row's log density in each sum
+    least_slopes: np.ndarray  # (S, 16) in `row_terms`; 0 but for medians
     sums: np.ndarray  # (P, 16) of the gradient over some groups
 
 
@@ -163,6 +165,7 @@ def _effect(model: CurvedLikelihood, group: int, response: int, s: int) -> Any:
     bell, stray, pull = bell / mass, stray / mass, steepness * per_power * rise
     by_e = (bell * (a * a * right - b * b * left - pull * rise) - (1 + 2 * stray) * e * per_root) * per_root
     store(room.slopes, s, 0 - by_e * shrink)
+    store(room.least_slopes, s, _LEAST_PULL * sqrt(f - 1) * shrink)  # Fisher's information is about f - 1
     store(room.slopes, s + 1, -1 - by_e * e)
     by_right = a * bell * (right * (1 + a * w) - rise * per_power - pull * (w * right - z))
     by_left = b * bell * (left * (1 - b * w) - rise * per_power - pull * (w * left - z))
@@ -210,7 +213,9 @@ def row_terms(
 ) -> None:
     """For g groups from ``first``: log ``densities`` (g, 16), ``shares`` (K, g, 16) and gradients (P, g, 16).
 
-    ``scores`` may have no parameters, and the gradients are then left out.
+    ``scores`` may have no parameters, and the gradients are then left out. Their squares stand in for the curvature.
+    But a curve that runs right through a row gets no gradient from it, however sharp the peak, so for a median every
+    row's gradient counts as at least `_LEAST_PULL`. Without that, shrinking the spread onto the rows would look free.
     """
     room, k = model.room, len(shares)
     _prepare(model, theta)
@@ -219,7 +224,9 @@ def row_terms(
         for c in range(k):
             store(shares, (c, g), load(room.joint, c))
         for s in range(len(model.owners) if len(scores) else 0):
-            slope = load(room.slopes, s) * load(room.joint, model.owners[s])
+            slope, least = load(room.slopes, s), load(room.least_slopes, s)
+            slope = where(slope < 0, minimum(slope, 0 - least), maximum(slope, least))
+            slope = slope * load(room.joint, model.owners[s])
             for p in range(model.starts[s], model.starts[s + 1]):
                 store(scores, (p, g), slope * (load(model.table, (first + g, model.features[p])) - room.expected[p]))
     for c in range(k if len(scores) else 0):
