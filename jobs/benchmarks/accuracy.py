@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
-MISFIT = {"dependence", "curved", "class-cap", "point-mass", "levels", "order", "rival"}
+MISFIT = {"dependence", "curved", "class-cap", "point-mass", "levels", "order", "rival", "slight"}
 
 
 def wilson(hits: pd.Series) -> tuple[float, float]:

@@ -5,7 +5,7 @@
 It prints directed-edge F1, the adjusted Rand index of the classes, time and peak memory for each setting, then how
 often a search finds the graph that enumeration does. FOLDER holds sachs.csv (with a `condition` column, which the
 methods do not see) and graph.csv (cause, effect). peers.py describes lingam's methods, which get one core.
-Saved rows are reused, so after a change to fastmix give a new --out.
+Saved rows are reused, so after a change to fastmix or to --mechanism give a new --out.
 """
 
 import argparse
@@ -63,11 +63,11 @@ def warm_up() -> None:
     analysis.warm_up(Settings(graphs="search"))
 
 
-def fit(dataset: Dataset, graphs: str, n_jobs: int | None) -> Row:
+def fit(dataset: Dataset, settings: Settings, n_jobs: int | None) -> Row:
     from fastmix.analysis import analyse
 
     started = time.perf_counter()
-    result = analyse(dataset, Settings(graphs=graphs), 0, n_jobs)
+    result = analyse(dataset, settings, 0, n_jobs)
     seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     row = graph_row(dataset, result.classes.graphs[0], result.classes.memberships.argmax(axis=1))
     return row | {
@@ -81,12 +81,14 @@ def fresh_process() -> ProcessPoolExecutor:
     return ProcessPoolExecutor(1, get_context("spawn"), initializer=warm_up)
 
 
-def run_setting(name: str, datasets: list[Dataset], ledger: Ledger, peers: Peers, n_jobs: int | None) -> list[Row]:
+def run_setting(
+    name: str, datasets: list[Dataset], ledger: Ledger, peers: Peers, args: argparse.Namespace
+) -> list[Row]:
     """fastmix gets a process for each setting, so that the peak memory is that setting's."""
     with fresh_process() as process:
 
         def ours(dataset: Dataset, graphs: str) -> Row:
-            return process.submit(fit, dataset, graphs, n_jobs).result()
+            return process.submit(fit, dataset, Settings(graphs=graphs, mechanism=args.mechanism), args.jobs).result()
 
         methods = {"fastmix": partial(ours, graphs="all")}
         if name in AGREEMENT:
@@ -128,6 +130,7 @@ def main() -> None:
     parser.add_argument("--sachs", type=Path, metavar="FOLDER")
     parser.add_argument("--only", nargs="*", choices=list(recipes), default=list(recipes), help="simulated settings")
     parser.add_argument("--replicates", type=int, help="data sets in each setting, in place of the defaults")
+    parser.add_argument("--mechanism", default="auto", choices=["auto", "linear", "curved"])
     parser.add_argument("--jobs", type=int, help="fastmix's threads; by default every core")
     parser.add_argument("--out", type=Path, default=Path("results", "graphs.parquet"))
     args = parser.parse_args()
@@ -145,7 +148,7 @@ def main() -> None:
     with Peers(args.python) as peers, open_ledger(args.out) as ledger:
         for name, datasets in settings.items():
             print(f"{name}: {len(datasets)} data sets", file=sys.stderr)
-            rows += run_setting(name, datasets, ledger, peers, args.jobs)
+            rows += run_setting(name, datasets, ledger, peers, args)
     report(pd.DataFrame(rows))
 
 

@@ -95,6 +95,8 @@ def report(folder: Path, args: argparse.Namespace) -> None:
             f"decided {weighted(decided, meta.weight)}, {(~decided).sum()} wrong; "
             f"reasons {rows.reasons.explode().value_counts().to_dict()}"
         )
+        sure = rows.right[rows.reasons.map(lambda codes: set(codes) <= {"order", "gaussian", "slight"})]
+        print(f"    but for order, gaussian and slight: {weighted(sure, meta.weight)}, {(~sure).sum()} wrong")
     if len(runs) > 1:
         print(f"  mean: forced {weighted(sum(forced(rows, meta) for rows in runs) / len(runs), meta.weight)}")
         compare_runs(runs)

@@ -1,7 +1,7 @@
 """Measure the speed targets, each as a ratio within one run. Use an otherwise idle machine.
 
 pip install ".[bench]"
-python jobs/benchmarks/speed.py [--only kernel dynesty fit cores rows]
+python jobs/benchmarks/speed.py [--only kernel dynesty fit cores rows curves]
 """
 
 import argparse
@@ -32,6 +32,7 @@ from fastmix.settings import Settings
 from fastmix.structure.candidates import class_counts
 
 REFERENCE = Path(__file__).parents[2] / "tests" / "inference" / "reference"
+STRAIGHT = Settings(mechanism="linear")
 INSTRUCTIONS = 38  # vector instructions for a row, class and variable at d = 2: 16 to the log2, 14 after it, 8 to mix
 
 
@@ -78,7 +79,7 @@ def fit() -> None:
         ours = theirs = 0.0
         for seed in range(9):
             data = simulate(n_rows, 2 + seed % 3 * 2, random_state=seed)
-            ours += seconds(analyse, data, Settings(), 0, 1)
+            ours += seconds(analyse, data, STRAIGHT, 0, 1)
             for k in class_counts(n_rows, Settings()):
                 theirs += seconds(GaussianMixture(k, n_init=3, random_state=0).fit, data.values)
         print(
@@ -89,11 +90,11 @@ def fit() -> None:
 def cores() -> None:
     for n_rows, n_variables in ((500, 2), (5000, 2), (500, 3)):
         sets = [simulate(n_rows, 3, n_variables=n_variables, random_state=seed) for seed in range(3)]
-        one, two = np.sum([[seconds(analyse, data, Settings(), 0, n) for n in (1, 2)] for data in sets], axis=0) / 3
+        one, two = np.sum([[seconds(analyse, data, STRAIGHT, 0, n) for n in (1, 2)] for data in sets], axis=0) / 3
         print(f"one fit, {n_rows} x {n_variables}: {one:.2f} s on 1 core, {two:.2f} on 2: {one / two:.2f}x")
     with tempfile.TemporaryDirectory() as folder:
         job = Path(folder, "job.toml")
-        job.write_text("[simulation]\nn_rows = 200\nreplicates = 200\n")
+        job.write_text("[simulation]\nn_rows = 200\nreplicates = 200\n[model]\nmechanism = 'linear'\n")
         command = [sys.executable, "-m", "fastmix", "sweep", job, "--out"]
         one, two = (
             seconds(subprocess.run, [*command, Path(folder, n), "--workers", n], check=True, capture_output=True)
@@ -104,7 +105,7 @@ def cores() -> None:
 
 def _large_fit(n_rows: int) -> tuple[float, float]:
     warm_up(Settings())
-    spent = seconds(analyse, simulate(n_rows, 2), Settings(), 0, None)
+    spent = seconds(analyse, simulate(n_rows, 2), STRAIGHT, 0, None)
     return spent, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
@@ -114,8 +115,23 @@ def rows() -> None:
     print(f"N=10,000: {small:.1f} s; N=100,000: {large:.1f} s, {large / small:.1f}x, peak {peak:.0f} MB")
 
 
+def curves() -> None:
+    bent = {"mechanism": "curved", "min_effect": 2, "max_effect": 4}
+    for n_rows, n_variables, count, recipe in (
+        (100, 2, 9, {}),
+        (500, 2, 9, {}),
+        (600, 2, 3, bent),
+        (10_000, 2, 1, {}),
+        (1500, 10, 1, {}),
+    ):
+        sets = [simulate(n_rows, 2, n_variables=n_variables, random_state=seed, **recipe) for seed in range(count)]
+        both, linear = np.mean([[seconds(analyse, data, s, 0, 1) for s in (Settings(), STRAIGHT)] for data in sets], 0)
+        kind = recipe.get("mechanism", "linear")
+        print(f"{kind} data, {n_rows} x {n_variables}: {both:.1f} s, and {linear:.1f} if linear: {both / linear:.1f}x")
+
+
 def main() -> None:
-    measures = {function.__name__: function for function in (kernel, dynesty, fit, cores, rows)}
+    measures = {function.__name__: function for function in (kernel, dynesty, fit, cores, rows, curves)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", nargs="+", choices=list(measures), default=list(measures))
     chosen = parser.parse_args().only
