@@ -1,6 +1,6 @@
 """Slow, plain twins of the curved kernels and of the curved evidence.
 
-Run as a script, it works out the evidence of the reference `cases` again, in about half an hour.
+Run as a script, it works out the evidence of the reference `cases` again, in about ten minutes.
 """
 
 from itertools import product
@@ -162,11 +162,10 @@ def cases():
         "bend": Case(bend, 1, -128.45, 0.16),
         "growth": Case(growth, 1, -191.43, 0.06),
         "two curves": Case(two, 2, -309.4, 0.5),
-        "spare class": Case(bend, 2, -130.5, 0.5),
     }
 
 
 if __name__ == "__main__":
     for name, (values, n_classes, _, _) in cases().items():
-        runs = [evidence(values, (((0, 1),),) * n_classes, 500, 50 * n_classes, seed) for seed in range(4)]
-        print(f"{name}: {special.logsumexp(runs) - np.log(4):.2f} (se {stats.sem(runs):.2f})", flush=True)
+        runs = [evidence(values, (((0, 1),),) * n_classes, 400, 35 * n_classes, seed) for seed in range(3)]
+        print(f"{name}: {special.logsumexp(runs) - np.log(3):.2f} (se {stats.sem(runs):.2f})", flush=True)

@@ -3,7 +3,7 @@
     python jobs/benchmarks/scale.py [--sizes 10000 100000] [--rows 100] [--overhead 1000]
 
 The sizes run the cheapest real analysis, so that the engine is most of what is measured. The overhead run uses the
-default settings, and compares the workers' time in analyses with all the time that they had.
+linear mechanism, and compares the workers' time in analyses with all the time that they had.
 """
 
 import argparse
@@ -59,15 +59,15 @@ def measure_sizes(root: Path, args: argparse.Namespace) -> None:
 
 def measure_overhead(root: Path, args: argparse.Namespace) -> None:
     def timed(size: int) -> tuple[float, float]:
-        """The wall seconds of a default sweep, and those of them that the mean worker spent outside analyses."""
-        folder = new_job(root, size, args.rows, "")
+        """The wall seconds of a sweep, and those of them that the mean worker spent outside analyses."""
+        folder = new_job(root, size, args.rows, 'mechanism = "linear"')
         seconds, _ = sweep(folder, args)
         return seconds, seconds - pd.read_parquet(folder / "out" / "selections").seconds.sum() / args.workers
 
     timed(1)  # fills the cache of compiled kernels
     (_, start_up), (seconds, outside) = timed(args.workers), timed(args.overhead)
     print(
-        f"{args.overhead:,} default fits on {args.workers} workers: {seconds:.1f} s, of which {outside:.1f} s "
+        f"{args.overhead:,} linear fits on {args.workers} workers: {seconds:.1f} s, of which {outside:.1f} s "
         f"({outside / seconds:.1%}) outside analyses. Start-up alone takes {start_up:.1f} s."
     )
 

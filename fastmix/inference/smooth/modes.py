@@ -87,8 +87,6 @@ def _average_over_sds(model: SmoothModel, gains: np.ndarray) -> tuple[float, np.
 
     A gain from other sds is not counted beyond half a nat until the climb has found it.
     """
-    if not model.terms:
-        return 0.0, np.empty(0)
     tops = gains.max(axis=1)
     chances, grids = np.exp(gains - tops[:, None]), np.log([term.sds for term in model.terms])
     log_average = float((np.minimum(tops, 0.5) + np.log(chances.mean(axis=1))).sum())

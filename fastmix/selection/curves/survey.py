@@ -165,7 +165,10 @@ class _Search:
             effects = {effect for _, effect in graph if len(self.curved.features.columns[effect].scales) > 1}
             options = [scales, *((*scales[:i], 1 - scales[i], *scales[i + 1 :]) for i in sorted(effects))]
             starts = [Start(model, option, best.shares) for option in options]
-            self.fits.attempt(start for start in starts if (start.model, start.scales) != (best.model, best.scales))
+            starts = [start for start in starts if (start.model, start.scales) != (best.model, best.scales)]
+            # One class is cheap and sets the scales for all that follow, so each of its starts gets a full climb.
+            for group in [starts] if len(model) > 1 else [[start] for start in starts]:
+                self.fits.attempt(group)
 
     def _try_proposals(self, best: Fit) -> None:
         k, graph = len(best.model), best.model[0]

@@ -42,7 +42,8 @@ PRIORS = {
     "flares": PartPrior(0.5, (0.02, 40)),
     "right": PartPrior(0.4),  # the log powers of its noise's tails
     "left": PartPrior(0.4),
-    "flatness": PartPrior(2.0, mean=-4.0),  # and the logit of its flatness
+    # The logit of its flatness. The first sd is small, or the climb would bend a few rows' residuals into a box.
+    "flatness": PartPrior(0.5, (0.3, 4), mean=-4.0),
     "weight": PartPrior(1.0, (0.1, 3)),  # the classes' log weights, up to a constant
 }
 

@@ -20,7 +20,7 @@ from fastmix.model.mechanisms.curved.fitted import LEAST_LOG_SPREAD
 from fastmix.model.noise.sinh_arcsinh import FLATNESS_RANGE, STRAYS
 
 ROOT = -1  # in place of a block's response
-_LEAST_PULL = 0.6  # of the usual gradient: about the median size of a standard normal
+_LEAST_PULL = 0.6  # about the median size of a standard normal
 _FLUSH = 64  # groups of rows that are added up in float32
 # These keep float32 finite. A row beyond them is a stray in any case, and the power is far out in its prior.
 _MOST_EXPONENT, _MOST_DEPTH, _MOST_LOG_POWER, _LEAST_Z = 12.0, 60.0, 3.0, 1e-6
@@ -165,7 +165,7 @@ def _effect(model: CurvedLikelihood, group: int, response: int, s: int) -> Any:
     bell, stray, pull = bell / mass, stray / mass, steepness * per_power * rise
     by_e = (bell * (a * a * right - b * b * left - pull * rise) - (1 + 2 * stray) * e * per_root) * per_root
     store(room.slopes, s, 0 - by_e * shrink)
-    store(room.least_slopes, s, _LEAST_PULL * sqrt(f - 1) * shrink)  # Fisher's information is about f - 1
+    store(room.least_slopes, s, sqrt(_LEAST_PULL**2 + (f - 2)) * shrink)
     store(room.slopes, s + 1, -1 - by_e * e)
     by_right = a * bell * (right * (1 + a * w) - rise * per_power - pull * (w * right - z))
     by_left = b * bell * (left * (1 - b * w) - rise * per_power - pull * (w * left - z))
@@ -215,7 +215,8 @@ def row_terms(
 
     ``scores`` may have no parameters, and the gradients are then left out. Their squares stand in for the curvature.
     But a curve that runs right through a row gets no gradient from it, however sharp the peak, so for a median every
-    row's gradient counts as at least `_LEAST_PULL`. Without that, shrinking the spread onto the rows would look free.
+    row's gradient counts as at least `_LEAST_PULL`, and more under a flat top, whose edges add about f - 2 to Fisher's
+    information. Without that, shrinking the spread onto the rows would look free.
     """
     room, k = model.room, len(shares)
     _prepare(model, theta)
