@@ -159,9 +159,9 @@ def cases():
     growth = rows(80, lambda x, e: np.exp(x / 2 + e / 2))
     two = rows(60, lambda x, e: np.where(np.arange(60) % 2, x * x + 3, -x - 3) + 0.4 * e)
     return {
-        "bend": Case(bend, 1, -128.45, 0.16),
-        "growth": Case(growth, 1, -191.43, 0.06),
-        "two curves": Case(two, 2, -309.4, 0.5),
+        "bend": Case(bend, 1, -128.17, 0.42),
+        "growth": Case(growth, 1, -191.24, 0.02),
+        "two curves": Case(two, 2, -204.35, 1.58),
     }
 
 

@@ -15,6 +15,7 @@ from fastmix.structure.candidates import Model
 MEASURED = 10.0  # nats below the lead within which Laplace's approximation is corrected
 
 _LAPLACE_SE = 2.0  # nats, for each class, of one that is not
+_SE_A_MISSING_ROW = 0.15  # nats, from plain tempering on two classes of 30 rows
 _SPARE_SE = 1.0  # nats: a spare class may also take a row or two, and that is not counted
 
 
@@ -42,8 +43,14 @@ def _measure_leaders(fits: Fits, brief: Brief, rng: np.random.Generator) -> dict
             if (k := len(fit.model)) not in proposers:
                 proposers[k] = Proposer(fits.curved, fits.candidates, fit.shares, rng)
             value += proposers[k].log_other_scales(fit.model[0], fit.scales)
-        result[fit] = _Estimate(value, se, measured=True)
+        result[fit] = _Estimate(value, hypot(se, _doubt_of_few_rows(fit)), measured=True)
     return result
+
+
+def _doubt_of_few_rows(fit: Fit) -> float:
+    """Classes with under two rows a parameter have their mass far from the peak, and every survey reads low alike."""
+    missing = 2 * len(fit.mode.theta) - len(fit.layout.features)
+    return _SE_A_MISSING_ROW * max(0, missing) if len(fit.model) > 1 else 0.0
 
 
 def _approximate(fit: Fit, measured: dict[Fit, _Estimate]) -> _Estimate:
