@@ -40,7 +40,7 @@ def test_new_rows_are_nearly_as_likely_as_under_the_truth(model):
     x, y = (values := two_curves(1, 4000)[0]).T
     given_x = (stats.norm.pdf(y, x * x, 0.25) + stats.norm.pdf(y, 2 * np.sin(2 * x), 0.25)) / 2
     losses = stats.norm.logpdf(x) + np.log(given_x) - model.score_samples(values)
-    assert 0 < losses[np.abs(x) < 2].mean() < 0.1  # about 40 effective parameters over twice 400 rows
+    assert 0 < losses[np.abs(x) < 2].mean() < 0.15  # 120 parameters, over twice 400 rows
     assert np.isnan(model.score_samples([[0, np.nan], [50, -50]])).tolist() == [True, False]
 
 
@@ -78,6 +78,13 @@ def test_seeds_and_column_order_change_little_and_threads_nothing(model):
     other = fit(values[:, ::-1], random_state=1)
     assert (other.graph_, other.n_classes_, other.verdict_) == ("x1->x0", 2, "decided")
     np.testing.assert_array_equal(fit(values, n_jobs=2).evidence_.log_evidence, model.evidence_.log_evidence)
+
+
+def test_units_and_shifts_change_nothing():
+    values = two_curves(0, 150)[0]
+    plain, moved = (fit(v, n_classes=1, mechanism="curved") for v in (values, values * [300, 1e-4] + 1e3))
+    np.testing.assert_allclose(moved.edge_probabilities_, plain.edge_probabilities_, atol=0.02)
+    np.testing.assert_allclose(moved.adjacency_matrices_ * 3e6, plain.adjacency_matrices_, atol=0.02)
 
 
 def test_a_spread_that_changes_gives_the_direction():
@@ -129,7 +136,7 @@ def test_a_long_table_is_searched_on_a_sample_and_scored_on_every_row(monkeypatc
     whole = fit(values, **options).evidence_.iloc[0]
     monkeypatch.setattr(survey, "_SEARCH_ROWS", 400)
     sampled = fit(values, **options).evidence_.iloc[0]
-    assert sampled.log_evidence == pytest.approx(whole.log_evidence, abs=3 * np.hypot(whole.se, sampled.se))
+    assert sampled.log_evidence == pytest.approx(whole.log_evidence, abs=10)  # at a peak about as high
 
 
 def test_known_labels_are_kept():

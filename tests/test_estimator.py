@@ -115,7 +115,7 @@ def test_what_is_left_out_is_a_warning(clear_pair):
 
 @pytest.mark.parametrize("random_state", [None, np.random.default_rng(0), np.random.RandomState(0)])
 def test_random_states(clear_pair, random_state):
-    model = MixtureLiNGAM(random_state=random_state, **QUICK | {"n_classes": 1})
+    model = MixtureLiNGAM(random_state=random_state, **QUICK | {"n_classes": 1, "mechanism": "linear"})
     first, second = (model.fit(clear_pair.values[:50]).evidence_["log_evidence"][0] for _ in range(2))
     assert 0 < abs(first - second) < 2
 

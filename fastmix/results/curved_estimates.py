@@ -31,7 +31,9 @@ def estimate_curved_classes(
     steps = np.hstack([rng.standard_normal((_PAIRS, len(root))) @ root.T for root in roots])
     thetas = mode.theta + np.vstack([np.zeros_like(mode.theta), steps, -steps])
     weights, shares = softmax(thetas[:, -len(model) :], axis=1), layout.rows(mode.theta)[1]
-    slopes = average_slopes(layout, thetas, shares + 1e-12) * data.sd[:, None] / data.sd
+    slopes, errors = average_slopes(layout, thetas, shares + 1e-12)
+    slopes[1:] += errors[1:] * rng.standard_normal(errors[1:].shape)
+    slopes *= data.sd[:, None] / data.sd
 
     order = class_order(weights[0], data.n_labels)
     weights, shares, slopes = weights[:, order], shares[:, order], slopes[:, order]

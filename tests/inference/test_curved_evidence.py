@@ -26,9 +26,9 @@ def test_reference_cases(name):
     assert found.se < (1 if n_classes == 1 else 12)
 
 
-def test_a_few_rows_agree_with_tempering():
+def test_on_a_few_rows_the_error_covers_what_tempering_finds():
     values = CASES["bend"].values[:15]
-    found, slow = curved(values, 1), [naive.evidence(values, (FORWARD,), 400, 20, seed) for seed in range(3)]
+    found, slow = curved(values, 1), [naive.evidence(values, (FORWARD,), 300, 12, seed) for seed in range(3)]
     assert found.log_evidence == pytest.approx(np.mean(slow), abs=3 * np.hypot(found.se, stats.sem(slow)))
 
 

@@ -118,7 +118,10 @@ def test_graph_priors_shift_the_odds_by_their_ratio():
 
 def test_units_shifts_and_order_change_nothing():
     values = simulate(120, spread=6, random_state=4).values
-    plain, moved = (fit(v, n_classes=2, precision=0.1) for v in (values, (values * [300, -1e-4] + 1e3)[:, ::-1]))
+    plain, moved = (
+        fit(v, n_classes=2, precision=0.05, mechanism="linear")
+        for v in (values, (values * [300, -1e-4] + 1e3)[:, ::-1])
+    )
     np.testing.assert_allclose(moved.edge_probabilities, plain.edge_probabilities.T, atol=0.03)
 
 

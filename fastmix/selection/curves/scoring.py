@@ -48,9 +48,12 @@ def _measure_leaders(fits: Fits, brief: Brief, rng: np.random.Generator) -> dict
 
 
 def _doubt_of_few_rows(fit: Fit) -> float:
-    """Classes with under two rows a parameter have their mass far from the peak, and every survey reads low alike."""
-    missing = 2 * len(fit.mode.theta) - len(fit.layout.features)
-    return _SE_A_MISSING_ROW * max(0, missing) if len(fit.model) > 1 else 0.0
+    """With too few rows the mass is far from the peak, and every survey reads low alike.
+
+    One class needs a row for each parameter, and several need two.
+    """
+    needed = min(2, len(fit.model)) * len(fit.mode.theta)
+    return _SE_A_MISSING_ROW * max(0, needed - len(fit.layout.features))
 
 
 def _approximate(fit: Fit, measured: dict[Fit, _Estimate]) -> _Estimate:

@@ -33,13 +33,14 @@ def mechanisms(model: CurvedModel, theta: np.ndarray) -> np.ndarray:
     return as_objects([[one(c, i) for i in parents] for c, parents in enumerate(model.classes)])
 
 
-def average_slopes(model: CurvedModel, thetas: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def average_slopes(model: CurvedModel, thetas: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(n, K, d, d) for each of ``thetas``: the slope of an effect's mean in a parent, averaged over a class's rows.
 
     The slope is that between neighbouring values, so with three doses it is not read off the curve between them.
+    Also returns the standard errors of those averages, which other rows would move even if the curves were known.
     """
     recorded, (k, d) = model.features.recorded, (shares.shape[1], len(model.scales))
-    result, drawn = np.zeros((len(thetas), k, d, d)), [mechanisms(model, theta) for theta in thetas]
+    (result, errors), drawn = np.zeros((2, len(thetas), k, d, d)), [mechanisms(model, theta) for theta in thetas]
     steps = [max(_LEAST_STEP, float(np.median(np.diff(np.unique(column))))) for column in recorded.T]
     for c, parents in enumerate(model.classes):
         for i, j in [(child, cause) for child, causes in parents.items() for cause in causes]:
@@ -51,5 +52,6 @@ def average_slopes(model: CurvedModel, thetas: np.ndarray, shares: np.ndarray) -
             runs = moved[_SLOPE_ROWS:, j] - moved[:_SLOPE_ROWS, j]
             for n, each in enumerate(drawn):
                 means = each[c, i].expected(moved)
-                result[n, c, i, j] = np.mean((means[_SLOPE_ROWS:] - means[:_SLOPE_ROWS]) / runs)
-    return result
+                slopes = (means[_SLOPE_ROWS:] - means[:_SLOPE_ROWS]) / runs
+                result[n, c, i, j], errors[n, c, i, j] = slopes.mean(), slopes.std() / max(1, below[-1]) ** 0.5
+    return result, errors
