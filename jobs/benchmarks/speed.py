@@ -117,17 +117,11 @@ def rows() -> None:
 
 def curves() -> None:
     bent = {"mechanism": "curved", "min_effect": 2, "max_effect": 4}
-    for n_rows, n_variables, count, recipe in (
-        (100, 2, 9, {}),
-        (500, 2, 9, {}),
-        (600, 2, 3, bent),
-        (10_000, 2, 1, {}),
-        (1500, 10, 1, {}),
-    ):
-        sets = [simulate(n_rows, 2, n_variables=n_variables, random_state=seed, **recipe) for seed in range(count)]
+    for n_rows, count, recipe in ((100, 9, {}), (500, 9, {}), (600, 3, bent)):
+        sets = [simulate(n_rows, 2, random_state=seed, **recipe) for seed in range(count)]
         both, linear = np.mean([[seconds(analyse, data, s, 0, 1) for s in (Settings(), STRAIGHT)] for data in sets], 0)
         kind = recipe.get("mechanism", "linear")
-        print(f"{kind} data, {n_rows} x {n_variables}: {both:.1f} s, and {linear:.1f} if linear: {both / linear:.1f}x")
+        print(f"{kind} data, N={n_rows}: {both:.1f} s, and {linear:.1f} if linear: {both / linear:.1f}x")
 
 
 def main() -> None:
