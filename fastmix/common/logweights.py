@@ -1,5 +1,6 @@
 """Arithmetic on log weights. SciPy's `logsumexp` checks more, and costs ten times as much on small arrays."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,11 @@ def log_sum(log_weights: Any, axis: int | None = None) -> Any:
     log_weights = np.asarray(log_weights)
     top = log_weights.max(axis=axis, keepdims=True)
     return np.log(np.exp(log_weights - top).sum(axis=axis)) + top.squeeze(axis)
+
+
+def log_total(log_weights: Iterable[float]) -> float:
+    """`log_sum` for loose numbers, of which there may be none."""
+    return float(np.logaddexp.reduce(list(log_weights), initial=-np.inf))
 
 
 def log_mean(log_weights: np.ndarray, axis: int) -> Any:

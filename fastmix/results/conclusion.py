@@ -35,7 +35,7 @@ def conclude(dataset: Dataset, steps: Steps, board: Board, raced: Posterior) -> 
     columns, selected = dataset.columns, posterior.selected
     score = posterior.scores[selected]
     classes = fitted.classes(selected, score)
-    checks = run_checks(dataset, fitted, posterior, classes)
+    checks = run_checks(dataset, fitted, posterior, raced, classes)
 
     counts, edges = posterior.class_counts(), edge_probabilities(board, posterior)
     top = max(posterior.scores, key=lambda model: max(s.log_evidence for s in posterior.family_scores(model)))

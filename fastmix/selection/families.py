@@ -8,8 +8,8 @@ from math import exp, hypot, isfinite, log
 
 import numpy as np
 
-from fastmix.common.logweights import log_sum
-from fastmix.selection.posterior import Contender, Posterior, Score, log_total
+from fastmix.common.logweights import log_sum, log_total
+from fastmix.selection.posterior import Contender, Posterior, Score
 from fastmix.structure.candidates import Model
 
 _NORMAL_GRID = np.linspace(-30, 30, 3001)
@@ -35,7 +35,8 @@ class BothFamilies(Posterior):
         """``variance`` is that of the log odds between the two."""
         self.candidates, self._families, self._family_variance = linear.candidates, (linear, curved), variance
         cost = class_cost(self.candidates.n_rows)
-        self._totals = [log_total(h - cost * len(m) for m, h in family.heights.items()) for family in self._families]
+        self._charged = [{m: h - cost * len(m) for m, h in family.heights.items()} for family in self._families]
+        self._totals = [log_total(charged.values()) for charged in self._charged]
         odds = self._totals[1] - self._totals[0]
         self._log_weights = _log_mean_chance(-odds, variance), _log_mean_chance(odds, variance)
 
@@ -64,9 +65,8 @@ class BothFamilies(Posterior):
 
     def champions(self) -> list[Contender]:
         """The model that carries the most of each family's weight."""
-        cost, result = class_cost(self.candidates.n_rows), []
-        for total, family in zip(self._totals, self._families, strict=True):
-            charged = {model: height - cost * len(model) for model, height in family.heights.items()}
+        result = []
+        for total, charged, family in zip(self._totals, self._charged, self._families, strict=True):
             model = max(charged, key=charged.__getitem__)
             result.append(Contender(total, model, family.scores[model]))
         return result

@@ -1,13 +1,14 @@
 """Bayes' rule over the models of one family of mechanisms. families.py joins the linear and the curved."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from copy import copy
 from math import exp, pi
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from fastmix.common.logweights import log_total
 from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import adjacency, equivalence_class
 
@@ -55,10 +56,6 @@ class Contender(NamedTuple):
 def narrowed(gap: float, variance: float) -> float:
     """The log odds that are left when a gap has a normal error (MacKay 1992)."""
     return gap / (1 + pi * variance / 8) ** 0.5
-
-
-def log_total(values: Iterable[float]) -> float:
-    return float(np.logaddexp.reduce(list(values), initial=-np.inf))
 
 
 class Posterior:

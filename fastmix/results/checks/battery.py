@@ -45,7 +45,8 @@ class Checks(NamedTuple):
         }
 
 
-def run_checks(dataset: Dataset, fitted: Fitted, posterior: Posterior, classes: Classes) -> Checks:
+def run_checks(dataset: Dataset, fitted: Fitted, posterior: Posterior, raced: Posterior, classes: Classes) -> Checks:
+    """``posterior`` is as it is reported, and ``raced`` as the race left it, with nothing widened."""
     board, sampler = fitted.board, fitted.steps.sampler
     mechanism, labelled = posterior.scores[posterior.selected].mechanism, board.candidates.n_labels
     groups = list(class_rows(sampler.data, classes, sampler.rng("checks")))
@@ -54,8 +55,8 @@ def run_checks(dataset: Dataset, fitted: Fitted, posterior: Posterior, classes: 
     noisy = board.settings.resolved_method.averages_prior_draws  # its leads are mostly Monte Carlo error
     return Checks(
         mechanism=mechanism,
-        challenge=NO_CHALLENGE if noisy else resample(board.posterior(), posterior.winner, fitted),
-        margin=direction_margin(board.posterior(), posterior.winner) if mechanism == "curved" else NO_MARGIN,
+        challenge=NO_CHALLENGE if noisy else resample(raced, posterior.winner, fitted),
+        margin=direction_margin(raced, posterior.winner) if mechanism == "curved" else NO_MARGIN,
         gaussianity=gaussianity(groups, set(posterior.selected), board.candidates.includes, departure),
         dependence=dependence(groups),
         curve=best_curve(unlabelled, classes, board.mechanism) if mechanism == "linear" else NO_CURVE,
