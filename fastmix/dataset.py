@@ -35,3 +35,4 @@ class Dataset:
     labels: np.ndarray | None = None  # (N,) known class of each row as an index into label_names, -1 where unknown
     label_names: tuple[str, ...] = ()
     truth: Truth | None = None
+    numbered: bool = False  # whether the source table's columns had no names, so that x2 was its column 2

@@ -16,11 +16,13 @@ from fastmix.dataset import Dataset
 from fastmix.errors import FastmixWarning, InputError, check_count
 from fastmix.readers import to_dataset
 from fastmix.readers.frames import as_frame
-from fastmix.readers.variables import column_names, named_values
+from fastmix.readers.names import column_names
+from fastmix.readers.variables import named_values
 from fastmix.report.findings import only_findings
 from fastmix.results.result import Interval
 from fastmix.results.tables import result_tables
 from fastmix.settings import Settings
+from fastmix.structure.positions import with_position_warnings
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -111,7 +113,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         Columns that are left out, rows that are dropped and doubts about the result are each a `FastmixWarning`.
         """
         settings = Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
-        dataset = to_dataset(X, labels=labels)
+        dataset = with_position_warnings(to_dataset(X, labels=labels), settings)
         result = analyse(dataset, settings, _seed(self.random_state), self.n_jobs)
         frame, classes = as_frame(X), result.classes
 

@@ -14,6 +14,7 @@ from fastmix.results.verdict import LOW_ESS, low_ess_warning, precision_warning
 from fastmix.settings import FAMILIES, Settings
 from fastmix.structure.candidates import class_counts
 from fastmix.structure.graphs import parse_graph
+from fastmix.structure.positions import position_warnings
 
 _DEFAULT = Effort(se=0.1, budget=2e8)
 _CURVED_SE = 0.3
@@ -55,7 +56,8 @@ def log_evidence(
     dataset = to_dataset(X)
     graphs = (parse_graph(edges, dataset.columns),) * class_counts(len(dataset.values), settings)[0]
     sampler = Sampler(dataset, settings, random_state)
-    doubts = list(dataset.warnings)
+    doubts = [*dataset.warnings, *position_warnings({"edges": edges}, dataset.columns, dataset.numbered)]
+    doubts += [notice for notice in dataset.notices if notice.startswith("left out")]
     if dataset.n_dropped:
         doubts.append(f"{dataset.n_dropped} rows with missing values were left out")
     if mechanism == "curved":

@@ -8,11 +8,14 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
+from typing import Any
 
 import fastmix
-from fastmix.errors import InputError
+from fastmix.errors import FastmixWarning, InputError
 
 _COMMANDS = ("fit", "sweep", "status", "merge", "report", "simulate")
 
@@ -30,13 +33,23 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _show_warning(show_other: Callable[..., None], message: Any, category: type[Warning], *where: Any) -> None:
+    """fastmix's own warnings are one plain line, without the source line that Python adds."""
+    if issubclass(category, FastmixWarning):
+        print("fastmix: note:", message, file=sys.stderr)
+    else:
+        show_other(message, category, *where)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for input that cannot be used, 130 after Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for column names that the terminal's encoding lacks
     args = _parser().parse_args(argv)
     try:
-        status: int = args.run(args)
+        with warnings.catch_warnings():
+            warnings.showwarning = partial(_show_warning, warnings.showwarning)
+            status: int = args.run(args)
         sys.stdout.flush()
         return status
     except BrokenPipeError:

@@ -3,16 +3,18 @@
 import argparse
 import io
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fastmix.cli.outputs import check_output
+from fastmix.common.lists import rejoin_names, split_list
 from fastmix.errors import InputError, check_count
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, metavar="FILE", help="CSV, TSV, text, xlsx, Parquet, Feather or npy, or gzip"
+        "file", type=Path, metavar="FILE", help="text, Excel, Stata, SPSS, SAS, Parquet, Feather or npy"
     )
     _add_reading(parser.add_argument_group("reading", "What is not given is worked out from the file.").add_argument)
     _add_model(parser.add_argument_group("model").add_argument)
@@ -25,11 +27,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_reading(add: Any) -> None:
-    add("--columns", metavar="A,B", help="the variables, by name or position (default: numeric columns but ids)")
-    add("--exclude", metavar="A,B", help="columns to leave out")
+    add_list = partial(add, action="extend", type=split_list, metavar="A,B")  # repeats add up
+    add_list("--columns", help="the variables, by name or position (default: numeric columns but ids)")
+    add_list("--exclude", help="columns to leave out")
     add("--labels", metavar="COLUMN", help="a column of known or partly known classes")
+    add_list("--keep-labels", help="labels that are classes though they look unknown, as --keep-labels=-1")
     add("--missing", metavar="drop|refuse", help="what to do about rows with missing values (default: drop)")
-    add("--na-values", metavar="A,B", help="further spellings of a missing value, as --na-values=-999")
+    add_list("--na-values", help="further spellings of a missing value, as --na-values=-999")
     add("--delimiter", metavar="CHAR", help="one character, tab or whitespace")
     add("--decimal", metavar="CHAR", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
@@ -72,8 +76,8 @@ def run(args: argparse.Namespace) -> int:
         if path := getattr(args, name):
             check_output(path, suffixes, args.file)
     check_count("seed", args.seed, 0)
-    settings = Settings(**_given(args, Settings) | _structure(args))
     dataset = read_dataset(args.file, ReadOptions(**_given(args, ReadOptions)))
+    settings = Settings(**_given(args, Settings) | _structure(args, dataset.columns))
 
     from fastmix.analysis import analyse  # only now, so that a bad file is refused before Numba loads
 
@@ -98,14 +102,14 @@ def _given(args: argparse.Namespace, options: Any) -> dict[str, Any]:
     return {field.name: value for field in fields(options) if (value := getattr(args, field.name, None)) is not None}
 
 
-def _structure(args: argparse.Namespace) -> dict[str, Any]:
+def _structure(args: argparse.Namespace, columns: tuple[str, ...]) -> dict[str, Any]:
     """The settings that are put together from repeated flags."""
     if args.graph and args.graphs:
         raise InputError("give --graphs or --graph, not both")
     knowledge = {
         "required": args.require,
         "forbidden": args.forbid,
-        "tiers": [[name.strip() for name in tier.split(",")] for tier in args.tier or ()],
+        "tiers": [rejoin_names(split_list(tier), columns) for tier in args.tier or ()],
     }
     given = {"graphs": args.graph, "prior_knowledge": {kind: items for kind, items in knowledge.items() if items}}
     return {name: value for name, value in given.items() if value}

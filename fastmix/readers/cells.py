@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from statistics import mode
+from string import ascii_lowercase
 
 import numpy as np
 import pyarrow as pa
@@ -11,8 +13,13 @@ import pyarrow.compute as pc
 from fastmix.errors import InputError
 
 _MISSING = frozenset(
-    ("", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "(null)", "\\n")
-) | {"?", ".", "-", "--", "---", "\u2013", "\u2014", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#null!"}
+    (
+        *("", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "(null)", "\\n"),
+        *("?", "*", ":", ".", "..", "...", "\u2026", "-", "--", "---", "\u2013", "\u2014"),
+        *("#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?"),  # spreadsheets
+        *(f".{letter}" for letter in f"{ascii_lowercase}_"),  # Stata and SAS
+    )
+)
 _SPACES = " \u00a0\u2009\u202f"
 UNIT_NAME = "[kcmnµμ]?[gmlLs]|°[CF]?|yr|years?|days?|h|min|[hkM]?Pa|k?Hz|[mk]?[VW]|ppm|lbs?|in|ft|USD|EUR"
 _UNIT = re.compile(f"[%$€£¥₹]|(?<=[0-9{_SPACES}])(?:{UNIT_NAME})$")
@@ -49,6 +56,15 @@ class Stray(str):
 
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
+
+
+def numeric_codes(na_values: Iterable[str | float]) -> list[float]:
+    """Those spellings of a missing value that are numbers."""
+    codes = []
+    for value in na_values:
+        with suppress(ValueError):
+            codes.append(float(value))
+    return codes
 
 
 def is_number(cell: str) -> bool:

@@ -21,7 +21,7 @@ def choose_encoding(data: bytes, given: str | None, notices: list[str]) -> str:
     """An encoding that decodes all of ``data``. A guess is put in ``notices``."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or given or _unmarked_utf16(data)
     if not encoding and len(_BINARY.findall(head := data[:_SAMPLE])) > len(head) / 50:
-        raise InputError("this is not a text table, nor a Parquet, Feather, xlsx or npy file")
+        raise InputError("this is not a text table, nor an Excel, Stata, SPSS, SAS, Parquet, Feather or npy file")
     try:
         data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:

@@ -1,9 +1,10 @@
-"""Files to DataFrames. The format is told from the first bytes, so a wrong or absent suffix does no harm."""
+"""Files to DataFrames."""
 
 import gzip
 import io
 import os
 import re
+import struct
 import zipfile
 import zlib
 from itertools import islice
@@ -19,32 +20,23 @@ import pyarrow.parquet
 
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, UnreadableInput
+from fastmix.readers.formats import identify
 from fastmix.readers.frames import NOTICES, as_frame, to_dataset
 from fastmix.readers.grid import grid_frame
 from fastmix.readers.layout import HEAD_ROWS
+from fastmix.readers.names import column_names, locate
 from fastmix.readers.options import ReadOptions
+from fastmix.readers.packages import PACKAGE_FORMATS, package_frame
 from fastmix.readers.text import text_rows
 from fastmix.readers.validation import MAX_ROWS, check_row_limit
-from fastmix.readers.variables import column_names, locate
 from fastmix.readers.workbook import as_typed, workbook_rows
 
-_PLAIN = (".csv", ".tsv", ".tab", ".txt", ".dat", ".parquet", ".pq", ".feather", ".arrow", ".xlsx", ".xlsm", ".npy")
-SUFFIXES = (*_PLAIN, *(f"{suffix}.gz" for suffix in _PLAIN))
 MAX_BYTES = 2 * 2**30
 
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old xls or a password-protected workbook",
-    b"\x89HDF": "an HDF5 file",
-    b"\x80\x04\x95": "a pickle",
-    b"\x80\x05\x95": "a pickle",
-    b"%PDF": "a PDF",
-    b"BZh91AY": "a bzip2 archive",
-    b"\xfd7zXZ": "an xz archive",
-    b"(\xb5/\xfd": "a Zstandard archive",
-    b"[{": "JSON",
-    b'{"': "JSON",
-}
-_DAMAGE = (OSError, EOFError, ValueError, KeyError, zlib.error, zipfile.BadZipFile, ParseError, pa.ArrowException)
+_DAMAGE = (  # what the formats' libraries raise
+    *(OSError, EOFError, ValueError, LookupError, OverflowError, StopIteration, struct.error),
+    *(zlib.error, zipfile.BadZipFile, ParseError, pa.ArrowException),
+)
 
 
 def read_frame(
@@ -73,7 +65,7 @@ def _read(path: Path, options: ReadOptions, limited: bool, ids: str | None = Non
     try:
         if data.startswith(b"\x1f\x8b"):
             data = _read_all(gzip.GzipFile(fileobj=io.BytesIO(data)))
-        frame = _parse(data, options, notices, limited, ids)
+        frame = _parse(data, path.expanduser(), options, notices, limited, ids)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -95,27 +87,25 @@ def _check_size(n_bytes: int) -> None:
         raise InputError(f"the file holds more than the limit of {MAX_BYTES // 2**30} GiB; split it")
 
 
-def _parse(data: bytes, options: ReadOptions, notices: list[str], limited: bool, ids: str | None) -> pd.DataFrame:
-    if data.startswith(b"PAR1\x15") or (data.startswith(b"PAR1") and data.endswith(b"PAR1")):
+def _parse(
+    data: bytes, path: Path, options: ReadOptions, notices: list[str], limited: bool, ids: str | None
+) -> pd.DataFrame:
+    form = identify(data)
+    if form == "parquet":
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         if limited:
             check_row_limit(file.metadata.num_rows)
         return _from_arrow(file.read(), ids)
-    if data.startswith((b"ARROW1\0", b"FEA1\0")):
+    if form == "feather":
         return _from_arrow(pyarrow.feather.read_table(pa.BufferReader(data)), ids)
-    if data.startswith(b"\xff\xff\xff\xff"):
+    if form == "arrow stream":
         return _from_arrow(pa.ipc.open_stream(data).read_all(), ids)
-    if data.startswith(b"\x93NUMPY"):
+    if form == "npy":
         return as_frame(np.load(io.BytesIO(data), allow_pickle=False))
-    if data.startswith(b"PK\x03\x04"):
-        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        if not any(member.filename.startswith("xl/") for member in members):
-            raise InputError("this is a zip archive and not an xlsx workbook; unpack it, or save it as CSV or xlsx")
-        _check_size(sum(member.file_size for member in members))
-        return _from_workbook(data, options, notices, limited, ids)
-    for magic, kind in _FOREIGN.items():
-        if data.startswith(magic):
-            raise InputError(f"this is {kind}, which fastmix does not read; save the table as CSV, xlsx or Parquet")
+    if form in PACKAGE_FORMATS:
+        return package_frame(data, form, path, options, notices)
+    if form in ("xlsx", "xls"):
+        return _from_workbook(data, form, options, notices, limited, ids)
     if limited and data.count(b"\n") > MAX_ROWS:  # counting lines with digits is far quicker than parsing them
         n_lines = sum(1 for _ in islice(re.finditer(rb"[0-9].*", data), 2 * MAX_ROWS))
         check_row_limit(n_lines - options.skip_rows - HEAD_ROWS)
@@ -124,9 +114,11 @@ def _parse(data: bytes, options: ReadOptions, notices: list[str], limited: bool,
 
 
 def _from_workbook(
-    data: bytes, options: ReadOptions, notices: list[str], limited: bool, ids: str | None
+    data: bytes, form: str, options: ReadOptions, notices: list[str], limited: bool, ids: str | None
 ) -> pd.DataFrame:
-    frame = grid_frame(workbook_rows(data, options, notices), None, options, notices, limited, ids)
+    if form == "xlsx":
+        _check_size(sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
+    frame = grid_frame(workbook_rows(data, form, options, notices), None, options, notices, limited, ids)
     if ids is not None:
         position = locate(ids, column_names(frame))
         frame.isetitem(position, frame.iloc[:, position].map(as_typed))

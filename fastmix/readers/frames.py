@@ -10,10 +10,15 @@ import pyarrow as pa
 
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError
-from fastmix.readers.cells import is_missing
+from fastmix.readers.doubts import value_warnings
+from fastmix.readers.gaps import account_for_gaps, complete_rows, rows_needed
+from fastmix.readers.labels import label_codes
+from fastmix.readers.matrices import check_not_matrix
+from fastmix.readers.names import column_names, locate, option_warnings
 from fastmix.readers.options import ReadOptions
-from fastmix.readers.validation import MIN_ROWS, check_row_limit, check_values, check_width, listing
-from fastmix.readers.variables import choose_variables, column_names, locate, tidy
+from fastmix.readers.refusals import Refusals
+from fastmix.readers.validation import check_magnitude, check_rank, check_row_limit, check_spread, check_width
+from fastmix.readers.variables import choose_variables
 
 NOTICES = "fastmix_notices"  # the key in a DataFrame's attrs for what the file reader did
 _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
@@ -29,33 +34,35 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
     options = options or ReadOptions()
     if isinstance(labels, str):
         options, labels = replace(options, labels=labels), None
-    notices: list[str] = []
+    frame, refusals = as_frame(X), Refusals()
+    check_row_limit(len(frame))
+    names, notices = column_names(frame), list(frame.attrs.get(NOTICES, ()))
     if _is_plain(X, options):
-        check_row_limit(len(X))
-        columns, values = [f"x{i}" for i in range(X.shape[1])], np.asarray(X, dtype=float)
+        check_not_matrix(frame)
+        variables = dict(zip(names, np.asarray(X, dtype=float).T, strict=True))
     else:
-        frame = as_frame(X)
-        check_row_limit(len(frame))
-        notices += frame.attrs.get(NOTICES, ())
-        if labels is None and options.labels is not None:
-            labels = frame.iloc[:, locate(options.labels, column_names(frame))]
-        variables = choose_variables(frame, options, notices)
-        columns, values = list(variables), np.array(list(variables.values())).T.reshape(len(frame), len(variables))
-    if len(columns) < 2:
-        found = f"only {columns[0]!r}" if columns else "none"
+        variables = choose_variables(frame, options, notices, refusals)
+    if len(variables) < 2 and not refusals.causes:
+        found = f"only {next(iter(variables))!r}" if variables else "none"
         if isinstance(X, np.ndarray):  # in the words of scikit-learn's estimators
-            found = f"{len(columns)} feature(s) (shape={X.shape}) while a minimum of 2 is required."
+            found = f"{len(variables)} feature(s) (shape={X.shape}) while a minimum of 2 is required."
         raise InputError("; ".join([f"two numeric columns are needed, but found {found}", *notices]))
-    check_width(len(values), columns)
 
-    rows = _complete_rows(values, columns, options, notices)
-    codes, label_names = (None, ()) if labels is None else _label_codes(labels, len(values), rows)
-    kept = np.ascontiguousarray(values[rows])
-    warnings = check_values(kept, columns, rows)
-    n_dropped = len(values) - len(rows)
-    if n_dropped > len(rows):
-        warnings.append(f"{n_dropped / len(values):.0%} of the rows were dropped for missing values")
-    return Dataset(kept, tuple(columns), rows, n_dropped, tuple(notices), tuple(warnings), codes, label_names)
+    columns, values, rows, dropping = _checked(variables, len(frame), options, notices, refusals)
+    if labels is None and options.labels is not None:
+        labels = frame.iloc[:, locate(options.labels, names)]
+    codes, label_names = (None, ()) if labels is None else label_codes(labels, len(frame), rows, options, notices)
+    return Dataset(
+        values,
+        tuple(columns),
+        rows,
+        n_dropped=len(frame) - len(rows),
+        notices=tuple(dict.fromkeys(notices)),
+        warnings=(*value_warnings(values, columns, rows), *dropping, *option_warnings(names, options)),
+        labels=codes,
+        label_names=label_names,
+        numbered=names == [f"x{i}" for i in range(len(names))],
+    )
 
 
 def as_frame(X: Any, exact_integers: bool = False) -> pd.DataFrame:
@@ -90,32 +97,29 @@ def _is_plain(X: Any, options: ReadOptions) -> bool:
     return untouched and type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind in "iuf"
 
 
-def _complete_rows(values: np.ndarray, columns: list[str], options: ReadOptions, notices: list[str]) -> np.ndarray:
-    gaps = np.isnan(values)
-    incomplete = gaps.any(axis=1)
-    rows, dropped = np.flatnonzero(~incomplete), ""
-    if incomplete.any():
-        where = listing(columns[j] for j in np.argsort(-gaps.sum(axis=0), kind="stable") if gaps[:, j].any())
-        count = f"{incomplete.sum():,} of {len(values):,} rows"
-        if options.missing == "refuse":
-            raise InputError(f"{count} have missing values in {where}, first data row {incomplete.argmax() + 1:,}")
-        notices.append(f"dropped {count} for missing values in {where}")
-        dropped = f"; {notices[-1]}"
-    if len(rows) < (needed := max(MIN_ROWS, len(columns) + 2)):
-        raise InputError(
-            f"too few rows: columns {listing(columns)} have {len(rows)} sample(s) and need at least {needed}{dropped}"
-        )
-    return rows
-
-
-def _label_codes(labels: Any, n: int, rows: np.ndarray) -> tuple[np.ndarray | None, tuple[str, ...]]:
-    """For the kept rows, an index into the sorted label names, or -1."""
-    cells = np.asarray(labels, dtype=object)
-    if cells.shape != (n,):
-        raise InputError(f"labels must have one entry for each of the {n:,} rows, not shape {cells.shape}")
-    codes, distinct = pd.factorize(cells[rows])
-    texts = [tidy(str(int(x) if isinstance(x, float) and x.is_integer() else x)) for x in distinct]
-    known = {text for text in texts if text != "-1" and (not is_missing(text) or text.lower() == "none")}
-    names = sorted(known, key=lambda text: (0, int(text), text) if text.isdecimal() else (1, 0, text))
-    places = {name: place for place, name in enumerate(names)}
-    return (np.array([*(places.get(text, -1) for text in texts), -1])[codes] if names else None), tuple(names)
+def _checked(
+    variables: dict[str, np.ndarray], n_rows: int, options: ReadOptions, notices: list[str], refusals: Refusals
+) -> tuple[list[str], np.ndarray, np.ndarray, list[str]]:
+    """The names, values and positions of the complete rows, and any warning about the others; or every refusal."""
+    named = options.columns is not None
+    columns = check_spread(variables, named, notices, refusals)
+    narrow = check_width(n_rows, columns, refusals)
+    if not narrow or not columns:
+        refusals.raise_any(len(columns))
+    # A fault may show only in the complete rows. Without the column at fault, other rows are complete.
+    while True:
+        values = np.array([variables[name] for name in columns]).T
+        rows = complete_rows(gaps := np.isnan(values))
+        values = np.ascontiguousarray(values[rows])
+        if len(rows) < rows_needed(len(columns)):
+            break
+        check_magnitude(values, columns, rows, refusals)
+        finite = {name: column for name, column in zip(columns, values.T, strict=True) if name not in refusals.culprits}
+        if (sound := check_spread(finite, named, notices, refusals)) == columns:
+            check_rank(values, columns, refusals)
+            break
+        if not (columns := sound):
+            refusals.raise_any(0)
+    warnings = account_for_gaps(gaps, columns, options, notices, refusals)
+    refusals.raise_any(len(set(columns) - set(refusals.culprits)))
+    return columns, values, rows, warnings

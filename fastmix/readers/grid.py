@@ -1,9 +1,9 @@
 """Rows of text cells to a DataFrame with named, typed columns."""
 
-import re
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fastmix.errors import InputError
-from fastmix.readers.cells import TextColumn, is_missing, is_number, parse_columns
-from fastmix.readers.layout import HEAD_ROWS, Layout, Row, find_layout, is_comment
+from fastmix.readers.body import data_rows
+from fastmix.readers.cells import TextColumn, parse_columns
+from fastmix.readers.layout import HEAD_ROWS, Layout, Row, find_layout
+from fastmix.readers.matrices import check_not_triangle
+from fastmix.readers.names import locate, tidy_names
 from fastmix.readers.options import WHITESPACE, ReadOptions
 from fastmix.readers.validation import check_row_limit
-from fastmix.readers.variables import locate, tidy_names
 
 MAX_COLUMNS = 10_000
 _CHUNK_CELLS = 10_000
-_FOOT_ROWS = 10
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median)\b\W*$", re.IGNORECASE)
 
 
 def grid_frame(
@@ -41,8 +41,9 @@ def grid_frame(
         raise InputError("the file is empty")
     if max(len(cells) for _, cells in head) > MAX_COLUMNS:
         raise InputError(f"the table has more than the limit of {MAX_COLUMNS:,} columns; it may need transposing")
+    check_not_triangle(cells for _, cells in head)
     layout = find_layout(head, options.header, delimiter, notices)
-    body = _without_footer(_without_comments(chain(head[layout.start :], filled), layout, notices), notices)
+    body = data_rows(chain(head[layout.start :], filled), layout, options, notices)
     parts: list[list[pa.Array]] = [[] for _ in range(layout.width)]
     n_rows = 0
     while chunk := [_fit(row, layout, delimiter) for row in islice(body, _CHUNK_CELLS // layout.width + 100)]:
@@ -71,6 +72,10 @@ def _typed_frame(
     columns = [column for column in written if column.name or column.n_filled]
     names = [column.name for column in columns]
     id_column = None if ids is None else columns[locate(ids, tidy_names(names))]
+    label_column = None
+    if options.labels is not None:
+        with suppress(InputError):  # choosing the variables refuses it, along with any other cause
+            label_column = columns[locate(options.labels, tidy_names(names))]
     numeric = [column for column in columns if column is not id_column and column.numeric and not column.zero_padded]
     numbers = parse_columns(numeric, options.decimal, notices, doubtful=",." if delimiter == ";" else ",")
     parsed = dict(zip(numeric, numbers, strict=True))
@@ -78,7 +83,8 @@ def _typed_frame(
     def values(column: TextColumn) -> np.ndarray | pd.Series:
         if column is id_column:
             return pc.utf8_trim_whitespace(written[column]).to_pandas()
-        return _typed(column, parsed[column]) if column in parsed else column.text.to_pandas()
+        read = _typed(column, parsed[column]) if column in parsed else column.text.to_pandas()
+        return _with_spellings(read, column, written[column]) if column is label_column else read
 
     return pd.DataFrame(dict(enumerate(map(values, columns)))).set_axis(names, axis=1)
 
@@ -93,45 +99,11 @@ def _typed(column: TextColumn, numbers: np.ndarray) -> np.ndarray:
     return numbers
 
 
-def _without_comments(rows: Iterable[Row], layout: Layout, notices: list[str]) -> Iterator[Row]:
-    """Also without repeats of the header, which joined files have."""
-    header, skipped = layout.header, []
-    for row in rows:
-        cells = row[1]
-        if is_comment(cells) or (
-            header and cells[0].strip() == header[0] and [cell.strip() for cell in cells] == header
-        ):
-            skipped.append(row[0])
-        else:
-            yield row
-    if skipped:
-        notices.append(f"skipped {len(skipped):,} comment or repeated header line(s), from line {skipped[0]}")
-
-
-def _without_footer(rows: Iterator[Row], notices: list[str]) -> Iterator[Row]:
-    tail = deque(islice(rows, _FOOT_ROWS))
-    for row in rows:
-        tail.append(row)
-        yield tail.popleft()
-    footer = None
-    while len(tail) > 1 and _is_footer(tail[-1][1], tail[0][1]):
-        footer = tail.pop()
-    if footer:
-        text = " ".join(" ".join(footer[1]).split())
-        notices.append(f"skipped the notes or totals from line {footer[0]} on: {text[:40]!r}")
-    yield from tail
-
-
-def _is_footer(cells: list[str], typical: list[str]) -> bool:
-    """A row of totals, or a note: words in the first cell that are not followed by a row's worth of numbers."""
-    first, *rest = (cell.strip() for cell in cells if cell.strip())
-    if _SUMMARY.match(first):
-        return not _SUMMARY.match(typical[0].strip())
-    if is_number(first) or is_missing(first) or not cells[0].strip():
-        return False
-    if len(cells) != len(typical):
-        return sum(map(is_number, rest)) < 2 and (is_number(typical[0]) or " " in first or not rest)
-    return not rest and is_number(typical[0]) and " " in first
+def _with_spellings(values: np.ndarray | pd.Series, column: TextColumn, written: pa.ChunkedArray) -> Any:
+    """A column with the words that were read as missing put back. As a label, ``None`` or ``NA`` may be a class."""
+    words = pc.utf8_trim_whitespace(written).to_numpy(zero_copy_only=False)
+    spelled = column.text.is_null().to_numpy(zero_copy_only=False) & (words != "")
+    return np.where(spelled, words, np.asarray(values, dtype=object)) if spelled.any() else values
 
 
 def _fit(row: Row, layout: Layout, delimiter: str | None) -> list[str]:

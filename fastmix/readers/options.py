@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from fastmix.common.lists import split_list
 from fastmix.errors import InputError, check_choice, check_count, check_keys
 
 WHITESPACE = " "
@@ -25,9 +26,10 @@ class ReadOptions:
     header: bool | None = None
     skip_rows: int = 0  # lines to pass over before looking for the table
     sheet: str | int | None = None  # by name, or by position from 0
+    keep_labels: tuple[str | float, ...] = ()  # labels that are classes though they look unknown, such as -1
 
     def __post_init__(self) -> None:
-        for name in ("columns", "exclude", "na_values"):
+        for name in ("columns", "exclude", "na_values", "keep_labels"):
             if name != "columns" or self.columns is not None:
                 object.__setattr__(self, name, _items(name, getattr(self, name)))
         for name in ("labels", "sheet"):
@@ -59,7 +61,7 @@ class ReadOptions:
 def _items(name: str, value: Any) -> tuple[Any, ...]:
     """A tuple from a list, from comma-separated text or from one number."""
     if isinstance(value, str):
-        return tuple(item.strip() for item in value.split(","))
+        return tuple(split_list(value))
     items = tuple(value) if isinstance(value, Iterable) and not isinstance(value, Mapping) else (value,)
     if not all(isinstance(item, str | int | float) for item in items):
         raise InputError(f"{name} must be a list of names or numbers, not {value!r}")

@@ -1,91 +1,69 @@
 """Which columns of a DataFrame are variables, and their numbers."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from fastmix.errors import InputError
-from fastmix.readers.cells import Stray, TextColumn, parse_columns
+from fastmix.readers.cells import Stray, TextColumn, numeric_codes, parse_columns
+from fastmix.readers.matrices import check_not_matrix
+from fastmix.readers.names import asked_positions, column_names, locate
 from fastmix.readers.options import ReadOptions
+from fastmix.readers.refusals import Refusals
 from fastmix.readers.validation import check_magnitude, listing
-from fastmix.structure.graphs import column_position
 
 _ID_NAME = re.compile(
     r"(?i:(?:.*[\W_])?(?:id|uuid)|id[\W_].*|#|idx|index|level_\d+|row[\W_]?(?:id|names?|num|number)?|unnamed: \d+)"
     r"|.*[a-z]I[Dd]"
 )
 _DATE_NAME = re.compile(r"(?i)(?:.*[\W_])?(?:date|datetime|timestamp)")
-_CONTROL = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\u200b\\ufeff]")
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}:\d\d")
 
 
-def column_names(frame: pd.DataFrame) -> list[str]:
-    """Tidied names. A column with no name, or with its position for one, is x0, x1, ...."""
-    return tidy_names(list(frame.columns))
+def choose_variables(
+    frame: pd.DataFrame, options: ReadOptions, notices: list[str], refusals: Refusals
+) -> dict[str, np.ndarray]:
+    """The columns that ``options`` asks for, or else all that are measurements, as floats with NaN where missing.
 
-
-def tidy_names(labels: list[Any]) -> list[str]:
-    """`column_names` for a table that is not yet a DataFrame."""
-    if labels == list(range(len(labels))):
-        return [f"x{i}" for i in range(len(labels))]
-    parts = (name if isinstance(name, tuple) else (name,) for name in labels)
-    return [tidy(" ".join(map(str, name))) or f"x{i}" for i, name in enumerate(parts)]
-
-
-def tidy(text: str) -> str:
-    """A name or label on one line, without padding or control characters, and with its accents in one form."""
-    return " ".join(_CONTROL.sub(" ", unicodedata.normalize("NFC", text)).split())
-
-
-def locate(column: str | int, names: Sequence[str]) -> int:
-    """The position of a column that is given by name or by position."""
-    if isinstance(column, str):
-        column = tidy(column)
-        if names.count(column) > 1:
-            raise InputError(f"more than one column is named {column!r}; rename them")
-        if column not in names and column.isdecimal():
-            column = int(column)
-    return column_position(column, names)
-
-
-def choose_variables(frame: pd.DataFrame, options: ReadOptions, notices: list[str]) -> dict[str, np.ndarray]:
-    """The columns that ``options`` asks for, or else all that are measurements, as floats with NaN where missing."""
+    A column that cannot be read is put in ``refusals`` and passed over.
+    """
+    check_not_matrix(frame)
     names = column_names(frame)
-    unwanted = {locate(column, names) for column in (*options.exclude, options.labels) if column is not None}
-    asked = range(len(names)) if options.columns is None else [locate(column, names) for column in options.columns]
     numbers: dict[int, np.ndarray] = {}
     left_out: dict[int, str] = {}
-    for j in (j for j in asked if j not in unwanted):
+    for j in asked_positions(names, options, refusals):
         if j in numbers:
-            raise InputError(f"column {names[j]!r} is asked for twice")
+            refusals.add(f"column {names[j]!r} is asked for twice")
+            continue
         column = frame.iloc[:, j]
         found = None if options.columns else _code_kind(column, names[j])
-        read = found or _column_numbers(column, names[j], options, notices)
-        if not isinstance(read, str):
-            numbers[j] = read
-        elif options.columns:
-            raise _not_numeric(names[j], read)
-        else:
+        try:
+            read = found or _column_numbers(column, names[j], options, notices)
+            if options.columns and isinstance(read, str):
+                raise _not_numeric(names[j], read)
+        except InputError as error:
+            refusals.add(str(error), [names[j] if names.count(names[j]) == 1 else j])
+            continue
+        if isinstance(read, str):
             left_out[j] = read
+        else:
+            numbers[j] = read
     if not options.columns and len(numbers) > 2 and 0 in numbers and _is_index(numbers[0], not str(frame.columns[0])):
         left_out[0] = "row numbers"
         del numbers[0]
 
-    kept = [names[j] for j in numbers]
-    if len(set(kept)) < len(kept):
-        repeated = dict.fromkeys(name for name in kept if kept.count(name) > 1)
-        raise InputError(f"more than one column is named {listing(repeated)}; rename them")
+    first: dict[str, int] = {}
+    if repeats := [j for j in numbers if first.setdefault(names[j], j) != j]:
+        repeated = listing(dict.fromkeys(names[j] for j in repeats))
+        refusals.add(f"more than one column is named {repeated}; rename them", repeats)
     for kind in dict.fromkeys(left_out.values()):
         notices.append(f"left out {listing(names[j] for j in left_out if left_out[j] == kind)} ({kind})")
-    return dict(zip(kept, numbers.values(), strict=True))
+    return {name: numbers[j] for name, j in first.items()}
 
 
 def named_values(frame: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
@@ -97,7 +75,8 @@ def named_values(frame: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
             values[:, j] = read
         elif read != "empty":
             raise _not_numeric(name, read)
-    check_magnitude(values, columns, np.arange(len(values)))
+    check_magnitude(values, columns, np.arange(len(values)), refusals := Refusals())
+    refusals.raise_any(n_sound_columns=0)
     return values
 
 
@@ -129,9 +108,7 @@ def _column_numbers(column: pd.Series, name: str, options: ReadOptions, notices:
                 f"{more}; correct it, name it in na_values, or exclude the column"
             )
         numbers = parsed.astype(float)
-    for code in options.na_values:
-        with suppress(ValueError):
-            numbers[numbers == float(code)] = np.nan
+    numbers[np.isin(numbers, numeric_codes(options.na_values))] = np.nan
     return "empty" if len(numbers) and np.isnan(numbers).all() else numbers
 
 

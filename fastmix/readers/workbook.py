@@ -1,27 +1,35 @@
-"""One sheet of an xlsx workbook as numbered rows of cells."""
+"""One sheet of an xlsx or xls workbook as numbered rows of cells."""
 
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastmix.errors import InputError, check_choice
 from fastmix.readers.cells import is_number
+from fastmix.readers.formats import stats_reader
 from fastmix.readers.layout import HEAD_ROWS, Row
 from fastmix.readers.options import ReadOptions
 
+# The built-in formats of East Asian and Thai dates (ECMA-376 part 1, 18.8.30), which openpyxl takes for numbers.
+_LOCAL_DATE_FORMATS = frozenset((*range(27, 37), *range(50, 59), *range(71, 82)))
 
-def workbook_rows(data: bytes, options: ReadOptions, notices: list[str]) -> Iterator[Row]:
+
+class _Sheet(NamedTuple):
+    visible: bool
+    values: Callable[[], Iterator[list[Any]]]  # row by row, from the top each time; a date is never a number
+
+
+def workbook_rows(data: bytes, form: str, options: ReadOptions, notices: list[str]) -> Iterator[Row]:
     """The rows of the chosen sheet, or else of the first visible one that holds a table of numbers."""
-    from openpyxl import load_workbook
-
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
-        sheets = {sheet.title: sheet for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True)}
+    sheets = _xlsx_sheets(data) if form == "xlsx" else _xls_sheets(data, options.encoding)
     names = list(sheets)
     if options.sheet is None:
-        tables = [name for name in names if sheets[name].sheet_state == "visible" and _has_table(sheets[name])]
+        tables = [name for name in names if sheets[name].visible and _has_table(sheets[name])]
         name = (tables or names)[0]
         if len(tables) > 1:
             notices.append(f"read sheet {name!r}; set sheet to read {' or '.join(map(repr, tables[1:]))}")
@@ -35,13 +43,60 @@ def workbook_rows(data: bytes, options: ReadOptions, notices: list[str]) -> Iter
     return islice(_rows(sheets[name]), options.skip_rows, None)
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _xlsx_sheets(data: bytes) -> dict[str, _Sheet]:
+    from openpyxl import load_workbook
+
+    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+        book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    return {sheet.title: _Sheet(sheet.sheet_state == "visible", partial(_xlsx_values, sheet)) for sheet in book}
+
+
+def _xlsx_values(sheet: Any) -> Iterator[list[Any]]:
+    def value(cell: Any) -> Any:
+        if cell.data_type == "n" and cell.value is not None and cell.style_array.numFmtId in _LOCAL_DATE_FORMATS:
+            return _date(cell.value, sheet.parent.epoch)
+        return cell.value
+
     sheet.reset_dimensions()  # some writers state a wrong size
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+    return ([value(cell) for cell in cells] for cells in sheet.iter_rows())
+
+
+def _xls_sheets(data: bytes, encoding: str | None) -> dict[str, _Sheet]:
+    xlrd = stats_reader("xlrd", "an old xls workbook")
+    try:
+        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), encoding_override=encoding)
+    except (xlrd.XLRDError, xlrd.compdoc.CompDocError, AssertionError) as error:  # xlrd asserts what a record holds
+        raise InputError(f"this is an old xls or other Office file, but it cannot be read: {error}") from None
+    epoch = datetime(1904, 1, 1) if book.datemode else datetime(1899, 12, 30)
+    converters = {
+        xlrd.XL_CELL_DATE: partial(_date, epoch=epoch),
+        xlrd.XL_CELL_BOOLEAN: bool,
+        xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
+    }
+
+    def values(sheet: Any) -> Iterator[list[Any]]:
+        for cells in sheet.get_rows():
+            yield [converters[cell.ctype](cell.value) if cell.ctype in converters else cell.value for cell in cells]
+
+    return {sheet.name: _Sheet(not sheet.visibility, partial(values, sheet)) for sheet in book.sheets()}
+
+
+def _date(serial: float, epoch: datetime) -> Any:
+    """The date or time that a serial number stands for. One beyond the calendar is an error, as in openpyxl."""
+    from openpyxl.utils.datetime import from_excel
+
+    try:
+        return from_excel(serial, epoch)
+    except (OverflowError, ValueError):
+        return "#VALUE!"
+
+
+def _rows(sheet: _Sheet) -> Iterator[Row]:
+    for number, values in enumerate(sheet.values(), 1):
         yield number, [_text(value) for value in values]
 
 
-def _has_table(sheet: Any) -> bool:
+def _has_table(sheet: _Sheet) -> bool:
     return sum(sum(map(is_number, cells)) > 1 for _, cells in islice(_rows(sheet), HEAD_ROWS)) > 2
 
 

@@ -1,10 +1,12 @@
 """The charts, drawn with matplotlib."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
-from fastmix.errors import InputError, check_choice
+from fastmix.errors import FastmixWarning, InputError, check_choice
 from fastmix.report.charts import CHARTS, Chart, Mark, choose_pair
 from fastmix.report.findings import Findings
+from fastmix.structure.positions import position_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,16 +26,21 @@ def plot(
     """
     from matplotlib import pyplot as plt
 
+    from fastmix.report.fonts import make_legible
+
     check_choice("plot", kind, ("all", *CHARTS))
     if kind == "all" and ax is not None:
         raise InputError("ax holds one plot; say which with kind")
     pair = choose_pair(findings, x, y)
+    for doubt in position_warnings({"x": x, "y": y}, findings.columns):
+        warnings.warn(doubt, FastmixWarning, stacklevel=2)
     if kind == "all":
         axes = list(plt.subplots(2, 2, figsize=(11, 9), layout="constrained")[1].flat)
     else:
         axes = [ax or plt.subplots(figsize=(6.4, 4.8), layout="constrained")[1]]
     for name, panel in zip(CHARTS if kind == "all" else [kind], axes, strict=True):
         _draw(CHARTS[name](findings, pair, _MAX_POINTS), panel)
+    make_legible([text for panel in axes for text in panel.findobj(plt.Text)])
     return axes[0].get_figure(root=True)
 
 

@@ -58,7 +58,8 @@ def column_position(column: object, columns: Sequence[str]) -> int:
     """Where a column given by name or by position is."""
     if isinstance(column, Integral) and not isinstance(column, bool):
         if not 0 <= int(column) < len(columns):
-            raise InputError(f"there is no column {column}; positions run from 0 to {len(columns) - 1}")
+            hint = f"; to name the column, write it as text, '{column}'" if str(column) in columns else ""
+            raise InputError(f"there is no column {column}; positions run from 0 to {len(columns) - 1}{hint}")
         return int(column)
     check_choice("column", column, columns)
     return columns.index(str(column))

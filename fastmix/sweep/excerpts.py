@@ -14,7 +14,10 @@ from fastmix.dataset import Dataset
 from fastmix.errors import InputError
 from fastmix.readers import ReadOptions, to_dataset
 from fastmix.readers.frames import NOTICES
-from fastmix.readers.variables import choose_variables, column_names, locate
+from fastmix.readers.names import column_names, locate, locate_all, option_warnings
+from fastmix.readers.refusals import Refusals
+from fastmix.readers.validation import check_spread
+from fastmix.readers.variables import choose_variables
 from fastmix.results.tables import Origin
 from fastmix.structure.graphs import quoted
 from fastmix.sweep import grids
@@ -39,7 +42,8 @@ class _Column(NamedTuple):
         if column.dtype.kind in "iuf" and not column.hasnans:
             return cls(label, column.to_numpy(dtype=column.dtype.numpy_dtype), None)
         places, cells = distinct_cells(column)
-        return cls(label, cells[places], "category" if isinstance(column.dtype, pd.CategoricalDtype) else column.dtype)
+        unordered = isinstance(column.dtype, pd.CategoricalDtype) and not column.dtype.ordered
+        return cls(label, cells[places], "category" if unordered else column.dtype)
 
     def series(self) -> pd.Series:
         if self.dtype is None and self.cells.dtype == object and all(type(cell) is float for cell in self.cells):
@@ -93,9 +97,11 @@ class Cutter:
             rows_by_id = dict(zip(groups.ids, groups.rows(), strict=True))
             options = replace(options, exclude=(*options.exclude, self.split_by))
         choices, labels = {"": list(range(len(names)))}, list(frame.columns)
+        readings, notices = {"": options}, frame.attrs.get(NOTICES, ())
         if self.pairs:
-            choices, labels = _pairs(_without_strays(frame, options) if groups else frame, options), names
-            options = replace(options, columns=(0, 1), exclude=(), labels=None if options.labels is None else 2)
+            choices, left_out = _pairs(_without_strays(frame, options) if groups else frame, options)
+            readings = {pair: _pair_options(options, [names[i] for i in choices[pair]]) for pair in choices}
+            labels, notices = names, (*notices, *left_out, *option_warnings(names, options))
         check_size(len(rows_by_id) * len(choices))
         self._seen |= {(table, group) for group in (None, *rows_by_id)}
 
@@ -103,14 +109,13 @@ class Cutter:
         columns = [_Column.of(label, column) for label, column in zip(labels, series, strict=True)]
         chosen = {pair: [columns[i] for i in positions] for pair, positions in choices.items()}
         cells = [fingerprints(column, options.decimal, groups) for column in series]
-        notices = frame.attrs.get(NOTICES, ())
         for group, rows in rows_by_id.items():
             contents = [digest(name, column[rows].tobytes()) for name, column in zip(names, cells, strict=True)]
             n_rows = len(frame) if group is None else len(rows)
             for pair, positions in choices.items():
                 origin = Origin(table, digest([contents[i] for i in positions], self.identity))
                 name, size = self._name(table, group, pair), n_rows * len(positions)
-                yield _Excerpt(name, origin, chosen[pair], rows, notices, options, size=size, group=group)
+                yield _Excerpt(name, origin, chosen[pair], rows, notices, readings[pair], size=size, group=group)
 
     def awaits(self, entry: Entry) -> bool:
         """Whether this section names a data set so, and has not met its table, or its group in that table."""
@@ -128,21 +133,31 @@ class Cutter:
         return self.prefix + table + (f"[{';'.join(parts)}]" if parts else "")
 
 
-def _pairs(frame: pd.DataFrame, options: ReadOptions) -> dict[str, list[int]]:
-    """The positions of each pair of variables, followed by that of the label column."""
-    names = column_names(frame)
-    variables = {_plain_or_quoted(name, ",;"): locate(name, names) for name in choose_variables(frame, options, [])}
+def _pairs(frame: pd.DataFrame, options: ReadOptions) -> tuple[dict[str, list[int]], list[str]]:
+    """The positions of each pair of variables, followed by that of the label column; and notice of constant columns."""
+    names, refusals = column_names(frame), Refusals()
+    chosen = choose_variables(frame, options, [], refusals)
+    refusals.raise_any(len(chosen))
+    notices: list[str] = []
+    faults = Refusals()  # such a column stays, and fails only its own pairs
+    usable = {*check_spread(chosen, options.columns is not None, notices, faults), *faults.culprits}
+    variables = {_plain_or_quoted(name, ",;"): locate(name, names) for name in chosen if name in usable}
     if len(variables) < 2:
         raise InputError(f"pairs needs at least two numeric columns, and there are {len(variables)}")
     check_size(math.comb(len(variables), 2))
     labels = [] if options.labels is None else [locate(options.labels, names)]
-    return {f"{a},{b}": [variables[a], variables[b], *labels] for a, b in combinations(variables, 2)}
+    return {f"{a},{b}": [variables[a], variables[b], *labels] for a, b in combinations(variables, 2)}, notices
+
+
+def _pair_options(options: ReadOptions, names: list[str]) -> ReadOptions:
+    """For a table of two variables, and perhaps their labels."""
+    return replace(options, columns=tuple(names[:2]), exclude=(), labels=names[2] if names[2:] else None)
 
 
 def _without_strays(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     """For choosing the variables of a long table, where a cell such as ``<5`` is to fail only its own group."""
     names, cleaned = column_names(frame), frame.copy(deep=False)
-    named = {locate(column, names) for column in options.columns or ()}
+    named = locate_all(options.columns or (), names, Refusals())
     for j, (_, column) in enumerate(frame.items()):
         if column.dtype.kind in "OU" and (j in named or _is_refused(column, options)):
             numbers = numbers_in(column, options.decimal)
@@ -152,11 +167,9 @@ def _without_strays(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
 
 
 def _is_refused(column: pd.Series, options: ReadOptions) -> bool:
-    try:
-        choose_variables(column.to_frame(), replace(options, columns=None, exclude=(), labels=None), [])
-    except InputError:
-        return True
-    return False
+    refusals = Refusals()
+    choose_variables(column.to_frame(), replace(options, columns=None, exclude=(), labels=None), [], refusals)
+    return bool(refusals.causes)
 
 
 def _plain_or_quoted(text: str, separators: str) -> str:

@@ -13,6 +13,7 @@ from typing import Any
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, UnreadableInput, check_keys
 from fastmix.readers import SUFFIXES, ReadOptions, read_dataset, read_frame
+from fastmix.readers.packages import sas_catalog
 from fastmix.results.tables import Origin
 from fastmix.sweep import manifest
 from fastmix.sweep.digest import digest
@@ -48,8 +49,9 @@ class _File(Source):
 
     def _examine(self) -> tuple[str, int]:
         try:
+            labels = [catalog.read_bytes()] if (catalog := sas_catalog(Path(self.path))) else []
             with open(self.path, "rb") as file:
-                return digest(hashlib.file_digest(file, "sha256").hexdigest(), self.reading), file.tell()
+                return digest(hashlib.file_digest(file, "sha256").hexdigest(), self.reading, *labels), file.tell()
         except OSError as error:
             raise UnreadableInput(f"cannot read {self.path!r}: {error.strerror or error}") from None
 

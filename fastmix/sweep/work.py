@@ -16,6 +16,7 @@ from fastmix.dataset import Dataset
 from fastmix.errors import InputError, UnreadableInput
 from fastmix.results.tables import RESULT_TABLES, Origin, Rows, build_table, result_rows
 from fastmix.settings import Settings
+from fastmix.structure.positions import with_position_warnings
 from fastmix.sweep.digest import digest
 from fastmix.sweep.plan import Name
 from fastmix.sweep.sources import Loader
@@ -155,7 +156,7 @@ def _load(order: Order, analysis: str) -> _Loaded:
     """The last few unfinished analyses are kept, with whatever they have cached."""
     loaded = _loaded.pop(order.key, None)
     if loaded is None:
-        dataset = order.load()
+        dataset = with_position_warnings(order.load(), order.settings)
         labels = b"" if dataset.labels is None else dataset.labels.tobytes()
         content = digest(dataset.values.tobytes(), labels, dataset.columns)
         loaded = _Loaded(dataset, import_module(analysis).Analysis(dataset, order.settings, order.seed), content)

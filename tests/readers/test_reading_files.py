@@ -230,6 +230,11 @@ REFUSED = {
     "limit of 10,000 columns": "1," * 10_001,
     "limit of 1,000,000 rows": "1,2\n" * 1_100_000,
     "except for 'abc' in data row 31": CSV + "abc,\n",
+    "this is a password-protected workbook": b"\xd0\xcf\x11\xe0" + "EncryptedPackage".encode("utf-16-le"),
+    "this is an R data file": gzip.compress(b"RDX3\nX\n\0\0\0\x03"),
+    "this is a SAS CPORT file": "**COMPRESSED** " * 5,
+    "this is an npz archive": saved(lambda file: np.savez(file, VALUES)),
+    "this is an HTML or XML page": FRAME.to_html(),
     "JSON": FRAME.to_json(orient="records"),
     "not a text table": _RNG.bytes(2000),
 }

@@ -16,7 +16,7 @@ A, B = FRAME["a"], FRAME["b"]
 FIRST = np.arange(100) == 0
 
 REFUSED = {
-    "column 'c' is constant": FRAME.assign(c=3.0),
+    "column 'c' is constant": FRAME[["a"]].assign(c=3.0),
     "column 'c' is binary": FRAME.assign(c=(A > 0) * 1),
     "columns 'a', 'c' are exactly collinear": FRAME.assign(c=32 - 1.8e9 * A),
     "columns 'c', 'a' are exactly collinear": FRAME.assign(c=A / 3)[["c", "b", "a"]],

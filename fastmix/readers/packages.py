@@ -1,0 +1,87 @@
+"""The files of statistics packages. pandas reads Stata's, and pyreadstat those of SPSS and SAS.
+
+Both turn the missing-value codes that a file declares into NaN, and numbers with a date's format into dates.
+"""
+
+import io
+import re
+import warnings
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fastmix.errors import InputError
+from fastmix.readers.formats import stats_reader
+from fastmix.readers.options import ReadOptions
+from fastmix.readers.value_labels import ValueLabels, apply_value_labels
+
+_KINDS = {"sav": "an SPSS file", "por": "an SPSS portable file", "sas7bdat": "a SAS file", "xport": "a SAS XPORT file"}
+_OTHER_DATES = {  # formats that pyreadstat leaves as numbers: the unit that they count, and their count at 1970
+    r"MOYR|QYR|WKYR": ("s", 12_219_379_200),  # SPSS
+    r"MONYY|YYMON|MMYY[CDNPS]?|YYMM[CDNPS]?|YYQR?[CDNPS]?|YEAR|WORDDAT[EX]|JULIAN|NLDATE[A-Z]*": ("D", 3653),  # SAS
+    r"DT(MONYY|YEAR|WKDATX|YYQC)|NLDATM[A-Z]*": ("s", 315_619_200),  # SAS
+}
+_XPORT_RECORD = 80  # bytes
+PACKAGE_FORMATS = ("dta", *_KINDS)
+
+
+def package_frame(data: bytes, form: str, path: Path, options: ReadOptions, notices: list[str]) -> pd.DataFrame:
+    """The table in a file of one of `PACKAGE_FORMATS`, with its value labels applied."""
+    if form == "dta":
+        return apply_value_labels(*_read_stata(data), options, notices)
+    pyreadstat = stats_reader("pyreadstat", _KINDS[form])
+    if form == "xport" and len(data) % _XPORT_RECORD:  # it states no count of rows that would show this
+        raise InputError(f"this is {_KINDS[form]}, but it is cut short or damaged")
+    arguments = {"encoding": options.encoding} if options.encoding and form != "por" else {}
+    try:
+        frame, about = _read_with(getattr(pyreadstat, f"read_{form}"), data, arguments, notices)
+        labels = about.variable_value_labels
+        if form == "sas7bdat" and (catalog := sas_catalog(path)):
+            found = _read_with(pyreadstat.read_sas7bcat, catalog.read_bytes(), {}, [])[1].value_labels
+            sets = {_without_width(name): words for name, words in found.items()}
+            labels = {name: sets.get(_without_width(used), {}) for name, used in about.variable_to_label.items()}
+            notices.append(f"took the value labels from {catalog.name!r}")
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+        raise InputError(f"this is {_KINDS[form]}, but it cannot be read: {error}") from None
+    _convert_dates(frame, about.original_variable_types)
+    nominal = [name for name, measure in about.variable_measure.items() if measure == "nominal"]
+    return apply_value_labels(frame, labels, options, notices, nominal)
+
+
+def sas_catalog(path: Path) -> Path | None:
+    """The file beside a .sas7bdat file that holds its value labels, if there is one."""
+    stem, found, _ = path.name.partition(".sas7bdat")
+    catalogs = (path.with_name(f"{name}.sas7bcat") for name in (stem, "formats") if found)
+    return next((catalog for catalog in catalogs if catalog.is_file()), None)
+
+
+def _read_with(reader: Any, data: bytes, arguments: dict[str, Any], notices: list[str]) -> tuple[pd.DataFrame, Any]:
+    """Old files do not say how their text is encoded, and pyreadstat then takes it for UTF-8."""
+    try:
+        return reader(io.BytesIO(data), **arguments)
+    except UnicodeDecodeError:
+        notices.append("the file is not UTF-8 and was read as latin-1; if names look wrong, set encoding")
+        return reader(io.BytesIO(data), **arguments | {"encoding": "latin1"})
+
+
+def _without_width(display_format: str | None) -> str:
+    return (display_format or "").rstrip("0123456789.").upper()
+
+
+def _convert_dates(frame: pd.DataFrame, formats: dict[str, str | None]) -> None:
+    for (name, used), (pattern, (unit, at_1970)) in product(formats.items(), _OTHER_DATES.items()):
+        if re.fullmatch(pattern, _without_width(used)) and frame[name].dtype.kind == "f":
+            frame[name] = pd.to_datetime(frame[name] - at_1970, unit=unit, errors="coerce")
+
+
+def _read_stata(data: bytes) -> tuple[pd.DataFrame, ValueLabels]:
+    """pandas' own categories would take in any measurement with one labelled code, and refuse a repeated label."""
+    with (
+        warnings.catch_warnings(action="ignore"),  # about leap seconds, and text that falls back on latin-1
+        pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader,
+    ):
+        frame, sets = reader.read(), reader.value_labels()
+        used = reader._lbllist  # each column's set of labels, which has no public name
+    return frame, {name: sets[chosen] for name, chosen in zip(frame.columns, used, strict=True) if chosen in sets}

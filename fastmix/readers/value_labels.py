@@ -1,0 +1,65 @@
+"""Value labels: the words that a statistics package attaches to a column's codes, such as 1 for "never"."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import pandas as pd
+
+from fastmix.readers.cells import numeric_codes
+from fastmix.readers.names import asked_positions, column_names, tidy
+from fastmix.readers.options import ReadOptions
+from fastmix.readers.refusals import Refusals, flags
+
+ValueLabels = Mapping[str, Mapping[Any, str]]  # column: code: label
+
+_MOST_SHOWN = 6
+
+
+def apply_value_labels(
+    frame: pd.DataFrame, labels: ValueLabels, options: ReadOptions, notices: list[str], nominal: Collection[str] = ()
+) -> pd.DataFrame:
+    """A column of mostly labelled codes becomes a Categorical of the labels, in the order of the codes.
+
+    It is ordered unless it is ``nominal``. Any other column keeps its numbers, with a notice of the labelled ones.
+    """
+    asked = asked_positions(column_names(frame), options, Refusals())  # choosing the variables repeats any refusal
+    for j, name in enumerate(frame.columns):
+        column = frame.iloc[:, j]
+        if not labels.get(name) or column.dtype.kind not in "iuf":
+            continue
+        words = _words(labels[name])
+        spellings = {str(value).lower() for value in options.na_values}
+        absent = [*numeric_codes(options.na_values), *(code for code in words if words[code].lower() in spellings)]
+        column = column.mask(column.isin(absent))
+        counts = column.value_counts().sort_index()
+        labelled = counts[counts.index.isin(list(words))]
+        if len(labelled) > len(counts) / 2 and labelled.sum() > counts.sum() / 2:
+            categories = pd.Categorical(column, counts.index, ordered=name not in nominal)
+            frame.isetitem(j, categories.rename_categories(_distinct_labels(counts.index, words)))
+        else:
+            frame.isetitem(j, column)
+            if len(labelled) and j in asked:
+                notices.append(_special_codes(name, labelled.iloc[:_MOST_SHOWN], words))
+    return frame
+
+
+def _words(labels: Mapping[Any, str]) -> dict[float, str]:
+    """The labels of numbers, less those that only repeat their number."""
+    words = {float(code): tidy(label) for code, label in labels.items() if not isinstance(code, str)}
+    return {code: word for code, word in words.items() if word not in ("", f"{code:.15g}")}
+
+
+def _distinct_labels(codes: pd.Index, words: Mapping[float, str]) -> list[str]:
+    """A code without a label stands for itself, and codes that share a label stay apart."""
+    names = {code: words.get(code, f"{code:.15g}") for code in codes}
+    uses = Counter(names.values())
+    return [name if uses[name] == 1 else f"{name} ({code:.15g})" for code, name in names.items()]
+
+
+def _special_codes(name: str, counts: pd.Series, words: Mapping[float, str]) -> str:
+    found = ", ".join(f"{code:.15g} ({words[code]!r}) in {count:,} row(s)" for code, count in counts.items())
+    return (
+        f"column {name!r} was read as numbers, with the labelled {found}; "
+        f"if that means missing, set na_values ({flags('na-values', (words[code] for code in counts.index))})"
+    )

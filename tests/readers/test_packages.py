@@ -1,0 +1,173 @@
+"""Files of Stata, SPSS, SAS and Excel: their missing-value codes, value labels and dates."""
+
+import gzip
+import sys
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from fastmix.errors import InputError
+from fastmix.readers import ReadOptions, read_dataset, read_frame
+from fastmix.sweep.job import job_datasets
+
+CASES = Path(__file__).parent / "cases"
+_RNG = np.random.default_rng(0)
+FRAME = pd.DataFrame({"AGE": _RNG.uniform(20, 80, 30).round(1), "GAIN": [0, *_RNG.normal(size=29).round(2)]})
+OFTEN = {1: "never", 2: "sometimes", 3: "always"}
+SURVEY = FRAME.assign(SMOKES=[3.0, 1.0, 2.0] * 10)
+
+
+def write(path, frame, labels=None, **arguments):
+    """In the format of the path's suffix."""
+    if path.suffix == ".dta":
+        frame.to_stata(path, write_index=False, value_labels=labels, **arguments)
+        return path
+    writer = {".zsav": "sav", ".xpt": "xport"}.get(path.suffix, path.suffix[1:])
+    if labels:
+        arguments["variable_value_labels"] = labels
+    getattr(pytest.importorskip("pyreadstat"), f"write_{writer}")(frame, str(path), **arguments)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("suffix", "arguments"),
+    [
+        *((".dta", {"version": version}) for version in (114, 117, 118)),
+        (".dta", {"byteorder": ">"}),
+        (".sav", {}),
+        (".zsav", {"compress": True}),
+        (".por", {}),
+        (".sas7bdat", {}),
+        *((".xpt", {"file_format_version": version}) for version in (5, 8)),
+    ],
+)
+def test_same_table_whatever_the_name_and_in_gzip(tmp_path, suffix, arguments):
+    frame = FRAME.assign(AGE=FRAME["AGE"].mask(FRAME.index == 4), SITE="north")
+    path = write(tmp_path / f"t{suffix}", frame, **arguments)
+    (tmp_path / "t.csv").write_bytes(gzip.compress(path.read_bytes()))
+    for dataset in map(read_dataset, (path, tmp_path / "t.csv")):
+        assert (dataset.columns, dataset.n_dropped) == (("AGE", "GAIN"), 1)
+        np.testing.assert_allclose(dataset.values, FRAME.drop(4), rtol=1e-12)
+
+
+@pytest.mark.parametrize("suffix", [".dta", ".sav", ".por", ".sas7bdat", ".xpt"])
+def test_a_file_that_is_cut_short_is_refused(tmp_path, suffix):
+    path = write(tmp_path / f"t{suffix}", FRAME)
+    whole = path.read_bytes()
+    for size in (100, len(whole) // 2 + 1, len(whole) - 130):
+        path.write_bytes(whole[:size])
+        with pytest.raises(InputError, match=r"damaged|cannot be read"):
+            read_dataset(path)
+
+
+def test_declared_codes_are_missing(tmp_path):
+    coded = FRAME.assign(AGE=[99, -3, *FRAME["AGE"][2:]])
+    spss = write(tmp_path / "t.sav", coded, missing_ranges={"AGE": [99, {"lo": -9, "hi": -1}]})
+    lettered = FRAME.assign(AGE=pd.Series(["a", "z", *FRAME["AGE"][2:]], dtype=object))
+    stata = tmp_path / "t.dta"
+    pytest.importorskip("pyreadstat").write_dta(lettered, str(stata), missing_user_values={"AGE": ["a", "z"]})
+    for path in (spss, stata):
+        np.testing.assert_array_equal(read_dataset(path).values, FRAME[2:])
+
+
+@pytest.mark.parametrize("suffix", [".dta", ".sav"])
+def test_labelled_codes_are_ordered_categories(tmp_path, suffix):
+    path = write(tmp_path / f"t{suffix}", SURVEY, {"SMOKES": OFTEN | {9: "refused"}})
+    column = read_frame(path)["SMOKES"]
+    assert column.dtype == pd.CategoricalDtype(["never", "sometimes", "always"], ordered=True)
+    assert column[:3].tolist() == ["always", "never", "sometimes"]
+    assert read_dataset(path).notices == ("left out 'SMOKES' (categories)",)
+    assert read_dataset(path, ReadOptions(labels="SMOKES")).label_names == ("always", "never", "sometimes")
+    for absent in ("3", "Always"):
+        assert list(read_frame(path, ReadOptions(na_values=absent))["SMOKES"].cat.categories) == ["never", "sometimes"]
+
+
+def test_codes_that_share_a_label_or_lack_one_stay_apart(tmp_path):
+    path = write(tmp_path / "t.dta", SURVEY, {"SMOKES": {1: "other", 3: "other"}})
+    assert list(read_frame(path)["SMOKES"].cat.categories) == ["other (1)", "2", "other (3)"]
+
+
+def test_nominal_codes_are_not_ordered(tmp_path):
+    path = write(tmp_path / "t.sav", SURVEY, {"SMOKES": OFTEN}, variable_measure={"SMOKES": "nominal"})
+    assert not read_frame(path)["SMOKES"].cat.ordered
+
+
+@pytest.mark.parametrize("suffix", [".dta", ".sav"])
+def test_a_measurement_with_labelled_codes_stays_numeric(tmp_path, suffix):
+    frame = SURVEY.assign(AGE=[98, 98, *FRAME["AGE"][2:]])
+    path = write(tmp_path / f"t{suffix}", frame, {"AGE": {98: "not known", 99: "refused"}})
+    dataset = read_dataset(path)
+    np.testing.assert_array_equal(dataset.values, frame)
+    assert "98 ('not known') in 2 row(s)" in dataset.notices[0] and '--na-values "not known"' in dataset.notices[0]
+    assert read_dataset(path, ReadOptions(na_values="not known")).n_dropped == 2
+    assert read_dataset(path, ReadOptions(exclude="AGE")).notices == ()
+
+
+def test_sas_labels_come_from_the_catalog_beside_the_file(tmp_path):
+    path = write(tmp_path / "t.sas7bdat", SURVEY, variable_format={"SMOKES": "OFTEN9."})
+    assert read_frame(path)["SMOKES"].dtype == float
+    (tmp_path / "formats.sas7bcat").write_bytes(gzip.decompress((CASES / "formats.sas7bcat.gz").read_bytes()))
+    assert list(read_frame(path)["SMOKES"].cat.categories) == list(OFTEN.values())
+    with pytest.raises(InputError, match="this is a SAS catalog"):
+        read_frame(tmp_path / "formats.sas7bcat")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "display", "count"),
+    [
+        (".sav", "EDATE10", 13_923_446_400),
+        (".sav", "MOYR8", 13_923_446_400),
+        (".xpt", "DATE9.", 23376),
+        (".sas7bdat", "MONYY7.", 23376),
+        (".sas7bdat", "DTMONYY7.", 23376 * 86400),
+    ],
+)
+def test_dates_are_not_measurements(tmp_path, suffix, display, count):
+    path = write(tmp_path / f"t{suffix}", FRAME.assign(SEEN=float(count)), variable_format={"SEEN": display})
+    assert str(read_frame(path)["SEEN"][0]).startswith("2024-01-01")
+    assert read_dataset(path).notices == ("left out 'SEEN' (dates or times)",)
+
+
+@pytest.mark.parametrize("display", [14, 22, 31, 58, 81, "dd.mm.yyyy", "[$-411]ge.m.d", "mmm yy"])
+def test_excel_dates_are_not_measurements(tmp_path, display):
+    book = openpyxl.Workbook()
+    book.active.append(["AGE", "GAIN", "seen"])
+    for i, row in enumerate(FRAME.to_numpy().tolist()):
+        book.active.append([*row, 45000 + i * i])
+        cell = book.active.cell(i + 2, 3)
+        cell.number_format = "0" if isinstance(display, int) else display
+        if isinstance(display, int):  # a built-in format, which the file gives only by its number
+            cell._style.numFmtId = display
+    book.save(tmp_path / "t.xlsx")
+    assert read_dataset(tmp_path / "t.xlsx").notices == ("left out 'seen' (dates or times)",)
+
+
+def test_old_excel():
+    pytest.importorskip("xlrd")
+    dataset = read_dataset(CASES / "workbook.xls")
+    assert dataset.columns == ("dose", "größe")
+    assert dataset.values.tolist() == [[i + 0.25, i * i / 8] for i in range(14) if i != 5]  # row 5 holds #DIV/0!
+    assert "left out 'visit' (dates or times)" in dataset.notices
+
+
+@pytest.mark.parametrize(("start", "package"), [(b"$FL2@(#)", "pyreadstat"), (b"\xd0\xcf\x11\xe0", "xlrd")])
+def test_a_missing_reader_names_the_extra(tmp_path, monkeypatch, start, package):
+    monkeypatch.setitem(sys.modules, package, None)
+    (tmp_path / "t").write_bytes(start + bytes(200))
+    with pytest.raises(InputError, match=rf'needs {package}; run pip install "fastmix\[stats\]"'):
+        read_dataset(tmp_path / "t")
+    assert read_dataset(CASES / "stata.dta").values[0].tolist() == [3.76, 7.55]
+
+
+def test_a_sweep_finds_these_files_in_a_folder_and_splits_by_label(tmp_path):
+    (tmp_path / "in").mkdir()
+    for suffix in (".dta", ".sav"):
+        write(tmp_path / "in" / f"t{suffix}", SURVEY, {"SMOKES": OFTEN})
+    (tmp_path / "job.toml").write_text('[[data]]\nfiles = "in"\n[[data]]\nfiles = "in/t.dta"\nsplit_by = "SMOKES"')
+    datasets = dict(job_datasets(tmp_path / "job.toml"))
+    np.testing.assert_array_equal(datasets["in/t.sav"].values, FRAME)
+    np.testing.assert_array_equal(datasets["in/t.dta"].values, FRAME)
+    np.testing.assert_array_equal(datasets["in/t.dta[SMOKES=never]"].values, FRAME[1::3])
