@@ -23,7 +23,7 @@ def data_rows(rows: Iterable[Row], layout: Layout, options: ReadOptions, notices
 
 def _without_headings(rows: Iterable[Row], layout: Layout, absent: set[str], notices: list[str]) -> Iterator[Row]:
     """Without comments, and without the titles and repeated headers of a table that comes in blocks."""
-    header, probe = layout.header, layout.numeric[0] if layout.numeric else 0
+    header, probe = _folded(layout.header or []), layout.numeric[0] if layout.numeric else 0
     skipped: list[int] = []
     titles: list[Row] = []
     held: list[Row] = []  # words or totals; the row that follows tells what they are
@@ -32,7 +32,7 @@ def _without_headings(rows: Iterable[Row], layout: Layout, absent: set[str], not
         cells = row[1]
         if is_comment(cells):
             skipped.append(row[0])
-        elif header and cells[0].strip() == header[0] and [cell.strip() for cell in cells] == header:
+        elif header and cells[0].strip().lower() == header[0] and _folded(cells) == header:
             skipped.append(row[0])
             titles += held
             held = []
@@ -55,6 +55,10 @@ def _without_headings(rows: Iterable[Row], layout: Layout, absent: set[str], not
             "and read the blocks as one table"
         )
     yield from held
+
+
+def _folded(cells: list[str]) -> list[str]:
+    return [cell.strip().lower() for cell in cells]
 
 
 def _is_plainly_data(cells: list[str], probe: int, width: int) -> bool:

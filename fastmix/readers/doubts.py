@@ -15,6 +15,7 @@ _POINT_MASS = 0.1
 _OUTLIER = 100  # in widths of the column's central 90%
 _NINES = re.compile(r"-99+(\.9+)?|999+(\.9+)?")
 _MOST_CODES = 4  # at each end of a column
+_DATE_SERIALS = (32874, 54789)  # 1990 to 2050, as a spreadsheet counts days
 _CLEAR_GAP = 5  # in a column's usual steps from one value to the next
 
 
@@ -28,6 +29,10 @@ def value_warnings(values: np.ndarray, columns: Sequence[str], rows: np.ndarray)
             warnings.append(f"column {name!r} has only {len(distinct)} distinct values; the model takes it as rounded")
         if n - len(distinct) >= _POINT_MASS * n - 1 and (share := point_mass(column)) >= _POINT_MASS:
             warnings.append(f"column {name!r} has one value in {share:.0%} of its rows, unlike a continuous variable")
+        if _DATE_SERIALS[0] <= distinct[0] and distinct[-1] <= _DATE_SERIALS[1] and not (distinct % 1).any():
+            warnings.append(
+                f"column {name!r} may hold a spreadsheet's dates; if so, exclude it ({flags('exclude', [name])})"
+            )
         if codes := [f"{code:.15g}" for code in _missing_codes(distinct, counts)]:
             warnings.append(
                 f"column {name!r} holds {' and '.join(codes)}, far from the rest; "

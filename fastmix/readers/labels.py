@@ -1,5 +1,6 @@
 """A column of known classes, in which some rows' classes may be unknown."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from fastmix.readers.cells import is_missing, is_number
 from fastmix.readers.names import tidy
 from fastmix.readers.options import ReadOptions
 from fastmix.readers.refusals import flags
+from fastmix.readers.validation import listing
 
 
 def label_codes(
@@ -39,8 +41,18 @@ def label_codes(
         else:
             notices.append(f"{subject} unknown; if it is a class, set keep_labels ({flags('keep-labels', [text])})")
     names = sorted(known, key=lambda text: (0, int(text), text) if text.removeprefix("-").isdecimal() else (1, 0, text))
+    _note_near_duplicates(names, notices)
     places = {name: place for place, name in enumerate(names)}
     return (np.array([*(places.get(text, -1) for text in texts), -1])[codes] if names else None), tuple(names)
+
+
+def _note_near_duplicates(names: list[str], notices: list[str]) -> None:
+    """Labels that differ only in case, width or a final full stop may be slips in typing one class."""
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), []).append(name)
+    if alike := [name for group in spellings.values() if len(group) > 1 for name in group]:
+        notices.append(f"the labels {listing(alike)} were taken as different classes, though some are spelled alike")
 
 
 def _label_text(cell: Any) -> str:

@@ -8,6 +8,7 @@ import re
 import warnings
 from itertools import product
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import pandas as pd
@@ -34,16 +35,15 @@ def package_frame(data: bytes, form: str, path: Path, options: ReadOptions, noti
     pyreadstat = stats_reader("pyreadstat", _KINDS[form])
     if form == "xport" and len(data) % _XPORT_RECORD:  # it states no count of rows that would show this
         raise InputError(f"this is {_KINDS[form]}, but it is cut short or damaged")
-    arguments = {"encoding": options.encoding} if options.encoding and form != "por" else {}
     try:
-        frame, about = _read_with(getattr(pyreadstat, f"read_{form}"), data, arguments, notices)
+        frame, about = _read_with(pyreadstat, form, data, options.encoding, notices)
         labels = about.variable_value_labels
         if form == "sas7bdat" and (catalog := sas_catalog(path)):
-            found = _read_with(pyreadstat.read_sas7bcat, catalog.read_bytes(), {}, [])[1].value_labels
+            found = _read_with(pyreadstat, "sas7bcat", catalog.read_bytes(), options.encoding, [])[1].value_labels
             sets = {_without_width(name): words for name, words in found.items()}
             labels = {name: sets.get(_without_width(used), {}) for name, used in about.variable_to_label.items()}
             notices.append(f"took the value labels from {catalog.name!r}")
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, TypeError) as error:  # the last for a lost name
         raise InputError(f"this is {_KINDS[form]}, but it cannot be read: {error}") from None
     _convert_dates(frame, about.original_variable_types)
     nominal = [name for name, measure in about.variable_measure.items() if measure == "nominal"]
@@ -57,13 +57,18 @@ def sas_catalog(path: Path) -> Path | None:
     return next((catalog for catalog in catalogs if catalog.is_file()), None)
 
 
-def _read_with(reader: Any, data: bytes, arguments: dict[str, Any], notices: list[str]) -> tuple[pd.DataFrame, Any]:
-    """Old files do not say how their text is encoded, and pyreadstat then takes it for UTF-8."""
+def _read_with(
+    pyreadstat: ModuleType, form: str, data: bytes, encoding: str | None, notices: list[str]
+) -> tuple[pd.DataFrame, Any]:
+    """The table and its metadata. Old files do not state their encoding, and pyreadstat then takes it for UTF-8."""
+    read = getattr(pyreadstat, f"read_{form}")
+    if form == "por":  # has a character table of its own
+        return read(io.BytesIO(data))
     try:
-        return reader(io.BytesIO(data), **arguments)
+        return read(io.BytesIO(data), encoding=encoding)
     except UnicodeDecodeError:
         notices.append("the file is not UTF-8 and was read as latin-1; if names look wrong, set encoding")
-        return reader(io.BytesIO(data), **arguments | {"encoding": "latin1"})
+        return read(io.BytesIO(data), encoding="latin1")
 
 
 def _without_width(display_format: str | None) -> str:

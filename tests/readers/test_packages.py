@@ -63,6 +63,13 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, suffix):
             read_dataset(path)
 
 
+def test_text_in_an_unstated_encoding(tmp_path):
+    path = write(tmp_path / "t.xpt", FRAME.assign(SITE="Zurich"))
+    path.write_bytes(path.read_bytes().replace(b"Zurich", "Zürich".encode("cp1252")))
+    assert read_frame(path)["SITE"][0] == "Zürich" and "set encoding" in read_dataset(path).notices[0]
+    assert read_frame(path, ReadOptions(encoding="cp1251"))["SITE"][0] == "Zьrich"
+
+
 def test_declared_codes_are_missing(tmp_path):
     coded = FRAME.assign(AGE=[99, -3, *FRAME["AGE"][2:]])
     spss = write(tmp_path / "t.sav", coded, missing_ranges={"AGE": [99, {"lo": -9, "hi": -1}]})

@@ -59,6 +59,16 @@ def test_none_among_words_is_a_class():
     assert read(CASES / "labels_none.csv", f"--labels drug {advised(dataset.notices[0])}").label_names == ("Aspirin",)
 
 
+def test_labels_that_are_spelled_alike_get_a_notice():
+    (notice,) = to_dataset(FRAME, labels=["Aspirin", "aspirin.", "placebo"] * 20).notices
+    assert notice.startswith("the labels 'Aspirin', 'aspirin.' were taken as different classes")
+
+
+def test_dates_that_lost_their_format_get_a_warning():
+    (warning,) = to_dataset(FRAME.assign(seen=45000 + ROW**2, pay=20000 + 500 * ROW)).warnings
+    assert warning.startswith("column 'seen' may hold a spreadsheet's dates")
+
+
 def test_any_repeated_far_off_value_may_be_a_code():
     dataset = read(CASES / "code_minus200.csv")
     assert "'temp' holds -200, far from the rest" in dataset.warnings[0]
@@ -166,7 +176,7 @@ def test_a_second_title_is_named(save):
 @pytest.mark.parametrize(
     ("between", "delimiter"),
     [
-        ("South\na,b,c", ","),
+        ("South\nA,B,C", ","),
         ("Wave 2\nsecond visit\na,b,c", ","),
         ("Total,1,2\n\n,Part two,\na,b,c", ","),
         ("South region,,", ","),
