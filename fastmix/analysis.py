@@ -97,7 +97,9 @@ def warm_up(settings: Settings) -> None:
     dataset = Simulation(n_rows=40).draw(0)
     for n_classes in (1,) if settings.resolved_method.one_class else (2, 3):  # anchored, then branched
         small = Settings(settings.resolved_prior.name, settings.method, n_classes=n_classes, graphs=graphs, n_draws=16)
-        small = replace(small, mechanism="linear")
+        small = replace(small, mechanism="linear", hidden_causes="ignore")
         analyse(dataset, small, 0, n_jobs=1)
-    if "curved" in settings.families:
-        analyse(dataset, Settings(n_classes=1, graphs="complete", mechanism="curved"), 0, n_jobs=1)
+    if "curved" in settings.families or settings.resolved_hidden_causes != "ignore":
+        hidden_causes = "ignore" if settings.resolved_hidden_causes == "ignore" else "model"
+        small = Settings(n_classes=1, graphs="complete", mechanism="curved", hidden_causes=hidden_causes)
+        analyse(dataset, small, 0, n_jobs=1)

@@ -20,7 +20,7 @@ from fastmix.readers.names import column_names
 from fastmix.readers.variables import named_values
 from fastmix.report.findings import only_findings
 from fastmix.results.result import Interval
-from fastmix.results.tables import result_tables
+from fastmix.results.tables import edges_frame, result_tables
 from fastmix.settings import Settings
 from fastmix.structure.positions import with_position_warnings
 
@@ -56,6 +56,9 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         Draws from the prior, for "prior-mc".
     mechanism : "auto", "linear" or "curved"
         Whether an effect may be a curve in its causes, with a spread that changes. "auto" lets the two race.
+    hidden_causes : "check", "model" or "ignore"
+        "check" withholds `decided` from an arrow that a hidden common cause explains better. "model" also lets such
+        causes into the probabilities and slopes.
     random_state : int, numpy Generator or RandomState, or None
     n_jobs : int or None
         Cores to use; None is all. The results do not depend on it.
@@ -77,6 +80,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         exhaustive: bool = Settings.exhaustive,
         n_draws: int = Settings.n_draws,
         mechanism: str = Settings.mechanism,
+        hidden_causes: str = Settings.hidden_causes,
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
@@ -93,13 +97,18 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.exhaustive = exhaustive
         self.n_draws = n_draws
         self.mechanism = mechanism
+        self.hidden_causes = hidden_causes
         self.random_state = random_state
         self.n_jobs = n_jobs
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from before there were curved mechanisms holds a linear fit."""
+        """An old pickle holds a linear fit, in which each edge has the verdict of the whole."""
         fitted = {"mechanism_": "linear", "curved_probability_": np.nan} if "result_" in state else {}
-        super().__setstate__({"mechanism": Settings.mechanism} | fitted | state)
+        super().__setstate__(
+            {"mechanism": Settings.mechanism, "hidden_causes": Settings.hidden_causes} | fitted | state
+        )
+        if fitted and "edges_" not in state:
+            self.edges_ = edges_frame(self.dataset_, self.result_)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -137,6 +146,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.probability_ = result.probability
         self.graph_probabilities_ = result.graph_probabilities
         self.edge_probabilities_ = result.edge_probabilities
+        self.edges_ = edges_frame(dataset, result)
         self.approximate_ = result.approximate
         self.causal_order_ = list(result.causal_order)
         self.n_classes_ = result.n_classes

@@ -12,14 +12,14 @@ class Method:
     # model once, and neither chooses the noise family nor tries a class more than allowed.
     averages_prior_draws: bool = False
     always_tempers: bool = False  # whether every run of a linear model starts from the prior
-    has_curves: bool = False  # whether it can score curved models; the others stand for published linear methods
+    extensible: bool = False  # whether it takes curves and hidden causes; the others stand for published methods
 
 
 METHODS = {
     method.name: method
     for method in (
-        Method("auto", has_curves=True),
-        Method("smc", always_tempers=True, has_curves=True),
+        Method("auto", extensible=True),
+        Method("smc", always_tempers=True, extensible=True),
         Method("prior-mc", averages_prior_draws=True),
         Method("bayes-lingam", one_class=True),
         Method("ica-lingam", has_evidence=False, one_class=True),

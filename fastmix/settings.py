@@ -14,6 +14,7 @@ from fastmix.model.priors import Prior, resolve_prior
 
 NOISES = ("auto", *NOISE_FAMILIES)
 FAMILIES = ("linear", "curved")  # of mechanisms
+HIDDEN_CAUSES = ("check", "model", "ignore")
 MAX_CLASSES = 40
 MAX_DRAWS = 1_000_000_000
 
@@ -38,16 +39,20 @@ class Settings:
     exhaustive: bool = False
     n_draws: int = 10_000
     mechanism: str = "auto"
+    hidden_causes: str = "check"
 
     def __post_init__(self) -> None:
         resolve_prior(self.prior)
         check_choice("method", self.method, METHODS)
         check_choice("noise", self.noise, NOISES)
         check_choice("mechanism", self.mechanism, ("auto", *FAMILIES))
-        if self.mechanism == "curved":
-            for name, chosen in (("prior", self.resolved_prior), ("method", self.resolved_method)):
-                if not chosen.has_curves:
-                    raise InputError(f"{name} {chosen.name!r} is linear, so the mechanism cannot be 'curved'")
+        check_choice("hidden_causes setting", self.hidden_causes, HIDDEN_CAUSES)
+        if self.mechanism == "curved" and self.published:
+            raise InputError(f"{self.published} is linear, so the mechanism cannot be 'curved'")
+        if self.hidden_causes == "model" and self.published:
+            raise InputError(f"{self.published} assumes no hidden causes, so hidden_causes cannot be 'model'")
+        if self.hidden_causes == "model" and not self.shared_graph:
+            raise InputError("hidden_causes='model' needs one graph for all classes; use 'check' or shared_graph=True")
         for name in ("n_classes", "max_classes"):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name), 1, MAX_CLASSES)
@@ -78,11 +83,21 @@ class Settings:
         return METHODS[self.method]
 
     @property
+    def published(self) -> str | None:
+        """The prior or method, in words, that holds the analysis to a published model; None if neither does."""
+        choices = (("prior", self.resolved_prior), ("method", self.resolved_method))
+        return next((f"{kind} {chosen.name!r}" for kind, chosen in choices if not chosen.extensible), None)
+
+    @property
+    def resolved_hidden_causes(self) -> str:
+        return "ignore" if self.published else self.hidden_causes
+
+    @property
     def families(self) -> tuple[str, ...]:
         """The families of mechanisms that race."""
         if self.mechanism != "auto":
             return (self.mechanism,)
-        return FAMILIES if self.resolved_prior.has_curves and self.resolved_method.has_curves else ("linear",)
+        return ("linear",) if self.published else FAMILIES
 
     @property
     def resolved_mechanism(self) -> Mechanism:
@@ -111,8 +126,12 @@ class Settings:
         """As plain data, everything here that the result depends on."""
         planning = "noise n_classes max_classes graphs graph_priors shared_graph precision exhaustive"
         result = self.step_identity() | {name: _plain(getattr(self, name)) for name in planning.split()}
-        # Linear fits have the identity that they have in stores of format 1, so those results stay current.
-        return result if self.families == ("linear",) else result | {"families": list(self.families)}
+        # Plain linear fits have the identity that they have in stores of format 1, so those results stay current.
+        if self.families != ("linear",):
+            result["families"] = list(self.families)
+        if self.resolved_hidden_causes != "ignore":
+            result["hidden_causes"] = self.hidden_causes
+        return result
 
 
 def _plain(value: Any) -> Any:

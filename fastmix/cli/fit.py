@@ -46,6 +46,7 @@ def _add_model(add: Any) -> None:
     add("--prior", metavar="NAME", help="unit-free (default) or paper")
     add("--method", metavar="NAME", help="auto (default), smc, prior-mc, bayes-lingam, ica-lingam or ica-mixture")
     add("--mechanism", metavar="NAME", help="auto (default), linear or curved")
+    add("--hidden-causes", metavar="NAME", help="check (default), model or ignore")
     add("--noise", metavar="NAME", help="auto (default), symmetric or skewed")
     add("--n-classes", "--classes", type=int, metavar="K", help="the number of classes, if known")
     add("--max-classes", type=int, metavar="K", help="the most classes to try (default: 2 ln N)")

@@ -30,6 +30,13 @@ class FittedMixture(ABC):
         """(N, d) the residuals in units of the noise's sd."""
 
     @abstractmethod
+    def isolate(self, values: np.ndarray, c: int, edge: tuple[int, int], causes: np.ndarray) -> np.ndarray:
+        """(N, 2) an edge's cause and effect in class c, less what their other parents do to them.
+
+        ``causes`` are the ``values`` before their ties were spread.
+        """
+
+    @abstractmethod
     def draw_rows(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """(n, d) a new row from each of these classes."""
 

@@ -9,6 +9,14 @@ if TYPE_CHECKING:
     from fastmix.kernels.interfaces import SmoothLikelihood
 
 
+_GRID = 16
+
+
+def sd_grid(least: float, most: float) -> np.ndarray:
+    """The values that a term's sd may have, evenly spaced in their logs."""
+    return np.geomspace(least, most, _GRID)
+
+
 class Term(NamedTuple):
     """Parameters that share one prior sd, which is itself unknown: the roughness of a curve, say."""
 

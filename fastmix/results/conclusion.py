@@ -1,6 +1,7 @@
 """From a finished race to a `Result`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from math import exp, nan
 
 from fastmix.dataset import Dataset
@@ -9,21 +10,17 @@ from fastmix.model.noise import SKEWED, SYMMETRIC
 from fastmix.results.checks.battery import run_checks
 from fastmix.results.checks.resampling import family_variance
 from fastmix.results.fitted import Fitted
+from fastmix.results.hidden.allowing import allow_for_hidden_causes
+from fastmix.results.hidden.weighing import Weighed, under
+from fastmix.results.judging import judge
 from fastmix.results.result import ModelEvidence, Result
-from fastmix.results.verdict import (
-    LOW_ESS,
-    fit_reasons,
-    lead_reasons,
-    low_ess_warning,
-    posterior_reasons,
-    precision_warning,
-)
+from fastmix.results.selected import Selected
+from fastmix.results.verdict import LOW_ESS, low_ess_warning, precision_warning
 from fastmix.selection.board import Board
 from fastmix.selection.posterior import Posterior
-from fastmix.selection.searching import edge_probabilities
 from fastmix.selection.steps import Steps
 from fastmix.structure.candidates import Candidates
-from fastmix.structure.graphs import causal_order, class_graphs_text
+from fastmix.structure.graphs import causal_order, class_graphs_text, graph_text
 
 
 def conclude(dataset: Dataset, steps: Steps, board: Board, raced: Posterior) -> Result:
@@ -32,24 +29,25 @@ def conclude(dataset: Dataset, steps: Steps, board: Board, raced: Posterior) -> 
     estimated = board.posterior(family_variance(raced, fitted))
     # The paper's estimator has no error to go by, and is reported as the paper has it.
     posterior = estimated if settings.resolved_method.averages_prior_draws else estimated.widened()
-    columns, selected = dataset.columns, posterior.selected
-    score = posterior.scores[selected]
-    classes = fitted.classes(selected, score)
-    checks = run_checks(dataset, fitted, posterior, raced, classes)
+    selected = Selected(fitted, posterior)
+    columns, score, classes, edges = dataset.columns, selected.score, selected.classes, selected.edge_probabilities
+    battery = run_checks(dataset, selected, raced)
+    reasons, verdicts, weighed = judge(selected, estimated, battery, columns)
 
-    counts, edges = posterior.class_counts(), edge_probabilities(board, posterior)
+    counts = posterior.class_counts()
     top = max(posterior.scores, key=lambda model: max(s.log_evidence for s in posterior.family_scores(model)))
-    doubts = [*posterior_reasons(estimated, posterior, edges, columns)] or lead_reasons(checks, columns)
     curved_noise = SYMMETRIC if steps.curved.symmetric else SKEWED
-    crowded = board.surveys[score.step]["crowded"] if score.mechanism == "curved" else board.crowded
-    return Result(
+    crowded = (
+        any(value["crowded"] for value in board.surveys.values()) if score.mechanism == "curved" else board.crowded
+    )
+    result = Result(
         columns=columns,
         method=settings.method,
         prior=sampler.prior.name,
         noise=(curved_noise if score.mechanism == "curved" else board.mechanism.noise).name,
-        evidence=tuple(_evidence_rows(candidates, posterior, columns)),
+        evidence=_with_hidden(_evidence_rows(candidates, posterior, columns), weighed.values(), columns),
         graph=class_graphs_text(posterior.winner, columns),
-        n_classes=len(selected),
+        n_classes=len(posterior.selected),
         probability=exp(posterior.structures[posterior.winner]),
         top_graph=class_graphs_text(top, columns),
         top_n_classes=len(top),
@@ -61,13 +59,32 @@ def conclude(dataset: Dataset, steps: Steps, board: Board, raced: Posterior) -> 
         approximate=candidates.searched or bool(board.searches) or crowded,
         causal_order=tuple(causal_order(classes.graphs[0], len(columns))),
         classes=classes,
-        reasons=(*doubts, *fit_reasons(checks, "curved" in settings.families, columns)),
+        reasons=reasons,
         warnings=(*dataset.warnings, *_warnings(sampler, posterior, columns)),
-        checks=checks.columns()
+        checks=battery.overall().columns()
+        | {"hidden_cause_probability": max((each.hidden for each in weighed.values()), default=nan)}
         | {"cap_probability": counts.get(candidates.counts[-1], 0.0) if len(candidates.counts) > 1 else nan},
         log_bayes_factor_shared=estimated.log_bayes_factor_shared(),
         mechanism=score.mechanism,
         curved_probability=estimated.curved_probability() if len(settings.families) > 1 else nan,
+        hidden_causes=settings.resolved_hidden_causes,
+        edge_verdicts=verdicts,
+    )
+    return allow_for_hidden_causes(result, selected, weighed) if weighed and result.hidden_causes == "model" else result
+
+
+def _with_hidden(
+    rows: Iterable[ModelEvidence], weighed: Iterable[Weighed], columns: tuple[str, ...]
+) -> tuple[ModelEvidence, ...]:
+    found = {
+        (graph_text(under(form, (), each.edge), columns), k): estimate.log_evidence
+        for each in weighed
+        for form, rival in each.rivalry.rivals.items()
+        for k, estimate in rival.by_count.items()
+    }
+    return tuple(
+        replace(row, log_evidence_hidden=found[key]) if (key := (row.graph, row.n_classes)) in found else row
+        for row in rows
     )
 
 

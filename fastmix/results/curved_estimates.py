@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 
 from fastmix.inference.prepared import PreparedData
-from fastmix.inference.smooth.bridge import Quadratic
+from fastmix.inference.smooth.bridge import laplace_draws
 from fastmix.inference.smooth.modes import Mode
 from fastmix.model.mechanisms.curved.fitted import CurvedMixture, Effect
 from fastmix.model.mechanisms.curved.layout import CurvedModel
@@ -14,7 +14,7 @@ from fastmix.results.estimates import class_order, total_effects
 from fastmix.results.result import Classes, Interval
 from fastmix.structure.candidates import Model
 
-_PAIRS = 60  # of draws, each the mirror image of the other
+_DRAWS = 120
 
 
 def _interval(values: np.ndarray) -> Interval:
@@ -27,9 +27,7 @@ def estimate_curved_classes(
     data: PreparedData, model: Model, layout: CurvedModel, mode: Mode, rng: np.random.Generator
 ) -> Classes:
     """The estimates are those at the peak, and the limits those of Laplace's approximation around it."""
-    _, roots, _ = Quadratic.at(layout, mode).posterior(mode.sds)
-    steps = np.hstack([rng.standard_normal((_PAIRS, len(root))) @ root.T for root in roots])
-    thetas = mode.theta + np.vstack([np.zeros_like(mode.theta), steps, -steps])
+    thetas = np.vstack([mode.theta, laplace_draws(layout, mode, _DRAWS, rng)])
     weights, shares = softmax(thetas[:, -len(model) :], axis=1), layout.rows(mode.theta)[1]
     slopes, errors = average_slopes(layout, thetas, shares + 1e-12)
     slopes[1:] += errors[1:] * rng.standard_normal(errors[1:].shape)

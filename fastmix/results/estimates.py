@@ -28,7 +28,7 @@ def _relabel(draws: Any, target: Target, pivot: int) -> Any:
     return draws._make(array[rows, order] for array in draws)
 
 
-def _interval(draws: np.ndarray) -> Interval:
+def quantiles(draws: np.ndarray) -> Interval:
     return Interval(*np.quantile(draws, [0.5, 0.025, 0.975], axis=0))
 
 
@@ -70,12 +70,12 @@ def estimate_classes(target: Target, found: Pooled) -> Classes:
     draws, weights = draws._make(array[:, order] for array in draws), weights[:, order]
     coefficients = target.layout.slopes(draws, data.unit)
     effects = total_effects(coefficients)
-    shares, slopes = _interval(weights), _interval(coefficients)
+    shares, slopes = quantiles(weights), quantiles(coefficients)
     shares.estimate[...] /= shares.estimate.sum()
     mixture = target.layout.point_estimate(draws, shares.estimate, slopes.estimate, data.origin, data.unit)
     memberships = mixture.memberships(data.values)
     memberships[data.known >= 0] = np.eye(target.n_classes)[data.known[data.known >= 0]]
-    population = _interval(np.einsum("nk,nkij->nij", weights, effects))
+    population = quantiles(np.einsum("nk,nkij->nij", weights, effects))
     return Classes(
-        tuple(target.graphs[c] for c in order), mixture, shares, slopes, _interval(effects), population, memberships
+        tuple(target.graphs[c] for c in order), mixture, shares, slopes, quantiles(effects), population, memberships
     )

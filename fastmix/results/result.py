@@ -1,11 +1,12 @@
 """What an analysis of one data set concludes. Matrices follow lingam: [i, j] is about the edge j -> i."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fastmix.model.mixture import FittedMixture
-from fastmix.structure.graphs import Graph
+from fastmix.structure.graphs import Edge, Graph
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class ModelEvidence:
     mechanism: str | None = None  # the family of the figures above: the better of those scored
     log_evidence_linear: float = float("nan")
     log_evidence_curved: float = float("nan")
+    log_evidence_hidden: float = float("nan")  # with a hidden cause as well; only for a table of two columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,15 @@ class Reason:
     message: str
 
 
+@dataclass(frozen=True)
+class EdgeVerdict:
+    """About one edge of the selected graph. It is decided if there is no reason against it."""
+
+    reasons: tuple[Reason, ...]
+    hidden_cause_probability: float = float("nan")  # that a hidden cause acts on both its ends; NaN if not weighed
+    robust_probability: float = float("nan")  # that the edge is there, if hidden causes are allowed for
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     columns: tuple[str, ...]
@@ -78,7 +89,13 @@ class Result:
     log_bayes_factor_shared: float = float("nan")  # one shared graph against class-specific ones, if both were scored
     mechanism: str = "linear"  # of the selected model
     curved_probability: float = float("nan")  # of all curved models together, if both families raced
+    hidden_causes: str = "ignore"
+    edge_verdicts: Mapping[Edge, EdgeVerdict] | None = None  # if None, each edge has the verdict of the whole
 
     @property
     def verdict(self) -> str:
         return "undecided" if self.reasons else "decided"
+
+    def edge_verdict(self, edge: Edge) -> EdgeVerdict:
+        """Of an edge of the selected graph."""
+        return EdgeVerdict(self.reasons) if self.edge_verdicts is None else self.edge_verdicts[edge]

@@ -15,9 +15,12 @@ import pyarrow as pa
 
 from fastmix.dataset import Dataset
 from fastmix.model.simulation import Simulation
+from fastmix.results.edge_rows import edge_verdict_columns
 from fastmix.structure.graphs import adjacency, graph_text
 
 if TYPE_CHECKING:  # these load SciPy, which a sweep's parent has no use for
+    import pandas as pd
+
     from fastmix.results.result import Interval, Result
 
 _TEXT, _INT, _REAL, _BOOL = pa.string(), pa.int64(), pa.float64(), pa.bool_()
@@ -28,6 +31,11 @@ _LINK = pa.struct({"parent": _INT, "knots": _VECTOR, "slope": _REAL, "bends": _V
 _ROOT = pa.struct({"knots": _VECTOR, "pull": _REAL, "precision": _REAL, "ripples": _VECTOR})
 _EFFECT = pa.struct({"scale": _SCALE, "level": _REAL, "width": _REAL, "links": pa.list_(_LINK), "shape": _VECTOR})
 _CURVE = pa.struct({"origin": _REAL, "unit": _REAL, "root": _ROOT, "effect": _EFFECT})
+_SOURCES = pa.struct(
+    dict.fromkeys(("origins", "units", "means"), _VECTOR)
+    | dict.fromkeys(("loadings", "piece_means", "piece_sds"), _MATRIX)
+    | {"scales": pa.list_(_SCALE), "first": _INT}
+)
 _RECIPE_TYPES: dict[Any, pa.DataType] = {int: _INT, int | None: _INT, float: _REAL, str: _TEXT, bool: _BOOL}
 
 
@@ -75,6 +83,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         mechanism=_TEXT,
         log_evidence_linear=_REAL,
         log_evidence_curved=_REAL,
+        log_evidence_hidden=_REAL,
     ),
     "classes": _schema(
         _KEY | {"class_id": _INT, "graph": _TEXT} | dict.fromkeys(_limits("weight"), _REAL),
@@ -86,6 +95,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         shapes=_VECTOR,
         skews=_VECTOR,
         curves=pa.list_(_CURVE),  # one a variable; if there are any, the columns above only sum them up
+        sources=_SOURCES,  # likewise, for a pair with a hidden cause
     ),
     "effects": _schema(
         _KEY,
@@ -98,6 +108,8 @@ SCHEMAS: dict[str, pa.Schema] = {
     "edges": _schema(
         _KEY,
         dict.fromkeys(_limits("population_effect"), _REAL),
+        {"verdict": _TEXT, "reasons": _TEXTS, "reason_messages": _TEXTS},
+        {"hidden_cause_probability": _REAL, "robust_probability": _REAL, "approximate": _BOOL},
         cause=_TEXT,
         effect=_TEXT,
         probability=_REAL,
@@ -151,6 +163,8 @@ SCHEMAS: dict[str, pa.Schema] = {
         resampling_share=_REAL,
         direction_margin=_REAL,
         order_correlation=_REAL,
+        hidden_causes=_TEXT,
+        hidden_cause_probability=_REAL,
     ),
     "failures": _schema(_KEY, kind=_TEXT, message=_TEXT, attempts=_INT, traceback=_TEXT, source=_TEXT, task=_TEXT),
 }
@@ -216,6 +230,17 @@ def result_tables(name: str, dataset: Dataset, result: Result, **context: Any) -
     return {table: build_table(table, [rows]) for table, rows in result_rows(name, dataset, result, **context).items()}
 
 
+def edges_frame(dataset: Dataset, result: Result) -> pd.DataFrame:
+    """The rows of ``edges`` that are not absent: those of the selected graph first, and then by probability."""
+    frame = build_table("edges", [Rows({}, _edges(dataset, result))]).to_pandas()
+    for name in ("reasons", "reason_messages"):
+        frame[name] = frame[name].map(list)
+    first = ["cause", "effect", "probability", "verdict", "reasons", "hidden_cause_probability"]
+    rest = [name for name in frame if name not in (*first, *_KEY) and (dataset.truth or name != "true_edge")]
+    frame = frame.loc[frame["verdict"] != "absent", first + rest]
+    return frame.sort_values(["selected", "probability"], ascending=False, kind="stable", ignore_index=True)
+
+
 def build_table(name: str, pieces: Sequence[Rows]) -> pa.Table:
     """One table from the rows of many analyses, which is much cheaper than one each. What they do not give is null."""
     schema, whole = SCHEMAS[name], {column for piece in pieces for column in piece.columns}
@@ -253,7 +278,8 @@ def _input(dataset: Dataset) -> dict[str, Any]:
 
 def _selection(dataset: Dataset, result: Result) -> dict[str, Any]:
     plain = "graph n_classes probability verdict warnings top_graph top_n_classes approximate log_bayes_factor_shared"
-    row = result.checks | {name: getattr(result, name) for name in (*plain.split(), "mechanism", "curved_probability")}
+    names = *plain.split(), "mechanism", "curved_probability", "hidden_causes"
+    row = result.checks | {name: getattr(result, name) for name in names}
     row |= {
         "reasons": [reason.code for reason in result.reasons],
         "reason_messages": [reason.message for reason in result.reasons],
@@ -312,6 +338,7 @@ def _edges(dataset: Dataset, result: Result) -> dict[str, Any]:
         "probability": result.edge_probabilities[index],
         "selected": selected.any(axis=0),
         **_interval("population_effect", result.classes.population_effects, index),
+        **edge_verdict_columns(result, zip(index[2].tolist(), index[1].tolist(), strict=True)),
     }
     if dataset.truth:
         columns["true_edge"] = adjacency(dataset.truth.graph, len(result.columns))[index]

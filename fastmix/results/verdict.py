@@ -1,14 +1,14 @@
 """When a selection is not to be relied on, and the words for it."""
 
 from collections.abc import Iterator, Sequence
-from math import exp
+from math import exp, hypot
 
 import numpy as np
 
 from fastmix.results.checks.battery import Checks
 from fastmix.results.result import Reason
-from fastmix.selection.posterior import THRESHOLD, TOLL, Posterior
-from fastmix.structure.graphs import adjacency, class_graphs_text, graph_text
+from fastmix.selection.posterior import THRESHOLD, TOLL, Contender, Posterior
+from fastmix.structure.graphs import Edge, adjacency, class_graphs_text, equivalence_class, graph_text
 
 LOW_ESS = 20
 # Under a true model a lead has a variance of about twice its size, so one of probability 0.95 wins 9 resamples in 10.
@@ -18,6 +18,7 @@ _DEPENDENCE_P = 0.005
 _ORDER_P, _ORDER_CORRELATION = 0.001, 0.25  # a weaker one leaves most of the rows' worth
 _POINT_MASS = 0.05
 _CAP_GAIN = 2.0  # nats
+_FEW_DRAWS = Reason("monte-carlo", "too few prior draws carry the evidence for its error to be known")
 
 
 def low_ess_warning(ess: float, n_draws: int) -> str:
@@ -38,27 +39,64 @@ def posterior_reasons(
     ranked = [(class_graphs_text(key, columns), exp(value)) for key, value in list(shown.structures.items())[:2]]
     if len(ranked) < 2:
         return
-    (first, p_first), (second, p_second) = ranked
-    if p_first < THRESHOLD:
-        yield Reason("split", f"the posterior is split: {p_first:.2f} for {first} and {p_second:.2f} for {second}")
+    if split := split_graphs(ranked):
+        yield from split
     elif len(posterior.winner) == 1:
         # After a search, graphs outside the finalists can leave an edge in doubt.
         doubts = np.abs(edges - adjacency(posterior.winner[0], len(edges)))
         effect, cause = divmod(int(doubts.argmax()), len(edges))
         if doubts[effect, cause] > 1 - THRESHOLD:
-            edge = graph_text([(cause, effect)], columns)
-            yield Reason("split", f"the posterior is split: {edge} has probability {edges[effect, cause]:.2f}")
+            yield split_edge((cause, effect), edges[effect, cause], columns)
     odds, se = posterior.odds_of(shown.winner)
     runner_up = max(value for key, value in posterior.structures.items() if key != shown.winner)
     lead = abs(posterior.structures[shown.winner] - runner_up)
     if posterior.scores[posterior.selected].ess < LOW_ESS:
-        yield Reason("monte-carlo", "too few prior draws carry the evidence for its error to be known")
+        yield _FEW_DRAWS
     elif max(odds, lead) < 2 * se:
-        yield Reason(
-            "monte-carlo",
-            f"Monte Carlo error ({se:.1f} nats) could overturn a lead of {lead:.1f} nats: "
-            "set a precision, or try fewer classes with max_classes",
-        )
+        yield _monte_carlo(lead, se)
+
+
+def split_graphs(ranked: Sequence[tuple[str, float]]) -> list[Reason]:
+    """``ranked`` are graphs and their probabilities, the best first."""
+    if ranked[0][1] >= THRESHOLD or len(ranked) < 2:
+        return []
+    (first, p_first), (second, p_second) = ranked[:2]
+    return [Reason("split", f"the posterior is split: {p_first:.2f} for {first} and {p_second:.2f} for {second}")]
+
+
+def split_edge(edge: Edge, probability: float, columns: Sequence[str]) -> Reason:
+    return Reason("split", f"the posterior is split: {graph_text([edge], columns)} has probability {probability:.2f}")
+
+
+def _monte_carlo(lead: float, se: float) -> Reason:
+    advice = "set a precision, or try fewer classes with max_classes"
+    return Reason(
+        "monte-carlo", f"Monte Carlo error ({se:.1f} nats) could overturn a lead of {lead:.1f} nats: {advice}"
+    )
+
+
+def edge_posterior_reasons(
+    posterior: Posterior, edge: Edge, probability: float, columns: Sequence[str]
+) -> Iterator[Reason]:
+    """For one edge of the selected graph. ``posterior`` is as estimated."""
+    if probability < THRESHOLD:
+        yield split_edge(edge, probability, columns)
+    sides: dict[bool, Contender] = {}
+    for each in posterior.contenders():
+        sides.setdefault(any(edge in graph for graph in each.model), each)
+    if posterior.scores[posterior.selected].ess < LOW_ESS:
+        yield _FEW_DRAWS
+    elif len(sides) == 2:
+        holder, rival = sides[True], sides[False]
+        se = hypot(*(each.score.own_se if _share_luck(holder, rival) else each.score.se for each in (holder, rival)))
+        if (lead := abs(holder.height - rival.height)) < 2 * se:
+            yield _monte_carlo(lead, se)
+
+
+def _share_luck(first: Contender, second: Contender) -> bool:
+    if first.score.mechanism != second.score.mechanism or len(first.model) != len(second.model):
+        return False
+    return first.score.mechanism == "curved" or equivalence_class(first.model[0]) == equivalence_class(second.model[0])
 
 
 def lead_reasons(checks: Checks, columns: Sequence[str]) -> Iterator[Reason]:
@@ -73,10 +111,11 @@ def lead_reasons(checks: Checks, columns: Sequence[str]) -> Iterator[Reason]:
         else:
             advice = "compare the plots under mechanism='linear' and 'curved', and keep the one that makes sense"
             yield Reason("rival", f"{graph} with {mechanism} mechanisms fits about as well, and {odds}: {advice}")
-    elif checks.margin.per_row < TOLL:
+    elif checks.margin.edge and checks.margin.per_row < TOLL:
+        reverse, lead = graph_text([checks.margin.edge[::-1]], columns), max(0, checks.margin.per_row)
         yield Reason(
             "slight",
-            f"{class_graphs_text(checks.margin.rival, columns)} trails by only {checks.margin.per_row:.2g} nats a row, "
+            f"{reverse} trails by only {lead:.2g} nats a row, "
             "which a little error in measuring the cause can explain. More rows will not help: try a more exact "
             "measure, or prior_knowledge",
         )
@@ -129,6 +168,8 @@ def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> I
             f"the class count is at its cap and one more class would gain {checks.beyond_cap:.0f} nats: "
             "raise max_classes" + ("" if curves_raced else ", or suspect that classes are standing in for curvature"),
         )
-    for name, mass in zip(columns, checks.point_masses, strict=True):
+    for i, mass in checks.point_masses.items():
         if mass > _POINT_MASS:
-            yield Reason("point-mass", f"{mass:.0%} of {name} is one value, which continuous noise cannot describe")
+            yield Reason(
+                "point-mass", f"{mass:.0%} of {columns[i]} is one value, which continuous noise cannot describe"
+            )

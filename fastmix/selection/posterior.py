@@ -10,7 +10,7 @@ import numpy as np
 
 from fastmix.common.logweights import log_total
 from fastmix.structure.candidates import Candidates, Model
-from fastmix.structure.graphs import adjacency, equivalence_class
+from fastmix.structure.graphs import Edge, adjacency, equivalence_class
 
 THRESHOLD = 0.95  # the probability at which a graph is called
 RIVAL = 6.0  # nats below the winner within which a graph is refined along with it
@@ -22,7 +22,7 @@ TOLL = 0.04
 class Score(NamedTuple):
     log_evidence: float
     se: float
-    own_se: float  # leaving out the error that Markov-equivalent graphs share
+    own_se: float  # leaving out the error shared by Markov-equivalent graphs or, if curved, by those of as many classes
     seconds: float
     refined: bool
     step: str  # the key of the step that gave it
@@ -95,8 +95,11 @@ class Posterior:
     def _variance(self, models: list[Model], leader: Model) -> float:
         """Monte Carlo variance of the log of the models' total mass, relative to that of the ``leader`` graph."""
         total, kin, variance = self._paid_mass(models), set(map(equivalence_class, leader)), 0.0
+        n_classes = len(max(self.members.get(leader, [()]), key=lambda model: self._paid.get(model, 0)))
         for model in models:
-            score, alike = self.scores[model], set(map(equivalence_class, set(model))) == kin
+            score = self.scores[model]
+            curved = score.mechanism == "curved"
+            alike = len(model) == n_classes if curved else set(map(equivalence_class, set(model))) == kin
             variance += (exp(self._paid[model] - total) * (score.own_se if alike else score.se)) ** 2
         return variance
 
@@ -149,6 +152,9 @@ class Posterior:
             for graph in set(model):
                 result += np.exp(value) * model.count(graph) / len(model) * adjacency(graph, d)
         return np.minimum(result, 1)
+
+    def in_any_class(self, edge: Edge) -> float:
+        return sum(exp(value) for key, value in self.structures.items() if any(edge in graph for graph in key))
 
     def log_bayes_factor_shared(self) -> float:
         """One shared graph against class-specific ones; NaN unless both were scored."""

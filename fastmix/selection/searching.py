@@ -64,7 +64,7 @@ def edge_probabilities(board: Board, posterior: Posterior) -> np.ndarray:
     selected = posterior.selected
     score, shared = posterior.scores[selected], len(set(selected)) == 1
     if score.mechanism == "curved":
-        searched = dict(board.surveys[score.step]["edges"]) if shared else {}
+        searched = {k: found for value in board.surveys.values() for k, found in value["edges"] if shared}
     else:
         searched = {k: value["edges"] for (k, kind), value in board.searches.items() if kind == shared}
     if not searched:

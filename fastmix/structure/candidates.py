@@ -9,7 +9,7 @@ from math import comb, exp, factorial, floor, log
 from fastmix.errors import InputError, check_positive
 from fastmix.settings import Settings
 from fastmix.structure.graph_prior import log_graph_prior
-from fastmix.structure.graphs import Graph, all_graphs, complete_graphs, graph_text, parse_graph, turn
+from fastmix.structure.graphs import Edge, Graph, all_graphs, complete_graphs, graph_text, parse_graph, turn
 
 MAX_ENUMERATED = 4  # variables, for graphs="all"
 MAX_COMPLETE = 6  # variables, for graphs="complete"
@@ -115,6 +115,14 @@ class Candidates:
 
     def includes(self, graph: Graph) -> bool:
         return self.constraints.allows(graph) if self.searched else graph in self._listed
+
+    def may_reverse(self, edge: Edge) -> bool:
+        """Whether some candidate has this edge the other way round."""
+        if not self.searched:
+            return any(edge[::-1] in graph for graph in self.graphs)
+        known, (cause, effect) = self.constraints, edge
+        fixed = known.required[effect, cause] or known.required_paths[effect, cause]
+        return not (fixed or known.forbidden[cause, effect] or known.forbidden_paths[cause, effect])
 
     def sparser(self, graph: Graph) -> list[Graph]:
         """The candidates that are this graph less one edge."""

@@ -107,6 +107,13 @@ class Quadratic:
         return np.where(sound, values, _LEAST_EXCESS), np.where(sound[:, None], gradients - self.gradient + bent, 0)
 
 
+def laplace_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
+    """(n, P) from the Gaussian at a peak. The second half are the mirror images of the first."""
+    _, roots, _ = Quadratic.at(model, mode).posterior(mode.sds)
+    steps = np.hstack([rng.standard_normal((n // 2, len(root))) @ root.T for root in roots])
+    return mode.theta + np.vstack([steps, -steps])
+
+
 def _systematic(chances: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
     return np.minimum(np.searchsorted(np.cumsum(chances), (np.arange(n) + rng.random()) / n), len(chances) - 1)
 

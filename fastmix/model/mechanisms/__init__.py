@@ -5,6 +5,7 @@ from typing import Any
 
 from fastmix.model.mechanisms.base import Mechanism
 from fastmix.model.mechanisms.curved.fitted import CurvedMixture
+from fastmix.model.mechanisms.hidden.fitted import HiddenMixture
 from fastmix.model.mechanisms.linear import Linear
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
 from fastmix.model.mixture import FittedMixture
@@ -20,4 +21,6 @@ MECHANISMS: dict[bool | str, Mechanism] = {False: LINEAR, True: LINEAR_SKEWED}
 
 def read_mixture(rows: Sequence[Mapping[str, Any]]) -> FittedMixture:
     """The fitted mixture of one analysis, from its rows of the ``classes`` table."""
+    if rows[0].get("sources"):
+        return HiddenMixture.from_rows(rows)
     return (CurvedMixture if rows[0].get("curves") else LinearMixture).from_rows(rows)

@@ -29,7 +29,7 @@ class Prior(ABC):
     places_classes: ClassVar[bool]  # whether each class's mean has a centre of its own, and not the data's mean
     ties_equivalent_graphs: ClassVar[bool]  # whether Markov-equivalent graphs score alike under Gaussian noise
     chooses_noise: ClassVar[bool]  # whether noise="auto" lets the data choose the family
-    has_curves: ClassVar[bool]  # whether curved models, which have a prior of their own, may race those under this one
+    extensible: ClassVar[bool]  # whether curves and hidden causes, with priors of their own, may race this one's models
 
     concentration: float | None
     mean_sd: float

@@ -45,7 +45,7 @@ class PaperPrior(Prior):
     places_classes: ClassVar[bool] = True
     ties_equivalent_graphs: ClassVar[bool] = False
     chooses_noise: ClassVar[bool] = False
-    has_curves: ClassVar[bool] = False
+    extensible: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -48,7 +48,7 @@ class UnitFreePrior(Prior):
     places_classes: ClassVar[bool] = False
     ties_equivalent_graphs: ClassVar[bool] = True
     chooses_noise: ClassVar[bool] = True
-    has_curves: ClassVar[bool] = True
+    extensible: ClassVar[bool] = True
 
     @property
     def _scale_rate(self) -> float:

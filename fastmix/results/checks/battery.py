@@ -1,5 +1,6 @@
 """All the checks of the selected model."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -10,17 +11,21 @@ from fastmix.model.ties import point_mass
 from fastmix.results.checks.curves import NO_CURVE, Curve, best_curve
 from fastmix.results.checks.dependence import dependence
 from fastmix.results.checks.gaussianity import gaussianity, in_noise, on_any_scales
-from fastmix.results.checks.levels import copied_column
-from fastmix.results.checks.margin import NO_MARGIN, Margin, direction_margin
-from fastmix.results.checks.order import Order, order_dependence
-from fastmix.results.checks.resampling import NO_CHALLENGE, Challenge, resample
-from fastmix.results.checks.rows import Test, class_rows
+from fastmix.results.checks.levels import copied_columns
+from fastmix.results.checks.margin import NO_MARGIN, Margin, isolated_margin, pair_margin
+from fastmix.results.checks.order import NO_ORDER, Order, order_dependence
+from fastmix.results.checks.resampling import NOT_RESAMPLED, Challenge, Resampled, resample
+from fastmix.results.checks.rows import NO_TEST, Test
 from fastmix.results.fitted import Fitted
-from fastmix.results.result import Classes
-from fastmix.selection.posterior import Posterior
+from fastmix.results.selected import Selected
+from fastmix.selection.posterior import THRESHOLD, Posterior
+from fastmix.structure.candidates import Model
+from fastmix.structure.graphs import Edge
 
 
 class Checks(NamedTuple):
+    """The worst that each check found, in the whole graph or about one edge."""
+
     mechanism: str  # of the selected model
     challenge: Challenge
     margin: Margin
@@ -28,9 +33,9 @@ class Checks(NamedTuple):
     dependence: Test
     curve: Curve
     order: Order
-    copied: int | None  # the column whose levels the classes copy
+    copied: int | None  # a column whose levels the classes copy
     beyond_cap: float
-    point_masses: list[float]
+    point_masses: dict[int, float]  # by column
 
     def columns(self) -> dict[str, float]:
         """As named in ``selections``."""
@@ -38,30 +43,77 @@ class Checks(NamedTuple):
             "dependence_p": self.dependence.p,
             "curve_gain": self.curve.gain,
             "gaussian_p": self.gaussianity.p,
-            "point_mass": max(self.point_masses),
+            "point_mass": max(self.point_masses.values()),
             "resampling_share": self.challenge.share,
             "direction_margin": self.margin.per_row,
             "order_correlation": self.order.correlation,
         }
 
 
-def run_checks(dataset: Dataset, fitted: Fitted, posterior: Posterior, raced: Posterior, classes: Classes) -> Checks:
-    """``posterior`` is as it is reported, and ``raced`` as the race left it, with nothing widened."""
-    board, sampler = fitted.board, fitted.steps.sampler
-    mechanism, labelled = posterior.scores[posterior.selected].mechanism, board.candidates.n_labels
-    groups = list(class_rows(sampler.data, classes, sampler.rng("checks")))
-    departure = on_any_scales if mechanism == "curved" else partial(in_noise, board.mechanism.noise)
+class Battery(NamedTuple):
+    """All that the checks found."""
+
+    mechanism: str
+    winner: Model
+    resampled: Resampled
+    margins: list[Margin]
+    gaussianities: list[Test]
+    dependences: list[Test]
+    curve: Curve
+    orders: list[Order]  # the worst first
+    copied: list[int]
+    beyond_cap: float
+    point_masses: list[float]
+
+    def overall(self) -> Checks:
+        return self._worst(set(range(len(self.point_masses))), lambda graphs: graphs != self.winner)
+
+    def about(self, edge: Edge) -> Checks:
+        return self._worst(set(edge), lambda graphs: all(edge not in graph for graph in graphs))
+
+    def _worst(self, variables: set[int], is_rival: Callable[[Model], bool]) -> Checks:
+        def concerned(edge: Edge | None) -> bool:
+            return edge is not None and variables.issuperset(edge)
+
+        return Checks(
+            mechanism=self.mechanism,
+            challenge=self.resampled.challenge(is_rival),
+            margin=min((each for each in self.margins if concerned(each.edge)), default=NO_MARGIN),
+            gaussianity=max((each for each in self.gaussianities if concerned(each.edge)), default=NO_TEST),
+            dependence=min((each for each in self.dependences if concerned(each.edge)), default=NO_TEST),
+            curve=self.curve if concerned(self.curve.edge) else NO_CURVE,
+            order=next((each for each in self.orders if each.variable in variables), NO_ORDER),
+            copied=next((i for i in self.copied if i in variables), None),
+            beyond_cap=self.beyond_cap,
+            point_masses={i: self.point_masses[i] for i in sorted(variables)},
+        )
+
+
+def run_checks(dataset: Dataset, selected: Selected, raced: Posterior) -> Battery:
+    """``raced`` is the posterior as the race left it, with nothing widened."""
+    board, groups, classes, winner = selected.board, selected.groups, selected.classes, selected.posterior.winner
+    curved, labelled = selected.score.mechanism == "curved", board.candidates.n_labels
+    departure = on_any_scales if curved else partial(in_noise, board.mechanism.noise)
     unlabelled = [group for group in groups if group.label >= labelled]
     noisy = board.settings.resolved_method.averages_prior_draws  # its leads are mostly Monte Carlo error
-    return Checks(
-        mechanism=mechanism,
-        challenge=NO_CHALLENGE if noisy else resample(raced, posterior.winner, fitted),
-        margin=direction_margin(raced, posterior.winner) if mechanism == "curved" else NO_MARGIN,
-        gaussianity=gaussianity(groups, set(posterior.selected), board.candidates.includes, departure),
-        dependence=dependence(groups),
-        curve=best_curve(unlabelled, classes, board.mechanism) if mechanism == "linear" else NO_CURVE,
-        order=order_dependence(groups, dataset.values),
-        copied=copied_column(dataset.values, classes.memberships) if len(classes.graphs) > labelled else None,
+    return Battery(
+        mechanism=selected.score.mechanism,
+        winner=winner,
+        resampled=NOT_RESAMPLED if noisy else resample(raced, winner, Fitted(selected.steps, board)),
+        margins=_margins(selected, raced) if curved else [],
+        gaussianities=gaussianity(groups, set(winner), board.candidates.includes, departure),
+        dependences=dependence(groups),
+        curve=NO_CURVE if curved else best_curve(unlabelled, classes, board.mechanism),
+        orders=order_dependence(groups, dataset.values),
+        copied=list(copied_columns(dataset.values, classes.memberships)) if len(classes.graphs) > labelled else [],
         beyond_cap=board.beyond_cap,
         point_masses=[point_mass(column) for column in np.transpose(dataset.values)],
     )
+
+
+def _margins(selected: Selected, raced: Posterior) -> list[Margin]:
+    if selected.is_pair:
+        return [pair_margin(raced, edge) for edge in selected.edges]
+    sure = [edge for edge in selected.edges if selected.probability(edge) >= THRESHOLD]
+    open_edges = filter(selected.board.candidates.may_reverse, sure)
+    return selected.steps.mapper(lambda edge: isolated_margin(selected.isolated(edge).values(), edge), open_edges)

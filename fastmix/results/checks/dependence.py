@@ -19,12 +19,11 @@ def polynomials(column: np.ndarray) -> np.ndarray:
     return np.linalg.qr(np.vander(normal_scores(column), 4, increasing=True))[0][:, 1:]
 
 
-def dependence(groups: list[ClassRows]) -> Test:
-    """The edge with the largest squared correlations between such polynomials, and its Bonferroni-corrected p-value."""
+def dependence(groups: list[ClassRows]) -> list[Test]:
+    """For each edge, the Bonferroni-corrected p-value of the squared correlations between such polynomials."""
     sums: dict[Edge, np.ndarray] = defaultdict(lambda: np.zeros(2))
     for _, graph, values, residuals, _ in groups:
         for cause, effect in graph:
             squares = (polynomials(values[:, cause]).T @ polynomials(residuals[:, effect]))[_TERMS] ** 2
             sums[cause, effect] += (len(values) - 1) * squares.sum(), squares.size
-    tests = [Test(min(1.0, len(sums) * float(chdtrc(freedom, value))), edge) for edge, (value, freedom) in sums.items()]
-    return min(tests, default=Test(np.nan, None))
+    return [Test(min(1.0, len(sums) * float(chdtrc(freedom, value))), edge) for edge, (value, freedom) in sums.items()]

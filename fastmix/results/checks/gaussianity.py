@@ -18,8 +18,8 @@ Departure = Callable[[ClassRows, Edge], tuple[float, float]]
 
 def gaussianity(
     groups: list[ClassRows], graphs: set[Graph], is_candidate: Callable[[Graph], bool], departure: Departure
-) -> Test:
-    """Of the edges that Gaussian data cannot orient, the one that looks the most Gaussian.
+) -> list[Test]:
+    """How Gaussian each edge looks, of those that Gaussian data cannot orient.
 
     Those are the covered edges whose reversal gives a graph that ``is_candidate`` accepts.
     """
@@ -30,7 +30,7 @@ def gaussianity(
                 parts = (np.array(departure(group, edge)) for group in groups if group.graph == graph)
                 value, freedom = sum(parts, np.zeros(2))
                 tests.append(Test(float(chdtrc(freedom, value)) if freedom else 1.0, edge))
-    return max(tests, default=Test(np.nan, None))
+    return tests
 
 
 def in_noise(noise: NoiseFamily, group: ClassRows, edge: Edge) -> tuple[float, float]:

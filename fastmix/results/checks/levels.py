@@ -3,6 +3,8 @@
 Within such a class the column hardly varies, so its effects are put down to the class and its edges go missing.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import entr
 
@@ -17,13 +19,12 @@ def _effective_levels(counts: np.ndarray) -> float:
     return float(np.exp(entr(counts / counts.sum()).sum() - entr(counts.sum(axis=0) / counts.sum()).sum()))
 
 
-def copied_column(recorded: np.ndarray, memberships: np.ndarray) -> int | None:
-    """The first column of which each class holds only a level or two."""
+def copied_columns(recorded: np.ndarray, memberships: np.ndarray) -> Iterator[int]:
+    """The columns of which each class holds only a level or two."""
     for i, column in enumerate(recorded.T):
         levels, codes = np.unique(column, return_inverse=True)
         if len(levels) <= min(_MOST_LEVELS, len(column) / _ROWS_A_LEVEL):
             counts = np.column_stack([np.bincount(codes, weights) for weights in memberships.T])
             overall = _effective_levels(counts.sum(axis=1, keepdims=True))
             if _effective_levels(counts) < min(_LEVELS_A_CLASS, _SHARE_OF_LEVELS * overall):
-                return i
-    return None
+                yield i

@@ -4,37 +4,57 @@ Curves follow most data fairly well in either direction. A flaw too small to see
 the cause, then tips every row the same way. Resampling cannot show that, and more rows make it look surer.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.selection.isolated import BACKWARDS, FORWARDS, Isolated
 from fastmix.selection.posterior import TOLL, Posterior, structure
-from fastmix.structure.candidates import Model
+from fastmix.structure.graphs import Edge
 
 
 class Margin(NamedTuple):
-    per_row: float  # nats; NaN if there was no rival
-    rival: Model
-
-
-NO_MARGIN = Margin(np.nan, ())
-
-
-def _joined_pairs(model: Model) -> set[frozenset[int]]:
-    return {frozenset(edge) for graph in model for edge in graph}
-
-
-def direction_margin(posterior: Posterior, winner: Model) -> Margin:
-    """The lead on the best graph that differs only in the direction of edges, among the curved models.
-
-    The lead among the linear ones counts instead if it is larger, and they fit about as well.
+    """The lead of an edge on its reverse among curved models, or among linear ones if that is larger and they fit
+    about as well.
     """
-    contenders, n_rows, margins = posterior.contenders(), posterior.candidates.n_rows, []
-    for family in ("linear", "curved"):
-        heights = {structure(each.model): each.height for each in contenders if each.score.mechanism == family}
-        rivals = [key for key in heights if key != winner and _joined_pairs(key) == _joined_pairs(winner)]
-        if family == "curved" and not (rivals and winner in heights):
-            return NO_MARGIN
-        if rivals and (family == "curved" or heights.get(winner, -np.inf) > contenders[0].height - TOLL * n_rows):
-            margins.append(Margin((heights[winner] - heights[rivals[0]]) / n_rows, rivals[0]))
-    return max(margins)
+
+    per_row: float  # nats; NaN if there was no rival
+    edge: Edge | None
+
+
+NO_MARGIN = Margin(np.nan, None)
+
+
+def _margin(edge: Edge, curved: tuple[float, float], linear: tuple[float, float], n_rows: int) -> Margin:
+    """Each family's log evidence is given for the edge and for its reverse."""
+    leads = [curved[0] - curved[1]]
+    if linear[0] > max(curved) - TOLL * n_rows and np.isfinite(linear[1]):
+        leads.append(linear[0] - linear[1])
+    return Margin(max(leads) / n_rows, edge)
+
+
+def pair_margin(posterior: Posterior, edge: Edge) -> Margin:
+    """For a table of two columns, from the race."""
+    heights = {(each.score.mechanism, structure(each.model)): each.height for each in posterior.contenders()}
+
+    def both_ways(family: str) -> tuple[float, float]:
+        forwards, backwards = (heights.get((family, ((way,),)), -np.inf) for way in (edge, edge[::-1]))
+        return forwards, backwards
+
+    if not np.isfinite(both_ways("curved")).all():
+        return NO_MARGIN
+    return _margin(edge, both_ways("curved"), both_ways("linear"), posterior.candidates.n_rows)
+
+
+def isolated_margin(classes: Collection[Isolated], edge: Edge) -> Margin:
+    """For an edge of a larger graph. What the other edges say of its direction is left out: that rests on which edges
+    are absent, and a hidden cause would leave the same pattern.
+    """
+
+    def both_ways(curved: bool) -> tuple[float, float]:
+        forwards, backwards = (sum(own.log_evidence(way, curved) for own in classes) for way in (FORWARDS, BACKWARDS))
+        return forwards, backwards
+
+    n_rows = sum(len(own.features) for own in classes)
+    return _margin(edge, both_ways(True), both_ways(False), n_rows) if classes else NO_MARGIN

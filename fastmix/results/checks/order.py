@@ -16,8 +16,11 @@ class Order(NamedTuple):
     variable: int | None
 
 
-def order_dependence(groups: list[ClassRows], recorded: np.ndarray) -> Order:
-    """The variable whose noise follows its neighbour's most closely, and its Bonferroni-corrected p-value.
+NO_ORDER = Order(np.nan, np.nan, None)
+
+
+def order_dependence(groups: list[ClassRows], recorded: np.ndarray) -> list[Order]:
+    """How closely each variable's noise follows its neighbour's, the closest first. p is Bonferroni-corrected.
 
     Sorting a table by a column does no harm, but it lines up that column's noise, and leaves a trend in that of its
     causes. So where a class's rows are sorted by a column, that one is passed over and smooth trends are taken out.
@@ -35,8 +38,7 @@ def order_dependence(groups: list[ClassRows], recorded: np.ndarray) -> Order:
             noise -= trends @ np.linalg.lstsq(trends, noise)[0]
         correlations = (noise[1:] * noise[:-1]).sum(axis=0) / ((noise**2).sum(axis=0) + 1e-12)
         sums, counts = sums + ~keys * n * correlations, counts + ~keys * n
-    if not counts.any():
-        return Order(np.nan, np.nan, None)
-    worst = int(np.argmax(np.abs(sums) / np.sqrt(counts + 1e-12)))
-    p = 2 * np.count_nonzero(counts) * ndtr(-abs(sums[worst]) / counts[worst] ** 0.5)
-    return Order(float(sums[worst] / counts[worst]), min(1.0, float(p)), worst)
+    tested = np.flatnonzero(counts)
+    p = 2 * len(tested) * ndtr(-np.abs(sums[tested]) / counts[tested] ** 0.5)
+    found = [Order(float(sums[i] / counts[i]), min(1.0, float(own)), int(i)) for i, own in zip(tested, p, strict=True)]
+    return sorted(found, key=lambda each: -abs(each.correlation) * counts[each.variable] ** 0.5)

@@ -5,7 +5,7 @@ the rows again with replacement would move each model's log evidence by a sum of
 Those sums are nearly normal, so the race can be run again many times with no new fit.
 """
 
-from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,9 @@ from fastmix.results.fitted import Fitted
 from fastmix.selection.families import BothFamilies
 from fastmix.selection.posterior import Contender, Posterior, structure
 from fastmix.structure.candidates import Model
+from fastmix.structure.graphs import Edge
 
-_RIVALS = 2  # graphs of each family
+_RIVALS, _MOST_RIVALS = 2, 8  # graphs of each family: the best ones, and with those that dispute further edges
 _RESAMPLES = 4000
 _WILDEST = 30.0  # nats for one row. A point estimate can rule out a row that the posterior does not
 _SAFE = 3.0  # nats a root of the rows: such a lead stands unless the rows' ratios have an sd of about 2 nats
@@ -30,15 +31,34 @@ class Challenge(NamedTuple):
 NO_CHALLENGE = Challenge(np.nan, (), "")
 
 
+class Resampled(NamedTuple):
+    field: list[Contender]  # empty if there was only one graph
+    wins: np.ndarray  # the share of resamples in which each leads
+
+    def challenge(self, is_rival: Callable[[Model], bool]) -> Challenge:
+        rivals = np.array([is_rival(structure(each.model)) for each in self.field])
+        if not rivals.any():
+            return NO_CHALLENGE._replace(share=1.0) if self.field else NO_CHALLENGE
+        rival = self.field[np.argmax(np.where(rivals, self.wins, -1))]
+        return Challenge(float(self.wins[~rivals].sum()), structure(rival.model), rival.score.mechanism)
+
+
+NOT_RESAMPLED = Resampled([], np.zeros(0))
+
+
 def _field(posterior: Posterior, winner: Model) -> list[Contender]:
-    """The winning graph and its best rivals in each family, unless they are too far behind."""
-    contenders, field, rivals = posterior.contenders(), [], Counter[str]()
+    """In each family the winning graph, its best rivals and the best without each of its edges, unless far behind."""
+    contenders, field = posterior.contenders(), []
+    lacking: dict[str, list[set[Edge]]] = {"linear": [], "curved": []}  # what the rivals so far lack
     for each in contenders:
-        is_rival = structure(each.model) != winner
-        rivals[each.score.mechanism] += is_rival
-        near = each.height > contenders[0].height - _SAFE * posterior.candidates.n_rows**0.5
-        if near and (not is_rival or rivals[each.score.mechanism] <= _RIVALS):
+        if each.height <= contenders[0].height - _SAFE * posterior.candidates.n_rows**0.5:
+            break
+        lacks, earlier = set().union(*winner).difference(*each.model), lacking[each.score.mechanism]
+        if structure(each.model) == winner:
             field.append(each)
+        elif len(earlier) < (_MOST_RIVALS if lacks.difference(*earlier) else _RIVALS):
+            field.append(each)
+            earlier.append(lacks)
     return field
 
 
@@ -62,17 +82,14 @@ def family_variance(posterior: Posterior, fitted: Fitted) -> float:
     return max(0.0, _covariance([linear, curved], fitted)[1, 1]) + linear.score.se**2 + curved.score.se**2
 
 
-def resample(posterior: Posterior, winner: Model, fitted: Fitted) -> Challenge:
+def resample(posterior: Posterior, winner: Model, fitted: Fitted) -> Resampled:
     if len(posterior.structures) == 1:
-        return NO_CHALLENGE
+        return NOT_RESAMPLED
     field = _field(posterior, winner)
-    is_rival = np.array([structure(each.model) != winner for each in field])
-    if not is_rival.any():
-        return NO_CHALLENGE._replace(share=1.0)
+    if all(structure(each.model) == winner for each in field):
+        return Resampled(field[:1], np.ones(1))
     variances, axes = np.linalg.eigh(_covariance(field, fitted))
     rows, runs = fitted.steps.sampler.rng("resamples").standard_normal((2, _RESAMPLES, len(field)))
     heights, errors = np.transpose([(each.height, each.score.own_se) for each in field])
     leaders = np.argmax(heights + rows * np.sqrt(variances.clip(0)) @ axes.T + runs * errors, axis=1)
-    wins = np.bincount(leaders, minlength=len(field))
-    rival = field[np.argmax(np.where(is_rival, wins, -1))]
-    return Challenge(float(wins[~is_rival].sum() / _RESAMPLES), structure(rival.model), rival.score.mechanism)
+    return Resampled(field, np.bincount(leaders, minlength=len(field)) / _RESAMPLES)

@@ -24,6 +24,9 @@ class Test(NamedTuple):
     edge: Edge | None
 
 
+NO_TEST = Test(np.nan, None)
+
+
 class ClassRows(NamedTuple):
     label: int
     graph: Graph

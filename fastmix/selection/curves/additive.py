@@ -13,14 +13,15 @@ from scipy.linalg import lapack
 from scipy.special import chdtrc
 
 from fastmix.model.mechanisms.curved.features import Features
-from fastmix.structure.graphs import Edge, Graph, parents
-from fastmix.structure.search.dags import bits
+from fastmix.structure.graphs import Edge, Graph, from_adjacency, parents
+from fastmix.structure.search.dags import Dag, bits, from_graph
 
 _SHAPES = 6
 _WIDTH = 1 + _SHAPES  # features for each variable: its value first
 _RIDGE = 0.1  # the noise's variance over a coefficient's
 _FREE_PARENTS = 4  # a curved fit of more is slow, so each further one must gain ...
 _TOLL = 0.1  # ... this many nats a row
+_BLANKET_P = 0.001
 _SPREAD_P = 0.01  # for all pairs together
 
 
@@ -52,6 +53,18 @@ class AdditiveScores:
             logs = np.log(lapack.dpotrf(scatter[chosen[:, None], chosen])[0].diagonal())
             total += (len(chosen) - 1) * np.log(_RIDGE) / 2 - logs[:-1].sum() - count * logs[-1]
         return float(total)
+
+    def blankets(self) -> Dag:
+        """For each variable, the others that it is correlated with given all the rest.
+
+        Picked one at a time, several causes can lose to one other effect that sums them up. From here they are found.
+        """
+        value = 0.0
+        for scatter, count in zip(self._scatter, self._counts, strict=True):
+            inverse = np.linalg.inv(scatter[::_WIDTH, ::_WIDTH])
+            value += count * inverse**2 / np.outer(inverse.diagonal(), inverse.diagonal())
+        joined = chdtrc(len(self._scatter), value) < _BLANKET_P
+        return from_graph(from_adjacency(joined & ~np.eye(len(joined), dtype=bool)), len(joined))
 
     def spread_edges(self, graph: Graph) -> Iterator[Edge]:
         """Pairs in which the size of one's residual varies with the other, which the score is blind to."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from fastmix.common.logweights import deal
 from fastmix.inference.smooth.modes import find_mode
-from fastmix.model.mechanisms.curved.layout import CurvedModel, scale_options
+from fastmix.model.mechanisms.curved.features import Features
+from fastmix.model.mechanisms.curved.layout import ALL_SHAPES, COARSE, CurvedModel, Shapes, scale_options
 from fastmix.selection.curves.additive import AdditiveScores
 from fastmix.selection.curves.fits import CurvedData, Scales
 from fastmix.structure.candidates import Candidates
@@ -37,8 +38,17 @@ class Proposer:
     def _fit_family(self, c: int, child: int, causes: tuple[int, ...], scale: int) -> float:
         if len(rows := self._rows[c]) < _FEWEST_ROWS:
             return 0.0
-        layout = CurvedModel(rows, [{child: causes}], [scale] * self.candidates.d, symmetric=self.curved.symmetric)
+        layout = self._layout(rows, child, causes, scale, COARSE if self.candidates.d > 2 else ALL_SHAPES)
         return find_mode(layout, layout.start(np.ones((len(rows), 1))), rounds=_ROUNDS).log_evidence
+
+    def _layout(self, rows: Features, child: int, causes: tuple[int, ...], scale: int, shapes: Shapes) -> CurvedModel:
+        scales = [scale] * self.candidates.d
+        return CurvedModel(rows, [{child: causes}], scales, symmetric=self.curved.symmetric, shapes=shapes)
+
+    def layouts(self, child: int, causes: tuple[int, ...], scale: int) -> list[CurvedModel]:
+        """Of one family in full, on the rows of each class that has enough."""
+        classes = (rows for rows in self._rows if len(rows) >= _FEWEST_ROWS)
+        return [self._layout(rows, child, causes, scale, ALL_SHAPES) for rows in classes]
 
     def _by_scale(self, classes: Sequence[int], child: int, causes: Iterable[int]) -> dict[int, float]:
         causes = tuple(causes)
@@ -79,15 +89,22 @@ class Proposer:
 
     def guess(self, start: Graph) -> Graph:
         """One searched graph, quickly."""
-        scores = Scores(AdditiveScores(self.curved.features, self.shares).families, self.candidates.d)
-        return next(iter(self._explore(scores, self.candidates.constraints, start, patience=1)))
+        d, additive = self.candidates.d, self._additive
+        explorer = Explorer(Scores(additive.families, d), self.candidates.constraints, [(0,) * d, additive.blankets()])
+        return next(iter(self._explore(explorer, start, patience=1)))
+
+    @cached_property
+    def _additive(self) -> AdditiveScores:
+        return AdditiveScores(self.curved.features, self.shares)
 
     def rank(self, hints: Sequence[Graph], classes: Sequence[int] | None = None) -> Ranking:
         """For all classes together, or for some. A search starts from the first of the ``hints``."""
         candidates, classes = self.candidates, classes or range(len(self._rows))
         if candidates.searched:
-            scores = Scores(partial(self._families, classes), candidates.d)
-            return self._explore(scores, self._near(hints), hints[0], patience=candidates.d)
+            scores, guess = Scores(partial(self._families, classes), candidates.d), self.guess(hints[0])
+            neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), candidates.d)
+            explorer = Explorer(scores, self._near(hints, guess), [neighbours])
+            return self._explore(explorer, hints[0], patience=candidates.d)
         heights = {
             graph: candidates.log_prior((graph,))
             + sum(self._family(classes, i, parents(graph, i)) for i in range(candidates.d))
@@ -96,15 +113,13 @@ class Proposer:
         top = max(heights.values())
         return {graph: heights[graph] - top for graph in sorted(heights, key=lambda graph: -heights[graph])}
 
-    def _near(self, hints: Sequence[Graph]) -> Constraints:
+    def _near(self, hints: Sequence[Graph], guess: Graph) -> Constraints:
         """The user's knowledge, with edges only between variables that a hint or a quick look has joined."""
-        constraints, guess = self.candidates.constraints, self.guess(hints[0])
-        flares = tuple(AdditiveScores(self.curved.features, self.shares).spread_edges(guess))
+        constraints, flares = self.candidates.constraints, tuple(self._additive.spread_edges(guess))
         joined = np.any([adjacency(graph, self.candidates.d) for graph in (*hints, guess, flares)], axis=0)
         return replace(constraints, forbidden=constraints.forbidden | ~(joined | joined.T))
 
-    def _explore(self, scores: Scores, constraints: Constraints, start: Graph, patience: int) -> Ranking:
-        explorer = Explorer(scores, constraints)
+    def _explore(self, explorer: Explorer, start: Graph, patience: int) -> Ranking:
         explorer.climb(from_graph(start, self.candidates.d), 0, self.rng)
         explorer.walk(patience)
         return {to_graph(dag): gap for dag, gap in explorer.graphs.items()}

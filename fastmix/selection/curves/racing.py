@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmix.common.logweights import log_sum
-from fastmix.selection.board import Board
+from fastmix.selection.board import FINALISTS, Board
 from fastmix.selection.families import class_cost
-from fastmix.selection.posterior import THRESHOLD, Score, luck
+from fastmix.selection.posterior import THRESHOLD, TOLL, Posterior, Score, luck
 from fastmix.selection.steps import as_model, need, step_key
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Graph
@@ -32,11 +32,12 @@ class Brief(NamedTuple):
     hint: Graph  # a graph to start from
     bar: float | None  # the height at which a curved model could displace the best linear one, if it must
     linear_classes: int  # and its class count
+    finalists: tuple[Graph, ...] = ()  # of an earlier survey's search, which is too dear to repeat
 
     @classmethod
     def from_key(cls, arguments: Sequence[Any]) -> "Brief":
         brief = cls(*arguments)
-        return brief._replace(hint=as_model([brief.hint])[0])
+        return brief._replace(hint=as_model([brief.hint])[0], finalists=as_model(brief.finalists))
 
 
 def race_curves(board: Board) -> Brief:
@@ -46,15 +47,31 @@ def race_curves(board: Board) -> Brief:
         _survey(board, brief, [0])
         if curved_height(board) < brief.bar - (board.reach if brief.precision else luck(board.n_rows)):
             return brief
-    _survey(board, brief, _WAVES[0])
+    if not board.candidates.searched:
+        _survey(board, brief, _WAVES[0])
+        return brief
+    _survey(board, brief, _WAVES[0][:1])
+    ranked = [model[0] for model in Posterior(board.curved, board.candidates, TOLL * board.n_rows).structures]
+    brief = brief._replace(finalists=tuple(dict.fromkeys(ranked))[:FINALISTS])
+    if _rests_on_luck(board):
+        _survey(board, brief, _WAVES[0][1:])
     return brief
+
+
+def _rests_on_luck(board: Board) -> bool:
+    """Whether another survey might do better. After a search with no classes to find, it would only do the same."""
+    posterior = board.posterior()
+    if not board.candidates.searched or board.settings.precision:
+        return True
+    return len(posterior.selected) > 1 and posterior.curved_probability() > 1 - THRESHOLD
 
 
 def confirm_curves(board: Board, brief: Brief) -> None:
     """More surveys, if the curved models carry weight and their error could change the graph."""
     posterior = board.posterior()
     odds, se = posterior.odds()
-    if len(board.surveys) > 1 and posterior.curved_probability() > 1 - THRESHOLD and se > max(1, abs(odds) / 3):
+    weighty = len(board.surveys) > 1 and posterior.curved_probability() > 1 - THRESHOLD
+    if weighty and se > max(1, abs(odds) / 3) and _rests_on_luck(board):
         _survey(board, brief, _WAVES[1])
 
 
@@ -98,6 +115,26 @@ def _survey(board: Board, brief: Brief, numbers: Sequence[int]) -> None:
             found[as_model(entry["graphs"])].append((key, entry))
     seconds = sum(value["seconds"] for value in board.surveys.values()) / max(1, len(found))
     board.curved = {model: _combine(entries, seconds) for model, entries in found.items()}
+    if board.candidates.d > 2:
+        board.curved = {model: _among_kin(board, model, found) for model in found}
+
+
+def _among_kin(board: Board, model: Model, found: Mapping[Model, list[tuple[str, Mapping[str, Any]]]]) -> Score:
+    """A model's score from its gaps to the best of as many classes. Within a survey, those two share their luck."""
+    score, kin = board.curved[model], (other for other in found if len(other) == len(model))
+    best = max(kin, key=lambda other: board.curved[other].log_evidence)
+    bases = {key: entry for key, entry in found[best] if entry["measured"]}
+    pairs = [(entry, bases[key]) for key, entry in found[model] if entry["measured"] and key in bases]
+    if not pairs or len({*model}) > 1 or len({*best}) > 1:
+        return score
+    gaps = [entry["log_evidence"] - base["log_evidence"] for entry, base in pairs]
+    own_se = hypot(*(hypot(entry["own_se"], base["own_se"]) * (entry is not base) for entry, base in pairs)) / len(
+        pairs
+    )
+    own_se = max(own_se, float(np.std(gaps)))
+    base_score = board.curved[best]
+    value = base_score.log_evidence + float(np.mean(gaps))
+    return score._replace(log_evidence=value, se=hypot(base_score.se, own_se), own_se=own_se)
 
 
 def _combine(entries: list[tuple[str, Mapping[str, Any]]], seconds: float) -> Score:

@@ -86,6 +86,9 @@ class _Search:
         counts = hope > max(self.bar, self._top())
         return _LIGHT if not self.brief.number else _FULL if matters else _CLASSES if counts else _LIGHT
 
+    def _is_close(self, k: int, reaches: float = 1) -> bool:
+        return self._top(k) >= max(self._top(), self.bar) - reaches * self.reach
+
     def _is_rising(self, k: int) -> bool:
         """Whether the last class gained enough for another to be tried."""
         gain, behind = self._top(k) - self._top(k - 1), self.bar - self._top()
@@ -173,11 +176,16 @@ class _Search:
     def _try_proposals(self, best: Fit) -> None:
         k, graph = len(best.model), best.model[0]
         proposer = Proposer(self.curved, self.candidates, best.shares, self.rng)
+        if self.brief.finalists:
+            for graph in self.brief.finalists:
+                if graph != best.model[0] and self._is_close(k):
+                    self.fits.attempt([Start((graph,) * k, proposer.scales(graph), best.shares)])
+            return
         if self.candidates.searched:
             if (guess := proposer.guess(graph)) != graph:
                 self.fits.attempt([Start((guess,) * k, best.scales, best.shares)])
             graph = self._leaders(k, _LIGHT)[0].model[0]
-            if not self.brief.number or self._top(k) < max(self._top(), self.bar) - self.reach * self.candidates.d:
+            if not self.brief.number or not self._is_close(k, self.candidates.d**0.5):
                 return  # ranking is too dear for a quick look, or for such poor classes
         ranking = proposer.rank([graph, self.brief.hint])
         close = [graph for rank, (graph, gap) in enumerate(ranking.items()) if rank < 2 or gap > -self.reach]
@@ -185,7 +193,7 @@ class _Search:
             start = Start((graph,) * k, proposer.scales(graph), best.shares)
             if (start.model, start.scales) != (best.model, best.scales):
                 self.fits.attempt([start])
-            if self._top(k) < max(self._top(), self.bar) - self.reach or (rank and not self.brief.number):
+            if not self._is_close(k) or (rank and not self.brief.number):
                 break
         self.crowded |= any(gap > -MEASURED / 2 for gap in list(ranking.values())[FINALISTS:])
         edges = np.array([adjacency(graph, self.candidates.d) for graph in ranking])

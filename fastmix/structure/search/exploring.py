@@ -20,7 +20,8 @@ _GAIN = 1e-6
 
 
 class Explorer:
-    def __init__(self, scores: Scores, constraints: Constraints) -> None:
+    def __init__(self, scores: Scores, constraints: Constraints, seeds: Sequence[Dag] = ()) -> None:
+        """A variable's parents are sought from those that it has in each of ``seeds``, or else from none."""
         d = len(constraints.required)
         self._scores, self._constraints = scores, constraints
         self._required = from_graph(from_adjacency(constraints.required), d)
@@ -28,6 +29,7 @@ class Explorer:
         self._about_paths = bool((constraints.required_paths | constraints.forbidden_paths).any())
         self._least = from_graph(from_adjacency(constraints.required | constraints.required_paths), d)
         self._earlier = ancestors(self._least)
+        self._seeds = seeds or [(0,) * d]
         self._choices: dict[tuple[int, int], tuple[int, float]] = {}
         self._found: dict[Dag, float] = {}
         self._top = -inf
@@ -68,16 +70,20 @@ class Explorer:
         return True
 
     def _best_parents(self, child: int, candidates: int) -> tuple[int, float]:
-        """By adding or dropping one parent at a time."""
         key = child, candidates & self._free[child]
         if key not in self._choices:
-            mask, flips = self._required[child], [0, *(1 << j for j in bits(key[1]))]
-            while key not in self._choices:
-                scores = self._scores.families(child, [mask ^ flip for flip in flips])
-                mask ^= (flip := flips[scores.index(max(scores))])
-                if not flip:
-                    self._choices[key] = mask, scores[0]
+            starts = dict.fromkeys(self._required[child] | seed[child] & key[1] for seed in self._seeds)
+            self._choices[key] = max((self._improve_parents(*key, mask) for mask in starts), key=lambda pair: pair[1])
         return self._choices[key]
+
+    def _improve_parents(self, child: int, free: int, mask: int) -> tuple[int, float]:
+        """By adding or dropping one at a time."""
+        flips = [0, *(1 << j for j in bits(free))]
+        while True:
+            scores = self._scores.families(child, [mask ^ flip for flip in flips])
+            if not (flip := flips[scores.index(max(scores))]):
+                return mask, scores[0]
+            mask ^= flip
 
     def _best_dag(self, order: Sequence[int]) -> tuple[Dag, float]:
         masks, total, before = [0] * len(order), 0.0, 0

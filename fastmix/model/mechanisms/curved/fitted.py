@@ -135,6 +135,20 @@ class CurvedMixture(LinearMixture):
     def standard_residuals(self, values: np.ndarray, c: int) -> np.ndarray:
         return self.residuals(values, c)
 
+    def isolate(self, values: np.ndarray, c: int, edge: tuple[int, int], causes: np.ndarray) -> np.ndarray:
+        """The edge keeps its own bends and flares, which may be the work of a hidden cause."""
+        (j, i), rows, recorded = edge, self._standardize(values), self._standardize(causes)
+        source, effect, cause = self.mechanisms[c, j], self.mechanisms[c, i], rows[:, j]
+        if isinstance(source, Effect) and source.links:
+            noise, log_slope = source.noise(recorded, cause)
+            cause = noise * np.exp(-log_slope.mean())
+        others_held = np.where(np.arange(rows.shape[1]) == j, recorded, np.median(recorded, axis=0))
+        median, spread = effect.place(others_held)
+        slope = np.polyfit(recorded[:, j], median, 1)[0]
+        on_scale = median + spread * effect.noise(recorded, rows[:, i])[0] + slope * (cause - rows[:, j])
+        stretch = np.exp(-effect.scale.log_slope(rows[:, i])).mean()
+        return np.column_stack([cause, on_scale * stretch]) * self.units[c, edge]
+
     def _order(self, c: int) -> list[int]:
         effects = [(i, each) for i, each in enumerate(self.mechanisms[c]) if isinstance(each, Effect)]
         return causal_order(tuple((link.parent, i) for i, each in effects for link in each.links), self.units.shape[1])

@@ -13,11 +13,10 @@ from fastmix.kernels.simd.lanes import WIDTH, blank
 from fastmix.kernels.simd.maths import NEVER
 from fastmix.model.mechanisms.curved.features import ONE, Column, Features
 from fastmix.model.mechanisms.curved.likelihood import ROOT, CurvedLikelihood, Room, row_terms
-from fastmix.model.smooth import SmoothModel, Term
+from fastmix.model.smooth import SmoothModel, Term, sd_grid
 
 FREE = -1  # in place of a scale: a root with a spline for its density, and an effect on its own scale
 
-_GRID = 16  # values of a term's sd, evenly spaced in their logs
 _NORMAL_GRID = np.linspace(-8, 8, 161)
 _MOST_JOINT = 320  # parameters up to which all are one group
 _CHUNK = 128  # groups of rows whose gradients are held at a time
@@ -50,6 +49,17 @@ PRIORS = {
 Parents = Mapping[int, tuple[int, ...]]  # of each variable that is modelled
 
 
+class Shapes(NamedTuple):
+    """How many of each parent's shapes a model has at most, the smoothest first."""
+
+    bends: int | None
+    flares: int | None
+
+
+ALL_SHAPES, STRAIGHT = Shapes(None, None), Shapes(0, 0)
+COARSE = Shapes(7, 3)  # quick to fit, and enough to rank graphs by
+
+
 class Part(NamedTuple):
     """A run of parameters with one meaning."""
 
@@ -80,8 +90,10 @@ class CurvedModel(SmoothModel):
         known: np.ndarray | None = None,
         *,
         symmetric: bool = False,
+        shapes: Shapes = ALL_SHAPES,
     ) -> None:
         """``scales`` says for each variable which of its column's scales it is on in every class, or `FREE`."""
+        self._shapes = shapes
         self.features, self.classes, self.scales, self.symmetric = features, classes, tuple(scales), symmetric
         self.known = np.full(len(features), -1) if known is None else known
         self.parts: list[Part] = []
@@ -116,8 +128,8 @@ class CurvedModel(SmoothModel):
     def _add_effect(self, c: int, i: int, parents: tuple[int, ...]) -> None:
         columns = self.features.columns
         slopes = [("slope", j, columns[j].as_cause[:1]) for j in parents]
-        bends = [("bends", j, columns[j].as_cause[2:]) for j in parents]
-        flares = [("flares", j, columns[j].as_cause[2:]) for j in parents]
+        bends = [("bends", j, columns[j].as_cause[2:][: self._shapes.bends]) for j in parents]
+        flares = [("flares", j, columns[j].as_cause[2:][: self._shapes.flares]) for j in parents]
         self._add_sum(c, i, [("level", -1, [ONE]), *slopes, *bends])
         self._add_sum(c, i, [("width", -1, [ONE]), *flares])
         self._add_sum(c, i, [("right", -1, [ONE])])
@@ -141,7 +153,9 @@ class CurvedModel(SmoothModel):
                 members["pull" if kind == "precision" else kind, i, parent, 0 if kind == "weight" else c] += range(
                     place.start, place.stop
                 )
-        self.terms = [Term(np.array(places), _SDS[kind], PRIORS[kind].sd) for (kind, *_), places in members.items()]
+        self.terms = [
+            Term(np.array(places), _SDS[kind], PRIORS[kind].sd) for (kind, *_), places in members.items() if places
+        ]
 
     def _likelihood(self) -> CurvedLikelihood:
         features, k, size, sums = self.features, len(self.classes), len(self._features), len(self._owners)
@@ -238,4 +252,4 @@ class CurvedModel(SmoothModel):
         return theta
 
 
-_SDS = {kind: np.geomspace(*prior.sd_range, _GRID) for kind, prior in PRIORS.items() if prior.sd_range}
+_SDS = {kind: sd_grid(*prior.sd_range) for kind, prior in PRIORS.items() if prior.sd_range}

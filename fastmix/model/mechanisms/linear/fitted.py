@@ -26,6 +26,10 @@ class LinearMixture(FittedMixture):
     def standard_residuals(self, values: np.ndarray, c: int) -> np.ndarray:
         return self.residuals(values, c) / self.scales[c]
 
+    def isolate(self, values: np.ndarray, c: int, edge: tuple[int, int], causes: np.ndarray) -> np.ndarray:
+        cause, noise = self.residuals(values, c)[:, edge].T
+        return np.column_stack([cause, self.coefficients[c, edge[1], edge[0]] * cause + noise])
+
     def draw_rows(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         noise = draw_noise(self.scales[labels], self.shapes[labels], self.skews[labels], rng)
         return self.means[labels] + np.einsum("nij,nj->ni", self._mixing()[labels], noise)

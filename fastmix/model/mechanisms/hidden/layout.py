@@ -1,0 +1,94 @@
+"""The parameters of one pair's model, their prior, and a place to start from."""
+
+from collections.abc import Iterator
+from math import lgamma
+
+import numpy as np
+
+from fastmix.kernels.simd.lanes import WIDTH, blank
+from fastmix.model.mechanisms.curved.layout import PRIORS
+from fastmix.model.mechanisms.hidden.fitted import stray_density
+from fastmix.model.mechanisms.hidden.forms import CLASS_SIZE, CORRELATION, LOG_SDS, MEANS, SHARES, SKEWS, TAILS
+from fastmix.model.mechanisms.hidden.likelihood import CELLS, CHUNK, HiddenLikelihood, Room, row_terms, unpack
+from fastmix.model.mechanisms.hidden.sources import PIECES
+from fastmix.model.smooth import SmoothModel, Term, sd_grid
+
+# Normal, in standardized units: (first parameter, mean, sd). Each holds up to the next one's first parameter.
+_CLASS_PRIOR = (MEANS, 0, 1), (LOG_SDS, -0.5, 1), (CORRELATION, 0, 1.5), (SHARES, 0, 1), (TAILS, 0, 1), (SKEWS, 0, 0.5)
+_SKEW_SDS = sd_grid(0.03, 2)  # all the skews share an unknown sd, so that symmetric data pays little for them
+_NO_SKEW = 1e-3
+
+
+class HiddenModel(SmoothModel):
+    def __init__(
+        self, values: np.ndarray, form: int, n_classes: int, known: np.ndarray | None = None, *, symmetric: bool = False
+    ) -> None:
+        """``values`` (N, 2) are standardized, the cause first. A parameter that the form has no use for is idle."""
+        self.values, self.form, self.n_classes = values, form, n_classes
+        known = np.full(len(values), -1) if known is None else known
+        own, weight, size = np.empty((CLASS_SIZE, 2)), PRIORS["weight"], n_classes * (CLASS_SIZE + 1)
+        for first, mean, sd in _CLASS_PRIOR:
+            own[first:] = mean, sd
+        self.prior_means, self.prior_sds = np.vstack([*[own] * n_classes, *[(0, weight.sd)] * n_classes]).T.copy()
+        skews = self.by_class(np.arange(size))[:, SKEWS:].ravel()
+        self.terms = [
+            Term(skews, sd_grid(_NO_SKEW, _NO_SKEW), _NO_SKEW) if symmetric else Term(skews, _SKEW_SDS, own[SKEWS, 1])
+        ]
+        if n_classes > 1 and weight.sd_range:
+            self.terms.append(Term(np.arange(size - n_classes, size), sd_grid(*weight.sd_range), weight.sd))
+        self.groups = [slice(0, size)]
+        self.log_constant = lgamma(n_classes - known.max(initial=-1))  # a peak's copies, with free classes swapped
+        self.likelihood = self._likelihood(known)
+
+    def _likelihood(self, known: np.ndarray) -> HiddenLikelihood:
+        k, rows = self.n_classes, np.arange(len(known))
+        table, allowed = blank(-(-len(rows) // WIDTH), 4), blank(-(-len(rows) // WIDTH), k)
+        strays = stray_density(self.values)
+        table[rows // WIDTH, :, rows % WIDTH] = np.column_stack([self.values, strays, np.ones(len(rows))])
+        allowed[rows // WIDTH, :, rows % WIDTH] = (known[:, None] < 0) | (known[:, None] == np.arange(k))
+        shapes = [CLASS_SIZE, k, (k + 1, 2, 3), (k + 1, 3, 2, PIECES), (k + 1, CELLS, 6), (k, CELLS, 6)]
+        scratch = [np.zeros(shape) for shape in (*shapes, (2, 3), (3, 2, PIECES))]
+        return HiddenLikelihood(table, allowed, self.form, Room._make([*scratch, blank(k + 1, CHUNK), blank(CHUNK)]))
+
+    def by_class(self, theta: np.ndarray) -> np.ndarray:
+        """(..., K, 13) each class's parameters, less its weight."""
+        return theta[..., : -self.n_classes].reshape(*theta.shape[:-1], self.n_classes, CLASS_SIZE)
+
+    def sources(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The loadings (..., K, 2, 3), and the means and sds of the sources' pieces (..., K, 3, 2, 5)."""
+        owns = np.ascontiguousarray(self.by_class(theta))
+        loadings, pieces = np.empty((*owns.shape[:-1], 2, 3)), np.empty((*owns.shape[:-1], 3, 2, PIECES))
+        unpack(self.form, owns.reshape(-1, CLASS_SIZE), loadings.reshape(-1, 2, 3), pieces.reshape(-1, 3, 2, PIECES))
+        return loadings, pieces
+
+    def _chunks(self, theta: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        groups = -(-len(self.values) // WIDTH)
+        for first in range(0, groups, CHUNK):
+            count = min(CHUNK, groups - first)
+            densities, shares, scores = (
+                np.empty((*n, count, WIDTH), np.float32) for n in ((), (self.n_classes,), (size,))
+            )
+            row_terms(self.likelihood, theta, first, densities, shares, scores)
+            yield densities.ravel(), shares.reshape(len(shares), -1), scores.reshape(size, count * WIDTH)
+
+    def information(self, theta: np.ndarray) -> list[np.ndarray]:
+        """The sum over rows of the gradient's outer product."""
+        chunks = (scores.astype(float) for _, _, scores in self._chunks(theta, len(theta)))
+        return [sum((scores @ scores.T for scores in chunks), np.zeros((len(theta), len(theta))))]
+
+    def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's log density (N,) and its shares in the classes (N, K)."""
+        densities, shares, _ = (np.concatenate(each, axis=-1) for each in zip(*self._chunks(theta, 0), strict=True))
+        return densities[: len(self.values)].astype(float), shares[:, : len(self.values)].T.astype(float)
+
+    def start(self, shares: np.ndarray) -> np.ndarray:
+        """Parameters for Gaussian classes with these (N, K) shares."""
+        theta, counts = self.prior_means.copy(), shares.sum(axis=0) + 1
+        theta[-len(counts) :] = np.log(counts) - np.log(counts).mean()
+        for own, weights, count in zip(self.by_class(theta), shares.T, counts, strict=True):
+            own[:LOG_SDS] = weights @ self.values / count
+            centred = self.values - own[:LOG_SDS]
+            covariance = ((centred.T * weights) @ centred + 0.1 / count * np.eye(2)) / count
+            own[LOG_SDS:CORRELATION] = np.log(covariance.diagonal()) / 2
+            own[CORRELATION] = np.arctanh(covariance[0, 1] / covariance.diagonal().prod() ** 0.5)
+        return theta

@@ -1,0 +1,283 @@
+"""The log likelihood of a pair with a hidden cause and its gradient, 16 rows at a time. fitted.py is the definition.
+
+A *cell* is one piece of each source in one class, and so a Gaussian in the plane. A row has the coordinates (u, v) in
+which the cell is standard. The gradient needs only each cell's moments of u and v, weighted by its shares of the rows.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastmix.kernels.compile import helper, kernel
+from fastmix.kernels.records import method, record
+from fastmix.kernels.simd.lanes import load, single, store, total, where, widen
+from fastmix.kernels.simd.maths import LOG2E, NEVER, log, rough_exp2
+from fastmix.model.mechanisms.hidden.forms import (
+    ALONE,
+    CLASS_SIZE,
+    CORRELATION,
+    LOG_SDS,
+    MEANS,
+    SKEWS,
+    TAILS,
+    fill_loadings,
+)
+from fastmix.model.mechanisms.hidden.sources import PIECE_WEIGHTS, PIECES, fill_pieces
+from fastmix.model.noise.sinh_arcsinh import STRAYS
+
+X, Y, STRAY, PRESENT = range(4)  # what ``rows`` holds
+CELLS = PIECES**3
+CHUNK = 64  # groups of rows that are worked on at a time, and added up in float32
+
+_NUDGE = 1e-6  # of a parameter, for the slopes of the loadings and pieces
+_PROBE = 0.01  # of a parameter, in units of its effect on a row, for a row's gradient
+_NEGLIGIBLE = -60.0  # log2 of a density: far below any stray's, and its products are not yet subnormal and slow
+
+
+class Room(NamedTuple):
+    """Scratch space. Where there are two of a thing, the second is for nudged parameters."""
+
+    own: np.ndarray  # (13,) one class's parameters
+    weights: np.ndarray  # (K,)
+    loadings: np.ndarray  # (K + 1, 2, 3)
+    pieces: np.ndarray  # (K + 1, 3, 2, 5) each source's means and sds
+    cells: np.ndarray  # (K + 1, 125, 6) u = [0] x + [1], v = [2] x + [3] y + [4], and [5] is log2 of the peak
+    moments: np.ndarray  # (K, 125, 6) of 1, u, v, uu, uv, vv
+    by_loadings: np.ndarray  # (2, 3) the gradient in one class's
+    by_pieces: np.ndarray  # (3, 2, 5)
+    masses: np.ndarray  # (K + 1, CHUNK, 16) each class's weight times its density
+    inverses: np.ndarray  # (CHUNK, 16) one over their sum; 0 in the padding
+
+
+@record
+class HiddenLikelihood(NamedTuple):
+    """The parameters are those of each class, as forms.py lists them, and then the classes' log weights."""
+
+    rows: np.ndarray  # (G, 4, 16) x, y, the density of a stray there, and 1 but for the padding
+    allowed: np.ndarray  # (G, K, 16) 1, or 0 where a known label rules the class out
+    form: int
+    room: Room
+
+    @method
+    def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray) -> float:
+        room, k, value = self.room, len(self.room.weights), widen(0.0)
+        _prepare(self, theta)
+        gradient[:] = 0.0
+        room.moments[:] = 0.0
+        for first in range(0, len(self.rows), CHUNK):
+            count = _weigh_rows(self, first)
+            for g in range(count):
+                value += _log_density(self, first, g)
+            for c in range(k):
+                _add_moments(self, c, first, count)
+                surplus = single(0.0)
+                for g in range(count):
+                    present = load(self.rows, (first + g, PRESENT))
+                    surplus += load(room.masses, (c, g)) * load(room.inverses, g) - present * room.weights[c]
+                gradient[k * CLASS_SIZE + c] += total(surplus)
+        for c in range(k):
+            _class_gradient(self, c, theta[c * CLASS_SIZE :], gradient[c * CLASS_SIZE :])
+        return total(value)
+
+
+@helper
+def _count_cells(model: HiddenLikelihood) -> int:
+    return PIECES**2 if model.form == ALONE else CELLS
+
+
+@helper
+def _piece(cell: int, source: int) -> int:
+    return (cell if source == 0 else cell // PIECES if source == 1 else cell // PIECES**2) % PIECES
+
+
+@helper
+def _prepare(model: HiddenLikelihood, theta: np.ndarray) -> None:
+    weights, mass = model.room.weights, 0.0
+    for c in range(len(weights)):
+        weights[c] = np.exp(theta[len(weights) * CLASS_SIZE + c])
+        mass += weights[c]
+    for c in range(len(weights)):
+        weights[c] /= mass
+        _fill_cells(model, c, theta[c * CLASS_SIZE :], weights[c])
+
+
+@helper
+def _fill_cells(model: HiddenLikelihood, slot: int, own: np.ndarray, weight: float) -> None:
+    loadings, pieces = model.room.loadings[slot], model.room.pieces[slot]
+    fill_loadings(model.form, own, loadings)
+    for s in range(3):
+        fill_pieces(own[TAILS + s], own[SKEWS + s], pieces[s])
+    for cell in range(_count_cells(model)):
+        x, y, xx, xy, yy, peak = own[MEANS], own[MEANS + 1], 0.0, 0.0, 0.0, weight * (1 - STRAYS) / (2 * np.pi)
+        for s in range(2 if model.form == ALONE else 3):
+            m = _piece(cell, s)
+            along, up = loadings[0, s] * pieces[s, 1, m], loadings[1, s] * pieces[s, 1, m]
+            x, y = x + loadings[0, s] * pieces[s, 0, m], y + loadings[1, s] * pieces[s, 0, m]
+            xx, xy, yy, peak = xx + along * along, xy + along * up, yy + up * up, peak * PIECE_WEIGHTS[m]
+        per_x, per_y, slope = 1 / np.sqrt(xx), 1 / np.sqrt(max(yy - xy * xy / xx, 1e-14 * yy)), xy / xx
+        out = model.room.cells[slot, cell]
+        out[0], out[1] = per_x, -per_x * x
+        out[2], out[3], out[4] = -per_y * slope, per_y, per_y * (slope * x - y)
+        out[5] = np.log2(peak * per_x * per_y)
+
+
+@helper
+def _lanes(cell: np.ndarray) -> Any:
+    return single(cell[0]), single(cell[1]), single(cell[2]), single(cell[3]), single(cell[4]), single(cell[5])
+
+
+@helper
+def _in_cell(rows: np.ndarray, group: int, cell: Any) -> tuple[Any, Any, Any]:
+    """u, v, and the cell's weight times its density."""
+    x = load(rows, (group, X))
+    u, v = cell[0] * x + cell[1], cell[2] * x + (cell[3] * load(rows, (group, Y)) + cell[4])
+    height = cell[5] - (u * u + v * v) * (LOG2E / 2)
+    return u, v, where(height > _NEGLIGIBLE, rough_exp2(height), 0.0)
+
+
+@helper
+def _fill_masses(model: HiddenLikelihood, slot: int, c: int, first: int, count: int) -> None:
+    """Those of class c, with the cells in ``slot``."""
+    masses = model.room.masses
+    for g in range(count):
+        store(masses, (slot, g), load(model.rows, (first + g, STRAY)) * model.room.weights[c])
+    for n in range(_count_cells(model)):
+        cell = _lanes(model.room.cells[slot, n])
+        for g in range(count):
+            store(masses, (slot, g), load(masses, (slot, g)) + _in_cell(model.rows, first + g, cell)[2])
+    for g in range(count):
+        store(masses, (slot, g), load(masses, (slot, g)) * load(model.allowed, (first + g, c)))
+
+
+@helper
+def _weigh_rows(model: HiddenLikelihood, first: int) -> int:
+    """Fill in the ``masses`` and ``inverses`` of one chunk, and return how many groups it has."""
+    room, count = model.room, min(CHUNK, len(model.rows) - first)
+    for c in range(len(room.weights)):
+        _fill_masses(model, c, c, first, count)
+    for g in range(count):
+        mass = single(0.0)
+        for c in range(len(room.weights)):
+            mass += load(room.masses, (c, g))
+        store(room.inverses, g, where(load(model.rows, (first + g, PRESENT)) > 0, 1 / mass, 0.0))
+    return count
+
+
+@helper
+def _log_density(model: HiddenLikelihood, first: int, g: int) -> Any:
+    """`NEVER` if the parameters overflowed."""
+    inverse = load(model.room.inverses, g)
+    return where(inverse > 0, 0 - log(inverse), NEVER * load(model.rows, (first + g, PRESENT)))
+
+
+@helper
+def _add_moments(model: HiddenLikelihood, c: int, first: int, count: int) -> None:
+    room, spare = model.room, len(model.room.weights)
+    for g in range(count):
+        store(room.masses, (spare, g), load(room.inverses, g) * load(model.allowed, (first + g, c)))
+    for n in range(_count_cells(model)):
+        cell = _lanes(room.cells[c, n])
+        ones = us = vs = uus = uvs = vvs = single(0.0)
+        for g in range(count):
+            u, v, mass = _in_cell(model.rows, first + g, cell)
+            share = mass * load(room.masses, (spare, g))
+            by_u, by_v = share * u, share * v
+            ones, us, vs = ones + share, us + by_u, vs + by_v
+            uus, uvs, vvs = uus + by_u * u, uvs + by_u * v, vvs + by_v * v
+        for place, moment in enumerate((ones, us, vs, uus, uvs, vvs)):
+            room.moments[c, n, place] += total(moment)
+
+
+@helper
+def _class_gradient(model: HiddenLikelihood, c: int, own: np.ndarray, gradient: np.ndarray) -> None:
+    """From the cells' moments to the loadings and pieces, and on to the parameters by finite differences."""
+    room, spare = model.room, len(model.room.weights)
+    loadings, pieces = room.loadings[c], room.pieces[c]
+    room.by_loadings[:] = 0.0
+    room.by_pieces[:] = 0.0
+    for n in range(_count_cells(model)):
+        cell, moments = room.cells[c, n], room.moments[c, n]
+        by_x, by_y = cell[0] * moments[1] + cell[2] * moments[2], cell[3] * moments[2]
+        gradient[MEANS] += by_x
+        gradient[MEANS + 1] += by_y
+        for s in range(3):
+            m = _piece(n, s)
+            mean, sd = pieces[s, 0, m], pieces[s, 1, m]
+            u, v = cell[0] * loadings[0, s], cell[2] * loadings[0, s] + cell[3] * loadings[1, s]
+            excess_u = (moments[3] - moments[0]) * u + moments[4] * v
+            excess_v = (moments[5] - moments[0]) * v + moments[4] * u
+            room.by_pieces[s, 0, m] += u * moments[1] + v * moments[2]
+            room.by_pieces[s, 1, m] += sd * (u * excess_u + v * excess_v)
+            room.by_loadings[0, s] += mean * by_x + sd * sd * (cell[0] * excess_u + cell[2] * excess_v)
+            room.by_loadings[1, s] += mean * by_y + sd * sd * cell[3] * excess_v
+    for p in range(LOG_SDS, CLASS_SIZE):
+        for nudge in (-_NUDGE, _NUDGE):
+            _copy_nudged(own, p, nudge, room.own)
+            if p < TAILS:
+                fill_loadings(model.form, room.own, room.loadings[spare])
+                gradient[p] += _change(room.by_loadings, room.loadings[spare], loadings) / (2 * nudge)
+            else:
+                s = (p - TAILS) % 3
+                fill_pieces(room.own[TAILS + s], room.own[SKEWS + s], room.pieces[spare, s])
+                gradient[p] += _change(room.by_pieces[s], room.pieces[spare, s], pieces[s]) / (2 * nudge)
+
+
+@helper
+def _copy_nudged(own: np.ndarray, p: int, nudge: float, out: np.ndarray) -> None:
+    for other in range(CLASS_SIZE):
+        out[other] = own[other]
+    out[p] += nudge
+
+
+@helper
+def _change(slopes: np.ndarray, after: np.ndarray, before: np.ndarray) -> float:
+    result = 0.0
+    for i in range(slopes.shape[0]):
+        for j in range(slopes.shape[1]):
+            result += slopes[i, j] * (after[i, j] - before[i, j])
+    return result
+
+
+@kernel
+def row_terms(
+    model: HiddenLikelihood,
+    theta: np.ndarray,
+    first: int,
+    densities: np.ndarray,
+    shares: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """For the chunk from group ``first``: log ``densities`` (g, 16), ``shares`` (K, g, 16) and gradients (P, g, 16).
+
+    The gradients are rough, and are left out if ``scores`` has no parameters.
+    """
+    room, k = model.room, len(shares)
+    _prepare(model, theta)
+    count = _weigh_rows(model, first)
+    for g in range(count):
+        store(densities, g, _log_density(model, first, g))
+        for c in range(k):
+            store(shares, (c, g), load(room.masses, (c, g)) * load(room.inverses, g))
+    for c in range(k if len(scores) else 0):
+        own = theta[c * CLASS_SIZE :]
+        for p in range(CLASS_SIZE):
+            step = _PROBE / np.cosh(own[CORRELATION]) if p < CORRELATION else _PROBE
+            step *= np.exp(own[LOG_SDS + p]) if p < LOG_SDS else 1.0
+            _copy_nudged(own, p, step, room.own)
+            _fill_cells(model, k, room.own, room.weights[c])
+            _fill_masses(model, k, c, first, count)
+            for g in range(count):
+                rise = (load(room.masses, (k, g)) - load(room.masses, (c, g))) * load(room.inverses, g)
+                store(scores, (c * CLASS_SIZE + p, g), rise * (1 / step))
+        for g in range(count):
+            surplus = load(shares, (c, g)) - load(model.rows, (first + g, PRESENT)) * room.weights[c]
+            store(scores, (k * CLASS_SIZE + c, g), surplus)
+
+
+@kernel
+def unpack(form: int, owns: np.ndarray, loadings: np.ndarray, pieces: np.ndarray) -> None:
+    """For classes with the parameters ``owns`` (n, 13), fill in ``loadings`` (n, 2, 3) and ``pieces`` (n, 3, 2, 5)."""
+    for n in range(len(owns)):
+        fill_loadings(form, owns[n], loadings[n])
+        for s in range(3):
+            fill_pieces(owns[n, TAILS + s], owns[n, SKEWS + s], pieces[n, s])

@@ -1,0 +1,47 @@
+"""The verdict on every ordered pair of variables, as the ``edges`` table has it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from math import nan
+from typing import TYPE_CHECKING, Any
+
+from fastmix.structure.graphs import Edge
+
+if TYPE_CHECKING:
+    from fastmix.results.result import Result
+
+ABSENT = 0.05  # the probability below which an edge outside the selected graph is taken to be absent
+
+
+def edge_verdict_columns(result: Result, pairs: Iterable[Edge]) -> dict[str, list[Any]]:
+    selected = set().union(*result.classes.graphs)
+    rows = [_selected(result, edge) if edge in selected else _other(result, edge) for edge in pairs]
+    return {name: [row[name] for row in rows] for name in rows[0]}
+
+
+def _selected(result: Result, edge: Edge) -> dict[str, Any]:
+    own = result.edge_verdict(edge)
+    weighed_in_part = len(result.columns) > 2 and own.hidden_cause_probability >= 0
+    return {
+        "verdict": "undecided" if own.reasons else "decided",
+        "reasons": [reason.code for reason in own.reasons],
+        "reason_messages": [reason.message for reason in own.reasons],
+        "hidden_cause_probability": own.hidden_cause_probability,
+        "robust_probability": own.robust_probability,
+        "approximate": result.approximate or weighed_in_part,
+    }
+
+
+def _other(result: Result, edge: Edge) -> dict[str, Any]:
+    """A hidden cause is one of a pair, whichever way round it is named."""
+    possible = result.edge_probabilities[edge[1], edge[0]] >= ABSENT
+    pair = (result.edge_verdicts or {}).get(edge) or (result.edge_verdicts or {}).get(edge[::-1])
+    return {
+        "verdict": "undecided" if possible else "absent",
+        "reasons": ["split"] if possible else [],
+        "reason_messages": ["the posterior is split: the edge is possible, but not in the best graph"] * int(possible),
+        "hidden_cause_probability": pair.hidden_cause_probability if pair else nan,
+        "robust_probability": nan,
+        "approximate": result.approximate,
+    }

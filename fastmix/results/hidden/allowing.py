@@ -1,0 +1,142 @@
+"""A result with the hidden-cause rivals let into its posterior.
+
+With two columns this is Bayes' rule. With more, each weighed edge is revised as if the others were not.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from graphlib import CycleError
+from math import exp
+
+import numpy as np
+
+from fastmix.common.logweights import normalize
+from fastmix.model.mechanisms.hidden.forms import BESIDE, INSTEAD, REVERSED
+from fastmix.results.hidden.slopes import Share, revise_classes
+from fastmix.results.hidden.weighing import Weighed, under
+from fastmix.results.result import EdgeVerdict, ModelEvidence, Reason, Result
+from fastmix.results.selected import Selected
+from fastmix.results.verdict import split_edge, split_graphs
+from fastmix.selection.families import class_cost
+from fastmix.selection.posterior import THRESHOLD
+from fastmix.structure.candidates import Candidates
+from fastmix.structure.graphs import Edge, Graph, causal_order, graph_text
+
+_MOST_GRAPHS = 600  # whose probabilities are kept; four variables have 543
+
+
+def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping[Edge, Weighed]) -> Result:
+    candidates, columns = selected.board.candidates, result.columns
+    graphs = {key[0]: exp(value) for key, value in selected.posterior.structures.items()}
+    for each in weighed.values():
+        graphs = _revise_graphs(graphs, each, candidates)
+    best = next(iter(graphs))
+    chances = {edge: _allowed_chances(best, each, candidates) for edge, each in weighed.items()}
+    edges = _revise_edges(result.edge_probabilities, chances)
+    shares = [_share(best, each, chances[edge], edges) for edge, each in weighed.items()]
+    classes, own_classes = revise_classes(selected, best, shares)
+
+    verdicts = {edge: _edge_verdict(result, edge, weighed, edges) for edge in best}
+    dropped = {edge: result.edge_verdict(edge) for edge in weighed if {edge, edge[::-1]}.isdisjoint(best)}
+    kept = [reason for reason in result.reasons if reason.code != "split"]
+    ranked = [(graph_text(graph, columns), probability) for graph, probability in graphs.items()]
+    reasons = [*split_graphs(ranked), *kept] or [reason for each in verdicts.values() for reason in each.reasons][:1]
+    result = replace(
+        result,
+        graph=ranked[0][0],
+        probability=ranked[0][1],
+        graph_probabilities=dict(ranked),
+        edge_probabilities=edges,
+        edge_verdicts=verdicts | dropped,
+        reasons=tuple(reasons or result.reasons[:1]),
+        approximate=result.approximate or not selected.is_pair,
+        causal_order=tuple(causal_order(best, candidates.d)),
+        classes=classes,
+        n_classes=len(classes.graphs),
+        mechanism="linear" if own_classes else result.mechanism,
+    )
+    if selected.is_pair:
+        (edge,) = weighed
+        result = _revise_models(result, weighed[edge], chances[edge], candidates)
+    return result
+
+
+def _is_candidate(graph: Graph, candidates: Candidates) -> bool:
+    try:
+        causal_order(graph, candidates.d)
+    except CycleError:
+        return False
+    return candidates.includes(graph)
+
+
+def _allowed_chances(graph: Graph, weighed: Weighed, candidates: Candidates) -> dict[int, float]:
+    """Of the rivals, given that the graph with each must be a candidate."""
+    allowed = {f: p for f, p in weighed.chances.items() if _is_candidate(under(f, graph, weighed.edge), candidates)}
+    total = 1 - weighed.hidden + sum(allowed.values())
+    return {form: chance / total for form, chance in allowed.items()} if total > 0 else {}
+
+
+def _revise_graphs(graphs: Mapping[Graph, float], weighed: Weighed, candidates: Candidates) -> dict[Graph, float]:
+    """The most probable first."""
+    result: dict[Graph, float] = defaultdict(float)
+    for graph, probability in graphs.items():
+        chances = _allowed_chances(graph, weighed, candidates)
+        result[graph] += probability * max(0, 1 - sum(chances.values()))
+        for form, chance in chances.items():
+            result[under(form, graph, weighed.edge)] += probability * chance
+    return dict(sorted(result.items(), key=lambda item: -item[1])[:_MOST_GRAPHS])
+
+
+def _revise_edges(plain: np.ndarray, chances: Mapping[Edge, Mapping[int, float]]) -> np.ndarray:
+    edges = plain.copy()
+    for (cause, effect), own in chances.items():
+        for place, form in (((effect, cause), BESIDE), ((cause, effect), REVERSED)):
+            edges[place] = plain[place] * (1 - sum(own.values())) + own.get(form, 0)
+    return edges.clip(0, 1)
+
+
+def _share(best: Graph, weighed: Weighed, chances: Mapping[int, float], edges: np.ndarray) -> Share:
+    """The rival that agrees with the best graph. There are plain estimates only of the edge as it was selected."""
+    cause, effect = edge = weighed.edge
+    if edge in best:
+        return Share(edge, BESIDE, weighed.rivalry, min(1, chances.get(BESIDE, 0) / edges[effect, cause]))
+    return Share(edge, REVERSED if edge[::-1] in best else INSTEAD, weighed.rivalry, 1.0)
+
+
+def _edge_verdict(result: Result, edge: Edge, weighed: Mapping[Edge, Weighed], edges: np.ndarray) -> EdgeVerdict:
+    """The rivals can take `decided` away, but never give it: the checks of fit are about the models without them."""
+    probability, own = edges[edge[1], edge[0]], weighed.get(edge) or weighed.get(edge[::-1])
+    plain = result.edge_verdict(own.edge).reasons if own else ()
+    reasons = [split_edge(edge, probability, result.columns)] if probability < THRESHOLD or not own else []
+    reasons += [reason for reason in plain if reason.code != "split"]
+    if own and not reasons and (plain or edge != own.edge):
+        text = graph_text([edge], result.columns)
+        reasons = [
+            Reason("hidden", f"{text} leads only if one hidden cause acts in straight lines, which is unchecked")
+        ]
+    if own:
+        return EdgeVerdict(tuple(reasons), own.hidden, probability)
+    return (result.edge_verdicts or {}).get(edge) or EdgeVerdict(tuple(reasons))
+
+
+def _revise_models(result: Result, weighed: Weighed, chances: Mapping[int, float], candidates: Candidates) -> Result:
+    """For a pair: the probabilities of each graph with each class count, and of the class counts."""
+    added: dict[tuple[str, int], float] = {}
+    for form, chance in chances.items():
+        by_count, text = (
+            weighed.rivalry.rivals[form].by_count,
+            graph_text(under(form, (), weighed.edge), result.columns),
+        )
+        heights = [each.log_evidence - class_cost(candidates.n_rows) * k for k, each in by_count.items()]
+        added |= {(text, k): chance * share for k, share in zip(by_count, normalize(heights).tolist(), strict=True)}
+    rest = max(0, 1 - sum(chances.values()))
+
+    def revised(row: ModelEvidence) -> ModelEvidence:
+        return replace(row, probability=rest * row.probability + added.get((row.graph, row.n_classes), 0))
+
+    counts = {
+        k: rest * probability + sum(chance for (_, own), chance in added.items() if own == k)
+        for k, probability in result.class_count_probabilities.items()
+    }
+    return replace(result, evidence=tuple(map(revised, result.evidence)), class_count_probabilities=counts)

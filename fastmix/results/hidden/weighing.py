@@ -1,0 +1,102 @@
+"""Which arrows are weighed against hidden causes, and what comes of it."""
+
+from collections.abc import Collection, Mapping, Sequence
+from math import log
+from typing import NamedTuple
+
+from fastmix.common.logweights import normalize
+from fastmix.model.mechanisms.hidden.forms import BESIDE, INSTEAD, REVERSED
+from fastmix.results.result import Reason
+from fastmix.results.selected import Selected
+from fastmix.selection.hidden.partial import weigh_partial
+from fastmix.selection.hidden.rivalry import Rivalry
+from fastmix.selection.hidden.whole import weigh_whole
+from fastmix.selection.posterior import THRESHOLD
+from fastmix.structure.graphs import Edge, Graph, graph_text
+
+FAVOURED = 0.5  # the probability of a hidden cause beforehand
+
+# An arrow that is undecided in any case is weighed only to say why, if that is cheap and can tell something.
+_UNRELATED = {"order", "levels", "point-mass", "class-cap"}  # reasons that a hidden cause does not explain
+_FEWEST_ROWS_A_CLASS, _MOST_ROWS_TIMES_CLASSES = 100, 20_000
+
+
+class Weighed(NamedTuple):
+    edge: Edge
+    rivalry: Rivalry
+    plain: float  # the edge's probability with no hidden causes
+    chances: dict[int, float]  # of each rival form. What is left belongs to the models with no hidden cause
+
+    @property
+    def hidden(self) -> float:
+        return min(1.0, sum(self.chances.values()))
+
+    @property
+    def robust(self) -> float:
+        """The edge's probability with hidden causes allowed for."""
+        return min(1.0, (1 - self.hidden) * self.plain + self.chances[BESIDE])
+
+    def reasons(self, columns: Sequence[str]) -> list[Reason]:
+        """If the data favours a hidden cause, and the arrow is not then sure to stand beside it."""
+        if self.hidden <= FAVOURED or self.robust >= THRESHOLD:
+            return []
+        cause, effect = (columns[i] for i in self.edge)
+        return [
+            Reason(
+                "hidden",
+                f"something unmeasured probably acts on both {cause} and {effect} (probability {self.hidden:.2f}), and "
+                f"{graph_text([self.edge], columns)} then has probability {self.robust:.2f}: add likely common causes "
+                "as columns. Error in measuring a cause looks the same",
+            )
+        ]
+
+
+def under(form: int, graph: Graph, edge: Edge) -> Graph:
+    """The graph with the two ends of the edge joined as this form has them."""
+    joined = {BESIDE: {edge}, INSTEAD: set(), REVERSED: {edge[::-1]}}[form]
+    return tuple(sorted({*graph} - {edge, edge[::-1]} | joined))
+
+
+def weigh_arrows(selected: Selected, reasons: Mapping[Edge, Collection[Reason]]) -> dict[Edge, Weighed]:
+    """``reasons`` are those that already stand against each edge."""
+    edges = [edge for edge in selected.edges if _is_worth_weighing(selected, edge, reasons[edge])]
+    found = selected.steps.mapper(lambda edge: _weigh(selected, edge), edges)
+    return {each.edge: each for each in found if each}
+
+
+def _is_worth_weighing(selected: Selected, edge: Edge, reasons: Collection[Reason]) -> bool:
+    mode, n_rows, k = (
+        selected.board.settings.resolved_hidden_causes,
+        selected.board.n_rows,
+        len(selected.classes.graphs),
+    )
+    if mode != "check" or not reasons:
+        return mode != "ignore"
+    joined = selected.probability(edge) + selected.probability(edge[::-1]) >= THRESHOLD
+    cheap = _FEWEST_ROWS_A_CLASS * k <= n_rows <= _MOST_ROWS_TIMES_CLASSES / k
+    return joined and cheap and _UNRELATED.isdisjoint(reason.code for reason in reasons)
+
+
+def _weigh(selected: Selected, edge: Edge) -> Weighed | None:
+    board, steps, candidates = selected.board, selected.steps, selected.board.candidates
+    forms = [BESIDE]
+    forms += [] if candidates.constraints.required[edge[1], edge[0]] else [INSTEAD]
+    forms += [REVERSED] if candidates.may_reverse(edge) else []
+    if selected.is_pair:
+        rivalry = weigh_whole(steps, board, edge, forms, selected.classes.memberships)
+    elif classes := selected.isolated(edge):
+        rivalry = weigh_partial(classes, forms, board.settings, steps.sampler.rng("hidden", *edge))
+    else:
+        return None
+    plain = selected.probability(edge)
+    odds = {form: value + _log_prior_ratio(selected, form, edge) for form, value in rivalry.log_odds().items()}
+    chances = normalize([*odds.values(), -log(plain)])
+    return Weighed(edge, rivalry, plain, dict(zip(odds, chances.tolist(), strict=False)))
+
+
+def _log_prior_ratio(selected: Selected, form: int, edge: Edge) -> float:
+    """From the user's weights on listed graphs."""
+    candidates, graph = selected.board.candidates, selected.posterior.winner[0]
+    if candidates.searched or not candidates.includes(changed := under(form, graph, edge)):
+        return 0.0
+    return candidates.log_prior((changed,)) - candidates.log_prior((graph,))

@@ -1,0 +1,38 @@
+"""The rivals of one edge of a larger graph: in the selected classes, and given the other parents of both its ends."""
+
+from collections.abc import Mapping, Sequence
+from math import hypot
+
+import numpy as np
+
+from fastmix.model.mechanisms.hidden.forms import ALONE
+from fastmix.selection.hidden.peaks import LAPLACE_SE, MEASURED, Estimate, Pair
+from fastmix.selection.hidden.rivalry import Rival, Rivalry
+from fastmix.selection.isolated import FORWARDS, Isolated
+from fastmix.settings import Settings
+
+
+def weigh_partial(
+    classes: Mapping[int, Isolated], forms: Sequence[int], settings: Settings, rng: np.random.Generator
+) -> Rivalry:
+    curved, peaks, plain = "curved" in settings.families, {}, {}
+    for c, own in classes.items():
+        pair = Pair(own.features.spread, None, symmetric=own.symmetric, curved=curved)
+        peaks[c] = pair.peaks(np.ones((len(pair.values), 1)), [ALONE, *forms])
+        plain[c] = Estimate(max(own.log_evidence(FORWARDS, bent) for bent in {False, curved}), LAPLACE_SE)
+
+    heights = {form: sum(own[form].height for own in peaks.values()) for form in (ALONE, *forms)}
+    bar = max(_product([*plain.values()]).log_evidence, *heights.values()) - MEASURED
+    contested = max(heights[form] for form in forms) > bar
+
+    def estimates(form: int) -> list[Estimate]:
+        measured = contested and heights[form] > bar
+        return [own[form].estimate(measured, settings.precision, rng) for own in peaks.values()]
+
+    alone = _product(list(map(max, estimates(ALONE), plain.values())))
+    rivals = {form: Rival(_product(estimates(form)), {c: own[form] for c, own in peaks.items()}, {}) for form in forms}
+    return Rivalry(alone, rivals)
+
+
+def _product(estimates: Sequence[Estimate]) -> Estimate:
+    return Estimate(sum(each.log_evidence for each in estimates), hypot(*(each.se for each in estimates)))

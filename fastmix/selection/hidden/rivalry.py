@@ -1,0 +1,43 @@
+"""What is found when one arrow is weighed against hidden causes."""
+
+from collections.abc import Mapping
+from math import hypot, log
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmix.common.logweights import log_total, normalize
+from fastmix.model.mechanisms.hidden.forms import RIVALS
+from fastmix.selection.hidden.peaks import Estimate, Peak
+from fastmix.selection.posterior import narrowed
+
+WHOLE = -1
+
+_LOG_RIVAL_PRIOR = -log(len(RIVALS))  # together they are as likely beforehand as the arrow alone
+
+
+class Rival(NamedTuple):
+    estimate: Estimate  # on the same footing as the arrow alone
+    peaks: Mapping[int, Peak]  # by the selected model's class; or one with classes of its own, at `WHOLE`
+    by_count: Mapping[int, Estimate]  # for the whole table: its log evidence in the user's units, by class count
+
+
+class Rivalry(NamedTuple):
+    alone: Estimate  # the best account of the arrow with no hidden cause
+    rivals: Mapping[int, Rival]  # by form
+
+    def log_odds(self) -> dict[int, float]:
+        """Of each rival against the arrow alone, with each gap narrowed by its Monte Carlo error."""
+
+        def gap(first: Estimate, second: Estimate) -> float:
+            return narrowed(first.log_evidence - second.log_evidence, first.se**2 + second.se**2)
+
+        best = max(rival.estimate for rival in self.rivals.values())
+        level = gap(best, self.alone) + _LOG_RIVAL_PRIOR
+        return {form: level + gap(rival.estimate, best) for form, rival in self.rivals.items()}
+
+
+def summed(estimates: list[Estimate]) -> Estimate:
+    """Of models that exclude each other."""
+    values, errors = np.transpose(estimates)
+    return Estimate(log_total(values), hypot(*(normalize(values) * errors)))
