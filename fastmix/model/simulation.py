@@ -13,7 +13,7 @@ from fastmix.structure.graphs import from_adjacency
 _Draw = Callable[[np.random.Generator, int], np.ndarray]
 
 # Each has mean 0 and variance 1.
-_FAMILIES: dict[str, _Draw] = {
+NOISES: dict[str, _Draw] = {
     "laplace": lambda rng, n: rng.laplace(0, 0.5**0.5, n),
     "uniform": lambda rng, n: rng.uniform(-(3**0.5), 3**0.5, n),
     "t5": lambda rng, n: rng.standard_t(5, n) * 0.6**0.5,
@@ -25,7 +25,7 @@ _FAMILIES: dict[str, _Draw] = {
 NOISE_MIXES = {
     "paper": ("laplace", "uniform", "t5"),
     "skewed": ("exponential", "gamma", "lognormal"),
-    **{name: (name,) for name in _FAMILIES},
+    **{name: (name,) for name in NOISES},
 }
 MAX_CELLS = 100_000_000
 _WAVES = 4  # in a random curve
@@ -112,7 +112,7 @@ class Simulation:
         """(n, d) rows, and (d, d) the average slopes of their mechanisms."""
 
         def noise() -> np.ndarray:
-            return _FAMILIES[rng.choice(NOISE_MIXES[self.noise])](rng, n) * rng.choice([-1, 1])
+            return NOISES[rng.choice(NOISE_MIXES[self.noise])](rng, n) * rng.choice([-1, 1])
 
         hidden = self.confounding * noise()
         rows, slopes = np.zeros((n, self.n_variables)), {}

@@ -125,18 +125,24 @@ def graph_chart(findings: Findings) -> Chart:
         path = start + (end - start) * (along + 0.4j * two_way * along * (1 - along))
         barb = 0.1 * (path[-2] - path[-1]) / abs(path[-2] - path[-1])
         head = path[-1] + barb * np.array([1 + 0.4j, 0, 1 - 0.4j])
-        kind, colour = ("line", _COLOURS[0]) if edge["selected"] else ("dashes", _GREY)
+        kind, colour = "line" if edge["selected"] else "dashes", _COLOURS[0] if edge["verdict"] == "decided" else _GREY
         size = 0.6 if crowded else 1.0
         marks += [Mark(style, z.real, z.imag, colour, size=size) for style, z in ((kind, path), ("line", head))]
         if probability < (0.99 if crowded else math.inf):
             middle = start + (end - start) * (0.36 + 0.09j * two_way)
             marks.append(_text(middle.real, middle.imag, f"{probability:.2f}", colour, 0.9))
+    for edge in findings.confounded():
+        start, end, along = places[edge["cause"]], places[edge["effect"]], np.linspace(0, 1, 17)
+        arc = start + (end - start) * (along - 1j * along * (1 - along))
+        marks.append(Mark("dashes", arc.real, arc.imag, _COLOURS[4], size=0.6))
     nodes = np.array(list(places.values()))
     marks.append(Mark("points", nodes.real, nodes.imag, _INK, size=2.5))
     for name, place in places.items():
         label = name if len(name) <= 18 else f"{name[:17]}…"
         align = "left" if place.real > 0.1 else "right" if place.real < -0.1 else "center"
         marks.append(replace(_text(1.13 * place.real, 1.17 * place.imag, label), align=align))
+    key = "blue: decided; grey: undecided" + "; red: a hidden cause" * bool(findings.confounded())
+    marks.append(_text(0, -1.4, key, size=0.9))
     return Chart("Graph, with edge probabilities" + " below 0.99" * crowded, marks)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fastmix.report.findings import Findings, Tables
+from fastmix.report.findings import Findings, Record, Tables
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -19,29 +19,43 @@ def to_networkx(findings: Findings, min_probability: float | None = None) -> "nx
     """The selected graph, with any other edges of at least ``min_probability``.
 
     Each edge has ``probability``, ``selected`` and ``weight``, its coefficient averaged over the classes by their
-    weights, and ``coefficient_0``, ``coefficient_1``, ... for the classes.
+    weights, and ``coefficient_0``, ``coefficient_1``, ... for the classes. It also has its ``verdict``, its ``reasons``
+    as one text, and its ``hidden_cause_probability``.
     """
     import networkx as nx
 
     graph, mixture = nx.DiGraph(), findings.mixture
     graph.add_nodes_from(findings.columns)
     for edge in findings.likely_edges(math.inf if min_probability is None else min_probability):
-        cause, effect = edge["cause"], edge["effect"]
-        slopes = mixture.coefficients[:, findings.columns.index(effect), findings.columns.index(cause)]
-        attributes = {f"coefficient_{c}": slope for c, slope in enumerate(slopes.tolist())}
-        attributes |= {"probability": edge["probability"], "selected": edge["selected"]}
-        graph.add_edge(cause, effect, weight=float(mixture.weights @ slopes), **attributes)
+        slopes = [row["coefficient"] for row in findings.slopes(edge)]
+        attributes = {f"coefficient_{c}": slope for c, slope in enumerate(slopes)}
+        attributes |= {name: edge[name] for name in ("probability", "selected", "verdict", "hidden_cause_probability")}
+        attributes |= {"weight": float(mixture.weights @ slopes), "reasons": ", ".join(edge["reasons"])}
+        graph.add_edge(edge["cause"], edge["effect"], **attributes)
     return graph
 
 
 def to_dot(findings: Findings, min_probability: float | None = None) -> str:
-    """The same graph in Graphviz's language. Edges carry their probability, and are dashed if not selected."""
+    """The same graph in Graphviz's language. Edges carry their probability.
+
+    They are dashed if not selected, and grey with a hollow head if not decided. A dotted line with two heads joins
+    variables that probably share a hidden cause.
+    """
     lines = [f"  {_dot_text(name)} [label={_dot_text(name.replace('&', '&amp;'))}];" for name in findings.columns]
     for edge in findings.likely_edges(math.inf if min_probability is None else min_probability):
         label = f"{edge['probability']:.2f}" if math.isfinite(edge["probability"]) else ""
         style = "solid" if edge["selected"] else "dashed"
-        lines.append(f'  {_dot_text(edge["cause"])} -> {_dot_text(edge["effect"])} [label="{label}", style={style}];')
+        if edge["verdict"] != "decided":
+            style += f', color=gray50, arrowhead=empty, tooltip="{": ".join(["undecided", *edge["reasons"]])}"'
+        lines.append(f'  {_dot_ends(edge)} [label="{label}", style={style}];')
+    for edge in findings.confounded():
+        label = f"hidden cause {edge['hidden_cause_probability']:.2f}"
+        lines.append(f'  {_dot_ends(edge)} [label="{label}", style=dotted, dir=both, constraint=false];')
     return "\n".join(["digraph fastmix {", *lines, "}", ""])
+
+
+def _dot_ends(edge: Record) -> str:
+    return f"{_dot_text(edge['cause'])} -> {_dot_text(edge['effect'])}"
 
 
 def _dot_text(text: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from math import nan
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 from fastmix.errors import InputError
 from fastmix.model.mechanisms import read_mixture
 from fastmix.model.mixture import FittedMixture
+from fastmix.results.edge_rows import ABSENT, FAVOURED
 from fastmix.results.tables import RESULT_TABLES
 
 Record = dict[str, Any]
@@ -44,6 +46,16 @@ class Findings:
         """The selected graph's edges, and others of at least this probability."""
         return [edge for edge in self.edges if edge["selected"] or edge["probability"] >= min_probability]
 
+    def confounded(self) -> list[Record]:
+        """An edge for each pair of variables that probably has a hidden cause."""
+        likely = (edge for edge in self.edges if edge["hidden_cause_probability"] > FAVOURED)
+        by_pair = {frozenset((e["cause"], e["effect"])): e for e in sorted(likely, key=lambda edge: edge["selected"])}
+        return list(by_pair.values())
+
+    def slopes(self, edge: Record) -> list[Record]:
+        """An edge's rows of ``effects``, one for each class."""
+        return [row for row in self.effects if (row["cause"], row["effect"]) == (edge["cause"], edge["effect"])]
+
     def pooled_slope(self, x: int, y: int) -> float:
         """The least-squares slope of one column on another, with the classes ignored."""
         cause, effect = (self.values[:, j] - self.values[:, j].mean() for j in (x, y))
@@ -70,8 +82,24 @@ def each_findings(tables: Tables) -> Iterator[Findings | None]:
             source["label_names"][0].as_py(),
             source["notices"][0].as_py(),
             rows["evidence"],
-            *(rows[name].to_pylist() for name in ("classes", "effects", "edges")),
+            rows["classes"].to_pylist(),
+            rows["effects"].to_pylist(),
+            [_with_verdict(edge, selection) for edge in rows["edges"].to_pylist()],
         )
+
+
+def _with_verdict(edge: Record, selection: Record) -> Record:
+    """Old stores have no verdicts on edges. There the selected ones get that of the whole graph."""
+    if edge.get("verdict") is not None:
+        return edge
+    own = {name: selection[name] for name in ("verdict", "reasons", "reason_messages")}
+    if not edge["selected"]:
+        own = {
+            "verdict": "absent" if edge["probability"] < ABSENT else "undecided",
+            "reasons": [],
+            "reason_messages": [],
+        }
+    return edge | own | {"hidden_cause_probability": nan, "robust_probability": nan}
 
 
 class _Groups:

@@ -3,6 +3,7 @@
 import math
 
 from fastmix.report.findings import Findings, Record
+from fastmix.results.edge_rows import ABSENT, FAVOURED
 from fastmix.structure.graphs import NO_EDGES, split_text
 
 _RUNNERS_UP = 4
@@ -12,6 +13,8 @@ def summary(findings: Findings) -> str:
     selection = findings.selection
     sections = [
         _answer(findings),
+        _edges(findings),
+        _hidden_causes(findings),
         _classes(findings),
         _alternatives(findings),
         _bullets("Warnings", selection["warnings"]),
@@ -47,6 +50,39 @@ def _answer(findings: Findings) -> list[str]:
     if selection["verdict"] == "decided":
         return [f"Decided: {claim}.", *detail]
     return [f"Undecided. The best guess is that {claim}.", *detail, *_bullets("Reasons", selection["reason_messages"])]
+
+
+def _edges(findings: Findings) -> list[str]:
+    edges = sorted(findings.likely_edges(0.2), key=lambda edge: (edge["verdict"] != "decided", -edge["probability"]))
+    if len(findings.columns) == 2 or not edges or not math.isfinite(findings.selection["probability"]):
+        return []
+    lines = [f"Edge probabilities, with {sum(edge['verdict'] == 'decided' for edge in edges)} edge(s) decided:"]
+    for edge in edges:
+        verdict = edge["verdict"] + (f" ({', '.join(edge['reasons'])})" if edge["reasons"] else "")
+        lines.append(f"  {probability_text(edge['probability']):>6}  {edge['cause']} -> {edge['effect']}: {verdict}")
+    return lines
+
+
+def _hidden_causes(findings: Findings) -> list[str]:
+    def listed(edges: list[Record]) -> str:
+        chances = (probability_text(edge["hidden_cause_probability"]) for edge in edges)
+        return "; ".join(
+            f"{e['cause']} and {e['effect']} (probability {p})" for e, p in zip(edges, chances, strict=True)
+        )
+
+    decided, lines = [edge for edge in findings.edges if edge["verdict"] == "decided"], []
+    if likely := findings.confounded():
+        allowed = findings.selection["hidden_causes"] == "model"
+        advice = "The slopes allow for it." if allowed else "It would bias the slope: try hidden_causes='model'."
+        lines.append(f"A hidden cause probably acts on {listed(likely)}. {advice}")
+    if possible := [edge for edge in decided if ABSENT <= edge["hidden_cause_probability"] <= FAVOURED]:
+        lines.append(f"The data does not favour a hidden cause of {listed(possible)}, but cannot exclude one.")
+    if unlikely := [edge for edge in decided if edge["hidden_cause_probability"] < ABSENT]:
+        pairs = listed(unlikely) if len(unlikely) == 1 else f"the ends of {len(unlikely)} of the decided edges"
+        lines.append(f"A hidden cause of {pairs} is unlikely, unless one of the two measures it almost exactly.")
+    if lines and len(findings.columns) > 2:
+        lines.append("These figures are approximate: each edge was weighed on its own, given the other parents.")
+    return lines
 
 
 def _shared(findings: Findings) -> bool:
@@ -105,10 +141,6 @@ def _alternatives(findings: Findings) -> list[str]:
         for rank, row in enumerate(ranked[: _RUNNERS_UP + 1], 1):
             graph = row["graph"] if rank == 1 else _difference(row["graph"], ranked[0]["graph"])
             lines.append(f"  {rank}. {probability_text(row['probability']):>6}  {graph}")
-    if len(findings.columns) > 2 and math.isfinite(selection["probability"]):
-        lines.append("Edge probabilities:")
-        for edge in sorted(findings.likely_edges(0.2), key=lambda edge: -edge["probability"]):
-            lines.append(f"  {probability_text(edge['probability']):>6}  {edge['cause']} -> {edge['effect']}")
     if selection["approximate"]:
         lines.append("The probabilities are approximate: the graphs were searched and not all scored.")
     if math.isfinite(factor := selection["log_bayes_factor_shared"]):

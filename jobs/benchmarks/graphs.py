@@ -1,9 +1,10 @@
 """Measure the graph search beside lingam's methods, on the same data. The same command resumes.
 
-    python jobs/benchmarks/graphs.py --python lingam-env/bin/python [--sachs FOLDER] [--only NAME ...] [--replicates N]
+    python jobs/benchmarks/graphs.py --python lingam-env/bin/python [--sachs FOLDER] [--chamber FOLDER] [--only NAME ...]
 
-It prints directed-edge F1, the adjusted Rand index of the classes, time and peak memory for each setting, then how
-often a search finds the graph that enumeration does. FOLDER holds sachs.csv (with a `condition` column, which the
+It prints directed-edge F1, the edges decided and how many of them are true, the adjusted Rand index of the classes,
+time and peak memory for each setting, then how often a search finds the graph that enumeration does.
+chamber.py describes the chamber's folder. That of Sachs holds sachs.csv (with a `condition` column, which the
 methods do not see) and graph.csv (cause, effect). peers.py describes lingam's methods, which get one core.
 Saved rows are reused, so after a change to fastmix or to --mechanism give a new --out.
 """
@@ -19,6 +20,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from chamber import SENSORS, chamber
 from ledger import Ledger, Row, graph_row, open_ledger
 from peers import Peers
 
@@ -70,7 +72,10 @@ def fit(dataset: Dataset, settings: Settings, n_jobs: int | None) -> Row:
     result = analyse(dataset, settings, 0, n_jobs)
     seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     row = graph_row(dataset, result.classes.graphs[0], result.classes.memberships.argmax(axis=1))
+    decided = {edge for edge in result.classes.graphs[0] if not result.edge_verdict(edge).reasons}
     return row | {
+        "decided": len(decided),
+        "true": len(decided.intersection(dataset.truth.graph)),
         "verdict": result.verdict,
         "seconds": seconds,
         "mb": peak / (1e6 if sys.platform == "darwin" else 1e3),
@@ -108,6 +113,8 @@ def report(table: pd.DataFrame) -> None:
         sets=("f1", "count"),
         f1=("f1", "mean"),
         se=("f1", "sem"),
+        decided=("decided", "mean"),
+        true=("true", "mean"),
         rand=("rand", "mean"),
         classes=("n_classes", "mean"),
         seconds=("seconds", "mean"),
@@ -128,6 +135,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--python", required=True, help="the Python of an environment that has lingam")
     parser.add_argument("--sachs", type=Path, metavar="FOLDER")
+    parser.add_argument("--chamber", type=Path, metavar="FOLDER")
     parser.add_argument("--only", nargs="*", choices=list(recipes), default=list(recipes), help="simulated settings")
     parser.add_argument("--replicates", type=int, help="data sets in each setting, in place of the defaults")
     parser.add_argument("--mechanism", default="auto", choices=["auto", "linear", "curved"])
@@ -140,8 +148,11 @@ def main() -> None:
         settings[name] = [simulation.draw(seed) for seed in range(args.replicates or count)]
     if args.sachs:
         settings["sachs"] = [sachs(args.sachs)]
+    if args.chamber:
+        settings["chamber-sensors"] = [chamber(args.chamber, columns=SENSORS)]
+        settings |= {f"chamber-{file}": [chamber(args.chamber, file)] for file in ("reference", "pooled")}
     if not settings:
-        parser.error("nothing to run: name a setting or give --sachs")
+        parser.error("nothing to run: name a setting or give --sachs or --chamber")
     with fresh_process() as process:  # compiles the kernels if need be, which would count as memory
         process.submit(int).result()
     rows = []

@@ -49,18 +49,21 @@ class Peers(subprocess.Popen):
         labels = {"direct": [0] * len(dataset.values), "pipeline": None}
         if dataset.truth:
             labels["told"] = dataset.truth.labels.tolist()
+        continuous = [len(np.unique(column)) > 2 for column in dataset.values.T]
+        request = {"values": dataset.values.tolist(), "method": method, "continuous": continuous}
         try:
-            print(
-                json.dumps({"values": dataset.values.tolist(), "labels": labels[method]}), file=self.stdin, flush=True
-            )
+            print(json.dumps(request | {"labels": labels.get(method)}), file=self.stdin, flush=True)
             reply = json.loads(self.stdout.readline())
         except (BrokenPipeError, json.JSONDecodeError):
             sys.exit(f"{self.args[0]} gave no answer; is lingam installed there?")
         if "error" in reply:
             return reply
-        complete = tuple(sorted(combinations(reply["order"], 2)))
         row = graph_row(dataset, from_adjacency(np.array(reply["edges"])), reply["labels"])
-        row |= {"order_graph": graph_text(complete, dataset.columns), "seconds": reply["seconds"]}
+        row["seconds"] = reply["seconds"]
+        if "order" not in reply:
+            return row
+        complete = tuple(sorted(combinations(reply["order"], 2)))
+        row["order_graph"] = graph_text(complete, dataset.columns)
         return row | ({"correct": set(dataset.truth.graph) <= set(complete)} if dataset.truth else {})
 
 

@@ -39,6 +39,16 @@ def answer(values: np.ndarray, labels: np.ndarray) -> dict[str, list]:
     return {"edges": edges.tolist(), "order": [int(i) for i in model.causal_order_], "labels": labels.tolist()}
 
 
+def special_answer(values: np.ndarray, method: str, continuous: list[bool]) -> dict[str, list]:
+    """From the methods for hidden causes, where NaN marks a pair that is left open, and the one for mixed data."""
+    if method == "lim":
+        np.random.seed(0)  # it starts from NumPy's global state
+        matrix = lingam.LiM().fit(values, np.array([continuous], float)).adjacency_matrix_
+    else:
+        matrix = (lingam.RCD() if method == "rcd" else lingam.BottomUpParceLiNGAM()).fit(values).adjacency_matrix_
+    return {"edges": (np.nan_to_num(matrix) != 0).tolist(), "labels": [0] * len(values)}
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     threadpool_limits(1)
@@ -46,7 +56,10 @@ def main() -> None:
         request, started = json.loads(line), time.perf_counter()
         values = np.array(request["values"])
         try:
-            reply = answer(values, np.array(request["labels"]) if request["labels"] else gaussian_classes(values))
+            if request["method"] in ("rcd", "parce", "lim"):
+                reply = special_answer(values, request["method"], request["continuous"])
+            else:
+                reply = answer(values, np.array(request["labels"]) if request["labels"] else gaussian_classes(values))
         except (ValueError, np.linalg.LinAlgError) as error:
             reply = {"error": str(error)}
         print(json.dumps(reply | {"seconds": time.perf_counter() - started}), flush=True)

@@ -129,17 +129,22 @@ class _Particles:
         self.log_weights += np.array(values) - np.log(n)
         self.white = rng.standard_normal(self.shifts.shape)
         self.excess, self.force = self._look(self.white)
+        self.angle = _WIDEST_ANGLE
+
+    def offsets(self, white: np.ndarray) -> np.ndarray:
+        """(n, P) from the quadratic's centre."""
+        pairs = zip(self.quadratic.model.groups, self.roots, strict=True)
+        return self.shifts + np.hstack([(root @ white[:, group, None])[..., 0] for group, root in pairs])
 
     def _look(self, white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        pairs = list(zip(self.quadratic.model.groups, self.roots, strict=True))
-        offsets = np.hstack([(root @ white[:, group, None])[..., 0] for group, root in pairs])
-        excess, gradients = self.quadratic.excess(self.shifts + offsets)
+        excess, gradients = self.quadratic.excess(self.offsets(white))
+        pairs = zip(self.quadratic.model.groups, self.roots, strict=True)
         return excess, np.hstack([(gradients[:, None, group] @ root)[:, 0] for group, root in pairs])
 
-    def move(self, heat: float, angle: float) -> float:
-        """One trajectory each. Returns the mean chance of acceptance."""
+    def move(self, heat: float) -> None:
+        """One trajectory each. The next ones are longer or shorter by how many were accepted."""
         n = len(self.white)
-        angles = angle * self.rng.uniform(0.5, 1.5, (n, 1))
+        angles = self.angle * self.rng.uniform(0.5, 1.5, (n, 1))
         white, force, speed = self.white, self.force, self.rng.standard_normal(self.white.shape)
         before = heat * self.excess - (white**2 + speed**2).sum(axis=1) / 2
         for _ in range(_LEAPS):
@@ -153,7 +158,7 @@ class _Particles:
         chances = np.exp(np.minimum(heat * excess - (white**2 + speed**2).sum(axis=1) / 2 - before, 0))
         taken = self.rng.random(n) < chances
         self.white[taken], self.excess[taken], self.force[taken] = white[taken], excess[taken], force[taken]
-        return float(chances.mean())
+        self.angle = min(_WIDEST_ANGLE, self.angle * np.exp(chances.mean() - _ACCEPTANCE))
 
     def resample(self) -> None:
         n = len(self.white)
@@ -166,7 +171,13 @@ class _Particles:
 def bridge(quadratic: Quadratic, sds: np.ndarray, stride: float, rng: np.random.Generator) -> Bridged:
     """One run. ``stride`` is the spread, in nats, that one rise in heat may add to the log weights."""
     particles = _Particles(quadratic, sds, _PARTICLES, rng)
-    heat, angle, variance = 0.0, _WIDEST_ANGLE, 0.0
+    variance = _anneal(particles, stride)
+    return Bridged(float(log_sum(particles.log_weights)) + quadratic.model.log_constant, variance)
+
+
+def _anneal(particles: _Particles, stride: float) -> float:
+    """Returns the variance of the log of their total weight."""
+    heat, variance = 0.0, 0.0
     while heat < 1:
         # Quantiles and not the sd, as a few wild particles would stall it. They only lose their weight.
         spread = max(np.ptp(np.quantile(particles.excess, [0.16, 0.84])) / 2, 1e-9)
@@ -178,8 +189,19 @@ def bridge(quadratic: Quadratic, sds: np.ndarray, stride: float, rng: np.random.
         if heat < 1:
             if unevenness > 1:
                 particles.resample()
-            angle = min(_WIDEST_ANGLE, angle * np.exp(particles.move(heat, angle) - _ACCEPTANCE))
-    return Bridged(float(log_sum(particles.log_weights)) + quadratic.model.log_constant, variance)
+            particles.move(heat)
+    return variance
+
+
+def posterior_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
+    """(n, P) from the posterior around a peak: the particles of a run, as they go on moving."""
+    particles, drawn = _Particles(Quadratic.at(model, mode), mode.sds, _PARTICLES, rng), []
+    _anneal(particles, _STRIDE)
+    particles.resample()
+    for _ in range(-(-n // _PARTICLES)):
+        particles.move(1.0)
+        drawn.append(mode.theta + particles.offsets(particles.white))
+    return np.concatenate(drawn)[-n:]
 
 
 def measure(model: SmoothModel, mode: Mode, precision: float | None, rng: np.random.Generator) -> tuple[float, float]:

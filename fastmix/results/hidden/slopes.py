@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from fastmix.inference.prepared import PreparedData
-from fastmix.inference.smooth.bridge import laplace_draws
+from fastmix.inference.smooth.bridge import laplace_draws, posterior_draws
 from fastmix.model.mechanisms.hidden.fitted import HiddenMixture, Sources, as_objects
 from fastmix.model.mechanisms.hidden.forms import INSTEAD, MEANS, REVERSED
 from fastmix.model.noise.profile import describe
@@ -105,7 +105,7 @@ def _mix_in(
 def _slope_draws(peak: Peak, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(n, K) averaged over each class's rows. ``units`` (2,) are those that the pair was standardized by."""
     cause, effect = (1, 0) if peak.layout.form == REVERSED else (0, 1)
-    loadings = peak.layout.sources(laplace_draws(peak.layout, peak.mode, _DRAWS, rng))[0]
+    loadings = peak.layout.sources(posterior_draws(peak.layout, peak.mode, _DRAWS, rng))[0]
     ratios = loadings[..., effect, [cause, 2]] / loadings[..., cause, [cause, 2]]
     slopes = np.where(rng.random(ratios.shape[:-1]) < 0.5, ratios[..., 0], ratios[..., 1])
     rises = [

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fastmix.common.logweights import normalize
 from fastmix.model.mechanisms.hidden.forms import BESIDE, INSTEAD, REVERSED
+from fastmix.results.edge_rows import FAVOURED
 from fastmix.results.result import Reason
 from fastmix.results.selected import Selected
 from fastmix.selection.hidden.partial import weigh_partial
@@ -13,8 +14,6 @@ from fastmix.selection.hidden.rivalry import Rivalry
 from fastmix.selection.hidden.whole import weigh_whole
 from fastmix.selection.posterior import THRESHOLD
 from fastmix.structure.graphs import Edge, Graph, graph_text
-
-FAVOURED = 0.5  # the probability of a hidden cause beforehand
 
 # An arrow that is undecided in any case is weighed only to say why, if that is cheap and can tell something.
 _UNRELATED = {"order", "levels", "point-mass", "class-cap"}  # reasons that a hidden cause does not explain
