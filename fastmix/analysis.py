@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from fastmix.common.parallel import Mapper, serial_map, thread_map
-from fastmix.dataset import Dataset
+from fastmix.dataset import ORDINAL, Dataset
+from fastmix.errors import InputError
 from fastmix.inference.sampler import Sampler
 from fastmix.model.simulation import Simulation
 from fastmix.results.conclusion import conclude
@@ -25,6 +26,7 @@ class Analysis:
 
     def __init__(self, dataset: Dataset, settings: Settings, seed: int, mapper: Mapper = serial_map) -> None:
         self._engine: _Engine
+        dataset = as_modelled(dataset, settings)
         if not settings.resolved_method.has_evidence:
             from fastmix.baselines.engine import IcaEngine
 
@@ -47,6 +49,24 @@ class Analysis:
         return self._engine.conclude(done)
 
 
+def as_modelled(dataset: Dataset, settings: Settings) -> Dataset:
+    """The published models have no discrete variables. They take a few numbers as rounded, and refuse other levels."""
+    if not (settings.published and dataset.levels):
+        return dataset
+    for i, levels in dataset.discrete.items():
+        if levels.kind != ORDINAL or levels.words:
+            raise InputError(
+                f"column {dataset.columns[i]!r} is {levels.kind}, but {settings.published} needs continuous values; "
+                "use the default, exclude the column or give it as labels"
+            )
+    rounded = (
+        f"column {dataset.columns[i]!r} has only {len(levels.values)} distinct values; the model takes it as rounded"
+        for i, levels in dataset.discrete.items()
+    )
+    notices = tuple(notice for notice in dataset.notices if not notice.startswith("took "))
+    return replace(dataset, levels=(), notices=notices, warnings=(*rounded, *dataset.warnings))
+
+
 class _Engine(Protocol):
     def plan(self, done: Values) -> object: ...
     def run(self, key: str) -> dict[str, Any]: ...
@@ -56,7 +76,9 @@ class _Engine(Protocol):
 class _BayesianEngine:
     def __init__(self, dataset: Dataset, settings: Settings, seed: int, mapper: Mapper) -> None:
         self.dataset, self.settings = dataset, settings
-        self.candidates = Candidates(dataset.columns, len(dataset.values), len(dataset.label_names), settings)
+        self.candidates = Candidates(
+            dataset.columns, len(dataset.values), len(dataset.label_names), settings, dataset.discrete
+        )
         self.steps = Steps(Sampler(dataset, settings, seed), self.candidates, mapper)
 
     def plan(self, done: Values) -> tuple[Board, Posterior]:

@@ -7,6 +7,7 @@ import numpy as np
 from fastmix.structure.graphs import Graph
 
 MAX_VARIABLES = 20
+CONTINUOUS, BINARY, ORDINAL, CATEGORICAL = VARIABLE_TYPES = ("continuous", "binary", "ordinal", "categorical")
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,11 +16,26 @@ class Truth:
 
     graph: Graph
     labels: np.ndarray  # (N,) class of each row
-    coefficients: np.ndarray  # (K, d, d), [c, i, j] = effect of j on i; of a curve, its average slope
+    coefficients: (
+        np.ndarray
+    )  # (K, d, d), [c, i, j] = effect of j on i; of a curve, its average slope; NaN if it has none
 
     @property
     def n_classes(self) -> int:
         return len(self.coefficients)
+
+
+@dataclass(frozen=True)
+class Levels:
+    """What a discrete variable can be. Each level is in some row."""
+
+    kind: str  # "binary", "ordinal" or "categorical"
+    values: tuple[float, ...]  # rising, as in the data set: the user's own numbers, or 0, 1, ... for words
+    words: tuple[str, ...] = ()  # for each value, if the column was not numbers
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.words or tuple(f"{value:.15g}" for value in self.values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,3 +52,14 @@ class Dataset:
     label_names: tuple[str, ...] = ()
     truth: Truth | None = None
     numbered: bool = False  # whether the source table's columns had no names, so that x2 was its column 2
+    levels: tuple[Levels | None, ...] = ()  # for each column, None if it is continuous; or empty if they all are
+
+    @property
+    def discrete(self) -> dict[int, Levels]:
+        """By column."""
+        return {i: own for i, own in enumerate(self.levels) if own}
+
+    @property
+    def variable_types(self) -> dict[str, str]:
+        discrete = self.discrete
+        return {name: discrete[i].kind if i in discrete else CONTINUOUS for i, name in enumerate(self.columns)}

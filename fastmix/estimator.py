@@ -11,10 +11,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from fastmix import report
-from fastmix.analysis import analyse
+from fastmix.analysis import analyse, as_modelled
 from fastmix.dataset import Dataset
 from fastmix.errors import FastmixWarning, InputError, check_count
-from fastmix.readers import to_dataset
+from fastmix.readers import ReadOptions, to_dataset
 from fastmix.readers.frames import as_frame
 from fastmix.readers.names import column_names
 from fastmix.readers.variables import named_values
@@ -59,6 +59,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
     hidden_causes : "check", "model" or "ignore"
         "check" withholds `decided` from an arrow that a hidden common cause explains better. "model" also lets such
         causes into the probabilities and slopes.
+    variable_types : a mapping from column to "continuous", "binary", "ordinal", "categorical" or a list of levels
+        By default two values are binary, up to ten are ordinal, and text, booleans and categories are left out.
     random_state : int, numpy Generator or RandomState, or None
     n_jobs : int or None
         Cores to use; None is all. The results do not depend on it.
@@ -81,6 +83,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         n_draws: int = Settings.n_draws,
         mechanism: str = Settings.mechanism,
         hidden_causes: str = Settings.hidden_causes,
+        variable_types: Any = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
@@ -98,17 +101,21 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.n_draws = n_draws
         self.mechanism = mechanism
         self.hidden_causes = hidden_causes
+        self.variable_types = variable_types
         self.random_state = random_state
         self.n_jobs = n_jobs
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An old pickle holds a linear fit, in which each edge has the verdict of the whole."""
         fitted = {"mechanism_": "linear", "curved_probability_": np.nan} if "result_" in state else {}
-        super().__setstate__(
-            {"mechanism": Settings.mechanism, "hidden_causes": Settings.hidden_causes} | fitted | state
-        )
-        if fitted and "edges_" not in state:
-            self.edges_ = edges_frame(self.dataset_, self.result_)
+        super().__setstate__(MixtureLiNGAM().get_params() | fitted | state)
+        if fitted and "levels_" not in state:
+            self._describe_variables()
+
+    def _describe_variables(self) -> None:
+        self.edges_, self.variable_types_ = edges_frame(self.dataset_, self.result_), self.dataset_.variable_types
+        discrete = self.dataset_.discrete.items()
+        self.levels_ = {self.columns_[i]: list(levels.words or levels.values) for i, levels in discrete}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -122,7 +129,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         Columns that are left out, rows that are dropped and doubts about the result are each a `FastmixWarning`.
         """
         settings = Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
-        dataset = with_position_warnings(to_dataset(X, labels=labels), settings)
+        options = None if self.variable_types is None else ReadOptions(variable_types=self.variable_types)
+        dataset = with_position_warnings(as_modelled(to_dataset(X, options, labels), settings), settings)
         result = analyse(dataset, settings, _seed(self.random_state), self.n_jobs)
         frame, classes = as_frame(X), result.classes
 
@@ -134,6 +142,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         if self._by_name:
             self.feature_names_in_ = np.array(frame.columns, dtype=object)
         self.columns_ = list(result.columns)
+        self._describe_variables()
 
         self.verdict_ = result.verdict
         self.reasons_ = list(result.reasons)
@@ -146,7 +155,6 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.probability_ = result.probability
         self.graph_probabilities_ = result.graph_probabilities
         self.edge_probabilities_ = result.edge_probabilities
-        self.edges_ = edges_frame(dataset, result)
         self.approximate_ = result.approximate
         self.causal_order_ = list(result.causal_order)
         self.n_classes_ = result.n_classes
@@ -193,7 +201,10 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return float(np.nanmean(self.score_samples(X)))
 
     def sample(self, n_samples: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """(n_samples, d) new rows with the columns ``columns_``, and (n_samples,) their classes."""
+        """(n_samples, d) new rows with the columns ``columns_``, and (n_samples,) their classes.
+
+        A column of words holds positions in its ``levels_``.
+        """
         check_is_fitted(self)
         check_count("n_samples", n_samples)
         return self.result_.classes.mixture.sample(n_samples, np.random.default_rng(_seed(self.random_state)))
@@ -241,7 +252,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
                     "as input"
                 )
             frame = frame.set_axis(names, axis=1)
-        return named_values(frame, self.columns_)
+        return named_values(frame, self.columns_, self.dataset_.discrete)
 
 
 def _has_names(X: Any) -> bool:

@@ -4,12 +4,12 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fastmix.analysis import race
+from fastmix.analysis import as_modelled, race
 from fastmix.common.parallel import thread_count, thread_map
 from fastmix.errors import FastmixWarning, check_choice
 from fastmix.inference.sampler import PATIENT_BUDGET, Effort, Sampler
 from fastmix.methods import METHODS
-from fastmix.readers import to_dataset
+from fastmix.readers import ReadOptions, to_dataset
 from fastmix.results.verdict import LOW_ESS, low_ess_warning, precision_warning
 from fastmix.settings import FAMILIES, Settings
 from fastmix.structure.candidates import class_counts
@@ -37,6 +37,7 @@ def log_evidence(
     method: str = "auto",
     noise: str = "auto",
     mechanism: str = "linear",
+    variable_types: Any = None,
     n_draws: int = Settings.n_draws,
     precision: float | None = None,
     random_state: int = 0,
@@ -48,19 +49,20 @@ def log_evidence(
     centres, or 1. ``precision`` is the standard error to reach; by default 0.1, or 0.3 for curves, as far as some
     seconds of work allow.
     The noise of a linear model is symmetric unless ``noise="skewed"``; that of a curved one may be skewed unless
-    ``noise="symmetric"``.
+    ``noise="symmetric"``, as may any in a table with a discrete column.
     """
     check_choice("method", method, _METHODS)
     check_choice("mechanism", mechanism, FAMILIES)
     settings = Settings(prior, method, noise, n_classes, precision=precision, n_draws=n_draws, mechanism=mechanism)
-    dataset = to_dataset(X)
+    options = None if variable_types is None else ReadOptions(variable_types=variable_types)
+    dataset = as_modelled(to_dataset(X, options), settings)
     graphs = (parse_graph(edges, dataset.columns),) * class_counts(len(dataset.values), settings)[0]
     sampler = Sampler(dataset, settings, random_state)
     doubts = [*dataset.warnings, *position_warnings({"edges": edges}, dataset.columns, dataset.numbered)]
-    doubts += [notice for notice in dataset.notices if notice.startswith("left out")]
+    doubts += [notice for notice in dataset.notices if notice.startswith(("left out", "took "))]
     if dataset.n_dropped:
         doubts.append(f"{dataset.n_dropped} rows with missing values were left out")
-    if mechanism == "curved":
+    if mechanism == "curved" or dataset.discrete:
         alone = replace(settings, graphs=graphs[:1], n_classes=len(graphs), precision=precision or _CURVED_SE)
         score = race(dataset, alone, random_state, n_jobs).scores[graphs]
         result = Evidence(score.log_evidence, score.se, float("nan"))

@@ -30,6 +30,7 @@ def _add_reading(add: Any) -> None:
     add_list = partial(add, action="extend", type=split_list, metavar="A,B")  # repeats add up
     add_list("--columns", help="the variables, by name or position (default: numeric columns but ids)")
     add_list("--exclude", help="columns to leave out")
+    add_list("--variable-types", metavar="A=TYPE", help="continuous, binary, ordinal, categorical, or low<mid<high")
     add("--labels", metavar="COLUMN", help="a column of known or partly known classes")
     add_list("--keep-labels", help="labels that are classes though they look unknown, as --keep-labels=-1")
     add("--missing", metavar="drop|refuse", help="what to do about rows with missing values (default: drop)")
@@ -80,8 +81,9 @@ def run(args: argparse.Namespace) -> int:
     dataset = read_dataset(args.file, ReadOptions(**_given(args, ReadOptions)))
     settings = Settings(**_given(args, Settings) | _structure(args, dataset.columns))
 
-    from fastmix.analysis import analyse  # only now, so that a bad file is refused before Numba loads
+    from fastmix.analysis import analyse, as_modelled  # only now, so that a bad file is refused before Numba loads
 
+    dataset = as_modelled(dataset, settings)
     title = args.file.name.encode(errors="backslashreplace").decode()
     tables = result_tables(title, dataset, analyse(dataset, settings, args.seed, args.jobs), seed=args.seed)
     findings = only_findings(tables)

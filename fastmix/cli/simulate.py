@@ -25,6 +25,8 @@ _RECIPE = (
     ("mechanism", str, "linear, or curved: a random smooth curve for each edge of each class"),
     ("flare", float, "how much the noise's spread varies with the causes"),
     ("log_scale", bool, "exponentiate the effects, so that causes and noise multiply"),
+    ("n_discrete", int, "variables that have levels"),
+    ("discrete_type", str, "binary, ordinal, categorical, or mixed: each in turn"),
     ("shuffle", bool, "put the columns in random order"),
     ("rescale", bool, "multiply each column by a random factor from 0.1 to 10"),
 )

@@ -1,11 +1,12 @@
 """A data set in the form that the kernels need."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from fastmix.dataset import Dataset
+from fastmix.dataset import Dataset, Levels
 from fastmix.errors import InputError
 from fastmix.model.ties import spread_ties
 
@@ -38,12 +39,13 @@ class PreparedData:
     known: np.ndarray  # (N,) class of each row, -1 where unknown
     n_labels: int
     pulled: np.ndarray  # (d,) how many far outliers were pulled in
+    discrete: Mapping[int, Levels]  # by column. Their levels are in ``recorded``; spreading them only serves starts
 
     @classmethod
     def of(cls, dataset: Dataset, *, standardize: bool) -> "PreparedData":
-        origin = np.median(dataset.values, axis=0)
+        origin, discrete = np.median(dataset.values, axis=0), dataset.discrete
         centred = dataset.values - origin
-        tamed = np.column_stack([_winsorize(column) for column in centred.T])
+        tamed = np.column_stack([own if i in discrete else _winsorize(own) for i, own in enumerate(centred.T)])
         pulled = np.count_nonzero(tamed != centred, axis=0) * standardize
         clipped = np.column_stack([spread_ties(column) for column in tamed.T])
         recorded = origin + (tamed if standardize else centred)
@@ -58,7 +60,7 @@ class PreparedData:
         mean = origin + clipped.mean(axis=0)
         n_labels = len(dataset.label_names)
         known = known.astype(np.int64)
-        return cls(centred + origin, recorded, origin, mean, sd, unit, clipped / sd, known, n_labels, pulled)
+        return cls(centred + origin, recorded, origin, mean, sd, unit, clipped / sd, known, n_labels, pulled, discrete)
 
     def take(self, rows: np.ndarray) -> "PreparedData":
         """These rows alone, in the same units."""
@@ -71,5 +73,5 @@ class PreparedData:
 
     @property
     def log_jacobian(self) -> float:
-        """Add this to a log density of ``x`` to get that of the values."""
-        return -len(self.values) * float(np.log(self.unit).sum())
+        """Add this to a log density of ``x`` to get that of the values. A level has a probability, and no unit."""
+        return -len(self.values) * float(np.log(np.delete(self.unit, [*self.discrete])).sum())

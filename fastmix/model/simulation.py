@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, cycle
+from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.dataset import Dataset, Truth
+from fastmix.dataset import BINARY, CATEGORICAL, ORDINAL, Dataset, Levels, Truth
 from fastmix.errors import InputError, check_choice, check_count, check_positive
 from fastmix.structure.graphs import from_adjacency
 
@@ -28,6 +29,8 @@ NOISE_MIXES = {
     **{name: (name,) for name in NOISES},
 }
 MAX_CELLS = 100_000_000
+_CUTS = {BINARY: (0.0,), ORDINAL: (-2.0, 0.0, 2.0), CATEGORICAL: (-1.0, 1.0)}  # between the levels
+_UNORDERED = np.array([1.0, 2.0, 0.0])  # a categorical variable's values for its levels
 _WAVES = 4  # in a random curve
 
 
@@ -37,6 +40,31 @@ def _random_curve(u: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, 
     angles = u[:, None] * rates + phases
     curve = np.sin(angles).sum(axis=1)
     return (curve - curve.mean()) / (curve.std() or 1), np.cos(angles) @ rates / (curve.std() or 1)
+
+
+class _Cut(NamedTuple):
+    values: np.ndarray  # as in the data set
+    as_cause: np.ndarray  # centred, with an sd of about 1
+    step: float  # the change in the values when that rises by 1; NaN if they have no order
+    rises: np.ndarray  # and the change in their mean when the signal does
+
+
+def _cut_into_levels(signal: np.ndarray, kind: str, rng: np.random.Generator) -> _Cut:
+    """Each class shifts the cuts a little. Twice the signal counts, as logistic noise has an sd of about 2."""
+    above = 1 / (1 + np.exp(np.clip(np.array(_CUTS[kind]) - rng.normal(0, 1) - 2 * signal[:, None], -50, 50)))
+    level, step = (rng.random((len(signal), 1)) < above).sum(axis=1), 0.5 if kind == BINARY else 1.0
+    as_cause, rises = (level - level.mean()) / step, 2 * (above * (1 - above)).sum(axis=1)
+    return (
+        _Cut(_UNORDERED[level], as_cause, np.nan, rises * np.nan)
+        if kind == CATEGORICAL
+        else _Cut(level, as_cause, step, rises)
+    )
+
+
+def _levels(kind: str, column: np.ndarray) -> Levels:
+    if len(values := np.unique(column)) < 2:
+        raise InputError("a discrete variable came out with one level; simulate more rows")
+    return Levels(BINARY if len(values) == 2 else kind, tuple(values.tolist()))
 
 
 @dataclass(frozen=True)
@@ -60,6 +88,8 @@ class Simulation:
     mechanism: str = "linear"  # "curved": each edge of each class is its own random smooth curve, as large as the line
     flare: float = 0.0  # the log of the noise's sd follows a random smooth curve of this size in each parent
     log_scale: bool = False  # exponentiate half of each variable that has parents, so that causes and noise multiply
+    n_discrete: int = 0  # variables, picked at random, whose causes and logistic noise are cut into levels
+    discrete_type: str = "mixed"  # "binary", "ordinal" (4 levels), "categorical" (3, in no order), or each in turn
 
     def __post_init__(self) -> None:
         check_count("n_variables", self.n_variables, 2, 1000)
@@ -69,6 +99,8 @@ class Simulation:
             check_count("n_edges", self.n_edges, 0, self.n_variables * (self.n_variables - 1) // 2)
         check_choice("noise", self.noise, NOISE_MIXES)
         check_choice("mechanism", self.mechanism, ("linear", "curved"))
+        check_count("n_discrete", self.n_discrete, 0, self.n_variables)
+        check_choice("discrete_type", self.discrete_type, ("mixed", *_CUTS))
         for name in ("max_effect", "size_ratio", "noise_ratio"):
             check_positive(name, getattr(self, name))
         for name in ("spread", "min_effect", "curvature", "confounding", "flare"):
@@ -86,17 +118,24 @@ class Simulation:
         places = (np.arange(self.n_rows) + 0.5) / self.n_rows
         labels = rng.permutation(np.searchsorted(np.cumsum(shares) / shares.sum(), places))
         values, graph = np.empty((self.n_rows, d)), coefficients[0] != 0
+        types = cycle(_CUTS if self.discrete_type == "mixed" else [self.discrete_type])
+        kinds = (
+            dict(zip(rng.permutation(d)[: self.n_discrete].tolist(), types, strict=False)) if self.n_discrete else {}
+        )
         for c in range(self.n_classes):
-            values[labels == c], coefficients[c] = self._class_rows(coefficients[c], int((labels == c).sum()), rng)
+            rows = labels == c
+            values[rows], coefficients[c] = self._class_rows(coefficients[c], int(rows.sum()), kinds, rng)
         order, factors = rng.permutation(d), 10 ** rng.uniform(-1, 1, d)
+        factors[[*kinds]] = 1
+        levels = [_levels(kinds[i], values[:, i]) if i in kinds else None for i in range(d)] if kinds else []
         if self.rescale:
             values, coefficients = values * factors, coefficients * factors[:, None] / factors
         if self.shuffle:
             values, coefficients = values[:, order], coefficients[:, order][:, :, order]
-            graph = graph[order][:, order]
+            graph, levels = graph[order][:, order], levels and [levels[i] for i in order]
         truth = Truth(from_adjacency(graph), labels, coefficients)
         columns = tuple(f"x{i}" for i in range(d))
-        return Dataset(np.ascontiguousarray(values), columns, np.arange(self.n_rows), truth=truth)
+        return Dataset(np.ascontiguousarray(values), columns, np.arange(self.n_rows), truth=truth, levels=tuple(levels))
 
     def _coefficients(self, rng: np.random.Generator) -> np.ndarray:
         d, k = self.n_variables, self.n_classes
@@ -108,14 +147,16 @@ class Simulation:
             coefficients[:, effect, cause] = rng.uniform(self.min_effect, self.max_effect, k) * rng.choice([-1, 1], k)
         return coefficients
 
-    def _class_rows(self, coefficients: np.ndarray, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    def _class_rows(
+        self, coefficients: np.ndarray, n: int, kinds: dict[int, str], rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
         """(n, d) rows, and (d, d) the average slopes of their mechanisms."""
 
         def noise() -> np.ndarray:
             return NOISES[rng.choice(NOISE_MIXES[self.noise])](rng, n) * rng.choice([-1, 1])
 
         hidden = self.confounding * noise()
-        rows, slopes = np.zeros((n, self.n_variables)), {}
+        rows, slopes, cut = np.zeros((n, self.n_variables)), {}, {}
         for i in range(self.n_variables):
             causes, spread = rows[:, :i] + self.curvature * (rows[:, :i] ** 2 - 1), np.ones(n)
             for j in np.flatnonzero(coefficients[i]):
@@ -126,14 +167,20 @@ class Simulation:
                     spread *= np.exp(self.flare * _random_curve(rows[:, j], rng)[0])
             signal, own = causes @ coefficients[i, :i], noise()
             rows[:, i] = signal + spread * own * self.noise_ratio ** rng.uniform(-0.5, 0.5) + hidden
+            if i in kinds:
+                cut[i] = _cut_into_levels(signal + hidden, kinds[i], rng)
+                rows[:, i] = cut[i].as_cause
         rows += rng.normal(0, self.spread, self.n_variables)
         stretches = np.ones_like(rows)  # the slope of each column's last step
         for i in np.flatnonzero(coefficients.any(axis=1) & self.log_scale).tolist():
             rows[:, i] = np.exp(rows[:, i] / 2)
             stretches[:, i] = rows[:, i] / 2
-        averages = coefficients.copy()
+        as_causes, averages = stretches.copy(), coefficients.copy()
+        for i, levels in cut.items():
+            rows[:, i], stretches[:, i], as_causes[:, i] = levels.values, levels.rises, levels.step
         for (i, j), slope in slopes.items():
-            averages[i, j] *= np.mean(slope * stretches[:, i] / stretches[:, j])
+            averages[i, j] *= np.mean(slope * stretches[:, i] / as_causes[:, j])
+        averages[np.ix_([*cut], [*cut])] *= np.where(coefficients[np.ix_([*cut], [*cut])], np.nan, 1)
         return rows, averages
 
 

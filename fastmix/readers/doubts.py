@@ -1,16 +1,15 @@
 """What deserves a warning in a table that can be analysed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import product
 
 import numpy as np
 
 from fastmix.model.ties import point_mass
 from fastmix.readers.refusals import flags
-from fastmix.readers.validation import robustly_scaled
+from fastmix.readers.validation import FEW_VALUES, robustly_scaled
 
-_FEW_VALUES = 10
 _POINT_MASS = 0.1
 _OUTLIER = 100  # in widths of the column's central 90%
 _NINES = re.compile(r"-99+(\.9+)?|999+(\.9+)?")
@@ -19,15 +18,16 @@ _DATE_SERIALS = (32874, 54789)  # 1990 to 2050, as a spreadsheet counts days
 _CLEAR_GAP = 5  # in a column's usual steps from one value to the next
 
 
-def value_warnings(values: np.ndarray, columns: Sequence[str], rows: np.ndarray) -> list[str]:
+def value_warnings(
+    values: np.ndarray, columns: Sequence[str], rows: np.ndarray, discrete: Collection[str]
+) -> list[str]:
     """The warnings about complete rows (N, d), which are at ``rows`` in their table."""
     n, warnings = len(values), []
     for name, column, scaled in zip(columns, values.T, robustly_scaled(values).T, strict=True):
         distinct, counts = np.unique(column, return_counts=True)
         far = int(np.abs(scaled).argmax())
-        if len(distinct) <= min(_FEW_VALUES, n // 3):
-            warnings.append(f"column {name!r} has only {len(distinct)} distinct values; the model takes it as rounded")
-        if n - len(distinct) >= _POINT_MASS * n - 1 and (share := point_mass(column)) >= _POINT_MASS:
+        tied = name not in discrete and n - len(distinct) >= _POINT_MASS * n - 1
+        if tied and (share := point_mass(column)) >= _POINT_MASS:
             warnings.append(f"column {name!r} has one value in {share:.0%} of its rows, unlike a continuous variable")
         if _DATE_SERIALS[0] <= distinct[0] and distinct[-1] <= _DATE_SERIALS[1] and not (distinct % 1).any():
             warnings.append(
@@ -54,7 +54,7 @@ def _missing_codes(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
         rest, ends = distinct[n_low : max(stop, 0)], [*range(n_low), *range(stop, len(distinct))]
         if not ends or len(rest) < max(2, len(ends)):
             continue
-        many = len(rest) > _FEW_VALUES
+        many = len(rest) > FEW_VALUES
         if not all(_NINES.fullmatch(f"{distinct[i]:.15g}") or (many and counts[i] > 1) for i in ends):
             continue
         width = rest[-1] - rest[0]
@@ -67,4 +67,4 @@ def _missing_codes(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
 def _are_negative_codes(low: np.ndarray, rest: np.ndarray) -> bool:
     if low[-1] >= 0 or rest[0] < 0 or (low != np.round(low)).any():
         return False
-    return bool(rest[0] - low[-1] > _CLEAR_GAP * np.diff(rest[: _FEW_VALUES + 1]).max())
+    return bool(rest[0] - low[-1] > _CLEAR_GAP * np.diff(rest[: FEW_VALUES + 1]).max())

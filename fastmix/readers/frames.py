@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fastmix.dataset import Dataset
+from fastmix.dataset import ORDINAL, Dataset
 from fastmix.errors import InputError
+from fastmix.readers.discrete import Variable, find_levels
 from fastmix.readers.doubts import value_warnings
 from fastmix.readers.gaps import account_for_gaps, complete_rows, rows_needed
 from fastmix.readers.labels import label_codes
@@ -32,6 +33,9 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
     if isinstance(X, Dataset) and options is None and labels is None:
         return X
     options = options or ReadOptions()
+    if isinstance(X, Dataset):  # its types stand, unless the options give others
+        own = tuple((X.columns[i], levels.kind) for i, levels in X.discrete.items())
+        options = replace(options, variable_types=own + options.variable_types)
     if isinstance(labels, str):
         options, labels = replace(options, labels=labels), None
     frame, refusals = as_frame(X), Refusals()
@@ -39,7 +43,7 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
     names, notices = column_names(frame), list(frame.attrs.get(NOTICES, ()))
     if _is_plain(X, options):
         check_not_matrix(frame)
-        variables = dict(zip(names, np.asarray(X, dtype=float).T, strict=True))
+        variables = dict(zip(names, map(Variable, np.asarray(X, dtype=float).T), strict=True))
     else:
         variables = choose_variables(frame, options, notices, refusals)
     if len(variables) < 2 and not refusals.causes:
@@ -48,7 +52,11 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
             found = f"{len(variables)} feature(s) (shape={X.shape}) while a minimum of 2 is required."
         raise InputError("; ".join([f"two numeric columns are needed, but found {found}", *notices]))
 
-    columns, values, rows, dropping = _checked(variables, len(frame), options, notices, refusals)
+    numbers = {name: variable.numbers for name, variable in variables.items()}
+    columns, values, rows, dropping = _checked(numbers, len(frame), options, notices, refusals)
+    levels = find_levels({name: variables[name] for name in columns}, values, notices, refusals)
+    refusals.raise_any(len(set(columns) - set(refusals.culprits)))
+    discrete = [name for name, own in zip(columns, levels, strict=False) if own]
     if labels is None and options.labels is not None:
         labels = frame.iloc[:, locate(options.labels, names)]
     codes, label_names = (None, ()) if labels is None else label_codes(labels, len(frame), rows, options, notices)
@@ -58,10 +66,11 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
         rows,
         n_dropped=len(frame) - len(rows),
         notices=tuple(dict.fromkeys(notices)),
-        warnings=(*value_warnings(values, columns, rows), *dropping, *option_warnings(names, options)),
+        warnings=(*value_warnings(values, columns, rows, discrete), *dropping, *option_warnings(names, options)),
         labels=codes,
         label_names=label_names,
         numbered=names == [f"x{i}" for i in range(len(names))],
+        levels=levels,
     )
 
 
@@ -73,7 +82,7 @@ def as_frame(X: Any, exact_integers: bool = False) -> pd.DataFrame:
     if isinstance(X, pd.DataFrame):
         return X
     if isinstance(X, Dataset):
-        return pd.DataFrame(X.values, columns=X.columns)
+        return _dataset_frame(X)
     if isinstance(X, str | os.PathLike):
         raise InputError("expected a table and not a path; read the file with fastmix.readers.read_frame")
     if hasattr(X, "toarray"):
@@ -91,16 +100,25 @@ def as_frame(X: Any, exact_integers: bool = False) -> pd.DataFrame:
     return pd.DataFrame(array, columns=[f"x{i}" for i in range(array.shape[1])])
 
 
+def _dataset_frame(dataset: Dataset) -> pd.DataFrame:
+    frame = pd.DataFrame(dataset.values, columns=dataset.columns)
+    for i, levels in dataset.discrete.items():
+        if levels.words:
+            codes, ordered = dataset.values[:, i].astype(int), levels.kind == ORDINAL
+            frame.isetitem(i, pd.Categorical.from_codes(codes, pd.Index(levels.words), ordered))
+    return frame
+
+
 def _is_plain(X: Any, options: ReadOptions) -> bool:
     """Whether every column is a variable as it stands."""
     untouched = options.columns is None and options.labels is None and not options.exclude and not options.na_values
-    return untouched and type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind in "iuf"
+    return untouched and not options.variable_types and type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind in "iuf"
 
 
 def _checked(
     variables: dict[str, np.ndarray], n_rows: int, options: ReadOptions, notices: list[str], refusals: Refusals
 ) -> tuple[list[str], np.ndarray, np.ndarray, list[str]]:
-    """The names, values and positions of the complete rows, and any warning about the others; or every refusal."""
+    """The names, values and positions of the complete rows, and any warning about the others."""
     named = options.columns is not None
     columns = check_spread(variables, named, notices, refusals)
     narrow = check_width(n_rows, columns, refusals)
@@ -121,5 +139,6 @@ def _checked(
         if not (columns := sound):
             refusals.raise_any(0)
     warnings = account_for_gaps(gaps, columns, options, notices, refusals)
-    refusals.raise_any(len(set(columns) - set(refusals.culprits)))
+    if len(rows) < rows_needed(len(columns)):
+        refusals.raise_any(len(set(columns) - set(refusals.culprits)))
     return columns, values, rows, warnings

@@ -25,9 +25,9 @@ def label_codes(
     if cells.shape != (n,):
         raise InputError(f"labels must have one entry for each of the {n:,} rows, not shape {cells.shape}")
     codes, distinct = pd.factorize(cells[rows])
-    texts = [_label_text(cell) for cell in distinct]
-    kept = {_label_text(label).lower() for label in options.keep_labels}
-    declared = {"", *(_label_text(value).lower() for value in options.na_values)} - kept
+    texts = [label_text(cell) for cell in distinct]
+    kept = {label_text(label).lower() for label in options.keep_labels}
+    declared = {"", *(label_text(value).lower() for value in options.na_values)} - kept
     written = [text for text in dict.fromkeys(texts) if text.lower() not in declared]
     doubtful = [text for text in written if (text == "-1" or is_missing(text)) and text.lower() not in kept]
     known = [text for text in written if text not in doubtful]
@@ -55,5 +55,5 @@ def _note_near_duplicates(names: list[str], notices: list[str]) -> None:
         notices.append(f"the labels {listing(alike)} were taken as different classes, though some are spelled alike")
 
 
-def _label_text(cell: Any) -> str:
+def label_text(cell: Any) -> str:
     return tidy(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))

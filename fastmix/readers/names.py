@@ -65,7 +65,13 @@ def asked_positions(names: Sequence[str], options: ReadOptions, refusals: Refusa
     return [j for j in asked if j not in unwanted]
 
 
+def declared_types(names: Sequence[str], options: ReadOptions, refusals: Refusals) -> dict[int, str | tuple[str, ...]]:
+    """What ``variable_types`` says, by position."""
+    return {j: kind for column, kind in options.variable_types for j in locate_all([column], names, refusals)}
+
+
 def option_warnings(names: Sequence[str], options: ReadOptions) -> list[str]:
     """A warning for each position in the options that is also another column's name."""
     given = {"columns": options.columns, "exclude": options.exclude, "labels": options.labels}
+    given["variable_types"] = tuple(column for column, _ in options.variable_types)
     return position_warnings(given, names)

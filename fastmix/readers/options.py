@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any
 
 from fastmix.common.lists import split_list
+from fastmix.dataset import VARIABLE_TYPES
 from fastmix.errors import InputError, check_choice, check_count, check_keys
 
 WHITESPACE = " "
@@ -27,11 +29,14 @@ class ReadOptions:
     skip_rows: int = 0  # lines to pass over before looking for the table
     sheet: str | int | None = None  # by name, or by position from 0
     keep_labels: tuple[str | float, ...] = ()  # labels that are classes though they look unknown, such as -1
+    # Each column with its type, or with its levels from least to most. It may be given as a mapping or as "a=binary".
+    variable_types: tuple[tuple[str | int, str | tuple[str, ...]], ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("columns", "exclude", "na_values", "keep_labels"):
             if name != "columns" or self.columns is not None:
                 object.__setattr__(self, name, _items(name, getattr(self, name)))
+        object.__setattr__(self, "variable_types", _types(self.variable_types))
         for name in ("labels", "sheet"):
             if not isinstance(getattr(self, name), str | int | None):
                 raise InputError(f"{name} must be a name or a position, not {getattr(self, name)!r}")
@@ -56,6 +61,25 @@ class ReadOptions:
     def from_mapping(cls, options: Mapping[str, Any]) -> "ReadOptions":
         check_keys("reading option", options, [field.name for field in fields(cls)])
         return cls(**options)
+
+
+def _types(given: Any) -> tuple[tuple[str | int, str | tuple[str, ...]], ...]:
+    """Pairs, from a mapping, from pairs, or from texts such as ``smoker=binary`` and ``size=low<high``."""
+    entries = split_list(given) if isinstance(given, str) else given.items() if isinstance(given, Mapping) else given
+    result = []
+    for entry in () if given is None else entries if isinstance(entries, Iterable) else [given]:
+        pair = entry.rsplit("=", 1) if isinstance(entry, str) else entry
+        if not (isinstance(pair, list | tuple) and len(pair) == 2 and isinstance(pair[0], str | Integral)):
+            raise InputError(f"variable_types must give columns their types, as in smoker=binary, not {entry!r}")
+        column, kind = pair
+        if isinstance(kind, str) and "<" in kind:
+            kind = kind.split("<")
+        if isinstance(kind, list | tuple):
+            kind = tuple(str(level).strip() for level in kind)
+        else:
+            check_choice("variable type", kind, VARIABLE_TYPES)
+        result.append((column if isinstance(column, str) else int(column), kind))
+    return tuple(result)
 
 
 def _items(name: str, value: Any) -> tuple[Any, ...]:

@@ -10,6 +10,7 @@ from fastmix.readers.refusals import Refusals
 
 MIN_ROWS = 10
 MAX_ROWS = 1_000_000
+FEW_VALUES = 10
 
 _MAX_MAGNITUDE = 1e100
 _COLLINEAR = 1e-6  # relative to the columns' spread; the kernels work in single precision
@@ -17,7 +18,6 @@ _COLLINEAR = 1e-6  # relative to the columns' spread; the kernels work in single
 CONSTANT = "constant"
 _ADVICE = {
     CONSTANT: "exclude it",
-    "binary": "the model needs continuous values, so exclude it or give it as labels",
     "too small in scale": "change its units",
 }
 
@@ -61,6 +61,12 @@ def check_magnitude(values: np.ndarray, columns: Sequence[str], rows: np.ndarray
         )
 
 
+def has_few_values(column: np.ndarray) -> bool:
+    """Whether it looks like levels, and not like measurements."""
+    most = max(2, min(FEW_VALUES, len(column) // 3))
+    return len(np.unique(column[:1000])) <= most and len(np.unique(column)) <= most
+
+
 def spread_fault(column: np.ndarray) -> str | None:
     """A word for what is wrong with how a column varies. NaN is passed over, and too few values show nothing."""
     filled = column[np.isfinite(column)]
@@ -69,8 +75,6 @@ def spread_fault(column: np.ndarray) -> str | None:
     low, high = float(filled.min()), float(filled.max())
     if low == high:
         return CONSTANT
-    if ((filled == low) | (filled == high)).all():
-        return "binary"
     return "too small in scale" if high - low < 1 / _MAX_MAGNITUDE else None
 
 
@@ -114,9 +118,10 @@ def check_rank(values: np.ndarray, columns: Sequence[str], refusals: Refusals) -
         for j in reversed(remaining):
             if related(others := [k for k in involved if k != j]):
                 involved = others
-        refusals.add(
-            f"columns {listing((columns[j] for j in involved), MAX_VARIABLES)} are exactly collinear: "
-            "one is a linear function of the rest, with no noise; exclude one",
-            [columns[involved[-1]]],
-        )
+        if not all(has_few_values(values[:, j]) for j in involved):  # levels may follow from each other exactly
+            refusals.add(
+                f"columns {listing((columns[j] for j in involved), MAX_VARIABLES)} are exactly collinear: "
+                "one is a linear function of the rest, with no noise; exclude one",
+                [columns[involved[-1]]],
+            )
         remaining.remove(involved[-1])

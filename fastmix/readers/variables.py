@@ -1,7 +1,8 @@
 """Which columns of a DataFrame are variables, and their numbers."""
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 
@@ -9,12 +10,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fastmix.errors import InputError
+from fastmix.dataset import BINARY, CATEGORICAL, CONTINUOUS, Levels
+from fastmix.errors import FastmixWarning, InputError
 from fastmix.readers.cells import Stray, TextColumn, numeric_codes, parse_columns
+from fastmix.readers.discrete import Declared, Variable, level_values, word_variable
 from fastmix.readers.matrices import check_not_matrix
-from fastmix.readers.names import asked_positions, column_names, locate
+from fastmix.readers.names import asked_positions, column_names, declared_types, locate
 from fastmix.readers.options import ReadOptions
-from fastmix.readers.refusals import Refusals
+from fastmix.readers.refusals import Refusals, flags
 from fastmix.readers.validation import check_magnitude, listing
 
 _ID_NAME = re.compile(
@@ -23,29 +26,27 @@ _ID_NAME = re.compile(
 )
 _DATE_NAME = re.compile(r"(?i)(?:.*[\W_])?(?:date|datetime|timestamp)")
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}:\d\d")
+_LEVEL_KINDS = {"text": CATEGORICAL, "categories": CATEGORICAL, "true or false": BINARY}  # left out unless named
 
 
 def choose_variables(
     frame: pd.DataFrame, options: ReadOptions, notices: list[str], refusals: Refusals
-) -> dict[str, np.ndarray]:
-    """The columns that ``options`` asks for, or else all that are measurements, as floats with NaN where missing.
+) -> dict[str, Variable]:
+    """The columns that ``options`` asks for, or else all that are measurements and those given a type.
 
     A column that cannot be read is put in ``refusals`` and passed over.
     """
     check_not_matrix(frame)
     names = column_names(frame)
-    numbers: dict[int, np.ndarray] = {}
+    declared = declared_types(names, options, refusals)
+    numbers: dict[int, Variable] = {}
     left_out: dict[int, str] = {}
     for j in asked_positions(names, options, refusals):
         if j in numbers:
             refusals.add(f"column {names[j]!r} is asked for twice")
             continue
-        column = frame.iloc[:, j]
-        found = None if options.columns else _code_kind(column, names[j])
         try:
-            read = found or _column_numbers(column, names[j], options, notices)
-            if options.columns and isinstance(read, str):
-                raise _not_numeric(names[j], read)
+            read = _variable(frame.iloc[:, j], names[j], declared.get(j), options, notices)
         except InputError as error:
             refusals.add(str(error), [names[j] if names.count(names[j]) == 1 else j])
             continue
@@ -53,7 +54,8 @@ def choose_variables(
             left_out[j] = read
         else:
             numbers[j] = read
-    if not options.columns and len(numbers) > 2 and 0 in numbers and _is_index(numbers[0], not str(frame.columns[0])):
+    may_be_index = not options.columns and len(numbers) > 2 and 0 in numbers and 0 not in declared
+    if may_be_index and _is_index(numbers[0].numbers, not str(frame.columns[0])):
         left_out[0] = "row numbers"
         del numbers[0]
 
@@ -62,19 +64,60 @@ def choose_variables(
         repeated = listing(dict.fromkeys(names[j] for j in repeats))
         refusals.add(f"more than one column is named {repeated}; rename them", repeats)
     for kind in dict.fromkeys(left_out.values()):
-        notices.append(f"left out {listing(names[j] for j in left_out if left_out[j] == kind)} ({kind})")
+        notices.append(_left_out([names[j] for j in left_out if left_out[j] == kind], kind))
     return {name: numbers[j] for name, j in first.items()}
 
 
-def named_values(frame: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
-    """(N, d) these columns' numbers, NaN where missing. Any number of rows will do, as for predictions."""
+def _left_out(names: list[str], kind: str) -> str:
+    notice = f"left out {listing(names)} ({kind})"
+    if kind not in _LEVEL_KINDS:
+        return notice
+    example = flags("variable-types", [f"{names[0]}={_LEVEL_KINDS[kind]}"])
+    return f"{notice}; to bring one in, name it in columns or variable_types ({example})"
+
+
+def _variable(
+    column: pd.Series, name: str, declared: Declared, options: ReadOptions, notices: list[str]
+) -> Variable | str:
+    """Or else a word for what the column holds, if it is left out."""
+    if not (options.columns or declared):
+        read = _code_kind(column, name) or _column_numbers(column, name, options, notices)
+        return read if isinstance(read, str) else Variable(read)
+    if isinstance(declared, tuple):
+        return word_variable(column, name, declared, options.na_values)
+    try:
+        read = _column_numbers(column, name, options, notices)
+    except InputError:
+        if declared in (None, CONTINUOUS):
+            raise
+        read = "text"  # such as 1, 2 and "3 or more"
+    if not isinstance(read, str):
+        return Variable(read, declared)
+    if read not in _LEVEL_KINDS or declared == CONTINUOUS:
+        raise _not_numeric(name, read)
+    return word_variable(column, name, declared, options.na_values)
+
+
+def named_values(
+    frame: pd.DataFrame, columns: Sequence[str], discrete: Mapping[int, Levels] | None = None
+) -> np.ndarray:
+    """(N, d) these columns' numbers, NaN where missing. Any number of rows will do, as for predictions.
+
+    A level that the fitted table did not have counts as missing, with a warning.
+    """
     names, values = column_names(frame), np.full((len(frame), len(columns)), np.nan)
     for j, name in enumerate(columns):
-        read = _column_numbers(frame.iloc[:, locate(name, names)], name, ReadOptions(), [])
+        column, levels = frame.iloc[:, locate(name, names)], (discrete or {}).get(j)
+        words = levels.words if levels else ()
+        read = level_values(column, words) if words else _column_numbers(column, name, ReadOptions(), [])
         if not isinstance(read, str):
             values[:, j] = read
         elif read != "empty":
             raise _not_numeric(name, read)
+        if levels and (unseen := np.isfinite(values[:, j]) & ~np.isin(values[:, j], levels.values)).any():
+            values[unseen, j] = np.nan
+            message = f"{unseen.sum():,} row(s) count as missing: the fitted table had no such level of {name!r}"
+            warnings.warn(message, FastmixWarning, stacklevel=4)
     check_magnitude(values, columns, np.arange(len(values)), refusals := Refusals())
     refusals.raise_any(n_sound_columns=0)
     return values

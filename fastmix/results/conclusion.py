@@ -19,7 +19,7 @@ from fastmix.results.verdict import LOW_ESS, low_ess_warning, precision_warning
 from fastmix.selection.board import Board
 from fastmix.selection.posterior import Posterior
 from fastmix.selection.steps import Steps
-from fastmix.structure.candidates import Candidates
+from fastmix.structure.candidates import Candidates, identifiable_classes
 from fastmix.structure.graphs import causal_order, class_graphs_text, graph_text
 
 
@@ -65,8 +65,8 @@ def conclude(dataset: Dataset, steps: Steps, board: Board, raced: Posterior) -> 
         | {"hidden_cause_probability": max((each.hidden for each in weighed.values()), default=nan)}
         | {"cap_probability": counts.get(candidates.counts[-1], 0.0) if len(candidates.counts) > 1 else nan},
         log_bayes_factor_shared=estimated.log_bayes_factor_shared(),
-        mechanism=score.mechanism,
-        curved_probability=estimated.curved_probability() if len(settings.families) > 1 else nan,
+        mechanism=score.shown_mechanism,
+        curved_probability=estimated.curved_probability() if len(board.families) > 1 else nan,
         hidden_causes=settings.resolved_hidden_causes,
         edge_verdicts=verdicts,
     )
@@ -97,7 +97,7 @@ def _evidence_rows(candidates: Candidates, posterior: Posterior, columns: tuple[
         else:
             status, probability = "refined" if score.refined else "screened", exp(posterior.log_probabilities[model])
             scores = posterior.family_scores(model)
-            by_family = {f"log_evidence_{each.mechanism}": each.log_evidence for each in scores}
+            by_family = {f"log_evidence_{each.shown_mechanism}": each.log_evidence for each in scores}
             seconds = sum(each.seconds for each in scores)
             yield ModelEvidence(
                 text,
@@ -107,7 +107,7 @@ def _evidence_rows(candidates: Candidates, posterior: Posterior, columns: tuple[
                 probability,
                 status,
                 seconds,
-                score.mechanism,
+                score.shown_mechanism,
                 **by_family,
             )
 
@@ -119,6 +119,11 @@ def _warnings(sampler: Sampler, posterior: Posterior, columns: tuple[str, ...]) 
     worst = max((score.se for score in posterior.scores.values() if score.refined), default=0)
     if settings.precision and worst > settings.precision and not settings.resolved_method.averages_prior_draws:
         yield precision_warning(worst, settings.precision)
+    candidates = posterior.candidates
+    if len(candidates.discrete) == candidates.d:
+        most = max(candidates.n_labels, identifiable_classes(candidates.discrete.values()))
+        if len(posterior.selected) > most:
+            yield f"discrete columns with these levels cannot identify more than {most} class(es)"
     for name, count in zip(columns, sampler.data.pulled, strict=True):
         if count:
             yield f"column {name!r}: {count} far outlier(s) were set to the nearest ordinary value"

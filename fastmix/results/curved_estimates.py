@@ -6,9 +6,10 @@ from scipy.special import softmax
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.bridge import laplace_draws
 from fastmix.inference.smooth.modes import Mode
-from fastmix.model.mechanisms.curved.fitted import CurvedMixture, Effect
+from fastmix.model.mechanisms.curved.fitted import CurvedMixture
 from fastmix.model.mechanisms.curved.layout import CurvedModel
 from fastmix.model.mechanisms.curved.unpacking import average_slopes, mechanisms
+from fastmix.model.mechanisms.curved.variables import Root
 from fastmix.model.noise.profile import describe
 from fastmix.results.estimates import class_order, total_effects
 from fastmix.results.result import Classes, Interval
@@ -48,7 +49,7 @@ def _mixture(
 ) -> CurvedMixture:
     rows, noises = (data.recorded - data.mean) / data.sd, np.empty((3, *curves.shape))
     for (c, i), mechanism in np.ndenumerate(curves):
-        expected = mechanism.expected(rows) if isinstance(mechanism, Effect) else 0
+        expected = 0 if isinstance(mechanism, Root) else mechanism.expected(rows)
         noises[:, c, i] = describe((rows[:, i] - expected) * data.sd[i], shares[:, c])
     means = shares.T @ data.recorded / shares.sum(axis=0)[:, None]
     origins, units = (np.tile(each, (len(weights), 1)) for each in (data.mean, data.sd))

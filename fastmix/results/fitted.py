@@ -34,7 +34,7 @@ class Fitted(NamedTuple):
         data = self.steps.sampler.data
         if score.mechanism == "curved":
             layout, mode = self._peak(model)
-            return np.tile(layout.rows(mode.theta)[0] - np.log(data.sd).sum(), (2, 1))
+            return np.tile(layout.rows(mode.theta)[0] + data.log_jacobian / len(data.values), (2, 1))
         return row_densities(self.steps.target(score.step), self.steps.draws(score.step))
 
     def _peak(self, model: Model) -> tuple[CurvedModel, Mode]:

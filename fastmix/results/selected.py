@@ -2,8 +2,10 @@
 
 from functools import cache
 
+from fastmix.model.mechanisms.curved.forms import LINE
 from fastmix.results.checks.rows import class_rows
 from fastmix.results.fitted import Fitted
+from fastmix.selection.curves.racing import surveyed_fit
 from fastmix.selection.isolated import Isolated
 from fastmix.selection.posterior import Posterior
 from fastmix.selection.searching import edge_probabilities
@@ -23,6 +25,14 @@ class Selected:
         self.edge_probabilities = edge_probabilities(self.board, posterior)
         self.is_pair = self.board.candidates.d == 2 and len(posterior.winner) == 1  # one edge is then all there is
         self.isolated = cache(self._isolated)
+
+    def is_continuous(self, edge: Edge) -> bool:
+        return self.board.candidates.discrete.keys().isdisjoint(edge)
+
+    def is_curved(self, edge: Edge) -> bool:
+        """Whether its effect's mechanism is."""
+        surveyed = self.score.mechanism == "curved"
+        return surveyed and surveyed_fit(self.board, self.posterior.selected)["scales"][edge[1]] != LINE
 
     def probability(self, edge: Edge) -> float:
         """That the edge is there: with a graph for each class, in any of them."""

@@ -30,7 +30,8 @@ _SCALE = pa.struct(dict.fromkeys(("end", "bend", "level", "stretch"), _REAL))
 _LINK = pa.struct({"parent": _INT, "knots": _VECTOR, "slope": _REAL, "bends": _VECTOR, "flares": _VECTOR})
 _ROOT = pa.struct({"knots": _VECTOR, "pull": _REAL, "precision": _REAL, "ripples": _VECTOR})
 _EFFECT = pa.struct({"scale": _SCALE, "level": _REAL, "width": _REAL, "links": pa.list_(_LINK), "shape": _VECTOR})
-_CURVE = pa.struct({"origin": _REAL, "unit": _REAL, "root": _ROOT, "effect": _EFFECT})
+_CHOICE = pa.struct({"levels": _VECTOR, "intercepts": _VECTOR, "sums": pa.list_(pa.list_(_LINK))})
+_CURVE = pa.struct({"origin": _REAL, "unit": _REAL, "root": _ROOT, "effect": _EFFECT, "choice": _CHOICE})
 _SOURCES = pa.struct(
     dict.fromkeys(("origins", "units", "means"), _VECTOR)
     | dict.fromkeys(("loadings", "piece_means", "piece_sds"), _MATRIX)
@@ -68,6 +69,8 @@ SCHEMAS: dict[str, pa.Schema] = {
         notices=_TEXTS,
         warnings=_TEXTS,
         label_names=_TEXTS,
+        variable_types=_TEXTS,
+        levels=pa.list_(_TEXTS),  # for each variable, the names of its distinct values in rising order, if discrete
     ),
     "evidence": _schema(
         _KEY,
@@ -272,6 +275,8 @@ def _input(dataset: Dataset) -> dict[str, Any]:
         "notices": dataset.notices,
         "warnings": dataset.warnings,
         "label_names": dataset.label_names,
+        "variable_types": [*dataset.variable_types.values()],
+        "levels": [levels.names if levels else () for levels in dataset.levels or [None] * len(dataset.columns)],
         "true_coefficients": dataset.truth.coefficients.tolist() if dataset.truth else None,
     }
 

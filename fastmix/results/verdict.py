@@ -116,13 +116,20 @@ def lead_reasons(checks: Checks, columns: Sequence[str]) -> Iterator[Reason]:
         yield Reason(
             "slight",
             f"{reverse} trails by only {lead:.2g} nats a row, "
-            "which a little error in measuring the cause can explain. More rows will not help: try a more exact "
-            "measure, or prior_knowledge",
+            "which a small flaw in the model or in measuring the cause can explain. More rows will not help: try "
+            "a more exact measure, or prior_knowledge",
         )
 
 
 def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> Iterator[Reason]:
     gaussianity, dependence, curve, order = checks.gaussianity, checks.dependence, checks.curve, checks.order
+    if checks.unidentified:
+        cause, effect = (columns[i] for i in checks.unidentified)
+        yield Reason(
+            "unidentified",
+            f"{cause} and {effect} are both discrete, and their counts fit either direction equally well. More rows "
+            "will not help: use prior_knowledge, or add a column that affects only one of them",
+        )
     if gaussianity.edge and gaussianity.p > _GAUSSIAN_P:
         edge = graph_text([gaussianity.edge], columns)
         if checks.mechanism == "linear":

@@ -18,6 +18,8 @@ FINALISTS = 8
 class Board:
     def __init__(self, candidates: Candidates, settings: Settings, n_rows: int, done: Values) -> None:
         self.candidates, self.settings, self.n_rows, self.done = candidates, settings, n_rows, done
+        # The curves' machinery also fits straight lines, and only it has discrete mechanisms.
+        self.families = ("curved",) if candidates.discrete else settings.families
         self.mechanism = settings.resolved_mechanism  # of every linear model; the race may first choose another
         self.scores: dict[Model, Score] = {}  # of the linear models
         self.history: dict[Model, list[Score]] = {}  # those, and the ones that they replaced

@@ -6,7 +6,8 @@ import numpy as np
 
 from fastmix.inference.smooth.modes import find_mode
 from fastmix.model.mechanisms.curved.features import Features
-from fastmix.model.mechanisms.curved.layout import ALL_SHAPES, STRAIGHT, CurvedModel, scale_options
+from fastmix.model.mechanisms.curved.forms import LINE, scale_options
+from fastmix.model.mechanisms.curved.layout import CurvedModel
 from fastmix.model.mixture import FittedMixture
 from fastmix.structure.graphs import Edge
 
@@ -31,11 +32,11 @@ class Isolated:
 
     def _log_evidence(self, direction: int, curved: bool) -> float:
         """Laplace's, of an arrow with no hidden cause, with each end on its best scale."""
-        total, features, shapes = 0.0, self.features, ALL_SHAPES if curved else STRAIGHT
+        total, features = 0.0, self.features
         for i, causes in ((direction, ()), (1 - direction, (direction,))):
             layouts = [
-                CurvedModel(features, [{i: causes}], [scale] * 2, symmetric=self.symmetric, shapes=shapes)
-                for scale in (scale_options(features.columns[i], [causes]) if curved else [0])
+                CurvedModel(features, [{i: causes}], [scale] * 2, symmetric=self.symmetric)
+                for scale in (scale_options(features, i, [causes]) if curved else [LINE])
             ]
             total += max(find_mode(each, each.start(np.ones((len(features), 1)))).log_evidence for each in layouts)
         return total

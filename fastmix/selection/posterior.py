@@ -28,6 +28,11 @@ class Score(NamedTuple):
     step: str  # the key of the step that gave it
     ess: float = float("nan")
     mechanism: str = "linear"  # its family
+    straight: bool = False  # of a model that was surveyed among the curved: whether it has no curve in it
+
+    @property
+    def shown_mechanism(self) -> str:
+        return "linear" if self.straight else self.mechanism
 
 
 def luck(n_rows: int) -> float:

@@ -12,6 +12,8 @@ not complete. It looks only at the steps it asks for, so its course does not dep
    Carlo error could change the verdict or, once the graph is settled, the class count. If runs disagree, start
    each leading graph from the best classes of any.
 4. Survey again if the curved models' error could change the graph.
+
+A table with a discrete column has only surveys, which then try straight mechanisms as well as curved ones.
 """
 
 from math import nan
@@ -29,11 +31,11 @@ from fastmix.selection.steps import model_key, need
 
 def run_race(board: Board) -> Posterior:
     settings = board.settings
-    if "linear" in settings.families:
+    if "linear" in board.families:
         _screen_linear(board)
     if settings.resolved_method.averages_prior_draws:
         return board.posterior()
-    brief = race_curves(board) if "curved" in settings.families else None
+    brief = race_curves(board) if "curved" in board.families else None
     if board.scores and (settings.exhaustive or max(board.heights.values()) > curved_height(board) - board.reach):
         refine(board)
         share_luck(board)

@@ -58,7 +58,7 @@ class Steps:
         """``mapper`` spreads the runs within a step."""
         self.sampler, self.candidates, self.mapper = sampler, candidates, mapper
         self.draws = lru_cache(32)(self._draws)
-        self.curved = CurvedData(sampler.data, symmetric=sampler.settings.noise == "symmetric")
+        self.curved = CurvedData(sampler.data, sampler.settings.noise == "symmetric", sampler.settings.families)
 
     def run(self, key: str) -> dict[str, Any]:
         began = time.perf_counter()

@@ -1,18 +1,29 @@
 """Which models are in the running, and their prior probabilities. No Numba here: a sweep plans with it."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from hashlib import sha256
-from math import comb, exp, factorial, floor, log
+from math import comb, exp, factorial, floor, log, prod
 
+from fastmix.dataset import Levels
 from fastmix.errors import InputError, check_positive
 from fastmix.settings import Settings
 from fastmix.structure.graph_prior import log_graph_prior
-from fastmix.structure.graphs import Edge, Graph, all_graphs, complete_graphs, graph_text, parse_graph, turn
+from fastmix.structure.graphs import (
+    Edge,
+    Graph,
+    all_graphs,
+    complete_graphs,
+    covered_edges,
+    graph_text,
+    parse_graph,
+    turn,
+)
 
 MAX_ENUMERATED = 4  # variables, for graphs="all"
 MAX_COMPLETE = 6  # variables, for graphs="complete"
+_MOST_TWINS = 24  # as many as four variables can have
 
 Model = tuple[Graph, ...]  # one graph a class. With the data and the settings, this is all that a model is
 
@@ -30,6 +41,16 @@ def class_counts(n_rows: int, settings: Settings, n_labels: int = 0) -> range:
     if fixed and fixed > n_rows:
         raise InputError(f"{fixed} classes need at least as many rows, and there are {n_rows}")
     return range(fixed or max(1, n_labels), min(most, n_rows) + 1)
+
+
+def identifiable_classes(columns: Collection[Levels]) -> int:
+    """The most classes to try if all the columns are discrete.
+
+    A table of counts has only so many cells, and a class can do the work of any edge. So the classes' weights and level
+    probabilities may use up half of the cells, which leaves the rest to tell the two apart.
+    """
+    sizes = [len(levels.values) for levels in columns]
+    return max(1, prod(sizes) // 2 // (1 + sum(sizes) - len(sizes)))
 
 
 def is_searched(n_variables: int, settings: Settings) -> bool:
@@ -67,11 +88,21 @@ def count_models(n_rows: int, n_variables: int, settings: Settings) -> int:
 class Candidates:
     """The graphs that the settings and the prior knowledge allow, and the class counts."""
 
-    def __init__(self, columns: Sequence[str], n_rows: int, n_labels: int, settings: Settings) -> None:
+    def __init__(
+        self,
+        columns: Sequence[str],
+        n_rows: int,
+        n_labels: int,
+        settings: Settings,
+        discrete: Mapping[int, Levels] | None = None,
+    ) -> None:
         from fastmix.structure.knowledge import resolve_knowledge
 
         self.d, self.n_rows, self.n_labels = len(columns), n_rows, n_labels
+        self.discrete = discrete or {}
         self.counts = class_counts(n_rows, settings, n_labels)
+        if len(self.discrete) == self.d:  # a continuous column could tell any number of classes apart
+            self.counts = self.counts[: max(1, identifiable_classes(self.discrete.values()) + 1 - self.counts[0])]
         self.constraints = resolve_knowledge(settings.prior_knowledge, columns)
         self.searched = is_searched(self.d, settings)
         listed = [] if self.searched else _listed_graphs(columns, settings)
@@ -109,9 +140,9 @@ class Candidates:
 
     @cached_property
     def digest(self) -> str:
-        """Changes with the class counts, the graphs or their weights, prior knowledge apart."""
+        """Changes with the class counts, the graphs, their weights or the variables' types, prior knowledge apart."""
         listed = [(graph, float(self._weights.get(graph, 1))) for graph in self.graphs]
-        return sha256(repr((self.counts, self.searched, listed)).encode()).hexdigest()[:16]
+        return sha256(repr((self.counts, self.searched, listed, *self.discrete.items())).encode()).hexdigest()[:16]
 
     def includes(self, graph: Graph) -> bool:
         return self.constraints.allows(graph) if self.searched else graph in self._listed
@@ -123,6 +154,19 @@ class Candidates:
         known, (cause, effect) = self.constraints, edge
         fixed = known.required[effect, cause] or known.required_paths[effect, cause]
         return not (fixed or known.forbidden[cause, effect] or known.forbidden_paths[cause, effect])
+
+    def twins(self, graph: Graph) -> list[Graph]:
+        """The candidates that no data can tell from this graph, which comes first.
+
+        A table of counts for two discrete variables with the same other parents is as easily read in either direction.
+        """
+        found = [graph]
+        for known in found:
+            turned = (turn(known, edge) for edge in covered_edges(known) if self.discrete.keys() >= set(edge))
+            found += [other for other in turned if other not in found and self.includes(other)]
+            if len(found) >= _MOST_TWINS:
+                break
+        return found
 
     def sparser(self, graph: Graph) -> list[Graph]:
         """The candidates that are this graph less one edge."""

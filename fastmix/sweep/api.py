@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from fastmix.errors import FastmixWarning, InputError, check_count, check_keys
+from fastmix.readers import ReadOptions
 from fastmix.sweep import driver, grids
 from fastmix.sweep.excerpts import READING_KEYS
 from fastmix.sweep.frames import FrameSet
-from fastmix.sweep.job import MAX_SEED, Job, RunOptions, load_job, read_models
+from fastmix.sweep.job import MAX_SEED, Job, RunOptions, load_job, read_models, take_variable_types
 from fastmix.sweep.results import SweepResults, read_results, table_names
 from fastmix.sweep.shards import Shard
 
 _RUN_KEYS = ("workers", "retries", "time_limit", "budget")
-_FRAME_KEYS = ("columns", "exclude", "labels", "missing", "na_values", "decimal")
+_FRAME_KEYS = ("columns", "exclude", "labels", "missing", "na_values", "decimal", "keep_labels", "variable_types")
 _ONE_TABLE = "data"  # the name of a table that is given alone
 
 
@@ -49,7 +50,8 @@ def run_sweep(
     - ``model``: `MixtureLiNGAM`'s arguments, with an optional ``"grid"`` of lists; or a list of such mappings.
     - ``split_by``: a column of ids, each of which is a data set. ``pairs``: each pair of variables is one.
     - ``seed``: the ``random_state`` of every analysis, by default 0.
-    - ``columns``, ``exclude``, ``labels``, ``missing``, ``na_values``, ``decimal``: as in docs/input.md.
+    - ``columns``, ``exclude``, ``labels``, ``missing``, ``na_values``, ``decimal``, ``keep_labels``,
+      ``variable_types``: as in docs/input.md.
 
     ``workers``, ``retries``, ``time_limit`` and ``budget`` are the keys of [run], and ``scheduler``, ``shard``,
     ``retry_failed``, ``prune`` and ``replace`` the flags of ``fastmix sweep``. ``tables`` is as in `read_results`.
@@ -97,8 +99,12 @@ def _job_of_tables(data: Any, section: dict[str, Any], model: Any, seed: int, ru
             raise InputError(f"{key} does not belong in model; give run_sweep the argument {home}")
     if isinstance(data, list | tuple):
         raise InputError("give several tables as a mapping from name to table, such as dict(enumerate(tables))")
+    models, types = take_variable_types([dict(one) for one in models])
+    section = types | section
+    if "variable_types" in section:  # as pairs, or JSON would turn positions into names
+        section["variable_types"] = ReadOptions(variable_types=section["variable_types"]).variable_types
     section = json.loads(grids.as_text(section))  # as a job file would hold it: an Index of names is a list
     frames = FrameSet(data if isinstance(data, Mapping) else {_ONE_TABLE: data}, section)
-    settings = read_models([dict(one) for one in models])
+    settings = read_models(models)
     text = json.dumps({"seed": int(seed), "data": section, "model": [repr(one) for one in models]})
     return Job(text, int(seed), (frames,), settings, RunOptions.from_mapping(run))

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fastmix.dataset import Dataset
+from fastmix.dataset import CONTINUOUS, Dataset
 from fastmix.errors import InputError
 from fastmix.readers import ReadOptions, to_dataset
 from fastmix.readers.frames import NOTICES
-from fastmix.readers.names import column_names, locate, locate_all, option_warnings
+from fastmix.readers.names import column_names, declared_types, locate, locate_all, option_warnings
 from fastmix.readers.refusals import Refusals
 from fastmix.readers.validation import check_spread
 from fastmix.readers.variables import choose_variables
@@ -100,7 +100,7 @@ class Cutter:
         readings, notices = {"": options}, frame.attrs.get(NOTICES, ())
         if self.pairs:
             choices, left_out = _pairs(_without_strays(frame, options) if groups else frame, options)
-            readings = {pair: _pair_options(options, [names[i] for i in choices[pair]]) for pair in choices}
+            readings = {pair: _pair_options(options, names, choices[pair]) for pair in choices}
             labels, notices = names, (*notices, *left_out, *option_warnings(names, options))
         check_size(len(rows_by_id) * len(choices))
         self._seen |= {(table, group) for group in (None, *rows_by_id)}
@@ -139,8 +139,9 @@ def _pairs(frame: pd.DataFrame, options: ReadOptions) -> tuple[dict[str, list[in
     chosen = choose_variables(frame, options, [], refusals)
     refusals.raise_any(len(chosen))
     notices: list[str] = []
+    numbers = {name: variable.numbers for name, variable in chosen.items()}
     faults = Refusals()  # such a column stays, and fails only its own pairs
-    usable = {*check_spread(chosen, options.columns is not None, notices, faults), *faults.culprits}
+    usable = {*check_spread(numbers, options.columns is not None, notices, faults), *faults.culprits}
     variables = {_plain_or_quoted(name, ",;"): locate(name, names) for name in chosen if name in usable}
     if len(variables) < 2:
         raise InputError(f"pairs needs at least two numeric columns, and there are {len(variables)}")
@@ -149,17 +150,22 @@ def _pairs(frame: pd.DataFrame, options: ReadOptions) -> tuple[dict[str, list[in
     return {f"{a},{b}": [variables[a], variables[b], *labels] for a, b in combinations(variables, 2)}, notices
 
 
-def _pair_options(options: ReadOptions, names: list[str]) -> ReadOptions:
-    """For a table of two variables, and perhaps their labels."""
-    return replace(options, columns=tuple(names[:2]), exclude=(), labels=names[2] if names[2:] else None)
+def _pair_options(options: ReadOptions, names: list[str], positions: list[int]) -> ReadOptions:
+    """For a table of two of the variables, and perhaps their labels."""
+    own, declared = [names[j] for j in positions], declared_types(names, options, Refusals())
+    types = tuple((names[j], declared[j]) for j in positions[:2] if j in declared)
+    return replace(
+        options, columns=tuple(own[:2]), exclude=(), labels=own[2] if own[2:] else None, variable_types=types
+    )
 
 
 def _without_strays(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     """For choosing the variables of a long table, where a cell such as ``<5`` is to fail only its own group."""
     names, cleaned = column_names(frame), frame.copy(deep=False)
     named = locate_all(options.columns or (), names, Refusals())
+    worded = [j for j, kind in declared_types(names, options, Refusals()).items() if kind != CONTINUOUS]
     for j, (_, column) in enumerate(frame.items()):
-        if column.dtype.kind in "OU" and (j in named or _is_refused(column, options)):
+        if column.dtype.kind in "OU" and j not in worded and (j in named or _is_refused(column, options)):
             numbers = numbers_in(column, options.decimal)
             if not np.isnan(numbers).all():
                 cleaned.isetitem(j, numbers)
@@ -168,7 +174,9 @@ def _without_strays(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
 
 def _is_refused(column: pd.Series, options: ReadOptions) -> bool:
     refusals = Refusals()
-    choose_variables(column.to_frame(), replace(options, columns=None, exclude=(), labels=None), [], refusals)
+    choose_variables(
+        column.to_frame(), replace(options, columns=None, exclude=(), labels=None, variable_types=()), [], refusals
+    )
     return bool(refusals.causes)
 
 

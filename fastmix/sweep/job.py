@@ -76,8 +76,11 @@ def load_job(path: str | Path, **run_options: Any) -> Job:
     check_keys("key in the job file", document, ("seed", "data", "simulation", "model", "run"))
     seed = document.get("seed", 0)
     check_count("seed", seed, 0, MAX_SEED)
-    models = read_models(_sections(document, "model") or [{}])
-    data: list[Section] = [FileSet(section, path.parent) for section in _sections(document, "data")]
+    model_sections, types = take_variable_types(_sections(document, "model") or [{}])
+    if types and "simulation" in document:
+        raise InputError("variable_types is for files, so put it in [data]; [simulation] has n_discrete")
+    models = read_models(model_sections)
+    data: list[Section] = [FileSet(types | section, path.parent) for section in _sections(document, "data")]
     data += [SimulationGrid(section, seed, len(models)) for section in _sections(document, "simulation")]
     if not data:
         raise InputError(f"{path} names no data; add a [data] or a [simulation] section")
@@ -105,6 +108,15 @@ def _sections(document: Mapping[str, Any], name: str) -> list[dict[str, Any]]:
     if not all(isinstance(section, dict) for section in sections):
         raise InputError(f"{name} must be a section, written [{name}], not {value!r}")
     return sections
+
+
+def take_variable_types(sections: list[dict[str, Any]]) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """The [model] sections without ``variable_types``, and that as a key of [data]: it says how a table is read."""
+    given = [section.get("variable_types") for section in sections]
+    if any(each != given[0] for each in given):
+        raise InputError("variable_types must be the same for every model; to compare types, give [[data]] twice")
+    rest = [{key: value for key, value in section.items() if key != "variable_types"} for section in sections]
+    return rest, {"variable_types": given[0]} if given[0] else {}
 
 
 def read_models(sections: list[dict[str, Any]]) -> dict[str, Settings]:

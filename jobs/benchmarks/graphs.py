@@ -1,6 +1,6 @@
 """Measure the graph search beside lingam's methods, on the same data. The same command resumes.
 
-    python jobs/benchmarks/graphs.py --python lingam-env/bin/python [--sachs FOLDER] [--chamber FOLDER] [--only NAME ...]
+    python jobs/benchmarks/graphs.py --python lingam-env/bin/python [--sachs FOLDER] [--chamber FOLDER] [--only NAME]
 
 It prints directed-edge F1, the edges decided and how many of them are true, the adjusted Rand index of the classes,
 time and peak memory for each setting, then how often a search finds the graph that enumeration does.

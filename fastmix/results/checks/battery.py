@@ -4,15 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from fastmix.dataset import Dataset
 from fastmix.model.ties import point_mass
 from fastmix.results.checks.curves import NO_CURVE, Curve, best_curve
 from fastmix.results.checks.dependence import dependence
 from fastmix.results.checks.gaussianity import gaussianity, in_noise, on_any_scales
 from fastmix.results.checks.levels import copied_columns
-from fastmix.results.checks.margin import NO_MARGIN, Margin, isolated_margin, pair_margin
+from fastmix.results.checks.margin import NO_MARGIN, Margin, isolated_margin, raced_margin
 from fastmix.results.checks.order import NO_ORDER, Order, order_dependence
 from fastmix.results.checks.resampling import NOT_RESAMPLED, Challenge, Resampled, resample
 from fastmix.results.checks.rows import NO_TEST, Test
@@ -20,13 +18,14 @@ from fastmix.results.fitted import Fitted
 from fastmix.results.selected import Selected
 from fastmix.selection.posterior import THRESHOLD, Posterior
 from fastmix.structure.candidates import Model
-from fastmix.structure.graphs import Edge
+from fastmix.structure.graphs import Edge, covered_edges
 
 
 class Checks(NamedTuple):
     """The worst that each check found, in the whole graph or about one edge."""
 
     mechanism: str  # of the selected model
+    unidentified: Edge | None  # one whose direction no data can tell
     challenge: Challenge
     margin: Margin
     gaussianity: Test
@@ -54,6 +53,7 @@ class Battery(NamedTuple):
     """All that the checks found."""
 
     mechanism: str
+    unidentified: list[Edge]
     winner: Model
     resampled: Resampled
     margins: list[Margin]
@@ -77,6 +77,7 @@ class Battery(NamedTuple):
 
         return Checks(
             mechanism=self.mechanism,
+            unidentified=next(filter(concerned, self.unidentified), None),
             challenge=self.resampled.challenge(is_rival),
             margin=min((each for each in self.margins if concerned(each.edge)), default=NO_MARGIN),
             gaussianity=max((each for each in self.gaussianities if concerned(each.edge)), default=NO_TEST),
@@ -96,24 +97,43 @@ def run_checks(dataset: Dataset, selected: Selected, raced: Posterior) -> Batter
     departure = on_any_scales if curved else partial(in_noise, board.mechanism.noise)
     unlabelled = [group for group in groups if group.label >= labelled]
     noisy = board.settings.resolved_method.averages_prior_draws  # its leads are mostly Monte Carlo error
+    gaussianities = gaussianity(groups, set(winner), board.candidates.includes, departure)
     return Battery(
         mechanism=selected.score.mechanism,
+        unidentified=_unidentified(selected),
         winner=winner,
         resampled=NOT_RESAMPLED if noisy else resample(raced, winner, Fitted(selected.steps, board)),
-        margins=_margins(selected, raced) if curved else [],
-        gaussianities=gaussianity(groups, set(winner), board.candidates.includes, departure),
+        margins=_margins(selected, raced),
+        gaussianities=[each for each in gaussianities if each.edge and selected.is_continuous(each.edge)],
         dependences=dependence(groups),
         curve=NO_CURVE if curved else best_curve(unlabelled, classes, board.mechanism),
         orders=order_dependence(groups, dataset.values),
         copied=list(copied_columns(dataset.values, classes.memberships)) if len(classes.graphs) > labelled else [],
         beyond_cap=board.beyond_cap,
-        point_masses=[point_mass(column) for column in np.transpose(dataset.values)],
+        point_masses=[0.0 if i in dataset.discrete else point_mass(own) for i, own in enumerate(dataset.values.T)],
     )
 
 
 def _margins(selected: Selected, raced: Posterior) -> list[Margin]:
+    """Of the curved edges, and of those with a discrete end that only the shapes of distributions can orient."""
+    graph, candidates = selected.posterior.winner[0], selected.board.candidates
+    sure = [edge for edge in selected.edges if selected.is_pair or selected.probability(edge) >= THRESHOLD]
+    curved = [edge for edge in sure if selected.is_continuous(edge) and selected.is_curved(edge)]
+    mixed = [edge for edge in covered_edges(graph) if edge in sure and not selected.is_continuous(edge)]
     if selected.is_pair:
-        return [pair_margin(raced, edge) for edge in selected.edges]
-    sure = [edge for edge in selected.edges if selected.probability(edge) >= THRESHOLD]
-    open_edges = filter(selected.board.candidates.may_reverse, sure)
-    return selected.steps.mapper(lambda edge: isolated_margin(selected.isolated(edge).values(), edge), open_edges)
+        return [raced_margin(raced, graph, edge) for edge in curved + mixed]
+
+    def isolated(edge: Edge) -> Margin:
+        return isolated_margin(selected.isolated(edge).values(), edge)
+
+    found = selected.steps.mapper(isolated, filter(candidates.may_reverse, curved))
+    return found + [raced_margin(raced, graph, edge) for edge in mixed]
+
+
+def _unidentified(selected: Selected) -> list[Edge]:
+    twins = [twin for graph in selected.posterior.winner for twin in selected.board.candidates.twins(graph)]
+    return [
+        edge
+        for edge in selected.edges
+        if any(edge[::-1] in twin for twin in twins) and not selected.is_continuous(edge)
+    ]

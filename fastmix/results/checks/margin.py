@@ -11,7 +11,7 @@ import numpy as np
 
 from fastmix.selection.isolated import BACKWARDS, FORWARDS, Isolated
 from fastmix.selection.posterior import TOLL, Posterior, structure
-from fastmix.structure.graphs import Edge
+from fastmix.structure.graphs import Edge, Graph, turn
 
 
 class Margin(NamedTuple):
@@ -34,12 +34,12 @@ def _margin(edge: Edge, curved: tuple[float, float], linear: tuple[float, float]
     return Margin(max(leads) / n_rows, edge)
 
 
-def pair_margin(posterior: Posterior, edge: Edge) -> Margin:
-    """For a table of two columns, from the race."""
+def raced_margin(posterior: Posterior, graph: Graph, edge: Edge) -> Margin:
+    """From the race, against the same graph with the edge reversed."""
     heights = {(each.score.mechanism, structure(each.model)): each.height for each in posterior.contenders()}
 
     def both_ways(family: str) -> tuple[float, float]:
-        forwards, backwards = (heights.get((family, ((way,),)), -np.inf) for way in (edge, edge[::-1]))
+        forwards, backwards = (heights.get((family, (way,)), -np.inf) for way in (graph, turn(graph, edge)))
         return forwards, backwards
 
     if not np.isfinite(both_ways("curved")).all():

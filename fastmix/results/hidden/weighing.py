@@ -57,8 +57,12 @@ def under(form: int, graph: Graph, edge: Edge) -> Graph:
 
 
 def weigh_arrows(selected: Selected, reasons: Mapping[Edge, Collection[Reason]]) -> dict[Edge, Weighed]:
-    """``reasons`` are those that already stand against each edge."""
-    edges = [edge for edge in selected.edges if _is_worth_weighing(selected, edge, reasons[edge])]
+    """``reasons`` are those that already stand against each edge. There are no rivals for a discrete end."""
+    edges = [
+        edge
+        for edge in filter(selected.is_continuous, selected.edges)
+        if _is_worth_weighing(selected, edge, reasons[edge])
+    ]
     found = selected.steps.mapper(lambda edge: _weigh(selected, edge), edges)
     return {each.edge: each for each in found if each}
 

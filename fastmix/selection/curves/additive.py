@@ -6,7 +6,7 @@ way.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import permutations
+from itertools import cycle, islice, permutations
 
 import numpy as np
 from scipy.linalg import lapack
@@ -27,7 +27,8 @@ _SPREAD_P = 0.01  # for all pairs together
 
 class AdditiveScores:
     def __init__(self, features: Features, shares: np.ndarray) -> None:
-        wanted = [f for column in features.columns for f in (column.as_cause[0], *column.as_cause[2:][:_SHAPES])]
+        # A variable of few levels has few shapes, which are repeated to fill its place.
+        wanted = [f for own in features.columns for f in (own.as_cause[0], *islice(cycle(own.as_cause[2:]), _SHAPES))]
         self._design, self._shares, self._counts = features.read(wanted), shares, shares.sum(axis=0)
         self._means = shares.T @ self._design / (self._counts[:, None] + 1e-9)
         centred = (self._design - mean for mean in self._means)

@@ -10,12 +10,13 @@ import numpy as np
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.modes import Mode, find_mode
 from fastmix.model.mechanisms.curved.features import Features
-from fastmix.model.mechanisms.curved.layout import CurvedModel, scale_options
+from fastmix.model.mechanisms.curved.forms import LINE, scale_options
+from fastmix.model.mechanisms.curved.layout import CurvedModel
 from fastmix.selection.posterior import TOLL, reach
 from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import parents
 
-Scales = tuple[int, ...]  # for each variable, 0 for its own scale, 1 for the log-like one, or FREE
+Scales = tuple[int, ...]  # each variable's form, as model/mechanisms/curved/forms.py has them
 
 _ROWS_A_LABEL = 50
 
@@ -24,19 +25,23 @@ _ROWS_A_LABEL = 50
 class CurvedData:
     data: PreparedData
     symmetric: bool  # whether the noise is held symmetric
+    families: tuple[str, ...] = ("curved",)  # the settings'. Continuous tables have a better way to fit straight lines
     _taken: Features | None = None  # the features, if the rows are part of a larger table
 
     @cached_property
     def features(self) -> Features:
-        data = self.data
-        return self._taken or Features((data.recorded - data.mean) / data.sd, (data.values - data.mean) / data.sd)
+        if self._taken:
+            return self._taken
+        data, kinds = self.data, {i: levels.kind for i, levels in self.data.discrete.items()}
+        recorded, spread = ((values - data.mean) / data.sd for values in (data.recorded, data.values))
+        return Features(recorded, spread, kinds, self.families if kinds else ("curved",))
 
     def sample(self, n: int, rng: np.random.Generator) -> "CurvedData":
         """About n of the rows, with some of each known label. Parameters mean the same as for the whole."""
         order = rng.permutation(len(self.data.known))
         labelled = [order[self.data.known[order] == c][:_ROWS_A_LABEL] for c in range(self.data.n_labels)]
         rows = np.unique(np.concatenate([order[:n], *labelled]))
-        return CurvedData(self.data.take(rows), self.symmetric, self.features.take(rows))
+        return CurvedData(self.data.take(rows), self.symmetric, self.families, self.features.take(rows))
 
     def layout(self, model: Model, scales: Scales) -> CurvedModel:
         classes = [{i: tuple(parents(graph, i)) for i in range(len(scales))} for graph in model]
@@ -44,8 +49,8 @@ class CurvedData:
 
     def usable_scales(self, model: Model, scales: Sequence[int] | None = None) -> Scales:
         """These where the model allows them, and otherwise the plainest."""
-        columns = self.features.columns
-        allowed = [scale_options(column, [parents(graph, i) for graph in model]) for i, column in enumerate(columns)]
+        variables = range(len(self.features.columns))
+        allowed = [scale_options(self.features, i, [parents(graph, i) for graph in model]) for i in variables]
         return tuple(scales[i] if scales and scales[i] in own else own[0] for i, own in enumerate(allowed))
 
 
@@ -66,6 +71,11 @@ class Fit:
     @cached_property
     def shares(self) -> np.ndarray:
         return self.layout.rows(self.mode.theta)[1]
+
+    @property
+    def is_straight(self) -> bool:
+        lines = all(self.scales[effect] == LINE for graph in self.model for _, effect in graph)
+        return lines and "linear" in self.layout.features.families
 
 
 class Fits:

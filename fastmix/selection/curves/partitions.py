@@ -1,16 +1,29 @@
 """Divisions of the rows to start a fit from. Each is (N, K) shares."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
+from fastmix.inference.gaussians import fit_gaussians
+from fastmix.inference.prepared import PreparedData
 from fastmix.model.mechanisms.curved.features import ONE, Features
 from fastmix.structure.graphs import Graph, parents
 
 _SHAPES = 6  # of each parent, in the curve that a class is split along
 _RIDGE = 0.01
 _GOLDEN = (5**0.5 - 1) / 2  # steps of this length round a circle fall far from all the earlier ones
+
+
+def gaussian_shares(data: PreparedData, n_classes: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """The classes of a Gaussian mixture. Levels can draw those to themselves, so a second has them regressed out."""
+    yield fit_gaussians(data, n_classes, rng).memberships
+    if n_classes > 1 and 0 < len(data.discrete) < data.clipped.shape[1]:
+        design = np.hstack([data.recorded[:, [i]] == np.unique(data.recorded[:, i]) for i in data.discrete]) * 1.0
+        rest = np.delete(data.clipped, [*data.discrete], axis=1)
+        rest -= design @ np.linalg.lstsq(design, rest)[0]
+        yield fit_gaussians(replace(data, clipped=rest / (rest.std(axis=0) + 1e-9)), n_classes, rng).memberships
 
 
 def splits(features: Features, graph: Graph, shares: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:

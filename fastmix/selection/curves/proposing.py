@@ -9,7 +9,8 @@ import numpy as np
 from fastmix.common.logweights import deal
 from fastmix.inference.smooth.modes import find_mode
 from fastmix.model.mechanisms.curved.features import Features
-from fastmix.model.mechanisms.curved.layout import ALL_SHAPES, COARSE, CurvedModel, Shapes, scale_options
+from fastmix.model.mechanisms.curved.forms import ALL_SHAPES, COARSE, LINE, Shapes, scale_options
+from fastmix.model.mechanisms.curved.layout import CurvedModel
 from fastmix.selection.curves.additive import AdditiveScores
 from fastmix.selection.curves.fits import CurvedData, Scales
 from fastmix.structure.candidates import Candidates
@@ -33,7 +34,7 @@ class Proposer:
         labels = deal(shares, rng)
         self._rows = [curved.features.take(np.flatnonzero(labels == c)) for c in range(shares.shape[1])]
         self._fit = cache(self._fit_family)
-        self._search_scales: dict[int, int] = {}
+        self._search_scales: dict[int, set[int]] = {}
 
     def _fit_family(self, c: int, child: int, causes: tuple[int, ...], scale: int) -> float:
         if len(rows := self._rows[c]) < _FEWEST_ROWS:
@@ -52,14 +53,14 @@ class Proposer:
 
     def _by_scale(self, classes: Sequence[int], child: int, causes: Iterable[int]) -> dict[int, float]:
         causes = tuple(causes)
-        scales = scale_options(self.curved.features.columns[child], [causes])
+        scales = scale_options(self.curved.features, child, [causes])
         return {scale: sum(self._fit(c, child, causes, scale) for c in classes) for scale in scales}
 
     def _family(self, classes: Sequence[int], child: int, causes: Iterable[int]) -> float:
         return max(self._by_scale(classes, child, causes).values())
 
     def _families(self, classes: Sequence[int], child: int, masks: Sequence[int]) -> list[float]:
-        """For a search. To halve its work, an effect stays on the scale that suits the first parents tried."""
+        """For a search. To halve its work, a curve stays on the scale that suits the first parents tried."""
         result = []
         for causes in (tuple(bits(mask)) for mask in masks):
             if not causes:
@@ -67,8 +68,10 @@ class Proposer:
                 continue
             if child not in self._search_scales:
                 scores = self._by_scale(classes, child, causes)
-                self._search_scales[child] = max(scores, key=scores.__getitem__)
-            result.append(sum(self._fit(c, child, causes, self._search_scales[child]) for c in classes))
+                curves = sorted(scores.keys() - {LINE}, key=scores.__getitem__)
+                self._search_scales[child] = {*curves[-1:], *scores.keys() & {LINE}}
+            scales = self._search_scales[child]
+            result.append(max(sum(self._fit(c, child, causes, scale) for c in classes) for scale in scales))
         return result
 
     def scale(self, graph: Graph, variable: int) -> int:

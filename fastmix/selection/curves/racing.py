@@ -33,6 +33,7 @@ class Brief(NamedTuple):
     bar: float | None  # the height at which a curved model could displace the best linear one, if it must
     linear_classes: int  # and its class count
     finalists: tuple[Graph, ...] = ()  # of an earlier survey's search, which is too dear to repeat
+    families: tuple[str, ...] = ()  # the settings', if there are discrete columns
 
     @classmethod
     def from_key(cls, arguments: Sequence[Any]) -> "Brief":
@@ -47,6 +48,8 @@ def race_curves(board: Board) -> Brief:
         _survey(board, brief, [0])
         if curved_height(board) < brief.bar - (board.reach if brief.precision else luck(board.n_rows)):
             return brief
+    elif board.candidates.searched and not (board.scores or brief.exhaustive):
+        brief = _after_scouting(board, brief)
     if not board.candidates.searched:
         _survey(board, brief, _WAVES[0])
         return brief
@@ -56,6 +59,13 @@ def race_curves(board: Board) -> Brief:
     if _rests_on_luck(board):
         _survey(board, brief, _WAVES[0][1:])
     return brief
+
+
+def _after_scouting(board: Board, brief: Brief) -> Brief:
+    """With no linear race to say which class counts deserve a search, a quick survey does."""
+    _survey(board, brief, [0])
+    best = Posterior(board.curved, board.candidates).selected
+    return brief._replace(hint=best[0], bar=round(curved_height(board) - board.reach, 1), linear_classes=len(best))
 
 
 def _rests_on_luck(board: Board) -> bool:
@@ -103,6 +113,7 @@ def _brief(board: Board) -> Brief:
         hint=linear[0] if linear else (candidates.densest or [()])[0],
         bar=bar,
         linear_classes=len(linear),
+        families=settings.families if candidates.discrete else (),
     )
 
 
@@ -117,6 +128,20 @@ def _survey(board: Board, brief: Brief, numbers: Sequence[int]) -> None:
     board.curved = {model: _combine(entries, seconds) for model, entries in found.items()}
     if board.candidates.d > 2:
         board.curved = {model: _among_kin(board, model, found) for model in found}
+    if board.candidates.discrete:
+        board.curved = {model: _among_twins(board, model) for model in found}
+
+
+def _among_twins(board: Board, model: Model) -> Score:
+    """Twins describe the same distributions, so they get the same prior on those: the mean of their own priors."""
+    graphs = board.candidates.twins(model[0]) if len(set(model)) == 1 else []
+    twins = [board.curved[twin] for graph in sorted(graphs) if (twin := (graph,) * len(model)) in board.curved]
+    if len(twins) < 2:
+        return board.curved[model]
+    best = max(twins, key=lambda score: (score.refined, score.log_evidence))
+    values = np.array([score.log_evidence for score in twins if score.refined == best.refined])
+    mean = float(log_sum(values)) - log(len(values))
+    return board.curved[model]._replace(log_evidence=mean, se=best.se, own_se=best.own_se, refined=best.refined)
 
 
 def _among_kin(board: Board, model: Model, found: Mapping[Model, list[tuple[str, Mapping[str, Any]]]]) -> Score:
@@ -150,4 +175,6 @@ def _combine(entries: list[tuple[str, Mapping[str, Any]]], seconds: float) -> Sc
     gap = values[0] - (values[1] if len(values) > 1 else max(others)) if others else _UNCONFIRMED_SE * 2**0.5
     se = max(hypot(*errors) / len(errors), abs(gap) / 2**0.5)
     mean = float(log_sum(np.array(values))) - log(len(values))
-    return Score(mean, se, se, seconds, bool(measured), ranked[0][0], mechanism="curved")
+    return Score(
+        mean, se, se, seconds, bool(measured), ranked[0][0], mechanism="curved", straight=ranked[0][1]["straight"]
+    )

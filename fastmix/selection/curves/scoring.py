@@ -46,6 +46,7 @@ def report(fits: Fits, brief: Brief, rng: np.random.Generator) -> list[dict[str,
         estimates[model] = estimate
         in_users_units = estimate._replace(log_evidence=estimate.log_evidence + fits.curved.data.log_jacobian)
         peak = {"scales": fit.scales, "theta": fit.mode.theta.tolist(), "sds": fit.mode.sds.tolist()}
+        peak["straight"] = fit.is_straight
         entries.append({"graphs": model, **in_users_units._asdict(), **peak})
     return entries
 

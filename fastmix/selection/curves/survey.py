@@ -7,17 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmix.common.logweights import normalize
-from fastmix.inference.gaussians import fit_gaussians
-from fastmix.model.mechanisms.curved.layout import FREE
+from fastmix.model.mechanisms.curved.forms import FREE, scale_options
 from fastmix.selection.board import FINALISTS
 from fastmix.selection.curves.fits import CurvedData, Fit, Fits, Scales, Start
-from fastmix.selection.curves.partitions import merges, splits, swaps
+from fastmix.selection.curves.partitions import gaussian_shares, merges, splits, swaps
 from fastmix.selection.curves.proposing import Proposer
 from fastmix.selection.curves.racing import Brief
 from fastmix.selection.curves.scoring import MEASURED, report
 from fastmix.selection.screening import FEW_GRAPHS
 from fastmix.structure.candidates import Candidates, Model
-from fastmix.structure.graphs import adjacency, parents
+from fastmix.structure.graphs import Graph, adjacency, covered_edges, parents, turn
 
 _ROWS_A_CLASS = 25  # a curved class has about as many parameters
 _SEARCH_ROWS = 2000
@@ -74,6 +73,8 @@ class _Search:
             self._add_class(k)
         for fewer in range(k - 1, max(counts[0], 2) - 1, -1):
             self._drop_class(fewer)
+        if self.candidates.discrete:
+            self._turn_discrete_edges()
         return self.fits
 
     def _leaders(self, k: int, effort: Effort) -> list[Fit]:
@@ -97,24 +98,32 @@ class _Search:
         return gain > _GAIN and (k < self.brief.linear_classes or behind < 2 * gain)
 
     def _begin(self, k: int) -> None:
-        shares = fit_gaussians(self.curved.data, k, self.rng).memberships
-        self.fits.attempt([Start((self.brief.hint,) * k, None, shares)])
+        starts = gaussian_shares(self.curved.data, k, self.rng)
+        self.fits.attempt(Start((self.brief.hint,) * k, None, shares) for shares in starts)
         self._improve(k)
 
     def _add_class(self, k: int) -> None:
         for fit in self._leaders(k - 1, _LIGHT):
-            gaussian = fit_gaussians(self.curved.data, k, self.rng).memberships
-            if not self.few:
-                self._try_classes((self.brief.hint,) * k, fit.scales, gaussian)
+            for shares in gaussian_shares(self.curved.data, k, self.rng):
+                for graph in self._graphs_for(shares, fit.model[0]):
+                    self._try_classes((graph,) * k, fit.scales, shares)
             if self.brief.number or not self.candidates.searched:  # too dear for a quick look at a large graph
-                if self.few or fit.model[0] != self.brief.hint:
-                    self._try_classes(fit.model + fit.model[:1], fit.scales, gaussian)
                 self._split(fit, _LIGHT)
         self._compare_graphs(k)
         if (effort := self._effort(k)) is not _LIGHT:
             for fit in self._leaders(k - 1, effort):
                 self._split(fit, effort)
             self._improve(k)
+
+    def _graphs_for(self, shares: np.ndarray, leader: Graph) -> list[Graph]:
+        """To try on fresh classes. ``leader`` is the best graph with one class fewer."""
+        if self.few:
+            return [leader]
+        if self.brief.number or not self.candidates.searched:
+            return [*dict.fromkeys([self.brief.hint, leader])]
+        if self.brief.linear_classes:
+            return [self.brief.hint]
+        return [Proposer(self.curved, self.candidates, shares, self.rng).guess(leader)]
 
     def _split(self, fit: Fit, effort: Effort) -> None:
         for shares in islice(splits(self.curved.features, fit.model[0], fit.shares, self.rng), effort.splits):
@@ -165,8 +174,10 @@ class _Search:
             known = next((fit.scales for fit in (best, *self.fits.ranked()) if fit.model[0] == graph), None)
             usual = self.curved.usable_scales(model, known)
             scales = tuple(own if parents(graph, i) else proposer.scale(graph, i) for i, own in enumerate(usual))
-            effects = {effect for _, effect in graph if len(self.curved.features.columns[effect].scales) > 1}
-            options = [scales, *((*scales[:i], 1 - scales[i], *scales[i + 1 :]) for i in sorted(effects))]
+            options = [scales]
+            for i in sorted({effect for _, effect in graph}):
+                others = scale_options(self.curved.features, i, [parents(graph, i)])
+                options += [(*scales[:i], other, *scales[i + 1 :]) for other in others if other != scales[i]]
             starts = [Start(model, option, best.shares) for option in options]
             starts = [start for start in starts if (start.model, start.scales) != (best.model, best.scales)]
             # One class is cheap and sets the scales for all that follow, so each of its starts gets a full climb.
@@ -198,6 +209,18 @@ class _Search:
         self.crowded |= any(gap > -MEASURED / 2 for gap in list(ranking.values())[FINALISTS:])
         edges = np.array([adjacency(graph, self.candidates.d) for graph in ranking])
         self.edges[k] = np.tensordot(normalize(list(ranking.values())), edges, 1)
+
+    def _turn_discrete_edges(self) -> None:
+        """Fit the leading graphs' twins, and the best one with each edge reversed that has a discrete end."""
+        leaders = [fit for fit in self.fits.leading(MEASURED, FINALISTS) if len(set(fit.model)) == 1]
+        for fit in leaders:
+            graph, proposer = fit.model[0], Proposer(self.curved, self.candidates, fit.shares, self.rng)
+            mixed = [edge for edge in covered_edges(graph) if self.candidates.discrete.keys() & set(edge)]
+            turned = filter(self.candidates.includes, (turn(graph, edge) for edge in mixed if fit is leaders[0]))
+            fitted = {other.model for other in self.fits.ranked()}
+            for other in dict.fromkeys([*self.candidates.twins(graph), *turned]):
+                if (model := (other,) * len(fit.model)) not in fitted:
+                    self.fits.attempt([Start(model, proposer.scales(other), fit.shares)])
 
     def _try_specific(self, best: Fit) -> None:
         """Each class with the graph that suits it best, and that with each class's second best in turn."""

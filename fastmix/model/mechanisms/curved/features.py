@@ -1,15 +1,16 @@
 """The fixed columns that curved mechanisms are sums of, arranged so that a lane is a row."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from fastmix.dataset import CATEGORICAL, CONTINUOUS
 from fastmix.kernels.simd.lanes import WIDTH, blank
 from fastmix.kernels.simd.maths import NEVER
 from fastmix.model.mechanisms.curved.scales import Scale, log_like_scale
-from fastmix.model.mechanisms.curved.splines import place_knots, quadrature, smooth_shapes, spline
+from fastmix.model.mechanisms.curved.splines import place_knots, quadrature, shapes_at, smooth_shapes, spline
 
 ONE = 0  # the feature that is 1 in every row and 0 in the padding
 
@@ -23,6 +24,7 @@ class Column(NamedTuple):
     as_effect: range  # its value on each scale
     as_root: range  # x, -x^2 / 2 and the shapes
     as_cause: range  # the same, of the values before their ties were spread
+    kind: str = CONTINUOUS  # if not, the knots are its levels, and as an effect it is the number of its level
 
 
 class Features:
@@ -32,11 +34,22 @@ class Features:
     over their gaps would bury the effect in noise.
     """
 
-    def __init__(self, recorded: np.ndarray, spread: np.ndarray) -> None:
-        self.recorded, self.spread = recorded, spread
+    def __init__(
+        self,
+        recorded: np.ndarray,
+        spread: np.ndarray,
+        kinds: Mapping[int, str] | None = None,
+        families: Collection[str] = ("curved",),
+    ) -> None:
+        """``kinds`` are those of the discrete columns, and ``families`` say whether effects may be linear or curved."""
+        self.recorded, self.spread, self.families = recorded, spread, families
         self.columns: list[Column] = []
         count = ONE + 1
-        for before, after in zip(recorded.T, spread.T, strict=True):
+        for i, (before, after) in enumerate(zip(recorded.T, spread.T, strict=True)):
+            if kinds and i in kinds:
+                self.columns.append(_discrete_column(before, kinds[i], count))
+                count = self.columns[-1].as_cause.stop
+                continue
             knots, log_like = place_knots(after), log_like_scale(after)
             shapes = smooth_shapes(len(knots))
             shapes -= spline(knots, shapes, after).mean(axis=0)
@@ -55,6 +68,10 @@ class Features:
         self.nodes = blank(self.node_groups.max(), count)  # the same at each column's quadrature nodes
         self.node_log_weights = blank(self.node_groups.max(), len(rules)) + np.float32(NEVER)
         for i, (column, (nodes, weights)) in enumerate(zip(self.columns, rules, strict=True)):
+            if column.kind != CONTINUOUS:
+                _fill(self.table, column.as_effect, np.searchsorted(column.knots, recorded[:, i])[:, None])
+                _fill(self.table, column.as_cause, _powers_and_shapes(column, recorded[:, i]))
+                continue
             _fill(self.table, column.as_effect, np.column_stack([scale.apply(spread[:, i]) for scale in column.scales]))
             _fill(self.table, column.as_root, _powers_and_shapes(column, spread[:, i]))
             if column.as_cause != column.as_root:
@@ -76,6 +93,15 @@ class Features:
         part.table = blank(-(-len(rows) // WIDTH), self.table.shape[1])
         _fill(part.table, range(self.table.shape[1]), self.table[rows // WIDTH, :, rows % WIDTH])
         return part
+
+
+def _discrete_column(recorded: np.ndarray, kind: str, first: int) -> Column:
+    """Ordered levels have smooth shapes. Otherwise each level is a shape, so that none is special."""
+    levels, counts = np.unique(recorded, return_counts=True)
+    shapes = np.eye(len(levels)) if kind == CATEGORICAL else shapes_at(np.linspace(0, 1, len(levels)))
+    as_cause = range(first + 1, first + 3 + len(levels))
+    centred = shapes - counts @ shapes / counts.sum()
+    return Column(levels, centred, (Scale(),), range(first, first + 1), range(0), as_cause, kind)
 
 
 def _powers_and_shapes(column: Column, x: np.ndarray) -> np.ndarray:

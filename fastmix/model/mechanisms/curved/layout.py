@@ -1,7 +1,7 @@
-"""The parameters of one curved model, their prior, and a place to start from. docs/model.md gives the reasons."""
+"""The parameters of one curved model, and a place to start from."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from math import lgamma, log
 from typing import NamedTuple
@@ -9,55 +9,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_softmax, logsumexp
 
+from fastmix.dataset import CATEGORICAL, CONTINUOUS
 from fastmix.kernels.simd.lanes import WIDTH, blank
 from fastmix.kernels.simd.maths import NEVER
-from fastmix.model.mechanisms.curved.features import ONE, Column, Features
+from fastmix.model.mechanisms.curved.features import ONE, Features
+from fastmix.model.mechanisms.curved.forms import ALL_SHAPES, FREE, LINE, NO_SHAPES, Shapes, scale_options
 from fastmix.model.mechanisms.curved.likelihood import ROOT, CurvedLikelihood, Room, row_terms
-from fastmix.model.smooth import SmoothModel, Term, sd_grid
-
-FREE = -1  # in place of a scale: a root with a spline for its density, and an effect on its own scale
+from fastmix.model.mechanisms.curved.priors import PRIORS, SDS
+from fastmix.model.smooth import SmoothModel, Term
 
 _NORMAL_GRID = np.linspace(-8, 8, 161)
 _MOST_JOINT = 320  # parameters up to which all are one group
 _CHUNK = 128  # groups of rows whose gradients are held at a time
 
 
-class PartPrior(NamedTuple):
-    """Normal, in standardized units. If there is a range, the sd is unknown within it and ``sd`` is a first guess."""
-
-    sd: float
-    sd_range: tuple[float, float] | None = None
-    mean: float = 0.0
-
-
-PRIORS = {
-    "pull": PartPrior(3.0, (0.3, 100)),  # a root's log density is pull * x - precision * x^2 / 2 + ripples
-    "precision": PartPrior(3.0, (0.3, 100), mean=1.0),
-    "ripples": PartPrior(3.0, (0.1, 100)),
-    "level": PartPrior(2.0),  # an effect's median is level + the sum over its parents of slope * x + bends
-    "slope": PartPrior(1.5),
-    "bends": PartPrior(1.0, (0.01, 20)),
-    "width": PartPrior(1.5, mean=-1.0),  # the log of its spread is width + the sum over its parents of flares
-    "flares": PartPrior(0.5, (0.02, 40)),
-    "right": PartPrior(0.4),  # the log powers of its noise's tails
-    "left": PartPrior(0.4),
-    # The logit of its flatness. The first sd is small, or the climb would bend a few rows' residuals into a box.
-    "flatness": PartPrior(0.5, (0.3, 4), mean=-4.0),
-    "weight": PartPrior(1.0, (0.1, 3)),  # the classes' log weights, up to a constant
-}
-
 Parents = Mapping[int, tuple[int, ...]]  # of each variable that is modelled
-
-
-class Shapes(NamedTuple):
-    """How many of each parent's shapes a model has at most, the smoothest first."""
-
-    bends: int | None
-    flares: int | None
-
-
-ALL_SHAPES, STRAIGHT = Shapes(None, None), Shapes(0, 0)
-COARSE = Shapes(7, 3)  # quick to fit, and enough to rank graphs by
+_Run = tuple[str, int, Sequence[int]]  # a part's kind, parent and features
 
 
 class Part(NamedTuple):
@@ -68,17 +35,6 @@ class Part(NamedTuple):
     variable: int  # -1 for the weights
     parent: int  # -1 unless it is about one
     place: slice
-
-
-def scale_options(column: Column, parent_sets: Sequence[Sized]) -> range:
-    """What a variable with these parents in the classes may be on. The first is the plainest.
-
-    A root may also be an effect with no parents. If it could not, it would pay to add an edge just for the sake of a
-    density that an effect has and a spline only comes near.
-    """
-    if all(parent_sets):
-        return range(len(column.scales))
-    return range(FREE, 0 if any(parent_sets) else len(column.scales))
 
 
 class CurvedModel(SmoothModel):
@@ -92,7 +48,7 @@ class CurvedModel(SmoothModel):
         symmetric: bool = False,
         shapes: Shapes = ALL_SHAPES,
     ) -> None:
-        """``scales`` says for each variable which of its column's scales it is on in every class, or `FREE`."""
+        """``scales`` has each variable's form, which is the same in every class."""
         self._shapes = shapes
         self.features, self.classes, self.scales, self.symmetric = features, classes, tuple(scales), symmetric
         self.known = np.full(len(features), -1) if known is None else known
@@ -102,9 +58,13 @@ class CurvedModel(SmoothModel):
         blocks, bounds = [], [0]
         for i in classes[0]:
             for c, parents in enumerate(classes):
-                free = not parents[i] and self.scales[i] == FREE
-                blocks.append((c, i, ROOT if free else self._response(i), len(self._owners)))
-                if free:
+                free, column = not parents[i] and self.scales[i] == FREE, features.columns[i]
+                n_levels = 0 if column.kind == CONTINUOUS else len(column.knots)
+                response = ROOT if free else self._response(i)
+                blocks.append((c, i, response, len(self._owners), n_levels, column.kind != CATEGORICAL))
+                if n_levels:
+                    self._add_choice(c, i, parents[i])
+                elif free:
                     self._add_root(c, i)
                 else:
                     self._add_effect(c, i, parents[i])
@@ -125,18 +85,41 @@ class CurvedModel(SmoothModel):
         own = self.features.columns[i].as_root
         self._add_sum(c, i, [("pull", -1, own[:1]), ("precision", -1, own[1:2]), ("ripples", -1, own[2:])])
 
+    def _links(self, i: int, parents: tuple[int, ...]) -> tuple[list[_Run], list[_Run]]:
+        """What the parents add to a median or to log odds, and what they add to the log of a spread."""
+        columns, shapes = self.features.columns, NO_SHAPES if self.scales[i] == LINE else self._shapes
+        slope, contrasts = ("slope", "contrasts") if columns[i].kind == CONTINUOUS else ("odds", "odds")
+        lines, bends, flares = list[_Run](), list[_Run](), list[_Run]()
+        for j in parents:
+            line, own_shapes = columns[j].as_cause[:1], columns[j].as_cause[2:]
+            if columns[j].kind == CATEGORICAL:
+                lines.append((contrasts, j, own_shapes))
+                flares.append(("flares", j, own_shapes if shapes.flares != 0 else ()))
+            else:
+                lines.append((slope, j, line))
+                bends.append(("bends", j, own_shapes[: shapes.bends] if len(own_shapes) > 2 else ()))
+                flares.append(("flares", j, own_shapes[: shapes.flares]))
+        return lines + bends, flares
+
+    def _add_choice(self, c: int, i: int, parents: tuple[int, ...]) -> None:
+        column, (links, _) = self.features.columns[i], self._links(i, parents)
+        if column.kind == CATEGORICAL:
+            for _ in column.knots:
+                self._add_sum(c, i, [("intercepts", -1, [ONE]), *links])
+        else:
+            self._add_sum(c, i, links)
+            for _ in column.knots[1:]:
+                self._add_sum(c, i, [("intercepts", -1, [ONE])])
+
     def _add_effect(self, c: int, i: int, parents: tuple[int, ...]) -> None:
-        columns = self.features.columns
-        slopes = [("slope", j, columns[j].as_cause[:1]) for j in parents]
-        bends = [("bends", j, columns[j].as_cause[2:][: self._shapes.bends]) for j in parents]
-        flares = [("flares", j, columns[j].as_cause[2:][: self._shapes.flares]) for j in parents]
-        self._add_sum(c, i, [("level", -1, [ONE]), *slopes, *bends])
+        links, flares = self._links(i, parents)
+        self._add_sum(c, i, [("level", -1, [ONE]), *links])
         self._add_sum(c, i, [("width", -1, [ONE]), *flares])
         self._add_sum(c, i, [("right", -1, [ONE])])
         self._add_sum(c, i, [] if self.symmetric else [("left", -1, [ONE])])
         self._add_sum(c, i, [("flatness", -1, [ONE])])
 
-    def _add_sum(self, c: int, i: int, parts: Sequence[tuple[str, int, Sequence[int]]]) -> None:
+    def _add_sum(self, c: int, i: int, parts: Sequence[_Run]) -> None:
         for kind, parent, features in parts:
             first = len(self._features)
             self._features += features
@@ -149,12 +132,12 @@ class CurvedModel(SmoothModel):
         members: dict[tuple[str, int, int, int], list[int]] = defaultdict(list)
         for kind, c, i, parent, place in self.parts:
             self.prior_means[place], self.prior_sds[place] = PRIORS[kind].mean, PRIORS[kind].sd
-            if kind in _SDS and (kind != "weight" or len(self.classes) > 1):
+            if kind in SDS and (kind != "weight" or len(self.classes) > 1):
                 members["pull" if kind == "precision" else kind, i, parent, 0 if kind == "weight" else c] += range(
                     place.start, place.stop
                 )
         self.terms = [
-            Term(np.array(places), _SDS[kind], PRIORS[kind].sd) for (kind, *_), places in members.items() if places
+            Term(np.array(places), SDS[kind], PRIORS[kind].sd) for (kind, *_), places in members.items() if places
         ]
 
     def _likelihood(self) -> CurvedLikelihood:
@@ -172,6 +155,8 @@ class CurvedModel(SmoothModel):
                 blank(sums),
                 blank(sums),
                 blank(size),
+                blank(max(1, self._blocks[:, 4].max())),
+                blank(sums) + 1,
             ),
         )
 
@@ -184,8 +169,10 @@ class CurvedModel(SmoothModel):
 
     def _log_scale_factor(self) -> float:
         """The scales' Jacobians, and their prior: a variable's options are equally likely."""
-        columns, classes = self.features.columns, self.classes
-        choices = sum(log(len(scale_options(columns[i], [parents[i] for parents in classes]))) for i in classes[0])
+        classes = self.classes
+        choices = sum(
+            log(len(scale_options(self.features, i, [parents[i] for parents in classes]))) for i in classes[0]
+        )
         return float(self.row_log_jacobians().sum()) - choices
 
     def _log_labellings(self) -> float:
@@ -198,7 +185,7 @@ class CurvedModel(SmoothModel):
 
         Such a class keeps its prior and has no peak. All that it costs is the rows' chance of missing it.
         """
-        k, sds = len(self.classes), _SDS["weight"]
+        k, sds = len(self.classes), SDS["weight"]
         centred = theta[-k:] - theta[-k:].mean()
         log_sd_chances = log_softmax(-(centred @ centred) / (2 * sds**2) - (k - 1) * np.log(sds))
         log_odds = sds[:, None] * (1 + 1 / k) ** 0.5 * _NORMAL_GRID - logsumexp(centred)
@@ -231,11 +218,17 @@ class CurvedModel(SmoothModel):
         return densities[:n] + self.row_log_jacobians(), shares[:, :n].T.astype(float)
 
     def start(self, shares: np.ndarray) -> np.ndarray:
-        """Parameters for classes with these (N, K) shares: Gaussian roots, and medians by penalized least squares."""
+        """Parameters for classes with these (N, K) shares: Gaussian roots, medians by penalized least squares, and
+        the levels' frequencies.
+        """
         theta, counts = self.prior_means.copy(), shares.sum(axis=0) + 1
         theta[-len(counts) :] = np.log(counts) - np.log(counts).mean()
-        for c, i, response, s in self._blocks:
+        for c, i, response, s, n_levels, ordered in self._blocks:
             place, weights = slice(self._starts[s], self._starts[s + 1]), shares[:, c]
+            if n_levels:
+                logs = np.log(np.bincount(self.features.read([response])[:, 0].astype(int), weights, n_levels) + 0.5)
+                theta[self._starts[s + ordered : s + n_levels]] = np.diff(logs) if ordered else logs - logs.mean()
+                continue
             if response == ROOT:
                 x = self.features.spread[:, i]
                 mean = weights @ x / counts[c]
@@ -250,6 +243,3 @@ class CurvedModel(SmoothModel):
                 variance = (weights @ (y - design @ theta[place]) ** 2 + 0.1) / counts[c]
             theta[place.stop] = np.log(variance) / 2
         return theta
-
-
-_SDS = {kind: sd_grid(*prior.sd_range) for kind, prior in PRIORS.items() if prior.sd_range}

@@ -2,7 +2,9 @@
 
 Everything that the parameters set is a *sum*: a run of parameters, each times a feature of the row. A *block* is one
 variable in one class. A root has one sum, its log density up to a constant. An effect has five: its median, the log of
-its spread, its noise's two log powers, of which the second is empty if they are equal, and its noise's flatness. The
+its spread, its noise's two log powers, of which the second is empty if they are equal, and its noise's flatness. A
+categorical variable has one for each level, its log probability up to a constant. An ordered one has a sum for its
+parents and then one for each level but the first; together those two are its log odds against the level below. The
 last K sums are the classes' log weights, up to a constant.
 """
 
@@ -16,7 +18,7 @@ from fastmix.kernels.records import method, record
 from fastmix.kernels.simd.lanes import WIDTH, load, maximum, minimum, single, store, total, where, widen
 from fastmix.kernels.simd.maths import NEVER, absolute, exp, log, sqrt
 from fastmix.model.mechanisms.curved.features import ONE
-from fastmix.model.mechanisms.curved.fitted import LEAST_LOG_SPREAD
+from fastmix.model.mechanisms.curved.variables import LEAST_LOG_SPREAD
 from fastmix.model.noise.sinh_arcsinh import FLATNESS_RANGE, STRAYS
 
 ROOT = -1  # in place of a block's response
@@ -37,6 +39,8 @@ class Room(NamedTuple):
     slopes: np.ndarray  # (S, 16) the derivative of a row's log density in each sum
     least_slopes: np.ndarray  # (S, 16) in `row_terms`; 0 but for medians
     sums: np.ndarray  # (P, 16) of the gradient over some groups
+    odds: np.ndarray  # (L, 16) of one discrete block's levels
+    boosts: np.ndarray  # (S, 16) in `row_terms`; 1 but for discrete blocks
 
 
 @record
@@ -46,7 +50,7 @@ class CurvedLikelihood(NamedTuple):
     nodes: np.ndarray  # (Q, F, 16) features at the quadrature nodes
     node_log_weights: np.ndarray  # (Q, d, 16)
     node_groups: np.ndarray  # (d,) how many of the Q each variable uses
-    blocks: np.ndarray  # (B, 4) class, variable, response feature or ROOT, first sum
+    blocks: np.ndarray  # (B, 6) class, variable, response feature or ROOT, first sum, levels or 0, whether ordered
     starts: np.ndarray  # (S + 1,) the first parameter of each sum
     owners: np.ndarray  # (S,) its class
     features: np.ndarray  # (P,) each parameter's feature
@@ -103,7 +107,7 @@ def _prepare(model: CurvedLikelihood, theta: np.ndarray) -> None:
         c, variable, s = model.blocks[b, 0], model.blocks[b, 1], model.blocks[b, 3]
         if model.blocks[b, 2] == ROOT:
             room.constants[c] -= _normalize(model, variable, s)
-        else:
+        elif not model.blocks[b, 4]:
             share = 1 / (1 + np.exp(-theta[model.starts[s + 4]]))
             f = 2 + FLATNESS_RANGE * share
             room.bells[s, 0], room.bells[s, 1] = f, FLATNESS_RANGE * share * (1 - share)
@@ -176,6 +180,36 @@ def _effect(model: CurvedLikelihood, group: int, response: int, s: int) -> Any:
 
 
 @helper
+def _choice(model: CurvedLikelihood, group: int, block: np.ndarray) -> Any:
+    """A discrete variable's log probability. Fills in its ``slopes`` and ``boosts``."""
+    table, room, s, n_levels, ordered = model.table, model.room, block[3], block[4], block[5]
+    level, first = load(table, (group, block[2])), _sum(model, table, group, s)
+    height = top = picked = single(0.0) if ordered else first
+    store(room.odds, 0, height)
+    for m in range(1, n_levels):
+        own = _sum(model, table, group, s + m)
+        height = height + first + own if ordered else own
+        store(room.odds, m, height)
+        top, picked = maximum(top, height), where(level > m - 0.5, height, picked)
+    mass = single(0.0)
+    for m in range(n_levels):
+        store(room.odds, m, exp(maximum(load(room.odds, m) - top, -_MOST_DEPTH / 2)))
+        mass += load(room.odds, m)
+    above = rise = expected_square = square = single(0.0)
+    for m in range(n_levels - 1, -1, -1):
+        chance = load(room.odds, m) / mass
+        surprise = where(absolute(level - m) < 0.5, 1 - chance, 0 - chance)
+        above, square = above + surprise, square + surprise * surprise
+        expected_square += chance * (1 - chance)
+        store(room.slopes, s + m, (above if m else rise) if ordered else surprise)
+        rise += above
+    boost = sqrt((expected_square + _LEAST_Z**2) / (square + _LEAST_Z**2))
+    for m in range(n_levels):
+        store(room.boosts, s + m, boost)
+    return picked - top - log(mass)
+
+
+@helper
 def _rows(model: CurvedLikelihood, group: int) -> Any:
     """The log densities of one group of rows. Leaves their shares in ``joint``, and their ``slopes``."""
     room, k = model.room, len(model.room.constants)
@@ -187,6 +221,8 @@ def _rows(model: CurvedLikelihood, group: int) -> Any:
         if response == ROOT:
             store(room.slopes, s, 1.0)
             store(room.joint, c, load(room.joint, c) + _sum(model, model.table, group, s))
+        elif model.blocks[b, 4]:
+            store(room.joint, c, load(room.joint, c) + _choice(model, group, model.blocks[b]))
         else:
             store(room.joint, c, load(room.joint, c) + _effect(model, group, response, s))
     top, mass, present = single(NEVER), single(0.0), load(model.table, (group, ONE)) > 0
@@ -216,7 +252,8 @@ def row_terms(
     ``scores`` may have no parameters, and the gradients are then left out. Their squares stand in for the curvature.
     But a curve that runs right through a row gets no gradient from it, however sharp the peak, so for a median every
     row's gradient counts as at least `_LEAST_PULL`, and more under a flat top, whose edges add about f - 2 to Fisher's
-    information. Without that, shrinking the spread onto the rows would look free.
+    information. Without that, shrinking the spread onto the rows would look free. Likewise a level that was foreseen
+    gives no gradient, so a discrete block's is scaled to the size that it has on average.
     """
     room, k = model.room, len(shares)
     _prepare(model, theta)
@@ -227,7 +264,7 @@ def row_terms(
         for s in range(len(model.owners) if len(scores) else 0):
             slope, least = load(room.slopes, s), load(room.least_slopes, s)
             slope = where(slope < 0, minimum(slope, 0 - least), maximum(slope, least))
-            slope = slope * load(room.joint, model.owners[s])
+            slope = slope * load(room.boosts, s) * load(room.joint, model.owners[s])
             for p in range(model.starts[s], model.starts[s + 1]):
                 store(scores, (p, g), slope * (load(model.table, (first + g, model.features[p])) - room.expected[p]))
     for c in range(k if len(scores) else 0):

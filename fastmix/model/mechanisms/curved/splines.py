@@ -27,15 +27,18 @@ def place_knots(column: np.ndarray) -> np.ndarray:
     return np.interp(steps, place, ordered) + 1e-9 * (steps - 0.5)  # apart even if the column is nearly all one value
 
 
-def _clamped(knots: np.ndarray) -> np.ndarray:
-    return np.pad(knots, 3, mode="edge")
+def _clamped(knots: np.ndarray, degree: int = 3) -> np.ndarray:
+    return np.pad(knots, degree, mode="edge")
 
 
 def spline(knots: np.ndarray, heights: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """(N, ...) the spline with these (len(knots) + 2, ...) B-spline coefficients. It is level beyond the ends."""
-    return scipy.interpolate.BSpline.construct_fast(_clamped(knots), np.ascontiguousarray(heights), 3)(
-        np.clip(x, knots[0], knots[-1])
-    )
+    """(N, ...) the spline with these (len(knots) + 2, ...) B-spline coefficients. It is level beyond the ends.
+
+    With one height for each knot, as for the levels of a discrete variable, it joins those by straight lines.
+    """
+    degree = 1 + len(heights) - len(knots)
+    curve = scipy.interpolate.BSpline.construct_fast(_clamped(knots, degree), np.ascontiguousarray(heights), degree)
+    return curve(np.clip(x, knots[0], knots[-1]))
 
 
 def smooth_shapes(n_knots: int) -> np.ndarray:
@@ -44,7 +47,11 @@ def smooth_shapes(n_knots: int) -> np.ndarray:
     With standard normal weights their sum is a Matérn-3/2 process along the knots: as rough as a usual penalized
     spline, but a proper distribution. The first few alone give a smoother one.
     """
-    places = np.convolve(_clamped(np.linspace(0, 1, n_knots))[1:-1], np.ones(3) / 3, "valid")
+    return shapes_at(np.convolve(_clamped(np.linspace(0, 1, n_knots))[1:-1], np.ones(3) / 3, "valid"))
+
+
+def shapes_at(places: np.ndarray) -> np.ndarray:
+    """(M, M) those shapes at M places from 0 to 1."""
     gaps = 3**0.5 * np.abs(places[:, None] - places) / _REACH
     variances, shapes = np.linalg.eigh((1 + gaps) * np.exp(-gaps))
     return (shapes * np.sign(shapes[0]) * np.sqrt(variances))[:, ::-1]

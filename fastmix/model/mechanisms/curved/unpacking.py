@@ -1,9 +1,14 @@
 """From a curved model's parameters to its mechanisms and their average slopes."""
 
+from collections import defaultdict
+
 import numpy as np
 
-from fastmix.model.mechanisms.curved.fitted import Effect, Link, Root, as_objects
-from fastmix.model.mechanisms.curved.layout import FREE, CurvedModel
+from fastmix.dataset import CATEGORICAL, CONTINUOUS
+from fastmix.model.mechanisms.curved.fitted import as_objects
+from fastmix.model.mechanisms.curved.forms import FREE
+from fastmix.model.mechanisms.curved.layout import CurvedModel
+from fastmix.model.mechanisms.curved.variables import Choice, Effect, Link, Mechanism, Root
 
 _SLOPE_ROWS = 200  # that a slope is averaged over
 _LEAST_STEP = 0.02  # sds
@@ -11,24 +16,36 @@ _LEAST_STEP = 0.02  # sds
 
 def mechanisms(model: CurvedModel, theta: np.ndarray) -> np.ndarray:
     """(K, d) objects, as `CurvedMixture` holds them."""
-    parts = {(part.kind, part.c, part.variable, part.parent): theta[part.place] for part in model.parts}
+    parts: dict[tuple[str, int, int, int], list[np.ndarray]] = defaultdict(list)  # several for a variable's levels
+    for part in model.parts:
+        parts[part.kind, part.c, part.variable, part.parent].append(theta[part.place])
     columns = model.features.columns
 
-    def one(c: int, i: int) -> Root | Effect:
-        def number(kind: str, j: int = -1) -> float:
-            return float(parts[kind, c, i, j][0])
+    def one(c: int, i: int) -> Mechanism:
+        def number(kind: str, j: int = -1, level: int = 0) -> float:
+            return float(parts[kind, c, i, j][level][0])
 
-        def curve(kind: str, j: int, column: int) -> np.ndarray:
-            weights = parts[kind, c, i, j]
+        def curve(kind: str, j: int, column: int, level: int = 0) -> np.ndarray:
+            weights = runs[level] if (runs := parts[kind, c, i, j]) else np.zeros(0)
             return columns[column].shapes[:, : len(weights)] @ weights
 
-        if not (parents := model.classes[c][i]) and model.scales[i] == FREE:
-            return Root(columns[i].knots, number("pull"), number("precision"), curve("ripples", -1, i))
-        links = tuple(
-            Link(j, columns[j].knots, number("slope", j), curve("bends", j, j), curve("flares", j, j)) for j in parents
-        )
+        def link(j: int, slope: str, contrasts: str, level: int = 0) -> Link:
+            if columns[j].kind == CATEGORICAL:
+                return Link(j, columns[j].knots, 0.0, curve(contrasts, j, j, level), curve("flares", j, j))
+            return Link(
+                j, columns[j].knots, number(slope, j, level), curve("bends", j, j, level), curve("flares", j, j)
+            )
+
+        column, parents = columns[i], model.classes[c][i]
+        if column.kind != CONTINUOUS:
+            levels = range(len(column.knots) if column.kind == CATEGORICAL else 1)
+            sums = tuple(tuple(link(j, "odds", "odds", level) for j in parents) for level in levels)
+            return Choice(column.knots, np.concatenate(parts["intercepts", c, i, -1]), sums)
+        if not parents and model.scales[i] == FREE:
+            return Root(column.knots, number("pull"), number("precision"), curve("ripples", -1, i))
+        links = tuple(link(j, "slope", "contrasts") for j in parents)
         shape = np.array([number("right"), number("right" if model.symmetric else "left"), number("flatness")])
-        return Effect(columns[i].scales[max(model.scales[i], 0)], number("level"), number("width"), links, shape)
+        return Effect(column.scales[max(model.scales[i], 0)], number("level"), number("width"), links, shape)
 
     return as_objects([[one(c, i) for i in parents] for c, parents in enumerate(model.classes)])
 

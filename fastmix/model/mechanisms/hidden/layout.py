@@ -6,7 +6,7 @@ from math import lgamma
 import numpy as np
 
 from fastmix.kernels.simd.lanes import WIDTH, blank
-from fastmix.model.mechanisms.curved.layout import PRIORS
+from fastmix.model.mechanisms.curved.priors import PRIORS
 from fastmix.model.mechanisms.hidden.fitted import stray_density
 from fastmix.model.mechanisms.hidden.forms import CLASS_SIZE, CORRELATION, LOG_SDS, MEANS, SHARES, SKEWS, TAILS
 from fastmix.model.mechanisms.hidden.likelihood import CELLS, CHUNK, HiddenLikelihood, Room, row_terms, unpack
