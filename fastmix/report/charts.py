@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from textwrap import shorten
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def choose_pair(findings: Findings, x: object = None, y: object = None) -> tuple
     """The columns to plot. Those not given are the ends of the selected graph's most probable edge that fits."""
     asked = [None if column is None else column_position(column, findings.columns) for column in (x, y)]
     for edge in sorted(findings.edges, key=lambda edge: (not edge["selected"], -edge["probability"])):
-        pair = findings.columns.index(edge["cause"]), findings.columns.index(edge["effect"])
+        pair = findings.ends(edge)
         if all(wanted in (None, end) for wanted, end in zip(asked, pair, strict=True)):
             return pair
     raise InputError("x and y must be different columns")
@@ -66,7 +67,8 @@ def classes_chart(findings: Findings, pair: tuple[int, int], max_points: int) ->
     """The rows by class, each class's fitted line or curve, and the line that ignoring the classes would give."""
     (x, y), values = pair, findings.values
     shown, note = _shown_rows(findings, max_points)
-    marks = [_class_points(findings, c, values[rows, x], values[rows, y]) for c, rows in enumerate(shown)]
+    across, up = _jittered(findings, x), _jittered(findings, y)
+    marks = [_class_points(findings, c, across[rows], up[rows]) for c, rows in enumerate(shown)]
     for c in range(len(findings.classes)):
         if len(members := values[findings.labels == c]) > 1:
             marks.append(Mark("line", *findings.mixture.trend(c, members, pair), _colour(c)))
@@ -74,8 +76,8 @@ def classes_chart(findings: Findings, pair: tuple[int, int], max_points: int) ->
         ends = np.array([values[:, x].min(), values[:, x].max()])
         heights = values[:, y].mean() + findings.pooled_slope(x, y) * (ends - values[:, x].mean())
         marks.append(Mark("dashes", ends, heights, _INK, "classes ignored"))
-    shape = "curves" if findings.selection.get("mechanism") == "curved" else "lines"
-    return Chart(f"Classes and fitted {shape}{note}", marks, findings.columns[x], findings.columns[y])
+    shape = "curves" if findings.selection.get("mechanism") == "curved" or y in findings.levels else "lines"
+    return Chart(f"Classes and fitted {shape}{note}", marks, _axis_label(findings, x), _axis_label(findings, y))
 
 
 def residuals_chart(findings: Findings, pair: tuple[int, int], max_points: int) -> Chart:
@@ -83,11 +85,11 @@ def residuals_chart(findings: Findings, pair: tuple[int, int], max_points: int) 
     (x, y), values, mixture = pair, findings.values, findings.mixture
     shown, note = _shown_rows(findings, max_points)
     marks = [
-        _class_points(findings, c, values[rows, x], mixture.standard_residuals(values[rows], c)[:, y])
+        _class_points(findings, c, _jittered(findings, x)[rows], mixture.standard_residuals(values[rows], c)[:, y])
         for c, rows in enumerate(shown)
     ]
     marks.append(Mark("dashes", np.array([values[:, x].min(), values[:, x].max()]), np.zeros(2), _INK))
-    return Chart(f"Residuals{note}", marks, findings.columns[x], f"residual of {findings.columns[y]} / noise sd")
+    return Chart(f"Residuals{note}", marks, _axis_label(findings, x), f"residual of {findings.columns[y]} / noise sd")
 
 
 def evidence_chart(findings: Findings) -> Chart:
@@ -148,6 +150,24 @@ def graph_chart(findings: Findings) -> Chart:
 
 def _text(x: float, y: float, text: str, colour: str = _INK, size: float = 1.0) -> Mark:
     return Mark("text", np.array([x]), np.array([y]), colour, text, size)
+
+
+def _jittered(findings: Findings, i: int) -> np.ndarray:
+    """A column to plot. Rows on one level are spread a little, or they would hide each other."""
+    column = findings.values[:, i]
+    if i not in findings.levels:
+        return column
+    return column + np.diff(findings.levels[i].values).min() * np.random.default_rng(i).uniform(
+        -0.15, 0.15, len(column)
+    )
+
+
+def _axis_label(findings: Findings, i: int) -> str:
+    levels = findings.levels.get(i)
+    if not levels or levels.names == replace(levels, words=()).names:
+        return findings.columns[i]
+    key = shorten(", ".join(f"{number} {name}" for number, name in enumerate(levels.names)), 50, placeholder=" …")
+    return f"{findings.columns[i]} ({key})"
 
 
 def _colour(c: int) -> str:

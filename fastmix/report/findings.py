@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fastmix.dataset import CONTINUOUS, Levels
 from fastmix.errors import InputError
 from fastmix.model.mechanisms import read_mixture
 from fastmix.model.mixture import FittedMixture
@@ -30,6 +31,7 @@ class Findings:
     labels: np.ndarray  # (N,) most probable class of each row
     label_names: list[str]  # of the first classes, where labels were given
     notices: list[str]
+    levels: dict[int, Levels]  # of the discrete columns
     evidence: pa.Table  # not records, as four variables give thousands of rows
     classes: list[Record]
     effects: list[Record]
@@ -45,6 +47,10 @@ class Findings:
     def likely_edges(self, min_probability: float) -> list[Record]:
         """The selected graph's edges, and others of at least this probability."""
         return [edge for edge in self.edges if edge["selected"] or edge["probability"] >= min_probability]
+
+    def ends(self, edge: Record) -> tuple[int, int]:
+        """The positions of a row's cause and effect."""
+        return self.columns.index(edge["cause"]), self.columns.index(edge["effect"])
 
     def confounded(self) -> list[Record]:
         """An edge for each pair of variables that probably has a hidden cause."""
@@ -74,18 +80,26 @@ def each_findings(tables: Tables) -> Iterator[Findings | None]:
             continue
         source = rows["inputs"]
         columns = source["variables"][0].as_py()
+        values = source["data"][0].values.flatten().to_numpy().reshape(len(columns), -1).T
         yield Findings(
             selection,
             columns,
-            source["data"][0].values.flatten().to_numpy().reshape(len(columns), -1).T,
+            values,
             rows["memberships"]["class_id"].to_numpy(),
             source["label_names"][0].as_py(),
             source["notices"][0].as_py(),
+            _levels(source, values),
             rows["evidence"],
             rows["classes"].to_pylist(),
             rows["effects"].to_pylist(),
             [_with_verdict(edge, selection) for edge in rows["edges"].to_pylist()],
         )
+
+
+def _levels(source: pa.Table, values: np.ndarray) -> dict[int, Levels]:
+    kinds, names = (source[name][0].as_py() or [] for name in ("variable_types", "levels"))
+    discrete = (i for i, kind in enumerate(kinds) if kind != CONTINUOUS)
+    return {i: Levels(kinds[i], tuple(np.unique(values[:, i]).tolist()), tuple(names[i])) for i in discrete}
 
 
 def _with_verdict(edge: Record, selection: Record) -> Record:

@@ -3,6 +3,7 @@
 import math
 
 from fastmix.report.findings import Findings, Record
+from fastmix.report.levels import level_changes, slope_meaning
 from fastmix.results.edge_rows import ABSENT, FAVOURED
 from fastmix.structure.graphs import NO_EDGES, split_text
 
@@ -82,6 +83,10 @@ def _hidden_causes(findings: Findings) -> list[str]:
         lines.append(f"A hidden cause of {pairs} is unlikely, unless one of the two measures it almost exactly.")
     if lines and len(findings.columns) > 2:
         lines.append("These figures are approximate: each edge was weighed on its own, given the other parents.")
+    if findings.selection["hidden_causes"] != "ignore" and any(
+        findings.levels.keys() & findings.ends(e) for e in decided
+    ):
+        lines.append("An edge with a discrete end is not weighed against hidden causes, so one cannot be excluded.")
     return lines
 
 
@@ -99,13 +104,16 @@ def _classes(findings: Findings) -> list[str]:
     for c, row in enumerate(findings.classes):
         weight = f", weight {_estimate(row, 'weight', 2)}" if k > 1 else ""
         lines.append(f"  {findings.class_name(c)}: {row['n_members']:,} rows{weight}")
-        lines += [
-            f"    {effect['cause']} -> {effect['effect']}: {slope} {_estimate(effect, 'coefficient', 3)}"
-            for effect in slopes
-            if effect["class_id"] == c
-        ]
-    if k > 1 and slopes and len(findings.columns) == 2 and _shared(findings):
-        pooled = findings.pooled_slope(*(findings.columns.index(slopes[0][end]) for end in ("cause", "effect")))
+        for effect in (effect for effect in slopes if effect["class_id"] == c):
+            name, ends = f"{effect['cause']} -> {effect['effect']}", findings.ends(effect)
+            if changes := level_changes(findings, c, *ends):
+                lines += [f"    {name}:", *(f"      {change}" for change in changes)]
+            else:
+                lines.append(
+                    f"    {name}: {slope} {_estimate(effect, 'coefficient', 3)}{slope_meaning(findings, *ends)}"
+                )
+    if k > 1 and slopes and len(findings.columns) == 2 and _shared(findings) and not findings.levels:
+        pooled = findings.pooled_slope(*findings.ends(slopes[0]))
         opposite = all(effect["coefficient"] * pooled < 0 for effect in slopes)
         lines.append(f"  With the classes ignored the slope is {pooled:.3g}{', the opposite sign' * opposite}.")
     if slopes and _is_curved(findings.selection):

@@ -21,6 +21,8 @@ def judge(
 
     def with_checks(doubts: list[Reason], checks: Checks) -> list[Reason]:
         curves_raced = "curved" in selected.board.settings.families
+        if checks.unidentified:  # no precision would break that tie
+            doubts = [reason for reason in doubts if reason.code != "monte-carlo"]
         return [*(doubts or lead_reasons(checks, columns)), *fit_reasons(checks, curves_raced, columns)]
 
     def about(edge: Edge) -> list[Reason]:

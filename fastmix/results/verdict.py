@@ -127,8 +127,8 @@ def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> I
         cause, effect = (columns[i] for i in checks.unidentified)
         yield Reason(
             "unidentified",
-            f"{cause} and {effect} are both discrete, and their counts fit either direction equally well. More rows "
-            "will not help: use prior_knowledge, or add a column that affects only one of them",
+            f"the direction between {cause} and {effect} is not identified: both are discrete, and their counts fit "
+            "either way. More rows will not help: use prior_knowledge, or add a column that affects only one of them",
         )
     if gaussianity.edge and gaussianity.p > _GAUSSIAN_P:
         edge = graph_text([gaussianity.edge], columns)

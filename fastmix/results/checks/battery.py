@@ -18,7 +18,7 @@ from fastmix.results.fitted import Fitted
 from fastmix.results.selected import Selected
 from fastmix.selection.posterior import THRESHOLD, Posterior
 from fastmix.structure.candidates import Model
-from fastmix.structure.graphs import Edge, covered_edges
+from fastmix.structure.graphs import Edge
 
 
 class Checks(NamedTuple):
@@ -115,19 +115,19 @@ def run_checks(dataset: Dataset, selected: Selected, raced: Posterior) -> Batter
 
 
 def _margins(selected: Selected, raced: Posterior) -> list[Margin]:
-    """Of the curved edges, and of those with a discrete end that only the shapes of distributions can orient."""
-    graph, candidates = selected.posterior.winner[0], selected.board.candidates
+    """Of the curved edges and, in a table with levels, of all that only the shapes of distributions can orient."""
+    winner, candidates = selected.posterior.winner, selected.board.candidates
     sure = [edge for edge in selected.edges if selected.is_pair or selected.probability(edge) >= THRESHOLD]
     curved = [edge for edge in sure if selected.is_continuous(edge) and selected.is_curved(edge)]
-    mixed = [edge for edge in covered_edges(graph) if edge in sure and not selected.is_continuous(edge)]
+    by_shapes = [edge for edge in candidates.reversals(winner[0]) if edge in sure] if candidates.discrete else []
     if selected.is_pair:
-        return [raced_margin(raced, graph, edge) for edge in curved + mixed]
+        return [raced_margin(raced, winner, edge) for edge in {*curved, *by_shapes}]
 
     def isolated(edge: Edge) -> Margin:
         return isolated_margin(selected.isolated(edge).values(), edge)
 
     found = selected.steps.mapper(isolated, filter(candidates.may_reverse, curved))
-    return found + [raced_margin(raced, graph, edge) for edge in mixed]
+    return found + [raced_margin(raced, winner, edge) for edge in by_shapes]
 
 
 def _unidentified(selected: Selected) -> list[Edge]:

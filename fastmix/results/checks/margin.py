@@ -1,7 +1,8 @@
 """Whether a curved model's direction leads by more than a small flaw in the model could give it.
 
-Curves follow most data fairly well in either direction. A flaw too small to see, such as a little error in measuring
-the cause, then tips every row the same way. Resampling cannot show that, and more rows make it look surer.
+Curves follow most data fairly well in either direction, and so do discrete mechanisms. A flaw too small to see, such as
+a little error in measuring the cause, then tips every row the same way. Resampling cannot show that, and more rows make
+it look surer.
 """
 
 from collections.abc import Collection
@@ -11,7 +12,8 @@ import numpy as np
 
 from fastmix.selection.isolated import BACKWARDS, FORWARDS, Isolated
 from fastmix.selection.posterior import TOLL, Posterior, structure
-from fastmix.structure.graphs import Edge, Graph, turn
+from fastmix.structure.candidates import Model
+from fastmix.structure.graphs import Edge
 
 
 class Margin(NamedTuple):
@@ -34,13 +36,14 @@ def _margin(edge: Edge, curved: tuple[float, float], linear: tuple[float, float]
     return Margin(max(leads) / n_rows, edge)
 
 
-def raced_margin(posterior: Posterior, graph: Graph, edge: Edge) -> Margin:
-    """From the race, against the same graph with the edge reversed."""
-    heights = {(each.score.mechanism, structure(each.model)): each.height for each in posterior.contenders()}
+def raced_margin(posterior: Posterior, winner: Model, edge: Edge) -> Margin:
+    """From the race, against the best graph that has the edge reversed."""
 
     def both_ways(family: str) -> tuple[float, float]:
-        forwards, backwards = (heights.get((family, (way,)), -np.inf) for way in (graph, turn(graph, edge)))
-        return forwards, backwards
+        own = [each for each in posterior.contenders() if each.score.mechanism == family]
+        forwards = (each.height for each in own if structure(each.model) == winner)
+        backwards = (each.height for each in own if all(edge[::-1] in graph for graph in each.model))
+        return max(forwards, default=-np.inf), max(backwards, default=-np.inf)
 
     if not np.isfinite(both_ways("curved")).all():
         return NO_MARGIN

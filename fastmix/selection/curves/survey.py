@@ -16,10 +16,11 @@ from fastmix.selection.curves.racing import Brief
 from fastmix.selection.curves.scoring import MEASURED, report
 from fastmix.selection.screening import FEW_GRAPHS
 from fastmix.structure.candidates import Candidates, Model
-from fastmix.structure.graphs import Graph, adjacency, covered_edges, parents, turn
+from fastmix.structure.graphs import Graph, adjacency, parents
 
 _ROWS_A_CLASS = 25  # a curved class has about as many parameters
 _SEARCH_ROWS = 2000
+_MOST_TWINS = 24  # as many as four variables can have
 _GAIN = 1.0  # nats: a smaller rise ends a search
 
 
@@ -39,8 +40,10 @@ def survey(curved: CurvedData, candidates: Candidates, brief: Brief, rng: np.ran
     else:
         sampled = (search := _Search(curved.sample(_SEARCH_ROWS, rng), candidates, brief._replace(bar=None), rng)).run()
         fits = Fits(curved, candidates)
-        for fit in sampled.ranked() if brief.exhaustive else sampled.leading(sampled.reach, FINALISTS):
-            fits.carry_over(fit)
+        leading = sampled.leading(sampled.reach, FINALISTS)
+        for fit in sampled.ranked():
+            if brief.exhaustive or fit in leading or fit.model in search.turned:
+                fits.carry_over(fit)
     return {
         "models": report(fits, brief, rng),
         "edges": [[k, np.round(edges, 6).tolist()] for k, edges in search.edges.items()],
@@ -61,6 +64,7 @@ class _Search:
         self.bar = -inf if brief.bar is None else brief.bar
         self.edges: dict[int, np.ndarray] = {}  # by class count, where graphs were ranked
         self.crowded = False
+        self.turned: set[Model] = set()  # the best graph's twins and reversals
         self._compared: dict[int, float] = {}  # by class count, the height of the last fit that graphs were tried on
 
     def run(self) -> Fits:
@@ -74,7 +78,7 @@ class _Search:
         for fewer in range(k - 1, max(counts[0], 2) - 1, -1):
             self._drop_class(fewer)
         if self.candidates.discrete:
-            self._turn_discrete_edges()
+            self._turn_edges()
         return self.fits
 
     def _leaders(self, k: int, effort: Effort) -> list[Fit]:
@@ -210,17 +214,18 @@ class _Search:
         edges = np.array([adjacency(graph, self.candidates.d) for graph in ranking])
         self.edges[k] = np.tensordot(normalize(list(ranking.values())), edges, 1)
 
-    def _turn_discrete_edges(self) -> None:
-        """Fit the leading graphs' twins, and the best one with each edge reversed that has a discrete end."""
+    def _turn_edges(self) -> None:
+        """Fit the leading graphs' twins, and the best one's reversals, which the verdict needs however they fare."""
         leaders = [fit for fit in self.fits.leading(MEASURED, FINALISTS) if len(set(fit.model)) == 1]
         for fit in leaders:
             graph, proposer = fit.model[0], Proposer(self.curved, self.candidates, fit.shares, self.rng)
-            mixed = [edge for edge in covered_edges(graph) if self.candidates.discrete.keys() & set(edge)]
-            turned = filter(self.candidates.includes, (turn(graph, edge) for edge in mixed if fit is leaders[0]))
+            reversals = self.candidates.reversals(graph).values() if fit is leaders[0] else ()
             fitted = {other.model for other in self.fits.ranked()}
-            for other in dict.fromkeys([*self.candidates.twins(graph), *turned]):
+            for other in dict.fromkeys([*self.candidates.twins(graph)[:_MOST_TWINS], *reversals]):
                 if (model := (other,) * len(fit.model)) not in fitted:
                     self.fits.attempt([Start(model, proposer.scales(other), fit.shares)])
+                if fit is leaders[0]:
+                    self.turned.add(model)
 
     def _try_specific(self, best: Fit) -> None:
         """Each class with the graph that suits it best, and that with each class's second best in turn."""

@@ -72,6 +72,13 @@ class CurvedMixture(LinearMixture):
         stretch = np.exp(-effect.scale.log_slope(rows[:, i])).mean()
         return np.column_stack([cause, on_scale * stretch]) * self.units[c, edge]
 
+    def expected(self, values: np.ndarray, c: int, i: int) -> np.ndarray:
+        """The mean of variable i given its parents in these rows, (N, 1); or if it is discrete, its chances (N, L)."""
+        mechanism, rows = self.mechanisms[c, i], self._standardize(values)
+        if isinstance(mechanism, Choice):
+            return np.exp(mechanism.log_chances(rows))
+        return self.origins[c, i] + self.units[c, i] * mechanism.expected(rows)[:, None]
+
     def _order(self, c: int) -> list[int]:
         effects = [(i, each) for i, each in enumerate(self.mechanisms[c]) if not isinstance(each, Root)]
         return causal_order(tuple((link.parent, i) for i, each in effects for link in each.links), self.units.shape[1])
