@@ -1,7 +1,7 @@
 """Which models are in the running, and their prior probabilities. No Numba here: a sweep plans with it."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from hashlib import sha256
 from math import comb, exp, factorial, floor, log, prod
@@ -20,10 +20,11 @@ from fastmix.structure.graphs import (
     parse_graph,
     turn,
 )
+from fastmix.structure.orientation import anchored, is_acyclic, rewired
 
 MAX_ENUMERATED = 4  # variables, for graphs="all"
 MAX_COMPLETE = 6  # variables, for graphs="complete"
-_MOST_EQUIVALENTS = 120  # as many as five variables can have
+_MOST_TWINS = 24  # as many as four variables can have
 
 Model = tuple[Graph, ...]  # one graph a class. With the data and the settings, this is all that a model is
 
@@ -160,24 +161,18 @@ class Candidates:
 
         A table of counts for two discrete variables with the same other parents is as easily read in either direction.
         """
-        return self._equivalents(graph, lambda edge: self.discrete.keys() >= set(edge))
-
-    def reversals(self, graph: Graph) -> dict[Edge, Graph]:
-        """For each edge that only the shapes of distributions can orient, the nearest candidate that has it reversed
-        and implies the same independences.
-        """
-        found = self._equivalents(graph, lambda edge: True)
-        return {edge: other for other in found[::-1] for edge in graph if edge[::-1] in other}
-
-    def _equivalents(self, graph: Graph, may_turn: Callable[[Edge], bool]) -> list[Graph]:
-        """Those reached by reversing covered edges, the nearest first."""
         found = [graph]
         for known in found:
-            turned = (turn(known, edge) for edge in covered_edges(known) if may_turn(edge))
+            turned = (turn(known, edge) for edge in covered_edges(known) if self.discrete.keys() >= set(edge))
             found += [other for other in turned if other not in found and self.includes(other)]
-            if len(found) >= _MOST_EQUIVALENTS:
+            if len(found) >= _MOST_TWINS:
                 break
         return found
+
+    def reversals(self, graph: Graph) -> dict[Edge, Graph]:
+        """For each edge that is not `anchored`, a candidate that has it reversed, if there is one close by."""
+        options = ((e, way(graph, e)) for e in sorted({*graph} - anchored(graph)) for way in (turn, rewired))
+        return {edge: other for edge, other in options if is_acyclic(other) and self.includes(other)}
 
     def sparser(self, graph: Graph) -> list[Graph]:
         """The candidates that are this graph less one edge."""

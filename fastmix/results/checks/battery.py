@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import inf, nan
 from typing import NamedTuple
 
 from fastmix.dataset import Dataset
@@ -17,8 +18,9 @@ from fastmix.results.checks.rows import NO_TEST, Test
 from fastmix.results.fitted import Fitted
 from fastmix.results.selected import Selected
 from fastmix.selection.posterior import THRESHOLD, Posterior
-from fastmix.structure.candidates import Model
-from fastmix.structure.graphs import Edge
+from fastmix.structure.candidates import Candidates, Model
+from fastmix.structure.graphs import Edge, Graph, covered_edges, turn
+from fastmix.structure.orientation import anchored, beside
 
 
 class Checks(NamedTuple):
@@ -97,14 +99,15 @@ def run_checks(dataset: Dataset, selected: Selected, raced: Posterior) -> Batter
     departure = on_any_scales if curved else partial(in_noise, board.mechanism.noise)
     unlabelled = [group for group in groups if group.label >= labelled]
     noisy = board.settings.resolved_method.averages_prior_draws  # its leads are mostly Monte Carlo error
-    gaussianities = gaussianity(groups, set(winner), board.candidates.includes, departure)
     return Battery(
         mechanism=selected.score.mechanism,
         unidentified=_unidentified(selected),
         winner=winner,
         resampled=NOT_RESAMPLED if noisy else resample(raced, winner, Fitted(selected.steps, board)),
         margins=_margins(selected, raced),
-        gaussianities=[each for each in gaussianities if each.edge and selected.is_continuous(each.edge)],
+        gaussianities=[
+            gaussianity(groups, g, edge, departure) for g in winner for edge in _by_shapes(g, board.candidates)
+        ],
         dependences=dependence(groups),
         curve=NO_CURVE if curved else best_curve(unlabelled, classes, board.mechanism),
         orders=order_dependence(groups, dataset.values),
@@ -114,20 +117,32 @@ def run_checks(dataset: Dataset, selected: Selected, raced: Posterior) -> Batter
     )
 
 
+def _by_shapes(graph: Graph, candidates: Candidates) -> list[Edge]:
+    """The edges that only the shapes of distributions can orient, and that have a continuous end to show one."""
+    if candidates.discrete:
+        return [edge for edge in candidates.reversals(graph) if not candidates.discrete.keys() >= set(edge)]
+    return [edge for edge in covered_edges(graph) if candidates.includes(turn(graph, edge))]
+
+
 def _margins(selected: Selected, raced: Posterior) -> list[Margin]:
-    """Of the curved edges and, in a table with levels, of all that only the shapes of distributions can orient."""
+    """Of the curved edges and, in a table with levels, of all that are not anchored."""
     winner, candidates = selected.posterior.winner, selected.board.candidates
     sure = [edge for edge in selected.edges if selected.is_pair or selected.probability(edge) >= THRESHOLD]
     curved = [edge for edge in sure if selected.is_continuous(edge) and selected.is_curved(edge)]
-    by_shapes = [edge for edge in candidates.reversals(winner[0]) if edge in sure] if candidates.discrete else []
     if selected.is_pair:
-        return [raced_margin(raced, winner, edge) for edge in {*curved, *by_shapes}]
+        return [raced_margin(raced, winner, edge) for edge in (sure if candidates.discrete else curved)]
 
     def isolated(edge: Edge) -> Margin:
         return isolated_margin(selected.isolated(edge).values(), edge)
 
     found = selected.steps.mapper(isolated, filter(candidates.may_reverse, curved))
-    return found + [raced_margin(raced, winner, edge) for edge in by_shapes]
+    if candidates.discrete:
+        graph = winner[0]
+        leads = {edge: raced_margin(raced, winner, edge).per_row for edge in candidates.reversals(graph)}
+        # An edge with a longer path beside it can turn only with that path.
+        for edge in filter(candidates.may_reverse, set(sure).intersection(graph) - anchored(graph)):
+            found += [Margin(leads[own], edge) for own in (edge, *beside(graph, edge)) if leads.get(own, nan) < inf]
+    return found
 
 
 def _unidentified(selected: Selected) -> list[Edge]:

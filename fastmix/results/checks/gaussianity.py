@@ -8,29 +8,18 @@ from scipy.special import chdtrc
 from fastmix.model.noise import SKEWED, NoiseFamily
 from fastmix.results.checks.dependence import polynomials
 from fastmix.results.checks.rows import ClassRows, Test, normal_scores
-from fastmix.structure.graphs import Edge, Graph, covered_edges, parents, turn
+from fastmix.structure.graphs import Edge, Graph, parents
 
 _TERMS = tuple(np.transpose([(1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]))  # degrees along and across the line, less one
 
-# Of a class and a covered edge: a chi-squared statistic against its being Gaussian, and the degrees of freedom.
+# Of a class and an edge: a chi-squared statistic against its being Gaussian, and the degrees of freedom.
 Departure = Callable[[ClassRows, Edge], tuple[float, float]]
 
 
-def gaussianity(
-    groups: list[ClassRows], graphs: set[Graph], is_candidate: Callable[[Graph], bool], departure: Departure
-) -> list[Test]:
-    """How Gaussian each edge looks, of those that Gaussian data cannot orient.
-
-    Those are the covered edges whose reversal gives a graph that ``is_candidate`` accepts.
-    """
-    tests = []
-    for graph in graphs:
-        for edge in covered_edges(graph):
-            if is_candidate(turn(graph, edge)):
-                parts = (np.array(departure(group, edge)) for group in groups if group.graph == graph)
-                value, freedom = sum(parts, np.zeros(2))
-                tests.append(Test(float(chdtrc(freedom, value)) if freedom else 1.0, edge))
-    return tests
+def gaussianity(groups: list[ClassRows], graph: Graph, edge: Edge, departure: Departure) -> Test:
+    """How Gaussian an edge looks, in the classes that have this graph."""
+    value, freedom = sum((np.array(departure(group, edge)) for group in groups if group.graph == graph), np.zeros(2))
+    return Test(float(chdtrc(freedom, value)) if freedom else 1.0, edge)
 
 
 def in_noise(noise: NoiseFamily, group: ClassRows, edge: Edge) -> tuple[float, float]:

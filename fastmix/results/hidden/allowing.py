@@ -6,7 +6,6 @@ With two columns this is Bayes' rule. With more, each weighed edge is revised as
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from graphlib import CycleError
 from math import exp
 
 import numpy as np
@@ -22,6 +21,7 @@ from fastmix.selection.families import class_cost
 from fastmix.selection.posterior import THRESHOLD
 from fastmix.structure.candidates import Candidates
 from fastmix.structure.graphs import Edge, Graph, causal_order, graph_text
+from fastmix.structure.orientation import is_acyclic
 
 _MOST_GRAPHS = 600  # whose probabilities are kept; four variables have 543
 
@@ -62,17 +62,12 @@ def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping
     return result
 
 
-def _is_candidate(graph: Graph, candidates: Candidates) -> bool:
-    try:
-        causal_order(graph, candidates.d)
-    except CycleError:
-        return False
-    return candidates.includes(graph)
-
-
 def _allowed_chances(graph: Graph, weighed: Weighed, candidates: Candidates) -> dict[int, float]:
     """Of the rivals, given that the graph with each must be a candidate."""
-    allowed = {f: p for f, p in weighed.chances.items() if _is_candidate(under(f, graph, weighed.edge), candidates)}
+    graphs = {form: under(form, graph, weighed.edge) for form in weighed.chances}
+    allowed = {
+        form: weighed.chances[form] for form, own in graphs.items() if is_acyclic(own) and candidates.includes(own)
+    }
     total = 1 - weighed.hidden + sum(allowed.values())
     return {form: chance / total for form, chance in allowed.items()} if total > 0 else {}
 

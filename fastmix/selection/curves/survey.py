@@ -20,7 +20,6 @@ from fastmix.structure.graphs import Graph, adjacency, parents
 
 _ROWS_A_CLASS = 25  # a curved class has about as many parameters
 _SEARCH_ROWS = 2000
-_MOST_TWINS = 24  # as many as four variables can have
 _GAIN = 1.0  # nats: a smaller rise ends a search
 
 
@@ -221,7 +220,7 @@ class _Search:
             graph, proposer = fit.model[0], Proposer(self.curved, self.candidates, fit.shares, self.rng)
             reversals = self.candidates.reversals(graph).values() if fit is leaders[0] else ()
             fitted = {other.model for other in self.fits.ranked()}
-            for other in dict.fromkeys([*self.candidates.twins(graph)[:_MOST_TWINS], *reversals]):
+            for other in dict.fromkeys([*self.candidates.twins(graph), *reversals]):
                 if (model := (other,) * len(fit.model)) not in fitted:
                     self.fits.attempt([Start(model, proposer.scales(other), fit.shares)])
                 if fit is leaders[0]:
