@@ -3,6 +3,7 @@
 Run as a script, it works out the evidence of the reference `cases` again, in about ten minutes.
 """
 
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -10,14 +11,20 @@ import numpy as np
 from naive import dataset_of
 from scipy import integrate, interpolate, optimize, special, stats
 
+from fastmix.dataset import Levels
 from fastmix.inference.prepared import PreparedData
 from fastmix.kernels.gradients import evaluate_each
-from fastmix.model.mechanisms.curved.layout import FREE
+from fastmix.model.mechanisms.curved.forms import FREE
 from fastmix.selection.curves.fits import CurvedData
 
 
-def curved_data(values, labels=None, symmetric=False):
-    return CurvedData(PreparedData.of(dataset_of(values, labels), standardize=True), symmetric)
+def curved_data(values, labels=None, symmetric=False, kinds=None, families=("linear", "curved")):
+    """``kinds`` are those of the discrete columns, by position."""
+    dataset = dataset_of(values, labels)
+    if kinds:
+        levels = (Levels(kinds[i], tuple(np.unique(x))) if i in kinds else None for i, x in enumerate(values.T))
+        dataset = replace(dataset, levels=tuple(levels))
+    return CurvedData(PreparedData.of(dataset, standardize=True), symmetric, families)
 
 
 def compiled(layout, thetas):
@@ -35,8 +42,35 @@ def log_noise(e, a, b, flatness):
 
 
 def _curve(column, weights, x):
+    if column.kind != "continuous":
+        return (column.shapes[:, : len(weights)] @ weights)[_level(column, x)]
     knots = np.r_[[column.knots[0]] * 3, column.knots, [column.knots[-1]] * 3]
     return interpolate.BSpline(knots, column.shapes[:, : len(weights)] @ weights, 3)(x.clip(knots[0], knots[-1]))
+
+
+def _level(column, x):
+    return np.abs(x[:, None] - column.knots).argmin(axis=1)
+
+
+def _added(features, kind, j, weights):
+    """What one part adds to its sum in each row."""
+    if j < 0:
+        return weights
+    column, cause = features.columns[j], features.recorded[:, j]
+    straight = kind in ("slope", "odds") and column.kind != "categorical"
+    return weights * cause if straight else _curve(column, weights, cause)
+
+
+def _log_choice(features, i, parts, theta):
+    """Each intercept opens a level's sum. An ordered variable's parents come before any, and count at every step."""
+    sums, column = [np.zeros(len(features))], features.columns[i]
+    for part in parts:
+        if part.kind == "intercepts":
+            sums.append(np.zeros(len(features)))
+        sums[-1] += _added(features, part.kind, part.parent, theta[part.place])
+    shared, *own = sums
+    heights = own if column.kind == "categorical" else [m * shared + sum(own[:m]) for m in range(len(sums))]
+    return special.log_softmax(heights, axis=0)[_level(column, features.recorded[:, i]), np.arange(len(features))]
 
 
 def _log_root(column, own, x):
@@ -54,15 +88,18 @@ def log_joint(layout, theta):
     result = np.tile(special.log_softmax(theta[-k:]), (len(features), 1))
     for c, parents in enumerate(layout.classes):
         for i, column in enumerate(features.columns):
-            own = {(p.kind, p.parent): theta[p.place] for p in layout.parts if (p.c, p.variable) == (c, i)}
+            parts = [part for part in layout.parts if (part.c, part.variable) == (c, i)]
+            own = {(part.kind, part.parent): theta[part.place] for part in parts}
+            if column.kind != "continuous":
+                result[:, c] += _log_choice(features, i, parts, theta)
+                continue
             if not parents[i] and layout.scales[i] == FREE:
                 result[:, c] += _log_root(column, own, features.spread[:, i])
                 continue
-            median, log_spread = own["level", -1], own["width", -1]
-            for j in parents[i]:
-                cause = features.recorded[:, j]
-                median = median + own["slope", j] * cause + _curve(features.columns[j], own["bends", j], cause)
-                log_spread = log_spread + _curve(features.columns[j], own["flares", j], cause)
+            median, log_spread = (
+                sum(_added(features, kind, j, weights) for (kind, j), weights in own.items() if kind in kinds)
+                for kinds in (("level", "slope", "bends", "contrasts"), ("width", "flares"))
+            )
             noise = (column.scales[max(layout.scales[i], 0)].apply(features.spread[:, i]) - median) / np.exp(log_spread)
             powers = np.exp([own["right", -1], own.get(("left", -1), own["right", -1])])
             result[:, c] += log_noise(noise, *powers, 2 + 30 * special.expit(own["flatness", -1])) - log_spread

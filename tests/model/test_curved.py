@@ -7,7 +7,8 @@ from scipy import integrate, optimize, special, stats
 
 from fastmix.inference.smooth.modes import Mode
 from fastmix.kernels.gradients import BlockMatrix, NormalPrior, climb
-from fastmix.model.mechanisms.curved.layout import FREE, PRIORS
+from fastmix.model.mechanisms.curved.forms import FREE
+from fastmix.model.mechanisms.curved.priors import PRIORS
 from fastmix.model.mechanisms.curved.scales import log_like_scale
 from fastmix.model.mechanisms.curved.unpacking import mechanisms
 from fastmix.model.noise import sinh_arcsinh

@@ -1,7 +1,7 @@
 """The best fit so far of each curved model."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.modes import Mode, find_mode
 from fastmix.model.mechanisms.curved.features import Features
-from fastmix.model.mechanisms.curved.forms import LINE, scale_options
+from fastmix.model.mechanisms.curved.forms import ALL_SHAPES, COARSE, LINE, Shapes, scale_options
 from fastmix.model.mechanisms.curved.layout import CurvedModel
 from fastmix.selection.posterior import TOLL, reach
 from fastmix.structure.candidates import Candidates, Model
@@ -26,6 +26,7 @@ class CurvedData:
     data: PreparedData
     symmetric: bool  # whether the noise is held symmetric
     families: tuple[str, ...] = ("curved",)  # the settings'. Continuous tables have a better way to fit straight lines
+    shapes: Shapes = ALL_SHAPES
     _taken: Features | None = None  # the features, if the rows are part of a larger table
 
     @cached_property
@@ -41,11 +42,16 @@ class CurvedData:
         order = rng.permutation(len(self.data.known))
         labelled = [order[self.data.known[order] == c][:_ROWS_A_LABEL] for c in range(self.data.n_labels)]
         rows = np.unique(np.concatenate([order[:n], *labelled]))
-        return CurvedData(self.data.take(rows), self.symmetric, self.families, self.features.take(rows))
+        return replace(self, data=self.data.take(rows), _taken=self.features.take(rows))
+
+    def coarse(self) -> "CurvedData":
+        return replace(self, shapes=COARSE, _taken=self.features)
 
     def layout(self, model: Model, scales: Scales) -> CurvedModel:
         classes = [{i: tuple(parents(graph, i)) for i in range(len(scales))} for graph in model]
-        return CurvedModel(self.features, classes, scales, self.data.known, symmetric=self.symmetric)
+        return CurvedModel(
+            self.features, classes, scales, self.data.known, symmetric=self.symmetric, shapes=self.shapes
+        )
 
     def usable_scales(self, model: Model, scales: Sequence[int] | None = None) -> Scales:
         """These where the model allows them, and otherwise the plainest."""
@@ -111,11 +117,23 @@ class Fits:
         weighty = [fit for fit in by_height if fit.height > top - within][: most and most // 2]
         return list(dict.fromkeys([*close, *allowed[:1], *rival, *weighty]))
 
-    def carry_over(self, fit: Fit) -> None:
-        """Climb on from a fit to a sample of the rows."""
-        layout = self.curved.layout(fit.model, fit.scales)
-        mode = find_mode(layout, fit.mode.theta, fit.mode.sds)
-        self.table[fit.model, fit.scales] = self._fit(fit.model, fit.scales, layout, mode)
+    def carry_over(self, rough: Iterable[Fit]) -> None:
+        """Climb on from fits to a sample of the rows, or from coarse ones. The best come first.
+
+        The others take up what they have in common with the best of as many classes, and so share its luck.
+        """
+        firsts: dict[int, tuple[Fit, Fit]] = {}
+        for fit in rough:
+            layout, sources = self.curved.layout(fit.model, fit.scales), [fit]
+            if (k := len(fit.model)) in firsts and ((fit.shares.T @ firsts[k][0].shares).argmax(1) == range(k)).all():
+                sources.append(firsts[k][1])
+            theta, precisions = layout.prior_means.copy(), np.ones(len(layout.prior_means))
+            for source in sources:
+                layout.adopt(theta, source.layout, source.mode.theta)
+                layout.adopt(precisions, source.layout, source.layout.precisions(source.mode.sds))
+            sds = np.array([precisions[term.members[0]] ** -0.5 for term in layout.terms])
+            self.table[fit.model, fit.scales] = self._fit(fit.model, fit.scales, layout, find_mode(layout, theta, sds))
+            firsts.setdefault(k, (fit, self.table[fit.model, fit.scales]))
 
     def attempt(self, starts: Iterable[Start]) -> None:
         """Climb a little from each start, and to the top from the best of them if it shows promise."""

@@ -18,6 +18,8 @@ from fastmix.selection.curves.proposing import Proposer
 from fastmix.structure.graphs import parents
 
 _SE_A_MISSING_ROW = 0.15  # nats, from plain tempering on two classes of 30 rows
+_MOST_WORK = 5e9  # rows times parameters squared, for measuring a model whole: some seconds
+_DEALT_SE = 1.0  # nats, for each variable in each class of one that is not
 
 
 class Estimate(NamedTuple):
@@ -85,12 +87,21 @@ class _Measurer:
             value, _, variance = self._total(own)
             se, own_se = variance**0.5, self._total(own ^ best)[2] ** 0.5
         else:
-            value, se = self._whole(self.best)
+            value, se = self._whole(self.best) if self._is_affordable() else self._by_families(self.best)
             value += fit.mode.log_evidence - self.best.mode.log_evidence
             value += self._total(own - best)[1] - self._total(best - own)[1]
             own_se = self._total(own ^ best)[2] ** 0.5
             se = hypot(se, own_se)
         return value + self.proposer.log_other_scales(fit.model[0], fit.scales), se, own_se
+
+    def _is_affordable(self) -> bool:
+        layout = self.best.layout
+        return bool(self.precision) or len(layout.features) * len(layout.prior_means) ** 2 <= _MOST_WORK
+
+    def _by_families(self, fit: Fit) -> tuple[float, float]:
+        """With the rows dealt to the classes. That leaves out the doubt about their classes, so the error is wider."""
+        _, correction, variance = self._total(_families(fit))
+        return fit.mode.log_evidence + correction, (variance + _DEALT_SE**2 * len(fit.model) * len(fit.scales)) ** 0.5
 
     def _total(self, families: set[_Family]) -> list[float]:
         return sum(map(self._family, sorted(families)), np.zeros(3)).tolist()

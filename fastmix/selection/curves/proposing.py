@@ -24,6 +24,7 @@ Ranking = dict[Graph, float]  # log evidence plus log prior, less the best's; be
 
 _FEWEST_ROWS = 8
 _ROUNDS = 3
+_CLEAR_CURVE = 2.0  # nats that a curve must gain to stand for a model. A smooth enough one ties with any straight line
 
 
 class Proposer:
@@ -77,7 +78,7 @@ class Proposer:
     def scale(self, graph: Graph, variable: int) -> int:
         """The best under this graph."""
         scores = self._by_scale(range(len(self._rows)), variable, parents(graph, variable))
-        return max(scores, key=scores.__getitem__)
+        return max(scores, key=lambda scale: scores[scale] + _CLEAR_CURVE * (scale == LINE))
 
     def scales(self, graph: Graph) -> Scales:
         return tuple(self.scale(graph, i) for i in range(self.candidates.d))
@@ -87,7 +88,8 @@ class Proposer:
         total = 0.0
         for i, own in enumerate(scales):
             scores = self._by_scale(range(len(self._rows)), i, parents(graph, i))
-            total += float(np.log(np.exp(np.minimum(np.array([*scores.values()]) - scores[own], 0)).sum()))
+            gains = np.array([*scores.values()]) - scores[own]
+            total += float(np.log(np.exp(np.minimum(gains, _CLEAR_CURVE * (own == LINE))).sum()))
         return total
 
     def guess(self, start: Graph) -> Graph:

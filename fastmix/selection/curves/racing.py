@@ -32,6 +32,7 @@ class Brief(NamedTuple):
     hint: Graph  # a graph to start from
     bar: float | None  # the height at which a curved model could displace the best linear one, if it must
     linear_classes: int  # and its class count
+    first_count: int = 1  # the class count to start at
     finalists: tuple[Graph, ...] = ()  # of an earlier survey's search, which is too dear to repeat
     families: tuple[str, ...] = ()  # the settings', if there are discrete columns
 
@@ -44,15 +45,17 @@ class Brief(NamedTuple):
 def race_curves(board: Board) -> Brief:
     """Returns what the surveys were told."""
     brief = _brief(board)
-    if brief.bar is not None:
+    searched = board.candidates.searched
+    if brief.bar is not None or (searched and not brief.exhaustive):
         _survey(board, brief, [0])
-        if curved_height(board) < brief.bar - (board.reach if brief.precision else luck(board.n_rows)):
-            return brief
-    elif board.candidates.searched and not (board.scores or brief.exhaustive):
-        brief = _after_scouting(board, brief)
-    if not board.candidates.searched:
+    if brief.bar is not None and curved_height(board) < brief.bar - (
+        board.reach if brief.precision else luck(board.n_rows)
+    ):
+        return brief
+    if not searched:
         _survey(board, brief, _WAVES[0])
         return brief
+    brief = brief if brief.exhaustive else _focused(board, brief)
     _survey(board, brief, _WAVES[0][:1])
     ranked = [model[0] for model in Posterior(board.curved, board.candidates, TOLL * board.n_rows).structures]
     brief = brief._replace(finalists=tuple(dict.fromkeys(ranked))[:FINALISTS])
@@ -61,11 +64,13 @@ def race_curves(board: Board) -> Brief:
     return brief
 
 
-def _after_scouting(board: Board, brief: Brief) -> Brief:
-    """With no linear race to say which class counts deserve a search, a quick survey does."""
-    _survey(board, brief, [0])
-    best = Posterior(board.curved, board.candidates).selected
-    return brief._replace(hint=best[0], bar=round(curved_height(board) - board.reach, 1), linear_classes=len(best))
+def _focused(board: Board, brief: Brief) -> Brief:
+    """A search is too dear to make at every class count, so it starts where the quick survey did best."""
+    if not board.curved:
+        return brief
+    best = Posterior(board.curved, board.candidates, TOLL * board.n_rows).contenders()[0].model
+    brief = brief._replace(first_count=min(len(best), board.candidates.counts[-1]))
+    return brief if board.scores else brief._replace(hint=best[0], linear_classes=len(best))
 
 
 def _rests_on_luck(board: Board) -> bool:

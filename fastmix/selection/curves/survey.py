@@ -33,16 +33,20 @@ _LIGHT, _CLASSES, _FULL = Effort(1, 2, 0), Effort(1, 3, 2), Effort(2, 4, 3)
 
 
 def survey(curved: CurvedData, candidates: Candidates, brief: Brief, rng: np.random.Generator) -> dict[str, Any]:
-    """The value of a step. A long table is searched on a sample of its rows, and the best fits are then given all."""
-    if candidates.n_rows <= _SEARCH_ROWS:
-        fits = (search := _Search(curved, candidates, brief, rng)).run()
+    """The value of a step. A long table is searched on a sample of its rows, and a large graph with coarse curves.
+
+    The best fits are then given every row and every shape.
+    """
+    rough, is_long = curved.coarse() if candidates.searched else curved, candidates.n_rows > _SEARCH_ROWS
+    if is_long:
+        search = _Search(rough.sample(_SEARCH_ROWS, rng), candidates, brief._replace(bar=None), rng)
     else:
-        sampled = (search := _Search(curved.sample(_SEARCH_ROWS, rng), candidates, brief._replace(bar=None), rng)).run()
-        fits = Fits(curved, candidates)
-        leading = sampled.leading(sampled.reach, FINALISTS)
-        for fit in sampled.ranked():
-            if brief.exhaustive or fit in leading or fit.model in search.turned:
-                fits.carry_over(fit)
+        search = _Search(rough, candidates, brief, rng)
+    fits = found = search.run()
+    if is_long or candidates.searched:
+        fits, leading = Fits(curved, candidates), found.leading(found.reach, FINALISTS)
+        wanted = (fit for fit in found.ranked() if brief.exhaustive or fit in leading or fit.model in search.turned)
+        fits.carry_over(wanted)
     return {
         "models": report(fits, brief, rng),
         "edges": [[k, np.round(edges, 6).tolist()] for k, edges in search.edges.items()],
@@ -67,16 +71,16 @@ class _Search:
         self._compared: dict[int, float] = {}  # by class count, the height of the last fit that graphs were tried on
 
     def run(self) -> Fits:
-        fewest, counts = max(1, self.candidates.n_labels), self.candidates.counts
+        fewest, counts = max(self.brief.first_count, self.candidates.n_labels), self.candidates.counts
         most = min(self.brief.most_classes, max(counts[0], len(self.curved.features) // _ROWS_A_CLASS))
         self._begin(fewest)
         k = fewest
         while k < most and (k <= counts[0] or self.brief.exhaustive or self._is_rising(k)):
             k += 1
             self._add_class(k)
-        for fewer in range(k - 1, max(counts[0], 2) - 1, -1):
+        for fewer in range(k - 1, max(counts[0], 2, fewest - 1) - 1, -1):
             self._drop_class(fewer)
-        if self.candidates.discrete:
+        if self.candidates.discrete and self.brief.number:
             self._turn_edges()
         return self.fits
 

@@ -20,6 +20,7 @@ from fastmix.model.smooth import SmoothModel, Term
 
 _NORMAL_GRID = np.linspace(-8, 8, 161)
 _MOST_JOINT = 320  # parameters up to which all are one group
+_MOST_LINKED = 4  # variables up to which one's classes are then a group. With more, classes seldom overlap
 _CHUNK = 128  # groups of rows whose gradients are held at a time
 
 
@@ -68,7 +69,8 @@ class CurvedModel(SmoothModel):
                     self._add_root(c, i)
                 else:
                     self._add_effect(c, i, parents[i])
-            bounds.append(len(self._features))
+                if c == len(classes) - 1 or len(classes[0]) > _MOST_LINKED:
+                    bounds.append(len(self._features))
         for c in range(len(classes)):
             self._add_sum(c, -1, [("weight", -1, [ONE])])
         size = len(self._features)
@@ -216,6 +218,21 @@ class CurvedModel(SmoothModel):
         densities, shares, _ = (np.concatenate(each, axis=-1) for each in zip(*self._chunks(theta, 0), strict=True))
         n = len(self.features)
         return densities[:n] + self.row_log_jacobians(), shares[:, :n].T.astype(float)
+
+    def adopt(self, own: np.ndarray, other: "CurvedModel", theirs: np.ndarray) -> None:
+        """Copy to ``own`` (P,) what ``theirs`` has for another model's parameters, wherever a family is the same.
+
+        The other model has as many classes, and may have fewer shapes.
+        """
+        alike = {
+            (c, i)
+            for c, parents in enumerate(self.classes)
+            for i in parents
+            if (parents[i], self.scales[i]) == (other.classes[c][i], other.scales[i])
+        }
+        sides = ([part for part in each.parts if part.variable < 0 or part[1:3] in alike] for each in (self, other))
+        for target, source in zip(*sides, strict=True):
+            own[target.place][: len(theirs[source.place])] = theirs[source.place]
 
     def start(self, shares: np.ndarray) -> np.ndarray:
         """Parameters for classes with these (N, K) shares: Gaussian roots, medians by penalized least squares, and
