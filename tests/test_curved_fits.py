@@ -33,7 +33,10 @@ def test_each_class_gets_its_own_curve(model):
     assert (model.graph_, model.n_classes_, model.mechanism_, model.verdict_) == ("x0->x1", 2, "curved", "decided")
     assert model.curved_probability_ > 0.95
     values, labels = two_curves(1)
-    assert adjusted_rand_score(labels, model.predict(values)) > 0.5
+    # Which curve goes on where after a crossing is a tie in evidence, so each stretch is judged on its own.
+    for low, high in ((-1.3, -0.3), (0.4, 0.9)):
+        rows = (low < values[:, 0]) & (values[:, 0] < high)
+        assert adjusted_rand_score(labels[rows], model.predict(values[rows])) > 0.8
 
 
 def test_new_rows_are_nearly_as_likely_as_under_the_truth(model):

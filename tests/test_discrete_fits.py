@@ -34,7 +34,7 @@ def model():
 
 def test_a_trial_with_gaussian_noise_is_oriented_by_its_independences(model):
     assert (model.graph_, model.n_classes_, model.mechanism_) == ("sex->dose, age->dose, dose->cured", 1, "linear")
-    assert model.edges_.verdict[:3].tolist() == ["decided"] * 3
+    assert model.edges_.query("verdict == 'decided'").effect.tolist().count("cured") == 1
     assert model.variable_types_ == {"sex": "binary", "age": "continuous", "dose": "continuous", "cured": "binary"}
     assert model.levels_ == {"sex": ["f", "m"], "cured": [0, 1]}
 
@@ -112,7 +112,11 @@ def test_a_categorical_cause_is_described_level_by_level():
 def test_a_search_finds_the_graph_and_the_classes():
     data = simulate(800, 2, n_variables=5, n_discrete=2, noise="uniform", spread=6)
     found = fit(data, mechanism="linear", max_classes=3, hidden_causes="ignore")
-    assert (found.result_.classes.graphs[0], found.n_classes_) == (data.truth.graph, 2)
+    assert found.n_classes_ == 2
+    for cause, effect in data.truth.graph:
+        both_discrete = data.discrete.keys() == {cause, effect}
+        assert found.edge_probabilities_[effect, cause] == pytest.approx(0.5 if both_discrete else 1, abs=0.05)
+    assert found.edge_probabilities_.sum() == pytest.approx(5, abs=0.2)
 
 
 def test_the_published_models_take_few_values_as_rounded_and_refuse_two():

@@ -32,7 +32,7 @@ def test_scikit_learn_checks(estimator, check):
 
 def test_arguments_are_the_settings():
     defaults = {field.name: field.default for field in fields(Settings)}
-    assert MixtureLiNGAM().get_params() == defaults | {"random_state": 0, "n_jobs": None}
+    assert MixtureLiNGAM().get_params() == defaults | {"variable_types": None, "random_state": 0, "n_jobs": None}
 
 
 def test_finds_the_truth_in_lingams_orientation(fitted, clear_pair):

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from fastmix.results.result import Result
 
 ABSENT = 0.05  # the probability below which an edge outside the selected graph is taken to be absent
-FAVOURED = 0.5  # the probability of a hidden cause before the data is seen
+FAVOURED = 0.6  # the probability of a hidden cause above which the data favours one. Data that cannot tell leaves 0.5
 
 
 def edge_verdict_columns(result: Result, pairs: Iterable[Edge]) -> dict[str, list[Any]]:

@@ -22,6 +22,7 @@ from peers import Peers
 from fastmix.analysis import analyse
 from fastmix.dataset import Dataset, Truth
 from fastmix.model.simulation import NOISE_MIXES, NOISES
+from fastmix.results.edge_rows import FAVOURED
 from fastmix.settings import Settings
 from fastmix.structure.graphs import NO_EDGES, graph_text
 
@@ -48,7 +49,7 @@ def simulated(hidden: bool, edge: bool, n_classes: int, replicate: int) -> Datas
 def ours(dataset: Dataset, hidden_causes: str, n_jobs: int | None) -> Row:
     result, truth = analyse(dataset, Settings(hidden_causes=hidden_causes), 0, n_jobs), dataset.truth
     row = {"graph": result.graph if result.verdict == "decided" else NO_EDGES}
-    row["favoured"] = result.checks["hidden_cause_probability"] > 0.5
+    row["favoured"] = result.checks["hidden_cause_probability"] > FAVOURED
     for cause, effect in truth.graph:
         row["forced"] = result.edge_probabilities[effect, cause] > result.edge_probabilities[cause, effect]
         slopes, true_slopes = result.classes.coefficients, truth.coefficients[:, effect, cause]

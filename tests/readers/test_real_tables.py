@@ -110,11 +110,13 @@ def test_names_with_commas(save):
     assert fit._structure(args, read(path).columns) == {"prior_knowledge": {"tiers": [["c", "Mass, kg"], ["a"]]}}
 
 
-@pytest.mark.parametrize(("flags", "n_causes"), [("", 2), ("--columns x,y,year,male,batch", 3)])
-def test_three_refusals(flags, n_causes):
-    with pytest.raises(InputError, match=rf"^{n_causes} causes: .*'12B'.*'male' is binary") as error:
+@pytest.mark.parametrize(
+    ("flags", "causes"), [("", "^column 'batch'"), ("--columns x,y,year,male,batch", "^2 causes: .*'12B'.*constant")]
+)
+def test_three_refusals(flags, causes):
+    with pytest.raises(InputError, match=causes) as error:
         read(CASES / "three_refusals.csv", flags)
-    assert read(CASES / "three_refusals.csv", f"{flags} {advised(error.value)}").columns == ("x", "y")
+    assert read(CASES / "three_refusals.csv", f"{flags} {advised(error.value)}").columns == ("x", "y", "male")
 
 
 def test_every_cause_at_once_with_flags_that_work(save):

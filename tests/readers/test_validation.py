@@ -17,7 +17,6 @@ FIRST = np.arange(100) == 0
 
 REFUSED = {
     "column 'c' is constant": FRAME[["a"]].assign(c=3.0),
-    "column 'c' is binary": FRAME.assign(c=(A > 0) * 1),
     "columns 'a', 'c' are exactly collinear": FRAME.assign(c=32 - 1.8e9 * A),
     "columns 'c', 'a' are exactly collinear": FRAME.assign(c=A / 3)[["c", "b", "a"]],
     "columns 'a', 'b', 'c' are exactly collinear": FRAME.assign(c=A + B, d=FRAME["c"]),
@@ -52,7 +51,6 @@ def test_refused(message):
         (FRAME + 1e9, None),
         (FRAME.assign(c=A + 1e-3 * FRAME["c"]), None),
         (pd.concat([FRAME, *[FRAME[:1]] * 20]), "one value in 18%"),
-        (FRAME.assign(c=np.arange(100) % 5 + 1), "'c' has only 5 distinct values"),
         (FRAME.assign(c=FRAME["c"].mask(np.arange(100) < 30, 0)), "'c' has one value in 30%"),
         (FRAME.assign(a=A.mask(FIRST, 1e12), b=B.mask(FIRST, 1e12)), "extreme value, 1e+12, in data row 1"),
         (FRAME.assign(a=A.mask(FIRST, -999)), "set na_values"),
@@ -126,7 +124,7 @@ def test_only_the_chosen_columns_cost_rows():
 )
 def test_bad_columns(columns, message):
     with pytest.raises(InputError, match=message):
-        to_dataset(FRAME.assign(t="x"), ReadOptions(columns=columns))
+        to_dataset(FRAME.assign(t="2020-01-01"), ReadOptions(columns=columns))
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ def regressed(cause, effect):
 def test_dependence_keeps_its_level_on_independent_noise():
     rng = np.random.default_rng(0)
     pairs = ((rng.laplace(size=200), rng.uniform(size=200)) for _ in range(1000))
-    p = np.array([dependence(regressed(cause, cause + noise)).p for cause, noise in pairs])
+    p = np.array([dependence(regressed(cause, cause + noise))[0].p for cause, noise in pairs])
     assert 0.03 < np.mean(p < 0.05) < 0.08
     assert np.mean(p < 0.005) < 0.02
 
@@ -26,7 +26,7 @@ def test_dependence_keeps_its_level_on_independent_noise():
 def test_dependence_sees_a_heavy_tailed_hidden_cause():
     rng = np.random.default_rng(0)
     hidden, cause, noise = rng.laplace(size=(3, 5000))
-    assert dependence(regressed(cause + hidden, noise + hidden)).p < 1e-6
+    assert dependence(regressed(cause + hidden, noise + hidden))[0].p < 1e-6
 
 
 def test_covered_edges_are_those_that_turn_into_an_equivalent_graph():

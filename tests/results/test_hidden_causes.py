@@ -64,6 +64,12 @@ def test_a_true_arrow_stays_decided_and_few_rows_are_told_what_they_cannot_exclu
     assert "cannot exclude one" in few.summary()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_gaussian_data_neither_favours_nor_excludes_a_hidden_cause(seed):
+    model = fit(np.random.default_rng(seed).normal(size=(600, 2)) @ [[1, 1], [0, 1]])
+    assert 0.05 < model.checks_["hidden_cause_probability"] < 0.6
+
+
 def test_the_papers_prior_has_no_rivals():
     model = fit(measured_twice(300), prior="paper")
     assert model.to_frames()["selections"].hidden_causes[0] == "ignore"

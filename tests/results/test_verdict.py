@@ -42,14 +42,16 @@ def test_a_straight_gaussian_line_on_other_scales_has_no_direction():
     assert "on other scales" in reasons(fit(np.column_stack([x, np.tanh(x + noise / 2)])))["gaussian"]
 
 
-def test_three_doses_cause_the_response():
-    model = fit("three_doses.csv")
+@pytest.mark.parametrize("kind", ["ordinal", "continuous"])
+def test_three_doses_cause_the_response(kind):
+    model = fit("three_doses.csv", variable_types={"dose": kind})
     assert (model.graph_, model.verdict_) == ("dose->response", "decided")
     assert model.population_effects_[1, 0] == pytest.approx(2, abs=0.15)
 
 
 def test_classes_that_copy_the_doses_are_not_decided():
-    assert "levels of dose" in reasons(fit("three_doses.csv", mechanism="linear"))["levels"]
+    model = fit("three_doses.csv", mechanism="linear", variable_types={"dose": "continuous"})
+    assert "levels of dose" in reasons(model)["levels"]
 
 
 def test_a_factorial_design_keeps_both_edges():

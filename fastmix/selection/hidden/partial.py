@@ -15,10 +15,11 @@ from fastmix.settings import Settings
 def weigh_partial(
     classes: Mapping[int, Isolated], forms: Sequence[int], settings: Settings, rng: np.random.Generator
 ) -> Rivalry:
-    curved, peaks, plain = "curved" in settings.families, {}, {}
+    curved, peaks, plain, gaussian = "curved" in settings.families, {}, {}, 0.0
     for c, own in classes.items():
         pair = Pair(own.features.spread, None, symmetric=own.symmetric, curved=curved)
         peaks[c] = pair.peaks(np.ones((len(pair.values), 1)), [ALONE, *forms])
+        gaussian += pair.gaussian(peaks[c][ALONE]).height
         plain[c] = Estimate(max(own.log_evidence(FORWARDS, bent) for bent in {False, curved}), LAPLACE_SE)
 
     heights = {form: sum(own[form].height for own in peaks.values()) for form in (ALONE, *forms)}
@@ -31,7 +32,7 @@ def weigh_partial(
 
     alone = _product(list(map(max, estimates(ALONE), plain.values())))
     rivals = {form: Rival(_product(estimates(form)), {c: own[form] for c, own in peaks.items()}, {}) for form in forms}
-    return Rivalry(alone, rivals)
+    return Rivalry(alone, rivals, gaussian)
 
 
 def _product(estimates: Sequence[Estimate]) -> Estimate:

@@ -75,6 +75,12 @@ class Pair:
         layout = HiddenModel(self._scaled(scales), form, shares.shape[1], self.known, symmetric=self.symmetric)
         return self._peak(layout, find_mode(layout, layout.start(shares), rounds=2), scales)
 
+    def gaussian(self, like: Peak) -> Peak:
+        """With Gaussian sources, on the scales and from the classes of another fit."""
+        layout = HiddenModel(like.layout.values, ALONE, like.layout.n_classes, self.known, symmetric=True)
+        layout.hold_gaussian()
+        return self._peak(layout, find_mode(layout, layout.start(like.shares)), like.scales)
+
     def peaks(self, shares: np.ndarray, forms: Sequence[int], mapper: Mapper = serial_map) -> dict[int, Peak]:
         """Each form on the better of the two scales that suit the arrow alone."""
         options = self.options

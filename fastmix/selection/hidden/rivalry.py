@@ -25,16 +25,25 @@ class Rival(NamedTuple):
 class Rivalry(NamedTuple):
     alone: Estimate  # the best account of the arrow with no hidden cause
     rivals: Mapping[int, Rival]  # by form
+    gaussian: float  # the log evidence if the sources are Gaussian
 
     def log_odds(self) -> dict[int, float]:
-        """Of each rival against the arrow alone, with each gap narrowed by its Monte Carlo error."""
+        """Of each rival against the arrow alone, with each gap narrowed by its Monte Carlo error.
+
+        Under each, the sources are as likely to be Gaussian as not. The forms are then one and the same, so data that
+        looks Gaussian leaves the odds as they were.
+        """
 
         def gap(first: Estimate, second: Estimate) -> float:
             return narrowed(first.log_evidence - second.log_evidence, first.se**2 + second.se**2)
 
-        best = max(rival.estimate for rival in self.rivals.values())
-        level = gap(best, self.alone) + _LOG_RIVAL_PRIOR
-        return {form: level + gap(rival.estimate, best) for form, rival in self.rivals.items()}
+        def or_gaussian(estimate: Estimate) -> Estimate:
+            return summed([estimate, Estimate(self.gaussian, 0.0)])
+
+        rivals = {form: or_gaussian(rival.estimate) for form, rival in self.rivals.items()}
+        best = max(rivals.values())
+        level = gap(best, or_gaussian(self.alone)) + _LOG_RIVAL_PRIOR
+        return {form: level + gap(estimate, best) for form, estimate in rivals.items()}
 
 
 def summed(estimates: list[Estimate]) -> Estimate:

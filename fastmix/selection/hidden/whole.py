@@ -42,8 +42,10 @@ def weigh_whole(steps: Steps, board: Board, edge: Edge, forms: Sequence[int], sh
         paid = {k: Estimate(each.log_evidence - cost * k, each.se) for k, each in by_count.items()}
         return Rival(summed([*paid.values()]), {WHOLE: found[form, max(paid, key=paid.__getitem__)]}, by_count)
 
+    best = max(charged, key=charged.__getitem__)
+    gaussian = pair.gaussian(found[best]).height + log_jacobian - cost * best[1]
     # The rivals' own noise or scales may simply suit the data, so the arrow alone gets to try those too.
-    return Rivalry(max(raced, rival(ALONE).estimate), {form: rival(form) for form in forms})
+    return Rivalry(max(raced, rival(ALONE).estimate), {form: rival(form) for form in forms}, gaussian)
 
 
 def _raced(board: Board, edge: Edge) -> Estimate:

@@ -9,9 +9,11 @@ import numpy as np
 import scipy
 
 from fastmix.model.mechanisms.curved.scales import Scale
-from fastmix.model.mechanisms.hidden.sources import PIECE_WEIGHTS, PIECES
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
 from fastmix.model.noise.sinh_arcsinh import STRAYS
+
+PIECES = 5  # of a source
+PIECE_WEIGHTS = np.array([1, 4, 8, 4, 1]) / 18
 
 _CELLS = np.array([*product(range(PIECES), repeat=3)])  # a piece of each source
 _CELL_WEIGHTS = PIECE_WEIGHTS[_CELLS].prod(axis=1)

@@ -7,16 +7,15 @@ import numpy as np
 
 from fastmix.kernels.simd.lanes import WIDTH, blank
 from fastmix.model.mechanisms.curved.priors import PRIORS
-from fastmix.model.mechanisms.hidden.fitted import stray_density
+from fastmix.model.mechanisms.hidden.fitted import PIECES, stray_density
 from fastmix.model.mechanisms.hidden.forms import CLASS_SIZE, CORRELATION, LOG_SDS, MEANS, SHARES, SKEWS, TAILS
 from fastmix.model.mechanisms.hidden.likelihood import CELLS, CHUNK, HiddenLikelihood, Room, row_terms, unpack
-from fastmix.model.mechanisms.hidden.sources import PIECES
 from fastmix.model.smooth import SmoothModel, Term, sd_grid
 
 # Normal, in standardized units: (first parameter, mean, sd). Each holds up to the next one's first parameter.
 _CLASS_PRIOR = (MEANS, 0, 1), (LOG_SDS, -0.5, 1), (CORRELATION, 0, 1.5), (SHARES, 0, 1), (TAILS, 0, 1), (SKEWS, 0, 0.5)
 _SKEW_SDS = sd_grid(0.03, 2)  # all the skews share an unknown sd, so that symmetric data pays little for them
-_NO_SKEW = 1e-3
+_PINNED = 1e-3  # the sd of a parameter that is held at 0
 
 
 class HiddenModel(SmoothModel):
@@ -32,13 +31,17 @@ class HiddenModel(SmoothModel):
         self.prior_means, self.prior_sds = np.vstack([*[own] * n_classes, *[(0, weight.sd)] * n_classes]).T.copy()
         skews = self.by_class(np.arange(size))[:, SKEWS:].ravel()
         self.terms = [
-            Term(skews, sd_grid(_NO_SKEW, _NO_SKEW), _NO_SKEW) if symmetric else Term(skews, _SKEW_SDS, own[SKEWS, 1])
+            Term(skews, sd_grid(_PINNED, _PINNED), _PINNED) if symmetric else Term(skews, _SKEW_SDS, own[SKEWS, 1])
         ]
         if n_classes > 1 and weight.sd_range:
             self.terms.append(Term(np.arange(size - n_classes, size), sd_grid(*weight.sd_range), weight.sd))
         self.groups = [slice(0, size)]
         self.log_constant = lgamma(n_classes - known.max(initial=-1))  # a peak's copies, with free classes swapped
         self.likelihood = self._likelihood(known)
+
+    def hold_gaussian(self) -> None:
+        """Pin the sources' tails at 0. With ``symmetric``, each class is then a Gaussian, whatever the form."""
+        self.by_class(self.prior_sds)[:, TAILS:SKEWS] = _PINNED
 
     def _likelihood(self, known: np.ndarray) -> HiddenLikelihood:
         k, rows = self.n_classes, np.arange(len(known))

@@ -12,6 +12,7 @@ from fastmix.kernels.compile import helper, kernel
 from fastmix.kernels.records import method, record
 from fastmix.kernels.simd.lanes import load, single, store, total, where, widen
 from fastmix.kernels.simd.maths import LOG2E, NEVER, log, rough_exp2
+from fastmix.model.mechanisms.hidden.fitted import PIECE_WEIGHTS, PIECES
 from fastmix.model.mechanisms.hidden.forms import (
     ALONE,
     CLASS_SIZE,
@@ -22,7 +23,7 @@ from fastmix.model.mechanisms.hidden.forms import (
     TAILS,
     fill_loadings,
 )
-from fastmix.model.mechanisms.hidden.sources import PIECE_WEIGHTS, PIECES, fill_pieces
+from fastmix.model.mechanisms.hidden.sources import fill_pieces
 from fastmix.model.noise.sinh_arcsinh import STRAYS
 
 X, Y, STRAY, PRESENT = range(4)  # what ``rows`` holds

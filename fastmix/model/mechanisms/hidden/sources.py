@@ -7,9 +7,7 @@ those on the right and narrows those on the left; at 1.8 the source is about exp
 import numpy as np
 
 from fastmix.kernels.compile import helper
-
-PIECES = 5
-PIECE_WEIGHTS = np.array([1, 4, 8, 4, 1]) / 18
+from fastmix.model.mechanisms.hidden.fitted import PIECE_WEIGHTS, PIECES
 
 _OUTWARDS = np.array([1, 0.4, 0, 0.4, 1])  # how far each piece's log sd follows the tails
 _RIGHTWARDS = np.array([-1, -0.4, 0, 0.4, 1])  # and the skew
