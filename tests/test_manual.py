@@ -21,6 +21,7 @@ def page(name):
     [
         ("input.md", "dropped 2 of 344 rows"),
         ("python.md", "'Chinstrap'"),
+        ("discrete.md", "Gentoo against Adelie"),
         ("from-lingam.md", r"\bdecided$"),
         ("../README.md", "opposite sign"),
     ],

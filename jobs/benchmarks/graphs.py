@@ -6,7 +6,7 @@ It prints directed-edge F1, the edges decided and how many of them are true, the
 time and peak memory for each setting, then how often a search finds the graph that enumeration does.
 chamber.py describes the chamber's folder. That of Sachs holds sachs.csv (with a `condition` column, which the
 methods do not see) and graph.csv (cause, effect). peers.py describes lingam's methods, which get one core.
-Saved rows are reused, so after a change to fastmix or to --mechanism give a new --out.
+Saved rows are reused, so after a change to fastmix or to its settings give a new --out.
 """
 
 import argparse
@@ -93,7 +93,12 @@ def run_setting(
     with fresh_process() as process:
 
         def ours(dataset: Dataset, graphs: str) -> Row:
-            return process.submit(fit, dataset, Settings(graphs=graphs, mechanism=args.mechanism), args.jobs).result()
+            return process.submit(
+                fit,
+                dataset,
+                Settings(graphs=graphs, mechanism=args.mechanism, hidden_causes=args.hidden_causes),
+                args.jobs,
+            ).result()
 
         methods = {"fastmix": partial(ours, graphs="all")}
         if name in AGREEMENT:
@@ -139,6 +144,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="*", choices=list(recipes), default=list(recipes), help="simulated settings")
     parser.add_argument("--replicates", type=int, help="data sets in each setting, in place of the defaults")
     parser.add_argument("--mechanism", default="auto", choices=["auto", "linear", "curved"])
+    parser.add_argument("--hidden-causes", default="check", choices=["check", "model", "ignore"])
     parser.add_argument("--jobs", type=int, help="fastmix's threads; by default every core")
     parser.add_argument("--out", type=Path, default=Path("results", "graphs.parquet"))
     args = parser.parse_args()

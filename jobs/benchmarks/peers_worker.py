@@ -1,9 +1,11 @@
 """The half of peers.py that runs in lingam's environment: one JSON request a line in, one answer a line out."""
 
+import io
 import json
 import sys
 import time
 import warnings
+from contextlib import redirect_stdout
 
 import lingam
 import numpy as np
@@ -42,8 +44,11 @@ def answer(values: np.ndarray, labels: np.ndarray) -> dict[str, list]:
 def special_answer(values: np.ndarray, method: str, continuous: list[bool]) -> dict[str, list]:
     """From the methods for hidden causes, where NaN marks a pair that is left open, and the one for mixed data."""
     if method == "lim":
+        # It has no intercepts. Its second phase tries all 2^edges orientations, so only small tables get that.
+        values = np.where(continuous, (values - values.mean(axis=0)) / values.std(axis=0), values)
         np.random.seed(0)  # it starts from NumPy's global state
-        matrix = lingam.LiM().fit(values, np.array([continuous], float)).adjacency_matrix_
+        with redirect_stdout(io.StringIO()):  # it prints as it goes, and returns a matrix with the causes in rows
+            matrix = lingam.LiM().fit(values, np.array([continuous], float), only_global=len(continuous) > 4).T
     else:
         matrix = (lingam.RCD() if method == "rcd" else lingam.BottomUpParceLiNGAM()).fit(values).adjacency_matrix_
     return {"edges": (np.nan_to_num(matrix) != 0).tolist(), "labels": [0] * len(values)}

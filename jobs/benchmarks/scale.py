@@ -60,7 +60,7 @@ def measure_sizes(root: Path, args: argparse.Namespace) -> None:
 def measure_overhead(root: Path, args: argparse.Namespace) -> None:
     def timed(size: int) -> tuple[float, float]:
         """The wall seconds of a sweep, and those of them that the mean worker spent outside analyses."""
-        folder = new_job(root, size, args.rows, 'mechanism = "linear"')
+        folder = new_job(root, size, args.rows, 'mechanism = "linear"\nhidden_causes = "ignore"')
         seconds, _ = sweep(folder, args)
         return seconds, seconds - pd.read_parquet(folder / "out" / "selections").seconds.sum() / args.workers
 

@@ -32,7 +32,7 @@ from fastmix.settings import Settings
 from fastmix.structure.candidates import class_counts
 
 REFERENCE = Path(__file__).parents[2] / "tests" / "inference" / "reference"
-STRAIGHT = Settings(mechanism="linear")
+STRAIGHT = Settings(mechanism="linear", hidden_causes="ignore")
 INSTRUCTIONS = 38  # vector instructions for a row, class and variable at d = 2: 16 to the log2, 14 after it, 8 to mix
 
 
@@ -94,7 +94,8 @@ def cores() -> None:
         print(f"one fit, {n_rows} x {n_variables}: {one:.2f} s on 1 core, {two:.2f} on 2: {one / two:.2f}x")
     with tempfile.TemporaryDirectory() as folder:
         job = Path(folder, "job.toml")
-        job.write_text("[simulation]\nn_rows = 200\nreplicates = 200\n[model]\nmechanism = 'linear'\n")
+        model = "mechanism = 'linear'\nhidden_causes = 'ignore'"
+        job.write_text(f"[simulation]\nn_rows = 200\nreplicates = 200\n[model]\n{model}\n")
         command = [sys.executable, "-m", "fastmix", "sweep", job, "--out"]
         one, two = (
             seconds(subprocess.run, [*command, Path(folder, n), "--workers", n], check=True, capture_output=True)
