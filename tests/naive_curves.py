@@ -8,6 +8,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 from naive import dataset_of
 from scipy import integrate, interpolate, optimize, special, stats
 
@@ -119,6 +120,14 @@ def _draw_sds(layout, thetas, rng):
         fits = -squares / (2 * term.sds**2) - len(term.members) * np.log(term.sds)
         result[:, term.members] = term.sds[np.argmax(fits + rng.gumbel(size=fits.shape), axis=1), None]
     return result
+
+
+def assert_matches_twin(layout, theta, seed):
+    (value,), (gradient,) = compiled(layout, theta[None])
+    assert value == pytest.approx(log_likelihood(layout, theta), rel=2e-5)
+    for direction in np.random.default_rng(seed).normal(size=(3, len(theta))):
+        rise = log_likelihood(layout, theta + 1e-6 * direction) - log_likelihood(layout, theta)
+        assert gradient @ direction == pytest.approx(rise / 1e-6, abs=1e-3 * np.linalg.norm(gradient))
 
 
 def _move(layout, thetas, values, heat, rng):

@@ -119,6 +119,11 @@ def test_a_search_finds_the_graph_and_the_classes():
     assert found.edge_probabilities_.sum() == pytest.approx(5, abs=0.2)
 
 
+def test_a_search_keeps_no_class_that_stood_in_for_a_binary_cause():
+    data = simulate(1500, 1, random_state=3, n_variables=10, n_discrete=3, discrete_type="binary")
+    assert fit(data, mechanism="linear", hidden_causes="ignore").n_classes_ == 1
+
+
 def test_the_published_models_take_few_values_as_rounded_and_refuse_two():
     frame = trial(60)
     with pytest.raises(InputError, match="'cured' is binary, but prior 'paper' needs continuous values"):

@@ -52,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from fastmix.model.simulation import simulate
     from fastmix.readers.frames import as_frame
-    from fastmix.report.export import TABLE_SUFFIXES, table_bytes
+    from fastmix.report.export import TABLE_SUFFIXES, finite, table_bytes
     from fastmix.structure.graphs import graph_text
     from fastmix.sweep.durable import write_file
 
@@ -75,6 +75,6 @@ def run(args: argparse.Namespace) -> int:
     graph = graph_text(truth.graph, dataset.columns)
     if args.truth:
         arrays = {"coefficients": truth.coefficients.tolist(), "labels": truth.labels.tolist()}
-        write_file(args.truth, json.dumps({"graph": graph, "n_classes": truth.n_classes, **arrays}).encode())
+        write_file(args.truth, json.dumps(finite({"graph": graph, "n_classes": truth.n_classes, **arrays})).encode())
     print(f"{len(frame):,} rows in {truth.n_classes} class(es); the true graph is {graph}", file=sys.stderr)
     return 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastmix.results.checks.battery import Checks
 from fastmix.results.result import Reason
-from fastmix.selection.posterior import THRESHOLD, TOLL, Contender, Posterior
+from fastmix.selection.posterior import RIVAL, THRESHOLD, TOLL, Contender, Posterior
 from fastmix.structure.graphs import Edge, adjacency, class_graphs_text, equivalence_class, graph_text
 
 LOW_ESS = 20
@@ -84,8 +84,13 @@ def edge_posterior_reasons(
     sides: dict[bool, Contender] = {}
     for each in posterior.contenders():
         sides.setdefault(any(edge in graph for graph in each.model), each)
-    if posterior.scores[posterior.selected].ess < LOW_ESS:
+    score = posterior.scores[posterior.selected]
+    if score.ess < LOW_ESS:
         yield _FEW_DRAWS
+    elif len(posterior.selected) > 1 and score.se > max(RIVAL, TOLL * posterior.candidates.n_rows / 2):
+        # The graphs that were compared share their classes, and all may have an edge that better ones would turn.
+        unsettled = f"the classes are unsettled: Monte Carlo error ({score.se:.0f} nats) could be worth a whole class"
+        yield Reason("monte-carlo", f"{unsettled}. Try fewer with max_classes, or give known groups as labels")
     elif len(sides) == 2:
         holder, rival = sides[True], sides[False]
         se = hypot(*(each.score.own_se if _share_luck(holder, rival) else each.score.se for each in (holder, rival)))

@@ -4,7 +4,12 @@
 
 In each simulated class of 500 rows, x = a h + e1 and y = b x + c h + e2. Each of a, b and c that is not 0 is 0.5 to 1.5
 in size with a random sign, and each of h, e1 and e2 is Laplace, uniform or t(5). An *arrow* is one that fastmix
-decides, or that RCD or BottomUpParceLiNGAM puts in its matrix. `forced` goes by the edge probabilities alone.
+decides, or that RCD or BottomUpParceLiNGAM puts in its matrix. The other columns are shares.
+
+unchecked  an arrow would be decided but for the reason `hidden`
+favoured   the data favours a hidden cause
+forced     the true direction is the more probable one
+covered    a class's interval holds its true slope, where the true graph was selected
 """
 
 import argparse
@@ -49,6 +54,7 @@ def simulated(hidden: bool, edge: bool, n_classes: int, replicate: int) -> Datas
 def ours(dataset: Dataset, hidden_causes: str, n_jobs: int | None) -> Row:
     result, truth = analyse(dataset, Settings(hidden_causes=hidden_causes), 0, n_jobs), dataset.truth
     row = {"graph": result.graph if result.verdict == "decided" else NO_EDGES}
+    row["unchecked"] = result.graph != NO_EDGES and all(reason.code == "hidden" for reason in result.reasons)
     row["favoured"] = result.checks["hidden_cause_probability"] > FAVOURED
     for cause, effect in truth.graph:
         row["forced"] = result.edge_probabilities[effect, cause] > result.edge_probabilities[cause, effect]
@@ -76,7 +82,7 @@ def main() -> None:
     parser.add_argument("--chamber", type=Path, metavar="FOLDER")
     parser.add_argument("--python", help="the Python of an environment that has lingam")
     parser.add_argument("--replicates", type=int, default=50, help="of each kind and class count")
-    parser.add_argument("--modes", nargs="*", default=["ignore", "check", "model"], help="of hidden_causes")
+    parser.add_argument("--modes", nargs="*", default=["check", "model"], help="of hidden_causes")
     parser.add_argument("--jobs", type=int, help="fastmix's threads; by default every core")
     parser.add_argument("--out", type=Path, default=Path("results", "hidden.parquet"))
     args, rows = parser.parse_args(), []
@@ -89,7 +95,7 @@ def main() -> None:
                 arrow, true_graph = row["graph"] != NO_EDGES, graph_text(dataset.truth.graph, dataset.columns)
                 rows.append(row | {"group": group, "arrows": arrow, "wrong": arrow and row["graph"] != true_graph})
     table = pd.DataFrame(rows)
-    shares = table.reindex(columns=["favoured", "forced", "covered"]).astype(float)
+    shares = table.reindex(columns=["unchecked", "favoured", "forced", "covered"]).astype(float)
     by = [table.group, table.method]
     counts = table.groupby(by, sort=False).agg(
         sets=("arrows", "size"), arrows=("arrows", "sum"), wrong=("wrong", "sum")

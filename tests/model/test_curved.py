@@ -35,11 +35,7 @@ def random_case(seed):
 @pytest.mark.parametrize("seed", range(16))
 def test_the_likelihood_and_its_gradient_match_their_twin(seed):
     *_, layout, theta = random_case(seed)
-    (value,), (gradient,) = naive.compiled(layout, theta[None])
-    assert value == pytest.approx(naive.log_likelihood(layout, theta), rel=2e-5)
-    for direction in np.random.default_rng(seed).normal(size=(3, len(theta))):
-        rise = naive.log_likelihood(layout, theta + 1e-6 * direction) - naive.log_likelihood(layout, theta)
-        assert gradient @ direction == pytest.approx(rise / 1e-6, abs=1e-3 * np.linalg.norm(gradient))
+    naive.assert_matches_twin(layout, theta, seed)
 
 
 @pytest.mark.parametrize("seed", range(6))

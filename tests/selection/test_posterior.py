@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, softmax
 
+from fastmix.results.verdict import edge_posterior_reasons
 from fastmix.selection.families import BothFamilies
 from fastmix.selection.posterior import Posterior, Score
 from fastmix.settings import Settings
@@ -69,3 +70,9 @@ def test_the_error_of_the_odds_is_what_a_shift_in_a_family_would_do(seed):
 
     (odds, se), (shifted, _) = (joined(lead + shift).odds_of((FORWARD,)) for shift in (0, 1e-6))
     assert se == pytest.approx((shifted - odds) / 1e-6, rel=1e-3)
+
+
+@pytest.mark.parametrize(("k", "se", "codes"), [(2, 300, ["monte-carlo"]), (2, 3, []), (1, 300, [])])
+def test_an_edge_that_no_rival_disputes_is_in_doubt_while_the_classes_are(k, se, codes):
+    found = posterior({(FORWARD, k): 0}, se=se, mechanism="curved")
+    assert [reason.code for reason in edge_posterior_reasons(found, (0, 1), 1.0, "ab")] == codes

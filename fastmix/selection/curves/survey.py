@@ -78,8 +78,11 @@ class _Search:
         while k < most and (k <= counts[0] or self.brief.exhaustive or self._is_rising(k)):
             k += 1
             self._add_class(k)
-        for fewer in range(k - 1, max(counts[0], 2, fewest - 1) - 1, -1):
+        for fewer in range(k - 1, max(counts[0], 2, fewest) - 1, -1):
             self._drop_class(fewer)
+        for fewer in range(fewest - 1, counts[0] - 1, -1):
+            if not self._go_below(fewer):
+                break
         if self.candidates.discrete and self.brief.number:
             self._turn_edges()
         return self.fits
@@ -148,6 +151,14 @@ class _Search:
         if self._top(k) > before + _GAIN:
             self._improve(k)
 
+    def _go_below(self, k: int) -> bool:
+        """Try fewer classes than the survey began with, as those may have made up for a poor graph. Says if it paid."""
+        for fit in self._leaders(k + 1, _LIGHT):
+            joined = islice(merges(fit.shares, self.candidates.n_labels), _CLASSES.swaps)
+            self.fits.attempt(Start(fit.model[:k], fit.scales, shares) for shares in joined)
+        self._compare_graphs(k)
+        return self._is_close(k)
+
     def _improve(self, k: int) -> None:
         """Trade classes among graphs, and rows among classes, for as long as that helps."""
         height = -inf
@@ -203,7 +214,9 @@ class _Search:
             if (guess := proposer.guess(graph)) != graph:
                 self.fits.attempt([Start((guess,) * k, best.scales, best.shares)])
             graph = self._leaders(k, _LIGHT)[0].model[0]
-            if not self.brief.number or not self._is_close(k, self.candidates.d**0.5):
+            # A class may be standing in for a discrete variable's edges, which only a search without it brings back.
+            in_doubt = self.candidates.discrete and k < self.brief.first_count
+            if not self.brief.number or not (in_doubt or self._is_close(k, self.candidates.d**0.5)):
                 return  # ranking is too dear for a quick look, or for such poor classes
         ranking = proposer.rank([graph, self.brief.hint])
         close = [graph for rank, (graph, gap) in enumerate(ranking.items()) if rank < 2 or gap > -self.reach]
