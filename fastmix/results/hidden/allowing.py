@@ -102,27 +102,24 @@ def _share(best: Graph, weighed: Weighed, chances: Mapping[int, float], edges: n
 def _edge_verdict(result: Result, edge: Edge, weighed: Mapping[Edge, Weighed], edges: np.ndarray) -> EdgeVerdict:
     """The rivals can take `decided` away, but never give it: the checks of fit are about the models without them."""
     probability, own = edges[edge[1], edge[0]], weighed.get(edge) or weighed.get(edge[::-1])
-    plain = result.edge_verdict(own.edge).reasons if own else ()
-    reasons = [split_edge(edge, probability, result.columns)] if probability < THRESHOLD or not own else []
+    split = split_edge(edge, probability, result.columns)
+    if own is None:
+        return (result.edge_verdicts or {}).get(edge, EdgeVerdict((split,)))
+    plain = result.edge_verdict(own.edge).reasons
+    reasons = [split] if probability < THRESHOLD else []
     reasons += [reason for reason in plain if reason.code != "split"]
-    if own and not reasons and (plain or edge != own.edge):
-        text = graph_text([edge], result.columns)
-        reasons = [
-            Reason("hidden", f"{text} leads only if one hidden cause acts in straight lines, which is unchecked")
-        ]
-    if own:
-        return EdgeVerdict(tuple(reasons), own.hidden, probability)
-    return (result.edge_verdicts or {}).get(edge) or EdgeVerdict(tuple(reasons))
+    if not reasons and (plain or edge != own.edge):
+        unchecked = "leads only if one hidden cause acts in straight lines, which is unchecked"
+        reasons = [Reason("hidden", f"{graph_text([edge], result.columns)} {unchecked}")]
+    return EdgeVerdict(tuple(reasons), own.hidden, probability)
 
 
 def _revise_models(result: Result, weighed: Weighed, chances: Mapping[int, float], candidates: Candidates) -> Result:
     """For a pair: the probabilities of each graph with each class count, and of the class counts."""
     added: dict[tuple[str, int], float] = {}
     for form, chance in chances.items():
-        by_count, text = (
-            weighed.rivalry.rivals[form].by_count,
-            graph_text(under(form, (), weighed.edge), result.columns),
-        )
+        by_count = weighed.rivalry.rivals[form].by_count
+        text = graph_text(under(form, (), weighed.edge), result.columns)
         heights = [each.log_evidence - class_cost(candidates.n_rows) * k for k, each in by_count.items()]
         added |= {(text, k): chance * share for k, share in zip(by_count, normalize(heights).tolist(), strict=True)}
     rest = max(0, 1 - sum(chances.values()))

@@ -8,5 +8,5 @@ on the same classes. Rival directions so share their luck. Independent surveys t
     partitions.py  divisions of the rows to start from
     proposing.py   which graphs to try on given classes, with additive.py for graphs that are searched
     survey.py      one survey, and scoring.py the evidence of what it found, with measuring.py
-    racing.py      how many surveys to make, and their combined scores
+    racing.py      which surveys to make, and combining.py their combined scores
 """

@@ -13,6 +13,7 @@ import numpy as np
 
 from fastmix.inference.smooth.bridge import measure
 from fastmix.inference.smooth.modes import find_mode
+from fastmix.model.mechanisms.curved.forms import COARSE
 from fastmix.selection.curves.fits import Fit, Fits
 from fastmix.selection.curves.proposing import Proposer
 from fastmix.structure.graphs import parents
@@ -48,18 +49,19 @@ def measure_fits(
             if (k := len(fit.model)) not in by_count:
                 by_count[k] = _Measurer(fits, fit, precision, rng)
             value, se, own_se = by_count[k].measure(fit)
-        doubt = _doubt_of_few_rows(fit)
-        result[fit] = Estimate(value, hypot(se, doubt), hypot(own_se, doubt), measured=True)
+        result[fit] = Estimate(value, hypot(se, _doubt_of_few_rows(fit)), own_se, measured=True)
     return result
 
 
 def _doubt_of_few_rows(fit: Fit) -> float:
     """With too few rows the mass is far from the peak, and every survey reads low alike.
 
-    One class needs a row for each parameter of its two largest families, and several classes need two.
+    One class needs a row for each parameter of its two largest families, and several classes need two. That was found
+    on pairs. The rough shapes of many parents keep their prior, so in a larger table they do not count.
     """
     parts, k = [part for part in fit.layout.parts if part.variable >= 0], len(fit.model)
-    sizes = np.bincount([part.variable for part in parts], [part.place.stop - part.place.start for part in parts])
+    most = COARSE.bends if len(fit.scales) > 2 else None
+    sizes = np.bincount([part.variable for part in parts], [len(fit.mode.theta[part.place][:most]) for part in parts])
     needed = min(2, k) * (np.sort(sizes)[-2:].sum() + k)
     return _SE_A_MISSING_ROW * max(0.0, float(needed) - len(fit.layout.features))
 

@@ -1,22 +1,18 @@
-"""How many surveys to make, and their combined scores."""
+"""Which surveys to make."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from math import hypot, inf, log
+from math import inf
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from fastmix.common.logweights import log_sum
 from fastmix.selection.board import FINALISTS, Board
+from fastmix.selection.curves.combining import combine_surveys
 from fastmix.selection.families import class_cost
-from fastmix.selection.posterior import THRESHOLD, TOLL, Posterior, Score, luck
+from fastmix.selection.posterior import THRESHOLD, TOLL, Posterior, luck
 from fastmix.selection.steps import as_model, need, step_key
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Graph
 
 _WAVES = (1, 2), (3, 4)  # the full surveys; the second wave is made only if the first leaves the verdict open
-_UNCONFIRMED_SE = 1.0  # nats, for a model that only one survey reached
 
 
 class Brief(NamedTuple):
@@ -48,9 +44,8 @@ def race_curves(board: Board) -> Brief:
     searched = board.candidates.searched
     if brief.bar is not None or (searched and not brief.exhaustive):
         _survey(board, brief, [0])
-    if brief.bar is not None and curved_height(board) < brief.bar - (
-        board.reach if brief.precision else luck(board.n_rows)
-    ):
+    slack = board.reach if brief.precision else luck(board.n_rows)
+    if brief.bar is not None and curved_height(board) < brief.bar - slack:
         return brief
     if not searched:
         _survey(board, brief, _WAVES[0])
@@ -125,61 +120,4 @@ def _brief(board: Board) -> Brief:
 def _survey(board: Board, brief: Brief, numbers: Sequence[int]) -> None:
     keys = [step_key("curves", *brief._replace(number=number)) for number in numbers]
     board.surveys |= dict(zip(keys, need(board.done, keys), strict=True))
-    found: dict[Model, list[tuple[str, Mapping[str, Any]]]] = defaultdict(list)
-    for key, value in board.surveys.items():
-        for entry in value["models"]:
-            found[as_model(entry["graphs"])].append((key, entry))
-    seconds = sum(value["seconds"] for value in board.surveys.values()) / max(1, len(found))
-    board.curved = {model: _combine(entries, seconds) for model, entries in found.items()}
-    if board.candidates.d > 2:
-        board.curved = {model: _among_kin(board, model, found) for model in found}
-    if board.candidates.discrete:
-        board.curved = {model: _among_twins(board, model) for model in found}
-
-
-def _among_twins(board: Board, model: Model) -> Score:
-    """Twins describe the same distributions, so they get the same prior on those: the mean of their own priors."""
-    graphs = board.candidates.twins(model[0]) if len(set(model)) == 1 else []
-    twins = [board.curved[twin] for graph in sorted(graphs) if (twin := (graph,) * len(model)) in board.curved]
-    if len(twins) < 2:
-        return board.curved[model]
-    best = max(twins, key=lambda score: (score.refined, score.log_evidence))
-    values = np.array([score.log_evidence for score in twins if score.refined == best.refined])
-    mean = float(log_sum(values)) - log(len(values))
-    return board.curved[model]._replace(log_evidence=mean, se=best.se, own_se=best.own_se, refined=best.refined)
-
-
-def _among_kin(board: Board, model: Model, found: Mapping[Model, list[tuple[str, Mapping[str, Any]]]]) -> Score:
-    """A model's score from its gaps to the best of as many classes. Within a survey, those two share their luck."""
-    score, kin = board.curved[model], (other for other in found if len(other) == len(model))
-    best = max(kin, key=lambda other: board.curved[other].log_evidence)
-    bases = {key: entry for key, entry in found[best] if entry["measured"]}
-    pairs = [(entry, bases[key]) for key, entry in found[model] if entry["measured"] and key in bases]
-    if not pairs or len({*model}) > 1 or len({*best}) > 1:
-        return score
-    gaps = [entry["log_evidence"] - base["log_evidence"] for entry, base in pairs]
-    own_se = hypot(*(hypot(entry["own_se"], base["own_se"]) * (entry is not base) for entry, base in pairs)) / len(
-        pairs
-    )
-    own_se = max(own_se, float(np.std(gaps)))
-    base_score = board.curved[best]
-    value = base_score.log_evidence + float(np.mean(gaps))
-    return score._replace(log_evidence=value, se=hypot(base_score.se, own_se), own_se=own_se)
-
-
-def _combine(entries: list[tuple[str, Mapping[str, Any]]], seconds: float) -> Score:
-    """The mean of the two best surveys, with an error no less than their disagreement shows.
-
-    A survey that missed the peak says nothing about its height, so the lower ones are left out. But until a second
-    survey has come near the best, there may well be a higher peak still.
-    """
-    measured = [pair for pair in entries if pair[1]["measured"]]
-    ranked = sorted(measured or entries, key=lambda pair: -pair[1]["log_evidence"])[:2]
-    values, errors = ([entry[name] for _, entry in ranked] for name in ("log_evidence", "se"))
-    others = [entry["log_evidence"] for _, entry in entries if entry is not ranked[0][1]]
-    gap = values[0] - (values[1] if len(values) > 1 else max(others)) if others else _UNCONFIRMED_SE * 2**0.5
-    se = max(hypot(*errors) / len(errors), abs(gap) / 2**0.5)
-    mean = float(log_sum(np.array(values))) - log(len(values))
-    return Score(
-        mean, se, se, seconds, bool(measured), ranked[0][0], mechanism="curved", straight=ranked[0][1]["straight"]
-    )
+    board.curved = combine_surveys(board.surveys, board.candidates)

@@ -214,8 +214,7 @@ class _Search:
             if (guess := proposer.guess(graph)) != graph:
                 self.fits.attempt([Start((guess,) * k, best.scales, best.shares)])
             graph = self._leaders(k, _LIGHT)[0].model[0]
-            # A class may be standing in for a discrete variable's edges, which only a search without it brings back.
-            in_doubt = self.candidates.discrete and k < self.brief.first_count
+            in_doubt = k < self.brief.first_count  # a class may stand in for edges that only a search brings back
             if not self.brief.number or not (in_doubt or self._is_close(k, self.candidates.d**0.5)):
                 return  # ranking is too dear for a quick look, or for such poor classes
         ranking = proposer.rank([graph, self.brief.hint])
