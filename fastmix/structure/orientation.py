@@ -25,7 +25,7 @@ def anchored(graph: Graph) -> set[Edge]:
     """The edges that plain independences orient, whatever the shapes of the distributions.
 
     Two unrelated causes meet in an effect, or an edge carries on from such a one to a variable that the first cause is
-    not joined to (Meek 1995). Other patterns also fix a direction in theory, but on real data a single weak edge that
+    not joined to. Other patterns also fix a direction in theory, but on real data a single weak edge that
     was missed makes them up.
     """
     lineages = {cause: lineage(graph, cause) for cause, _ in graph}

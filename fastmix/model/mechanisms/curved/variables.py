@@ -96,7 +96,7 @@ class Effect(NamedTuple):
 class Choice(NamedTuple):
     """A discrete variable.
 
-    If it is ordered, each level's log odds against the one below are an intercept plus the parents' one sum: Agresti's
+    If it is ordered, each level's log odds against the one below are an intercept plus the parents' one sum: the
     adjacent-category logit, which for two levels is logistic regression. If not, each level's log probability is its
     own intercept plus its own sum, less a constant.
     """
