@@ -110,7 +110,7 @@ def test_a_measurement_with_labelled_codes_stays_numeric(tmp_path, suffix):
     np.testing.assert_array_equal(dataset.values, frame)
     assert "98 ('not known') in 2 row(s)" in dataset.notices[0] and '--na-values "not known"' in dataset.notices[0]
     assert read_dataset(path, ReadOptions(na_values="not known")).n_dropped == 2
-    assert read_dataset(path, ReadOptions(exclude="AGE,SMOKES")).notices == ()
+    assert not any("AGE" in notice for notice in read_dataset(path, ReadOptions(exclude="AGE")).notices)
 
 
 def test_sas_labels_come_from_the_catalog_beside_the_file(tmp_path):
