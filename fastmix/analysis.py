@@ -1,5 +1,7 @@
 """One data set from start to finish. The estimator runs the steps on threads; a sweep spreads and saves them."""
 
+import json
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -16,6 +18,8 @@ from fastmix.selection.race import run_race
 from fastmix.selection.steps import Steps, Values, Waiting
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates
+
+Watcher = Callable[[str, int], None]  # told the kind of work that begins, and how many steps have finished
 
 
 class Analysis:
@@ -92,11 +96,16 @@ class _BayesianEngine:
         return conclude(self.dataset, self.steps, *self.plan(done))
 
 
-def analyse(dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None) -> Result:
+def analyse(
+    dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None, watch: Watcher | None = None
+) -> Result:
     """The whole analysis, on ``n_jobs`` threads (None: every core). The numbers do not depend on ``n_jobs``."""
     with thread_map(n_jobs) as mapper:
         analysis = Analysis(dataset, settings, seed, mapper)
-        return analysis.conclude(_run_steps(analysis, mapper))
+        done = _run_steps(analysis, mapper, watch)
+        if watch:
+            watch("conclude", len(done))
+        return analysis.conclude(done)
 
 
 def race(dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None) -> Posterior:
@@ -106,9 +115,11 @@ def race(dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = N
     return _BayesianEngine(dataset, settings, seed, serial_map).plan(done)[1]
 
 
-def _run_steps(analysis: Analysis, mapper: Mapper) -> Values:
+def _run_steps(analysis: Analysis, mapper: Mapper, watch: Watcher | None = None) -> Values:
     done: dict[str, Any] = {}
     while keys := analysis.pending(done):
+        if watch:
+            watch(json.loads(keys[0])[0], len(done))
         done.update(zip(keys, mapper(analysis.run, keys), strict=True))
     return done
 
