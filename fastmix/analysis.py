@@ -1,11 +1,12 @@
-"""One data set from start to finish. The estimator runs the steps on threads; a sweep spreads and saves them."""
+"""One data set from start to finish. The estimator runs the steps through joblib; a sweep spreads and saves them."""
 
-import json
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, Protocol
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, ClassVar, Protocol
+from uuid import UUID, uuid4
 
-from fastmix.common.parallel import Mapper, serial_map, thread_map
+from fastmix.common.parallel import Mapper, configured_map, serial_map, thread_map
 from fastmix.dataset import ORDINAL, Dataset
 from fastmix.errors import InputError
 from fastmix.inference.sampler import Sampler
@@ -15,7 +16,7 @@ from fastmix.results.result import Result
 from fastmix.selection.board import Board
 from fastmix.selection.posterior import Posterior
 from fastmix.selection.race import run_race
-from fastmix.selection.steps import Steps, Values, Waiting
+from fastmix.selection.steps import Steps, Values, Waiting, step_kind
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates
 
@@ -99,10 +100,13 @@ class _BayesianEngine:
 def analyse(
     dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None, watch: Watcher | None = None
 ) -> Result:
-    """The whole analysis, on ``n_jobs`` threads (None: every core). The numbers do not depend on ``n_jobs``."""
+    """The whole analysis, on ``n_jobs`` cores. The numbers depend neither on those nor on joblib's backend."""
     with thread_map(n_jobs) as mapper:
         analysis = Analysis(dataset, settings, seed, mapper)
-        done = _run_steps(analysis, mapper, watch)
+        if elsewhere := configured_map(n_jobs):
+            done = _run_steps(analysis, partial(elsewhere, _Travelling(dataset, settings, seed).run), watch)
+        else:
+            done = _run_steps(analysis, partial(mapper, analysis.run), watch)
         if watch:
             watch("conclude", len(done))
         return analysis.conclude(done)
@@ -111,17 +115,37 @@ def analyse(
 def race(dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None) -> Posterior:
     """The scores alone, with no estimates or checks."""
     with thread_map(n_jobs) as mapper:
-        done = _run_steps(Analysis(dataset, settings, seed, mapper), mapper)
+        analysis = Analysis(dataset, settings, seed, mapper)
+        done = _run_steps(analysis, partial(mapper, analysis.run))
     return _BayesianEngine(dataset, settings, seed, serial_map).plan(done)[1]
 
 
-def _run_steps(analysis: Analysis, mapper: Mapper, watch: Watcher | None = None) -> Values:
+def _run_steps(analysis: Analysis, run_wave: Callable[[list[str]], list[Any]], watch: Watcher | None = None) -> Values:
     done: dict[str, Any] = {}
     while keys := analysis.pending(done):
         if watch:
-            watch(json.loads(keys[0])[0], len(done))
-        done.update(zip(keys, mapper(analysis.run, keys), strict=True))
+            watch(step_kind(keys[0]), len(done))
+        done.update(zip(keys, run_wave(keys), strict=True))
     return done
+
+
+@dataclass(frozen=True, eq=False)
+class _Travelling:
+    """An analysis as it is sent to other processes. Each prepares the data once, and keeps only the latest."""
+
+    dataset: Dataset
+    settings: Settings
+    seed: int
+    name: UUID = field(default_factory=uuid4)
+
+    _latest: ClassVar[dict[UUID, Analysis]] = {}
+
+    def run(self, key: str) -> dict[str, Any]:
+        if (analysis := self._latest.get(self.name)) is None:
+            self._latest.clear()
+            analysis = self._latest[self.name] = Analysis(self.dataset, self.settings, self.seed)
+        with thread_map(1):
+            return analysis.run(key)
 
 
 def warm_up(settings: Settings) -> None:

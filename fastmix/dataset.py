@@ -6,7 +6,7 @@ import numpy as np
 
 from fastmix.structure.graphs import Graph
 
-MAX_VARIABLES = 20
+MAX_VARIABLES = 50
 CONTINUOUS, BINARY, ORDINAL, CATEGORICAL = VARIABLE_TYPES = ("continuous", "binary", "ordinal", "categorical")
 
 

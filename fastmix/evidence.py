@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fastmix.analysis import as_modelled, race
-from fastmix.common.parallel import thread_count, thread_map
+from fastmix.common.parallel import thread_map
 from fastmix.errors import FastmixWarning, check_choice
 from fastmix.inference.sampler import PATIENT_BUDGET, Effort, Sampler
 from fastmix.methods import METHODS
@@ -68,7 +68,8 @@ def log_evidence(
         result = Evidence(score.log_evidence, score.se, float("nan"))
     elif settings.resolved_method.averages_prior_draws:
         target = sampler.target(graphs, settings.resolved_mechanism)
-        result = Evidence(*sampler.prior_mc(target, thread_count(n_jobs)))
+        with thread_map(n_jobs):
+            result = Evidence(*sampler.prior_mc(target))
         if result.ess < LOW_ESS:
             doubts.append(low_ess_warning(result.ess, n_draws))
     else:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fastmix.common.samples import LONG
 from fastmix.errors import InputError, check_choice, check_count, check_keys, check_positive
 from fastmix.methods import METHODS, Method
 from fastmix.model.mechanisms import LINEAR, Linear, Mechanism
@@ -110,6 +111,11 @@ class Settings:
         return (
             self.noise == "auto" and self.resolved_prior.chooses_noise and not self.resolved_method.averages_prior_draws
         )
+
+    def is_long(self, n_rows: int) -> bool:
+        """Whether the evidence of so many rows comes from a peak that was found on a sample of them."""
+        sampled = self.published or self.resolved_method.always_tempers or self.precision or self.exhaustive
+        return n_rows > LONG and not sampled
 
     def step_identity(self) -> dict[str, Any]:
         """As plain data, everything here that a step's value depends on. Steps are reusable while it is the same."""

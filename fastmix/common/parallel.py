@@ -1,16 +1,20 @@
-"""Threads for one analysis. The kernels release the GIL; joblib's thread backend polls too slowly for short tasks."""
+"""Spreading one analysis over cores, through joblib: on threads, as the kernels release the GIL, unless the caller's
+``parallel_config`` names another backend.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from numbers import Integral
 from threading import get_ident
 from typing import Any
 
-from joblib import cpu_count
+from joblib import Parallel, cpu_count, delayed
+from joblib.parallel import ParallelBackendBase, SequentialBackend, ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
+from fastmix.common.cores import Cores
 from fastmix.errors import InputError
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
@@ -21,11 +25,70 @@ def serial_map(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """None and -1 mean every core, -2 all but one, and so on."""
+    """-1 means every core, -2 all but one, and so on.
+
+    None means what ``parallel_config`` says, or else every core; but only one inside another joblib call's task.
+    """
     if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be None or a whole number other than 0, not {n_jobs!r}")
-    n_jobs = -1 if n_jobs is None else int(n_jobs)
-    return n_jobs if n_jobs > 0 else max(1, cpu_count() + 1 + n_jobs)
+    backend, configured = get_active_backend()
+    if isinstance(backend, SequentialBackend):
+        return 1
+    count = int(n_jobs or configured or (1 if backend.nesting_level else -1))
+    return count if count > 0 else max(1, cpu_count() + 1 + count)
+
+
+def configured_map(n_jobs: int | None) -> Mapper | None:
+    """A ``map`` on the backend that ``parallel_config`` names, unless that is threads. Its tasks must pickle."""
+    backend = get_active_backend(prefer="threads")[0]
+    if type(backend) is ThreadingBackend or thread_count(n_jobs) == 1:
+        return None
+    count = n_jobs or get_active_backend()[1] or -1  # a cluster's "every core" is not this machine's
+    return lambda function, items: Parallel(count, batch_size=1)(map(delayed(function), items))
+
+
+class _Threads(ParallelBackendBase):
+    """A joblib backend whose results are waited for. joblib's own polls for them, too slowly for short tasks."""
+
+    uses_threads = supports_sharedmem = True
+
+    def __init__(self, pool: ThreadPoolExecutor, cores: Cores) -> None:
+        super().__init__(nesting_level=0)
+        self._pool, self._cores, self._futures = pool, cores, list[Future]()
+
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        return n_jobs
+
+    def submit(self, func: Callable[[], Any], callback: Callable[[], None] | None = None) -> Future:
+        def task() -> Any:
+            with self._cores.held():
+                result = func()
+            if callback:
+                callback()
+            return result
+
+        self._futures.append(future := self._pool.submit(task))
+        return future
+
+    apply_async = submit  # its name before joblib 1.5
+
+    def retrieve_result(self, out: Future, timeout: float | None = None) -> Any:
+        with self._cores.given_up():
+            return out.result()
+
+    def abort_everything(self, ensure_ready: bool = True) -> None:
+        for future in self._futures:
+            future.cancel()
+
+
+def _nested_map(threads: _Threads, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    """From within a task. All the threads may be taken, so the caller takes on what no other has started."""
+    futures = [threads.submit(partial(function, item)) for item in items]
+    try:
+        own = {i: function(item) for i, item in enumerate(items) if futures[i].cancel()}
+        return [own[i] if i in own else threads.retrieve_result(future) for i, future in enumerate(futures)]
+    finally:
+        threads.abort_everything()
 
 
 @cache
@@ -35,18 +98,17 @@ def _native_pools() -> ThreadpoolController:
 
 @contextmanager
 def thread_map(n_jobs: int | None) -> Iterator[Mapper]:
-    """A ``map`` that keeps order. It may be nested: a nested caller takes on what no other thread has started."""
-    threads, owner = thread_count(n_jobs), get_ident()
-    with _native_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
+    """A ``map`` that keeps order, and may be nested. Within it, kernels may use the cores that no task is using."""
+    count, owner = thread_count(n_jobs), get_ident()
+    cores = Cores(count)
 
-        def mapper(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-            tasks = [(item, pool.submit(function, item)) for item in items]
-            try:
-                nested = get_ident() != owner
-                own = {i: function(item) for i, (item, future) in enumerate(tasks) if nested and future.cancel()}
-                return [own[i] if i in own else future.result() for i, (_, future) in enumerate(tasks)]
-            finally:
-                for _, future in tasks:
-                    future.cancel()
+    def mapper(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        if len(items := list(items)) < 2 or count == 1:
+            return serial_map(function, items)
+        if get_ident() != owner:
+            return _nested_map(_Threads(pool, cores), function, items)
+        parallel = Parallel(count, backend=_Threads(pool, cores), pre_dispatch="all", batch_size=1)
+        return parallel(map(delayed(function), items))
 
-        yield mapper if threads > 1 else serial_map
+    with _native_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(count) as pool, cores.held():
+        yield mapper

@@ -23,7 +23,14 @@ class GaussianFits:
     means: np.ndarray  # (16, K, d)
     covariances: np.ndarray  # (16, K, d, d)
     memberships: np.ndarray  # (N, K) of the best
-    bic: float  # of the best, as a log evidence
+    log_likelihood: float  # of the best
+
+    def bic(self, n_rows: int) -> float:
+        """Of the best, as a log evidence. If it was fitted to a sample of the rows, as that foretells for all."""
+        (k, d), seen = self.means.shape[1:], len(self.memberships)
+        n_parameters = k * (1 + d + d * (d + 1) // 2) - 1
+        overfit = n_parameters / 2 * (n_rows / seen - 1)
+        return float(self.log_likelihood * (n_rows / seen) - overfit - n_parameters * np.log(n_rows) / 2)
 
 
 def _room(data: PreparedData, k: int) -> tuple[np.ndarray, Gaussians]:
@@ -42,7 +49,7 @@ def fit_gaussians(
     data: PreparedData, n_classes: int, rng: np.random.Generator, centres: np.ndarray | None = None
 ) -> GaussianFits:
     """A quarter of the fits start from ``centres`` (K, d), in the user's units, if given."""
-    (n_rows, d), k = data.clipped.shape, n_classes
+    n_rows, k = len(data.clipped), n_classes
     x, fit = _room(data, k)
     seed_means(x, new_stream(rng), fit)
     if centres is not None:
@@ -51,9 +58,8 @@ def fit_gaussians(
         fit.means[c] = data.clipped[data.known == c].mean(axis=0)[:, None]
     run_em(x, data.known, fit, (2, _ITERATIONS if k > 1 else 3), _TOLERANCE * (n_rows / 100) ** 0.5)
     order = np.argsort(-fit.log_likelihood[0], kind="stable")
-    n_parameters = k * (1 + d + d * (d + 1) // 2) - 1
-    bic = float(fit.log_likelihood[0, order[0]] - n_parameters * np.log(n_rows) / 2)
-    return GaussianFits(*_read(fit, order), fit.shares[..., order[0]].T.astype(float), bic)
+    memberships = fit.shares[..., order[0]].T.astype(float)
+    return GaussianFits(*_read(fit, order), memberships, float(fit.log_likelihood[0, order[0]]))
 
 
 def with_splits(data: PreparedData, fits: GaussianFits, fewer: GaussianFits, rng: np.random.Generator) -> GaussianFits:

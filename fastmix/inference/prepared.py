@@ -11,6 +11,7 @@ from fastmix.errors import InputError
 from fastmix.model.ties import spread_ties
 
 _FENCE = 5  # a far outlier lies this many times the range of the bulk (all but 1% at each end) beyond the bulk
+_ROWS_A_LABEL = 50
 _MAX_RANGE = 1e14  # the kernels are float32 and square their input
 
 
@@ -61,6 +62,12 @@ class PreparedData:
         n_labels = len(dataset.label_names)
         known = known.astype(np.int64)
         return cls(centred + origin, recorded, origin, mean, sd, unit, clipped / sd, known, n_labels, pulled, discrete)
+
+    def sample_rows(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """The positions of about n rows, with some of each known label."""
+        rows = [rng.choice(len(self.known), min(n, len(self.known)), replace=False)]
+        rows += [rng.permutation(np.flatnonzero(self.known == c))[:_ROWS_A_LABEL] for c in range(self.n_labels)]
+        return np.unique(np.concatenate(rows))
 
     def take(self, rows: np.ndarray) -> "PreparedData":
         """These rows alone, in the same units."""

@@ -71,6 +71,14 @@ def anchored_run(target: Target, starts: np.ndarray, passes: int, rng: np.random
     return _anneal(path, chains, start, cost)
 
 
+def highest_start(target: Target, starts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(K, W) a particle in the mode that an anchored run from these ``starts`` would settle on."""
+    chains = target.new_chains(rng)
+    chains.theta[...] = np.moveaxis(starts, 0, -1)
+    _climb(target.path(anchored=True)._replace(anchored=False), chains)
+    return chains.theta[..., 0].astype(float)
+
+
 def _climb(path: Path, chains: Chains) -> int:
     """Replace the lower half of the chains by the upper until they stop rising, then put all on the highest.
 

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from math import ceil
@@ -9,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.common.logweights import normalize
 from fastmix.common.parallel import Mapper, serial_map
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, check_count
@@ -18,9 +18,9 @@ from fastmix.inference.pooling import Pooled, pool
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.prior_mc import PriorAverage, prior_mc
 from fastmix.inference.runs import Run, anchored_run, branched_run, tempered_run
-from fastmix.inference.starts import starting_particles
+from fastmix.inference.starts import borrowed_particles, starting_particles
 from fastmix.inference.target import Target
-from fastmix.kernels.simd.lanes import WIDTH, from_lanes
+from fastmix.kernels.simd.lanes import from_lanes
 from fastmix.model.mechanisms import Mechanism
 from fastmix.model.noise import SYMMETRIC
 from fastmix.settings import Settings
@@ -35,7 +35,7 @@ _SCREEN_WIDENING = 2  # of the run's error
 _SCREEN_SE_A_CLASS = 0.2  # nats for each class after the first, added in quadrature
 
 # Refining is rounds of runs. A run's variance falls as one over its passes.
-_ROUGH_SE = 0.4  # an aim this loose gets the fewest runs that can disagree; a finer one needs a better jackknife
+ROUGH_SE = 0.4  # an aim this loose gets the fewest runs that can disagree; a finer one needs a better jackknife
 _ROUGH_RUNS, _FINE_RUNS = 2, 4  # in a round
 _PASSES_AT_UNIT_SE = 1.5  # a guess for the first round, which later rounds correct
 _FIRST_PASSES = 16, 192  # fewer fit a poor reference; more are wasted if the guess was too high
@@ -78,9 +78,19 @@ class Sampler:
             raise InputError(
                 f"the prior's centres have {self._centres.shape[1]} columns but the data has {len(dataset.columns)}"
             )
+        self._forget()
+
+    def _forget(self) -> None:
         self.gaussians = lru_cache(_KEPT_FITS)(self._gaussians)
-        self._starts = lru_cache(_KEPT_FITS)(self._find_starts)
+        self.starts = lru_cache(_KEPT_FITS)(self._find_starts)
         self._trunk = lru_cache(_KEPT_TRUNKS)(self._grow_trunk)
+
+    def on_rows(self, rows: np.ndarray) -> "Sampler":
+        """For these rows alone. Parameters mean the same as for the whole."""
+        part = copy(self)
+        part.data = self.data.take(rows)
+        part._forget()
+        return part
 
     def rng(self, *identity: object) -> np.random.Generator:
         return np.random.default_rng([self.seed, zlib.crc32(repr(identity).encode())])
@@ -101,8 +111,8 @@ class Sampler:
             centres = self.data.origin + self.gaussians(len(graphs), 0).means[0] * self.data.sd
         return Target(self.data, graphs, mechanism, self.prior, centres)
 
-    def prior_mc(self, target: Target, threads: int = 1) -> PriorAverage:
-        found = prior_mc(target, self.settings.n_draws, self.rng("prior-mc", target.graphs), threads)
+    def prior_mc(self, target: Target) -> PriorAverage:
+        found = prior_mc(target, self.settings.n_draws, self.rng("prior-mc", target.graphs))
         return found._replace(log_evidence=found.log_evidence + self.data.log_jacobian)
 
     def screen(self, target: Target) -> Pooled:
@@ -114,7 +124,7 @@ class Sampler:
 
     def refine(self, target: Target, effort: Effort, mapper: Mapper = serial_map) -> Pooled:
         """Rounds of independent runs, each round longer than the last, until the error or the budget is reached."""
-        runs_a_round = _ROUGH_RUNS if effort.se >= _ROUGH_SE else _FINE_RUNS
+        runs_a_round = _ROUGH_RUNS if effort.se >= ROUGH_SE else _FINE_RUNS
         passes = int(np.clip(_PASSES_AT_UNIT_SE / effort.se**2, *_FIRST_PASSES))
         runs: list[Run] = []
         shakiest: Run | None = None
@@ -140,10 +150,7 @@ class Sampler:
 
         def run(number: int) -> Run:
             rng = self.rng("cross", target.graphs, source.graphs, number)
-            starts = found.draws[rng.choice(len(found.draws), WIDTH, p=normalize(found.log_weights))]
-            if source.graphs != target.graphs:
-                starts = target.layout.from_gaussians(source.layout.to_gaussians(starts))
-            return anchored_run(target, starts, _FIRST_PASSES[0], rng)
+            return anchored_run(target, borrowed_particles(target, source, found, rng), _FIRST_PASSES[0], rng)
 
         return self._pool(target, mapper(run, range(_ROUGH_RUNS)))
 
@@ -161,7 +168,7 @@ class Sampler:
             graphs = tuple(first_equivalent(graph, target.d) for graph in target.graphs)
             source, trunk = self._trunk(graphs, replace(target.mechanism, noise=SYMMETRIC), number, passes)
             return branched_run(target, source, trunk, passes, rng)
-        return anchored_run(target, starting_particles(target, self._starts(target.n_classes, number)), passes, rng)
+        return anchored_run(target, starting_particles(target, self.starts(target.n_classes, number)), passes, rng)
 
     def _is_thin(self, target: Target) -> bool:
         """The graph's own edges are not counted, so that rivals take one route."""

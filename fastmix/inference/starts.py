@@ -1,9 +1,11 @@
-"""From Gaussian mixture fits to particles of a model."""
+"""Particles for a model's chains to start from."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from fastmix.common.logweights import normalize
 from fastmix.inference.gaussians import GaussianFits
+from fastmix.inference.pooling import Pooled
 from fastmix.inference.target import Target
 from fastmix.kernels.simd.lanes import WIDTH
 from fastmix.model.mechanisms.base import GaussianClasses
@@ -36,3 +38,11 @@ def starting_particles(target: Target, fits: GaussianFits) -> np.ndarray:
     return target.layout.from_gaussians(
         GaussianClasses(np.log(fits.weights[pick]), fits.means[pick] * factor, covariances * factor[:, None] * factor)
     )
+
+
+def borrowed_particles(target: Target, source: Target, found: Pooled, rng: np.random.Generator) -> np.ndarray:
+    """(16, K, W) with the classes of the draws ``found`` of ``source``, which has as many."""
+    starts = found.draws[rng.choice(len(found.draws), WIDTH, p=normalize(found.log_weights))]
+    if source.graphs == target.graphs:
+        return starts
+    return target.layout.from_gaussians(source.layout.to_gaussians(starts))

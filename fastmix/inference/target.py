@@ -7,9 +7,9 @@ import numpy as np
 
 from fastmix.inference.prepared import PreparedData
 from fastmix.kernels.chains import Chains, new_chains
-from fastmix.kernels.moves import Path
+from fastmix.kernels.moves import Path, log_priors
 from fastmix.kernels.reference import new_reference
-from fastmix.kernels.simd.lanes import blank
+from fastmix.kernels.simd.lanes import blank, to_lanes
 from fastmix.model.mechanisms import Mechanism
 from fastmix.model.priors import Prior
 from fastmix.structure.graphs import Graph
@@ -55,6 +55,13 @@ class Target:
     def draw_prior(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """(n, K, W) particles from the start of ``path(anchored=False)``."""
         return self.layout.draw_prior(self.prior, self.centres, self.prior.weights(self.n_classes).draw(n, rng), rng)
+
+    def log_prior(self, particles: np.ndarray) -> np.ndarray:
+        """(n,) of particles whose weights add up to 1, with that sum integrated out."""
+        groups = to_lanes(particles)
+        out = blank(len(groups), dtype=float)
+        log_priors(self.path(anchored=False), groups, blank(*self.layout.prior_terms_shape), out)
+        return out.ravel()[: len(particles)] - self.prior.weights(self.n_classes).log_normalizer()
 
     def new_chains(self, rng: np.random.Generator) -> Chains:
         return new_chains(self.layout.start, len(self.data.values), blank(*self.layout.prior_terms_shape), rng)

@@ -85,6 +85,11 @@ def parallel_kernel(function: Callable[..., Any]) -> Any:
     return _cached(function, parallel=True)
 
 
+def allocator(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call, and that returns new arrays."""
+    return numba.njit(**_if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True))(function)
+
+
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, and inline it.
 

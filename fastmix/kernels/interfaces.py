@@ -70,7 +70,23 @@ class PriorDensity(Protocol):
 
 
 class SmoothLikelihood(Protocol):
-    """For gradients.py. It takes one float64 vector of parameters, and has scratch space: threads must not share it."""
+    """For gradients.py. It takes one float64 vector of parameters, and its rows come in groups of 16."""
 
-    def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray) -> float:
-        """The log likelihood. Fills in its ``gradient``."""
+    def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray, first: int, last: int) -> float:
+        """The log likelihood of the groups from ``first`` to before ``last``. Fills in its ``gradient``."""
+
+
+class SumBlocks(Protocol):
+    """For sums.py: the densities of each variable in each class, as functions of sums."""
+
+    def n_work(self) -> int:
+        """How many chunks of ``room.work`` it needs."""
+
+    def prepare(self, sums: Any, room: Any, theta: np.ndarray) -> None:
+        """Work out what does not depend on the row: add to ``room.constants``, and fill ``terms`` and ``expected``."""
+
+    def add_densities(self, sums: Any, room: Any, chunk: Any, for_curvature: bool) -> None:
+        """Add each block's log density to its class's ``room.joint``, and fill in the ``slopes`` of its sums.
+
+        ``for_curvature``, the squares of the slopes will stand in for second derivatives, and may be adjusted to suit.
+        """

@@ -10,7 +10,7 @@ from numba import prange
 
 from fastmix.kernels.compile import helper, kernel, parallel_kernel
 from fastmix.kernels.interfaces import Likelihood
-from fastmix.kernels.simd.lanes import WIDTH, load, maximum, single, store, widen
+from fastmix.kernels.simd.lanes import WIDTH, load, maximum, new_vectors, single, store, widen
 from fastmix.kernels.simd.maths import LN2, NEVER, exp, log, log2, rough_falloff, rough_log2_1p
 
 CHUNK = 64  # rows handled at a time: their intermediate values stay in the first-level cache
@@ -91,20 +91,12 @@ def mixture_log_likelihood(
 
 
 @kernel
-def _room(n_vectors: int) -> np.ndarray:
-    """(n_vectors, 16) float32, aligned to a cache line and not initialized."""
-    raw = np.empty((n_vectors + 1) * WIDTH, np.float32)
-    offset = -raw.ctypes.data % 64 // 4
-    return raw[offset:][: n_vectors * WIDTH].reshape(n_vectors, WIDTH)
-
-
-@kernel
 def log_likelihoods(likelihood: Likelihood, groups: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out`` (G, 16) with the log likelihood of the particles ``groups`` (G, K, W, 16)."""
     k, d, n_rows = len(likelihood.start), likelihood.start.shape[1] - 1, len(likelihood.known)
-    peaks = _room(k * d).reshape(k, d, WIDTH)
-    chunk = _room(np.int64(CHUNK)).reshape(1, 1, CHUNK, WIDTH)
-    classes = _room(k * n_rows).reshape(k, n_rows, WIDTH)
+    peaks = new_vectors(k * d).reshape(k, d, WIDTH)
+    chunk = new_vectors(np.int64(CHUNK)).reshape(1, 1, CHUNK, WIDTH)
+    classes = new_vectors(k * n_rows).reshape(k, n_rows, WIDTH)
     for g in range(len(groups)):
         store(out, g, mixture_log_likelihood(likelihood, groups[g], peaks, chunk, classes))
 

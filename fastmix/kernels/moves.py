@@ -265,3 +265,12 @@ def run_chains(path: Path, chains: Chains, beta: float, warming_up: bool, trace:
             _tune(chains.tuning)
         value = state.log_likelihood + state.log_prior if warming_up else _excess(path, chains, theta, state)
         store(trace.excess, g, maximum(value, NEVER))
+
+
+@kernel
+def log_priors(path: Path, groups: np.ndarray, terms: np.ndarray, out: np.ndarray) -> None:
+    """Fill ``out`` (G, 16) with the log prior density of ``groups`` (G, K, W, 16). ``terms`` is the prior's room."""
+    for g in range(len(groups)):
+        for c in range(groups.shape[1]):
+            path.prior.update_class(path.likelihood, groups[g], c, terms)
+        store(out, g, path.prior.combine(groups[g], terms)[0])

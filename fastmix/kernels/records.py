@@ -42,6 +42,15 @@ def record(cls: _Class) -> _Class:
 
 def method(function: _Function) -> _Function:
     """Like a `helper`. Methods of one name must have the same parameters, and no record a field of that name."""
+    return _register(function, HELPER_OPTIONS)
+
+
+def allocating_method(function: _Function) -> _Function:
+    """A method that may make arrays for its own use."""
+    return _register(function, {name: value for name, value in HELPER_OPTIONS.items() if name != "_nrt"})
+
+
+def _register(function: _Function, options: dict[str, Any]) -> _Function:
     name = function.__name__
 
     @wraps(function)  # Numba reads the parameters from here
@@ -50,5 +59,5 @@ def method(function: _Function) -> _Function:
 
     if name not in _method_names:
         _method_names.add(name)
-        overload_method(RecordType, name, jit_options=dict(HELPER_OPTIONS), strict=False)(choose)
+        overload_method(RecordType, name, jit_options=dict(options), strict=False)(choose)
     return function

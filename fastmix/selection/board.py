@@ -7,7 +7,7 @@ import numpy as np
 
 from fastmix.selection.families import BothFamilies
 from fastmix.selection.posterior import TOLL, Posterior, Score, reach
-from fastmix.selection.steps import Values, model_key, need
+from fastmix.selection.steps import LONG, Values, model_key, need
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates, Model
 
@@ -29,6 +29,14 @@ class Board:
         self.beyond_cap = float("nan")  # the gain in log evidence from one class more than allowed, if tried
         self.crowded = False  # whether more models were close than the beam holds
         self.heights: dict[Model, float] = {}  # of the linear models: log evidence plus log prior
+
+    @property
+    def is_long(self) -> bool:
+        return self.settings.is_long(self.n_rows)
+
+    def kind(self, name: str) -> str:
+        """Of a step about linear models."""
+        return LONG * self.is_long + name
 
     @property
     def reach(self) -> float:
@@ -54,7 +62,7 @@ class Board:
     def score(self, models: Iterable[Model], kind: str, *arguments: float) -> None:
         # The largest go first, so that workers finish a wave together.
         keys = {
-            model: model_key(kind, model, self.mechanism, *arguments)
+            model: model_key(self.kind(kind), model, self.mechanism, *arguments)
             for model in sorted(set(models), key=lambda m: (-len(m), m))
         }
         for (model, key), value in zip(keys.items(), need(self.done, keys.values()), strict=True):

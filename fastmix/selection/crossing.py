@@ -34,8 +34,10 @@ def share_luck(board: Board) -> None:
 
 
 def _is_shaky(board: Board, model: Model) -> bool:
+    """In a long table any mixture is, as its classes were found on a sample."""
     values = [score.log_evidence for score in board.history[model]]
-    return len(model) > 1 and (board.scores[model].se > _SHAKY_SE or max(values) - min(values) > _DISAGREEMENT)
+    disagreed = board.scores[model].se > _SHAKY_SE or max(values) - min(values) > _DISAGREEMENT
+    return len(model) > 1 and (disagreed or board.is_long)
 
 
 def _crossing(board: Board, model: Model) -> str:
@@ -50,4 +52,4 @@ def _crossing(board: Board, model: Model) -> str:
     source = max(others, key=lambda score: score.log_evidence, default=None)
     if source is None or source.log_evidence < own.log_evidence - board.reach:
         return ""
-    return model_key("cross", model, board.mechanism, source.step)
+    return model_key(board.kind("cross"), model, board.mechanism, source.step)

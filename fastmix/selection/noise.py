@@ -25,7 +25,8 @@ def choose_noise(board: Board) -> Mechanism:
 
 
 def _wins_search(board: Board, skewed: Mechanism, symmetric: Mechanism) -> bool:
-    keys = [search_key(gaussian_count(board), mechanism, shared=True) for mechanism in (symmetric, skewed)]
+    kind, k = board.kind("search"), gaussian_count(board)
+    keys = [search_key(kind, k, mechanism, shared=True) for mechanism in (symmetric, skewed)]
     best_symmetric, best_skewed = (value["models"][0][1] for value in need(board.done, keys))
     return best_skewed > best_symmetric + _CLEAR_GAIN
 
@@ -53,5 +54,5 @@ def _wins_screening(board: Board, skewed: Mechanism, symmetric: Mechanism) -> bo
 
 def _screen(board: Board, models: Iterable[Model], mechanism: Mechanism) -> dict[Model, float]:
     """Log evidences that stay off the board, which holds only one mechanism's."""
-    keys = {model: model_key("screen", model, mechanism) for model in models}
+    keys = {model: model_key(board.kind("screen"), model, mechanism) for model in models}
     return {model: value["log_evidence"] for model, value in zip(keys, need(board.done, keys.values()), strict=True)}

@@ -30,7 +30,7 @@ def gaussian_count(board: Board) -> int:
     scores: dict[int, float] = {}
     for first in range(0, len(counts), _PATIENCE):
         wave = counts[first : first + _PATIENCE]
-        values = need(board.done, (step_key("gaussians", k) for k in wave))
+        values = need(board.done, (step_key(board.kind("gaussians"), k) for k in wave))
         scores |= {k: value["bic"] - toll * k for k, value in zip(wave, values, strict=True)}
         best = max(scores, key=scores.__getitem__)
         if wave[-1] - best >= _PATIENCE:

@@ -1,6 +1,7 @@
 """Models that are too many to list: large graphs, and graphs that differ by class."""
 
 from itertools import combinations_with_replacement, product
+from math import inf
 
 import numpy as np
 
@@ -14,16 +15,31 @@ from fastmix.structure.graphs import adjacency
 _FEW = 40  # class-specific models that are listed rather than searched
 
 
-def finalists(board: Board, *, shared: bool) -> list[Model]:
-    """Search at class counts around the best so far until the best has a worse one on each side."""
+def _search(board: Board, *, shared: bool, waves: float) -> dict[int, float]:
+    """The best score by class count, from around the best so far until the best has a worse one on each side."""
     counts = [k for k in board.candidates.counts if shared or k > 1]
-    centre = max(gaussian_count(board), counts[0])
+    centre, exhaustive = max(gaussian_count(board), counts[0]), board.settings.exhaustive
     peaks: dict[int, float] = {}
-    while wave := [k for k in counts if k not in peaks and (board.settings.exhaustive or abs(k - centre) <= 1)]:
-        values = need(board.done, (search_key(k, board.mechanism, shared=shared) for k in wave))
+    while waves and (wave := [k for k in counts if k not in peaks and (exhaustive or abs(k - centre) <= 1)]):
+        values = need(board.done, (search_key(board.kind("search"), k, board.mechanism, shared=shared) for k in wave))
         for k, value in zip(wave, values, strict=True):
             board.searches[k, shared], peaks[k] = dict(value), value["models"][0][1]
-        centre = max(peaks, key=peaks.__getitem__)
+        centre, waves = max(peaks, key=peaks.__getitem__), waves - 1
+    return peaks
+
+
+def front_runner(board: Board) -> tuple[Model, float]:
+    """The best model of the first searches, and the nats that the last class gained if more might gain too."""
+    peaks = _search(board, shared=True, waves=1)
+    k = max(peaks, key=peaks.__getitem__)
+    at_end = k in (min(peaks), max(peaks))
+    gain = peaks[k] - max(peaks.get(k - 1, -inf), peaks.get(k + 1, -inf)) if at_end and len(peaks) > 1 else 0.0
+    return board.candidates.canonical(as_model(board.searches[k, True]["models"][0][0])), gain
+
+
+def finalists(board: Board, *, shared: bool) -> list[Model]:
+    """The models that the searches leave close to their best."""
+    peaks = _search(board, shared=shared, waves=inf)
     ranked = sorted(peaks, key=lambda k: -peaks[k])
     proposals = board.searches[ranked[0], shared]["models"]
     close = [graphs for graphs, score in proposals[:FINALISTS] if score > peaks[ranked[0]] - 2 * RIVAL]

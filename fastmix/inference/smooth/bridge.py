@@ -14,8 +14,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from fastmix.common.logweights import log_sum, normalize
-from fastmix.inference.smooth.modes import Mode, weigh_sds
-from fastmix.kernels.gradients import evaluate_each
+from fastmix.inference.smooth.evaluation import evaluate
+from fastmix.inference.smooth.modes import Mode, block_matrix
+from fastmix.kernels.smoothing import weigh_sds
 from fastmix.model.smooth import SmoothModel
 
 _PROBE = 0.25  # posterior sds over which the curvature is measured
@@ -35,12 +36,6 @@ _FLATTER = 0.8  # power of the terms' approximate posterior that their sds are d
 class Bridged(NamedTuple):
     log_evidence: float
     variance: float
-
-
-def _evaluate(model: SmoothModel, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    values, gradients = np.empty(len(thetas)), np.empty(thetas.shape)
-    evaluate_each(model.likelihood, np.ascontiguousarray(thetas), values, gradients)
-    return values, gradients
 
 
 def _inverse_root(precision: np.ndarray) -> np.ndarray:
@@ -67,12 +62,12 @@ class Quadratic:
             root = _inverse_root(guess + np.diag(precisions[group]))
             steps = np.zeros((len(root), len(mode.theta)))
             steps[:, group] = _PROBE * root.T
-            change = _evaluate(model, mode.theta - steps)[1] - _evaluate(model, mode.theta + steps)[1]
+            change = evaluate(model, mode.theta - steps)[1] - evaluate(model, mode.theta + steps)[1]
             white = np.nan_to_num(change[:, group]) @ root / (2 * _PROBE)
             values, vectors = np.linalg.eigh((white + white.T) / 2)
             back = np.linalg.solve(root.T, vectors)
             curvatures.append((1 - _CAUTION) * back * np.clip(values, 0, 1e3) @ back.T + _CAUTION * guess)
-        (value,), (gradient,) = _evaluate(model, mode.theta[None])
+        (value,), (gradient,) = evaluate(model, mode.theta[None])
         return cls(model, mode.theta, value, gradient, curvatures)
 
     def posterior(self, sds: np.ndarray) -> tuple[np.ndarray, list[np.ndarray], float]:
@@ -89,7 +84,8 @@ class Quadratic:
     def draw_sds(self, sds: np.ndarray, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """(n, T) sds from about their posterior, and (n,) the logs of their prior over their chance of being drawn."""
         shift, roots, _ = self.posterior(sds)
-        gains = weigh_sds(self.model, self.centre + shift, sds, [root @ root.T for root in roots])
+        covariance = block_matrix(self.model, [root @ root.T for root in roots])
+        gains = weigh_sds(self.model.term_table, self.centre + shift - self.model.prior_means, sds, covariance)
         drawn, log_weights = np.empty((n, len(sds))), np.zeros(n)
         for t, (term, gain) in enumerate(zip(self.model.terms, gains, strict=True)):
             chances = normalize(_FLATTER * gain)
@@ -100,7 +96,7 @@ class Quadratic:
 
     def excess(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(n,) and its gradient (n, P), at these offsets from the centre."""
-        values, gradients = _evaluate(self.model, self.centre + offsets)
+        values, gradients = evaluate(self.model, self.centre + offsets)
         bent = np.hstack([offsets[:, g] @ c for g, c in zip(self.model.groups, self.curvatures, strict=True)])
         values -= self.value + offsets @ self.gradient - (bent * offsets).sum(axis=1) / 2
         sound = (values > _LEAST_EXCESS) & np.isfinite(gradients.sum(axis=1))
@@ -109,7 +105,16 @@ class Quadratic:
 
 def laplace_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
     """(n, P) from the Gaussian at a peak. The second half are the mirror images of the first."""
-    _, roots, _ = Quadratic.at(model, mode).posterior(mode.sds)
+    return _mirrored_draws(mode, Quadratic.at(model, mode).posterior(mode.sds)[1], n, rng)
+
+
+def rough_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
+    """The same with the model's guess at the curvature, which saves two passes over the rows for each parameter."""
+    precisions, pairs = model.precisions(mode.sds), zip(model.groups, model.information(mode.theta), strict=True)
+    return _mirrored_draws(mode, [_inverse_root(guess + np.diag(precisions[group])) for group, guess in pairs], n, rng)
+
+
+def _mirrored_draws(mode: Mode, roots: list[np.ndarray], n: int, rng: np.random.Generator) -> np.ndarray:
     steps = np.hstack([rng.standard_normal((n // 2, len(root))) @ root.T for root in roots])
     return mode.theta + np.vstack([steps, -steps])
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from fastmix.kernels.gradients import BlockMatrix, NormalPrior, climb
+from fastmix.inference.smooth.evaluation import climb
+from fastmix.kernels.climbing import AT_TOP, LOG_LIKELIHOOD, BlockMatrix, NormalPrior, new_climber
+from fastmix.kernels.smoothing import weigh_sds
 from fastmix.model.smooth import SmoothModel
 
 _STEPS = 40  # of the climb, between two looks at the curvature
@@ -14,6 +16,9 @@ _SETTLED = 0.3  # nats that a round must gain for another to follow
 _LOST = 5.0  # nats below its best at which the climb is given up
 _MOST_CHANGE = 3.0  # of a term's sd in a round, as a factor
 _MOST_ROUNDS = 12
+_EXACTING_ROWS = (
+    4000  # above this the tolerances grow with the root of the rows, as do the gaps between models by chance
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,23 +39,10 @@ def _invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     return inverse, 2 * float(np.log(factor.diagonal()).sum())
 
 
-def weigh_sds(model: SmoothModel, centre: np.ndarray, sds: np.ndarray, covariances: list[np.ndarray]) -> np.ndarray:
-    """(T, sds) the log evidence at each of a term's sds less that at the present one, were the posterior Gaussian.
-
-    Taking the term's prior out of its posterior leaves what the data says about it, which any other prior can then be
-    put on. In the eigenvectors of the covariance, that is one Gaussian integral for each direction.
-    """
-    result = []
-    for term, sd in zip(model.terms, sds, strict=True):
-        index = next(i for i, group in enumerate(model.groups) if term.members[0] < group.stop)
-        local = term.members - model.groups[index].start
-        variances, directions = np.linalg.eigh(covariances[index][local[:, None], local])
-        variances = np.clip(variances, 1e-14 * sd**2, sd**2)
-        pulls = (centre[term.members] - model.prior_means[term.members]) @ directions / variances
-        seen, squares = 1 / variances - 1 / sd**2, np.append(term.sds, sd)[:, None] ** 2
-        values = (pulls**2 / (seen + 1 / squares) - np.log1p(seen * squares)).sum(axis=1) / 2
-        result.append(values[:-1] - values[-1])
-    return np.array(result)
+def block_matrix(model: SmoothModel, blocks: list[np.ndarray]) -> BlockMatrix:
+    """From a matrix for each group."""
+    starts = np.array([0, *(group.stop for group in model.groups)])
+    return BlockMatrix(starts, np.concatenate([each.ravel() for each in blocks]))
 
 
 def find_mode(model: SmoothModel, theta: np.ndarray, sds: np.ndarray | None = None, rounds: int = _MOST_ROUNDS) -> Mode:
@@ -59,26 +51,26 @@ def find_mode(model: SmoothModel, theta: np.ndarray, sds: np.ndarray | None = No
     That need not be the last: with a looser prior, a spread can collapse onto a few rows, and the peak then rises
     while the evidence falls.
     """
-    theta = theta.copy()
+    theta, slack = theta.copy(), max(1, model.n_rows / _EXACTING_ROWS) ** 0.5
     sds = np.array([term.first_sd for term in model.terms]) if sds is None else sds
-    best, starts = Mode(theta.copy(), sds, -np.inf), np.array([0, *(group.stop for group in model.groups)])
-    covariances, _ = _posterior(model, theta, model.precisions(sds))
+    best = Mode(theta.copy(), sds, -np.inf)
+    covariance, _ = _posterior(model, theta, model.precisions(sds))
     for _ in range(rounds):
         prior = NormalPrior(model.prior_means, model.precisions(sds))
-        guess = BlockMatrix(starts, np.concatenate([each.ravel() for each in covariances]))
-        log_likelihood, at_top = climb(model.likelihood, prior, guess, theta, _STEPS, _TOLERANCE)
-        if not np.isfinite(log_likelihood):
+        climb(model, climber := new_climber(prior, covariance, theta, _STEPS, _TOLERANCE * slack))
+        if not np.isfinite(log_likelihood := climber.state[LOG_LIKELIHOOD]):
             break
-        covariances, log_determinant = _posterior(model, theta, prior.precisions)
-        log_prior = np.log(prior.precisions).sum() - prior.precisions @ (theta - prior.means) ** 2
-        log_average, favoured = _average_over_sds(model, weigh_sds(model, theta, sds, covariances))
+        covariance, log_determinant = _posterior(model, theta, prior.precisions)
+        offsets = theta - prior.means
+        log_prior = np.log(prior.precisions).sum() - prior.precisions @ offsets**2
+        log_average, favoured = _average_over_sds(model, weigh_sds(model.term_table, offsets, sds, covariance))
         value = float(log_likelihood + model.log_constant + (log_prior - log_determinant) / 2 + log_average)
         gain = value - best.log_evidence
         if gain > 0:
             best = Mode(theta.copy(), sds, value)
-        if (at_top and gain < _SETTLED) or gain < -_LOST:
+        if (climber.state[AT_TOP] and (gain < _SETTLED * slack or not model.terms)) or gain < -_LOST * slack:
             break
-        sds = np.clip(favoured, sds / _MOST_CHANGE, sds * _MOST_CHANGE)
+        sds = np.minimum(np.maximum(favoured, sds / _MOST_CHANGE), sds * _MOST_CHANGE)
     return best
 
 
@@ -88,13 +80,13 @@ def _average_over_sds(model: SmoothModel, gains: np.ndarray) -> tuple[float, np.
     A gain from other sds is not counted beyond half a nat until the climb has found it.
     """
     tops = gains.max(axis=1)
-    chances, grids = np.exp(gains - tops[:, None]), np.log([term.sds for term in model.terms])
+    chances, grids = np.exp(gains - tops[:, None]), np.log(model.term_table.sds)
     log_average = float((np.minimum(tops, 0.5) + np.log(chances.mean(axis=1))).sum())
     return log_average, np.exp((chances * grids).sum(axis=1) / chances.sum(axis=1))
 
 
-def _posterior(model: SmoothModel, theta: np.ndarray, precisions: np.ndarray) -> tuple[list[np.ndarray], float]:
-    """Each group's covariance, and the log determinant of the whole precision."""
+def _posterior(model: SmoothModel, theta: np.ndarray, precisions: np.ndarray) -> tuple[BlockMatrix, float]:
+    """The covariance within each group, and the log determinant of the whole precision."""
     matrices = zip(model.information(theta), model.groups, strict=True)
     pairs = [_invert(matrix + np.diag(precisions[group])) for matrix, group in matrices]
-    return [covariance for covariance, _ in pairs], sum(value for _, value in pairs)
+    return block_matrix(model, [covariance for covariance, _ in pairs]), sum(value for _, value in pairs)

@@ -19,6 +19,8 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from fastmix.kernels.compile import allocator
+
 WIDTH = 16
 
 intrinsic: Callable[[Any], Any] = extending.intrinsic  # its stub does not know that the first argument is dropped
@@ -181,10 +183,12 @@ def total(typing: Any, value: Any) -> Any:
     """The sum over the lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = builder.extract_element(args[0], ir.IntType(32)(0))
-        for lane in range(1, WIDTH):
-            result = builder.fadd(result, builder.extract_element(args[0], ir.IntType(32)(lane)), flags=EXACT)
-        return result
+        vector = args[0]
+        while (half := vector.type.count // 2) > 0:
+            places = ir.VectorType(ir.IntType(32), half)
+            low, high = (builder.shuffle_vector(vector, vector, places([*range(i, i + half)])) for i in (0, half))
+            vector = builder.fadd(low, high, flags=EXACT)
+        return builder.extract_element(vector, ir.IntType(32)(0))
 
     return value.dtype(value), lower
 
@@ -195,6 +199,14 @@ def blank(*shape: int, dtype: Any = np.float32) -> np.ndarray:
     raw = np.zeros(size + 64, dtype=np.uint8)
     start = -raw.__array_interface__["data"][0] % 64
     return raw[start : start + size].view(dtype).reshape(*shape, WIDTH)
+
+
+@allocator
+def new_vectors(count: int) -> np.ndarray:
+    """For kernels: (count, WIDTH) float32, aligned likewise and not initialized."""
+    raw = np.empty((count + 1) * WIDTH, np.float32)
+    offset = -raw.ctypes.data % 64 // 4
+    return raw[offset:][: count * WIDTH].reshape(count, WIDTH)
 
 
 def to_lanes(particles: np.ndarray) -> np.ndarray:

@@ -118,6 +118,7 @@ sqrt = _unary(_llvm("sqrt"))
 rounded = _unary(_llvm("arithmetic.fence"))
 exp2 = _unary(lambda builder, x: _exp2(builder, _clamped(builder, x), _EXP))
 rough_exp2 = _unary(lambda builder, x: _exp2(builder, _clamped(builder, x), _EXP_ROUGH))
+unclamped_exp2 = _unary(lambda builder, x: _exp2(builder, x, _EXP_ROUGH))  # rough, and only for |x| up to RANGE
 rough_falloff = _unary(_falloff)  # 2^-|x|
 log2 = _unary(lambda builder, x: _log2(builder, x, _LOG))  # -127 at 0
 rough_log2 = _unary(lambda builder, x: _log2(builder, x, _LOG_ROUGH))

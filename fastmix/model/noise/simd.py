@@ -27,7 +27,7 @@ from fastmix.kernels.simd.maths import (
 from fastmix.model.noise.density import LARGEST_SKEW, LOWEST_LOG_SHAPE
 
 LOG_SD, LOG_SHAPE, SKEW = range(3)  # places after the noise's first slot
-_HIGHEST_LOG_SHAPE = 12  # uniform, to within float32
+HIGHEST_LOG_SHAPE = 12.0  # uniform, to within float32
 _LOG2_LOG2E = float(np.log2(LOG2E))
 
 
@@ -60,7 +60,7 @@ class SimdNoise(NamedTuple):
     def effective_log_shape(self, row: np.ndarray, slot: int) -> Any:
         """The ln l that is in effect."""
         log_shape = (load(row, slot + LOG_SHAPE) - LN2) * self.departure + LN2
-        return minimum(maximum(log_shape, LOWEST_LOG_SHAPE), _HIGHEST_LOG_SHAPE)
+        return minimum(maximum(log_shape, LOWEST_LOG_SHAPE), HIGHEST_LOG_SHAPE)
 
     @method
     def noise_terms(self, row: np.ndarray, slot: int, mean: Any, log_factor: Any) -> NoiseTerms:

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from itertools import cycle, islice, permutations
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import chdtrc
 
 from fastmix.model.mechanisms.curved.features import Features
@@ -32,28 +31,27 @@ class AdditiveScores:
         self._design, self._shares, self._counts = features.read(wanted), shares, shares.sum(axis=0)
         self._means = shares.T @ self._design / (self._counts[:, None] + 1e-9)
         centred = (self._design - mean for mean in self._means)
-        self._scatter = [
-            (rows.T * weights) @ rows + _RIDGE * np.eye(len(wanted))
-            for rows, weights in zip(centred, shares.T, strict=True)
-        ]
+        products = [(rows.T * weights) @ rows for rows, weights in zip(centred, shares.T, strict=True)]
+        self._scatter = np.array(products) + _RIDGE * np.eye(len(wanted))
 
     def families(self, child: int, masks: Sequence[int]) -> list[float]:
         """Each with its edges all straight or all curved, whichever is better."""
-        result = []
-        for mask in masks:
-            causes = _WIDTH * np.array([*bits(mask)], int)
-            options = causes, (causes[:, None] + np.arange(_WIDTH)).ravel()
-            toll = _TOLL * self._counts.sum() * max(0, len(causes) - _FREE_PARENTS)
-            result.append(max(self._score(np.append(chosen, _WIDTH * child)) for chosen in options) - toll)
-        return result
+        result, sizes = np.empty(len(masks)), np.array([mask.bit_count() for mask in masks])
+        for size in set(sizes.tolist()):
+            places = np.flatnonzero(sizes == size)
+            causes = _WIDTH * np.array([[*bits(masks[place])] for place in places], int)
+            curved = (causes[:, :, None] + np.arange(_WIDTH)).reshape(len(places), -1)
+            toll = _TOLL * self._counts.sum() * max(0, size - _FREE_PARENTS)
+            result[places] = np.maximum(self._scores(causes, child), self._scores(curved, child)) - toll
+        return result.tolist()
 
-    def _score(self, chosen: np.ndarray) -> float:
-        """The last of the Cholesky factor's pivots is the size of the residual, and the others give Occam's factor."""
-        total = 0.0
-        for scatter, count in zip(self._scatter, self._counts, strict=True):
-            logs = np.log(lapack.dpotrf(scatter[chosen[:, None], chosen])[0].diagonal())
-            total += (len(chosen) - 1) * np.log(_RIDGE) / 2 - logs[:-1].sum() - count * logs[-1]
-        return float(total)
+    def _scores(self, features: np.ndarray, child: int) -> np.ndarray:
+        """(n,) for (n, F) features. The last Cholesky pivot is the residual's size; the others give Occam's factor."""
+        chosen = np.column_stack([features, np.full(len(features), _WIDTH * child)])
+        entries = (chosen * self._scatter.shape[1])[:, :, None] + chosen[:, None]
+        factors = np.linalg.cholesky(self._scatter.reshape(len(self._counts), -1).take(entries, axis=1))
+        logs = np.log(np.einsum("cnii->cni", factors))
+        return (np.log(_RIDGE) / 2 - logs[..., :-1]).sum(axis=(0, 2)) - self._counts @ logs[..., -1]
 
     def blankets(self) -> Dag:
         """For each variable, the others that it is correlated with given all the rest.

@@ -18,8 +18,6 @@ from fastmix.structure.graphs import parents
 
 Scales = tuple[int, ...]  # each variable's form, as model/mechanisms/curved/forms.py has them
 
-_ROWS_A_LABEL = 50
-
 
 @dataclass(frozen=True, eq=False)
 class CurvedData:
@@ -37,11 +35,8 @@ class CurvedData:
         recorded, spread = ((values - data.mean) / data.sd for values in (data.recorded, data.values))
         return Features(recorded, spread, kinds, self.families if kinds else ("curved",))
 
-    def sample(self, n: int, rng: np.random.Generator) -> "CurvedData":
-        """About n of the rows, with some of each known label. Parameters mean the same as for the whole."""
-        order = rng.permutation(len(self.data.known))
-        labelled = [order[self.data.known[order] == c][:_ROWS_A_LABEL] for c in range(self.data.n_labels)]
-        rows = np.unique(np.concatenate([order[:n], *labelled]))
+    def take(self, rows: np.ndarray) -> "CurvedData":
+        """These rows alone. Parameters mean the same as for the whole."""
         return replace(self, data=self.data.take(rows), _taken=self.features.take(rows))
 
     def coarse(self) -> "CurvedData":
@@ -114,7 +109,7 @@ class Fits:
         allowed = [fit for fit in by_paid if len(fit.model) in self.candidates.counts]
         close = [fit for fit in by_paid if self.paid(fit) > paid_top - within][:most]
         rival = [fit for fit in allowed if fit.model[0] != allowed[0].model[0]][:1]
-        weighty = [fit for fit in by_height if fit.height > top - within][: most and most // 2]
+        weighty = [fit for fit in by_height if fit.height > top - within][: most and (most + 1) // 2]
         return list(dict.fromkeys([*close, *allowed[:1], *rival, *weighty]))
 
     def carry_over(self, rough: Iterable[Fit]) -> None:

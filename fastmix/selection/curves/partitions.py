@@ -8,7 +8,8 @@ import numpy as np
 
 from fastmix.inference.gaussians import fit_gaussians
 from fastmix.inference.prepared import PreparedData
-from fastmix.model.mechanisms.curved.features import ONE, Features
+from fastmix.kernels.sums import ONE
+from fastmix.model.mechanisms.curved.features import Features
 from fastmix.structure.graphs import Graph, parents
 
 _SHAPES = 6  # of each parent, in the curve that a class is split along

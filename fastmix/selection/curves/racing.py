@@ -1,5 +1,6 @@
 """Which surveys to make."""
 
+import json
 from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Any, NamedTuple
@@ -38,12 +39,20 @@ class Brief(NamedTuple):
         return brief._replace(hint=as_model([brief.hint])[0], finalists=as_model(brief.finalists))
 
 
+def scout(board: Board) -> None:
+    """The quick survey, unless one has been made beside as many linear classes."""
+    brief = _brief(board)
+    if all(Brief.from_key(json.loads(key)[1:]).linear_classes != brief.linear_classes for key in board.surveys):
+        board.surveys = {}
+        _survey(board, brief, [0])
+
+
 def race_curves(board: Board) -> Brief:
     """Returns what the surveys were told."""
     brief = _brief(board)
     searched = board.candidates.searched
     if brief.bar is not None or (searched and not brief.exhaustive):
-        _survey(board, brief, [0])
+        scout(board)
     slack = board.reach if brief.precision else luck(board.n_rows)
     if brief.bar is not None and curved_height(board) < brief.bar - slack:
         return brief

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fastmix.common.samples import LONG
 from fastmix.selection.board import FINALISTS
 from fastmix.selection.curves.fits import Fit, Fits
 from fastmix.selection.curves.measuring import Estimate, measure_fits
@@ -22,7 +23,11 @@ def _worth_measuring(fits: Fits, brief: Brief) -> list[Fit]:
         return fits.ranked()
     if not brief.number or (brief.bar is not None and fits.top() < brief.bar - MEASURED):
         return []
-    return fits.leading(MEASURED, None if brief.precision else FINALISTS)
+    leading = fits.leading(MEASURED, None if brief.precision else FINALISTS)
+    if len(fits.curved.features) > LONG and not brief.precision:  # dear, and seldom of consequence
+        close = {fit.model[0] for fit in leading if fits.paid(fit) > fits.top(paid=True) - MEASURED}
+        return leading if len(close) > 1 else []
+    return leading
 
 
 def _approximate(fit: Fit, measured: dict[Fit, Estimate]) -> Estimate:

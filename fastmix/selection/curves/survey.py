@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmix.common.logweights import normalize
+from fastmix.common.samples import SEARCH_ROWS, growing_sizes
 from fastmix.model.mechanisms.curved.forms import FREE, scale_options
 from fastmix.selection.board import FINALISTS
 from fastmix.selection.curves.fits import CurvedData, Fit, Fits, Scales, Start
@@ -19,7 +20,6 @@ from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import Graph, adjacency, parents
 
 _ROWS_A_CLASS = 25  # a curved class has about as many parameters
-_SEARCH_ROWS = 2000
 _GAIN = 1.0  # nats: a smaller rise ends a search
 
 
@@ -35,17 +35,21 @@ _LIGHT, _CLASSES, _FULL = Effort(1, 2, 0), Effort(1, 3, 2), Effort(2, 4, 3)
 def survey(curved: CurvedData, candidates: Candidates, brief: Brief, rng: np.random.Generator) -> dict[str, Any]:
     """The value of a step. A long table is searched on a sample of its rows, and a large graph with coarse curves.
 
-    The best fits are then given every row and every shape.
+    The best fits are then given every shape, and more rows by stages until they have them all.
     """
-    rough, is_long = curved.coarse() if candidates.searched else curved, candidates.n_rows > _SEARCH_ROWS
-    if is_long:
-        search = _Search(rough.sample(_SEARCH_ROWS, rng), candidates, brief._replace(bar=None), rng)
+    rough, is_sampled = curved.coarse() if candidates.searched else curved, candidates.n_rows > SEARCH_ROWS
+    if is_sampled:
+        sample = rough.take(curved.data.sample_rows(SEARCH_ROWS, rng))
+        search = _Search(sample, candidates, brief._replace(bar=None), rng)
     else:
         search = _Search(rough, candidates, brief, rng)
-    fits = found = search.run()
-    if is_long or candidates.searched:
-        fits, leading = Fits(curved, candidates), found.leading(found.reach, FINALISTS)
-        wanted = (fit for fit in found.ranked() if brief.exhaustive or fit in leading or fit.model in search.turned)
+    fits = search.run()
+    for size in growing_sizes(candidates.n_rows) if is_sampled or candidates.searched else ():
+        leading = fits.leading(fits.reach, FINALISTS if brief.number else 1)
+        wanted = [fit for fit in fits.ranked() if brief.exhaustive or fit in leading or fit.model in search.turned]
+        fits = Fits(
+            curved if size == candidates.n_rows else curved.take(curved.data.sample_rows(size, rng)), candidates
+        )
         fits.carry_over(wanted)
     return {
         "models": report(fits, brief, rng),

@@ -6,7 +6,7 @@ from math import hypot
 import numpy as np
 
 from fastmix.model.mechanisms.hidden.forms import ALONE
-from fastmix.selection.hidden.peaks import LAPLACE_SE, MEASURED, Estimate, Pair
+from fastmix.selection.hidden.peaks import LAPLACE_SE, MEASURED, Estimate, Pair, is_contested
 from fastmix.selection.hidden.rivalry import Rival, Rivalry
 from fastmix.selection.isolated import FORWARDS, Isolated
 from fastmix.settings import Settings
@@ -24,7 +24,7 @@ def weigh_partial(
 
     heights = {form: sum(own[form].height for own in peaks.values()) for form in (ALONE, *forms)}
     bar = max(_product([*plain.values()]).log_evidence, *heights.values()) - MEASURED
-    contested = max(heights[form] for form in forms) > bar
+    contested = is_contested({form for form in forms if heights[form] > bar}, settings)
 
     def estimates(form: int) -> list[Estimate]:
         measured = contested and heights[form] > bar

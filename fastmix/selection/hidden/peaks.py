@@ -13,8 +13,9 @@ from fastmix.common.parallel import Mapper, serial_map
 from fastmix.inference.smooth.bridge import measure
 from fastmix.inference.smooth.modes import Mode, find_mode
 from fastmix.model.mechanisms.curved.scales import Scale, log_like_scale
-from fastmix.model.mechanisms.hidden.forms import ALONE, INSTEAD, SHARES, TAILS
+from fastmix.model.mechanisms.hidden.forms import ALONE, BESIDE, INSTEAD, SHARES, TAILS
 from fastmix.model.mechanisms.hidden.layout import HiddenModel
+from fastmix.settings import Settings
 
 Scales = tuple[Scale, Scale]
 
@@ -70,10 +71,10 @@ class Pair:
         jacobian = sum(scale.log_slope(column).sum() for scale, column in zip(scales, self.values.T, strict=True))
         return Peak(layout, mode, scales, float(jacobian) - log(len(self.options)))
 
-    def trial(self, form: int, scales: Scales, shares: np.ndarray) -> Peak:
+    def trial(self, form: int, scales: Scales, shares: np.ndarray, rounds: int = 2) -> Peak:
         """A short climb from classes with these (N, K) shares."""
         layout = HiddenModel(self._scaled(scales), form, shares.shape[1], self.known, symmetric=self.symmetric)
-        return self._peak(layout, find_mode(layout, layout.start(shares), rounds=2), scales)
+        return self._peak(layout, find_mode(layout, layout.start(shares), rounds=rounds), scales)
 
     def gaussian(self, like: Peak) -> Peak:
         """With Gaussian sources, on the scales and from the classes of another fit."""
@@ -107,6 +108,12 @@ class Pair:
             theta[SHARES:TAILS] = (second, 0) if form == INSTEAD else (first, second)
             modes.append(find_mode(layout, theta, rounds=1))
         return layout.by_class(max(modes, key=lambda mode: mode.log_evidence).theta)[0]
+
+
+def is_contested(close: set[int], settings: Settings) -> bool:
+    """Whether Monte Carlo is worth its cost when these forms are near the lead. A check asks only if the arrow stands."""
+    exacting = settings.precision or settings.resolved_hidden_causes == "model"
+    return bool(close - ({ALONE} if exacting else {ALONE, BESIDE}))
 
 
 def highest(peaks: Iterable[Peak]) -> Peak:

@@ -10,7 +10,7 @@ from fastmix.model.mechanisms.hidden.forms import ALONE, BESIDE
 from fastmix.selection.board import Board
 from fastmix.selection.curves.partitions import merges
 from fastmix.selection.families import class_cost
-from fastmix.selection.hidden.peaks import MEASURED, Estimate, Pair, Peak, highest
+from fastmix.selection.hidden.peaks import MEASURED, Estimate, Pair, Peak, highest, is_contested
 from fastmix.selection.hidden.rivalry import WHOLE, Rival, Rivalry, summed
 from fastmix.selection.steps import Steps
 from fastmix.structure.graphs import Edge
@@ -29,6 +29,8 @@ def weigh_whole(steps: Steps, board: Board, edge: Edge, forms: Sequence[int], sh
 
     charged = {key: peak.height + log_jacobian - cost * key[1] for key, peak in found.items()}
     bar = max(raced.log_evidence, *charged.values()) - MEASURED
+    if not is_contested({key[0] for key, height in charged.items() if height > bar}, board.settings):
+        bar = inf
 
     def estimate(key: tuple[int, int]) -> Estimate:
         rng = steps.sampler.rng("hidden", *key)
@@ -74,7 +76,7 @@ def _descend(
             return found
         starts = [*islice(merges(top.shares, board.candidates.n_labels), _MERGES)]
         starts += [steps.sampler.gaussians(k - 1, 0).memberships] if k > 2 else []
-        fewer = highest(pair.trial(BESIDE, top.scales, start) for start in starts)
+        fewer = highest(pair.trial(BESIDE, top.scales, start, rounds=1) for start in starts)
         if fewer.height - cost * (k - 1) < best - board.reach:
             return found
         shares = fewer.shares

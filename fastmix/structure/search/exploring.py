@@ -10,12 +10,13 @@ from math import inf
 
 import numpy as np
 
-from fastmix.structure.graphs import causal_order, from_adjacency
+from fastmix.structure.graphs import Edge, causal_order, from_adjacency
 from fastmix.structure.knowledge import Constraints
 from fastmix.structure.search.dags import Dag, ancestors, bits, from_graph, to_graph, with_parents
 from fastmix.structure.search.scores import Scores
 
 WINDOW = 30.0  # nats: graphs further below the best are forgotten
+_KEPT = 3000  # graphs, besides the best that reverses each edge
 _GAIN = 1e-6
 
 
@@ -32,12 +33,14 @@ class Explorer:
         self._seeds = seeds or [(0,) * d]
         self._choices: dict[tuple[int, int], tuple[int, float]] = {}
         self._found: dict[Dag, float] = {}
-        self._top = -inf
+        self._turned: dict[Edge, tuple[float, Dag]] = {}
+        self._top = self._floor = -inf
 
     @property
     def graphs(self) -> dict[Dag, float]:
         """The allowed graphs met so far that lie within the window, best first, with their scores less the best's."""
-        gaps = ((dag, score - self._top) for dag, score in self._found.items() if score >= self._top - WINDOW)
+        found = self._found | {dag: score for score, dag in self._turned.values()}
+        gaps = ((dag, score - self._top) for dag, score in found.items() if score >= self._top - WINDOW)
         return dict(sorted(gaps, key=lambda pair: -pair[1]))
 
     def climb(self, start: Dag, restarts: int, rng: np.random.Generator) -> None:
@@ -53,8 +56,8 @@ class Explorer:
         queue, left = [(-score, dag) for dag, score in self._found.items()], patience
         heapq.heapify(queue)
         while queue and left:
-            top = self._top
-            for dag, score in self._neighbours(heapq.heappop(queue)[1]):
+            top, (depth, centre) = self._top, heapq.heappop(queue)
+            for dag, score in self._neighbours(centre, -depth):
                 if self._note(dag, score):
                     heapq.heappush(queue, (-score, dag))
             left = patience if self._top > top else left - 1
@@ -64,9 +67,13 @@ class Explorer:
         return not self._about_paths or self._constraints.allows(to_graph(dag))
 
     def _note(self, dag: Dag, score: float) -> bool:
-        if score < self._top - WINDOW or dag in self._found or not self._allows(dag):
+        if score < self._floor or dag in self._found or not self._allows(dag):
             return False
         self._found[dag], self._top = score, max(self._top, score)
+        self._floor = max(self._floor, self._top - WINDOW)
+        if len(self._found) > 2 * _KEPT:
+            self._found = dict(heapq.nlargest(_KEPT, self._found.items(), key=lambda pair: pair[1]))
+            self._floor = max(self._floor, min(self._found.values()) + _GAIN)
         return True
 
     def _best_parents(self, child: int, candidates: int) -> tuple[int, float]:
@@ -78,8 +85,8 @@ class Explorer:
 
     def _improve_parents(self, child: int, free: int, mask: int) -> tuple[int, float]:
         """By adding or dropping one at a time."""
-        flips = [0, *(1 << j for j in bits(free))]
         while True:
+            flips = [0, *(1 << j for j in bits(free & (mask | self._scores.promising(child, mask))))]
             scores = self._scores.families(child, [mask ^ flip for flip in flips])
             if not (flip := flips[scores.index(max(scores))]):
                 return mask, scores[0]
@@ -101,13 +108,25 @@ class Explorer:
             previous = score
             for moved in order:
                 rest = [i for i in order if i != moved]
-                for place in range(len(order)):
+                for place in range(len(order)) if self._about_paths else [self._best_place(moved, rest)]:
                     trial = [*rest[:place], moved, *rest[place:]]
                     found, value = self._best_dag(trial)
                     if value > score + _GAIN:
                         order, dag, score = trial, found, value
         if not self._allows(dag):
             self._salvage(dag)
+
+    def _best_place(self, moved: int, rest: list[int]) -> int:
+        """In the order ``rest``. Each step further on changes the parents of only the variable that is passed."""
+        best, others, before = (-inf, 0), 0.0, 0
+        for place, passed in enumerate([*rest, None]):
+            if not self._earlier[moved] & ~before:
+                best = max(best, (others + self._best_parents(moved, before)[1], -place))
+            if passed is None or self._earlier[passed] >> moved & 1:
+                break
+            others += self._best_parents(passed, before)[1] - self._best_parents(passed, before | 1 << moved)[1]
+            before |= 1 << passed
+        return -best[1]
 
     def _salvage(self, dag: Dag) -> None:
         """Note the graph of what is required, with as many edges of ``dag`` as the knowledge about paths lets in."""
@@ -117,15 +136,19 @@ class Explorer:
             kept = trial if self._allows(trial) else kept
         self._note(kept, self._scores.dag(kept))
 
-    def _neighbours(self, dag: Dag) -> Iterator[tuple[Dag, float]]:
-        """The acyclic graphs with one edge added, dropped or reversed."""
-        above, score = ancestors(dag), self._found[dag]
+    def _neighbours(self, dag: Dag, score: float) -> Iterator[tuple[Dag, float]]:
+        """The acyclic graphs with one edge added, dropped or reversed, unless they are too poor to keep."""
+        above = ancestors(dag)
         for child, mask in enumerate(dag):
             flips = [j for j in bits(self._free[child]) if not above[j] >> child & 1]
             now, *others = self._scores.families(child, [mask, *(mask ^ 1 << j for j in flips)])
             for j, other in zip(flips, others, strict=True):
-                changed = with_parents(dag, child, mask ^ 1 << j)
-                yield changed, score + other - now
+                if (changed := score + other - now) >= self._floor:
+                    yield with_parents(dag, child, mask ^ 1 << j), changed
                 if mask >> j & 1 and self._free[j] >> child & 1 and not any(above[i] >> j & 1 for i in bits(mask)):
                     before, after = self._scores.families(j, [dag[j], dag[j] | 1 << child])
-                    yield with_parents(changed, j, dag[j] | 1 << child), score + other - now + after - before
+                    turned = with_parents(with_parents(dag, child, mask ^ 1 << j), j, dag[j] | 1 << child)
+                    changed += after - before
+                    if changed > self._turned.get((child, j), (self._top - WINDOW,))[0] and self._allows(turned):
+                        self._turned[child, j] = changed, turned
+                    yield turned, changed

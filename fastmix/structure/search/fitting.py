@@ -5,11 +5,13 @@ which is a sum over families, plus the entropy of those shares.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import lgamma
 
 import numpy as np
 from scipy.special import gammaln
 
+from fastmix.kernels.assignment import ScoredClasses
 from fastmix.kernels.weighted_rows import WeightedRows, gather
 from fastmix.model.mechanisms import Mechanism
 from fastmix.model.priors import UnitFreePrior
@@ -51,12 +53,24 @@ class Problem:
     def family_prior(self, scales: np.ndarray) -> FamilyPrior:
         return self.prior.given_scales(scales, self.mechanism.noise)
 
+    def classes(self, dags: tuple[Dag, ...], shares: np.ndarray, scales: np.ndarray) -> tuple[ScoredClasses, float]:
+        """EM's maximization step, and the log evidence of the rows with these shares, less what `refit` adds."""
+        rows = self.rows(shares)
+        counts = rows.counts + self._concentration
+        classes, score = self.mechanism.fit_classes(rows, self.family_prior(scales), dags, np.log(counts))
+        return classes, score + gammaln(counts).sum()
+
+    @cached_property
+    def _concentration(self) -> float:
+        """One value will do for proposing graphs."""
+        return float(np.median(self.prior.weights(len(self.table.barred)).concentrations))
+
     def refit(self, dags: tuple[Dag, ...], start: Fit, iterations: int) -> Fit:
         """The best state that EM passes through, from the shares of ``start``."""
         (k, n), d = start.shares.shape, len(start.scales)
         graphs = [to_graph(dag) for dag in dags]
         edges = np.array([adjacency(graph, d) for graph in graphs])
-        a = float(np.median(self.prior.weights(k).concentrations))  # one value will do for proposing graphs
+        a = self._concentration
         constant = lgamma(k * a) - k * lgamma(a) - lgamma(k * a + n)
         constant += lgamma(1 + k - np.count_nonzero(np.bincount(self.table.labels + 1)[1:]))  # relabellings
         constant += sum(log_graph_prior(graph, d) for graph in (graphs[:1] if self.shared else graphs))
@@ -64,9 +78,8 @@ class Problem:
         shares, scales, best = start.shares, start.scales, Fit(dags, start.shares, start.scales)
         entropy, stalls = -np.inf, 0  # the shares of the start may leave rows out, so they are not scored
         for _ in range(iterations + 1):
-            rows = self.rows(shares)
-            classes, score = self.mechanism.fit_classes(rows, self.family_prior(scales), dags, np.log(rows.counts + a))
-            score += constant + entropy + gammaln(rows.counts + a).sum() + self.prior.log_scale_factor(edges, scales)
+            classes, score = self.classes(dags, shares, scales)
+            score += constant + entropy + self.prior.log_scale_factor(edges, scales)
             stalls += score < best.score + _TOLERANCE * (n / 300) ** 0.5
             if score > best.score:
                 best = Fit(dags, shares, scales, entropy, float(score))

@@ -1,7 +1,7 @@
 """The search itself: alternate between graphs and classes from several starts, then rank the best graph's rivals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ from fastmix.structure.search.dags import Dag, from_graph, to_graph
 from fastmix.structure.search.exploring import Explorer
 from fastmix.structure.search.fitting import Fit, Problem, first_scales
 from fastmix.structure.search.restarts import fresh_shares
-from fastmix.structure.search.scores import Scores
+from fastmix.structure.search.scores import Scores, correlated
 from fastmix.structure.search.table import Table
 
 _FINALISTS = 8
@@ -27,6 +27,7 @@ _FRESH_STARTS = 3
 _ITERATIONS = 30  # of EM for each new graph
 _RIVAL_ITERATIONS = 10
 _ROUNDS = 4
+_FEW = 6  # variables up to which fitting every one as a parent is as quick as making a shortlist
 _LONG = 200_000  # rows x variables x classes; above this the effort is cut
 _GAIN = 0.5  # nats: a smaller rise ends the alternation
 
@@ -52,15 +53,23 @@ def search(
     mechanism: Mechanism,
     labels: np.ndarray | None = None,
     prior: UnitFreePrior | None = None,
+    sample: np.ndarray | None = None,
 ) -> Proposal:
     """Propose graphs for standardized ``values`` (N, d), starting from ``memberships`` (N, K) and from fresh classes.
 
     ``labels`` (N,) are known classes, -1 where unknown. Unless ``shared``, each class has its own graph.
+    If a ``sample`` of the rows is given, the classes are sought on those, and the ``memberships`` are theirs.
     """
     d, k = values.shape[1], memberships.shape[1]
     check_count("the number of variables in a search", d, 2, MAX_VARIABLES)
     problem = Problem(Table(values, k, labels), prior or UnitFreePrior(), mechanism, shared)
-    return _Search(problem, constraints, np.random.default_rng(seed)).run(problem.table.shares(memberships))
+    whole = _Search(problem, constraints, np.random.default_rng(seed))
+    if sample is None:
+        return whole.finish(whole.begin(memberships))
+    part = replace(problem, table=Table(values[sample], k, problem.table.labels[sample]))
+    best = max(_Search(part, constraints, whole.rng).begin(memberships), key=lambda fit: fit.score)
+    shares = problem.table.assign(part.classes(best.dags, best.shares, best.scales)[0])[0]
+    return whole.finish([problem.refit(best.dags, Fit(best.dags, shares, best.scales), _RIVAL_ITERATIONS)])
 
 
 def class_scores(
@@ -89,18 +98,22 @@ class _Search:
         self.groups = [range(self.k)] if problem.shared else [range(c, c + 1) for c in range(self.k)]
         self.long = problem.table.columns.size * self.k > _LONG
 
-    def run(self, given: np.ndarray) -> Proposal:
-        starts = [given]
+    def begin(self, memberships: np.ndarray) -> list[Fit]:
+        """The best fit from each of a few divisions of the rows."""
+        starts = [given := self.problem.table.shares(memberships)]
         if self.k > 1 and (self.problem.table.labels < 0).any():
             starts += fresh_shares(self.problem.table, given, 1 if self.long else _FRESH_STARTS, self.rng)
         empty = ((0,) * self.d,) * self.k
         fits = [Fit(empty, shares, first_scales(self.problem.rows(shares))) for shares in starts]
-        fits = [self._alternate(fit, 1 if self.long else _ROUNDS) for fit in fits]
+        return [self._alternate(fit, 1 if self.long else _ROUNDS) for fit in fits]
+
+    def finish(self, fits: list[Fit]) -> Proposal:
         best = max(fits, key=lambda fit: fit.score)
         # Other starts number the classes differently, which matters only if the classes' graphs differ.
         pool = {fit.dags: fit for fit in sorted(fits if self.problem.shared else [best], key=lambda fit: fit.score)}
+        patience = self.d if self.long else 5 * self.d
         for _ in range(2 if self.long else _ROUNDS):
-            centre, rankings = best, self._rank(best, restarts=1 if self.long else 4, patience=5 * self.d)
+            centre, rankings = best, self._rank(best, restarts=1 if self.long else 4, patience=patience)
             for dags in self._rivals(rankings):
                 fit = self.problem.refit(dags, centre, _RIVAL_ITERATIONS)
                 if dags not in pool or fit.score > pool[dags].score:
@@ -127,7 +140,9 @@ class _Search:
         """For each group, good graphs given the shares of ``fit``."""
         rows, prior, rankings = self.problem.rows(fit.shares), self.problem.family_prior(fit.scales), []
         for group in self.groups:
-            explorer = Explorer(Scores(partial(self._families, rows, prior, group), self.d), self.constraints)
+            promising = partial(correlated, rows.scatter[group], rows.counts[group]) if self.d > _FEW else None
+            scores = Scores(partial(self._families, rows, prior, group), self.d, promising)
+            explorer = Explorer(scores, self.constraints)
             explorer.climb(fit.dags[group[0]], restarts, self.rng)
             explorer.walk(patience)
             rankings.append(explorer.graphs)

@@ -2,17 +2,20 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from fastmix.common.samples import quantile_sample
 from fastmix.dataset import CATEGORICAL, CONTINUOUS
-from fastmix.kernels.simd.lanes import WIDTH, blank
+from fastmix.kernels.simd.lanes import WIDTH
 from fastmix.kernels.simd.maths import NEVER
+from fastmix.kernels.sums import ONE, fill_table, new_table
 from fastmix.model.mechanisms.curved.scales import Scale, log_like_scale
 from fastmix.model.mechanisms.curved.splines import place_knots, quadrature, shapes_at, smooth_shapes, spline
 
-ONE = 0  # the feature that is 1 in every row and 0 in the padding
+_BATCH = 8192  # rows whose features are held in float64 at a time
 
 
 class Column(NamedTuple):
@@ -52,7 +55,7 @@ class Features:
                 continue
             knots, log_like = place_knots(after), log_like_scale(after)
             shapes = smooth_shapes(len(knots))
-            shapes -= spline(knots, shapes, after).mean(axis=0)
+            shapes -= spline(knots, shapes, quantile_sample(after)).mean(axis=0)
             scales = (Scale(), log_like) if log_like else (Scale(),)
             as_effect = range(count, count + len(scales))
             as_root = range(as_effect.stop, as_effect.stop + 2 + len(shapes))
@@ -61,23 +64,30 @@ class Features:
             self.columns.append(Column(knots, shapes, scales, as_effect, as_root, as_cause))
             count = as_cause.stop
 
-        self.table = blank(-(-len(spread) // WIDTH), count)  # (G, F, 16)
-        _fill(self.table, range(ONE, ONE + 1), np.ones((len(spread), 1)))
+        self.table = new_table(len(spread), count)  # (G, F, 16)
+        for first in range(0, len(spread), _BATCH):
+            self._fill_rows(first, recorded[first : first + _BATCH], spread[first : first + _BATCH])
         rules = [quadrature(column.knots) for column in self.columns]
-        self.node_groups = np.array([-(-len(nodes) // WIDTH) for nodes, _ in rules])
-        self.nodes = blank(self.node_groups.max(), count)  # the same at each column's quadrature nodes
-        self.node_log_weights = blank(self.node_groups.max(), len(rules)) + np.float32(NEVER)
+        self.node_groups = np.array([len(new_table(len(nodes), 0)) for nodes, _ in rules])
+        most = self.node_groups.max() * WIDTH
+        self.nodes = new_table(most, count)  # the same at each column's quadrature nodes
+        self.node_log_weights = new_table(most, len(rules)) + np.float32(NEVER)
         for i, (column, (nodes, weights)) in enumerate(zip(self.columns, rules, strict=True)):
-            if column.kind != CONTINUOUS:
-                _fill(self.table, column.as_effect, np.searchsorted(column.knots, recorded[:, i])[:, None])
-                _fill(self.table, column.as_cause, _powers_and_shapes(column, recorded[:, i]))
-                continue
-            _fill(self.table, column.as_effect, np.column_stack([scale.apply(spread[:, i]) for scale in column.scales]))
-            _fill(self.table, column.as_root, _powers_and_shapes(column, spread[:, i]))
+            if column.kind == CONTINUOUS:
+                fill_table(self.nodes, column.as_root, _powers_and_shapes(column, nodes))
+                fill_table(self.node_log_weights, range(i, i + 1), np.log(weights)[:, None])
+
+    def _fill_rows(self, first: int, recorded: np.ndarray, spread: np.ndarray) -> None:
+        fill = partial(fill_table, self.table, first_row=first)
+        fill(range(ONE, ONE + 1), np.ones((len(spread), 1)))
+        for column, before, after in zip(self.columns, recorded.T, spread.T, strict=True):
+            if column.kind == CONTINUOUS:
+                fill(column.as_effect, np.column_stack([scale.apply(after) for scale in column.scales]))
+                fill(column.as_root, _powers_and_shapes(column, after))
+            else:
+                fill(column.as_effect, np.searchsorted(column.knots, before)[:, None])
             if column.as_cause != column.as_root:
-                _fill(self.table, column.as_cause, _powers_and_shapes(column, recorded[:, i]))
-            _fill(self.nodes, column.as_root, _powers_and_shapes(column, nodes))
-            _fill(self.node_log_weights, range(i, i + 1), np.log(weights)[:, None])
+                fill(column.as_cause, _powers_and_shapes(column, before))
 
     def __len__(self) -> int:
         return len(self.spread)
@@ -90,8 +100,8 @@ class Features:
         """These rows alone, with the same knots and scales."""
         part = copy(self)
         part.recorded, part.spread = self.recorded[rows], self.spread[rows]
-        part.table = blank(-(-len(rows) // WIDTH), self.table.shape[1])
-        _fill(part.table, range(self.table.shape[1]), self.table[rows // WIDTH, :, rows % WIDTH])
+        part.table = new_table(len(rows), self.table.shape[1])
+        fill_table(part.table, range(self.table.shape[1]), self.table[rows // WIDTH, :, rows % WIDTH])
         return part
 
 
@@ -106,8 +116,3 @@ def _discrete_column(recorded: np.ndarray, kind: str, first: int) -> Column:
 
 def _powers_and_shapes(column: Column, x: np.ndarray) -> np.ndarray:
     return np.column_stack([x, -x * x / 2, spline(column.knots, column.shapes, x)])
-
-
-def _fill(table: np.ndarray, features: range, values: np.ndarray) -> None:
-    rows = np.arange(len(values))
-    table[rows // WIDTH, features.start : features.stop, rows % WIDTH] = values

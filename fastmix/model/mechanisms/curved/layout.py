@@ -1,7 +1,7 @@
 """The parameters of one curved model, and a place to start from."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from math import lgamma, log
 from typing import NamedTuple
@@ -10,18 +10,15 @@ import numpy as np
 from scipy.special import log_softmax, logsumexp
 
 from fastmix.dataset import CATEGORICAL, CONTINUOUS
-from fastmix.kernels.simd.lanes import WIDTH, blank
-from fastmix.kernels.simd.maths import NEVER
-from fastmix.model.mechanisms.curved.features import ONE, Features
+from fastmix.kernels.sums import ONE, SumLikelihood, new_sums
+from fastmix.model.mechanisms.curved.features import Features
 from fastmix.model.mechanisms.curved.forms import ALL_SHAPES, FREE, LINE, NO_SHAPES, Shapes, scale_options
-from fastmix.model.mechanisms.curved.likelihood import ROOT, CurvedLikelihood, Room, row_terms
+from fastmix.model.mechanisms.curved.likelihood import ROOT, CurvedBlocks
 from fastmix.model.mechanisms.curved.priors import PRIORS, SDS
-from fastmix.model.smooth import SmoothModel, Term
+from fastmix.model.smooth import MOST_JOINT, SumModel, Term
 
 _NORMAL_GRID = np.linspace(-8, 8, 161)
-_MOST_JOINT = 320  # parameters up to which all are one group
-_MOST_LINKED = 4  # variables up to which one's classes are then a group. With more, classes seldom overlap
-_CHUNK = 128  # groups of rows whose gradients are held at a time
+_MOST_LINKED = 4  # variables up to which one's classes are a group, in a large model. With more they seldom overlap
 
 
 Parents = Mapping[int, tuple[int, ...]]  # of each variable that is modelled
@@ -38,7 +35,7 @@ class Part(NamedTuple):
     place: slice
 
 
-class CurvedModel(SmoothModel):
+class CurvedModel(SumModel):
     def __init__(
         self,
         features: Features,
@@ -52,7 +49,7 @@ class CurvedModel(SmoothModel):
         """``scales`` has each variable's form, which is the same in every class."""
         self._shapes = shapes
         self.features, self.classes, self.scales, self.symmetric = features, classes, tuple(scales), symmetric
-        self.known = np.full(len(features), -1) if known is None else known
+        self.known = np.zeros(0, int) if known is None else known
         self.parts: list[Part] = []
         self._features: list[int] = []
         self._starts, self._owners = [0], list[int]()
@@ -74,10 +71,10 @@ class CurvedModel(SmoothModel):
         for c in range(len(classes)):
             self._add_sum(c, -1, [("weight", -1, [ONE])])
         size = len(self._features)
-        self.groups = [slice(*ends) for ends in pairwise([*bounds, size] if size > _MOST_JOINT else [0, size])]
+        self.groups = [slice(*ends) for ends in pairwise([*bounds, size] if size > MOST_JOINT else [0, size])]
         self._blocks = np.array(blocks)
         self._set_prior()
-        self.likelihood = self._likelihood()
+        self.n_rows, self.n_classes, self.likelihood = len(features), len(classes), self._likelihood()
         self.log_constant = self._log_scale_factor() + self._log_labellings()
 
     def _response(self, i: int) -> int:
@@ -142,24 +139,11 @@ class CurvedModel(SmoothModel):
             Term(np.array(places), SDS[kind], PRIORS[kind].sd) for (kind, *_), places in members.items() if places
         ]
 
-    def _likelihood(self) -> CurvedLikelihood:
-        features, k, size, sums = self.features, len(self.classes), len(self._features), len(self._owners)
-        padded = np.append(self.known, [-1] * (-len(self.known) % WIDTH)).reshape(-1, 1, WIDTH)
-        log_allowed = np.float32(NEVER) * ((padded >= 0) & (padded != np.arange(k)[:, None]))
-        vectors = np.zeros(size, np.float32), np.zeros(k), np.zeros(size, np.float32)
-        return CurvedLikelihood(
-            *(features.table, log_allowed, features.nodes, features.node_log_weights, features.node_groups),
-            *(self._blocks, np.array(self._starts), np.array(self._owners), np.array(self._features)),
-            Room(
-                *vectors,
-                np.zeros((sums, 4), np.float32),
-                blank(k),
-                blank(sums),
-                blank(sums),
-                blank(size),
-                blank(max(1, self._blocks[:, 4].max())),
-                blank(sums) + 1,
-            ),
+    def _likelihood(self) -> SumLikelihood:
+        own, most_levels = self.features, int(self._blocks[:, 4].max())
+        return SumLikelihood(
+            new_sums(own.table, self.known, len(self.classes), self._starts, self._owners, self._features),
+            CurvedBlocks(self._blocks, own.nodes, own.node_log_weights, own.node_groups, most_levels),
         )
 
     def row_log_jacobians(self) -> np.ndarray:
@@ -195,29 +179,9 @@ class CurvedModel(SmoothModel):
         places = k - self.known.max(initial=-1)  # among the classes with no known label
         return log(places) + float(logsumexp(log_sd_chances[:, None] + log_missed))
 
-    def _chunks(self, theta: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        for first in range(0, len(self.features.table), _CHUNK):
-            count = min(_CHUNK, len(self.features.table) - first)
-            densities, shares, scores = (
-                np.empty((*n, count, WIDTH), np.float32) for n in ((), (len(self.classes),), (size,))
-            )
-            row_terms(self.likelihood, theta, first, densities, shares, scores)
-            yield densities.ravel(), shares.reshape(len(shares), -1), scores.reshape(size, count * WIDTH)
-
-    def information(self, theta: np.ndarray) -> list[np.ndarray]:
-        """The sum over rows of the gradient's outer product, as `row_terms` gives it."""
-        result = [np.zeros((group.stop - group.start,) * 2) for group in self.groups]
-        for _, _, scores in self._chunks(theta, len(theta)):
-            scores = scores.astype(float)  # float32's rounding would swamp the prior on what the rows cannot see
-            for matrix, group in zip(result, self.groups, strict=True):
-                matrix += scores[group] @ scores[group].T
-        return result
-
     def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's log density (N,) and its shares in the classes (N, K)."""
-        densities, shares, _ = (np.concatenate(each, axis=-1) for each in zip(*self._chunks(theta, 0), strict=True))
-        n = len(self.features)
-        return densities[:n] + self.row_log_jacobians(), shares[:, :n].T.astype(float)
+        densities, shares = super().rows(theta)
+        return densities + self.row_log_jacobians(), shares
 
     def adopt(self, own: np.ndarray, other: "CurvedModel", theirs: np.ndarray) -> None:
         """Copy to ``own`` (P,) what ``theirs`` has for another model's parameters, wherever a family is the same.

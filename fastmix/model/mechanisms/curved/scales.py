@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.common.samples import quantile_sample
+
 _OFFSETS = np.geomspace(1e-4, 10, 41)  # sds from the column's short end to the logarithm's pole
 _WORTH_TRYING = 5.0  # nats by which the scale must make the column more Gaussian
 
@@ -39,14 +41,14 @@ class Scale(NamedTuple):
 def log_like_scale(column: np.ndarray) -> Scale | None:
     """The scale on which a standardized column is nearest to a standard normal, unless that is about its own."""
     best, best_gain = None, _WORTH_TRYING
-    ordered = np.sort(column)
-    side = 1 if np.mean((column - column.mean()) ** 3) > 0 else -1
+    ordered, sample = np.sort(column), quantile_sample(column)
+    side = 1 if np.mean((sample - sample.mean()) ** 3) > 0 else -1
     end = float(ordered[::side][0])
     # A pole nearer than the next few rows would only turn the last row into a spike.
     nearest = abs(ordered[::side][min(3, len(column) - 1)] - end) / 3
     for offset in _OFFSETS[np.searchsorted(_OFFSETS, nearest) :]:
-        raw = Scale(end, side / offset).apply(column)
+        raw = Scale(end, side / offset).apply(sample)
         scale = Scale(end, float(side / offset), float(-raw.mean() / raw.std()), float(1 / raw.std()))
-        if (gain := scale.log_slope(column).sum()) > best_gain:
+        if (gain := scale.log_slope(sample).mean() * len(column)) > best_gain:
             best, best_gain = scale, gain
     return best

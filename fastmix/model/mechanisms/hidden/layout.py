@@ -1,6 +1,5 @@
 """The parameters of one pair's model, their prior, and a place to start from."""
 
-from collections.abc import Iterator
 from math import lgamma
 
 import numpy as np
@@ -19,11 +18,13 @@ _PINNED = 1e-3  # the sd of a parameter that is held at 0
 
 
 class HiddenModel(SmoothModel):
+    thread_safe, batch = False, CHUNK
+
     def __init__(
         self, values: np.ndarray, form: int, n_classes: int, known: np.ndarray | None = None, *, symmetric: bool = False
     ) -> None:
         """``values`` (N, 2) are standardized, the cause first. A parameter that the form has no use for is idle."""
-        self.values, self.form, self.n_classes = values, form, n_classes
+        self.values, self.form, self.n_classes, self.n_rows = values, form, n_classes, len(values)
         known = np.full(len(values), -1) if known is None else known
         own, weight, size = np.empty((CLASS_SIZE, 2)), PRIORS["weight"], n_classes * (CLASS_SIZE + 1)
         for first, mean, sd in _CLASS_PRIOR:
@@ -51,7 +52,9 @@ class HiddenModel(SmoothModel):
         allowed[rows // WIDTH, :, rows % WIDTH] = (known[:, None] < 0) | (known[:, None] == np.arange(k))
         shapes = [CLASS_SIZE, k, (k + 1, 2, 3), (k + 1, 3, 2, PIECES), (k + 1, CELLS, 6), (k, CELLS, 6)]
         scratch = [np.zeros(shape) for shape in (*shapes, (2, 3), (3, 2, PIECES))]
-        return HiddenLikelihood(table, allowed, self.form, Room._make([*scratch, blank(k + 1, CHUNK), blank(CHUNK)]))
+        chunk = min(CHUNK, len(table))
+        scratch += [blank(k + 1, CELLS, chunk), blank(k + 1, chunk), blank(chunk)]
+        return HiddenLikelihood(table, allowed, self.form, Room._make(scratch))
 
     def by_class(self, theta: np.ndarray) -> np.ndarray:
         """(..., K, 13) each class's parameters, less its weight."""
@@ -64,25 +67,12 @@ class HiddenModel(SmoothModel):
         unpack(self.form, owns.reshape(-1, CLASS_SIZE), loadings.reshape(-1, 2, 3), pieces.reshape(-1, 3, 2, PIECES))
         return loadings, pieces
 
-    def _chunks(self, theta: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        groups = -(-len(self.values) // WIDTH)
-        for first in range(0, groups, CHUNK):
-            count = min(CHUNK, groups - first)
-            densities, shares, scores = (
-                np.empty((*n, count, WIDTH), np.float32) for n in ((), (self.n_classes,), (size,))
-            )
-            row_terms(self.likelihood, theta, first, densities, shares, scores)
-            yield densities.ravel(), shares.reshape(len(shares), -1), scores.reshape(size, count * WIDTH)
+    @property
+    def n_groups(self) -> int:
+        return -(-self.n_rows // WIDTH)
 
-    def information(self, theta: np.ndarray) -> list[np.ndarray]:
-        """The sum over rows of the gradient's outer product."""
-        chunks = (scores.astype(float) for _, _, scores in self._chunks(theta, len(theta)))
-        return [sum((scores @ scores.T for scores in chunks), np.zeros((len(theta), len(theta))))]
-
-    def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's log density (N,) and its shares in the classes (N, K)."""
-        densities, shares, _ = (np.concatenate(each, axis=-1) for each in zip(*self._chunks(theta, 0), strict=True))
-        return densities[: len(self.values)].astype(float), shares[:, : len(self.values)].T.astype(float)
+    def row_terms(self, theta: np.ndarray, first: int, out: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
+        row_terms(self.likelihood, theta, first, *out)
 
     def start(self, shares: np.ndarray) -> np.ndarray:
         """Parameters for Gaussian classes with these (N, K) shares."""

@@ -10,8 +10,8 @@ import numpy as np
 
 from fastmix.kernels.compile import helper, kernel
 from fastmix.kernels.records import method, record
-from fastmix.kernels.simd.lanes import load, single, store, total, where, widen
-from fastmix.kernels.simd.maths import LOG2E, NEVER, log, rough_exp2
+from fastmix.kernels.simd.lanes import load, maximum, single, store, total, where, widen
+from fastmix.kernels.simd.maths import LOG2E, NEVER, RANGE, log, unclamped_exp2
 from fastmix.model.mechanisms.hidden.fitted import PIECE_WEIGHTS, PIECES
 from fastmix.model.mechanisms.hidden.forms import (
     ALONE,
@@ -28,11 +28,13 @@ from fastmix.model.noise.sinh_arcsinh import STRAYS
 
 X, Y, STRAY, PRESENT = range(4)  # what ``rows`` holds
 CELLS = PIECES**3
-CHUNK = 64  # groups of rows that are worked on at a time, and added up in float32
+CHUNK = 32  # groups of rows that are worked on at a time, and added up in float32
 
 _NUDGE = 1e-6  # of a parameter, for the slopes of the loadings and pieces
 _PROBE = 0.01  # of a parameter, in units of its effect on a row, for a row's gradient
-_NEGLIGIBLE = -60.0  # log2 of a density: far below any stray's, and its products are not yet subnormal and slow
+_NEGLIGIBLE = (
+    -60.0
+)  # the least log2 of a density: far below any stray's, and its products are not yet subnormal and slow
 
 
 class Room(NamedTuple):
@@ -46,6 +48,7 @@ class Room(NamedTuple):
     moments: np.ndarray  # (K, 125, 6) of 1, u, v, uu, uv, vv
     by_loadings: np.ndarray  # (2, 3) the gradient in one class's
     by_pieces: np.ndarray  # (3, 2, 5)
+    cell_masses: np.ndarray  # (K + 1, 125, CHUNK, 16) each cell's weight times its density
     masses: np.ndarray  # (K + 1, CHUNK, 16) each class's weight times its density
     inverses: np.ndarray  # (CHUNK, 16) one over their sum; 0 in the padding
 
@@ -60,20 +63,21 @@ class HiddenLikelihood(NamedTuple):
     room: Room
 
     @method
-    def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray) -> float:
+    def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray, first: int, last: int) -> float:
         room, k, value = self.room, len(self.room.weights), widen(0.0)
         _prepare(self, theta)
         gradient[:] = 0.0
         room.moments[:] = 0.0
-        for first in range(0, len(self.rows), CHUNK):
-            count = _weigh_rows(self, first)
+        for begin in range(first, last, CHUNK):
+            count = min(CHUNK, last - begin)
+            _weigh_rows(self, begin, count)
             for g in range(count):
-                value += _log_density(self, first, g)
+                value += _log_density(self, begin, g)
             for c in range(k):
-                _add_moments(self, c, first, count)
+                _add_moments(self, c, begin, count)
                 surplus = single(0.0)
                 for g in range(count):
-                    present = load(self.rows, (first + g, PRESENT))
+                    present = load(self.rows, (begin + g, PRESENT))
                     surplus += load(room.masses, (c, g)) * load(room.inverses, g) - present * room.weights[c]
                 gradient[k * CLASS_SIZE + c] += total(surplus)
         for c in range(k):
@@ -119,7 +123,7 @@ def _fill_cells(model: HiddenLikelihood, slot: int, own: np.ndarray, weight: flo
         out = model.room.cells[slot, cell]
         out[0], out[1] = per_x, -per_x * x
         out[2], out[3], out[4] = -per_y * slope, per_y, per_y * (slope * x - y)
-        out[5] = np.log2(peak * per_x * per_y)
+        out[5] = min(np.log2(peak * per_x * per_y), RANGE)
 
 
 @helper
@@ -128,12 +132,10 @@ def _lanes(cell: np.ndarray) -> Any:
 
 
 @helper
-def _in_cell(rows: np.ndarray, group: int, cell: Any) -> tuple[Any, Any, Any]:
-    """u, v, and the cell's weight times its density."""
+def _in_cell(rows: np.ndarray, group: int, cell: Any) -> tuple[Any, Any]:
+    """u and v."""
     x = load(rows, (group, X))
-    u, v = cell[0] * x + cell[1], cell[2] * x + (cell[3] * load(rows, (group, Y)) + cell[4])
-    height = cell[5] - (u * u + v * v) * (LOG2E / 2)
-    return u, v, where(height > _NEGLIGIBLE, rough_exp2(height), 0.0)
+    return cell[0] * x + cell[1], cell[2] * x + (cell[3] * load(rows, (group, Y)) + cell[4])
 
 
 @helper
@@ -144,16 +146,21 @@ def _fill_masses(model: HiddenLikelihood, slot: int, c: int, first: int, count: 
         store(masses, (slot, g), load(model.rows, (first + g, STRAY)) * model.room.weights[c])
     for n in range(_count_cells(model)):
         cell = _lanes(model.room.cells[slot, n])
+        own = model.room.cell_masses[slot, n]
         for g in range(count):
-            store(masses, (slot, g), load(masses, (slot, g)) + _in_cell(model.rows, first + g, cell)[2])
+            u, v = _in_cell(model.rows, first + g, cell)
+            store(own, g, maximum(cell[5] - (u * u + v * v) * (LOG2E / 2), _NEGLIGIBLE))
+        for g in range(count):
+            store(own, g, unclamped_exp2(load(own, g)))
+            store(masses, (slot, g), load(masses, (slot, g)) + load(own, g))
     for g in range(count):
         store(masses, (slot, g), load(masses, (slot, g)) * load(model.allowed, (first + g, c)))
 
 
 @helper
-def _weigh_rows(model: HiddenLikelihood, first: int) -> int:
-    """Fill in the ``masses`` and ``inverses`` of one chunk, and return how many groups it has."""
-    room, count = model.room, min(CHUNK, len(model.rows) - first)
+def _weigh_rows(model: HiddenLikelihood, first: int, count: int) -> None:
+    """Fill in the ``masses`` and ``inverses`` of one chunk."""
+    room = model.room
     for c in range(len(room.weights)):
         _fill_masses(model, c, c, first, count)
     for g in range(count):
@@ -161,7 +168,6 @@ def _weigh_rows(model: HiddenLikelihood, first: int) -> int:
         for c in range(len(room.weights)):
             mass += load(room.masses, (c, g))
         store(room.inverses, g, where(load(model.rows, (first + g, PRESENT)) > 0, 1 / mass, 0.0))
-    return count
 
 
 @helper
@@ -180,8 +186,8 @@ def _add_moments(model: HiddenLikelihood, c: int, first: int, count: int) -> Non
         cell = _lanes(room.cells[c, n])
         ones = us = vs = uus = uvs = vvs = single(0.0)
         for g in range(count):
-            u, v, mass = _in_cell(model.rows, first + g, cell)
-            share = mass * load(room.masses, (spare, g))
+            u, v = _in_cell(model.rows, first + g, cell)
+            share = load(room.cell_masses, (c, n, g)) * load(room.masses, (spare, g))
             by_u, by_v = share * u, share * v
             ones, us, vs = ones + share, us + by_u, vs + by_v
             uus, uvs, vvs = uus + by_u * u, uvs + by_u * v, vvs + by_v * v
@@ -252,9 +258,9 @@ def row_terms(
 
     The gradients are rough, and are left out if ``scores`` has no parameters.
     """
-    room, k = model.room, len(shares)
+    room, k, count = model.room, len(shares), len(densities)
     _prepare(model, theta)
-    count = _weigh_rows(model, first)
+    _weigh_rows(model, first, count)
     for g in range(count):
         store(densities, g, _log_density(model, first, g))
         for c in range(k):

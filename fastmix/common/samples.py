@@ -1,0 +1,24 @@
+"""Parts of a long table that stand in for the whole."""
+
+import numpy as np
+
+SEARCH_ROWS = 2000  # on which classes are sought
+LONG = 2 * SEARCH_ROWS  # rows above which a table is long
+
+_GROWTH = 8
+_QUANTILES = 20_000
+
+
+def quantile_sample(column: np.ndarray) -> np.ndarray:
+    """The column itself, or of a long one evenly spaced quantiles: for means that need not be exact."""
+    if len(column) <= _QUANTILES:
+        return column
+    return np.sort(column)[(2 * np.arange(_QUANTILES) + 1) * len(column) // (2 * _QUANTILES)]
+
+
+def growing_sizes(n_rows: int) -> list[int]:
+    """The numbers of rows by which a fit to `SEARCH_ROWS` is taken to all of them."""
+    sizes = [n_rows]
+    while sizes[0] // _GROWTH > LONG:
+        sizes.insert(0, sizes[0] // _GROWTH)
+    return sizes

@@ -1,0 +1,135 @@
+"""L-BFGS (Nocedal 1980) up a posterior with a normal prior, one evaluation of the likelihood at a time.
+
+The caller evaluates, so that a short table can do so in compiled code and a long one on several threads. SciPy's own
+takes several times longer between evaluations than a short table takes to evaluate, and holds the GIL.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmix.kernels.compile import helper, kernel
+
+_MEMORY = 12  # steps that the climb learns the curvature from
+_MOST_HALVINGS = 20
+_LONGEST = 2.0  # prior sds that a step may move any parameter
+_SUFFICIENT = 1e-4  # of the rise that the slope promises
+
+# The numbers in a climber's ``state``. Its log likelihood and height are those at ``theta``.
+LOG_LIKELIHOOD, AT_TOP, _HEIGHT, _PROMISE, _LENGTH, _LEARNT, _HALVINGS, _STEPS_LEFT, _TOLERANCE = range(9)
+
+
+class NormalPrior(NamedTuple):
+    means: np.ndarray  # (P,)
+    precisions: np.ndarray  # (P,)
+
+
+class BlockMatrix(NamedTuple):
+    """A block-diagonal matrix."""
+
+    starts: np.ndarray  # (B + 1,) the first row of each block
+    entries: np.ndarray  # the blocks, row by row, one after another
+
+
+class Climber(NamedTuple):
+    prior: NormalPrior
+    covariance: BlockMatrix  # the first guess at the posterior's shape
+    theta: np.ndarray  # (P,) the highest point so far
+    trial: np.ndarray  # where the likelihood is wanted next
+    fresh: np.ndarray  # for its gradient there
+    gradient: np.ndarray  # of the log posterior at ``theta``
+    direction: np.ndarray
+    memory: np.ndarray  # (2, M, P) the last steps, and how the gradient fell in each
+    factors: np.ndarray  # (2, M)
+    state: np.ndarray
+
+
+def new_climber(
+    prior: NormalPrior, covariance: BlockMatrix, theta: np.ndarray, steps: int, tolerance: float
+) -> Climber:
+    """It moves ``theta`` in place, and is at the top when the next step promises under ``tolerance`` nats."""
+    state = np.array([-np.inf, 0, -np.inf, 0, 0, 0, 0, steps, tolerance])
+    memory, factors = np.empty((2, _MEMORY, len(theta))), np.empty((2, _MEMORY))
+    return Climber(prior, covariance, theta, theta.copy(), *np.zeros((3, len(theta))), memory, factors, state)
+
+
+@helper
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    result = 0.0
+    for p in range(len(a)):
+        result += a[p] * b[p]
+    return result
+
+
+@helper
+def _add(target: np.ndarray, factor: float, other: np.ndarray) -> None:
+    for p in range(len(target)):
+        target[p] += factor * other[p]
+
+
+@helper
+def _multiply(matrix: BlockMatrix, vector: np.ndarray, out: np.ndarray) -> None:
+    offset = 0
+    for block in range(len(matrix.starts) - 1):
+        first, last = matrix.starts[block], matrix.starts[block + 1]
+        for p in range(first, last):
+            out[p] = _dot(matrix.entries[offset : offset + last - first], vector[first:last])
+            offset += last - first
+
+
+@helper
+def _take_step(climber: Climber) -> None:
+    """Move to the trial, and remember how the gradient changed on the way."""
+    state, fresh, direction = climber.state, climber.fresh, climber.direction
+    curvature, slot = state[_LENGTH] * (state[_PROMISE] - _dot(fresh, direction)), int(state[_LEARNT]) % _MEMORY
+    if curvature > 0:
+        for p in range(len(fresh)):
+            climber.memory[0, slot, p] = state[_LENGTH] * direction[p]
+            climber.memory[1, slot, p] = climber.gradient[p] - fresh[p]
+        climber.factors[0, slot] = 1 / curvature
+        state[_LEARNT] += 1
+    for p in range(len(fresh)):
+        climber.theta[p], climber.gradient[p] = climber.trial[p], fresh[p]
+
+
+@helper
+def _aim(climber: Climber) -> None:
+    """Choose the next direction, by the two-loop recursion, and the length of a first try along it."""
+    state, fresh, direction, learnt = climber.state, climber.fresh, climber.direction, int(climber.state[_LEARNT])
+    moves, bends, inverses, shares = climber.memory[0], climber.memory[1], climber.factors[0], climber.factors[1]
+    for age in range(min(learnt, _MEMORY)):
+        slot = (learnt - 1 - age) % _MEMORY
+        shares[slot] = inverses[slot] * _dot(moves[slot], fresh)
+        _add(fresh, -shares[slot], bends[slot])
+    _multiply(climber.covariance, fresh, direction)
+    for age in range(min(learnt, _MEMORY) - 1, -1, -1):
+        slot = (learnt - 1 - age) % _MEMORY
+        _add(direction, shares[slot] - inverses[slot] * _dot(bends[slot], direction), moves[slot])
+    length = 1.0
+    for p in range(len(fresh)):
+        length = min(length, _LONGEST / (abs(direction[p]) * climber.prior.precisions[p] ** 0.5 + 1e-30))
+    state[_PROMISE], state[_LENGTH], state[_HALVINGS] = _dot(climber.gradient, direction), length, 0
+
+
+@kernel
+def advance(climber: Climber, log_likelihood: float) -> bool:
+    """Take in the log likelihood at ``trial``, whose gradient is in ``fresh``. Says whether there is another trial."""
+    state, trial, fresh, (means, precisions) = climber.state, climber.trial, climber.fresh, climber.prior
+    height = log_likelihood
+    for p in range(len(trial)):
+        height -= precisions[p] * (trial[p] - means[p]) ** 2 / 2
+        fresh[p] -= precisions[p] * (trial[p] - means[p])
+    if height >= state[_HEIGHT] + _SUFFICIENT * state[_LENGTH] * state[_PROMISE] and np.isfinite(_dot(fresh, fresh)):
+        _take_step(climber)
+        _aim(climber)
+        state[_HEIGHT], state[LOG_LIKELIHOOD] = height, log_likelihood
+        state[AT_TOP] = state[_PROMISE] / 2 < state[_TOLERANCE]
+        state[_STEPS_LEFT] -= 1
+    else:
+        state[_LENGTH] *= 0.3
+        state[_HALVINGS] += 1
+        # As high as float32 can tell, or than so short a step could change.
+        state[AT_TOP] = state[_HALVINGS] > _MOST_HALVINGS or state[_LENGTH] * state[_PROMISE] < state[_TOLERANCE] / 100
+    for p in range(len(trial)):
+        trial[p] = climber.theta[p] + state[_LENGTH] * climber.direction[p]
+    return not state[AT_TOP] and state[_STEPS_LEFT] >= 0
