@@ -12,6 +12,7 @@ from fastmix import moved
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Effect": "effects.effect",
     "FastmixWarning": "errors",
     "InputError": "errors",
     "MixtureLiNGAM": "estimator",

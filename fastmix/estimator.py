@@ -1,7 +1,7 @@
 """`MixtureLiNGAM`: the analysis of one table, as a scikit-learn estimator."""
 
 import warnings
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,9 +13,14 @@ from sklearn.utils.validation import check_is_fitted
 from fastmix import report
 from fastmix.analysis import analyse, as_modelled
 from fastmix.dataset import Dataset
+from fastmix.effects.draws import PosteriorDraws
+from fastmix.effects.effect import Effect, find_effect
+from fastmix.effects.export import to_xarray
 from fastmix.errors import FastmixWarning, InputError, check_count
+from fastmix.methods import METHODS
 from fastmix.readers import ReadOptions, to_dataset
 from fastmix.readers.frames import as_frame
+from fastmix.readers.left_out import explaining_left_out
 from fastmix.readers.names import column_names
 from fastmix.readers.variables import named_values
 from fastmix.report.findings import only_findings
@@ -26,6 +31,7 @@ from fastmix.structure.positions import with_position_warnings
 
 if TYPE_CHECKING:
     import networkx as nx
+    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -128,10 +134,11 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         ``labels`` has a known class for each row, or None, NaN or -1; or it names the column that has them.
         Columns that are left out, rows that are dropped and doubts about the result are each a `FastmixWarning`.
         """
-        settings = Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
+        settings = self._settings()
         options = None if self.variable_types is None else ReadOptions(variable_types=self.variable_types)
         dataset = with_position_warnings(as_modelled(to_dataset(X, options, labels), settings), settings)
-        result = analyse(dataset, settings, _seed(self.random_state), self.n_jobs)
+        with explaining_left_out(dataset):
+            result = analyse(dataset, settings, _seed(self.random_state), self.n_jobs)
         frame, classes = as_frame(X), result.classes
 
         self.dataset_, self.result_ = dataset, result
@@ -209,6 +216,31 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         check_count("n_samples", n_samples)
         return self.result_.classes.mixture.sample(n_samples, np.random.default_rng(_seed(self.random_state)))
 
+    def effect(self, cause: Any, outcome: Any, values: Any = None, *, level: Any = None) -> Effect:
+        """The total effect of one column on another, averaged over graphs, class counts and mechanisms.
+
+        Parameters
+        ----------
+        cause, outcome : a column's name, or its position in ``columns_``
+        values : (before, after), optional
+            Two values or levels of the cause to compare. By default the effect is that of one unit more.
+        level : optional
+            A level of a discrete outcome, whose probability is then the outcome.
+
+        Returns
+        -------
+        Effect
+            With ``estimate``, ``low``, ``high``, ``probability`` and ``by_class``. A graph with no path from the cause
+            to the outcome counts as an effect of 0, so the interval holds the doubt about the graph too.
+        """
+        draws = self._draws()
+        with explaining_left_out(self.dataset_):
+            return find_effect(self.dataset_, draws, cause, outcome, values, level)
+
+    def posterior_draws(self) -> "xr.Dataset":
+        """1,000 draws over all the models, for ArviZ: ``effect``, ``class_effect``, ``slope`` and ``weight``."""
+        return to_xarray(self._draws(), self.columns_)
+
     def summary(self) -> str:
         """The result in words, as ``fastmix fit`` prints it."""
         return report.summary(self._findings())
@@ -232,6 +264,27 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
     def to_frames(self, name: str = "data") -> dict[str, pd.DataFrame]:
         """The tables that a sweep would write for a data set of this name."""
         return {table: rows.to_pandas() for table, rows in self._tables(name).items()}
+
+    def _settings(self) -> Settings:
+        return Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
+
+    def _draws(self) -> PosteriorDraws:
+        """An old pickle has none, so its rows are analysed again, once."""
+        check_is_fitted(self)
+        result = self.result_
+        if not METHODS[result.method].has_evidence:
+            raise InputError(f"method {result.method!r} has no posterior; population_effects_ has its point estimates")
+        if result.draws is not None:
+            return result.draws
+        warnings.warn("this model was saved without its draws, so they are made again", FastmixWarning, stacklevel=3)
+        settings = replace(self._settings(), hidden_causes=result.hidden_causes)
+        if result.mechanism == "linear" and np.isnan(result.curved_probability) and not self.levels_:
+            settings = replace(settings, mechanism="linear")
+        draws = analyse(self.dataset_, settings, _seed(self.random_state), self.n_jobs).draws
+        assert draws is not None
+        draws = replace(draws, shares=result.classes.memberships[draws.rows])
+        self.result_ = replace(result, draws=draws)
+        return draws
 
     def _tables(self, name: str) -> dict[str, Any]:
         check_is_fitted(self)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastmix.dataset import MAX_VARIABLES
 from fastmix.errors import InputError
+from fastmix.readers.left_out import LeftOut
 from fastmix.readers.refusals import Refusals
 
 MIN_ROWS = 10
@@ -88,7 +89,7 @@ def check_spread(variables: dict[str, np.ndarray], named: bool, notices: list[st
     for fault, advice in _ADVICE.items():
         names = [name for name in faults if faults[name] == fault]
         if names and fault == CONSTANT and spare:
-            notices.append(f"left out {listing(names)} ({CONSTANT})")
+            notices.append(LeftOut.of(f"left out {listing(names)} ({CONSTANT})", names, CONSTANT))
         elif names:
             subject = f"column {names[0]!r} is" if len(names) == 1 else f"each of the columns {listing(names)} is"
             refusals.add(f"{subject} {fault}; {advice}", names)

@@ -14,6 +14,7 @@ from fastmix.dataset import BINARY, CATEGORICAL, CONTINUOUS, Levels
 from fastmix.errors import FastmixWarning, InputError
 from fastmix.readers.cells import Stray, TextColumn, numeric_codes, parse_columns
 from fastmix.readers.discrete import Declared, Variable, level_values, word_variable
+from fastmix.readers.left_out import LeftOut
 from fastmix.readers.matrices import check_not_matrix
 from fastmix.readers.names import asked_positions, column_names, declared_types, locate
 from fastmix.readers.options import ReadOptions
@@ -68,12 +69,12 @@ def choose_variables(
     return {name: numbers[j] for name, j in first.items()}
 
 
-def _left_out(names: list[str], kind: str) -> str:
+def _left_out(names: list[str], kind: str) -> LeftOut:
     notice = f"left out {listing(names)} ({kind})"
-    if kind not in _LEVEL_KINDS:
-        return notice
-    example = flags("variable-types", [f"{names[0]}={_LEVEL_KINDS[kind]}"])
-    return f"{notice}; to bring one in, name it in columns or variable_types ({example})"
+    if kind in _LEVEL_KINDS:
+        example = flags("variable-types", [f"{names[0]}={_LEVEL_KINDS[kind]}"])
+        notice += f"; to bring one in, name it in columns or variable_types ({example})"
+    return LeftOut.of(notice, names, kind)
 
 
 def _variable(

@@ -15,7 +15,7 @@ from fastmix.errors import InputError
 from fastmix.model.mechanisms import read_mixture
 from fastmix.model.mixture import FittedMixture
 from fastmix.results.edge_rows import ABSENT, FAVOURED
-from fastmix.results.tables import RESULT_TABLES
+from fastmix.results.schemas import RESULT_TABLES
 
 Record = dict[str, Any]
 Tables = Mapping[str, pa.Table]

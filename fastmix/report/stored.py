@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from fastmix.errors import InputError, check_choice, check_count
 from fastmix.report.findings import Findings, only_findings
 from fastmix.report.page import to_html
-from fastmix.results.tables import RESULT_TABLES
+from fastmix.results.schemas import RESULT_TABLES
 from fastmix.sweep.manifest import read_manifest
 from fastmix.sweep.results import natural_order, read_table
 from fastmix.sweep.status import counts, read_status

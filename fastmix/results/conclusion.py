@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import exp, nan
 
 from fastmix.dataset import Dataset
+from fastmix.effects.gathering import gather_draws
 from fastmix.inference.sampler import Sampler
 from fastmix.model.noise import SKEWED, SYMMETRIC
 from fastmix.results.checks.battery import run_checks
@@ -70,7 +71,10 @@ def conclude(dataset: Dataset, steps: Steps, board: Board, raced: Posterior) -> 
         hidden_causes=settings.resolved_hidden_causes,
         edge_verdicts=verdicts,
     )
-    return allow_for_hidden_causes(result, selected, weighed) if weighed and result.hidden_causes == "model" else result
+    modelled = weighed if result.hidden_causes == "model" else {}
+    if modelled:
+        result = allow_for_hidden_causes(result, selected, modelled)
+    return replace(result, draws=gather_draws(fitted, selected, result.classes, modelled))
 
 
 def _with_hidden(

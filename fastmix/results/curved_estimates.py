@@ -4,7 +4,6 @@ import numpy as np
 from scipy.special import softmax
 
 from fastmix.inference.prepared import PreparedData
-from fastmix.inference.smooth.bridge import laplace_draws
 from fastmix.inference.smooth.modes import Mode
 from fastmix.model.mechanisms.curved.fitted import CurvedMixture
 from fastmix.model.mechanisms.curved.layout import CurvedModel
@@ -15,8 +14,6 @@ from fastmix.results.estimates import class_order, total_effects
 from fastmix.results.result import Classes, Interval
 from fastmix.structure.candidates import Model
 
-_DRAWS = 120
-
 
 def _interval(values: np.ndarray) -> Interval:
     """The first is at the peak, and the others are draws."""
@@ -25,10 +22,10 @@ def _interval(values: np.ndarray) -> Interval:
 
 
 def estimate_curved_classes(
-    data: PreparedData, model: Model, layout: CurvedModel, mode: Mode, rng: np.random.Generator
+    data: PreparedData, model: Model, layout: CurvedModel, mode: Mode, draws: np.ndarray, rng: np.random.Generator
 ) -> Classes:
-    """The estimates are those at the peak, and the limits those of Laplace's approximation around it."""
-    thetas = np.vstack([mode.theta, laplace_draws(layout, mode, _DRAWS, rng)])
+    """The estimates are those at the peak, and the limits those of the (n, P) ``draws`` around it."""
+    thetas = np.vstack([mode.theta, draws])
     weights, shares = softmax(thetas[:, -len(model) :], axis=1), layout.rows(mode.theta)[1]
     slopes, errors = average_slopes(layout, thetas, shares + 1e-12)
     slopes[1:] += errors[1:] * rng.standard_normal(errors[1:].shape)

@@ -1,6 +1,6 @@
 """From a linear model's posterior draws to its classes, in the user's units."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 from fastmix.common.logweights import normalize
 from fastmix.inference.pooling import Pooled
 from fastmix.inference.target import Target
+from fastmix.model.mixture import FittedMixture
 from fastmix.results.result import Classes, Interval
 
 _DRAWS = 256
@@ -60,19 +61,33 @@ def class_order(weights: np.ndarray, n_labels: int) -> list[int]:
     return [*range(n_labels), *(n_labels + np.argsort(-weights[n_labels:], kind="stable"))]
 
 
-def estimate_classes(target: Target, found: Pooled) -> Classes:
-    data = target.data
-    picks = _picks(found, _DRAWS)
+class LinearDraws(NamedTuple):
+    """Draws whose classes have been matched, and put in `class_order`."""
+
+    order: list[int]  # where each class is in the model
+    weights: np.ndarray  # (n, K)
+    coefficients: np.ndarray  # (n, K, d, d)
+    mixture: FittedMixture  # their medians
+
+
+def linear_draws(target: Target, found: Pooled, most: int = _DRAWS) -> LinearDraws:
+    data, picks = target.data, _picks(found, min(most, _DRAWS))
     draws = _relabel(target.layout.unpack(found.draws[picks]), target, int(np.argmax(found.log_weights[picks])))
     weights = np.exp(draws.log_weights)
     weights /= weights.sum(axis=1, keepdims=True)
     order = class_order(np.median(weights, axis=0), data.n_labels)
     draws, weights = draws._make(array[:, order] for array in draws), weights[:, order]
     coefficients = target.layout.slopes(draws, data.unit)
+    shares, slopes = np.median(weights, axis=0), np.median(coefficients, axis=0)
+    mixture = target.layout.point_estimate(draws, shares / shares.sum(), slopes, data.origin, data.unit)
+    return LinearDraws(order, weights, coefficients, mixture)
+
+
+def estimate_classes(target: Target, found: Pooled) -> Classes:
+    data, (order, weights, coefficients, mixture) = target.data, linear_draws(target, found)
     effects = total_effects(coefficients)
     shares, slopes = quantiles(weights), quantiles(coefficients)
-    shares.estimate[...] /= shares.estimate.sum()
-    mixture = target.layout.point_estimate(draws, shares.estimate, slopes.estimate, data.origin, data.unit)
+    shares.estimate[...], slopes.estimate[...] = mixture.weights, mixture.coefficients
     memberships = mixture.memberships(data.values)
     memberships[data.known >= 0] = np.eye(target.n_classes)[data.known[data.known >= 0]]
     population = quantiles(np.einsum("nk,nkij->nij", weights, effects))

@@ -1,9 +1,10 @@
 """The selected model and its rivals, as fitted to the rows, whichever family they are of."""
 
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
+from fastmix.inference.smooth.bridge import laplace_draws
 from fastmix.inference.smooth.modes import Mode
 from fastmix.model.mechanisms.curved.layout import CurvedModel
 from fastmix.results.curved_estimates import estimate_curved_classes
@@ -15,18 +16,22 @@ from fastmix.selection.posterior import Score
 from fastmix.selection.steps import Steps
 from fastmix.structure.candidates import Model
 
+_PEAK_DRAWS = 240
 
-class Fitted(NamedTuple):
+
+class Fitted:
     """A linear model's draws are made again unless ``steps`` still has them."""
 
-    steps: Steps
-    board: Board
+    def __init__(self, steps: Steps, board: Board) -> None:
+        self.steps, self.board = steps, board
+        self.around_peak = cache(self._around_peak)
 
     def classes(self, model: Model, score: Score) -> Classes:
         steps = self.steps
         if score.mechanism == "curved":
-            layout, mode = self._peak(model)
-            return estimate_curved_classes(steps.sampler.data, model, layout, mode, steps.sampler.rng("limits"))
+            layout, mode, thetas = self.around_peak(model)
+            rng = steps.sampler.rng("limits")
+            return estimate_curved_classes(steps.sampler.data, model, layout, mode, thetas[::2], rng)
         return estimate_classes(steps.target(score.step), steps.draws(score.step))
 
     def row_densities(self, model: Model, score: Score) -> np.ndarray:
@@ -36,6 +41,11 @@ class Fitted(NamedTuple):
             layout, mode = self._peak(model)
             return np.tile(layout.rows(mode.theta)[0] + data.log_jacobian / len(data.values), (2, 1))
         return row_densities(self.steps.target(score.step), self.steps.draws(score.step))
+
+    def _around_peak(self, model: Model) -> tuple[CurvedModel, Mode, np.ndarray]:
+        """A curved model's peak, and (n, P) draws from Laplace's approximation around it."""
+        layout, mode = self._peak(model)
+        return layout, mode, laplace_draws(layout, mode, _PEAK_DRAWS, self.steps.sampler.rng("peak", model))
 
     def _peak(self, model: Model) -> tuple[CurvedModel, Mode]:
         fit = surveyed_fit(self.board, model)

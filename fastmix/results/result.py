@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fastmix.effects.draws import PosteriorDraws
 from fastmix.model.mixture import FittedMixture
 from fastmix.structure.graphs import Edge, Graph
 
@@ -37,7 +38,7 @@ class Interval:
 
 @dataclass(frozen=True, eq=False)
 class Classes:
-    """The classes of the selected model, in the user's units: labelled classes first, then by falling weight."""
+    """The classes given the selected model, in the user's units: labelled classes first, then by falling weight."""
 
     graphs: tuple[Graph, ...]  # one a class
     mixture: FittedMixture  # the point estimate
@@ -91,6 +92,7 @@ class Result:
     curved_probability: float = float("nan")  # of all curved models together, if both families raced
     hidden_causes: str = "ignore"
     edge_verdicts: Mapping[Edge, EdgeVerdict] | None = None  # if None, each edge has the verdict of the whole
+    draws: PosteriorDraws | None = None  # over all the models; None for methods without a posterior
 
     @property
     def verdict(self) -> str:

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from fastmix.errors import InputError
 from fastmix.readers.validation import listing
-from fastmix.results.tables import SCHEMAS
+from fastmix.results.schemas import SCHEMAS
 from fastmix.sweep import manifest
 from fastmix.sweep.checkpoints import Checkpoints
 from fastmix.sweep.digest import digest

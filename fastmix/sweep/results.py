@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fastmix.errors import FastmixWarning, InputError, check_keys
-from fastmix.results.tables import SCHEMAS
+from fastmix.results.schemas import SCHEMAS
 from fastmix.sweep.parts import DamagedPart, Parts
 from fastmix.sweep.plan import Name
 from fastmix.sweep.roster import read_roster

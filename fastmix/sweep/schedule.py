@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from itertools import chain
 
-from fastmix.results.tables import Rows, build_table
+from fastmix.results.rows import Rows, build_table
 from fastmix.sweep.plan import Name, Plan, Task
 from fastmix.sweep.setbacks import Setbacks
 from fastmix.sweep.sources import Loader, storable

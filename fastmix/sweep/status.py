@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fastmix.results.tables import SCHEMAS
+from fastmix.results.schemas import SCHEMAS
 from fastmix.sweep.checkpoints import Checkpoints
 from fastmix.sweep.lock import read_note
 from fastmix.sweep.manifest import last_run

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from fastmix.results.tables import RESULT_TABLES, SCHEMAS
+from fastmix.results.schemas import RESULT_TABLES, SCHEMAS
 from fastmix.sweep import durable, manifest
 from fastmix.sweep.admission import admit, check_folder
 from fastmix.sweep.checkpoints import Checkpoints

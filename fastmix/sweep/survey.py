@@ -11,7 +11,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fastmix.results.tables import SCHEMAS
+from fastmix.results.schemas import SCHEMAS
 from fastmix.sweep.parts import Parts
 from fastmix.sweep.plan import Name
 from fastmix.sweep.sources import Entry

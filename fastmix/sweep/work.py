@@ -14,7 +14,10 @@ import pyarrow as pa
 
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, UnreadableInput
-from fastmix.results.tables import RESULT_TABLES, Origin, Rows, build_table, result_rows
+from fastmix.readers.left_out import explaining_left_out
+from fastmix.results.rows import Rows, build_table
+from fastmix.results.schemas import RESULT_TABLES
+from fastmix.results.tables import Origin, result_rows
 from fastmix.settings import Settings
 from fastmix.structure.positions import with_position_warnings
 from fastmix.sweep.digest import digest
@@ -156,10 +159,12 @@ def _load(order: Order, analysis: str) -> _Loaded:
     """The last few unfinished analyses are kept, with whatever they have cached."""
     loaded = _loaded.pop(order.key, None)
     if loaded is None:
-        dataset = with_position_warnings(order.load(), order.settings)
+        module = import_module(analysis)
+        dataset = with_position_warnings(module.as_modelled(order.load(), order.settings), order.settings)
         labels = b"" if dataset.labels is None else dataset.labels.tobytes()
         content = digest(dataset.values.tobytes(), labels, dataset.columns)
-        loaded = _Loaded(dataset, import_module(analysis).Analysis(dataset, order.settings, order.seed), content)
+        with explaining_left_out(dataset):
+            loaded = _Loaded(dataset, module.Analysis(dataset, order.settings, order.seed), content)
     _loaded[order.key] = loaded
     if len(_loaded) > _KEPT_ANALYSES:
         del _loaded[next(iter(_loaded))]

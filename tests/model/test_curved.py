@@ -67,7 +67,7 @@ def test_rows_that_a_curve_runs_through_still_count_against_it():
 def test_the_fitted_mixture_is_the_model_that_was_scored(seed):
     curved, model, layout, theta = random_case(seed)
     mode = Mode(theta, np.ones(len(layout.terms)), 0.0)
-    mixture = estimate_curved_classes(curved.data, model, layout, mode, np.random.default_rng(0)).mixture
+    mixture = estimate_curved_classes(curved.data, model, layout, mode, theta[None], np.random.default_rng(0)).mixture
     expected = layout.rows(theta)[0] - np.log(curved.data.sd).sum()
     np.testing.assert_allclose(mixture.log_density(curved.data.values), expected, atol=1e-3)
 

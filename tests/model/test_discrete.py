@@ -40,7 +40,7 @@ def test_the_likelihood_and_its_gradient_match_their_twin(seed):
 def test_the_fitted_mixture_is_the_model_that_was_scored(seed):
     curved, model, layout, theta = random_case(seed)
     mode = Mode(theta, np.ones(len(layout.terms)), 0.0)
-    mixture = estimate_curved_classes(curved.data, model, layout, mode, np.random.default_rng(0)).mixture
+    mixture = estimate_curved_classes(curved.data, model, layout, mode, theta[None], np.random.default_rng(0)).mixture
     rows = np.column_stack([curved.data.recorded[:, :3], curved.data.values[:, 3]])
     np.testing.assert_allclose(mixture.log_density(rows), layout.rows(theta)[0] - np.log(curved.data.sd[3]), atol=1e-3)
 
@@ -50,7 +50,7 @@ def test_the_probabilities_of_all_cells_add_up_to_one_and_are_drawn_from():
     curved, model = naive.curved_data(np.tile(cells, (3, 1)), kinds=KINDS), (((0, 1), (0, 2), (2, 1)),) * 2
     layout = curved.layout(model, (LINE, 0, LINE))
     mode = Mode(rng.normal(layout.prior_means, 0.4), np.ones(len(layout.terms)), 0.0)
-    mixture = estimate_curved_classes(curved.data, model, layout, mode, rng).mixture
+    mixture = estimate_curved_classes(curved.data, model, layout, mode, mode.theta[None], rng).mixture
     chances = np.exp(mixture.log_density(cells))
     assert chances.sum() == pytest.approx(1)
     counts = (mixture.sample(20_000, rng)[0][:, None] == cells).all(axis=2).sum(axis=0)

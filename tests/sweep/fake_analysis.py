@@ -22,6 +22,10 @@ def warm_up(settings):
     """There are no kernels to compile."""
 
 
+def as_modelled(dataset, settings):
+    return dataset
+
+
 class Analysis:
     def __init__(self, dataset, settings, seed):
         if dataset.columns[0] == "refused":

@@ -1,0 +1,15 @@
+"""The effect of one variable on another, averaged over graphs, class counts and families. docs/effects.md teaches it.
+
+An analysis ends by gathering draws from the whole posterior, out of what its race already has:
+
+    gathering.py   which model each draw is of, and the parameters of the probable models
+    revising.py    draws whose graph is not quite their model's: rare graphs, a search's doubts, hidden causes
+
+Those are plain arrays, which pickle, and the rest is computed from them when it is asked for:
+
+    draws.py       the draws, and the total effects in each
+    curves.py      many draws of a curved class, evaluated side by side
+    responses.py   what follows in such a class when one variable is moved
+    effect.py      one effect as users get it, and matrices.py all of them, for the tables
+    export.py      the draws for ArviZ
+"""

@@ -1,0 +1,107 @@
+"""Draws from the posterior over all models, and the total effects in each. They are in the user's units."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from fastmix.effects.responses import CurvedClass, Move
+from fastmix.structure.graphs import Edge
+
+
+class Curves(NamedTuple):
+    classes: tuple[CurvedClass, ...]
+    picks: np.ndarray  # (n,) which of the classes' draws each of the model's is
+    slopes: np.ndarray  # (n, K, E) the average slopes of these curves, before any was revised
+
+
+@dataclass(frozen=True, eq=False)
+class ModelDraws:
+    """The n draws that have the K classes of one model."""
+
+    weights: np.ndarray  # (n, K)
+    edges: tuple[Edge, ...]  # that any of the draws has
+    slopes: np.ndarray  # (n, K, E), exactly 0 where a draw lacks the edge; of a curve, its average slope
+    shares: np.ndarray  # (N, K) of the sampled rows in the classes
+    curves: Curves | None = None
+
+    def totals(self, move: Move, straight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(n, K, d) the total effect on each variable, and whether a path leads there.
+
+        ``straight`` (d,) says of which variables a slope means something.
+        """
+        d, run = len(straight), move.values[1] - move.values[0] if move.values else 1.0
+        totals = _along_paths(self.slopes, self.edges, move.cause, d)
+        reached = totals != 0
+        if not self.curves or not reached.any():
+            return run * totals, reached
+        children = {effect for cause, effect in self.edges if cause == move.cause}
+        if not (move.values or move.level or any(cause in children for cause, _ in self.edges)):
+            return totals, reached  # every path is one edge, whose average slope is known
+        rng = np.random.default_rng(move.cause)
+        exact = np.stack([own.responses(move, rng) for own in self.curves.classes], axis=1)[self.curves.picks]
+        revision = run * (totals - _along_paths(self.curves.slopes, self.edges, move.cause, d))
+        return (exact + revision * (straight & straight[move.cause])) * reached, reached
+
+
+class Totals(NamedTuple):
+    """Draws of one cause's effect on each variable."""
+
+    overall: np.ndarray  # (S, d)
+    by_class: np.ndarray  # (S, K, d)
+    reached: np.ndarray  # (S, d) whether a path leads there in any class
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorDraws:
+    """S equally likely draws. "By class" refers to the K classes of the selected model."""
+
+    models: tuple[ModelDraws, ...]
+    rows: np.ndarray  # (N,) positions of the sampled rows in the data set
+    shares: np.ndarray  # (N, K) of those rows in the selected classes
+    ordered: np.ndarray  # (d,) False for a categorical variable
+
+    def totals(self, move: Move) -> Totals:
+        straight = self.ordered.copy()
+        if move.level:
+            straight[move.level[0]] = False
+        parts = []
+        for model in self.models:
+            totals, reached = model.totals(move, straight)
+            overall = np.einsum("nk,nki->ni", model.weights, totals)
+            parts.append((overall, self.by_class(model, totals), reached.any(axis=1)))
+        return Totals(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def by_class(self, model: ModelDraws, values: np.ndarray) -> np.ndarray:
+        """From (n, k, X) for a model's classes to (n, K, X): the mean, by weight, of those that stand for each."""
+        weights = counterparts(self.shares, model.shares) * (model.weights[:, None] + 1e-300)
+        return weights / weights.sum(axis=-1, keepdims=True) @ values
+
+
+def counterparts(shares: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """(K, k) which of another model's classes stand for each class, by the rows that they have in common.
+
+    Classes are first paired off. One that is left over joins the class that has most of its rows.
+    """
+    overlaps = shares.T @ others
+    result = np.zeros(overlaps.shape, bool)
+    result[scipy.optimize.linear_sum_assignment(overlaps, maximize=True)] = True
+    for c in np.flatnonzero(~result.any(axis=1)):
+        result[c, overlaps[c].argmax()] = True
+    for other in np.flatnonzero(~result.any(axis=0)):
+        result[overlaps[:, other].argmax(), other] = True
+    return result
+
+
+def _along_paths(slopes: np.ndarray, edges: tuple[Edge, ...], cause: int, d: int) -> np.ndarray:
+    """(n, K, d) the sum over paths from the cause of the products of their slopes; exactly 0 with no path."""
+    starts, ends = np.array(edges, int).reshape(-1, 2).T
+    total, wave = np.zeros((*slopes.shape[:2], d)), np.eye(d)[cause]
+    for _ in range(d - 1):
+        carried = slopes * wave[..., starts]
+        if not carried.any():
+            break
+        wave = np.tensordot(carried, np.eye(d)[ends], 1)
+        total += wave
+    return total

@@ -1,0 +1,126 @@
+"""One effect, as `MixtureLiNGAM.effect` returns it."""
+
+import warnings
+from dataclasses import dataclass
+from math import isfinite
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fastmix.dataset import CATEGORICAL, Dataset
+from fastmix.effects.draws import PosteriorDraws
+from fastmix.effects.matrices import limits
+from fastmix.effects.responses import Move
+from fastmix.errors import FastmixWarning, InputError, check_choice
+from fastmix.report.numbers import interval_text, probability_text
+from fastmix.structure.graphs import column_position
+from fastmix.structure.positions import position_warnings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Effect:
+    """The total effect of one variable on another, averaged over graphs, class counts and mechanisms.
+
+    Attributes
+    ----------
+    cause, outcome : str
+    values : the two values of the cause that are compared, or None for the effect of one unit more
+    level : the level of the outcome whose probability is watched, or None for the outcome's mean
+    estimate, low, high : float
+        The posterior median and central 95% limits, over the whole population. Graphs with no path count as 0.
+    probability : float
+        That a directed path leads from the cause to the outcome.
+    by_class : DataFrame
+        ``estimate``, ``low`` and ``high`` for each class of the selected model.
+    draws, class_draws : arrays (S,) and (S, K)
+        Equally likely draws of the effect, overall and by class.
+    """
+
+    cause: str
+    outcome: str
+    values: tuple[Any, Any] | None
+    level: Any
+    estimate: float
+    low: float
+    high: float
+    probability: float
+    by_class: pd.DataFrame
+    draws: np.ndarray
+    class_draws: np.ndarray
+
+    def __repr__(self) -> str:
+        change = "one unit more of {}" if self.values is None else "{} going from {} to {}"
+        watched = self.outcome if self.level is None else f"the probability that {self.outcome} is {self.level}"
+        lines = [
+            f"Effect of {change.format(self.cause, *self.values or ())} on {watched}, with 95% intervals:",
+            f"  overall: {interval_text(self.estimate, self.low, self.high)}",
+        ]
+        if len(self.by_class) > 1:
+            lines += [f"  class {name}: {interval_text(*row)}" for name, *row in self.by_class.itertuples()]
+        return "\n".join([*lines, f"The probability of any effect is {probability_text(self.probability)}."])
+
+
+def find_effect(
+    dataset: Dataset, draws: PosteriorDraws, cause: object, outcome: object, values: Any, level: Any
+) -> Effect:
+    j, i = (column_position(column, dataset.columns) for column in (cause, outcome))
+    if i == j:
+        raise InputError("the cause and the outcome must be different columns")
+    for doubt in position_warnings({"cause": cause, "outcome": outcome}, dataset.columns):
+        warnings.warn(doubt, FastmixWarning, stacklevel=3)
+    totals = draws.totals(Move(j, _compared(dataset, j, values), _watched(dataset, i, level)))
+    overall, by_class = totals.overall[:, i], totals.by_class[..., i]
+    table = pd.DataFrame(limits(by_class).T, columns=["estimate", "low", "high"]).rename_axis("class")
+    estimate, low, high = limits(overall).tolist()
+    return Effect(
+        cause=dataset.columns[j],
+        outcome=dataset.columns[i],
+        values=None if values is None else tuple(values),
+        level=level,
+        estimate=estimate,
+        low=low,
+        high=high,
+        probability=float(totals.reached[:, i].mean()),
+        by_class=table,
+        draws=overall,
+        class_draws=by_class,
+    )
+
+
+def _compared(dataset: Dataset, j: int, values: Any) -> tuple[float, float] | None:
+    """The cause's two values, as the data set has them."""
+    name, levels = dataset.columns[j], dataset.discrete.get(j)
+    if values is None:
+        if levels and levels.kind == CATEGORICAL:
+            raise InputError(f"{name!r} is categorical, so name two levels to compare, as values={levels.names[:2]}")
+        return None
+    if not isinstance(values, tuple | list | np.ndarray | pd.Series | pd.Index) or len(values) != 2:
+        raise InputError(f"values must be two values of {name!r}, the one before and the one after, not {values!r}")
+    first, second = (levels.values[_level_number(dataset, j, value)] if levels else value for value in values)
+    if not all(isinstance(value, Real) and isfinite(value) for value in (first, second)):
+        raise InputError(f"{name!r} is continuous, so values must be two finite numbers, not {values!r}")
+    least, most = dataset.values[:, j].min(), dataset.values[:, j].max()
+    if min(first, second) < least or max(first, second) > most:
+        message = f"{name!r} was measured only from {least:.4g} to {most:.4g}; beyond that the effect is a guess"
+        warnings.warn(message, FastmixWarning, stacklevel=4)
+    return float(first), float(second)
+
+
+def _watched(dataset: Dataset, i: int, level: Any) -> tuple[int, int] | None:
+    name, levels = dataset.columns[i], dataset.discrete.get(i)
+    if level is None and levels and levels.kind == CATEGORICAL:
+        raise InputError(f"{name!r} is categorical, so say whose probability to follow, as level={levels.names[0]!r}")
+    if level is not None and not levels:
+        raise InputError(f"{name!r} is continuous, and so has no level {level!r}")
+    return None if level is None else (i, _level_number(dataset, i, level))
+
+
+def _level_number(dataset: Dataset, i: int, level: Any) -> int:
+    """A level is given by its word, or by its number in the data set."""
+    levels = dataset.discrete[i]
+    if str(level) not in levels.names and isinstance(level, Real | np.bool_) and level in levels.values:
+        return levels.values.index(float(level))
+    check_choice(f"level of {dataset.columns[i]!r}:", str(level), levels.names)
+    return levels.names.index(str(level))

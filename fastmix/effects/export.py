@@ -1,0 +1,58 @@
+"""The posterior draws in the form that ArviZ reads."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastmix.effects.draws import ModelDraws, PosteriorDraws, counterparts
+from fastmix.effects.responses import Move
+from fastmix.structure.graphs import Edge, graph_text
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def to_xarray(draws: PosteriorDraws, columns: Sequence[str]) -> "xr.Dataset":
+    """One chain, in random order. It has the edges and paths that any draw has, but none with a categorical end."""
+    try:
+        import xarray as xr
+    except ImportError as error:
+        raise ImportError("posterior draws need xarray, which comes with ArviZ: pip install arviz") from error
+
+    edges = sorted({edge for model in draws.models for edge in model.edges})
+    totals = {cause: draws.totals(Move(cause)) for cause in sorted({cause for cause, _ in edges})}
+    paths = [(j, int(i)) for j, own in totals.items() for i in np.flatnonzero(own.reached.any(axis=0))]
+    edges, paths = ([pair for pair in pairs if draws.ordered[list(pair)].all()] for pairs in (edges, paths))
+
+    weights = np.concatenate([_weights(draws, model) for model in draws.models])
+    overall, by_class = np.empty((len(weights), len(paths))), np.empty((*weights.shape, len(paths)))
+    for place, (j, i) in enumerate(paths):
+        overall[:, place], by_class[..., place] = totals[j].overall[:, i], totals[j].by_class[..., i]
+    variables = {
+        "effect": (["path"], overall),
+        "class_effect": (["class", "path"], by_class),
+        "slope": (["class", "edge"], np.concatenate([_slopes(draws, model, edges) for model in draws.models])),
+        "weight": (["class"], weights),
+    }
+    order = np.random.default_rng(0).permutation(len(weights))
+    names = {"edge": edges, "path": paths}
+    return xr.Dataset(
+        {name: (["chain", "draw", *dims], values[None, order]) for name, (dims, values) in variables.items()},
+        {"chain": [0], "draw": np.arange(len(order)), "class": np.arange(weights.shape[1])}
+        | {name: [graph_text([pair], columns) for pair in pairs] for name, pairs in names.items()},
+    )
+
+
+def _weights(draws: PosteriorDraws, model: ModelDraws) -> np.ndarray:
+    """(n, K). A class that stands for several shares its weight out by their sizes."""
+    sizes = counterparts(draws.shares, model.shares) * (draws.shares.sum(axis=0)[:, None] + 1e-12)
+    return model.weights @ (sizes / sizes.sum(axis=0)).T
+
+
+def _slopes(draws: PosteriorDraws, model: ModelDraws, edges: Sequence[Edge]) -> np.ndarray:
+    slopes = np.zeros((*model.weights.shape, len(edges)))
+    for place, edge in enumerate(edges):
+        if edge in model.edges:
+            slopes[..., place] = model.slopes[..., model.edges.index(edge)]
+    return draws.by_class(model, slopes)

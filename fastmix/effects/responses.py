@@ -1,0 +1,128 @@
+"""What follows in a curved class when one variable is moved.
+
+Rows of the class are each put in two *arms*, which differ in the cause. What the cause does not reach stays as it was
+measured. A continuous variable on the way keeps the noise that it had in that row, and a discrete one *branches* into
+its levels, each with its chance. Arrays are (2 arms, branches, draws, rows), or broadcast to that.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmix.common.logweights import deal
+from fastmix.effects.curves import ClassCurves, ContinuousDraws, DiscreteDraws
+from fastmix.structure.graphs import causal_order
+
+_ROWS = 100  # of a class, that a response is averaged over
+_LEAST_STEP = 0.02  # sds
+_MOST_BRANCHES = 12  # beyond which a level is drawn at random, the same in both arms
+
+
+class Move(NamedTuple):
+    """What is done to a cause, in the user's units, and what is watched."""
+
+    cause: int
+    values: tuple[float, float] | None = None  # it is set to each; or else nudged, for the change per unit
+    level: tuple[int, int] | None = None  # a discrete variable and the number of a level, to watch in place of its mean
+
+
+@dataclass(frozen=True, eq=False)
+class CurvedClass:
+    curves: ClassCurves
+    n_draws: int
+    rows: np.ndarray  # (N, d) a sample of the table, standardized
+    shares: np.ndarray  # (N,) of those rows in this class
+    origins: np.ndarray  # (d,) what the table was standardized by
+    units: np.ndarray
+
+    def responses(self, move: Move, rng: np.random.Generator, *, direct: bool = False) -> np.ndarray:
+        """(n, d) the change in each variable's mean. If ``direct``, the variables on the way are held still."""
+        d = len(self.units)
+        result, edges = np.zeros((self.n_draws, d)), tuple((j, i) for i in self.curves for j in self.curves[i].parents)
+        causes = {cause for cause, _ in edges}
+        if move.cause not in causes:
+            return result
+        arms, runs = self._arms(move)
+        for i in causal_order(edges, d):
+            if i not in self.curves or arms.moved.isdisjoint(self.curves[i].parents):
+                continue
+            own, passes_on, unit = self.curves[i], i in causes and not direct, self.units[i]
+            if isinstance(own, ContinuousDraws):
+                changes = arms.follow_continuous(i, own, passes_on)
+            elif move.level and move.level[0] == i:
+                changes, unit = arms.follow_discrete(i, own, np.eye(len(own.levels))[move.level[1]], passes_on, rng), 1
+            else:
+                changes = arms.follow_discrete(i, own, own.levels, passes_on, rng)
+            result[:, i] = unit * self._average(changes / runs, rng)
+        return result
+
+    def _arms(self, move: Move) -> tuple["_Arms", np.ndarray | float]:
+        """On rows spread evenly along the cause. Also what a change is to be divided by."""
+        column, origin, unit = self.rows[:, move.cause], self.origins[move.cause], self.units[move.cause]
+        order = np.argsort(column, kind="stable")
+        below = np.cumsum(self.shares[order])
+        rows = self.rows[order[np.searchsorted(below, below[-1] * (np.arange(_ROWS) + 0.5) / _ROWS)]]
+        if move.values:
+            return _Arms(rows, move.cause, np.repeat((np.array(move.values)[:, None] - origin) / unit, _ROWS, 1)), 1.0
+        gaps = np.diff(np.unique(column))  # so that three doses are compared with each other, and not with no dose
+        step = max(_LEAST_STEP, float(np.median(gaps))) if len(gaps) else 0.0
+        ends = np.clip(rows[:, move.cause] + [[-step], [step]], column.min(), column.max())
+        return _Arms(rows, move.cause, ends), np.maximum(ends[1] - ends[0], 1e-12) * unit
+
+    def _average(self, changes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """(n,) over the rows, with the error of having measured only so many, and of having used fewer still."""
+        unlike_neighbours = (np.diff(changes, axis=1) ** 2).mean(axis=1) / 2
+        variances = changes.var(axis=1) / max(1, self.shares.sum()) + unlike_neighbours / _ROWS
+        return changes.mean(axis=1) + np.sqrt(variances) * rng.standard_normal(len(changes))
+
+
+class _Arms:
+    def __init__(self, rows: np.ndarray, cause: int, ends: np.ndarray) -> None:
+        """``ends`` (2, rows) are the cause's values."""
+        self.measured = {i: column[None, None, None] for i, column in enumerate(rows.T)}
+        self.values = self.measured | {cause: ends[:, None, None]}
+        self.moved = {cause}
+        self.weights = np.ones((1, 1, 1, 1))  # of the branches
+
+    def follow_continuous(self, i: int, own: ContinuousDraws, passes_on: bool) -> np.ndarray:
+        """(n, rows) the change in its mean."""
+        median, spread = own.place(self.values)
+        if passes_on:
+            usual_median, usual_spread = own.place(self.measured)
+            noise = (own.scale.apply(self.measured[i]) - usual_median) / usual_spread
+            self.values[i] = own.scale.undo(median + spread * noise)
+            self.moved.add(i)
+        return self._change(own.mean(median, spread))
+
+    def follow_discrete(
+        self, i: int, own: DiscreteDraws, scores: np.ndarray, passes_on: bool, rng: np.random.Generator
+    ) -> np.ndarray:
+        """(n, rows) the change in the mean of its levels' ``scores``."""
+        chances = own.chances(self.values)
+        change = self._change(chances @ scores)
+        if passes_on:
+            self._branch(i, own.levels, chances, rng)
+            self.moved.add(i)
+        return change
+
+    def _change(self, means: np.ndarray) -> np.ndarray:
+        centred = means - means.mean(axis=(0, 1, 3), keepdims=True)  # or weights that were drawn would add to the error
+        first, second = (self.weights * centred).sum(axis=1)
+        return second - first
+
+    def _branch(self, i: int, levels: np.ndarray, chances: np.ndarray, rng: np.random.Generator) -> None:
+        n_branches = self.weights.shape[1]
+        if n_branches > 1 and n_branches * len(levels) > _MOST_BRANCHES:
+            between = chances.mean(axis=0, keepdims=True)
+            drawn = deal(between.reshape(-1, len(levels)), rng).reshape(between.shape[:-1])
+            ratios = chances / np.maximum(between, 1e-300)
+            self.weights = self.weights * np.take_along_axis(ratios, drawn[..., None], axis=-1)[..., 0]
+            self.values[i] = levels[drawn]
+            return
+        for j, values in self.values.items():
+            if values.shape[1] > 1:
+                self.values[j] = np.repeat(values, len(levels), axis=1)
+        weights = np.moveaxis(self.weights[..., None] * chances, -1, 2)
+        self.weights = weights.reshape(2, -1, *weights.shape[3:])
+        self.values[i] = np.tile(levels, n_branches)[None, :, None, None] + np.zeros(chances.shape[3])

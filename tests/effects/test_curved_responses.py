@@ -1,0 +1,97 @@
+"""Curved draws, evaluated side by side, against the mechanisms of one draw at a time."""
+
+import naive_curves as naive
+import numpy as np
+import pytest
+
+from fastmix.effects import responses
+from fastmix.effects.curves import ContinuousDraws, unpack_class
+from fastmix.effects.draws import ModelDraws, counterparts
+from fastmix.effects.responses import CurvedClass, Move
+from fastmix.model.mechanisms.curved.forms import LINE
+from fastmix.model.mechanisms.curved.unpacking import mechanisms
+from fastmix.model.mechanisms.curved.variables import Choice
+from fastmix.model.noise import sinh_arcsinh
+from fastmix.results.estimates import total_effects
+from fastmix.structure.graphs import all_graphs, causal_order
+
+KINDS = {1: "binary", 2: "ordinal", 3: "categorical"}
+
+
+def random_case(seed, graph, n_draws=3, n=400):
+    """Columns 0 and 4 are continuous, the last of them skewed."""
+    rng = np.random.default_rng(seed)
+    levels = [rng.permutation(np.resize(own, n)) for own in ([-1, 4], [0, 1, 2.5, 10], [1, 2, 7])]
+    curved = naive.curved_data(np.column_stack([rng.normal(size=n), *levels, rng.lognormal(size=n)]), kinds=KINDS)
+    layout = curved.layout((graph,), curved.usable_scales((graph,), rng.integers(LINE, 2, 5).tolist()))
+    return layout, rng.normal(layout.prior_means, 0.3, (n_draws, len(layout.prior_means)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_draws_side_by_side_are_the_mechanisms(seed):
+    order = np.random.default_rng(seed).permutation(5).tolist()
+    layout, thetas = random_case(seed, tuple(sorted((order[j], order[i]) for i in range(5) for j in range(i))))
+    rows = layout.features.recorded
+    for i, own in unpack_class(layout, thetas, 0).items():
+        values, twins = dict(enumerate(rows.T)), [mechanisms(layout, theta)[0, i] for theta in thetas]
+        if isinstance(own, ContinuousDraws):
+            found, expected = own.mean(*own.place(values)), [twin.expected(rows) for twin in twins]
+        else:
+            found, expected = own.chances(values), np.exp([twin.log_chances(rows) for twin in twins])
+        np.testing.assert_allclose(found, expected, rtol=0.01, atol=0.003)
+
+
+@pytest.mark.parametrize(("seed", "most_branches"), [(0, 100), (1, 100), (2, 1), (3, 1)])
+@pytest.mark.parametrize("cause", [0, 4])
+def test_a_response_is_that_of_simulating_the_intervention(seed, most_branches, cause, monkeypatch):
+    """Through a continuous variable and three discrete ones, whose levels are listed or drawn."""
+    monkeypatch.setattr(responses, "_MOST_BRANCHES", most_branches)
+    middle = 4 - cause
+    graph = tuple(sorted([(cause, middle), (middle, 1), (cause, 2), (1, 2), (2, 3), (middle, 3)]))
+    layout, (theta,) = random_case(seed, graph, n_draws=1)
+    twins, rng = mechanisms(layout, theta)[0], np.random.default_rng(0)
+
+    def simulate(causes):
+        rows = np.zeros((len(causes), 5))
+        rows[:, cause] = causes
+        for i in causal_order(graph, 5)[1:]:
+            if isinstance(twins[i], Choice):
+                rows[:, i] = twins[i].draw(rows, rng)
+            else:
+                median, spread = twins[i].place(rows)
+                normal = np.random.default_rng(i).standard_normal(len(rows))
+                rows[:, i] = twins[i].scale.undo(median + spread * sinh_arcsinh.from_normal(normal, twins[i].shape))
+        return rows
+
+    before, after = (simulate(np.full(20_000, value)) for value in (-0.5, 1.0))
+    monkeypatch.setattr(responses, "_ROWS", 2000)
+    curves, rows = unpack_class(layout, np.tile(theta, (8, 1)), 0), simulate(rng.uniform(-0.5, 1, 2000))
+    own = CurvedClass(curves, 8, rows, np.ones(2000), np.zeros(5), np.ones(5))
+    found = own.responses(Move(cause, (-0.5, 1.0), level=(3, 2)), rng).mean(axis=0)
+    for each in (before, after):
+        each[:, 3] = each[:, 3] == twins[3].levels[2]
+    others = [middle, 1, 2, 3]
+    np.testing.assert_allclose(found[others], (after - before).mean(axis=0)[others], rtol=0.05, atol=0.03)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_straight_effects_add_up_the_paths_of_each_draws_own_graph(seed):
+    rng, edges = np.random.default_rng(seed), tuple((j, i) for j in range(4) for i in range(4) if i != j)
+    present = [[edge in all_graphs(4)[g] for edge in edges] for g in rng.integers(543, size=20)]
+    slopes = rng.normal(size=(20, 2, 12)) * np.array(present)[:, None]
+    matrices = np.zeros((20, 2, 4, 4))
+    matrices[..., [i for _, i in edges], [j for j, _ in edges]] = slopes
+    model = ModelDraws(np.full((20, 2), 0.5), edges, slopes, np.ones((1, 2)))
+    for cause in range(4):
+        totals, reached = model.totals(Move(cause, (1.0, 4.0)), np.ones(4, bool))
+        np.testing.assert_allclose(totals, 3 * total_effects(matrices)[..., cause])
+        np.testing.assert_array_equal(reached, total_effects(matrices)[..., cause] != 0)
+
+
+def test_classes_find_their_counterparts_when_split_merged_or_renumbered():
+    three = np.eye(3)[np.repeat([0, 1, 2], [50, 30, 20])]
+    two = np.column_stack([three[:, 1], three[:, 0] + three[:, 2]])
+    assert counterparts(two, three).tolist() == [[False, True, False], [True, False, True]]
+    assert counterparts(three, two).tolist() == [[False, True], [True, False], [False, True]]
+    vague = np.random.default_rng(0).dirichlet([20, 2, 1], 100)
+    np.testing.assert_array_equal(counterparts(vague, vague[:, [2, 0, 1]]), np.eye(3)[:, [2, 0, 1]])
