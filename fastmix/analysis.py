@@ -1,5 +1,6 @@
 """One data set from start to finish. The estimator runs the steps through joblib; a sweep spreads and saves them."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -7,7 +8,7 @@ from typing import Any, ClassVar, Protocol
 from uuid import UUID, uuid4
 
 from fastmix.common.parallel import Mapper, configured_map, serial_map, thread_map
-from fastmix.dataset import ORDINAL, Dataset
+from fastmix.dataset import ORDINAL, VARIABLE_TYPES, Dataset
 from fastmix.errors import InputError
 from fastmix.inference.sampler import Sampler
 from fastmix.model.simulation import Simulation
@@ -19,6 +20,8 @@ from fastmix.selection.race import run_race
 from fastmix.selection.steps import Steps, Values, Waiting, step_kind
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates
+
+_TYPE_NOTICE = re.compile(rf"took .* as ({'|'.join(VARIABLE_TYPES)})(;|$)", re.DOTALL)  # as readers/discrete.py has it
 
 Watcher = Callable[[str, int], None]  # told the kind of work that begins, and how many steps have finished
 
@@ -68,7 +71,7 @@ def as_modelled(dataset: Dataset, settings: Settings) -> Dataset:
         f"column {dataset.columns[i]!r} has only {len(levels.values)} distinct values; the model takes it as rounded"
         for i, levels in dataset.discrete.items()
     )
-    notices = tuple(notice for notice in dataset.notices if not notice.startswith("took "))
+    notices = tuple(notice for notice in dataset.notices if not _TYPE_NOTICE.match(notice))
     return replace(dataset, levels=(), notices=notices, warnings=(*rounded, *dataset.warnings))
 
 

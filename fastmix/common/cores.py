@@ -2,18 +2,22 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 _PROCESS = os.getpid()
 _local = threading.local()
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 
 class Cores:
     """A thread holds one while it computes, and not while it waits."""
 
-    def __init__(self, count: int) -> None:
-        self._idle = threading.Semaphore(count)
+    def __init__(self, count: int, mapper: Mapper) -> None:
+        """``mapper`` runs tasks on them."""
+        self._idle, self.mapper = threading.Semaphore(count), mapper
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -43,6 +47,12 @@ class Cores:
         finally:
             if count:
                 self._idle.release(count)
+
+
+def spread(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """A ``map`` on the cores of the fit that this thread works for, if any. It is for work that releases the GIL."""
+    cores = getattr(_local, "cores", None)
+    return cores.mapper(function, items) if cores else [function(item) for item in items]
 
 
 @contextmanager

@@ -14,10 +14,8 @@ from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import ParallelBackendBase, SequentialBackend, ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
-from fastmix.common.cores import Cores
+from fastmix.common.cores import Cores, Mapper
 from fastmix.errors import InputError
-
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 
 def serial_map(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
@@ -100,7 +98,6 @@ def _native_pools() -> ThreadpoolController:
 def thread_map(n_jobs: int | None) -> Iterator[Mapper]:
     """A ``map`` that keeps order, and may be nested. Within it, kernels may use the cores that no task is using."""
     count, owner = thread_count(n_jobs), get_ident()
-    cores = Cores(count)
 
     def mapper(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         if len(items := list(items)) < 2 or count == 1:
@@ -110,5 +107,6 @@ def thread_map(n_jobs: int | None) -> Iterator[Mapper]:
         parallel = Parallel(count, backend=_Threads(pool, cores), pre_dispatch="all", batch_size=1)
         return parallel(map(delayed(function), items))
 
+    cores = Cores(count, mapper)
     with _native_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(count) as pool, cores.held():
         yield mapper

@@ -1,11 +1,17 @@
-"""Parts of a long table that stand in for the whole."""
+"""A long table in parts: samples that stand in for the whole, and pieces to work through."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+
+from fastmix.common.cores import spread
 
 SEARCH_ROWS = 2000  # on which classes are sought
 LONG = 2 * SEARCH_ROWS  # rows above which a table is long
 
 _GROWTH = 8
+_PIECE = 16_384  # rows
 _QUANTILES = 20_000
 
 
@@ -22,3 +28,8 @@ def growing_sizes(n_rows: int) -> list[int]:
     while sizes[0] // _GROWTH > LONG:
         sizes.insert(0, sizes[0] // _GROWTH)
     return sizes
+
+
+def in_pieces(function: Callable[[slice], Any], n_rows: int) -> list[Any]:
+    """Of each piece of the rows in turn. Those fit in the processor's cache, and may be worked on side by side."""
+    return spread(function, [slice(first, first + _PIECE) for first in range(0, max(n_rows, 1), _PIECE)])

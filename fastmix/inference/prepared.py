@@ -1,11 +1,14 @@
 """A data set in the form that the kernels need."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from fastmix.common.cores import spread
+from fastmix.common.parallel import serial_map
+from fastmix.common.samples import LONG
 from fastmix.dataset import Dataset, Levels
 from fastmix.errors import InputError
 from fastmix.model.ties import spread_ties
@@ -21,6 +24,10 @@ def _winsorize(column: np.ndarray) -> np.ndarray:
     low, high = np.sort(column)[[trim, -1 - trim]]
     kept = column[np.abs(column - (low + high) / 2) <= (_FENCE + 0.5) * (high - low)]
     return np.clip(column, kept.min(), kept.max()) if high > low else column
+
+
+def _by_column(function: Callable[[int], np.ndarray], table: np.ndarray) -> np.ndarray:
+    return np.column_stack((spread if len(table) > LONG else serial_map)(function, range(table.shape[1])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +53,16 @@ class PreparedData:
     def of(cls, dataset: Dataset, *, standardize: bool) -> "PreparedData":
         origin, discrete = np.median(dataset.values, axis=0), dataset.discrete
         centred = dataset.values - origin
-        tamed = np.column_stack([own if i in discrete else _winsorize(own) for i, own in enumerate(centred.T)])
+        tamed = _by_column(lambda i: centred[:, i] if i in discrete else _winsorize(centred[:, i]), centred)
         pulled = np.count_nonzero(tamed != centred, axis=0) * standardize
-        clipped = np.column_stack([spread_ties(column) for column in tamed.T])
+        clipped = _by_column(lambda i: spread_ties(tamed[:, i]), tamed)
         recorded = origin + (tamed if standardize else centred)
-        centred = clipped if standardize else np.column_stack([spread_ties(column) for column in centred.T])
+        centred = clipped if standardize else _by_column(lambda i: spread_ties(centred[:, i]), centred)
         size = np.abs(clipped).max(axis=0)
         sd = (clipped / size).std(axis=0) * size
         unit = sd if standardize else np.ones_like(sd)
-        for name, reach, spread in zip(dataset.columns, np.abs(centred).max(axis=0) / unit, sd / unit, strict=True):
-            if not (reach < _MAX_RANGE and spread > 1 / _MAX_RANGE):
+        for name, reach, width in zip(dataset.columns, np.abs(centred).max(axis=0) / unit, sd / unit, strict=True):
+            if not (reach < _MAX_RANGE and width > 1 / _MAX_RANGE):
                 raise InputError(f"column {name!r} is too large or too small for the paper's prior; rescale it")
         known = np.full(len(centred), -1) if dataset.labels is None else dataset.labels
         mean = origin + clipped.mean(axis=0)

@@ -1,5 +1,7 @@
 """Particles for a model's chains to start from."""
 
+from itertools import combinations, cycle, islice
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -46,3 +48,21 @@ def borrowed_particles(target: Target, source: Target, found: Pooled, rng: np.ra
     if source.graphs == target.graphs:
         return starts
     return target.layout.from_gaussians(source.layout.to_gaussians(starts))
+
+
+def merged_particles(target: Target, source: Target, found: Pooled) -> np.ndarray:
+    """(16, K, W) from a draw of ``source``, which has a class more: each with a pair joined, the nearest first."""
+    log_weights, means, covariances = (each[0] for each in source.layout.to_gaussians(found.draws[:1]))
+    weights, options = normalize(log_weights), []
+    for a, b in combinations(range(source.n_classes), 2):
+        if b < target.data.n_labels:
+            continue
+        own = weights.copy(), means.copy(), covariances.copy()
+        share, gap = weights[b] / (weights[a] + weights[b]), means[b] - means[a]
+        own[0][a] += weights[b]
+        own[1][a] += share * gap
+        own[2][a] += share * (covariances[b] - covariances[a] + (1 - share) * np.outer(gap, gap))
+        kept, centres, spreads = (np.delete(each, b, axis=0) for each in own)
+        options.append((kept @ np.linalg.slogdet(spreads)[1], np.log(kept), centres, spreads))
+    tightest = islice(cycle(sorted(options, key=lambda option: option[0])), WIDTH)
+    return target.layout.from_gaussians(GaussianClasses(*map(np.array, [*zip(*tightest, strict=True)][1:])))

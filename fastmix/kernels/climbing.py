@@ -13,10 +13,11 @@ from fastmix.kernels.compile import helper, kernel
 _MEMORY = 12  # steps that the climb learns the curvature from
 _MOST_HALVINGS = 20
 _LONGEST = 2.0  # prior sds that a step may move any parameter
+_LEAST_SCALE, _MOST_SCALE = 0.05, 3.0  # of the first guess at the covariance, to suit the last step
 _SUFFICIENT = 1e-4  # of the rise that the slope promises
 
 # The numbers in a climber's ``state``. Its log likelihood and height are those at ``theta``.
-LOG_LIKELIHOOD, AT_TOP, _HEIGHT, _PROMISE, _LENGTH, _LEARNT, _HALVINGS, _STEPS_LEFT, _TOLERANCE = range(9)
+LOG_LIKELIHOOD, AT_TOP, _HEIGHT, _PROMISE, _LENGTH, _LEARNT, _HALVINGS, _STEPS_LEFT, _TOLERANCE, _SCALE = range(10)
 
 
 class NormalPrior(NamedTuple):
@@ -29,6 +30,12 @@ class BlockMatrix(NamedTuple):
 
     starts: np.ndarray  # (B + 1,) the first row of each block
     entries: np.ndarray  # the blocks, row by row, one after another
+
+    def blocks(self) -> list[np.ndarray]:
+        sizes = np.diff(self.starts)
+        return [
+            run.reshape(n, n) for run, n in zip(np.split(self.entries, np.cumsum(sizes**2)[:-1]), sizes, strict=True)
+        ]
 
 
 class Climber(NamedTuple):
@@ -48,9 +55,10 @@ def new_climber(
     prior: NormalPrior, covariance: BlockMatrix, theta: np.ndarray, steps: int, tolerance: float
 ) -> Climber:
     """It moves ``theta`` in place, and is at the top when the next step promises under ``tolerance`` nats."""
-    state = np.array([-np.inf, 0, -np.inf, 0, 0, 0, 0, steps, tolerance])
+    state = np.array([-np.inf, 0, -np.inf, 0, 0, 0, 0, steps, tolerance, 1])
     memory, factors = np.empty((2, _MEMORY, len(theta))), np.empty((2, _MEMORY))
-    return Climber(prior, covariance, theta, theta.copy(), *np.zeros((3, len(theta))), memory, factors, state)
+    fresh, gradient, direction = np.zeros((3, len(theta)))
+    return Climber(prior, covariance, theta, theta.copy(), fresh, gradient, direction, memory, factors, state)
 
 
 @helper
@@ -88,6 +96,8 @@ def _take_step(climber: Climber) -> None:
             climber.memory[1, slot, p] = climber.gradient[p] - fresh[p]
         climber.factors[0, slot] = 1 / curvature
         state[_LEARNT] += 1
+        _multiply(climber.covariance, climber.memory[1, slot], direction)
+        state[_SCALE] = min(max(curvature / _dot(climber.memory[1, slot], direction), _LEAST_SCALE), _MOST_SCALE)
     for p in range(len(fresh)):
         climber.theta[p], climber.gradient[p] = climber.trial[p], fresh[p]
 
@@ -102,6 +112,7 @@ def _aim(climber: Climber) -> None:
         shares[slot] = inverses[slot] * _dot(moves[slot], fresh)
         _add(fresh, -shares[slot], bends[slot])
     _multiply(climber.covariance, fresh, direction)
+    _add(direction, state[_SCALE] - 1, direction)
     for age in range(min(learnt, _MEMORY) - 1, -1, -1):
         slot = (learnt - 1 - age) % _MEMORY
         _add(direction, shares[slot] - inverses[slot] * _dot(bends[slot], direction), moves[slot])
@@ -123,7 +134,7 @@ def advance(climber: Climber, log_likelihood: float) -> bool:
         _take_step(climber)
         _aim(climber)
         state[_HEIGHT], state[LOG_LIKELIHOOD] = height, log_likelihood
-        state[AT_TOP] = state[_PROMISE] / 2 < state[_TOLERANCE]
+        state[AT_TOP] = state[_PROMISE] / 2 < state[_TOLERANCE] * min(1, state[_SCALE])
         state[_STEPS_LEFT] -= 1
     else:
         state[_LENGTH] *= 0.3

@@ -8,6 +8,8 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
+from fastmix.common.samples import in_pieces
+
 
 @dataclass(frozen=True, eq=False)
 class FittedMixture(ABC):
@@ -52,7 +54,8 @@ class FittedMixture(ABC):
 
     def memberships(self, values: np.ndarray) -> np.ndarray:
         """(N, K) probability of each class for each row."""
-        return scipy.special.softmax(self._log_joint(values), axis=1)
+        pieces = in_pieces(lambda rows: scipy.special.softmax(self._log_joint(values[rows]), axis=1), len(values))
+        return np.concatenate(pieces)
 
     def _log_joint(self, values: np.ndarray) -> np.ndarray:
         """(N, K) log of class weight times class density."""

@@ -1,18 +1,20 @@
 """What inference/smooth/ asks of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from fastmix.common.cores import spread
 from fastmix.kernels import sums
 from fastmix.kernels.interfaces import SmoothLikelihood
 from fastmix.kernels.simd.lanes import WIDTH
 
 MOST_JOINT = 320  # parameters up to which all are one group
-_LEAST_INFORMANTS = 8192  # rows
+_LEAST_INFORMANTS, _AMPLE = 8192, 100_000  # rows
+_STRANDS = 8  # into which a long sum over rows is split, whatever the number of cores
+_MOST_SINGLE = 1e5  # times the prior's precision, that a sum of squares in float32 may be
 _CHEAP_GROUP = 32  # parameters whose outer products cost no more than a few gradients
 
 
@@ -75,32 +77,42 @@ class SmoothModel(ABC):
 
     def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's log density (N,) and its shares in the classes (N, K)."""
-        densities, shares, _ = (np.concatenate(each, axis=-1) for each in zip(*self._batches(theta, 0), strict=True))
+        batches = (self._batch(theta, 0, first) for first in range(0, self.n_groups, self.batch))
+        densities, shares, _ = (np.concatenate(each, axis=-1) for each in zip(*batches, strict=True))
         return densities[: self.n_rows].astype(float), shares[:, : self.n_rows].T.astype(float)
 
-    def information(self, theta: np.ndarray) -> list[np.ndarray]:
+    def information(self, theta: np.ndarray, precisions: np.ndarray) -> list[np.ndarray]:
         """For each group, a guess at minus the Hessian: the sum over rows of the gradient's outer product.
 
-        With many rows and parameters, it is scaled up from evenly spaced batches of the rows.
+        With many rows and parameters, it is scaled up from evenly spaced batches of the rows. It is exact
+        enough to add the prior's ``precisions`` to.
         """
-        sizes, seen = [group.stop - group.start for group in self.groups], 0
-        stride = max(1, min(max(sizes) // _CHEAP_GROUP, self.n_rows // _LEAST_INFORMANTS))
-        result = [np.zeros((size, size)) for size in sizes]
-        for densities, _, scores in self._batches(theta, len(theta), stride):
-            scores = scores.astype(float)  # float32's rounding would swamp the prior on what the rows cannot see
-            for matrix, group in zip(result, self.groups, strict=True):
-                matrix += scores[group] @ scores[group].T
-            seen += len(densities)
-        return result if stride == 1 else [matrix * (self.n_rows / seen) for matrix in result]
+        largest = max(group.stop - group.start for group in self.groups)
+        stride = max(1, min(largest // _CHEAP_GROUP, self.n_rows // _LEAST_INFORMANTS), self.n_rows // _AMPLE)
+        firsts = range(0, self.n_groups, stride * self.batch)
+        if stride == 1 and (len(firsts) < 2 * _STRANDS or not self.thread_safe):
+            return self._outer_products(theta, precisions, firsts)
+        strands = [firsts[i::_STRANDS] for i in range(_STRANDS)] if self.thread_safe else [firsts]
+        seen = sum(min(self.batch * WIDTH, self.n_rows - first * WIDTH) for first in firsts)
+        parts = spread(partial(self._outer_products, theta, precisions), strands)
+        return [np.sum(matrices, axis=0) * (self.n_rows / seen) for matrices in zip(*parts, strict=True)]
 
-    def _batches(self, theta: np.ndarray, size: int, stride: int = 1) -> Iterator[tuple[np.ndarray, ...]]:
-        for first in range(0, self.n_groups, stride * self.batch):
-            count = min(self.batch, self.n_groups - first)
-            densities, shares, scores = (
-                np.empty((*n, count, WIDTH), np.float32) for n in ((), (self.n_classes,), (size,))
-            )
-            self.row_terms(theta, first, (densities, shares, scores))
-            yield densities.ravel(), shares.reshape(len(shares), -1), scores.reshape(size, count * WIDTH)
+    def _outer_products(self, theta: np.ndarray, precisions: np.ndarray, firsts: range) -> list[np.ndarray]:
+        result = [np.zeros((group.stop - group.start,) * 2) for group in self.groups]
+        for first in firsts:
+            scores = self._batch(theta, len(theta), first)[2]
+            dwarfs = np.einsum("pn,pn->p", scores, scores) > _MOST_SINGLE * precisions
+            for matrix, group in zip(result, self.groups, strict=True):
+                # Where the prior is dwarfed, float32's rounding would swamp it in the directions that no row sees.
+                own = scores[group].astype(float) if dwarfs[group].any() else scores[group]
+                matrix += own @ own.T
+        return result
+
+    def _batch(self, theta: np.ndarray, size: int, first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        count = min(self.batch, self.n_groups - first)
+        densities, shares, scores = (np.empty((*n, count, WIDTH), np.float32) for n in ((), (self.n_classes,), (size,)))
+        self.row_terms(theta, first, (densities, shares, scores))
+        return densities.ravel(), shares.reshape(len(shares), -1), scores.reshape(size, count * WIDTH)
 
 
 class SumModel(SmoothModel):

@@ -28,9 +28,9 @@ def spread_ties(column: np.ndarray) -> np.ndarray:
 
     The order is seeded by the column's ranks, so it does not depend on units, on the other columns or on any seed.
     """
-    distinct, ranks, counts = np.unique(column, return_inverse=True, return_counts=True)
-    if len(distinct) in (1, len(column)):
+    if np.count_nonzero(np.diff(np.sort(column))) in (0, len(column) - 1):
         return column
+    distinct, ranks, counts = np.unique(column, return_inverse=True, return_counts=True)
     rng = np.random.default_rng(zlib.crc32(ranks.astype("<i8").tobytes()))
     order = np.lexsort((rng.random(len(column)), ranks))
     place = np.empty(len(column))
@@ -41,6 +41,6 @@ def spread_ties(column: np.ndarray) -> np.ndarray:
 def point_mass(column: np.ndarray) -> float:
     """The largest share of the rows on one value that rounding cannot explain, as with zeros or a detection limit."""
     counts = np.unique(column, return_counts=True)[1]
-    padded = np.pad(counts, _REACH)
-    around = np.max([padded[k : k + len(counts)] for k in range(2 * _REACH + 1) if k != _REACH], axis=0)
-    return float(np.max(counts * (counts > 4 * around + 4)) / len(column))
+    padded, common = np.pad(counts, _REACH), np.flatnonzero(counts > 4)
+    around = np.max([padded[common + k] for k in range(2 * _REACH + 1) if k != _REACH], axis=0)
+    return float(np.max(counts[common], where=counts[common] > 4 * around + 4, initial=0) / len(column))

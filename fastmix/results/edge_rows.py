@@ -30,7 +30,7 @@ def _selected(result: Result, edge: Edge) -> dict[str, Any]:
         "reason_messages": [reason.message for reason in own.reasons],
         "hidden_cause_probability": own.hidden_cause_probability,
         "robust_probability": own.robust_probability,
-        "approximate": result.approximate or weighed_in_part,
+        "approximate": result.approximate or weighed_in_part or own.sampled,
     }
 
 

@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from fastmix.common.logweights import normalize
 from fastmix.inference.pooling import Pooled
+from fastmix.inference.prepared import PreparedData
 from fastmix.inference.target import Target
 from fastmix.model.mixture import FittedMixture
 from fastmix.results.result import Classes, Interval
@@ -37,7 +38,9 @@ def total_effects(coefficients: np.ndarray) -> np.ndarray:
     """(..., d, d): the sum over directed paths of the products of their coefficients; exactly 0 with no path."""
     total = np.zeros_like(coefficients)
     for _ in range(coefficients.shape[-1] - 1):
-        total = coefficients + coefficients @ total
+        total, shorter = coefficients + coefficients @ total, total
+        if np.array_equal(total, shorter):  # no path is longer
+            break
     return total
 
 
@@ -45,9 +48,9 @@ def _picks(found: Pooled, n: int) -> np.ndarray:
     return np.searchsorted(np.cumsum(normalize(found.log_weights)), (np.arange(n) + 0.5) / n)
 
 
-def row_densities(target: Target, found: Pooled) -> np.ndarray:
-    """(2, N) the log of each row's mean density over each of two sets of draws, whose classes need no matching."""
-    data, layout, totals = target.data, target.layout, np.full((2, len(target.data.values)), -np.inf)
+def row_densities(target: Target, found: Pooled, data: PreparedData) -> np.ndarray:
+    """(2, n) the log of each row's mean density over each of two sets of draws, whose classes need no matching."""
+    layout, totals = target.layout, np.full((2, len(data.values)), -np.inf)
     for n, pick in enumerate(_picks(found, 2 * _DENSITY_DRAWS)):
         draw = layout.unpack(found.draws[[pick]])
         weights, slopes = normalize(draw.log_weights[0]), layout.slopes(draw, data.unit)[0]

@@ -36,7 +36,8 @@ def judge(
     weighed = weigh_arrows(selected, by_edge)
     verdicts = {edge: EdgeVerdict(tuple(reasons)) for edge, reasons in by_edge.items()}
     for edge, each in weighed.items():
-        verdicts[edge] = EdgeVerdict((*by_edge[edge], *each.reasons(columns)), each.hidden, each.robust)
+        reasons = (*by_edge[edge], *each.reasons(columns))
+        verdicts[edge] = EdgeVerdict(reasons, each.hidden, each.robust, each.rivalry.sampled)
     of_edges = [reason for verdict in verdicts.values() for reason in verdict.reasons]
     hidden = [reason for reason in of_edges if reason.code == "hidden"]
     return tuple([*overall, *hidden[:1]] or of_edges[:1]), verdicts, weighed

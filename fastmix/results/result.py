@@ -64,6 +64,7 @@ class EdgeVerdict:
     reasons: tuple[Reason, ...]
     hidden_cause_probability: float = float("nan")  # that a hidden cause acts on both its ends; NaN if not weighed
     robust_probability: float = float("nan")  # that the edge is there, if hidden causes are allowed for
+    sampled: bool = False  # whether those two rest on a sample of a long table
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,10 +17,10 @@ _FEWEST_ROWS, _MOST_ROWS = 20, 2000  # of a class, that an isolated edge is stud
 class Selected:
     def __init__(self, fitted: Fitted, posterior: Posterior) -> None:
         """``posterior`` is as it is reported."""
-        self.steps, self.board, self.posterior = fitted.steps, fitted.board, posterior
+        self.fitted, self.steps, self.board, self.posterior = fitted, fitted.steps, fitted.board, posterior
         self.score = posterior.scores[posterior.selected]
         self.classes = fitted.classes(posterior.selected, self.score)
-        self.groups = list(class_rows(self.steps.sampler.data, self.classes, self.steps.sampler.rng("checks")))
+        self.groups = class_rows(self.steps.sampler.data, self.classes, self.steps.sampler.rng("checks"))
         self.edges: list[Edge] = sorted(set().union(*posterior.winner))
         self.edge_probabilities = edge_probabilities(self.board, posterior)
         self.is_pair = self.board.candidates.d == 2 and len(posterior.winner) == 1  # one edge is then all there is

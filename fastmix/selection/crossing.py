@@ -17,6 +17,21 @@ _SHAKY_SE = 1.5
 _GRAPHS = 2
 
 
+def shed_classes(board: Board) -> None:
+    """In a long table, try the best model with two classes joined, for as long as that pays.
+
+    A start from a sample may need a spare class to find the others.
+    """
+    while len(fewer := (best := board.best(board.scores))[1:]) in board.candidates.counts and len(set(best)) == 1:
+        key = model_key(board.kind("cross"), fewer, board.mechanism, board.scores[best].step)
+        (value,), old = need(board.done, [key]), board.scores.get(fewer)
+        if old is None or value["log_evidence"] > old.log_evidence:
+            seconds = value["seconds"] + (old.seconds if old else 0)
+            board.record(fewer, Score(value["log_evidence"], value["se"], value["se"], seconds, True, key))
+        if board.best(board.scores) != fewer:
+            return
+
+
 def share_luck(board: Board) -> None:
     posterior = Posterior(board.scores, board.candidates)
     leaders = [board.best(posterior.members[key]) for key in list(posterior.structures)[:_GRAPHS]]

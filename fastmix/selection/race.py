@@ -19,7 +19,7 @@ A table with a discrete column has only surveys, which then try straight mechani
 from math import nan
 
 from fastmix.selection.board import Board
-from fastmix.selection.crossing import share_luck
+from fastmix.selection.crossing import share_luck, shed_classes
 from fastmix.selection.curves.racing import confirm_curves, curved_height, race_curves, scout
 from fastmix.selection.noise import choose_noise
 from fastmix.selection.posterior import Posterior
@@ -40,6 +40,8 @@ def run_race(board: Board) -> Posterior:
     brief = race_curves(board) if "curved" in board.families else None
     if board.scores and (settings.exhaustive or max(board.heights.values()) > curved_height(board) - board.reach):
         refine(board)
+        if board.is_long:
+            shed_classes(board)
         share_luck(board)
     if brief:
         confirm_curves(board, brief)

@@ -15,11 +15,12 @@ from scipy.linalg import lapack
 
 from fastmix.common.logweights import log_sum, normalize
 from fastmix.inference.smooth.evaluation import evaluate
-from fastmix.inference.smooth.modes import Mode, block_matrix
+from fastmix.inference.smooth.modes import Mode, block_matrix, posterior_shape
 from fastmix.kernels.smoothing import weigh_sds
 from fastmix.model.smooth import SmoothModel
 
 _PROBE = 0.25  # posterior sds over which the curvature is measured
+_MOST_PROBING = 1e9  # rows times parameters squared, up to which that is done just for draws
 _CAUTION = 0.1  # weight of the model's own guess at it, so that no direction is taken for flat by mistake
 _PARTICLES = 24
 _STRIDE, _FINE_STRIDE = 0.3, 0.1
@@ -58,7 +59,7 @@ class Quadratic:
     def at(cls, model: SmoothModel, mode: Mode) -> "Quadratic":
         """By differences of the gradient, along the axes that the model's guess at the curvature gives."""
         precisions, curvatures = model.precisions(mode.sds), []
-        for group, guess in zip(model.groups, model.information(mode.theta), strict=True):
+        for group, guess in zip(model.groups, model.information(mode.theta, precisions), strict=True):
             root = _inverse_root(guess + np.diag(precisions[group]))
             steps = np.zeros((len(root), len(mode.theta)))
             steps[:, group] = _PROBE * root.T
@@ -105,13 +106,16 @@ class Quadratic:
 
 def laplace_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
     """(n, P) from the Gaussian at a peak. The second half are the mirror images of the first."""
+    if model.n_rows * len(mode.theta) ** 2 > _MOST_PROBING:
+        return rough_draws(model, mode, n, rng)
     return _mirrored_draws(mode, Quadratic.at(model, mode).posterior(mode.sds)[1], n, rng)
 
 
 def rough_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
     """The same with the model's guess at the curvature, which saves two passes over the rows for each parameter."""
-    precisions, pairs = model.precisions(mode.sds), zip(model.groups, model.information(mode.theta), strict=True)
-    return _mirrored_draws(mode, [_inverse_root(guess + np.diag(precisions[group])) for group, guess in pairs], n, rng)
+    covariance = mode.covariance or posterior_shape(model, mode.theta, model.precisions(mode.sds))[0]
+    axes = map(np.linalg.eigh, covariance.blocks())
+    return _mirrored_draws(mode, [vectors * np.sqrt(values.clip(0)) for values, vectors in axes], n, rng)
 
 
 def _mirrored_draws(mode: Mode, roots: list[np.ndarray], n: int, rng: np.random.Generator) -> np.ndarray:

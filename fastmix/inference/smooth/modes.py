@@ -26,6 +26,7 @@ class Mode:
     theta: np.ndarray  # (P,) the peak, when the terms have the sds below
     sds: np.ndarray  # (T,)
     log_evidence: float  # approximate
+    covariance: BlockMatrix | None = None  # likewise
 
 
 def _invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
@@ -45,29 +46,35 @@ def block_matrix(model: SmoothModel, blocks: list[np.ndarray]) -> BlockMatrix:
     return BlockMatrix(starts, np.concatenate([each.ravel() for each in blocks]))
 
 
-def find_mode(model: SmoothModel, theta: np.ndarray, sds: np.ndarray | None = None, rounds: int = _MOST_ROUNDS) -> Mode:
+def find_mode(
+    model: SmoothModel,
+    theta: np.ndarray,
+    sds: np.ndarray | None = None,
+    rounds: int | None = None,
+    covariance: BlockMatrix | None = None,
+) -> Mode:
     """Alternate between climbing and moving each term's sd to where the evidence favours. The best round is returned.
 
     That need not be the last: with a looser prior, a spread can collapse onto a few rows, and the peak then rises
-    while the evidence falls.
+    while the evidence falls. A ``covariance`` that suits the start saves working one out.
     """
     theta, slack = theta.copy(), max(1, model.n_rows / _EXACTING_ROWS) ** 0.5
     sds = np.array([term.first_sd for term in model.terms]) if sds is None else sds
     best = Mode(theta.copy(), sds, -np.inf)
-    covariance, _ = _posterior(model, theta, model.precisions(sds))
-    for _ in range(rounds):
+    covariance = covariance or posterior_shape(model, theta, model.precisions(sds))[0]
+    for _ in range(rounds or _MOST_ROUNDS):
         prior = NormalPrior(model.prior_means, model.precisions(sds))
         climb(model, climber := new_climber(prior, covariance, theta, _STEPS, _TOLERANCE * slack))
         if not np.isfinite(log_likelihood := climber.state[LOG_LIKELIHOOD]):
             break
-        covariance, log_determinant = _posterior(model, theta, prior.precisions)
+        covariance, log_determinant = posterior_shape(model, theta, prior.precisions)
         offsets = theta - prior.means
         log_prior = np.log(prior.precisions).sum() - prior.precisions @ offsets**2
         log_average, favoured = _average_over_sds(model, weigh_sds(model.term_table, offsets, sds, covariance))
         value = float(log_likelihood + model.log_constant + (log_prior - log_determinant) / 2 + log_average)
         gain = value - best.log_evidence
         if gain > 0:
-            best = Mode(theta.copy(), sds, value)
+            best = Mode(theta.copy(), sds, value, covariance)
         if (climber.state[AT_TOP] and (gain < _SETTLED * slack or not model.terms)) or gain < -_LOST * slack:
             break
         sds = np.minimum(np.maximum(favoured, sds / _MOST_CHANGE), sds * _MOST_CHANGE)
@@ -85,8 +92,8 @@ def _average_over_sds(model: SmoothModel, gains: np.ndarray) -> tuple[float, np.
     return log_average, np.exp((chances * grids).sum(axis=1) / chances.sum(axis=1))
 
 
-def _posterior(model: SmoothModel, theta: np.ndarray, precisions: np.ndarray) -> tuple[BlockMatrix, float]:
+def posterior_shape(model: SmoothModel, theta: np.ndarray, precisions: np.ndarray) -> tuple[BlockMatrix, float]:
     """The covariance within each group, and the log determinant of the whole precision."""
-    matrices = zip(model.information(theta), model.groups, strict=True)
+    matrices = zip(model.information(theta, precisions), model.groups, strict=True)
     pairs = [_invert(matrix + np.diag(precisions[group])) for matrix, group in matrices]
     return block_matrix(model, [covariance for covariance, _ in pairs]), sum(value for _, value in pairs)

@@ -14,8 +14,7 @@ from fastmix.results.checks.levels import copied_columns
 from fastmix.results.checks.margin import NO_MARGIN, Margin, isolated_margin, raced_margin
 from fastmix.results.checks.order import NO_ORDER, Order, order_dependence
 from fastmix.results.checks.resampling import NOT_RESAMPLED, Challenge, Resampled, resample
-from fastmix.results.checks.rows import NO_TEST, Test
-from fastmix.results.fitted import Fitted
+from fastmix.results.checks.rows import NO_TEST, Test, thinned
 from fastmix.results.selected import Selected
 from fastmix.selection.posterior import THRESHOLD, Posterior
 from fastmix.structure.candidates import Candidates, Model
@@ -94,7 +93,8 @@ class Battery(NamedTuple):
 
 def run_checks(dataset: Dataset, selected: Selected, raced: Posterior) -> Battery:
     """``raced`` is the posterior as the race left it, with nothing widened."""
-    board, groups, classes, winner = selected.board, selected.groups, selected.classes, selected.posterior.winner
+    board, classes, winner = selected.board, selected.classes, selected.posterior.winner
+    groups = thinned(selected.groups, selected.steps.sampler.rng("thinning"))
     curved, labelled = selected.score.mechanism == "curved", board.candidates.n_labels
     departure = on_any_scales if curved else partial(in_noise, board.mechanism.noise)
     unlabelled = [group for group in groups if group.label >= labelled]
@@ -103,14 +103,14 @@ def run_checks(dataset: Dataset, selected: Selected, raced: Posterior) -> Batter
         mechanism=selected.score.mechanism,
         unidentified=_unidentified(selected),
         winner=winner,
-        resampled=NOT_RESAMPLED if noisy else resample(raced, winner, Fitted(selected.steps, board)),
+        resampled=NOT_RESAMPLED if noisy else resample(raced, winner, selected.fitted),
         margins=_margins(selected, raced),
         gaussianities=[
             gaussianity(groups, g, edge, departure) for g in winner for edge in _by_shapes(g, board.candidates)
         ],
         dependences=dependence(groups),
         curve=NO_CURVE if curved else best_curve(unlabelled, classes, board.mechanism),
-        orders=order_dependence(groups, dataset.values),
+        orders=order_dependence(selected.groups, dataset.values),
         copied=list(copied_columns(dataset.values, classes.memberships)) if len(classes.graphs) > labelled else [],
         beyond_cap=board.beyond_cap,
         point_masses=[0.0 if i in dataset.discrete else point_mass(own) for i, own in enumerate(dataset.values.T)],

@@ -22,8 +22,8 @@ def _effective_levels(counts: np.ndarray) -> float:
 def copied_columns(recorded: np.ndarray, memberships: np.ndarray) -> Iterator[int]:
     """The columns of which each class holds only a level or two."""
     for i, column in enumerate(recorded.T):
-        levels, codes = np.unique(column, return_inverse=True)
-        if len(levels) <= min(_MOST_LEVELS, len(column) / _ROWS_A_LEVEL):
+        if len(levels := np.unique(column)) <= min(_MOST_LEVELS, len(column) / _ROWS_A_LEVEL):
+            codes = np.searchsorted(levels, column)
             counts = np.column_stack([np.bincount(codes, weights) for weights in memberships.T])
             overall = _effective_levels(counts.sum(axis=1, keepdims=True))
             if _effective_levels(counts) < min(_LEVELS_A_CLASS, _SHARE_OF_LEVELS * overall):

@@ -4,12 +4,12 @@ Each row is assigned to a class at random, by its membership probabilities. Unde
 then an ordinary sample of that class, which the most probable assignment would not give where classes overlap.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from fastmix.common.cores import spread
 from fastmix.common.logweights import deal
 from fastmix.inference.prepared import PreparedData
 from fastmix.model.mechanisms.curved.fitted import CurvedMixture
@@ -17,6 +17,7 @@ from fastmix.results.result import Classes
 from fastmix.structure.graphs import Edge, Graph
 
 _FEWEST_ROWS = 8
+_MOST_ROWS = 20_000  # of all classes together, that the shapes of distributions are checked on
 
 
 class Test(NamedTuple):
@@ -35,17 +36,30 @@ class ClassRows(NamedTuple):
     positions: np.ndarray  # (n,) in the table
 
 
-def class_rows(data: PreparedData, classes: Classes, rng: np.random.Generator) -> Iterator[ClassRows]:
+def class_rows(data: PreparedData, classes: Classes, rng: np.random.Generator) -> list[ClassRows]:
     labels, mixture = deal(classes.memberships, rng), classes.mixture
-    for c, graph in enumerate(classes.graphs):
-        if len(positions := np.flatnonzero(labels == c)) >= _FEWEST_ROWS:
-            values = data.values[positions]
-            if isinstance(mixture, CurvedMixture):
-                residuals = mixture.residuals(values, c, causes=data.recorded[positions])
-            else:
-                residuals = mixture.residuals(values, c)
-            yield ClassRows(c, graph, values, residuals, positions)
+
+    def of_class(c: int) -> ClassRows:
+        values = data.values[positions := np.flatnonzero(labels == c)]
+        if isinstance(mixture, CurvedMixture):
+            residuals = mixture.residuals(values, c, causes=data.recorded[positions])
+        else:
+            residuals = mixture.residuals(values, c)
+        return ClassRows(c, classes.graphs[c], values, residuals, positions)
+
+    return spread(of_class, np.flatnonzero(np.bincount(labels) >= _FEWEST_ROWS).tolist())
+
+
+def thinned(groups: list[ClassRows], rng: np.random.Generator) -> list[ClassRows]:
+    """Of a long table, the same share of each class's rows, at random."""
+    share, result = _MOST_ROWS / max(1, sum(len(group.positions) for group in groups)), []
+    for label, graph, *arrays in groups:
+        if len(kept := np.flatnonzero(rng.random(len(arrays[0])) < share)) >= _FEWEST_ROWS:
+            result.append(ClassRows(label, graph, *(array[kept] for array in arrays)))
+    return result
 
 
 def normal_scores(column: np.ndarray) -> np.ndarray:
-    return ndtri((np.argsort(np.argsort(column)) + 0.5) / len(column))
+    result = np.empty(len(column))
+    result[np.argsort(column)] = ndtri((np.arange(len(column)) + 0.5) / len(column))
+    return result

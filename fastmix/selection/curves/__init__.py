@@ -7,6 +7,7 @@ on the same classes. Rival directions so share their luck. Independent surveys t
     fits.py        the best fit so far of each model
     partitions.py  divisions of the rows to start from
     proposing.py   which graphs to try on given classes, with additive.py for graphs that are searched
-    survey.py      one survey, and scoring.py the evidence of what it found, with measuring.py
+    search.py      the way through the class counts and graphs
+    survey.py      a search taken to all the rows, and scoring.py the evidence of what it found, with measuring.py
     racing.py      which surveys to make, and combining.py their combined scores
 """

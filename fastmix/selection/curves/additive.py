@@ -38,8 +38,8 @@ class AdditiveScores:
         """Each with its edges all straight or all curved, whichever is better."""
         result, sizes = np.empty(len(masks)), np.array([mask.bit_count() for mask in masks])
         for size in set(sizes.tolist()):
-            places = np.flatnonzero(sizes == size)
-            causes = _WIDTH * np.array([[*bits(masks[place])] for place in places], int)
+            places = np.flatnonzero(sizes == size).tolist()
+            causes = _WIDTH * np.array([[*bits(masks[place])] for place in places], np.int64)
             curved = (causes[:, :, None] + np.arange(_WIDTH)).reshape(len(places), -1)
             toll = _TOLL * self._counts.sum() * max(0, size - _FREE_PARENTS)
             result[places] = np.maximum(self._scores(causes, child), self._scores(curved, child)) - toll

@@ -112,7 +112,7 @@ class Fits:
         weighty = [fit for fit in by_height if fit.height > top - within][: most and (most + 1) // 2]
         return list(dict.fromkeys([*close, *allowed[:1], *rival, *weighty]))
 
-    def carry_over(self, rough: Iterable[Fit]) -> None:
+    def carry_over(self, rough: Iterable[Fit], rounds: int | None = None) -> None:
         """Climb on from fits to a sample of the rows, or from coarse ones. The best come first.
 
         The others take up what they have in common with the best of as many classes, and so share its luck.
@@ -127,8 +127,15 @@ class Fits:
                 layout.adopt(theta, source.layout, source.mode.theta)
                 layout.adopt(precisions, source.layout, source.layout.precisions(source.mode.sds))
             sds = np.array([precisions[term.members[0]] ** -0.5 for term in layout.terms])
-            self.table[fit.model, fit.scales] = self._fit(fit.model, fit.scales, layout, find_mode(layout, theta, sds))
+            mode = find_mode(layout, theta, sds, rounds)
+            self.table[fit.model, fit.scales] = self._fit(fit.model, fit.scales, layout, mode)
             firsts.setdefault(k, (fit, self.table[fit.model, fit.scales]))
+
+    def absorb(self, other: "Fits") -> None:
+        """Take on the fits to the same rows that are better than these."""
+        for key, fit in other.table.items():
+            if key not in self.table or fit.height > self.table[key].height:
+                self.table[key] = fit
 
     def attempt(self, starts: Iterable[Start]) -> None:
         """Climb a little from each start, and to the top from the best of them if it shows promise."""
@@ -136,7 +143,8 @@ class Fits:
             return
         holder = self.table.get((fit.model, fit.scales))
         if holder is None or fit.height > holder.height - 2 * self.reach:
-            fit = self._fit(fit.model, fit.scales, fit.layout, find_mode(fit.layout, fit.mode.theta, fit.mode.sds))
+            mode = find_mode(fit.layout, fit.mode.theta, fit.mode.sds, covariance=fit.mode.covariance)
+            fit = self._fit(fit.model, fit.scales, fit.layout, mode)
             if np.isfinite(fit.height) and (holder is None or fit.height > holder.height):
                 self.table[fit.model, fit.scales] = fit
 

@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Any, NamedTuple
 
+from fastmix.common.samples import growing_sizes
 from fastmix.selection.board import FINALISTS, Board
 from fastmix.selection.curves.combining import combine_surveys
 from fastmix.selection.families import class_cost
 from fastmix.selection.posterior import THRESHOLD, TOLL, Posterior, luck
 from fastmix.selection.steps import as_model, need, step_key
-from fastmix.structure.candidates import Model
+from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import Graph
 
 _WAVES = (1, 2), (3, 4)  # the full surveys; the second wave is made only if the first leaves the verdict open
@@ -39,6 +40,12 @@ class Brief(NamedTuple):
         return brief._replace(hint=as_model([brief.hint])[0], finalists=as_model(brief.finalists))
 
 
+def searches_twice(candidates: Candidates, brief: Brief) -> bool:
+    """Whether one survey does for two, as survey.py describes."""
+    once = candidates.searched or brief.precision or brief.exhaustive or not brief.number
+    return len(growing_sizes(candidates.n_rows)) > 1 and not once
+
+
 def scout(board: Board) -> None:
     """The quick survey, unless one has been made beside as many linear classes."""
     brief = _brief(board)
@@ -53,11 +60,10 @@ def race_curves(board: Board) -> Brief:
     searched = board.candidates.searched
     if brief.bar is not None or (searched and not brief.exhaustive):
         scout(board)
-    slack = board.reach if brief.precision else luck(board.n_rows)
-    if brief.bar is not None and curved_height(board) < brief.bar - slack:
+    if brief.bar is not None and not _could_matter(board, brief, brief.bar):
         return brief
     if not searched:
-        _survey(board, brief, _WAVES[0])
+        _survey(board, brief, _wave(board, brief, 0))
         return brief
     brief = brief if brief.exhaustive else _focused(board, brief)
     _survey(board, brief, _WAVES[0][:1])
@@ -66,6 +72,22 @@ def race_curves(board: Board) -> Brief:
     if _rests_on_luck(board):
         _survey(board, brief, _WAVES[0][1:])
     return brief
+
+
+def _wave(board: Board, brief: Brief, wave: int) -> Sequence[int]:
+    return _WAVES[wave][: 1 if searches_twice(board.candidates, brief._replace(number=1)) else None]
+
+
+def _could_matter(board: Board, brief: Brief, bar: float) -> bool:
+    """Whether with better luck the curved models could reach the ``bar``.
+
+    In a long table they nearly always could, as a curve can be straight. So where they trail by more than chance
+    would explain, only those count that dispute the linear graph.
+    """
+    slack = board.reach if brief.precision else luck(board.n_rows)
+    if board.is_long and curved_height(board) < bar - board.n_rows**0.5:
+        return curved_height(board, without=brief.hint) >= bar - slack
+    return curved_height(board) >= bar - slack
 
 
 def _focused(board: Board, brief: Brief) -> Brief:
@@ -90,13 +112,15 @@ def confirm_curves(board: Board, brief: Brief) -> None:
     posterior = board.posterior()
     odds, se = posterior.odds()
     weighty = len(board.surveys) > 1 and posterior.curved_probability() > 1 - THRESHOLD
-    if weighty and se > max(1, abs(odds) / 3) and _rests_on_luck(board):
-        _survey(board, brief, _WAVES[1])
+    # Searches that differ by so much have not found the classes, and two more would leave every edge in doubt too.
+    hopeless = board.candidates.searched and posterior.scores[posterior.selected].se > board.reach
+    if weighty and se > max(1, abs(odds) / 3) and _rests_on_luck(board) and not hopeless:
+        _survey(board, brief, _wave(board, brief, 1))
 
 
-def curved_height(board: Board) -> float:
-    """Log evidence plus log prior, of the best curved model."""
-    allowed = [model for model in board.curved if len(model) in board.candidates.counts]
+def curved_height(board: Board, without: Graph | None = None) -> float:
+    """Log evidence plus log prior, of the best curved model; or of the best that has another graph."""
+    allowed = [model for model in board.curved if len(model) in board.candidates.counts and set(model) != {without}]
     return max((board.curved[m].log_evidence + board.candidates.log_prior(m) for m in allowed), default=-inf)
 
 

@@ -1,5 +1,6 @@
 """From a survey's fits to each model's evidence, as plain data."""
 
+from collections.abc import Mapping
 from math import hypot
 from typing import Any
 
@@ -11,6 +12,7 @@ from fastmix.selection.curves.fits import Fit, Fits
 from fastmix.selection.curves.measuring import Estimate, measure_fits
 from fastmix.selection.curves.racing import Brief
 from fastmix.structure.candidates import Model
+from fastmix.structure.graphs import Graph
 
 MEASURED = 10.0  # nats below the lead within which Laplace's approximation is corrected
 
@@ -38,8 +40,8 @@ def _approximate(fit: Fit, measured: dict[Fit, Estimate]) -> Estimate:
     return Estimate(fit.mode.log_evidence + correction, se, se, measured=False)
 
 
-def report(fits: Fits, brief: Brief, rng: np.random.Generator) -> list[dict[str, Any]]:
-    """For each model, its evidence and its best fit."""
+def report(fits: Fits, brief: Brief, luck: Mapping[Graph, float], rng: np.random.Generator) -> list[dict[str, Any]]:
+    """For each model, its evidence and its best fit. ``luck`` is how far two searches differed on a graph."""
     # Two surveys must also agree to the precision, which each of them has to beat for that to be likely.
     measured = measure_fits(fits, _worth_measuring(fits, brief), brief.precision and brief.precision / 2, rng)
     estimates, entries = dict[Model, Estimate](), []
@@ -48,7 +50,8 @@ def report(fits: Fits, brief: Brief, rng: np.random.Generator) -> list[dict[str,
         estimate = measured.get(fit) or _approximate(fit, measured)
         if len(set(model)) == 1 and (fewer := best_fits.get(model[1:])):
             estimate = max(estimate, _with_spare_class(fewer, estimates[fewer.model]))
-        estimates[model] = estimate
+        estimates[model], doubt = estimate, luck.get(model[0], 0) / 2**0.5
+        estimate = estimate._replace(se=hypot(estimate.se, doubt), own_se=hypot(estimate.own_se, doubt))
         in_users_units = estimate._replace(log_evidence=estimate.log_evidence + fits.curved.data.log_jacobian)
         peak = {"scales": fit.scales, "theta": fit.mode.theta.tolist(), "sds": fit.mode.sds.tolist()}
         peak["straight"] = fit.is_straight

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.common.parallel import Mapper, serial_map
+from fastmix.common.cores import spread
 from fastmix.inference.smooth.bridge import measure
 from fastmix.inference.smooth.modes import Mode, find_mode
 from fastmix.model.mechanisms.curved.scales import Scale, log_like_scale
@@ -76,19 +76,25 @@ class Pair:
         layout = HiddenModel(self._scaled(scales), form, shares.shape[1], self.known, symmetric=self.symmetric)
         return self._peak(layout, find_mode(layout, layout.start(shares), rounds=rounds), scales)
 
+    def carry(self, peak: Peak) -> Peak:
+        """Climb on from a peak of other rows."""
+        old = peak.layout
+        layout = HiddenModel(self._scaled(peak.scales), old.form, old.n_classes, self.known, symmetric=self.symmetric)
+        return self._peak(layout, find_mode(layout, peak.mode.theta, peak.mode.sds, rounds=2), peak.scales)
+
     def gaussian(self, like: Peak) -> Peak:
         """With Gaussian sources, on the scales and from the classes of another fit."""
         layout = HiddenModel(like.layout.values, ALONE, like.layout.n_classes, self.known, symmetric=True)
         layout.hold_gaussian()
         return self._peak(layout, find_mode(layout, layout.start(like.shares)), like.scales)
 
-    def peaks(self, shares: np.ndarray, forms: Sequence[int], mapper: Mapper = serial_map) -> dict[int, Peak]:
+    def peaks(self, shares: np.ndarray, forms: Sequence[int]) -> dict[int, Peak]:
         """Each form on the better of the two scales that suit the arrow alone."""
         options = self.options
         if len(options) > 1:
             trials = sorted((self.trial(ALONE, scales, shares) for scales in options), key=lambda peak: -peak.height)
             options = [each.scales for each in trials[:2] if each.height > trials[0].height - len(shares) / _ROWS_A_NAT]
-        found = mapper(lambda form: highest(self._climb(form, scales, shares) for scales in options), forms)
+        found = spread(lambda form: highest(self._climb(form, scales, shares) for scales in options), forms)
         return dict(zip(forms, found, strict=True))
 
     def _climb(self, form: int, scales: Scales, shares: np.ndarray) -> Peak:
@@ -111,7 +117,7 @@ class Pair:
 
 
 def is_contested(close: set[int], settings: Settings) -> bool:
-    """Whether Monte Carlo is worth its cost when these forms are near the lead. A check asks only if the arrow stands."""
+    """Whether Monte Carlo is worth its cost with these forms near the lead. A check asks only if the arrow stands."""
     exacting = settings.precision or settings.resolved_hidden_causes == "model"
     return bool(close - ({ALONE} if exacting else {ALONE, BESIDE}))
 

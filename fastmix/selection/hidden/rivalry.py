@@ -26,6 +26,7 @@ class Rivalry(NamedTuple):
     alone: Estimate  # the best account of the arrow with no hidden cause
     rivals: Mapping[int, Rival]  # by form
     gaussian: float  # the log evidence if the sources are Gaussian
+    sampled: bool = False  # whether all these are of a sample of a long table
 
     def log_odds(self) -> dict[int, float]:
         """Of each rival against the arrow alone, with each gap narrowed by its Monte Carlo error.

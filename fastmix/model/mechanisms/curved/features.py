@@ -7,15 +7,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fastmix.common.samples import quantile_sample
+from fastmix.common.samples import in_pieces, quantile_sample
 from fastmix.dataset import CATEGORICAL, CONTINUOUS
 from fastmix.kernels.simd.lanes import WIDTH
 from fastmix.kernels.simd.maths import NEVER
 from fastmix.kernels.sums import ONE, fill_table, new_table
 from fastmix.model.mechanisms.curved.scales import Scale, log_like_scale
 from fastmix.model.mechanisms.curved.splines import place_knots, quadrature, shapes_at, smooth_shapes, spline
-
-_BATCH = 8192  # rows whose features are held in float64 at a time
 
 
 class Column(NamedTuple):
@@ -65,8 +63,7 @@ class Features:
             count = as_cause.stop
 
         self.table = new_table(len(spread), count)  # (G, F, 16)
-        for first in range(0, len(spread), _BATCH):
-            self._fill_rows(first, recorded[first : first + _BATCH], spread[first : first + _BATCH])
+        in_pieces(self._fill_rows, len(spread))
         rules = [quadrature(column.knots) for column in self.columns]
         self.node_groups = np.array([len(new_table(len(nodes), 0)) for nodes, _ in rules])
         most = self.node_groups.max() * WIDTH
@@ -77,8 +74,9 @@ class Features:
                 fill_table(self.nodes, column.as_root, _powers_and_shapes(column, nodes))
                 fill_table(self.node_log_weights, range(i, i + 1), np.log(weights)[:, None])
 
-    def _fill_rows(self, first: int, recorded: np.ndarray, spread: np.ndarray) -> None:
-        fill = partial(fill_table, self.table, first_row=first)
+    def _fill_rows(self, rows: slice) -> None:
+        recorded, spread = self.recorded[rows], self.spread[rows]
+        fill = partial(fill_table, self.table, first_row=rows.start)
         fill(range(ONE, ONE + 1), np.ones((len(spread), 1)))
         for column, before, after in zip(self.columns, recorded.T, spread.T, strict=True):
             if column.kind == CONTINUOUS:

@@ -28,7 +28,7 @@ def place_knots(column: np.ndarray) -> np.ndarray:
 
 
 def _clamped(knots: np.ndarray, degree: int = 3) -> np.ndarray:
-    return np.pad(knots, degree, mode="edge")
+    return np.concatenate([[knots[0]] * degree, knots, [knots[-1]] * degree])
 
 
 def spline(knots: np.ndarray, heights: np.ndarray, x: np.ndarray) -> np.ndarray:

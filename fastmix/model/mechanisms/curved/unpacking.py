@@ -1,6 +1,7 @@
 """From a curved model's parameters to its mechanisms and their average slopes."""
 
 from collections import defaultdict
+from functools import cache
 
 import numpy as np
 
@@ -59,16 +60,24 @@ def average_slopes(model: CurvedModel, thetas: np.ndarray, shares: np.ndarray) -
     recorded, (k, d) = model.features.recorded, (shares.shape[1], len(model.scales))
     (result, errors), drawn = np.zeros((2, len(thetas), k, d, d)), [mechanisms(model, theta) for theta in thetas]
     steps = [max(_LEAST_STEP, float(np.median(np.diff(np.unique(column))))) for column in recorded.T]
+    orders = cache(lambda j: np.argsort(recorded[:, j], kind="stable"))
     for c, parents in enumerate(model.classes):
-        for i, j in [(child, cause) for child, causes in parents.items() for cause in causes]:
-            order = np.argsort(recorded[:, j], kind="stable")
-            below = np.cumsum(shares[order, c])
-            rows = recorded[order[np.searchsorted(below, below[-1] * (np.arange(_SLOPE_ROWS) + 0.5) / _SLOPE_ROWS)]]
-            moved = np.concatenate([rows - steps[j] * np.eye(d)[j], rows + steps[j] * np.eye(d)[j]])
-            moved[:, j] = np.clip(moved[:, j], recorded[:, j].min(), recorded[:, j].max())
-            runs = moved[_SLOPE_ROWS:, j] - moved[:_SLOPE_ROWS, j]
-            for n, each in enumerate(drawn):
-                means = each[c, i].expected(moved)
-                slopes = (means[_SLOPE_ROWS:] - means[:_SLOPE_ROWS]) / runs
-                result[n, c, i, j], errors[n, c, i, j] = slopes.mean(), slopes.std() / max(1, below[-1]) ** 0.5
+        for i, causes in parents.items():
+            if not causes:
+                continue
+            moved = np.array([_either_side(recorded, orders(j), shares[:, c], j, steps[j]) for j in causes])
+            runs = np.array([own[1, :, j] - own[0, :, j] for j, own in zip(causes, moved, strict=True)])
+            means = np.array([each[c, i].expected(moved.reshape(-1, d)) for each in drawn])
+            slopes = np.diff(means.reshape(len(drawn), len(causes), 2, _SLOPE_ROWS), axis=2)[:, :, 0] / runs
+            result[:, c, i, causes] = slopes.mean(axis=2)
+            errors[:, c, i, causes] = slopes.std(axis=2) / max(1, shares[:, c].sum()) ** 0.5
     return result, errors
+
+
+def _either_side(recorded: np.ndarray, order: np.ndarray, shares: np.ndarray, j: int, step: float) -> np.ndarray:
+    """(2, n, d) a class's rows at even quantiles of column j, which ``order`` sorts: a step lower in it, and higher."""
+    below = np.cumsum(shares[order])
+    rows = recorded[order[np.searchsorted(below, below[-1] * (np.arange(_SLOPE_ROWS) + 0.5) / _SLOPE_ROWS)]]
+    moved = np.array([rows, rows])
+    moved[..., j] = np.clip(rows[:, j] + [[-step], [step]], *recorded[order[[0, -1]], j])
+    return moved

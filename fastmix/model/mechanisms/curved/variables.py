@@ -90,6 +90,8 @@ class Effect(NamedTuple):
         """The mean, strays apart: on a log scale they have none."""
         median, spread = self.place(rows)
         noise = sinh_arcsinh.from_normal(_NORMAL_NODES, self.shape)
+        if not self.scale.bend:
+            return self.scale.undo(median + spread * (noise @ _NORMAL_WEIGHTS / _NORMAL_WEIGHTS.sum()))
         return self.scale.undo(median[:, None] + spread[:, None] * noise) @ _NORMAL_WEIGHTS / _NORMAL_WEIGHTS.sum()
 
 
