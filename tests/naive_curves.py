@@ -14,7 +14,7 @@ from scipy import integrate, interpolate, optimize, special, stats
 
 from fastmix.dataset import Levels
 from fastmix.inference.prepared import PreparedData
-from fastmix.kernels.gradients import evaluate_each
+from fastmix.inference.smooth.evaluation import evaluate
 from fastmix.model.mechanisms.curved.forms import FREE
 from fastmix.selection.curves.fits import CurvedData
 
@@ -26,13 +26,6 @@ def curved_data(values, labels=None, symmetric=False, kinds=None, families=("lin
         levels = (Levels(kinds[i], tuple(np.unique(x))) if i in kinds else None for i, x in enumerate(values.T))
         dataset = replace(dataset, levels=tuple(levels))
     return CurvedData(PreparedData.of(dataset, standardize=True), symmetric, families)
-
-
-def compiled(layout, thetas):
-    """The kernel's log likelihoods and gradients."""
-    values, gradients = np.empty(len(thetas)), np.empty(thetas.shape)
-    evaluate_each(layout.likelihood, np.ascontiguousarray(thetas), values, gradients)
-    return values, gradients
 
 
 def log_noise(e, a, b, flatness):
@@ -123,7 +116,7 @@ def _draw_sds(layout, thetas, rng):
 
 
 def assert_matches_twin(layout, theta, seed):
-    (value,), (gradient,) = compiled(layout, theta[None])
+    (value,), (gradient,) = evaluate(layout, theta[None])
     assert value == pytest.approx(log_likelihood(layout, theta), rel=2e-5)
     for direction in np.random.default_rng(seed).normal(size=(3, len(theta))):
         rise = log_likelihood(layout, theta + 1e-6 * direction) - log_likelihood(layout, theta)

@@ -26,7 +26,7 @@ def choose_noise(board: Board) -> Mechanism:
 
 def _wins_search(board: Board, skewed: Mechanism, symmetric: Mechanism) -> bool:
     kind, k = board.kind("search"), gaussian_count(board)
-    keys = [search_key(kind, k, mechanism, shared=True) for mechanism in (symmetric, skewed)]
+    keys = [search_key(k, mechanism, shared=True, kind=kind) for mechanism in (symmetric, skewed)]
     best_symmetric, best_skewed = (value["models"][0][1] for value in need(board.done, keys))
     return best_skewed > best_symmetric + _CLEAR_GAIN
 

@@ -18,12 +18,30 @@ def refine(board: Board) -> None:
     if board.settings.exhaustive:
         _refine(board, list(board.scores), efforts[0] if precision else _EXHAUSTIVE_EFFORT)
         return
+    if board.is_long:
+        _doubt_samples(board, efforts[0])
     for effort in efforts:
         refined: set[Model] = set()
         # Each wave may change the selection, and so call for another.
         while wave := _contenders(board, first=effort is efforts[0], again=bool(refined)) - refined:
             _refine(board, wave, effort)
             refined |= wave
+
+
+def _doubt_samples(board: Board, effort: Effort) -> None:
+    """A long table's screening run starts from a sample, and may miss a model's peak by far more than its error.
+
+    So more runs go to the best model, to that with a class fewer, and to the best rival graph if it is within reach.
+    """
+    refined: set[Model] = set()
+    while True:
+        posterior = Posterior(board.scores, board.candidates)
+        best, *rival = (board.best(posterior.members[key]) for key in list(posterior.structures)[:2])
+        wave = {best, *(model for model in rival if board.heights[model] > board.heights[best] - board.reach)}
+        if not (wave := (wave | {best[1:]}.intersection(board.scores)) - refined):
+            return
+        _refine(board, wave, effort)
+        refined |= wave
 
 
 def _refine(board: Board, models: Iterable[Model], effort: Effort) -> None:

@@ -21,8 +21,8 @@ def _search(board: Board, *, shared: bool, waves: float) -> dict[int, float]:
     centre, exhaustive = max(gaussian_count(board), counts[0]), board.settings.exhaustive
     peaks: dict[int, float] = {}
     while waves and (wave := [k for k in counts if k not in peaks and (exhaustive or abs(k - centre) <= 1)]):
-        values = need(board.done, (search_key(board.kind("search"), k, board.mechanism, shared=shared) for k in wave))
-        for k, value in zip(wave, values, strict=True):
+        keys = (search_key(k, board.mechanism, shared=shared, kind=board.kind("search")) for k in wave)
+        for k, value in zip(wave, need(board.done, keys), strict=True):
             board.searches[k, shared], peaks[k] = dict(value), value["models"][0][1]
         centre, waves = max(peaks, key=peaks.__getitem__), waves - 1
     return peaks

@@ -47,7 +47,7 @@ def model_key(kind: str, model: Model, mechanism: Mechanism, *arguments: Any) ->
     return step_key(kind, len(model), model[:1] if len(set(model)) == 1 else model, _CODES[mechanism], *arguments)
 
 
-def search_key(kind: str, n_classes: int, mechanism: Mechanism, *, shared: bool) -> str:
+def search_key(n_classes: int, mechanism: Mechanism, *, shared: bool, kind: str = "search") -> str:
     return step_key(kind, n_classes, shared, _CODES[mechanism])
 
 

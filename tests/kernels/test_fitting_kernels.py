@@ -25,7 +25,7 @@ def test_em_finds_what_scikit_learn_finds(d):
     np.testing.assert_allclose(ours.means[0, mine], theirs.means_[other], atol=0.01)
     np.testing.assert_allclose(ours.covariances[0, mine], theirs.covariances_[other], atol=0.005)
     assert np.abs(ours.memberships[:, mine] - theirs.predict_proba(data.clipped)[:, other]).mean() < 0.005
-    assert ours.bic == pytest.approx(-theirs.bic(data.clipped) / 2, abs=3)
+    assert ours.bic(len(data.clipped)) == pytest.approx(-theirs.bic(data.clipped) / 2, abs=3)
 
 
 def test_splitting_one_class_finds_two_that_cross():

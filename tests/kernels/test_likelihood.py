@@ -9,6 +9,7 @@ import pytest
 from cases import FORWARD, random_case, twin
 
 from fastmix import simulate
+from fastmix.common.parallel import thread_map
 from fastmix.inference.prior_mc import log_likelihood
 from fastmix.model.mechanisms.linear.layout import LinearParameters
 
@@ -57,16 +58,21 @@ def test_error_stays_small_over_many_rows():
     assert log_likelihood(target, particles)[0] == pytest.approx(twin(target, particles)[0], abs=0.5)
 
 
+def on_threads(n_jobs, target, particles):
+    with thread_map(n_jobs):
+        return log_likelihood(target, particles)
+
+
 def test_threads_change_no_number():
     target, _ = random_case(1)
     particles = target.draw_prior(100, np.random.default_rng(0))
-    expected = log_likelihood(target, particles, 1)
-    np.testing.assert_array_equal(log_likelihood(target, particles, 2), expected)
+    expected = on_threads(1, target, particles)
+    np.testing.assert_array_equal(on_threads(2, target, particles), expected)
     with ThreadPoolExecutor(4) as threads:
-        for found in threads.map(lambda _: log_likelihood(target, particles, 2), range(8)):
+        for found in threads.map(lambda _: on_threads(2, target, particles), range(8)):
             np.testing.assert_array_equal(found, expected)
     with multiprocessing.get_context("fork").Pool(1) as child:
-        np.testing.assert_array_equal(child.apply_async(log_likelihood, (target, particles, 2)).get(60), expected)
+        np.testing.assert_array_equal(child.apply_async(on_threads, (2, target, particles)).get(60), expected)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
+from fastmix.inference.smooth.evaluation import climb, evaluate
 from fastmix.inference.smooth.modes import Mode
-from fastmix.kernels.gradients import BlockMatrix, NormalPrior, climb
+from fastmix.kernels.climbing import AT_TOP, LOG_LIKELIHOOD, BlockMatrix, NormalPrior, new_climber
 from fastmix.model.mechanisms.curved.forms import FREE
 from fastmix.model.mechanisms.curved.priors import PRIORS
 from fastmix.model.mechanisms.curved.scales import log_like_scale
@@ -50,7 +51,7 @@ def test_row_terms_match_their_twin(seed):
         direction[part.place] *= part.kind not in ("level", "slope", "bends")
     moved = naive.log_joint(layout, theta + 1e-6 * direction)
     slopes = (special.logsumexp(moved, axis=1) - special.logsumexp(joint, axis=1)) / 1e-6
-    assert direction[group] @ layout.information(theta)[0] @ direction[group] == pytest.approx(
+    assert direction[group] @ layout.information(theta, 0 * theta)[0] @ direction[group] == pytest.approx(
         slopes @ slopes, rel=2e-3
     )
 
@@ -60,7 +61,9 @@ def test_rows_that_a_curve_runs_through_still_count_against_it():
     layout = naive.curved_data(np.column_stack([x, x])).layout((((0, 1),),), (FREE, 0))
     theta, places = layout.prior_means.copy(), {part.kind: part.place.start for part in layout.parts}
     theta[[places["slope"], places["width"], places["flatness"]]] = 1, np.log(0.01), -20
-    assert layout.information(theta)[0].diagonal()[places["level"]] == pytest.approx(50 * (0.6 / 0.01) ** 2, rel=1e-3)
+    assert layout.information(theta, 0 * theta)[0].diagonal()[places["level"]] == pytest.approx(
+        50 * (0.6 / 0.01) ** 2, rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("seed", [2, 4, 8, 10])
@@ -80,15 +83,15 @@ def test_the_climb_reaches_scipys_peak(seed):
     prior = NormalPrior(layout.prior_means, np.ones(size))
 
     def depth(theta):
-        (value,), (gradient,) = naive.compiled(layout, theta[None])
+        (value,), (gradient,) = evaluate(layout, theta[None])
         return np.sum((theta - prior.means) ** 2) / 2 - value, theta - prior.means - gradient
 
     theta = prior.means.copy()
-    value, at_top = climb(
-        layout.likelihood, prior, BlockMatrix(np.array([0, size]), np.eye(size).ravel()), theta, 500, 1e-4
+    climb(
+        layout, climber := new_climber(prior, BlockMatrix(np.array([0, size]), np.eye(size).ravel()), theta, 500, 1e-4)
     )
-    assert at_top
-    assert value == pytest.approx(naive.log_likelihood(layout, theta), rel=1e-5)
+    assert climber.state[AT_TOP]
+    assert climber.state[LOG_LIKELIHOOD] == pytest.approx(naive.log_likelihood(layout, theta), rel=1e-5)
     assert depth(theta)[0] == pytest.approx(optimize.minimize(depth, prior.means, jac=True).fun, abs=0.05)
 
 

@@ -64,7 +64,7 @@ def test_a_logistic_regression_has_fishers_information_even_when_it_foresees_eve
     theta, place = layout.prior_means.copy(), next(part.place for part in layout.parts if part.kind == "odds")
     theta[place], cause = 5, curved.features.recorded[:, 0]
     expected = (special.expit(5 * cause) * special.expit(-5 * cause)) @ cause**2
-    assert layout.information(theta)[0][place, place] == pytest.approx(expected, rel=0.01)
+    assert layout.information(theta, 0 * theta)[0][place, place] == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("ones", [(1, 30), (12, 25)], ids=["a rare level", "common levels"])

@@ -3,10 +3,10 @@
 import naive_hidden as naive
 import numpy as np
 import pytest
-from naive_curves import compiled
 from scipy import special, stats
 
 from fastmix.inference.smooth.bridge import measure, posterior_draws
+from fastmix.inference.smooth.evaluation import evaluate
 from fastmix.inference.smooth.modes import find_mode
 from fastmix.model.mechanisms.curved.scales import Scale
 from fastmix.model.mechanisms.hidden.fitted import Sources
@@ -28,7 +28,7 @@ def random_case(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_likelihood_and_its_gradient_match_their_twin(seed):
     layout, known, theta = random_case(seed)
-    (value,), (gradient,) = compiled(layout, theta[None])
+    (value,), (gradient,) = evaluate(layout, theta[None])
     expected = naive.log_likelihood(layout.values, layout.form, theta, known, 301)
     assert value == pytest.approx(expected, rel=1e-4)
     assert value == pytest.approx(naive.log_likelihood(layout.values, layout.form, theta, known, None), rel=2e-5)
@@ -46,7 +46,7 @@ def test_row_terms_match_their_twin(seed):
     np.testing.assert_allclose(densities, special.logsumexp(joint, axis=1), atol=5e-3)
     np.testing.assert_allclose(shares, special.softmax(joint, axis=1), atol=2e-3)
     slopes = (special.logsumexp(moved, axis=1) - special.logsumexp(joint, axis=1)) / 1e-6
-    assert direction @ layout.information(theta)[0] @ direction == pytest.approx(slopes @ slopes, rel=0.1)
+    assert direction @ layout.information(theta, 0 * theta)[0] @ direction == pytest.approx(slopes @ slopes, rel=0.1)
 
 
 @pytest.mark.parametrize("form", [BESIDE, INSTEAD, REVERSED])
@@ -54,7 +54,7 @@ def test_a_correlation_of_0_9999_needs_a_fine_grid_and_the_kernel_none(form):
     layout = HiddenModel(stats.zscore(naive.pair(0, 50, 0, 1, noise=0.01)), form, 1)
     theta = layout.start(np.ones((50, 1)))
     theta[CORRELATION] = np.arctanh(np.corrcoef(layout.values.T)[0, 1])
-    value = compiled(layout, theta[None])[0][0]
+    value = evaluate(layout, theta[None])[0][0]
     assert value == pytest.approx(naive.log_likelihood(layout.values, form, theta, n_nodes=20_001), abs=0.02)
     if form == INSTEAD:
         assert abs(value - naive.log_likelihood(layout.values, form, theta, n_nodes=21)) > 50
@@ -63,7 +63,7 @@ def test_a_correlation_of_0_9999_needs_a_fine_grid_and_the_kernel_none(form):
 def test_parameters_that_overflow_are_never_a_peak():
     layout, _, theta = random_case(1)
     theta[-1] = 1e4
-    assert not compiled(layout, theta[None])[0][0] > -1e6
+    assert not evaluate(layout, theta[None])[0][0] > -1e6
 
 
 @pytest.mark.parametrize("form", [BESIDE, INSTEAD, REVERSED])
