@@ -14,16 +14,17 @@ from fastmix import report
 from fastmix.analysis import analyse, as_modelled
 from fastmix.dataset import Dataset
 from fastmix.effects.draws import PosteriorDraws
-from fastmix.effects.effect import Effect, find_effect
+from fastmix.effects.effect import Effect, answer, ask, check_has_posterior
 from fastmix.effects.export import to_xarray
 from fastmix.errors import FastmixWarning, InputError, check_count
-from fastmix.methods import METHODS
+from fastmix.progress import fit_progress
 from fastmix.readers import ReadOptions, to_dataset
 from fastmix.readers.frames import as_frame
 from fastmix.readers.left_out import explaining_left_out
 from fastmix.readers.names import column_names
 from fastmix.readers.variables import named_values
 from fastmix.report.findings import only_findings
+from fastmix.report.notebook import notebook_html
 from fastmix.results.result import Interval
 from fastmix.results.tables import edges_frame, result_tables
 from fastmix.settings import Settings
@@ -39,7 +40,8 @@ if TYPE_CHECKING:
 class MixtureLiNGAM(DensityMixin, BaseEstimator):
     """Bayesian causal discovery in data that mixes hidden classes, each with straight or curved mechanisms.
 
-    Matrices follow lingam: entry [i, j] is about the edge j -> i. docs/python.md lists all the fitted attributes.
+    Matrices follow lingam: entry [i, j] is about the edge j -> i. Below there are d variables, K classes and
+    N input rows.
 
     Parameters
     ----------
@@ -70,6 +72,67 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
     random_state : int, numpy Generator or RandomState, or None
     n_jobs : int or None
         Cores to use; None is all. The results do not depend on it.
+    verbose : bool
+        Show on standard error what a fit is doing, once it has taken a second or two.
+
+    Attributes
+    ----------
+    verdict_ : "decided" or "undecided"
+    reasons_ : list
+        Why it is undecided, each with a ``code`` and a ``message``.
+    edges_ : DataFrame
+        The selected edges and other possible ones, each with its probability, verdict and reasons.
+    graph_, probability_ : str, float
+        The most probable graph, and its probability summed over class counts.
+    graph_probabilities_, class_count_probabilities_ : dict
+    edge_probabilities_ : (d, d)
+    causal_order_ : list
+        Positions in ``columns_``, causes first.
+    n_classes_ : int
+        The most probable class count for that graph.
+    mechanism_, curved_probability_ : str, float
+        "linear" or "curved" for the selected model, and the weight of all curved models.
+    evidence_ : DataFrame
+        One row for each graph and class count, the most probable first.
+    top_graph_, top_n_classes_ : str, int
+        The single model of largest evidence.
+    approximate_ : bool
+        Whether the probabilities rest on a search.
+    adjacency_matrices_, adjacency_intervals_ : (K, d, d), (K, d, d, 2)
+        Direct effects and their 95% limits, given this graph. Of a curve, its average slope.
+    total_effects_, total_effect_intervals_ : (K, d, d), (K, d, d, 2)
+        Effects along all paths, given this graph. `effect` also allows for the other graphs.
+    population_effects_, population_effect_intervals_ : (d, d), (d, d, 2)
+        Total effects averaged over the classes, given this graph.
+    weights_, weight_intervals_, means_ : (K,), (K, 2), (K, d)
+        The classes, given this graph: labelled ones first, then by falling weight.
+    memberships_, labels_ : (N, K), (N,)
+        Each row's class probabilities and most probable class; NaN and -1 if it was dropped.
+    class_graphs_, log_bayes_factor_shared_ : list, float
+        Each class's edges, and the evidence for one shared graph against a graph for each.
+    columns_, variable_types_, levels_, label_names_
+        The variables' names, their types, the levels of the discrete ones, and the names of known classes.
+    feature_names_in_, n_features_in_
+        All the input's columns, as in scikit-learn.
+    n_dropped_, notices_, warnings_
+        Rows dropped, what the reader did, and doubts about the result.
+    checks_ : dict
+        The statistics of the model checks.
+    result_, dataset_
+        The underlying result, and the rows that it rests on.
+
+    Examples
+    --------
+    >>> from fastmix import MixtureLiNGAM, simulate
+    >>> data = simulate(300, n_classes=2, noise="uniform", spread=10, shuffle=False, random_state=3)
+    >>> model = MixtureLiNGAM(max_classes=3).fit(data)
+    >>> model.verdict_, model.graph_, model.n_classes_
+    ('decided', 'x0->x1', 2)
+    >>> effect = model.effect("x0", "x1")
+    >>> bool(effect.low < data.truth.coefficients[:, 1, 0].mean() < effect.high)
+    True
+    >>> print(model.summary())  # doctest: +ELLIPSIS
+    Decided: x0 causes x1 ...
     """
 
     def __init__(
@@ -92,6 +155,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         variable_types: Any = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
+        verbose: bool = False,
     ) -> None:
         self.prior = prior
         self.method = method
@@ -110,6 +174,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.variable_types = variable_types
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.verbose = verbose
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An old pickle holds a linear fit, in which each edge has the verdict of the whole."""
@@ -129,16 +194,22 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return tags
 
     def fit(self, X: Any, y: Any = None, *, labels: Any = None) -> Self:
-        """Analyse an array, DataFrame or Arrow table. ``y`` is ignored.
+        """Analyse an array, DataFrame or Arrow table. ``y`` is ignored, with a warning.
 
         ``labels`` has a known class for each row, or None, NaN or -1; or it names the column that has them.
         Columns that are left out, rows that are dropped and doubts about the result are each a `FastmixWarning`.
         """
         settings = self._settings()
+        if not isinstance(self.verbose, int | np.bool_):
+            raise InputError(f"verbose must be true or false, not {self.verbose!r}")
+        if y is not None:
+            message = "the second argument of fit, y, is ignored; if it holds known classes, give it as labels="
+            warnings.warn(message, FastmixWarning, stacklevel=2)
         options = None if self.variable_types is None else ReadOptions(variable_types=self.variable_types)
-        dataset = with_position_warnings(as_modelled(to_dataset(X, options, labels), settings), settings)
-        with explaining_left_out(dataset):
-            result = analyse(dataset, settings, _seed(self.random_state), self.n_jobs)
+        with fit_progress(bool(self.verbose)) as progress:
+            dataset = with_position_warnings(as_modelled(to_dataset(X, options, labels), settings), settings)
+            with explaining_left_out(dataset):
+                result = analyse(dataset, settings, _seed(self.random_state), self.n_jobs, progress.watch)
         frame, classes = as_frame(X), result.classes
 
         self.dataset_, self.result_ = dataset, result
@@ -168,7 +239,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.class_count_probabilities_ = result.class_count_probabilities
         self.top_graph_, self.top_n_classes_ = result.top_graph, result.top_n_classes
         self.log_bayes_factor_shared_ = result.log_bayes_factor_shared
-        self.evidence_ = pd.DataFrame([vars(row) for row in result.evidence])
+        evidence = pd.DataFrame([vars(row) for row in result.evidence])
+        self.evidence_ = evidence.sort_values(["probability", "log_evidence"], ascending=False, ignore_index=True)
 
         self.class_graphs_ = [list(graph) for graph in classes.graphs]
         self.label_names_ = list(dataset.label_names)
@@ -187,7 +259,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
 
     def fit_predict(self, X: Any, y: Any = None, *, labels: Any = None) -> np.ndarray:
         """Fit, and return ``labels_``."""
-        return self.fit(X, labels=labels).labels_
+        return self.fit(X, y, labels=labels).labels_
 
     def predict(self, X: Any) -> np.ndarray:
         """(N,) most probable class of each row; -1 where a value is missing."""
@@ -233,9 +305,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             With ``estimate``, ``low``, ``high``, ``probability`` and ``by_class``. A graph with no path from the cause
             to the outcome counts as an effect of 0, so the interval holds the doubt about the graph too.
         """
-        draws = self._draws()
-        with explaining_left_out(self.dataset_):
-            return find_effect(self.dataset_, draws, cause, outcome, values, level)
+        check_is_fitted(self)
+        return answer(ask(self.dataset_, cause, outcome, values, level), self._draws())
 
     def posterior_draws(self) -> "xr.Dataset":
         """1,000 draws over all the models, for ArviZ: ``effect``, ``class_effect``, ``slope`` and ``weight``."""
@@ -265,6 +336,12 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         """The tables that a sweep would write for a data set of this name."""
         return {table: rows.to_pandas() for table, rows in self._tables(name).items()}
 
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        """In a notebook, a fitted model shows its result, and any other scikit-learn's diagram."""
+        if not hasattr(self, "result_"):
+            return super()._repr_mimebundle_(**kwargs)
+        return {"text/plain": repr(self), "text/html": notebook_html(self._findings())}
+
     def _settings(self) -> Settings:
         return Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
 
@@ -272,8 +349,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         """An old pickle has none, so its rows are analysed again, once."""
         check_is_fitted(self)
         result = self.result_
-        if not METHODS[result.method].has_evidence:
-            raise InputError(f"method {result.method!r} has no posterior; population_effects_ has its point estimates")
+        check_has_posterior(result.method)
         if result.draws is not None:
             return result.draws
         warnings.warn("this model was saved without its draws, so they are made again", FastmixWarning, stacklevel=3)

@@ -1,5 +1,6 @@
 """`MixtureLiNGAM` as scikit-learn's users and lingam's expect it."""
 
+import doctest
 import pickle
 from dataclasses import fields
 
@@ -32,7 +33,12 @@ def test_scikit_learn_checks(estimator, check):
 
 def test_arguments_are_the_settings():
     defaults = {field.name: field.default for field in fields(Settings)}
-    assert MixtureLiNGAM().get_params() == defaults | {"variable_types": None, "random_state": 0, "n_jobs": None}
+    assert MixtureLiNGAM().get_params() == defaults | {
+        "variable_types": None,
+        "random_state": 0,
+        "n_jobs": None,
+        "verbose": False,
+    }
 
 
 def test_finds_the_truth_in_lingams_orientation(fitted, clear_pair):
@@ -81,7 +87,7 @@ def test_frames_are_a_sweeps_tables_and_agree_with_the_attributes(fitted):
     }
     assert {name for frame in frames.values() for name in frame.dataset} == {"trial"}
     assert frames["selections"][["graph", "verdict", "n_classes"]].values.tolist() == [["dose->response", "decided", 2]]
-    np.testing.assert_array_equal(frames["evidence"].log_evidence, fitted.evidence_.log_evidence)
+    np.testing.assert_array_equal(np.sort(frames["evidence"].log_evidence), np.sort(fitted.evidence_.log_evidence))
     np.testing.assert_array_equal(frames["effects"].query("selected").coefficient, fitted.adjacency_matrices_[:, 1, 0])
     np.testing.assert_array_equal(frames["classes"].weight, fitted.weights_)
     assert frames["memberships"].row.tolist() == list(range(1, 300))
@@ -96,6 +102,25 @@ def test_pickle_and_clone(fitted, clear_pair):
     assert copy.summary() == fitted.summary()
     with pytest.raises(NotFittedError):
         clone(fitted).summary()
+
+
+def test_the_evidence_has_the_best_models_first(fitted):
+    evidence = fitted.evidence_
+    assert evidence.loc[0, ["graph", "n_classes"]].tolist() == [fitted.graph_, fitted.n_classes_]
+    assert evidence.probability.is_monotonic_decreasing and (evidence.status == "skipped").is_monotonic_increasing
+
+
+def test_help_has_every_argument_and_attribute_and_an_example_that_runs(fitted):
+    words = MixtureLiNGAM.__doc__.replace(",", " ").split()
+    assert [name for name in vars(fitted) if name[0] != "_" and name not in words] == []
+    example = doctest.DocTestParser().get_doctest(MixtureLiNGAM.__doc__, {}, "help", None, 0)
+    assert doctest.DocTestRunner().run(example)[:2] == (0, 7)
+
+
+def test_classes_in_the_place_of_y_get_a_warning(clear_pair):
+    with pytest.warns(FastmixWarning, match="labels="):
+        model = MixtureLiNGAM(method="ica-lingam").fit(clear_pair.values, clear_pair.truth.labels)
+    assert model.label_names_ == []
 
 
 def test_pipeline_takes_labels(clear_pair):
@@ -120,7 +145,7 @@ def test_random_states(clear_pair, random_state):
     assert 0 < abs(first - second) < 2
 
 
-@pytest.mark.parametrize("arguments", [{"prior": "papr"}, {"random_state": -1}, {"n_classes": 0}])
+@pytest.mark.parametrize("arguments", [{"prior": "papr"}, {"random_state": -1}, {"n_classes": 0}, {"verbose": "no"}])
 def test_bad_arguments_are_refused_by_fit(clear_pair, arguments):
     model = MixtureLiNGAM(**arguments)
     with pytest.raises(InputError, match=next(iter(arguments))):

@@ -1,19 +1,42 @@
 """The manual's examples run, and its tables leave nothing out."""
 
 import re
+import runpy
 import shutil
 from dataclasses import fields
 from pathlib import Path
 
+import nbformat
+import pandas as pd
 import pytest
+from nbclient import NotebookClient
 
+from fastmix.cli import main
+from fastmix.model.simulation import Simulation
 from fastmix.readers import ReadOptions
+from fastmix.report.reasons import EXPLANATIONS
 
 ROOT = Path(__file__).parents[1]
+TUTORIAL_CLAIMS = """
+assert (model.verdict_, model.graph_, model.n_classes_) == ("decided", "dose->pain, pain->sleep", 2)
+assert effect.low < 10 * 0.66 * 0.06 < effect.high
+assert penguins.verdict_ == "undecided" and doubtful.low == 0 < doubtful.estimate
+"""
 
 
 def page(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def code(name, language):
+    return "\n".join(re.findall(f"```{language}\n(.*?)```", page(name), re.DOTALL))
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    """A folder with the data, as at the top of a clone."""
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -23,17 +46,59 @@ def page(name):
         ("python.md", "'Chinstrap'"),
         ("discrete.md", "Gentoo against Adelie"),
         ("from-lingam.md", r"\bdecided$"),
-        ("../README.md", "opposite sign"),
+        ("effects.md", r"going from 17 to 19[\s\S]*effect\[bill_depth_mm->bill_length_mm\]"),
+        ("simulation.md", r"\(300, 2\)"),
+        ("../README.md", r"^Decided: dose causes pain[\s\S]*opposite sign"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
-def test_examples_run(name, printed, tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "data", tmp_path / "data")
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page(name), re.DOTALL)), {})
+@pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning", "ignore::FutureWarning")
+def test_examples_run(name, printed, clone, capsys):
+    exec(code(name, "python"), {})
     assert re.search(printed, capsys.readouterr().out)
+
+
+def test_the_tutorial_runs_in_a_jupyter_kernel_and_its_conclusions_hold(clone):
+    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell(TUTORIAL_CLAIMS))
+    Path("docs").mkdir()
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": "docs"}}).execute()
+    (shown,) = next(cell for cell in notebook.cells if cell.source == "model").outputs
+    assert "Decided: the graph has" in shown.data["text/html"] and "<img" in shown.data["text/html"]
+
+
+def test_the_sweep_tutorial_runs_and_its_conclusions_hold(clone):
+    Path("clinics.toml").write_text(code("sweep-tutorial.md", "toml"))
+    for command in filter(None, code("sweep-tutorial.md", "sh").splitlines()):
+        assert main(command.split()[1:]) == 0
+    exec(code("sweep-tutorial.md", "python"), found := {})
+    assert found["results"].failures.empty and found["dose"].index.tolist() == [*"ABCDEF"]
+    assert found["agreement"].selected["dose", "pain"] >= 5
+    assert found["dose"].averaged_effect.median() == pytest.approx(-0.66, abs=0.1)
+    assert "Edges across the data sets" in Path("results/clinics/report.html").read_text(encoding="utf-8")
+
+
+def test_the_trial_is_what_its_script_makes():
+    made = runpy.run_path(str(ROOT / "data" / "make_trial.py"))["trial"]()
+    pd.testing.assert_frame_equal(pd.read_csv(ROOT / "data" / "trial.csv"), made)
+
+
+def test_every_reason_is_explained_in_the_report_and_the_manual():
+    sources = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "fastmix").rglob("*.py"))
+    assert set(re.findall(r'Reason\(\s*"([a-z-]+)"', sources)) == set(EXPLANATIONS)
+    for name in ("model.md", "undecided.md"):
+        assert [reason for reason in EXPLANATIONS if f"| `{reason}` |" not in page(name)] == []
+
+
+@pytest.mark.parametrize("path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.[mi]*"))], ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):
+        target = path.parent / file if file else path
+        assert target.exists(), file
+        headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE) if anchor else []
+        assert anchor in ("", *(re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings))
 
 
 def test_every_argument_attribute_and_option_is_described(fitted):
     assert [name for name in vars(fitted) if name[0] != "_" and f"`{name}`" not in page("python.md")] == []
     assert [field.name for field in fields(ReadOptions) if f"| `{field.name}` |" not in page("input.md")] == []
+    assert [field.name for field in fields(Simulation) if f"`{field.name}`" not in page("simulation.md")] == []

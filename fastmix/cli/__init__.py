@@ -12,22 +12,41 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
+from textwrap import fill
 from typing import Any
 
 import fastmix
 from fastmix.errors import FastmixWarning, InputError
 
 _COMMANDS = ("fit", "sweep", "status", "merge", "report", "simulate")
+_AS_WRITTEN = argparse.RawDescriptionHelpFormatter
+_EXAMPLES = """examples:
+  fastmix simulate demo.csv      make a table whose graph is known
+  fastmix fit demo.csv           find its graph and hidden classes
+  fastmix sweep job.toml         analyse many tables, resumably
+  fastmix report results/job     write their results as one page
+
+fastmix COMMAND --help has each command's flags and examples."""
+
+
+def _texts(docstring: str | None) -> dict[str, Any]:
+    """A command's help: its docstring's first line goes before the flags, and the rest after them."""
+    summary, _, rest = (docstring or "").replace("``", "").partition("\n")
+    return {"help": summary, "description": fill(summary, 79), "epilog": rest.strip(), "formatter_class": _AS_WRITTEN}
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="fastmix", description=(fastmix.__doc__ or "").partition("\n")[0])
+    parser = argparse.ArgumentParser(
+        prog="fastmix",
+        description=(fastmix.__doc__ or "").partition("\n")[0],
+        epilog=_EXAMPLES,
+        formatter_class=_AS_WRITTEN,
+    )
     parser.add_argument("--version", action="version", version=f"fastmix {fastmix.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
         module = import_module(f"fastmix.cli.{name}")
-        summary = (module.__doc__ or "").partition("\n")[0].replace("``", "")
-        command = commands.add_parser(name, help=summary, description=summary)
+        command = commands.add_parser(name, **_texts(module.__doc__))
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser

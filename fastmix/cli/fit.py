@@ -1,24 +1,59 @@
-"""Find the causal graph and the hidden classes of one table."""
+"""Find the causal graph and the hidden classes of one table.
+
+methods:
+  auto          the evidence of each graph and class count, with a standard
+                error. It gives probabilities and a verdict; use this one
+  smc           the same by a slower route, as a cross-check
+  bayes-lingam  the evidence with one class and straight lines
+  prior-mc      the estimator of Tanaka, Shimizu and Washio (2014): an average
+                over draws from the prior, far too low on all but small data
+  ica-lingam    one graph from ICA, with one class. Quick, but never decided
+  ica-mixture   the same with several classes
+
+examples:
+  fastmix fit data.csv
+  fastmix fit data.csv --columns dose,response --report result.html
+  fastmix fit data.csv --labels site          the groups are known
+  fastmix fit data.csv --tier age,sex --tier dose,response
+                                              nothing later causes age or sex
+  fastmix fit data.csv --effect 'dose->response' --values 10,20
+                                              what raising the dose would do
+
+An undecided verdict is an answer, and exits with 0. It says what to try next.
+"""
 
 import argparse
 import io
+from contextlib import suppress
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fastmix.cli.outputs import check_output
 from fastmix.common.lists import rejoin_names, split_list
 from fastmix.errors import InputError, check_count
+
+if TYPE_CHECKING:
+    from fastmix.dataset import Dataset
+    from fastmix.effects.effect import Question
+    from fastmix.progress import FitProgress
+    from fastmix.report.findings import Findings, Tables
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", type=Path, metavar="FILE", help="text, Excel, Stata, SPSS, SAS, Parquet, Feather or npy"
     )
+    parser.usage = "%(prog)s FILE [options]"
     _add_reading(parser.add_argument_group("reading", "What is not given is worked out from the file.").add_argument)
     _add_model(parser.add_argument_group("model").add_argument)
+    add = parser.add_argument_group("one effect", "It is averaged over graphs and class counts.").add_argument
+    add("--effect", metavar="EDGE", help="also give the total effect of a on b, as 'a->b'")
+    add("--values", type=split_list, metavar="A,B", help="two values of the cause to compare (default: one unit more)")
+    add("--level", metavar="NAME", help="follow the probability of this level of a discrete outcome")
     add = parser.add_argument_group("output").add_argument
+    add("--verbose", action=argparse.BooleanOptionalAction, help="show progress (default: in a terminal)")
     add("--json", action="store_true", help="print one JSON object in place of the words")
     add("--report", type=Path, metavar="FILE.html", help="write a page with the words and the plots")
     add("--plot", type=Path, metavar="FILE.png", help="write the plots as PNG, SVG or PDF")
@@ -44,14 +79,22 @@ def _add_reading(add: Any) -> None:
 
 
 def _add_model(add: Any) -> None:
-    add("--prior", metavar="NAME", help="unit-free (default) or paper")
-    add("--method", metavar="NAME", help="auto (default), smc, prior-mc, bayes-lingam, ica-lingam or ica-mixture")
-    add("--mechanism", metavar="NAME", help="auto (default), linear or curved")
-    add("--hidden-causes", metavar="NAME", help="check (default), model or ignore")
+    add("--prior", metavar="NAME", help="unit-free (default), or paper, which expects noise variances near 1")
+    add("--method", metavar="NAME", help="one of the methods below (default: auto)")
+    add("--mechanism", metavar="NAME", help="linear, curved, or auto (default), which lets the two race")
+    add(
+        "--hidden-causes",
+        metavar="NAME",
+        help="check (default) lets a hidden cause withhold a verdict; model also corrects the slopes; or ignore",
+    )
     add("--noise", metavar="NAME", help="auto (default), symmetric or skewed")
     add("--n-classes", "--classes", type=int, metavar="K", help="the number of classes, if known")
     add("--max-classes", type=int, metavar="K", help="the most classes to try (default: 2 ln N)")
-    add("--graphs", metavar="NAME", help="all (default), complete or search")
+    add(
+        "--graphs",
+        metavar="NAME",
+        help="all (default; searched above 4 variables), complete (one for each order) or search",
+    )
     add("--graph", action="append", metavar="EDGES", help="a candidate, as 'a->b, b->c'; repeat for each")
     add("--require", action="append", metavar="EDGE", help="an edge of every candidate, as 'a->b'; may be repeated")
     add("--forbid", action="append", metavar="EDGE", help="an edge of no candidate; may be repeated")
@@ -65,28 +108,59 @@ def _add_model(add: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastmix import report
-    from fastmix.readers import ReadOptions, read_dataset
-    from fastmix.report.export import TABLE_SUFFIXES, memberships_frame, table_bytes
-    from fastmix.report.findings import only_findings
-    from fastmix.results.tables import result_tables
-    from fastmix.settings import Settings
-    from fastmix.sweep.durable import write_file
+    from fastmix.progress import fit_progress, is_watched
+    from fastmix.report.export import TABLE_SUFFIXES
 
     outputs = {"report": (".html", ".htm"), "plot": (".png", ".svg", ".pdf"), "dot": (".dot", ".gv")}
     for name, suffixes in (outputs | {"memberships": TABLE_SUFFIXES}).items():
         if path := getattr(args, name):
             check_output(path, suffixes, args.file)
     check_count("seed", args.seed, 0)
+    with fit_progress(is_watched() if args.verbose is None else args.verbose) as progress:
+        words = _fit(args, progress)
+    print(words)
+    return 0
+
+
+def _fit(args: argparse.Namespace, progress: "FitProgress") -> str:
+    """Writes the files, and returns what is to be printed."""
+    from fastmix import report
+    from fastmix.effects.effect import answer, check_has_posterior
+    from fastmix.readers import ReadOptions, read_dataset
+    from fastmix.readers.left_out import explaining_left_out
+    from fastmix.report.findings import only_findings
+    from fastmix.results.tables import result_tables
+    from fastmix.settings import Settings
+
+    progress.begin("reading the table")
     dataset = read_dataset(args.file, ReadOptions(**_given(args, ReadOptions)))
     settings = Settings(**_given(args, Settings) | _structure(args, dataset.columns))
 
+    progress.begin("starting")
     from fastmix.analysis import analyse, as_modelled  # only now, so that a bad file is refused before Numba loads
 
     dataset = as_modelled(dataset, settings)
+    with explaining_left_out(dataset):
+        if question := _question(args, dataset):
+            check_has_posterior(settings.method)
+        result = analyse(dataset, settings, args.seed, args.jobs, progress.watch)
+
+    progress.begin("writing the result")
     title = args.file.name.encode(errors="backslashreplace").decode()
-    tables = result_tables(title, dataset, analyse(dataset, settings, args.seed, args.jobs), seed=args.seed)
+    tables = result_tables(title, dataset, result, seed=args.seed)
     findings = only_findings(tables)
+    _write_files(args, title, tables, findings)
+    if not (question and result.draws):
+        return report.to_json(findings) if args.json else report.summary(findings)
+    effect = answer(question, result.draws)
+    return report.to_json(findings, effect=effect.to_dict()) if args.json else f"{report.summary(findings)}\n\n{effect}"
+
+
+def _write_files(args: argparse.Namespace, title: str, tables: "Tables", findings: "Findings") -> None:
+    from fastmix import report
+    from fastmix.report.export import memberships_frame, table_bytes
+    from fastmix.sweep.durable import write_file
+
     if args.report:
         write_file(args.report, report.to_html(title, tables).encode())
     if args.dot:
@@ -96,8 +170,22 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         report.plot(findings).savefig(picture := io.BytesIO(), format=args.plot.suffix[1:].lower(), dpi=150)
         write_file(args.plot, picture.getvalue())
-    print(report.to_json(findings) if args.json else report.summary(findings))
-    return 0
+
+
+def _question(args: argparse.Namespace, dataset: "Dataset") -> "Question | None":
+    from fastmix.effects.effect import ask
+    from fastmix.structure.graphs import parse_edge
+
+    if args.effect is None:
+        if args.values or args.level:
+            raise InputError("--values and --level need --effect 'cause->outcome'")
+        return None
+    cause, outcome = parse_edge(args.effect, dataset.columns)
+    values, levels = args.values, dataset.discrete.get(cause)
+    if values and not (levels and levels.words):
+        with suppress(ValueError):  # what is no number is refused with the other faults
+            values = [float(value) for value in values]
+    return ask(dataset, dataset.columns[cause], dataset.columns[outcome], values, args.level)
 
 
 def _given(args: argparse.Namespace, options: Any) -> dict[str, Any]:

@@ -1,4 +1,11 @@
-"""Join the folders that ``fastmix sweep --shard`` wrote into one. The same command resumes."""
+"""Join the folders that ``fastmix sweep --shard`` wrote into one. The same command resumes.
+
+example:
+  fastmix merge results/job-shard-* --out results/job
+
+exit status: 0 all done; 1 merged, with failed tasks; 2 refused; 3 tasks
+remain, or the disk failed.
+"""
 
 import argparse
 from pathlib import Path
@@ -11,10 +18,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder of merged results")
     parser.add_argument("--partial", action="store_true", help="merge although shards are missing or unfinished")
     parser.add_argument("--replace", action="store_true", help="take over a folder that holds other results")
-    parser.epilog = (
-        f"Exit status: 0 all done; {FAILURES} merged, with failed tasks; 2 refused; {UNFINISHED} tasks remain, or the "
-        "disk failed."
-    )
 
 
 def run(args: argparse.Namespace) -> int:

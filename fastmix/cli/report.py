@@ -1,4 +1,9 @@
-"""Write a sweep's results as one self-contained HTML page."""
+"""Write a sweep's results as one self-contained HTML page.
+
+examples:
+  fastmix report results/job
+  fastmix report results/job --match 'site=north' --out north.html
+"""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,9 @@
-"""Write a simulated table with a known causal graph."""
+"""Write a simulated table with a known causal graph.
+
+examples:
+  fastmix simulate demo.csv --rows 600 --classes 3 --truth truth.json
+  fastmix simulate curves.csv --variables 4 --mechanism curved --seed 1
+"""
 
 import argparse
 import json

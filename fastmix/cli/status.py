@@ -1,4 +1,8 @@
-"""Show how far a sweep is, during or after its run."""
+"""Show how far a sweep is, during or after its run.
+
+example:
+  fastmix status results/job
+"""
 
 import argparse
 import json

@@ -1,4 +1,21 @@
-"""Run a job file into a folder of Parquet tables. The same command resumes."""
+"""Run a job file into a folder of Parquet tables. The same command resumes.
+
+a job file, with one analysis for each site:
+  [data]
+  files = "trial.csv"
+  split_by = "site"
+  columns = ["dose", "response"]
+  [model]
+  max_classes = 3
+
+examples:
+  fastmix sweep job.toml --dry-run       count the tasks and estimate the time
+  fastmix sweep job.toml --budget 8h     run into results/job for a night
+  fastmix sweep job.toml --shard 0/8     one share of a job array
+
+exit status: 0 all done; 1 finished with failures; 2 bad input; 3 stopped early
+by the budget, absent input, the disk or the network; 128 + N by signal N.
+"""
 
 import argparse
 import sys
@@ -19,10 +36,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--replace", action="store_true", help="take over a folder that holds another job's results")
     parser.add_argument("--shard", metavar="I/N", help="run share I of N, from 0; fastmix merge joins the folders")
     parser.add_argument("--dry-run", action="store_true", help="count the tasks and estimate the time; write nothing")
-    parser.epilog = (
-        f"Exit status: 0 all done; {FAILURES} finished with failures; 2 bad input; {UNFINISHED} stopped early by the "
-        "budget, absent input, the disk or the network; 128 + N stopped by signal N."
-    )
 
 
 def run(args: argparse.Namespace) -> int:

@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass
 from math import isfinite
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from fastmix.effects.draws import PosteriorDraws
 from fastmix.effects.matrices import limits
 from fastmix.effects.responses import Move
 from fastmix.errors import FastmixWarning, InputError, check_choice
+from fastmix.methods import METHODS
+from fastmix.readers.left_out import explaining_left_out
 from fastmix.report.numbers import interval_text, probability_text
 from fastmix.structure.graphs import column_position
 from fastmix.structure.positions import position_warnings
@@ -61,32 +63,56 @@ class Effect:
             lines += [f"  class {name}: {interval_text(*row)}" for name, *row in self.by_class.itertuples()]
         return "\n".join([*lines, f"The probability of any effect is {probability_text(self.probability)}."])
 
+    def to_dict(self) -> dict[str, Any]:
+        """As plain data, without the draws."""
+        plain = {name: value for name, value in vars(self).items() if not name.endswith("draws")}
+        return plain | {"by_class": self.by_class.to_dict("records")}
 
-def find_effect(
-    dataset: Dataset, draws: PosteriorDraws, cause: object, outcome: object, values: Any, level: Any
-) -> Effect:
-    j, i = (column_position(column, dataset.columns) for column in (cause, outcome))
+
+class Question(NamedTuple):
+    """An effect that has been asked for, in the user's terms and in the data set's."""
+
+    cause: str
+    outcome: str
+    values: tuple[Any, Any] | None
+    level: Any
+    move: Move
+    position: int  # of the outcome
+
+
+def ask(dataset: Dataset, cause: object, outcome: object, values: Any = None, level: Any = None) -> Question:
+    """Refuses what cannot be answered. It needs no fit, so a command can ask before it does the work."""
+    with explaining_left_out(dataset):
+        j, i = (column_position(column, dataset.columns) for column in (cause, outcome))
     if i == j:
         raise InputError("the cause and the outcome must be different columns")
     for doubt in position_warnings({"cause": cause, "outcome": outcome}, dataset.columns):
         warnings.warn(doubt, FastmixWarning, stacklevel=3)
-    totals = draws.totals(Move(j, _compared(dataset, j, values), _watched(dataset, i, level)))
-    overall, by_class = totals.overall[:, i], totals.by_class[..., i]
-    table = pd.DataFrame(limits(by_class).T, columns=["estimate", "low", "high"]).rename_axis("class")
+    move = Move(j, _compared(dataset, j, values), _watched(dataset, i, level))
+    return Question(dataset.columns[j], dataset.columns[i], None if values is None else tuple(values), level, move, i)
+
+
+def answer(question: Question, draws: PosteriorDraws) -> Effect:
+    overall, by_class, reached = (each[..., question.position] for each in draws.totals(question.move))
     estimate, low, high = limits(overall).tolist()
     return Effect(
-        cause=dataset.columns[j],
-        outcome=dataset.columns[i],
-        values=None if values is None else tuple(values),
-        level=level,
+        cause=question.cause,
+        outcome=question.outcome,
+        values=question.values,
+        level=question.level,
         estimate=estimate,
         low=low,
         high=high,
-        probability=float(totals.reached[:, i].mean()),
-        by_class=table,
+        probability=float(reached.mean()),
+        by_class=pd.DataFrame(limits(by_class).T, columns=["estimate", "low", "high"]).rename_axis("class"),
         draws=overall,
         class_draws=by_class,
     )
+
+
+def check_has_posterior(method: str) -> None:
+    if not METHODS[method].has_evidence:
+        raise InputError(f"method {method!r} has no posterior to average an effect over; use method 'auto'")
 
 
 def _compared(dataset: Dataset, j: int, values: Any) -> tuple[float, float] | None:

@@ -2,8 +2,7 @@
 
 import pandas as pd
 import pyarrow as pa
-
-_Z = 1.96
+import scipy
 
 
 def accuracy_table(selections: pa.Table) -> list[dict[str, str]]:
@@ -36,5 +35,5 @@ def _share(hits: pd.Series) -> str:
     if not (n := len(hits)):
         return ""
     k = int(hits.astype(bool).sum())
-    centre, reach = (k + _Z**2 / 2) / (n + _Z**2), _Z * (k * (n - k) / n + _Z**2 / 4) ** 0.5 / (n + _Z**2)
-    return f"{k / n:.3f} ({abs(centre - reach):.2f} to {centre + reach:.2f})"
+    low, high = scipy.stats.binomtest(k, n).proportion_ci(method="wilson")
+    return f"{k / n:.3f} ({low:.2f} to {high:.2f})"

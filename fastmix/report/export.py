@@ -62,13 +62,13 @@ def _dot_text(text: str) -> str:
     return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def to_json(findings: Findings) -> str:
+def to_json(findings: Findings, **more: Any) -> str:
     """The row of ``selections`` with the rows of the smaller tables. Numbers that were not computed are null."""
     document = {name: value for name, value in findings.selection.items() if value is not None}
     document |= {name: getattr(findings, name) for name in ("columns", "label_names", "notices")}
     document |= {name: getattr(findings, name) for name in ("classes", "effects", "edges")}
     document["evidence"] = findings.evidence.to_pylist()
-    return json.dumps(finite(document), indent=2, allow_nan=False)
+    return json.dumps(finite(document | more), indent=2, allow_nan=False)
 
 
 def memberships_frame(tables: Tables) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fastmix.dataset import CONTINUOUS, Levels
+from fastmix.dataset import CATEGORICAL, CONTINUOUS, Levels
 from fastmix.errors import InputError
 from fastmix.model.mechanisms import read_mixture
 from fastmix.model.mixture import FittedMixture
@@ -41,6 +41,22 @@ class Findings:
     def mixture(self) -> FittedMixture:
         return read_mixture(self.classes)
 
+    @cached_property
+    def selected_edges(self) -> list[Record]:
+        return [edge for edge in self.edges if edge["selected"]]
+
+    @property
+    def is_curved(self) -> bool:
+        return self.selection.get("mechanism") == "curved"
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether all classes have one graph."""
+        return len({row["graph"] for row in self.classes}) == 1
+
+    def is_categorical(self, i: int) -> bool:
+        return i in self.levels and self.levels[i].kind == CATEGORICAL
+
     def class_name(self, c: int) -> str:
         return f"class {c}" + (f" ({self.label_names[c]})" if c < len(self.label_names) else "")
 
@@ -66,6 +82,10 @@ class Findings:
         """The least-squares slope of one column on another, with the classes ignored."""
         cause, effect = (self.values[:, j] - self.values[:, j].mean() for j in (x, y))
         return float(cause @ effect / (cause @ cause))
+
+
+def arrow(edge: Record) -> str:
+    return f"{edge['cause']} -> {edge['effect']}"
 
 
 def each_findings(tables: Tables) -> Iterator[Findings | None]:

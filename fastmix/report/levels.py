@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from fastmix.dataset import BINARY, CATEGORICAL
+from fastmix.dataset import BINARY
 from fastmix.model.mechanisms.curved.fitted import CurvedMixture
 from fastmix.report.findings import Findings
+from fastmix.report.numbers import number_text
 
 _MOST_ROWS = 2000  # that a change is averaged over
 _STEP = 0.1  # sds of a continuous cause
@@ -23,9 +24,9 @@ def slope_meaning(findings: Findings, cause: int, effect: int) -> str:
 def level_changes(findings: Findings, c: int, cause: int, effect: int) -> list[str]:
     """Point estimates level by level, if an end of the edge is categorical."""
     of_cause, of_effect, mixture = findings.levels.get(cause), findings.levels.get(effect), findings.mixture
-    unordered_cause, unordered_effect = (bool(own and own.kind == CATEGORICAL) for own in (of_cause, of_effect))
-    rows = findings.values[findings.labels == c]
-    if not (isinstance(mixture, CurvedMixture) and (unordered_cause or unordered_effect) and len(rows)):
+    if not (isinstance(mixture, CurvedMixture) and any(map(findings.is_categorical, (cause, effect)))):
+        return []
+    if not len(rows := findings.values[findings.labels == c]):
         return []
     rows = rows[:: 1 + len(rows) // _MOST_ROWS]
 
@@ -36,7 +37,7 @@ def level_changes(findings: Findings, c: int, cause: int, effect: int) -> list[s
 
     def text(change: np.ndarray) -> str:
         if not of_effect:
-            return f"{change[0]:+.3g}"
+            return "+" * bool(change[0] >= 0) + number_text(change[0])
         pairs = list(zip(of_effect.names, change, strict=True))[of_effect.kind == BINARY :]
         return "probability of " + ", ".join(f"{name} {own:+.2g}" for name, own in pairs)
 

@@ -10,6 +10,11 @@ def probability_text(probability: float) -> str:
     return ">0.999" if probability > 0.999 else "<0.001" if probability < 0.001 else f"{probability:.3f}"
 
 
+def with_probability(probability: float) -> str:
+    """To follow a claim."""
+    return f" (probability {probability_text(probability)})" if math.isfinite(probability) else ""
+
+
 def number_text(value: float, digits: int = 3) -> str:
     """To so many significant digits, with no exponent for a number such as a mass of 4,500 g."""
     rounded = float(f"{value:.{digits}g}") + 0.0

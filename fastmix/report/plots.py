@@ -1,20 +1,34 @@
 """The charts, drawn with matplotlib."""
 
 import warnings
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from fastmix.errors import FastmixWarning, InputError, check_choice
-from fastmix.report.charts import CHARTS, Chart, Mark, choose_pair
+from fastmix.report.evidence_chart import evidence_chart
 from fastmix.report.findings import Findings
+from fastmix.report.graph_chart import graph_chart
+from fastmix.report.marks import WHITE, Chart, Mark
+from fastmix.report.scatter_charts import Pair, Scatter, choose_pair
 from fastmix.structure.positions import position_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+KINDS = ("classes", "evidence", "graph", "residuals")
+
 _MAX_POINTS = 20_000
+_POINTS = 72  # in an inch
+_USED = 0.88 * _POINTS  # those that the margins leave to a diagram
+_PANEL, _ALONE = (5.5, 4.5), (6.4, 4.8)  # inches
+_TITLE = 0.5  # inches
+_LEAST_SCALE, _MOST_SCALE = 0.8, 1.25  # of a diagram. One that would be smaller gets more room
+_DASHES = {"line": "-", "dashes": (0, (4, 2.5)), "dots": (0, (1, 1.8))}
 _BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2, "frameon": False}
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a $ in a column's name is a dollar sign
+
+Room = tuple[float, float]  # inches
 
 
 def plot(
@@ -26,26 +40,65 @@ def plot(
     """
     from matplotlib import pyplot as plt
 
-    from fastmix.report.fonts import make_legible
-
-    check_choice("plot", kind, ("all", *CHARTS))
+    check_choice("plot", kind, ("all", *KINDS))
     if kind == "all" and ax is not None:
         raise InputError("ax holds one plot; say which with kind")
     pair = choose_pair(findings, x, y)
     for doubt in position_warnings({"x": x, "y": y}, findings.columns):
         warnings.warn(doubt, FastmixWarning, stacklevel=2)
-    if kind == "all":
-        axes = list(plt.subplots(2, 2, figsize=(11, 9), layout="constrained")[1].flat)
-    else:
-        axes = [ax or plt.subplots(figsize=(6.4, 4.8), layout="constrained")[1]]
-    for name, panel in zip(CHARTS if kind == "all" else [kind], axes, strict=True):
-        _draw(CHARTS[name](findings, pair, _MAX_POINTS), panel)
-    make_legible([text for panel in axes for text in panel.findobj(plt.Text)])
-    return axes[0].get_figure(root=True)
+    charts = charts_of(findings, KINDS if kind == "all" else [kind], pair)
+    if ax is None:
+        return draw_figure(charts, plt.figure)
+    figure: Any = ax.get_figure(root=True)
+    _draw(charts[0], ax, (ax.bbox.width / figure.dpi, ax.bbox.height / figure.dpi + _TITLE))
+    return figure
 
 
-def _draw(chart: Chart, ax: "Axes") -> None:
-    drawn = [(_draw_mark(mark, ax), mark) for mark in chart.marks]
+def charts_of(findings: Findings, kinds: Sequence[str], pair: Pair) -> list[Chart]:
+    scatter = Scatter(findings, _MAX_POINTS)
+    makers: dict[str, Callable[[], Chart]] = {
+        "classes": lambda: scatter.classes_chart(pair),
+        "evidence": lambda: evidence_chart(findings),
+        "graph": lambda: graph_chart(findings),
+        "residuals": lambda: scatter.residuals_chart(pair),
+    }
+    return [makers[kind]() for kind in kinds]
+
+
+def draw_figure(charts: Sequence[Chart], new_figure: Callable[..., "Figure"]) -> "Figure":
+    """Two panels to a row. A diagram that is too large for a panel has a row to itself, below the others."""
+    panel = _ALONE if len(charts) == 1 else _PANEL
+    large = next((chart for chart in charts if _scale(chart, panel) < _LEAST_SCALE), None)
+    small = [chart for chart in charts if chart is not large]
+    n_columns = max(1, len(small) if large else min(2, len(small)))
+    width, heights = n_columns * panel[0], [panel[1]] * (len(small) // n_columns)
+    if large and large.size:
+        width = max(width, large.size[0] / _POINTS)
+        heights.append(min(_MOST_SCALE * large.size[1] / _USED, width * large.size[1] / large.size[0]) + _TITLE)
+    figure = new_figure(figsize=(width, sum(heights)), layout="constrained")
+    grid, places = figure.add_gridspec(len(heights), n_columns, height_ratios=heights), iter(range(len(small)))
+    for chart in charts:
+        if chart is large:
+            _draw(chart, figure.add_subplot(grid[-1, :]), (width, heights[-1]))
+        else:
+            _draw(chart, figure.add_subplot(grid[next(places)]), panel)
+    return figure
+
+
+def _scale(chart: Chart, room: Room) -> float:
+    """By how much a diagram is enlarged to fill the room."""
+    if not chart.size:
+        return 1.0
+    return min(_MOST_SCALE, _USED * min(room[0] / chart.size[0], (room[1] - _TITLE) / chart.size[1]))
+
+
+def _draw(chart: Chart, ax: "Axes", room: Room) -> None:
+    from matplotlib.text import Text
+
+    from fastmix.report.fonts import make_legible
+
+    scale = _scale(chart, room)
+    drawn = [(_draw_mark(mark, ax, scale), mark) for mark in chart.marks]
     if entries := [(artist, mark.label) for artist, mark in drawn if mark.label and mark.kind != "text"]:
         n_columns = 4 if max(len(label) for _, label in entries) < 16 else 2
         artists = [artist for artist, _ in entries]
@@ -53,27 +106,31 @@ def _draw(chart: Chart, ax: "Axes") -> None:
         for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
             text.set(text=label, **_LITERAL)  # only now, as some versions drop a label that starts with _
     ax.set_title(chart.title, **_LITERAL)
-    if not chart.x_label:
-        ax.set(xlim=(-2.1, 2.1), ylim=(-1.35, 1.35), aspect="equal")
+    if chart.size:
+        (width, height), shown = chart.size, _USED / scale
+        across, down = max(width, shown * room[0]) / 2, max(height, shown * (room[1] - _TITLE)) / 2
+        ax.set(xlim=(width / 2 - across, width / 2 + across), ylim=(height / 2 + down, height / 2 - down))
+        ax.set_aspect("equal")
         ax.set_axis_off()
-        return
-    ax.set_xlabel(chart.x_label, **_LITERAL)
-    ax.set_ylabel(chart.y_label, **_LITERAL)
-    ax.spines[["top", "right"]].set_visible(False)
-    if chart.y_limits:
-        ax.set_ylim(chart.y_limits)
-    if chart.x_ticks:
-        ax.set_xticks(chart.x_ticks)
+    else:
+        ax.set_xlabel(chart.x_label, **_LITERAL)
+        ax.set_ylabel(chart.y_label, **_LITERAL)
+        ax.spines[["top", "right"] if chart.y_label else ["top", "right", "left"]].set_visible(False)
+        ax.yaxis.set_visible(bool(chart.y_label))
+        if chart.x_limits and chart.y_limits:
+            ax.set(xlim=chart.x_limits, ylim=chart.y_limits)
+    make_legible(ax.findobj(Text))
 
 
-def _draw_mark(mark: Mark, ax: "Axes") -> Any:
+def _draw_mark(mark: Mark, ax: "Axes", scale: float) -> Any:
+    size = scale * mark.size
     if mark.kind == "points":
         alpha = 0.6 if mark.size == 1 else 1
-        return ax.scatter(mark.x, mark.y, s=16 * mark.size**2, color=mark.colour, alpha=alpha, linewidths=0)
-    if mark.kind == "errors":
-        return ax.errorbar(mark.x, mark.y, mark.errors, color=mark.colour, marker="o", markersize=4, capsize=2)
+        return ax.scatter(mark.x, mark.y, s=16 * size**2, color=mark.colour, alpha=alpha, linewidths=0)
+    if mark.kind == "shape":
+        return ax.fill(mark.x, mark.y, facecolor=mark.fill, edgecolor=mark.colour, linewidth=2 * size, zorder=2.5)
     if mark.kind == "text":
-        style = {"size": 10 * mark.size, "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 1}, **_LITERAL}
+        style = {"size": 10 * size, "bbox": {"facecolor": WHITE, "edgecolor": "none", "pad": 0.5}, **_LITERAL}
         return ax.text(mark.x[0], mark.y[0], mark.label, color=mark.colour, ha=mark.align, va="center", **style)
-    width, dashes = (2, "-") if mark.kind == "line" else (1.2, "--")
-    return ax.plot(mark.x, mark.y, color=mark.colour, linewidth=width * mark.size, linestyle=dashes)[0]
+    width = 2 if mark.kind == "line" else 1.2
+    return ax.plot(mark.x, mark.y, color=mark.colour, linewidth=width * size, linestyle=_DASHES[mark.kind])[0]

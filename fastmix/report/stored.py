@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from fastmix.errors import InputError, check_choice, check_count
 from fastmix.report.findings import Findings, only_findings
+from fastmix.report.frequencies import COLUMNS
 from fastmix.report.page import to_html
 from fastmix.results.schemas import RESULT_TABLES
 from fastmix.sweep.manifest import read_manifest
@@ -44,7 +45,9 @@ def sweep_html(folder: Path, match: str | None, max_plots: int) -> str:
     if status.shard:
         notes.append(f"This is shard {status.shard} of the job.")
     tables = _tables_of(folder, selections.slice(0, max_plots)) | {"failures": failures}
-    return to_html(folder.resolve().name, tables, selections, notes)
+    listed = pc.unique(selections["dataset"])
+    edges = read_table(folder, "edges", lambda part: part.select(COLUMNS).filter(pc.is_in(part["dataset"], listed)))
+    return to_html(folder.resolve().name, tables, selections, notes, edges)
 
 
 def _in_order(table: pa.Table, match: str | None) -> pa.Table:

@@ -1,71 +1,69 @@
-"""An analysis in plain words, the answer first."""
+"""An analysis in plain words: the answer, any doubt about the data, the numbers, and what to do next."""
 
 import math
 
+from fastmix.report import slopes
+from fastmix.report.blocks import Block, Bullets, Headline, Indented, Section, Table, as_text
 from fastmix.report.findings import Findings, Record
-from fastmix.report.levels import level_changes, slope_meaning
+from fastmix.report.numbers import probability_text, with_probability
+from fastmix.report.reasons import next_steps
 from fastmix.results.edge_rows import ABSENT, FAVOURED
 from fastmix.structure.graphs import NO_EDGES, split_text
 
-_RUNNERS_UP = 4
+_RUNNERS_UP = 3
+_MOST_NAMED = 4  # edges in a sentence
 
 
 def summary(findings: Findings) -> str:
-    selection = findings.selection
-    sections = [
+    return as_text(sections(findings))
+
+
+def sections(findings: Findings) -> list[Section]:
+    """The answer is the first. Some may be empty."""
+    return [
         _answer(findings),
-        _edges(findings),
+        _list("Warnings", findings.selection["warnings"]),
+        _list("How the table was read", findings.notices),
+        slopes.edge_table(findings),
+        _list("What to do next", next_steps(findings)),
+        slopes.classes(findings),
+        slopes.effects(findings),
         _hidden_causes(findings),
-        _classes(findings),
         _alternatives(findings),
-        _bullets("Warnings", selection["warnings"]),
-        _bullets("Notes", findings.notices),
-        [_provenance(selection)],
+        _method(findings),
     ]
-    return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
-def probability_text(probability: float) -> str:
-    """Never 0 or 1, which an estimate cannot be."""
-    return ">0.999" if probability > 0.999 else "<0.001" if probability < 0.001 else f"{probability:.3f}"
+def _list(heading: str, items: list[str]) -> Section:
+    return Section(heading, [Bullets(items)] if items else [])
 
 
-def _with_probability(probability: float) -> str:
-    return f" (probability {probability_text(probability)})" if math.isfinite(probability) else ""
-
-
-def _answer(findings: Findings) -> list[str]:
-    selection = findings.selection
-    edges = [edge for edge in findings.edges if edge["selected"]]
+def _answer(findings: Findings) -> Section:
+    selection, edges = findings.selection, findings.selected_edges
+    decided, chance = selection["verdict"] == "decided", with_probability(selection["probability"])
     detail = []
     if selection["graph"] == NO_EDGES:
         claim = "no column causes another within the classes"
-    elif not _shared(findings):
+    elif not findings.is_shared:
         claim = "the classes have different graphs"
-        detail = [f"  {findings.class_name(c)}: {row['graph']}" for c, row in enumerate(findings.classes)]
+        if len(findings.columns) == 2:
+            detail = [Indented(f"{findings.class_name(c)}: {row['graph']}") for c, row in enumerate(findings.classes)]
     elif len(edges) == 1:
         claim = f"{edges[0]['cause']} causes {edges[0]['effect']}"
+    elif decided:
+        claim = f"the graph has the {len(edges)} edges below"
     else:
-        claim, detail = f"the graph has these {len(edges)} edges", [f"  {selection['graph']}"]
-    claim += _with_probability(selection["probability"])
-    if selection["verdict"] == "decided":
-        return [f"Decided: {claim}.", *detail]
-    return [f"Undecided. The best guess is that {claim}.", *detail, *_bullets("Reasons", selection["reason_messages"])]
+        sure = sum(edge["verdict"] == "decided" for edge in edges)
+        count = f"{sure or 'none'} of them {'are' if sure > 1 else 'is'} decided"
+        return Section("", [Headline(f"Undecided. The best graph{chance} has {len(edges)} edges, and {count}.")])
+    opening = "Decided:" if decided else "Undecided. The best guess is that"
+    return Section("", [Headline(f"{opening} {claim}{chance}."), *detail])
 
 
-def _edges(findings: Findings) -> list[str]:
-    edges = sorted(findings.likely_edges(0.2), key=lambda edge: (edge["verdict"] != "decided", -edge["probability"]))
-    if len(findings.columns) == 2 or not edges or not math.isfinite(findings.selection["probability"]):
-        return []
-    lines = [f"Edge probabilities, with {sum(edge['verdict'] == 'decided' for edge in edges)} edge(s) decided:"]
-    for edge in edges:
-        verdict = edge["verdict"] + (f" ({', '.join(edge['reasons'])})" if edge["reasons"] else "")
-        lines.append(f"  {probability_text(edge['probability']):>6}  {edge['cause']} -> {edge['effect']}: {verdict}")
-    return lines
-
-
-def _hidden_causes(findings: Findings) -> list[str]:
+def _hidden_causes(findings: Findings) -> Section:
     def listed(edges: list[Record]) -> str:
+        if len(edges) > _MOST_NAMED:
+            return f"the ends of {len(edges)} edges"
         chances = (probability_text(edge["hidden_cause_probability"]) for edge in edges)
         return "; ".join(
             f"{e['cause']} and {e['effect']} (probability {p})" for e, p in zip(edges, chances, strict=True)
@@ -87,91 +85,51 @@ def _hidden_causes(findings: Findings) -> list[str]:
         findings.levels.keys() & findings.ends(e) for e in decided
     ):
         lines.append("An edge with a discrete end is not weighed against hidden causes, so one cannot be excluded.")
-    return lines
+    return Section("Hidden causes", lines)
 
 
-def _shared(findings: Findings) -> bool:
-    return len({row["graph"] for row in findings.classes}) == 1
-
-
-def _classes(findings: Findings) -> list[str]:
-    k = len(findings.classes)
-    counts = {row["n_classes"]: row["probability"] for row in findings.selection["class_count_probabilities"]}
-    limits = ", with 95% credible intervals" if math.isfinite(findings.classes[0]["weight_low"]) else ""
-    slopes = [effect for effect in findings.effects if effect["selected"]]
-    slope = "average slope" if _is_curved(findings.selection) else "slope"
-    lines = [f"{k} class{'es' * (k > 1)}{_with_probability(counts.get(k, math.nan))}{limits}:"]
-    for c, row in enumerate(findings.classes):
-        weight = f", weight {_estimate(row, 'weight', 2)}" if k > 1 else ""
-        lines.append(f"  {findings.class_name(c)}: {row['n_members']:,} rows{weight}")
-        for effect in (effect for effect in slopes if effect["class_id"] == c):
-            name, ends = f"{effect['cause']} -> {effect['effect']}", findings.ends(effect)
-            if changes := level_changes(findings, c, *ends):
-                lines += [f"    {name}:", *(f"      {change}" for change in changes)]
-            else:
-                lines.append(
-                    f"    {name}: {slope} {_estimate(effect, 'coefficient', 3)}{slope_meaning(findings, *ends)}"
-                )
-    if k > 1 and slopes and len(findings.columns) == 2 and _shared(findings) and not findings.levels:
-        pooled = findings.pooled_slope(*findings.ends(slopes[0]))
-        opposite = all(effect["coefficient"] * pooled < 0 for effect in slopes)
-        lines.append(f"  With the classes ignored the slope is {pooled:.3g}{', the opposite sign' * opposite}.")
-    if slopes and _is_curved(findings.selection):
-        lines.append("  The mechanisms are curved, so a slope may hide much: look at the plot.")
-        lines += [f"  The causes of {name} act on a log-like scale." for name in _log_scaled(findings)]
-    return lines
-
-
-def _is_curved(selection: Record) -> bool:
-    return selection.get("mechanism") == "curved"
-
-
-def _log_scaled(findings: Findings) -> list[str]:
-    effects = (curve["effect"] for curve in findings.classes[0]["curves"])
-    pairs = zip(findings.columns, effects, strict=True)
-    return [name for name, effect in pairs if effect and effect["links"] and effect["scale"]["bend"]]
-
-
-def _estimate(row: Record, name: str, digits: int) -> str:
-    value, low, high = (row[name + end] for end in ("", "_low", "_high"))
-    if not math.isfinite(low):
-        return f"{value:.{digits}g}"
-    if high > low:  # enough digits to tell the limits apart
-        digits = max(digits, 2 + int(math.log10(max(abs(low), abs(high)) / (high - low))))
-    return f"{value:.{digits}g} ({low:.{digits}g} to {high:.{digits}g})"
-
-
-def _alternatives(findings: Findings) -> list[str]:
-    selection, lines = findings.selection, []
+def _alternatives(findings: Findings) -> Section:
+    selection, blocks = findings.selection, list[Block]()
     ranked = [row for row in selection["graph_probabilities"] if math.isfinite(row["probability"])]
     if len(ranked) > 1:
-        lines.append("Most probable graphs:")
-        for rank, row in enumerate(ranked[: _RUNNERS_UP + 1], 1):
-            graph = row["graph"] if rank == 1 else _difference(row["graph"], ranked[0]["graph"])
-            lines.append(f"  {rank}. {probability_text(row['probability']):>6}  {graph}")
-    if selection["approximate"]:
-        lines.append("The probabilities are approximate: the graphs were searched and not all scored.")
+        best = ranked[0]["graph"]
+        rows = [
+            [
+                probability_text(row["probability"]),
+                row["graph"] if len(findings.columns) == 2 else changes(row["graph"], best),
+            ]
+            for row in ranked[1 : _RUNNERS_UP + 1]
+        ]
+        heading = "graph" if len(findings.columns) == 2 else "change to the best graph"
+        blocks.append(Table(["probability", heading], rows, words=(1,)))
     if math.isfinite(factor := selection["log_bayes_factor_shared"]):
         side = "one graph for all classes" if factor >= 0 else "a graph for each class"
-        lines.append(f"The evidence favours {side} by {abs(factor):.1f} nats.")
-    return lines
+        blocks.append(f"The evidence favours {side} by {abs(factor):.1f} nats.")
+    return Section("Other graphs", blocks)
 
 
-def _difference(graph: str, best: str) -> str:
-    """A graph as its changes to the best one, where that is shorter."""
-    edges, best_edges = split_text(graph, ","), split_text(best, ",")
-    if " | " in graph + best or not all(len(split_text(edge, "->")) == 2 for edge in edges + best_edges):
-        return graph
-    changes = {"with": set(edges) - set(best_edges), "without": set(best_edges) - set(edges)}
-    text = "as 1, " + "; ".join(f"{word} {', '.join(sorted(part))}" for word, part in changes.items() if part)
-    return min(graph, text, key=len)
+def changes(graph: str, best: str, longest: int = 80) -> str:
+    """A graph told by how it differs from the best one. Changes that would take more characters are only counted."""
+    if len(split_text(graph, " | ")) > 1:
+        return "a graph for each class"
+    if len(split_text(best, " | ")) > 1:
+        return "one graph for all classes"
+    own, usual = (
+        {tuple(split_text(edge, "->")) for edge in split_text(text, ",") if edge != NO_EDGES} for text in (graph, best)
+    )
+    turned = {edge for edge in usual - own if edge[::-1] in own}
+    kinds = {"reverse": turned, "add": own - usual - {edge[::-1] for edge in turned}, "drop": usual - own - turned}
+    named = ", ".join(f"{verb} {'->'.join(edge)}" for verb, edges in kinds.items() for edge in sorted(edges))
+    if len(named) <= longest or len(own ^ usual) - len(turned) == 1:
+        return named
+    return ", ".join(f"{verb} {len(edges)} edge{'s' * (len(edges) > 1)}" for verb, edges in kinds.items() if edges)
 
 
-def _bullets(heading: str, items: list[str]) -> list[str]:
-    return [f"{heading}:", *(f"  - {item}" for item in items)] if items else []
-
-
-def _provenance(selection: Record) -> str:
+def _method(findings: Findings) -> Section:
+    selection = findings.selection
     size = f"{selection['n_rows']:,} rows of {selection['n_variables']} variables"
-    model = f"mechanism {'curved' if _is_curved(selection) else 'linear'}, noise {selection['noise']}"
-    return f"From {size}; method {selection['method']}, prior {selection['prior']}, {model}."
+    model = f"mechanism {'curved' if findings.is_curved else 'linear'}, noise {selection['noise']}"
+    lines = [f"{size}; method {selection['method']}, prior {selection['prior']}, {model}."]
+    if selection["approximate"]:
+        lines.append("The probabilities are approximate: the graphs were searched and not all scored.")
+    return Section("Analysed", lines)

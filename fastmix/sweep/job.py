@@ -20,6 +20,7 @@ from fastmix.sweep.simulations import SimulationGrid
 from fastmix.sweep.sources import Section, Source, check_size
 
 MAX_SEED = 2**63 - 1
+_NOT_SETTINGS = ("name", "grid", "verbose")  # keys of [model]. A sweep shows its own progress, whatever the last says
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
@@ -126,8 +127,8 @@ def read_models(sections: list[dict[str, Any]]) -> dict[str, Settings]:
         for key, home in (("random_state", "seed at the top of the job file"), ("n_jobs", "workers in [run]")):
             if key in section:
                 raise InputError(f"{key} does not belong in [model]; set {home}")
-        check_keys("key in [model]", section, [*(field.name for field in fields(Settings)), "name", "grid"])
-        fixed = {key: value for key, value in section.items() if key not in ("name", "grid")}
+        check_keys("key in [model]", section, [*(field.name for field in fields(Settings)), *_NOT_SETTINGS])
+        fixed = {key: value for key, value in section.items() if key not in _NOT_SETTINGS}
         axes = section.get("grid", {})
         if not isinstance(axes, dict):
             raise InputError(f"grid must be a section of lists, written [model.grid], not {axes!r}")

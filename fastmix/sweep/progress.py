@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from fastmix.progress import is_watched
 from fastmix.sweep.lock import write_note
 from fastmix.sweep.plan import Name
 from fastmix.sweep.schedule import Schedule
@@ -17,14 +18,10 @@ _NOTE_SECONDS = 2.0
 _LINE_SECONDS = 30.0
 
 
-def _watched() -> bool:
-    return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
-
-
 def say(message: str) -> None:
     """A line on standard error. A closed terminal or a full log file does not end a sweep."""
     with suppress(OSError):
-        tqdm.write(message if _watched() else time.strftime("%Y-%m-%d %H:%M:%S ") + message, file=sys.stderr)
+        tqdm.write(message if is_watched() else time.strftime("%Y-%m-%d %H:%M:%S ") + message, file=sys.stderr)
 
 
 def say_failure(name: Name, fault: Fault) -> None:
@@ -34,14 +31,14 @@ def say_failure(name: Name, fault: Fault) -> None:
 class Progress:
     def __init__(self, schedule: Schedule, folder: Path, shown: bool = True) -> None:
         self._schedule, self._folder, self._shown = schedule, folder, shown
-        self._told_of_setbacks = False
+        self._told_of_setbacks, self._warming = False, True
         self._started, self._at_start = time.monotonic(), schedule.remaining
         self._next_note, self._next_line = 0.0, self._started + _LINE_SECONDS
         self._bar = tqdm(
             total=schedule.total,
             initial=schedule.total - schedule.remaining,
             bar_format="{percentage:3.0f}%|{bar}| {desc}",
-            disable=not (shown and _watched()),
+            disable=not (shown and is_watched()),
             dynamic_ncols=True,
             leave=False,
             miniters=0,
@@ -49,7 +46,7 @@ class Progress:
 
     def start_clock(self) -> None:
         """Compilation is over; the pace is measured from here."""
-        self._started = time.monotonic()
+        self._started, self._warming = time.monotonic(), False
 
     def update(self) -> None:
         now, schedule = time.monotonic(), self._schedule
@@ -77,4 +74,6 @@ class Progress:
     def _text(self) -> str:
         schedule, rate = self._schedule, self._rate()
         pace = f"ETA {duration(schedule.remaining / rate)}" if rate else f"{schedule.steps:,} steps so far"
+        if self._warming:
+            pace = f"starting the workers, which compile on a first run: {duration(time.monotonic() - self._started)}"
         return f"{counts(schedule.total, schedule.done, schedule.failed)}, {pace}"

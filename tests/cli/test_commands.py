@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import subprocess
 import sys
 from dataclasses import fields
@@ -11,7 +12,8 @@ import pandas as pd
 import pytest
 
 from fastmix import InputError, MixtureLiNGAM, report, simulate
-from fastmix.cli import main
+from fastmix.cli import _parser, main
+from fastmix.methods import METHODS
 from fastmix.model.simulation import NOISE_MIXES, Simulation
 from fastmix.readers import ReadOptions, read_dataset
 
@@ -46,6 +48,15 @@ def run(capsys, tmp_path, monkeypatch, clear_pair):
 def test_fit_agrees_with_the_estimator(run):
     model = MixtureLiNGAM(n_classes=2, graphs="complete", random_state=5).fit(read_dataset("pair.csv"))
     assert run("fit pair.csv --classes 2 --graphs complete --seed 5") == (0, model.summary() + "\n", "")
+    asked = run("fit pair.csv --classes 2 --graphs complete --seed 5 --effect a->b --values 1,2.5 --json")[1]
+    assert json.loads(asked)["effect"]["low"] == model.effect("a", "b", (1, 2.5)).low
+
+
+@pytest.mark.parametrize("flags", ["--tier flat9 --tier a", "--forbid a->flat9", "--effect flat9->a"])
+def test_a_column_that_was_left_out_is_refused_with_its_cause(run, flags):
+    pd.read_csv("pair.csv").assign(**{f"flat{i}": 1.5 for i in range(10)}).to_csv("wide.csv", index=False)
+    status, _, err = run(f"fit wide.csv {flags}")
+    assert status == 2 and "column 'flat9' was left out (constant)" in err
 
 
 def test_fit_writes_json_and_files(run, tmp_path):
@@ -78,6 +89,10 @@ def test_fit_takes_structure(run, flags, graph):
         ("fit pair.csv --memberships pair.csv", "it is the input file"),
         ("fit pair.csv --report pair.csv", "must end in .html"),
         ("fit pair.csv --plot absent/p.png", "folder does not exist"),
+        ("fit pair.csv --effect a->c", "unknown column 'c'"),
+        ("fit pair.csv --values 1,2", "need --effect"),
+        ("fit pair.csv --effect a->b --values 1,x", "two finite numbers"),
+        ("fit pair.csv --effect a->b --method ica-lingam", "no posterior"),
         ("simulate pair.csv", "add --force"),
         ("simulate --noise laplas", "did you mean 'laplace'"),
         ("report .", "not a folder of fastmix results"),
@@ -112,6 +127,14 @@ def test_every_option_has_a_flag(run):
         text = run(f"{command} --help")[1]
         assert all(f"--{field.name.replace('_', '-')}" in text for field in fields(options))
     assert all(noise in text for noise in NOISE_MIXES)
+
+
+@pytest.mark.parametrize("command", ["", "fit", "sweep", "status", "merge", "report", "simulate"])
+def test_help_has_examples_whose_flags_exist(run, command):
+    text = run(f"{command} --help")[1]
+    examples = re.findall(r"^  fastmix (\w+.*?)(?:  .*)?$", text, re.MULTILINE)
+    assert examples and all(_parser().parse_args(shlex.split(example)) for example in examples)
+    assert command != "fit" or all(f"\n  {method} " in text for method in METHODS)
 
 
 def test_report_of_a_sweep(run, tmp_path):

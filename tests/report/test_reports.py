@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import html
 import io
 import json
 import os
@@ -14,14 +15,21 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from matplotlib import pyplot as plt
+from sklearn.base import clone
 
 from fastmix import InputError, report
+from fastmix.report import frequencies
 from fastmix.report.accuracy import accuracy_table
 from fastmix.report.findings import each_findings, only_findings
+from fastmix.report.notebook import notebook_html
 from fastmix.results.result import Interval
 from fastmix.results.tables import SCHEMAS, result_tables
 
 NAMES = ('_$\\frac{"x}$ &lt;\\', "</script><img src=x onerror=document.title='hit'>")
+PICK_THE_SECOND_EDGE = """<script>setInterval(() => {
+  const picker = document.querySelector("select");
+  if (picker.selectedIndex === 0) { picker.selectedIndex = 1; picker.dispatchEvent(new Event("change")); }
+}, 100)</script></body>"""
 
 
 @pytest.fixture(autouse=True)
@@ -89,9 +97,10 @@ def test_scatter_has_each_row_and_the_fitted_slopes(fitted, flipped):
 
 
 def test_evidence_and_residual_plots(fitted):
-    rows = fitted.evidence_.dropna(subset="log_evidence").sort_values("n_classes")
-    expected = rows[rows["graph"] == fitted.graph_]["log_evidence"] - rows["log_evidence"].max()
-    np.testing.assert_allclose(fitted.plot("evidence").axes[0].lines[0].get_ydata().astype(float), expected)
+    heights, ax = fitted.evidence_.log_evidence, fitted.plot("evidence").axes[0]
+    gaps = [gap for gap in heights[:6] - heights[0] if gap > -8]
+    assert len(gaps) > 1 and np.ptp(ax.get_xlim()) < 12
+    np.testing.assert_allclose([points.get_offsets()[0, 0] for points in ax.collections], gaps)
     for points in fitted.plot("residuals").axes[0].collections:
         residuals = points.get_offsets()[:, 1]
         assert (residuals.mean(), residuals.std()) == pytest.approx((0, 1), abs=0.25)
@@ -113,6 +122,25 @@ def test_names_stay_text_in_plots_and_dot(awkward):
     figure.savefig(io.BytesIO(), format="png", dpi=30)  # raises if the name is taken for TeX
     assert figure.axes[0].get_xlabel() == NAMES[0]
     assert r'"_$\\frac{\"x}$ &lt;\\" [label="_$\\frac{\"x}$ &amp;lt;\\"];' in report.to_dot(findings)
+
+
+def test_a_notebook_shows_the_result_with_names_as_text(fitted, awkward):
+    shown = fitted._repr_mimebundle_()["text/html"]
+    assert "Decided: dose causes response" in shown and shown.count("data:image/png") == 1
+    assert not plt.get_fignums()
+    assert "Decided" not in clone(fitted)._repr_mimebundle_()["text/html"]
+    shown = notebook_html(only_findings(awkward))
+    assert shown.count("<img") == 1 and "</script>" not in shown and "mathjax_ignore" in shown
+
+
+def test_edges_are_counted_among_the_data_sets_that_have_their_ends():
+    rows = [("a", "x", "y", True, "decided", 1.0), ("b", "x", "y", True, "undecided", 0.6)]
+    rows += [("c", "x", "y", False, "absent", 0.02), ("a", "y", "x", False, "absent", 0.0)]
+    rows += [("b", "y", "x", False, "undecided", 0.4), ("d", "u", "v", True, "decided", 1.0)]
+    names = [name for name in frequencies.COLUMNS if name != "settings"]
+    (found,) = frequencies.edge_frequencies(pa.table([*zip(*rows, strict=True), [""] * 6], [*names, "settings"]))
+    assert [found[name] for name in ("cause", "effect", "selected", "decided", "out_of")] == ["x", "y", 2, 1, 3]
+    assert found["probability_mean"] == pytest.approx(0.54)
 
 
 def test_findings_are_gathered_from_scattered_rows(fitted):
@@ -143,14 +171,18 @@ def test_page_packs_every_data_set(fitted):
     page = report.to_html("many", joined(*analyses))
     blocks = [json.loads(gzip.decompress(base64.b64decode(text))) for text in re.findall(r'"block">([^<]*)', page)]
     assert [len(block) for block in blocks] == [100, 1]
-    assert blocks[1][0]["words"] == fitted.summary()
+    assert fitted.summary().partition("\n")[0] in html.unescape(blocks[1][0]["answer"])
+    assert re.search(r"dose → response</td>\s*<td class=\"count\">101 of 101", page)
     assert not re.search(r"\b(src|href)=\"(?!#)", page)
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_page_in_a_browser(awkward, tmp_path):
     failures = pa.Table.from_pylist([{"dataset": "bad", "kind": "input", "message": NAMES[1]}], SCHEMAS["failures"])
-    (tmp_path / "page.html").write_text(report.to_html(NAMES[1], awkward | {"failures": failures}), encoding="utf-8")
+    edges = awkward["edges"]  # so that both directions can be plotted
+    edges = edges.set_column(edges.column_names.index("probability"), "probability", pa.array([0.9, 0.1]))
+    page = report.to_html(NAMES[1], awkward | {"failures": failures, "edges": edges})
+    (tmp_path / "page.html").write_text(page.replace("</body>", PICK_THE_SECOND_EDGE), encoding="utf-8")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
     flags += " disable-sync dump-dom virtual-time-budget=20000" + " no-sandbox" * (
         os.name == "posix" and not os.geteuid()
@@ -159,7 +191,8 @@ def test_page_in_a_browser(awkward, tmp_path):
     dom = subprocess.check_output([*command, (tmp_path / "page.html").as_uri()], encoding="utf-8", timeout=120)
     shown = re.sub(r' title="[^"]*"', "", dom.partition('<script type="application/json"')[0])
     assert shown.count("<figure>") == 4
-    assert "<img" not in shown
+    assert "<img" not in shown and "<pre" not in shown
+    assert shown.count("<option>") == 2 and "residual of _$" in shown
     assert "causes &lt;/script&gt;&lt;img src=x" in shown
     assert "<td>input</td><td>&lt;/script&gt;" in shown
 
@@ -168,4 +201,4 @@ def test_runners_up_are_told_as_changes(fitted):
     graphs = {"aa->bb, aa->cc, bb->cc, cc->dd": 0.6, "aa->bb, aa->cc, bb->cc": 0.3, "aa->dd": 0.1}
     result = replace(fitted.result_, graph_probabilities=graphs)
     words = report.summary(only_findings(result_tables("pair", fitted.dataset_, result)))
-    assert "2.  0.300  as 1, without cc->dd\n  3.  0.100  aa->dd\n" in words
+    assert "0.300  drop cc->dd\n" in words and "0.100  add aa->dd, drop aa->bb" in words

@@ -1,6 +1,51 @@
-from fastmix.report.words import _difference
+"""The summary of a larger graph, and its pieces."""
+
+import re
+
+import pytest
+
+from fastmix import MixtureLiNGAM, simulate
+from fastmix.readers.frames import as_frame
+from fastmix.report.numbers import interval_text
+from fastmix.report.words import changes
+
+
+@pytest.fixture(scope="module")
+def doubtful():
+    """Four columns with long names and Gaussian noise, one of them with a far outlier."""
+    frame = as_frame(simulate(100, 2, n_variables=4, n_edges=5, noise="gaussian")).add_prefix("a_long_name_for_")
+    frame.iloc[0, 0] = 1e4
+    with pytest.warns(UserWarning, match="outlier"):
+        return MixtureLiNGAM(n_classes=2, mechanism="linear", hidden_causes="ignore", n_jobs=1).fit(frame)
+
+
+def test_a_summary_has_doubts_then_one_table_then_advice(doubtful):
+    words = doubtful.summary()
+    places = [words.index(part) for part in ("Undecided", "outlier", "Edges,", "What to do next", "Total effects")]
+    assert places == sorted(places)
+    assert doubtful.graph_ not in words and max(map(len, words.splitlines())) < 140
+    for edge in doubtful.edges_.query("selected").itertuples():
+        (cells,) = re.findall(rf"^  {edge.cause} -> {edge.effect} +(\S+) +(\w+).* (\S+) +(\S+)$", words, re.MULTILINE)
+        slopes = doubtful.adjacency_matrices_[:, *map(doubtful.columns_.index, (edge.effect, edge.cause))]
+        assert float(cells[0].lstrip(">")) == pytest.approx(edge.probability, abs=0.001)
+        assert cells[1] == edge.verdict and [*map(float, cells[2:])] == pytest.approx(slopes, rel=0.01)
+        assert all(f"\n  - {code}" in words for code in edge.reasons)
 
 
 def test_a_runner_up_is_told_by_whole_edges_although_a_name_is_quoted():
     best = 'age->"mass, kg", age->length, length->"a->b, c"'
-    assert _difference(f'{best}, length->"mass, kg"', best) == 'as 1, with length->"mass, kg"'
+    assert changes(f'{best}, length->"mass, kg"', best) == 'add length->"mass, kg"'
+    assert changes('"mass, kg"->age, age->length', best) == 'reverse age->"mass, kg", drop length->"a->b, c"'
+    assert changes("(no edges)", best, longest=20) == "drop 3 edges"
+
+
+@pytest.mark.parametrize(
+    ("numbers", "text"),
+    [
+        ((4512.3, -0.0, 9876.0), "4510 (0 to 9880)"),
+        ((1.00012, 1.0001, 1.00014), "1.00012 (1.0001 to 1.00014)"),
+        ((2e-9, float("nan"), float("nan")), "2e-09"),
+    ],
+)
+def test_intervals_have_the_digits_that_they_need(numbers, text):
+    assert interval_text(*numbers) == text

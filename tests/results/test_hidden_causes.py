@@ -1,6 +1,7 @@
 """What hidden causes do to the verdict, the probabilities and the slopes; and the verdict on each edge."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -162,7 +163,7 @@ def test_each_edge_has_its_own_verdict(triple):
     assert edges.approximate.all()
     assert model.to_frames()["edges"].verdict.value_counts().to_dict() == {"absent": 3, "decided": 2, "undecided": 1}
     assert model.to_networkx().edges["x", "y"]["reasons"] == "hidden"
-    assert "x -> y: undecided (hidden)" in model.summary()
+    assert re.search(r"x -> y +\S+ +undecided \(hidden\)", model.summary())
     assert model.to_dot().count("arrowhead=empty") == 1
 
 

@@ -14,6 +14,7 @@ from fastmix.mixture import Mixture
 from sweep_tools import HERE, ROOT, assert_same_rows, snapshot, table, write_data, write_job
 
 from fastmix import MixtureLiNGAM, report
+from fastmix.cli import main
 from fastmix.model.simulation import Simulation
 from fastmix.results.tables import RESULT_TABLES, SCHEMAS, build_table, result_rows, result_tables
 from fastmix.selection.steps import Steps
@@ -88,6 +89,20 @@ def test_a_curved_sweep_is_stored_whole_and_resumes_from_its_steps(sweep, monkey
     monkeypatch.setattr(Steps, "run", None)  # so that any step fails
     assert sweep(analysis="fastmix.analysis") == 0
     assert_same_rows(Path("out"), Path("unbroken"))
+
+
+def test_inputs_are_stored_as_they_were_modelled(sweep):
+    rng = np.random.default_rng(0)
+    pd.DataFrame({"score": rng.integers(5, size=60), "y": rng.normal(size=60)}).to_csv("a.csv", index=False)
+    write_job("[data]\nfiles = 'a.csv'\n[model]\nmethod = 'bayes-lingam'\nverbose = true")
+    assert sweep(analysis="fastmix.analysis") == 0
+    assert table("inputs").variable_types[0].tolist() == ["continuous"] * 2
+    assert sum("takes it as rounded" in warning for warning in table("selections").warnings[0]) == 1
+
+
+def test_a_format_1_store_has_a_report_without_averaged_effects(old_tables):
+    assert "Total effects" not in report.summary(report.load("out", "a.csv"))
+    assert main(["report", "out"]) == 0
 
 
 def test_the_documented_recipes_run(sweep):

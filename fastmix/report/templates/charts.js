@@ -1,7 +1,8 @@
-// Draws the charts of charts.py as SVG. Text from the data only ever becomes text nodes.
+// Draws the charts of marks.py as SVG. Text from the data only ever becomes text nodes.
 
-const WIDTH = 540, HEIGHT = 340;
-const FRAME = { left: 68, right: WIDTH - 12, top: 10, bottom: HEIGHT - 44 };
+const WIDEST = 540, HEIGHT = 340;
+const PIXELS = { least: 0.9, most: 1.5 }; // for each point of a diagram. One that would be smaller scrolls
+const DASHES = { dashes: "5 3.5", dots: "1.5 2.5" };
 
 function add(parent, tag, text) {
   const child = parent.appendChild(document.createElement(tag));
@@ -38,20 +39,21 @@ function scale([low, high], from, to) {
 }
 
 // Draws the axes, and returns the clipped area inside them with its two scales.
-function drawAxes(svg, chart) {
-  const { left, right, top, bottom } = FRAME;
-  const xLimits = limits(chart.marks.flatMap((mark) => mark.x).concat(chart.x_ticks));
+function drawAxes(svg, chart, fullWidth) {
+  const left = chart.y_label ? 60 : 8, right = fullWidth - 12, top = 10, bottom = HEIGHT - 44;
+  const xLimits = chart.x_limits ?? limits(chart.marks.flatMap((mark) => mark.x));
   const yLimits = chart.y_limits ?? limits(chart.marks.flatMap((mark) => mark.y));
   const x = scale(xLimits, left, right), y = scale(yLimits, bottom, top);
-  for (const tick of chart.x_ticks.length ? chart.x_ticks : ticks(xLimits)) {
+  svg.setAttribute("viewBox", `0 0 ${fullWidth} ${HEIGHT}`);
+  for (const tick of ticks(xLimits)) {
     shape(svg, "path", { d: `M${x(tick)} ${top}V${bottom}`, stroke: "#eee" });
     shape(svg, "text", { x: x(tick), y: bottom + 16, "text-anchor": "middle" }, tickText(tick));
   }
-  for (const tick of ticks(yLimits)) {
+  for (const tick of chart.y_label ? ticks(yLimits) : []) {
     shape(svg, "path", { d: `M${left} ${y(tick)}H${right}`, stroke: "#eee" });
     shape(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, tickText(tick));
   }
-  shape(svg, "path", { d: `M${left} ${top}V${bottom}H${right}`, stroke: "#666", fill: "none" });
+  shape(svg, "path", { d: `M${left} ${chart.y_label ? top : bottom}V${bottom}H${right}`, stroke: "#666", fill: "none" });
   shape(svg, "text", { x: (left + right) / 2, y: HEIGHT - 8, "text-anchor": "middle" }, chart.x_label);
   const upright = `translate(12 ${(top + bottom) / 2}) rotate(-90)`;
   shape(svg, "text", { transform: upright, "text-anchor": "middle" }, chart.y_label);
@@ -59,42 +61,45 @@ function drawAxes(svg, chart) {
   return [shape(svg, "svg", { x: left, y: top, width, height, viewBox: `${left} ${top} ${width} ${height}` }), x, y];
 }
 
-function drawMark(area, mark, x, y) {
+// The same for a diagram, whose coordinates are its own.
+function frameDiagram(svg, [width, height]) {
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  Object.assign(svg.style, { minWidth: `${PIXELS.least * width}px`, maxWidth: `${PIXELS.most * width}px` });
+  svg.closest("figure").classList.toggle("large", PIXELS.least * width > WIDEST - 60);
+  return [svg, (value) => value, (value) => value];
+}
+
+function drawMark(area, mark, x, y, fontSize) {
   const places = mark.x.map((value, i) => `${x(value)} ${y(mark.y[i])}`);
   const stroke = (d, width, more) =>
     shape(area, "path", { d, stroke: mark.colour, "stroke-width": width * mark.size, fill: "none", ...more });
-  const dots = (opacity) =>
-    stroke(places.map((place) => `M${place}h0`).join(""), 5, { "stroke-linecap": "round", opacity });
   if (mark.kind === "points") {
-    dots(mark.size === 1 ? 0.55 : 1);
+    const opacity = mark.size === 1 ? 0.55 : 1;
+    stroke(places.map((place) => `M${place}h0`).join(""), 5, { "stroke-linecap": "round", opacity });
   } else if (mark.kind === "text") {
-    const halo = { stroke: "#fff", "stroke-width": 10, "stroke-linejoin": "round", "paint-order": "stroke" };
+    const size = fontSize * mark.size;
+    const halo = { stroke: "#fff", "stroke-width": size / 2, "stroke-linejoin": "round", "paint-order": "stroke" };
     const anchor = { left: "start", center: "middle", right: "end" }[mark.align];
-    const place = { x: x(mark.x[0]), y: y(mark.y[0]) + 4, "text-anchor": anchor };
-    shape(area, "text", { ...place, ...halo, fill: mark.colour, "font-size": 13 * mark.size }, mark.label);
+    const place = { x: x(mark.x[0]), y: y(mark.y[0]) + size / 3, "text-anchor": anchor };
+    shape(area, "text", { ...place, ...halo, fill: mark.colour, "font-size": size }, mark.label);
+  } else if (mark.kind === "shape") {
+    stroke(`M${places.join("L")}Z`, 2, { fill: mark.fill });
   } else {
-    const dashed = mark.kind === "dashes";
-    stroke(`M${places.join("L")}`, dashed || mark.errors ? 1.4 : 2.4, dashed ? { "stroke-dasharray": "6 4" } : {});
-  }
-  if (mark.errors) {
-    dots(1);
-    const bar = (error, i) => `M${x(mark.x[i]) - 3} ${y(mark.y[i] - error)}h6h-3V${y(mark.y[i] + error)}h-3h6`;
-    stroke(mark.errors.map(bar).join(""), 1);
+    stroke(`M${places.join("L")}`, mark.kind === "line" ? 2.2 : 1.3, { "stroke-dasharray": DASHES[mark.kind] ?? "none" });
   }
 }
 
-function drawChart(parent, chart) {
-  const figure = add(parent, "figure");
+// A mark's x and y are positions in `arrays`.
+function drawChart(parent, packed, arrays) {
+  const chart = { ...packed, marks: packed.marks.map((mark) => ({ ...mark, x: arrays[mark.x], y: arrays[mark.y] })) };
+  const figure = add(parent, "figure"), width = Math.min(WIDEST, Math.max(340, parent.clientWidth));
   add(figure, "figcaption", chart.title);
-  const svg = shape(figure, "svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": chart.title });
-  const unit = HEIGHT / 2.7;
-  const [area, x, y] = chart.x_label
-    ? drawAxes(svg, chart)
-    : [svg, (value) => WIDTH / 2 + unit * value, (value) => HEIGHT / 2 - unit * value];
-  const legend = add(figure, "div");
-  legend.className = "legend";
+  const holder = chart.size ? Object.assign(add(figure, "div"), { className: "scroll" }) : figure;
+  const svg = shape(holder, "svg", { role: "img", "aria-label": chart.title });
+  const [area, x, y] = chart.size ? frameDiagram(svg, chart.size) : drawAxes(svg, chart, width);
+  const legend = Object.assign(add(figure, "div"), { className: "legend" });
   for (const mark of chart.marks) {
-    drawMark(area, mark, x, y);
+    drawMark(area, mark, x, y, chart.size ? 10 : width < WIDEST ? 12 : 14);
     if (mark.label && mark.kind !== "text") {
       const entry = add(legend, "span");
       add(entry, "b", mark.kind === "dashes" ? "- -" : "●").style.color = mark.colour;

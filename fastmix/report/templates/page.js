@@ -88,11 +88,23 @@ async function showDetails(i) {
   chosen = i;
   const details = await unpack(i);
   if (chosen !== i) return;
-  const [heading, charts, words] = ["h2", ".charts", "pre"].map((part) => document.querySelector(`#details ${part}`));
+  const [heading, answer, words, whole, picker, pair] = ["h2", ".answer", ".account", ".whole", "select", ".pair"].map(
+    (part) => document.querySelector(`#details ${part}`),
+  );
   heading.textContent = [data.selections.dataset[i], data.selections.settings[i]].filter(Boolean).join(", ");
-  words.textContent = details?.words ?? "This page has no plots for this data set. Run fastmix report with --match.";
-  charts.replaceChildren();
-  for (const chart of details?.charts ?? []) drawChart(charts, chart);
+  // blocks.py has escaped every word in this HTML.
+  answer.innerHTML = details?.answer ?? "This page has no plots for this data set. Run fastmix report with --match.";
+  words.innerHTML = details?.words ?? "";
+  const show = (parent, charts) => {
+    parent.replaceChildren();
+    for (const chart of charts ?? []) drawChart(parent, chart, details.arrays);
+  };
+  picker.replaceChildren();
+  for (const each of details?.pairs ?? []) add(picker, "option", each.name);
+  picker.closest("p").hidden = picker.length <= 1;
+  picker.onchange = () => show(pair, details?.pairs[picker.selectedIndex].charts);
+  show(whole, details?.charts);
+  picker.onchange();
 }
 
 if (data.selections.dataset.length) {

@@ -1,0 +1,120 @@
+"""The picture of the graph: causes before effects, and every arrow drawn as sure as it is."""
+
+import math
+from collections.abc import Iterator
+from textwrap import wrap
+from typing import Any
+from unicodedata import east_asian_width
+
+import numpy as np
+
+from fastmix.report.findings import Findings, Record
+from fastmix.report.layers import Layout, Link, lay_out
+from fastmix.report.marks import GREY, INK, WHITE, Chart, Mark, shortened, text
+
+_FEW = 5  # variables, up to which less probable edges are drawn too, and every edge has its probability
+_LONGEST_NAME = 24
+_LETTER, _BOX_HEIGHT, _MARGIN, _KEY_LINE, _KEY_WIDTH = 6.3, 20.0, 14.0, 15.0, 190.0  # points
+_LANE, _WIDE_LANE = 9.0, 19.0  # for an arrow and its probability, where it runs across and where it runs down
+_SHAPE = 1.3  # the width over the height that a picture is meant for
+_HEAD = np.array([0, -8 + 3.2j, -8 - 3.2j])
+_CORNERS = np.array([1 + 1j, 1 - 1j, -1 - 1j, -1 + 1j]) / 2
+_KEY = {"line": "decided", "dashes": "undecided", "dots": "a hidden cause of both"}
+
+
+def graph_chart(findings: Findings) -> Chart:
+    order, few = findings.selection["causal_order"], len(findings.columns) <= _FEW
+    links: dict[Link, list[Record]] = {}
+    for edge in findings.likely_edges(0.05 if few else 0.3):
+        links.setdefault(_link(edge, order), []).append(edge)
+    confounded = [_link(edge, order) for edge in findings.confounded()]
+    joined = {end for link in (*links, *confounded) for end in link}
+    apart = [name for name in order if name not in joined] if joined and not few else []
+    names = {name: shortened(name, _LONGEST_NAME) for name in order if name not in apart}
+    layout = _better_layout(names, [*dict.fromkeys([*links, *confounded])])
+
+    marks = [_path("dots", _bowed(layout.routes[link]), INK) for link in confounded]
+    labelled = math.isfinite(findings.selection["probability"])
+    for link, edges in links.items():
+        marks += _arrow(layout.routes[link], link, edges, (math.inf if few else 0.99) if labelled else 0)
+    for name, centre in layout.centres.items():
+        size = layout.sizes[name]
+        marks.append(_path("shape", centre + _CORNERS.real * size.real + 1j * _CORNERS.imag * size.imag, INK, 0.4))
+        marks.append(text(centre.real, centre.imag, names[name]))
+    marks.sort(key=lambda mark: mark.kind == "text")  # so that no line crosses a text
+    return _with_key(
+        "Graph" + ", with edge probabilities" * labelled + " below 0.99" * (labelled and not few), marks, apart
+    )
+
+
+def _link(edge: Record, order: list[str]) -> Link:
+    first, second = sorted((edge["cause"], edge["effect"]), key=order.index)
+    return first, second
+
+
+def _better_layout(names: dict[str, str], links: list[Link]) -> Layout:
+    """From left to right or from top to bottom, whichever can be shown larger."""
+
+    def flipped(z: Any) -> Any:
+        return 1j * z.conjugate()
+
+    def extent(layout: Layout) -> float:
+        centres, sizes = np.array([*layout.centres.values()]), np.array([*layout.sizes.values()])
+        points = np.concatenate([centres - sizes / 2, centres + sizes / 2, *layout.routes.values()])
+        return max(np.ptp(points.real) / _SHAPE, np.ptp(points.imag), 240.0)
+
+    letters = {name: sum(1 + (east_asian_width(sign) in "WF") for sign in shown) for name, shown in names.items()}
+    sizes = {name: complex(_LETTER * count + 12, _BOX_HEIGHT) for name, count in letters.items()}
+    sideways = lay_out({name: flipped(size) for name, size in sizes.items()}, links, _WIDE_LANE)
+    downwards = Layout._make({key: flipped(z) for key, z in part.items()} for part in sideways)  # type: ignore[attr-defined]
+    return min(lay_out(sizes, links, _LANE), downwards, key=extent)
+
+
+def _arrow(route: np.ndarray, link: Link, edges: list[Record], labelled_below: float) -> Iterator[Mark]:
+    """One line for a pair of variables, with a head for each direction that is likely."""
+    decided = any(edge["verdict"] == "decided" for edge in edges)
+    colour = INK if decided else GREY
+    yield _path("line" if decided else "dashes", route, colour, 0.7 if decided else 1)
+    for edge in edges:
+        path = route if edge["effect"] == link[1] else route[::-1]
+        way = path[-1] - _before_end(path, 7)
+        head = path[-1] + _HEAD * way / abs(way)
+        yield Mark("shape", head.real, head.imag, colour, size=0.5, fill=INK if decided else WHITE)
+        if edge["probability"] < labelled_below:
+            figure = ">0.99" if edge["probability"] > 0.99 else f"{edge['probability']:.2f}"
+            place = _before_end(path, 21 if len(edges) > 1 else 30)
+            yield text(place.real, place.imag, figure, colour, 0.8)
+
+
+def _before_end(path: np.ndarray, distance: float) -> complex:
+    lengths = np.r_[0, np.cumsum(np.abs(np.diff(path)))]
+    return complex(np.interp(lengths[-1] - distance, lengths, path))
+
+
+def _bowed(route: np.ndarray) -> np.ndarray:
+    """Beside the route, so that an arrow on it still shows."""
+    lengths, along, way = np.r_[0, np.cumsum(np.abs(np.diff(route)))], np.linspace(0, 1, 25), route[-1] - route[0]
+    return np.interp(along * lengths[-1], lengths, route) - 1j * way / abs(way) * (5 + 11 * np.sin(np.pi * along))
+
+
+def _path(kind: str, points: np.ndarray, colour: str, size: float = 1.0) -> Mark:
+    return Mark(kind, points.real, points.imag, colour, size=size)
+
+
+def _with_key(title: str, marks: list[Mark], apart: list[str]) -> Chart:
+    """The marks moved into a frame, with a key below to their kinds of line, and the variables that are ``apart``."""
+    x, y = (np.concatenate([getattr(mark, axis) for mark in marks]) for axis in "xy")
+    width, height = max(np.ptp(x), _KEY_WIDTH) + 2 * _MARGIN, np.ptp(y) + 2 * _MARGIN
+    left, top = (x.min() + x.max() - width) / 2, y.min() - _MARGIN
+    moved = [Mark(**vars(mark) | {"x": mark.x - left, "y": mark.y - top}) for mark in marks]
+    listing = "no edge: " + ", ".join(shortened(name, _LONGEST_NAME) for name in apart)
+    for line in wrap(listing, int(width / _LETTER), break_long_words=False) if apart else ():
+        height += _KEY_LINE
+        moved.append(text(width / 2, height - _KEY_LINE, line, size=0.9))
+    start = (width - _KEY_WIDTH) / 2 + 25
+    for kind in [kind for kind in _KEY if any(mark.kind == kind for mark in marks)]:
+        height += _KEY_LINE
+        level, colour = height - _KEY_LINE / 2, GREY if kind == "dashes" else INK
+        moved.append(_path(kind, np.array([start, start + 28]) + 1j * level, colour, 0.7 if kind == "line" else 1))
+        moved.append(text(start + 36, level, _KEY[kind], colour, 0.85, "left"))
+    return Chart(title, moved, size=(float(width), float(height)))

@@ -1,0 +1,116 @@
+"""The part of a summary that has the numbers: edges, classes, slopes and effects."""
+
+import math
+
+from fastmix.report.blocks import Block, Indented, Section, Table
+from fastmix.report.findings import Findings, Record, arrow
+from fastmix.report.levels import level_changes, slope_meaning
+from fastmix.report.numbers import interval_text, number_text, probability_text, with_probability
+from fastmix.results.edge_rows import ABSENT
+
+_LISTED = 0.2  # the probability from which an edge outside the best graph is listed
+_MOST_CLASSES = 6  # that get a column each
+_MOST_EFFECTS = 5
+
+
+def edge_table(findings: Findings) -> Section:
+    """For three or more variables."""
+    edges = sorted(
+        findings.likely_edges(_LISTED), key=lambda e: (not e["selected"], e["verdict"] != "decided", -e["probability"])
+    )
+    if len(findings.columns) == 2 or not edges:
+        return Section("", [])
+    k, slope = len(findings.classes), _slope_word(findings)
+    headings = [slope] if k == 1 else [f"{slope}s"] if k > _MOST_CLASSES else [f"class {c}" for c in range(k)]
+    known = math.isfinite(findings.selection["probability"])
+    rows = [
+        [arrow(edge), probability_text(edge["probability"]) * known, _verdict(edge), *_slope_cells(findings, edge)]
+        for edge in edges
+    ]
+    blocks: list[Block] = [Table(["edge", "probability" * known, "verdict", *headings], rows, words=(0, 2))]
+    if not all(edge["selected"] for edge in edges):
+        blocks.append(f"An edge with no {slope} is not in the best graph.")
+    for edge in findings.selected_edges:
+        if meaning := slope_meaning(findings, *findings.ends(edge)):
+            blocks += [] if _by_level(findings, edge) else [f"{arrow(edge)}: the {slope} is{meaning[1:]}."]
+    return Section(f"Edges, with each class's {slope} given this graph" if k > 1 else "Edges", blocks)
+
+
+def _verdict(edge: Record) -> str:
+    codes = list(dict.fromkeys(edge["reasons"]))
+    return edge["verdict"] + (f" ({', '.join(codes)})" if codes else "")
+
+
+def _slope_cells(findings: Findings, edge: Record) -> list[str]:
+    slopes = findings.slopes(edge)
+    if not edge["selected"] or _by_level(findings, edge):
+        return ["by level" * edge["selected"]] * (1 if len(slopes) > _MOST_CLASSES else len(slopes))
+    if len(slopes) == 1:
+        return [_estimate(slopes[0], "coefficient")]
+    if len(slopes) > _MOST_CLASSES:
+        return [" to ".join(number_text(end(row["coefficient"] for row in slopes)) for end in (min, max))]
+    return [number_text(row["coefficient"]) if row["selected"] else "" for row in slopes]
+
+
+def _by_level(findings: Findings, edge: Record) -> bool:
+    return any(findings.is_categorical(end) for end in findings.ends(edge))
+
+
+def classes(findings: Findings) -> Section:
+    """With two variables, each class's slope is here too."""
+    k, is_pair, blocks = len(findings.classes), len(findings.columns) == 2, list[Block]()
+    slopes = [effect for effect in findings.effects if effect["selected"]]
+    for c, row in enumerate(findings.classes):
+        weight = f", weight {_estimate(row, 'weight', 2)}" if k > 1 else ""
+        blocks.append(f"{findings.class_name(c)}: {row['n_members']:,} rows{weight}")
+        for effect in (effect for effect in slopes if effect["class_id"] == c):
+            ends = findings.ends(effect)
+            if changes := level_changes(findings, c, *ends):
+                blocks += [Indented(f"{arrow(effect)}:"), *(Indented(change, 2) for change in changes)]
+            elif is_pair:
+                slope = f"{_slope_word(findings)} {_estimate(effect, 'coefficient')}"
+                blocks.append(Indented(f"{arrow(effect)}: {slope}{slope_meaning(findings, *ends)}"))
+    if k > 1 and slopes and is_pair and findings.is_shared and not findings.levels:
+        pooled = findings.pooled_slope(*findings.ends(slopes[0]))
+        opposite = all(effect["coefficient"] * pooled < 0 for effect in slopes)
+        blocks.append(f"With the classes ignored the slope is {pooled:.3g}{', the opposite sign' * opposite}.")
+    if slopes and findings.is_curved:
+        blocks.append("The mechanisms are curved, so a slope may hide much: look at the plot.")
+        if names := _log_scaled(findings):
+            blocks.append(f"The causes of {', '.join(names)} act on a log-like scale.")
+    counts = {row["n_classes"]: row["probability"] for row in findings.selection["class_count_probabilities"]}
+    limits = ", with 95% intervals given this graph" if math.isfinite(findings.classes[0]["weight_low"]) else ""
+    return Section(f"{k} class{'es' * (k > 1)}{with_probability(counts.get(k, math.nan))}{limits}", blocks)
+
+
+def _log_scaled(findings: Findings) -> list[str]:
+    effects = (curve["effect"] for curve in findings.classes[0]["curves"])
+    pairs = zip(findings.columns, effects, strict=True)
+    return [name for name, effect in pairs if effect and effect["links"] and effect["scale"]["bend"]]
+
+
+def effects(findings: Findings) -> Section:
+    """The largest of the effects that are averaged over all graphs. A store from release 0.1 has none."""
+    sds = findings.values[:: 1 + len(findings.values) // 10_000].std(axis=0) + 1e-300
+
+    def size(edge: Record) -> tuple[float, float]:
+        cause, effect = findings.ends(edge)
+        return abs(edge["averaged_effect"]) * sds[cause] / sds[effect], edge["path_probability"]
+
+    possible = [e for e in findings.edges if (e["path_probability"] or 0) >= ABSENT and not _by_level(findings, e)]
+    rows = [
+        [edge["cause"], edge["effect"], _estimate(edge, "averaged_effect"), probability_text(edge["path_probability"])]
+        for edge in sorted(possible, key=size, reverse=True)[:_MOST_EFFECTS]
+    ]
+    blocks: list[Block] = [Table(["one unit more of", "changes", "by", "probability of any effect"], rows, (0, 1))]
+    if len(possible) > len(rows):
+        blocks.append(f"These are the strongest of {len(possible)}; effect(cause, outcome) or --effect gives any.")
+    return Section("Total effects, averaged over graphs and classes, with 95% intervals", blocks if rows else [])
+
+
+def _slope_word(findings: Findings) -> str:
+    return "average slope" if findings.is_curved else "slope"
+
+
+def _estimate(row: Record, name: str, digits: int = 3) -> str:
+    return interval_text(row[name], row[f"{name}_low"], row[f"{name}_high"], digits)
