@@ -54,9 +54,10 @@ class Effect:
 
     def __repr__(self) -> str:
         change = "one unit more of {}" if self.values is None else "{} going from {} to {}"
+        values = (f"{value:.15g}" if isinstance(value, float) else value for value in self.values or ())
         watched = self.outcome if self.level is None else f"the probability that {self.outcome} is {self.level}"
         lines = [
-            f"Effect of {change.format(self.cause, *self.values or ())} on {watched}, with 95% intervals:",
+            f"Effect of {change.format(self.cause, *values)} on {watched}, with 95% intervals:",
             f"  overall: {interval_text(self.estimate, self.low, self.high)}",
         ]
         if len(self.by_class) > 1:

@@ -16,6 +16,7 @@ Node = Any  # a variable's name, or a waypoint
 Link = tuple[str, str]  # from the earlier variable to the later
 
 _LAYER_GAP, _BOX_GAP = 68.0, 12.0  # points
+_LEAST_LENGTH = 220.0  # of all the gaps between layers, so that a small graph has long arrows
 _PASSES = 8
 _CURVE = np.linspace(0, 1, 13)[1:]
 
@@ -48,7 +49,7 @@ def lay_out(sizes: Mapping[Node, complex], links: Sequence[Link], lane: float) -
     layers = [[node for node in depths if depths[node] == depth] for depth in range(max(depths.values()) + 1)]
     across = _spread(layers, rooms, before, after)
     widths = np.array([max(rooms[node].real for node in layer) for layer in layers])
-    along = np.cumsum(widths + _LAYER_GAP) - widths / 2
+    along = np.cumsum(widths + max(_LAYER_GAP, _LEAST_LENGTH / len(layers))) - widths / 2
 
     def port(node: Node, other: Node, side: int) -> tuple[complex, complex]:
         """Where a link meets a node, and where it leaves the node's layer."""
