@@ -20,6 +20,9 @@ from fastmix.results.schemas import RESULT_TABLES
 Record = dict[str, Any]
 Tables = Mapping[str, pa.Table]
 
+_FEW_VARIABLES = 5
+_NOTABLE = 0.3  # the probability from which an edge outside the best graph is shown, among more variables
+
 
 @dataclass(frozen=True, eq=False)
 class Findings:
@@ -44,6 +47,16 @@ class Findings:
     @cached_property
     def selected_edges(self) -> list[Record]:
         return [edge for edge in self.edges if edge["selected"]]
+
+    @property
+    def is_small(self) -> bool:
+        """Whether there is room to show every possible edge."""
+        return len(self.columns) <= _FEW_VARIABLES
+
+    @property
+    def notable_edges(self) -> list[Record]:
+        """Those that the summary lists and the graph shows."""
+        return self.likely_edges(ABSENT if self.is_small else _NOTABLE)
 
     @property
     def is_curved(self) -> bool:

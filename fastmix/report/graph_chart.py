@@ -12,7 +12,6 @@ from fastmix.report.findings import Findings, Record
 from fastmix.report.layers import Layout, Link, lay_out
 from fastmix.report.marks import GREY, INK, WHITE, Chart, Mark, shortened, text
 
-_FEW = 5  # variables, up to which less probable edges are drawn too, and every edge has its probability
 _LONGEST_NAME = 24
 _LETTER, _BOX_HEIGHT, _MARGIN, _KEY_LINE, _KEY_WIDTH = 6.3, 20.0, 14.0, 15.0, 190.0  # points
 _LANE, _WIDE_LANE = 9.0, 19.0  # for an arrow and its probability, where it runs across and where it runs down
@@ -23,9 +22,9 @@ _KEY = {"line": "decided", "dashes": "undecided", "dots": "a hidden cause of bot
 
 
 def graph_chart(findings: Findings) -> Chart:
-    order, few = findings.selection["causal_order"], len(findings.columns) <= _FEW
+    order, few = findings.selection["causal_order"], findings.is_small
     links: dict[Link, list[Record]] = {}
-    for edge in findings.likely_edges(0.05 if few else 0.3):
+    for edge in findings.notable_edges:
         links.setdefault(_link(edge, order), []).append(edge)
     confounded = [_link(edge, order) for edge in findings.confounded()]
     joined = {end for link in (*links, *confounded) for end in link}

@@ -8,7 +8,6 @@ from fastmix.report.levels import level_changes, slope_meaning
 from fastmix.report.numbers import interval_text, number_text, probability_text, with_probability
 from fastmix.results.edge_rows import ABSENT
 
-_LISTED = 0.2  # the probability from which an edge outside the best graph is listed
 _MOST_CLASSES = 6  # that get a column each
 _MOST_EFFECTS = 5
 
@@ -16,7 +15,7 @@ _MOST_EFFECTS = 5
 def edge_table(findings: Findings) -> Section:
     """For three or more variables."""
     edges = sorted(
-        findings.likely_edges(_LISTED), key=lambda e: (not e["selected"], e["verdict"] != "decided", -e["probability"])
+        findings.notable_edges, key=lambda e: (not e["selected"], e["verdict"] != "decided", -e["probability"])
     )
     if len(findings.columns) == 2 or not edges:
         return Section("", [])

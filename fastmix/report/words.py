@@ -55,6 +55,8 @@ def _answer(findings: Findings) -> Section:
     else:
         sure = sum(edge["verdict"] == "decided" for edge in edges)
         count = f"{sure or 'none'} of them {'are' if sure > 1 else 'is'} decided"
+        if sure == len(edges):
+            count = "each is decided, but there may be more"
         return Section("", [Headline(f"Undecided. The best graph{chance} has {len(edges)} edges, and {count}.")])
     opening = "Decided:" if decided else "Undecided. The best guess is that"
     return Section("", [Headline(f"{opening} {claim}{chance}."), *detail])

@@ -96,11 +96,7 @@ def test_scatter_has_each_row_and_the_fitted_slopes(fitted, flipped):
         assert rise / run == pytest.approx(fitted.result_.classes.mixture.coefficients[c, 1, 0])
 
 
-def test_evidence_and_residual_plots(fitted):
-    heights, ax = fitted.evidence_.log_evidence, fitted.plot("evidence").axes[0]
-    gaps = [gap for gap in heights[:6] - heights[0] if gap > -8]
-    assert len(gaps) > 1 and np.ptp(ax.get_xlim()) < 12
-    np.testing.assert_allclose([points.get_offsets()[0, 0] for points in ax.collections], gaps)
+def test_residual_plot(fitted):
     for points in fitted.plot("residuals").axes[0].collections:
         residuals = points.get_offsets()[:, 1]
         assert (residuals.mean(), residuals.std()) == pytest.approx((0, 1), abs=0.25)
@@ -195,10 +191,3 @@ def test_page_in_a_browser(awkward, tmp_path):
     assert shown.count("<option>") == 2 and "residual of _$" in shown
     assert "causes &lt;/script&gt;&lt;img src=x" in shown
     assert "<td>input</td><td>&lt;/script&gt;" in shown
-
-
-def test_runners_up_are_told_as_changes(fitted):
-    graphs = {"aa->bb, aa->cc, bb->cc, cc->dd": 0.6, "aa->bb, aa->cc, bb->cc": 0.3, "aa->dd": 0.1}
-    result = replace(fitted.result_, graph_probabilities=graphs)
-    words = report.summary(only_findings(result_tables("pair", fitted.dataset_, result)))
-    assert "0.300  drop cc->dd\n" in words and "0.100  add aa->dd, drop aa->bb" in words

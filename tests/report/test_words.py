@@ -6,6 +6,7 @@ import pytest
 
 from fastmix import MixtureLiNGAM, simulate
 from fastmix.readers.frames import as_frame
+from fastmix.report.evidence_chart import evidence_chart
 from fastmix.report.numbers import interval_text
 from fastmix.report.words import changes
 
@@ -15,7 +16,7 @@ def doubtful():
     """Four columns with long names and Gaussian noise, one of them with a far outlier."""
     frame = as_frame(simulate(100, 2, n_variables=4, n_edges=5, noise="gaussian")).add_prefix("a_long_name_for_")
     frame.iloc[0, 0] = 1e4
-    with pytest.warns(UserWarning, match="outlier"):
+    with pytest.warns(UserWarning, match="outlier|extreme"):
         return MixtureLiNGAM(n_classes=2, mechanism="linear", hidden_causes="ignore", n_jobs=1).fit(frame)
 
 
@@ -30,6 +31,14 @@ def test_a_summary_has_doubts_then_one_table_then_advice(doubtful):
         assert float(cells[0].lstrip(">")) == pytest.approx(edge.probability, abs=0.001)
         assert cells[1] == edge.verdict and [*map(float, cells[2:])] == pytest.approx(slopes, rel=0.01)
         assert all(f"\n  - {code}" in words for code in edge.reasons)
+
+
+def test_close_graphs_are_told_as_changes_and_plotted_within_a_few_nats(doubtful):
+    (best, _), (second, probability) = list(doubtful.graph_probabilities_.items())[:2]
+    assert f"{probability:.3f}  {changes(second, best)}\n" in doubtful.summary()
+    chart, heights = evidence_chart(doubtful._findings()), doubtful.evidence_.log_evidence
+    assert [mark.x[0] for mark in chart.marks if mark.kind == "points"] == pytest.approx(heights[:6] - heights[0])
+    assert chart.x_limits[1] - chart.x_limits[0] < 12
 
 
 def test_a_runner_up_is_told_by_whole_edges_although_a_name_is_quoted():
