@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fastmix.dataset import CONTINUOUS, Levels
+from fastmix.dataset import CATEGORICAL, CONTINUOUS, Levels
 from fastmix.errors import InputError
 from fastmix.model.mechanisms import read_mixture
 from fastmix.model.mixture import FittedMixture
@@ -19,6 +19,9 @@ from fastmix.results.schemas import RESULT_TABLES
 
 Record = dict[str, Any]
 Tables = Mapping[str, pa.Table]
+
+_FEW_VARIABLES = 5
+_NOTABLE = 0.3  # the probability from which an edge outside the best graph is shown, among more variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,32 @@ class Findings:
     @cached_property
     def mixture(self) -> FittedMixture:
         return read_mixture(self.classes)
+
+    @cached_property
+    def selected_edges(self) -> list[Record]:
+        return [edge for edge in self.edges if edge["selected"]]
+
+    @property
+    def is_small(self) -> bool:
+        """Whether there is room to show every possible edge."""
+        return len(self.columns) <= _FEW_VARIABLES
+
+    @property
+    def notable_edges(self) -> list[Record]:
+        """Those that the summary lists and the graph shows."""
+        return self.likely_edges(ABSENT if self.is_small else _NOTABLE)
+
+    @property
+    def is_curved(self) -> bool:
+        return self.selection.get("mechanism") == "curved"
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether all classes have one graph."""
+        return len({row["graph"] for row in self.classes}) == 1
+
+    def is_categorical(self, i: int) -> bool:
+        return i in self.levels and self.levels[i].kind == CATEGORICAL
 
     def class_name(self, c: int) -> str:
         return f"class {c}" + (f" ({self.label_names[c]})" if c < len(self.label_names) else "")
@@ -66,6 +95,10 @@ class Findings:
         """The least-squares slope of one column on another, with the classes ignored."""
         cause, effect = (self.values[:, j] - self.values[:, j].mean() for j in (x, y))
         return float(cause @ effect / (cause @ cause))
+
+
+def arrow(edge: Record) -> str:
+    return f"{edge['cause']} -> {edge['effect']}"
 
 
 def each_findings(tables: Tables) -> Iterator[Findings | None]:
