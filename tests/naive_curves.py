@@ -128,7 +128,7 @@ def _move(layout, thetas, values, heat, rng):
     n, means, sds = len(thetas), layout.prior_means, _draw_sds(layout, thetas, rng)
 
     def accept(proposed, log_ratio):
-        fresh = np.nan_to_num(compiled(layout, proposed)[0], nan=-np.inf, neginf=-1e30)
+        fresh = np.nan_to_num(evaluate(layout, proposed)[0], nan=-np.inf, neginf=-1e30)
         taken = np.log(rng.random(n)) < heat * (fresh - values) + log_ratio
         thetas[taken], values[taken] = proposed[taken], fresh[taken]
         return taken
@@ -153,7 +153,7 @@ def tempered_evidence(layout, n_particles, n_moves, rng):
     for term in layout.terms:
         sds[:, term.members] = rng.choice(term.sds, (n_particles, 1))
     thetas = layout.prior_means + sds * rng.standard_normal(sds.shape)
-    values = np.nan_to_num(compiled(layout, thetas)[0], nan=-1e30, neginf=-1e30)
+    values = np.nan_to_num(evaluate(layout, thetas)[0], nan=-1e30, neginf=-1e30)
     heat = total = 0.0
     while heat < 1:
 
