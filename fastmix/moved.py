@@ -22,6 +22,7 @@ MOVED = {
     "priors": ["model.priors"],
     "race": ["selection.race"],
     "readers.checks": ["readers.validation"],
+    "report.charts": ["report.marks", "report.scatter_charts", "report.evidence_chart", "report.graph_chart"],
     "result": ["results.result"],
     "sampling": ["inference"],
     "search": ["structure.search", "structure.graph_prior"],
