@@ -19,7 +19,6 @@ from fastmix.results.hidden.weighing import Weighed
 from fastmix.results.result import Classes
 from fastmix.results.selected import Selected
 from fastmix.selection.curves.racing import surveyed_fit
-from fastmix.selection.families import BothFamilies
 from fastmix.selection.posterior import Posterior, Score
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Edge
@@ -72,10 +71,7 @@ def gather_draws(
 
 
 def _each_scored(posterior: Posterior) -> Iterator[Scored]:
-    families = [(0.0, posterior)]
-    if isinstance(posterior, BothFamilies):
-        families = list(zip(posterior._log_weights, posterior._families, strict=True))
-    for log_weight, family in families:
+    for log_weight, family in posterior.weighted_families():
         for model, value in family.log_probabilities.items():
             yield Scored(model, family.scores[model], exp(log_weight + value))
 

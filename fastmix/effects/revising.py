@@ -14,8 +14,8 @@ import numpy as np
 
 from fastmix.effects.draws import ModelDraws, counterparts
 from fastmix.model.mechanisms.hidden.forms import INSTEAD, REVERSED
-from fastmix.results.hidden.allowing import _allowed_chances
-from fastmix.results.hidden.slopes import _slope_draws
+from fastmix.results.hidden.allowing import allowed_chances
+from fastmix.results.hidden.slopes import slope_draws
 from fastmix.results.hidden.weighing import Weighed, under
 from fastmix.results.selected import Selected
 from fastmix.selection.hidden.rivalry import WHOLE
@@ -71,7 +71,7 @@ class Reviser:
     def _let_in_rivals(self, drawn: list[Model], weighed: Weighed) -> np.ndarray:
         """Give each form of hidden cause its share of the draws. Returns (S,) each draw's form, or None."""
         forms, order = np.full(len(drawn), None), self.rng.permutation(len(drawn))
-        chances = _allowed_chances(self.selected.posterior.winner[0], weighed, self.selected.board.candidates)
+        chances = allowed_chances(self.selected.posterior.winner[0], weighed, self.selected.board.candidates)
 
         @cache
         def changed(form: int, graph: Graph) -> Graph | None:
@@ -122,8 +122,8 @@ class Reviser:
         selected, peaks = self.selected, self.hidden[edge].rivalry.rivals[form].peaks
         if WHOLE in peaks:
             units = selected.steps.sampler.data.sd[list(edge)]
-            return _slope_draws(peaks[WHOLE], units, self.rng), peaks[WHOLE].shares[self.rows]
-        found = {c: _slope_draws(peak, selected.isolated(edge)[c].units, self.rng) for c, peak in peaks.items()}
+            return slope_draws(peaks[WHOLE], units, self.rng), peaks[WHOLE].shares[self.rows]
+        found = {c: slope_draws(peak, selected.isolated(edge)[c].units, self.rng) for c, peak in peaks.items()}
         unknown, shares = np.full_like(next(iter(found.values())), np.nan), selected.classes.memberships[self.rows]
         return np.hstack([found.get(c, unknown) for c in range(shares.shape[1])]), shares
 

@@ -41,7 +41,7 @@ class BothFamilies(Posterior):
         self._log_weights = _log_mean_chance(-odds, variance), _log_mean_chance(odds, variance)
 
         options: dict[Model, list[tuple[float, Score]]] = {}
-        for log_weight, family in zip(self._log_weights, self._families, strict=True):
+        for log_weight, family in self.weighted_families():
             for model, value in family.log_probabilities.items():
                 options.setdefault(model, []).append((log_weight + value, family.scores[model]))
         self.scores = {model: max(pairs, key=lambda pair: pair[0])[1] for model, pairs in options.items()}
@@ -53,7 +53,7 @@ class BothFamilies(Posterior):
         own = self.structures[key]
         rest = log_total(value for other, value in self.structures.items() if other != key)
         errors = []
-        for log_weight, family in zip(self._log_weights, self._families, strict=True):
+        for log_weight, family in self.weighted_families():
             odds, se = family.odds_of(key)
             if isfinite(odds):
                 errors.append(se * exp(log_weight - log_total([0, odds]) - log_total([0, -odds]) - own - rest))
@@ -75,6 +75,9 @@ class BothFamilies(Posterior):
         pairs = zip(self._totals, self._families, strict=True)
         found = [each._replace(height=each.height + total) for total, family in pairs for each in family.contenders()]
         return sorted(found, key=lambda each: -each.height)
+
+    def weighted_families(self) -> list[tuple[float, Posterior]]:
+        return list(zip(self._log_weights, self._families, strict=True))
 
     def family_scores(self, model: Model) -> list[Score]:
         return [family.scores[model] for family in self._families if model in family.scores]

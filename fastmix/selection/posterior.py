@@ -136,6 +136,10 @@ class Posterior:
         best = {key: max(self.members[key], key=self._paid.__getitem__) for key in self.structures}
         return [Contender(self.structures[key], model, self.scores[model]) for key, model in best.items()]
 
+    def weighted_families(self) -> list[tuple[float, "Posterior"]]:
+        """The log of each family's weight, and the posterior within it."""
+        return [(0.0, self)]
+
     def family_scores(self, model: Model) -> list[Score]:
         """A model's score in each family that has one."""
         return [self.scores[model]]

@@ -1,139 +1,148 @@
-"""Measure the speed targets, each as a ratio within one run. Use an otherwise idle machine.
+"""Time whole fits, each as a ratio within one run. Use an otherwise idle machine with two cores or more.
 
-pip install ".[bench]"
-python jobs/benchmarks/speed.py [--only kernel dynesty fit cores rows curves]
+    python jobs/benchmarks/speed.py --data FOLDER [--earlier CHECKOUT] [--only NAME ...]
+
+FOLDER holds pairs/, chamber/ and sachs/, as pairs.py, chamber.py and graphs.py describe them. CHECKOUT is an earlier
+release to compare with. The *scan* is scikit-learn's GaussianMixture(n_init=3) at every class count up to 2 ln N, on
+one core. Compiling is not timed, except in `cold`. Each measure prints as it ends, so --only takes up a broken run.
 """
 
 import argparse
 import json
-import resource
+import os
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from graphs import recipe, sachs
 from sklearn.mixture import GaussianMixture
-from speed_rivals import fma_nanoseconds, nested_sampling, numpy_log_likelihood
 from threadpoolctl import threadpool_limits
 
-from fastmix import PaperPrior, simulate
-from fastmix.analysis import analyse, warm_up
-from fastmix.evidence import log_evidence
-from fastmix.inference.prior_mc import log_likelihood
-from fastmix.inference.sampler import Sampler
-from fastmix.model.mechanisms import LINEAR
+from fastmix import simulate
+from fastmix.dataset import Dataset
 from fastmix.settings import Settings
 from fastmix.structure.candidates import class_counts
 
-REFERENCE = Path(__file__).parents[2] / "tests" / "inference" / "reference"
-STRAIGHT = Settings(mechanism="linear", hidden_causes="ignore")
-INSTRUCTIONS = 38  # vector instructions for a row, class and variable at d = 2: 16 to the log2, 14 after it, 8 to mix
+ROOT = Path(__file__).parents[2]
+STRAIGHT = {"mechanism": "linear", "hidden_causes": "ignore"}
+SEEDS = range(3)  # of the large simulated tables
 
 
-def seconds(function: Callable[..., object], *arguments: object, **options: object) -> float:
-    began = time.perf_counter()
-    function(*arguments, **options)
-    return time.perf_counter() - began
+class Timed(NamedTuple):
+    fits: list[dict]  # of each table: its seconds, edges and class count
+    megabytes: float
+
+    @property
+    def seconds(self) -> float:
+        return sum(fit["seconds"] for fit in self.fits)
+
+    def __str__(self) -> str:
+        each = ", ".join(f"{fit['seconds']:.1f}" for fit in self.fits)
+        return f"{self.seconds:.1f} s" + (f" ({each})" if 1 < len(self.fits) < 6 else "")
 
 
-def kernel() -> None:
-    for n_rows in (512, 50):
-        sampler = Sampler(simulate(n_rows, 4), Settings(), 0)
-        target = sampler.target([((0, 1),)] * 4, LINEAR)
-        particles = target.draw_prior(4096, sampler.rng())
-        rival = target.data.x.astype(float), target.layout.unpack(particles)
-        np.testing.assert_allclose(np.median(log_likelihood(target, particles) / numpy_log_likelihood(*rival)), 1, 1e-5)
-        rounds = [(seconds(log_likelihood, target, particles), seconds(numpy_log_likelihood, *rival)) for _ in range(9)]
-        ours, theirs = np.min(rounds, axis=0) / (len(particles) * n_rows * 4 * 2) * 1e9
-        limit = fma_nanoseconds() * INSTRUCTIONS
-        print(
-            f"kernel N={n_rows}: {ours:.2f} ns against NumPy's {theirs:.1f}: {theirs / ours:.1f}x; "
-            f"{limit / ours:.0%} of the arithmetic limit of {limit:.2f} ns"
-        )
-
-
-def dynesty() -> None:
-    for case in json.loads((REFERENCE / "evidence.json").read_text()):
-        if case["name"].startswith("two_class") and case["name"].endswith("forward"):
-            values = np.loadtxt(REFERENCE / case["file"], delimiter=",", skiprows=1)
-            options = {"prior": PaperPrior(case["centres"], 5), "precision": 0.5, "n_jobs": 1}
-            began = time.perf_counter()
-            found = [log_evidence(values, case["edges"], random_state=s, **options).log_evidence for s in range(40)]
-            ours, errors = (time.perf_counter() - began) / 40, np.array(found) - case["log_evidence"]
-            value, se, theirs = nested_sampling(values, np.array(case["centres"]))
-            print(
-                f"{case['name']}: {ours * 1e3:.1f} ms (sd {errors.std(ddof=1):.2f}, off by {errors.mean():.2f}) "
-                f"against dynesty's {theirs:.0f} s (se {se:.2f}, off by {value - case['log_evidence']:.2f}): "
-                f"{theirs / ours:,.0f}x"
-            )
-
-
-def fit() -> None:
-    for n_rows in (100, 500):
-        ours = theirs = 0.0
-        for seed in range(9):
-            data = simulate(n_rows, 2 + seed % 3 * 2, random_state=seed)
-            ours += seconds(analyse, data, STRAIGHT, 0, 1)
-            for k in class_counts(n_rows, Settings()):
-                theirs += seconds(GaussianMixture(k, n_init=3, random_state=0).fit, data.values)
-        print(
-            f"fit N={n_rows}: {ours / 9:.2f} s against scikit-learn's {theirs / 9:.2f}: {ours / theirs:.1f}x its time"
-        )
-
-
-def cores() -> None:
-    for n_rows, n_variables in ((500, 2), (5000, 2), (500, 3)):
-        sets = [simulate(n_rows, 3, n_variables=n_variables, random_state=seed) for seed in range(3)]
-        one, two = np.sum([[seconds(analyse, data, STRAIGHT, 0, n) for n in (1, 2)] for data in sets], axis=0) / 3
-        print(f"one fit, {n_rows} x {n_variables}: {one:.2f} s on 1 core, {two:.2f} on 2: {one / two:.2f}x")
+def fit(tables: Iterable[np.ndarray], cores: int = 1, checkout: Path = ROOT, **options: str) -> Timed:
+    """In a process of their own."""
     with tempfile.TemporaryDirectory() as folder:
-        job = Path(folder, "job.toml")
-        model = "mechanism = 'linear'\nhidden_causes = 'ignore'"
-        job.write_text(f"[simulation]\nn_rows = 200\nreplicates = 200\n[model]\n{model}\n")
-        command = [sys.executable, "-m", "fastmix", "sweep", job, "--out"]
-        one, two = (
-            seconds(subprocess.run, [*command, Path(folder, n), "--workers", n], check=True, capture_output=True)
-            for n in "12"
-        )
-    print(f"sweep of 200 data sets, start-up included: {one:.0f} s on 1 core, {two:.0f} on 2: {one / two:.2f}x")
+        np.savez(path := Path(folder, "tables.npz"), *tables)
+        worker = Path(__file__).with_name("speed_worker.py")
+        command = [sys.executable, worker, path, json.dumps(options | {"n_jobs": cores})]
+        environment = os.environ | {"PYTHONPATH": str(checkout.resolve()), "OMP_NUM_THREADS": "1"}
+        return Timed(**json.loads(subprocess.check_output(command, env=environment)))
 
 
-def _large_fit(n_rows: int) -> tuple[float, float]:
-    warm_up(Settings())
-    spent = seconds(analyse, simulate(n_rows, 2), STRAIGHT, 0, None)
-    return spent, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+def beside_scan(name: str, tables: Sequence[np.ndarray]) -> None:
+    ours, began = fit(tables), time.perf_counter()
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        for values in tables:
+            for k in class_counts(len(values), Settings()):
+                GaussianMixture(k, n_init=3, random_state=0).fit(values)
+    scan = time.perf_counter() - began
+    print(f"{name}: {ours} against the scan's {scan:.1f}: {ours.seconds / scan:.2f}x", flush=True)
 
 
-def rows() -> None:
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        (small, _), (large, peak) = pool.map(_large_fit, (10_000, 100_000))
-    print(f"N=10,000: {small:.1f} s; N=100,000: {large:.1f} s, {large / small:.1f}x, peak {peak:.0f} MB")
+def beside_earlier(name: str, ours: Timed, tables: Sequence[np.ndarray], cores: int, earlier: Path | None) -> None:
+    print(f"{name}: {ours}", end="")
+    if earlier:
+        theirs = fit(tables, cores, earlier)
+        print(f" against the earlier {theirs}: {ours.seconds / theirs.seconds:.2f}x", end="")
+    print(flush=True)
 
 
-def curves() -> None:
-    bent = {"mechanism": "curved", "min_effect": 2, "max_effect": 4}
-    for n_rows, count, recipe in ((100, 9, {}), (500, 9, {}), (600, 3, bent)):
-        sets = [simulate(n_rows, 2, random_state=seed, **recipe) for seed in range(count)]
-        both, linear = np.mean([[seconds(analyse, data, s, 0, 1) for s in (Settings(), STRAIGHT)] for data in sets], 0)
-        kind = recipe.get("mechanism", "linear")
-        print(f"{kind} data, N={n_rows}: {both:.1f} s, and {linear:.1f} if linear: {both / linear:.1f}x")
+def pairs(args: argparse.Namespace) -> None:
+    beside_scan("Tübingen 42 to 46", [np.loadtxt(args.data / f"pairs/pair00{n}.txt") for n in range(42, 47)])
+
+
+def chamber(args: argparse.Namespace) -> None:
+    beside_scan("light tunnel", [pd.read_csv(args.data / "chamber/reference.csv").to_numpy(float)[:1000]])
+
+
+def proteins(args: argparse.Namespace) -> None:
+    tables = [sachs(args.data / "sachs").values]
+    beside_earlier("Sachs", fit(tables), tables, 1, args.earlier)
+
+
+def paper(args: argparse.Namespace) -> None:
+    for n_rows in (100, 500):
+        tables = [simulate(n_rows, 2 + seed % 3 * 2, random_state=seed).values for seed in range(18)]
+        beside_scan(f"the paper's data, N={n_rows}", tables)
+        beside_earlier("the same, linear and unchecked", fit(tables, **STRAIGHT), tables, 1, args.earlier)
+
+
+def _three_classes(n_rows: int) -> list[np.ndarray]:
+    return [simulate(n_rows, 3, random_state=seed).values for seed in SEEDS]
+
+
+def rows(args: argparse.Namespace) -> None:
+    fewer = None
+    for n_rows in (10_000, 100_000, 1_000_000):
+        ours = fit(tables := _three_classes(n_rows), 2)
+        counts = [each["n_classes"] for each in ours.fits]
+        growth = f", {ours.seconds / fewer.seconds:.1f}x a tenth of the rows" if fewer else ""
+        name, fewer = f"N={n_rows:,} on 2 cores ({counts} classes, {ours.megabytes:.0f} MB{growth})", ours
+        beside_earlier(name, ours, tables, 2, args.earlier if n_rows == 100_000 else None)
+    one = fit(tables)
+    print(f"the same on 1 core: {one}: {one.seconds / ours.seconds:.2f}x", flush=True)
+
+
+def _f1(edges: list[list[int]], dataset: Dataset) -> float:
+    found, true = set(map(tuple, edges)), set(dataset.truth.graph)
+    return 2 * len(found & true) / (len(found) + len(true))
+
+
+def variables(args: argparse.Namespace) -> None:
+    sets = [recipe(50, 3000, 3).draw(seed) for seed in range(2)]
+    ours = fit([each.values for each in sets], 2)
+    scores = [round(_f1(found["edges"], each), 2) for found, each in zip(ours.fits, sets, strict=True)]
+    print(f"50 variables on 2 cores: {ours}, {ours.megabytes:.0f} MB, F1 {scores}", flush=True)
+
+
+def cold(args: argparse.Namespace) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "fastmix", "sweep", ROOT / "jobs/quickstart.toml", "--out", f"{folder}/out"]
+        began = time.perf_counter()
+        subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": folder}, check=True, capture_output=True)
+        print(f"the quickstart's sweep from a cold cache: {time.perf_counter() - began:.0f} s", flush=True)
 
 
 def main() -> None:
-    measures = {function.__name__: function for function in (kernel, dynesty, fit, cores, rows, curves)}
+    real, simulated = (pairs, chamber, proteins), (paper, rows, variables, cold)
+    measures = {function.__name__: function for function in (*real, *simulated)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="without it, only simulated data is used")
+    parser.add_argument("--earlier", type=Path, metavar="CHECKOUT")
     parser.add_argument("--only", nargs="+", choices=list(measures), default=list(measures))
-    chosen = parser.parse_args().only
-    warm_up(Settings())
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        for name in chosen:
-            measures[name]()
+    args = parser.parse_args()
+    for name in args.only:
+        if args.data or measures[name] in simulated:
+            measures[name](args)
 
 
 if __name__ == "__main__":

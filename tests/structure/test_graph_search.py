@@ -113,5 +113,5 @@ def test_the_graph_prior_is_normalized_and_uniform_up_to_four_variables(d):
 
 
 def test_too_many_variables_are_refused():
-    with pytest.raises(InputError, match="from 2 to 20, not 21"):
-        run(Simulation(50, 1, 21).draw(0).values, 1)
+    with pytest.raises(InputError, match="from 2 to 50, not 51"):
+        run(Simulation(50, 1, 51).draw(0).values, 1)

@@ -46,22 +46,21 @@ def block_matrix(model: SmoothModel, blocks: list[np.ndarray]) -> BlockMatrix:
     return BlockMatrix(starts, np.concatenate([each.ravel() for each in blocks]))
 
 
-def find_mode(
-    model: SmoothModel,
-    theta: np.ndarray,
-    sds: np.ndarray | None = None,
-    rounds: int | None = None,
-    covariance: BlockMatrix | None = None,
-) -> Mode:
+def find_mode(model: SmoothModel, theta: np.ndarray, sds: np.ndarray | None = None, rounds: int | None = None) -> Mode:
     """Alternate between climbing and moving each term's sd to where the evidence favours. The best round is returned.
 
     That need not be the last: with a looser prior, a spread can collapse onto a few rows, and the peak then rises
-    while the evidence falls. A ``covariance`` that suits the start saves working one out.
+    while the evidence falls.
     """
-    theta, slack = theta.copy(), max(1, model.n_rows / _EXACTING_ROWS) ** 0.5
     sds = np.array([term.first_sd for term in model.terms]) if sds is None else sds
+    return resume(model, Mode(theta, sds, -np.inf), rounds)
+
+
+def resume(model: SmoothModel, start: Mode, rounds: int | None = None) -> Mode:
+    """`find_mode` from where an earlier call ended."""
+    theta, sds, slack = start.theta.copy(), start.sds, max(1, model.n_rows / _EXACTING_ROWS) ** 0.5
     best = Mode(theta.copy(), sds, -np.inf)
-    covariance = covariance or posterior_shape(model, theta, model.precisions(sds))[0]
+    covariance = start.covariance or posterior_shape(model, theta, model.precisions(sds))[0]
     for _ in range(rounds or _MOST_ROUNDS):
         prior = NormalPrior(model.prior_means, model.precisions(sds))
         climb(model, climber := new_climber(prior, covariance, theta, _STEPS, _TOLERANCE * slack))

@@ -32,7 +32,7 @@ def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping
     for each in weighed.values():
         graphs = _revise_graphs(graphs, each, candidates)
     best = next(iter(graphs))
-    chances = {edge: _allowed_chances(best, each, candidates) for edge, each in weighed.items()}
+    chances = {edge: allowed_chances(best, each, candidates) for edge, each in weighed.items()}
     edges = _revise_edges(result.edge_probabilities, chances)
     shares = [_share(best, each, chances[edge], edges) for edge, each in weighed.items()]
     classes, own_classes = revise_classes(selected, best, shares)
@@ -62,7 +62,7 @@ def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping
     return result
 
 
-def _allowed_chances(graph: Graph, weighed: Weighed, candidates: Candidates) -> dict[int, float]:
+def allowed_chances(graph: Graph, weighed: Weighed, candidates: Candidates) -> dict[int, float]:
     """Of the rivals, given that the graph with each must be a candidate."""
     graphs = {form: under(form, graph, weighed.edge) for form in weighed.chances}
     allowed = {
@@ -76,7 +76,7 @@ def _revise_graphs(graphs: Mapping[Graph, float], weighed: Weighed, candidates: 
     """The most probable first."""
     result: dict[Graph, float] = defaultdict(float)
     for graph, probability in graphs.items():
-        chances = _allowed_chances(graph, weighed, candidates)
+        chances = allowed_chances(graph, weighed, candidates)
         result[graph] += probability * max(0, 1 - sum(chances.values()))
         for form, chance in chances.items():
             result[under(form, graph, weighed.edge)] += probability * chance

@@ -96,13 +96,13 @@ def _mix_in(
     picked = rng.permutation(_DRAWS) < own.share * _DRAWS
     for c, peak in own.rivalry.rivals[own.form].peaks.items():
         if c == WHOLE:
-            drawn = _slope_draws(peak, selected.steps.sampler.data.sd[list(own.edge)], rng)
+            drawn = slope_draws(peak, selected.steps.sampler.data.sd[list(own.edge)], rng)
             slopes[picked, :, effect, cause] = drawn[picked][:, _matches(memberships, peak.shares)]
         else:
-            slopes[picked, c, effect, cause] = _slope_draws(peak, selected.isolated(own.edge)[c].units, rng)[picked, 0]
+            slopes[picked, c, effect, cause] = slope_draws(peak, selected.isolated(own.edge)[c].units, rng)[picked, 0]
 
 
-def _slope_draws(peak: Peak, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def slope_draws(peak: Peak, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(n, K) averaged over each class's rows. ``units`` (2,) are those that the pair was standardized by."""
     cause, effect = (1, 0) if peak.layout.form == REVERSED else (0, 1)
     loadings = peak.layout.sources(posterior_draws(peak.layout, peak.mode, _DRAWS, rng))[0]

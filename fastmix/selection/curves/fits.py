@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.inference.prepared import PreparedData
-from fastmix.inference.smooth.modes import Mode, find_mode
+from fastmix.inference.smooth.modes import Mode, find_mode, resume
 from fastmix.model.mechanisms.curved.features import Features
 from fastmix.model.mechanisms.curved.forms import ALL_SHAPES, COARSE, LINE, Shapes, scale_options
 from fastmix.model.mechanisms.curved.layout import CurvedModel
@@ -143,8 +143,7 @@ class Fits:
             return
         holder = self.table.get((fit.model, fit.scales))
         if holder is None or fit.height > holder.height - 2 * self.reach:
-            mode = find_mode(fit.layout, fit.mode.theta, fit.mode.sds, covariance=fit.mode.covariance)
-            fit = self._fit(fit.model, fit.scales, fit.layout, mode)
+            fit = self._fit(fit.model, fit.scales, fit.layout, resume(fit.layout, fit.mode))
             if np.isfinite(fit.height) and (holder is None or fit.height > holder.height):
                 self.table[fit.model, fit.scales] = fit
 

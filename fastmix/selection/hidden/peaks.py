@@ -1,7 +1,7 @@
 """The best fit of each form to a pair of columns, and the evidence around it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from math import log
@@ -11,10 +11,11 @@ import numpy as np
 
 from fastmix.common.cores import spread
 from fastmix.inference.smooth.bridge import measure
-from fastmix.inference.smooth.modes import Mode, find_mode
+from fastmix.inference.smooth.modes import Mode, find_mode, resume
 from fastmix.model.mechanisms.curved.scales import Scale, log_like_scale
 from fastmix.model.mechanisms.hidden.forms import ALONE, BESIDE, INSTEAD, SHARES, TAILS
 from fastmix.model.mechanisms.hidden.layout import HiddenModel
+from fastmix.selection.posterior import reach
 from fastmix.settings import Settings
 
 Scales = tuple[Scale, Scale]
@@ -95,17 +96,18 @@ class Pair:
             trials = sorted((self.trial(ALONE, scales, shares) for scales in options), key=lambda peak: -peak.height)
             options = [each.scales for each in trials[:2] if each.height > trials[0].height - len(shares) / _ROWS_A_NAT]
         found = spread(lambda form: highest(self._climb(form, scales, shares) for scales in options), forms)
-        return dict(zip(forms, found, strict=True))
+        bar = highest(found).height - reach(len(shares))
+        return dict(zip(forms, spread(lambda peak: _settle(peak) if peak.height > bar else peak, found), strict=True))
 
     def _climb(self, form: int, scales: Scales, shares: np.ndarray) -> Peak:
-        """Each class starts from its best fit to its own rows alone."""
+        """A first round, in which each class starts from its best fit to its own rows alone."""
         values, labels = self._scaled(scales), shares.argmax(axis=1)
         layout = HiddenModel(values, form, shares.shape[1], self.known, symmetric=self.symmetric)
         theta = layout.start(shares)
         for c, own in enumerate(layout.by_class(theta)):
             if form != ALONE and len(rows := values[labels == c]) >= _FEWEST_ROWS:
                 own[:] = self._best_start(form, rows[:: 1 + len(rows) // _SEARCH_ROWS])
-        return self._peak(layout, find_mode(layout, theta), scales)
+        return self._peak(layout, find_mode(layout, theta, rounds=1), scales)
 
     def _best_start(self, form: int, rows: np.ndarray) -> np.ndarray:
         layout, modes = HiddenModel(rows, form, 1, symmetric=self.symmetric), []
@@ -114,6 +116,10 @@ class Pair:
             theta[SHARES:TAILS] = (second, 0) if form == INSTEAD else (first, second)
             modes.append(find_mode(layout, theta, rounds=1))
         return layout.by_class(max(modes, key=lambda mode: mode.log_evidence).theta)[0]
+
+
+def _settle(peak: Peak) -> Peak:
+    return replace(peak, mode=resume(peak.layout, peak.mode))
 
 
 def is_contested(close: set[int], settings: Settings) -> bool:

@@ -136,7 +136,8 @@ def _descend(sampler: Sampler, board: Board, pair: Pair, forms: Sequence[int], s
             return found
         starts = [*islice(merges(top.shares, board.candidates.n_labels), _MERGES)]
         starts += [sampler.gaussians(k - 1, 0).memberships] if k > 2 else []
-        fewer = highest(pair.trial(BESIDE, top.scales, start, rounds=1) for start in starts)
+        start = max(starts, key=lambda start: pair.trial(ALONE, top.scales, start, rounds=1).height)
+        fewer = pair.trial(BESIDE, top.scales, start)
         if fewer.height - cost * (k - 1) < best - reach(len(shares)):
             return found
         shares = fewer.shares

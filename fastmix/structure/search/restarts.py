@@ -19,13 +19,11 @@ _ALIKE = 0.9  # two starts are the same if this share of the pairs of rows that 
 
 
 def seed_classes(values: np.ndarray, n_classes: int, rng: np.random.Generator) -> np.ndarray:
-    """(N, K) ones and zeros: each row goes to the nearest of K rows, which are drawn as in k-means++."""
-    seeds = [rng.integers(len(values))]
-    nearest, distances = vq(values, values[seeds])
-    for _ in range(1, n_classes):
-        seeds.append(np.searchsorted(np.cumsum(distances**2), rng.random() * np.sum(distances**2)))
-        nearest, distances = vq(values, values[seeds])
-    return np.eye(n_classes)[nearest]
+    """(N, K) ones and zeros: each row goes to the nearest of K rows, which are drawn by k-means++."""
+    from sklearn.cluster import kmeans_plusplus  # slow to import
+
+    seeds, _ = kmeans_plusplus(values, n_classes, random_state=rng.integers(2**31), n_local_trials=1)
+    return np.eye(n_classes)[vq(values, seeds)[0]]
 
 
 def fresh_shares(table: Table, given: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:

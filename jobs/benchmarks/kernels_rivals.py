@@ -1,4 +1,4 @@
-"""What speed.py measures fastmix against."""
+"""What kernels.py measures fastmix against."""
 
 import math
 import time
@@ -34,12 +34,12 @@ def numpy_log_likelihood(x: np.ndarray, batch: LinearParameters) -> np.ndarray:
 
 @numba.njit
 def _multiply_add(count: int, factor: float) -> float:
-    a, b, c, d, e = single(0), single(1), single(2), single(3), single(4)
-    f, g, h, i, j = single(5), single(6), single(7), single(8), single(9)
+    """Six chains: enough to hide the latency with AVX2, where more would not fit the registers."""
+    a, b, c, d, e, f = single(0), single(1), single(2), single(3), single(4), single(5)
     for _ in range(count):
-        a, b, c, d, e = a * factor + 1, b * factor + 1, c * factor + 1, d * factor + 1, e * factor + 1
-        f, g, h, i, j = f * factor + 1, g * factor + 1, h * factor + 1, i * factor + 1, j * factor + 1
-    return total(a + b + c + d + e + f + g + h + i + j)
+        a, b, c = a * factor + 1, b * factor + 1, c * factor + 1
+        d, e, f = d * factor + 1, e * factor + 1, f * factor + 1
+    return total(a + b + c + d + e + f)
 
 
 def fma_nanoseconds() -> float:
@@ -49,7 +49,7 @@ def fma_nanoseconds() -> float:
         began = time.perf_counter()
         _multiply_add(5_000_000, 0.5)
         times.append(time.perf_counter() - began)
-    return min(times) / (5_000_000 * 10 * WIDTH) * 1e9
+    return min(times) / (5_000_000 * 6 * WIDTH) * 1e9
 
 
 @numba.njit(fastmath=True)
