@@ -1,5 +1,6 @@
 """Arithmetic on log weights. SciPy's `logsumexp` checks more, and costs ten times as much on small arrays."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,7 +16,8 @@ def log_sum(log_weights: Any, axis: int | None = None) -> Any:
 
 def log_total(log_weights: Iterable[float]) -> float:
     """`log_sum` for loose numbers, of which there may be none."""
-    return float(np.logaddexp.reduce(list(log_weights), initial=-np.inf))
+    top = max(values := list(log_weights), default=-math.inf)
+    return float(top + math.log(sum(math.exp(value - top) for value in values)) if math.isfinite(top) else top)
 
 
 def log_mean(log_weights: np.ndarray, axis: int) -> Any:

@@ -30,6 +30,6 @@ def growing_sizes(n_rows: int) -> list[int]:
     return sizes
 
 
-def in_pieces(function: Callable[[slice], Any], n_rows: int) -> list[Any]:
+def in_pieces(function: Callable[[slice], Any], n_rows: int, size: int = _PIECE) -> list[Any]:
     """Of each piece of the rows in turn. Those fit in the processor's cache, and may be worked on side by side."""
-    return spread(function, [slice(first, first + _PIECE) for first in range(0, max(n_rows, 1), _PIECE)])
+    return spread(function, [slice(first, first + size) for first in range(0, max(n_rows, 1), size)])

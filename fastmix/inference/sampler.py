@@ -68,6 +68,11 @@ class _Order(NamedTuple):
     replaces: Run | None = None  # an anchored run whose draws it starts from
 
 
+def is_thin(k: int, d: int, unlabelled_rows: int, n_labels: int) -> bool:
+    """The graph's own edges are not counted, so that rivals take one route."""
+    return k > max(2, n_labels) and 0 < unlabelled_rows < min(_THIN_ROWS_A_BLOCK * k * d, _THIN_ROWS)
+
+
 class Sampler:
     def __init__(self, dataset: Dataset, settings: Settings, seed: int) -> None:
         check_count("the seed (random_state)", seed, 0)
@@ -171,9 +176,7 @@ class Sampler:
         return anchored_run(target, starting_particles(target, self.starts(target.n_classes, number)), passes, rng)
 
     def _is_thin(self, target: Target) -> bool:
-        """The graph's own edges are not counted, so that rivals take one route."""
-        k, unlabelled = target.n_classes, int((self.data.known < 0).sum())
-        return k > max(2, self.data.n_labels) and 0 < unlabelled < min(_THIN_ROWS_A_BLOCK * k * target.d, _THIN_ROWS)
+        return is_thin(target.n_classes, target.d, int((self.data.known < 0).sum()), self.data.n_labels)
 
     def _grow_trunk(
         self, graphs: tuple[Graph, ...], mechanism: Mechanism, number: int, passes: int

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from fastmix.common.logweights import normalize
+from fastmix.common.logweights import log_mean, log_sum, normalize
+from fastmix.common.samples import in_pieces
 from fastmix.inference.pooling import Pooled
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.target import Target
@@ -14,6 +15,7 @@ from fastmix.results.result import Classes, Interval
 
 _DRAWS = 256
 _DENSITY_DRAWS = 8
+_PIECE = 256  # rows
 
 
 def _relabel(draws: Any, target: Target, pivot: int) -> Any:
@@ -24,7 +26,9 @@ def _relabel(draws: Any, target: Target, pivot: int) -> Any:
     for _ in range(2):
         costs = np.abs((centre[:, None] - features[:, None]) / scale).sum(axis=-1)
         costs[:, target.kinds[:, None] != target.kinds] = np.inf
-        order = np.array([linear_sum_assignment(cost)[1] for cost in costs]) if k > 1 else np.zeros((n, 1), int)
+        order = costs.argmin(axis=2)  # which is the best assignment unless two classes pick the same
+        for draw in np.flatnonzero((np.sort(order, axis=1) != np.arange(k)).any(axis=1)):
+            order[draw] = linear_sum_assignment(costs[draw])[1]
         centre = np.median(features[rows, order], axis=0)
         scale = np.abs(features[rows, order] - centre).mean(axis=0)[:, None] + 1e-12
     return draws._make(array[rows, order] for array in draws)
@@ -50,13 +54,12 @@ def _picks(found: Pooled, n: int) -> np.ndarray:
 
 def row_densities(target: Target, found: Pooled, data: PreparedData) -> np.ndarray:
     """(2, n) the log of each row's mean density over each of two sets of draws, whose classes need no matching."""
-    layout, totals = target.layout, np.full((2, len(data.values)), -np.inf)
-    for n, pick in enumerate(_picks(found, 2 * _DENSITY_DRAWS)):
-        draw = layout.unpack(found.draws[[pick]])
-        weights, slopes = normalize(draw.log_weights[0]), layout.slopes(draw, data.unit)[0]
-        mixture = layout.point_estimate(draw, weights, slopes, data.origin, data.unit)
-        totals[n % 2] = np.logaddexp(totals[n % 2], mixture.log_density(data.values, data.known))
-    return totals - np.log(_DENSITY_DRAWS)
+    draws = found.draws[_picks(found, 2 * _DENSITY_DRAWS)]
+    pieces = in_pieces(lambda rows: target.layout.log_joints(draws, data.x[:, rows]), len(data.known), _PIECE)
+    joints = np.concatenate(pieces, axis=-1)
+    joints[:, (data.known >= 0) & (data.known != np.arange(target.n_classes)[:, None])] = -np.inf
+    densities = log_sum(joints, axis=1).reshape(_DENSITY_DRAWS, 2, -1)
+    return log_mean(densities, axis=0) + data.log_jacobian / len(data.known)
 
 
 def class_order(weights: np.ndarray, n_labels: int) -> list[int]:

@@ -7,10 +7,11 @@ graph is also run from the best classes that any step has found.
 
 from math import hypot
 
+from fastmix.inference.sampler import is_thin
 from fastmix.selection.board import Board
 from fastmix.selection.posterior import Posterior, Score
 from fastmix.selection.steps import model_key, need
-from fastmix.structure.candidates import Model
+from fastmix.structure.candidates import MAX_ENUMERATED, Model
 
 _DISAGREEMENT = 3.0  # nats between two steps of a model: more than screening reads low by
 _SHAKY_SE = 1.5
@@ -49,7 +50,10 @@ def share_luck(board: Board) -> None:
 
 
 def _is_shaky(board: Board, model: Model) -> bool:
-    """In a long table any mixture is, as its classes were found on a sample."""
+    """In a long table any mixture is, as its classes were found on a sample. A thin one's runs visit every mode."""
+    candidates = board.candidates
+    if candidates.d <= MAX_ENUMERATED and is_thin(len(model), candidates.d, board.n_rows, candidates.n_labels):
+        return False
     values = [score.log_evidence for score in board.history[model]]
     disagreed = board.scores[model].se > _SHAKY_SE or max(values) - min(values) > _DISAGREEMENT
     return len(model) > 1 and (disagreed or board.is_long)

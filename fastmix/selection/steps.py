@@ -43,6 +43,7 @@ def step_key(kind: str, *arguments: Any) -> str:
     return json.dumps([kind, *arguments], separators=(",", ":"))
 
 
+@lru_cache(4096, typed=True)  # a race asks again at each replay
 def model_key(kind: str, model: Model, mechanism: Mechanism, *arguments: Any) -> str:
     return step_key(kind, len(model), model[:1] if len(set(model)) == 1 else model, _CODES[mechanism], *arguments)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from graphlib import CycleError, TopologicalSorter
 from itertools import combinations, pairwise, permutations
 from numbers import Integral
@@ -125,6 +125,7 @@ def from_adjacency(matrix: np.ndarray) -> Graph:
     return tuple((int(cause), int(effect)) for cause, effect in np.argwhere(matrix.T))
 
 
+@lru_cache(1024)
 def equivalence_class(graph: Graph) -> tuple[frozenset, frozenset]:
     """The skeleton and the unshielded colliders: equal for graphs that Gaussian data cannot tell apart."""
     skeleton = frozenset(map(frozenset, graph))

@@ -11,6 +11,7 @@ In memory, the last axis of a C-contiguous array holds the lanes. Indices are no
 import math
 import operator
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -195,10 +196,8 @@ def total(typing: Any, value: Any) -> Any:
 
 def blank(*shape: int, dtype: Any = np.float32) -> np.ndarray:
     """Zeros of shape (*shape, WIDTH), aligned so that no vector straddles two cache lines."""
-    size = math.prod(shape) * WIDTH * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, dtype=np.uint8)
-    start = -raw.__array_interface__["data"][0] % 64
-    return raw[start : start + size].view(dtype).reshape(*shape, WIDTH)
+    raw = np.zeros((math.prod(shape) + 1) * WIDTH, dtype)
+    return np.ndarray((*shape, WIDTH), dtype, raw, -addressof(c_char.from_buffer(raw.data)) % 64)
 
 
 @allocator

@@ -94,6 +94,10 @@ class ParticleLayout(ABC):
     def unpack(self, particles: np.ndarray) -> Any:
         """The parameters."""
 
+    def log_joints(self, particles: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """(n, K, N) the log of each class's weight times its density at each of the rows ``x`` (d, N)."""
+        raise TypeError("this mechanism cannot say how well it fits each row")
+
     @abstractmethod
     def class_features(self, parameters: Any, pivot: int) -> tuple[np.ndarray, np.ndarray]:
         """(n, K, F) numbers that tell the classes apart, and (F,) a rough scale for each, from draw ``pivot``."""

@@ -25,7 +25,7 @@ def log_noise_density(residuals: np.ndarray, sd: np.ndarray, shape: np.ndarray, 
     width, mode = noise_geometry(sd, shape, skew)
     log_peak = -np.log(2 * width * np.cosh(skew)) - scipy.special.gammaln(1 + 1 / shape)
     offset = residuals - mode
-    distance = np.abs(offset) / (width * np.exp(skew * np.sign(offset)))
+    distance = np.abs(offset) / np.where(offset < 0, width * np.exp(-skew), width * np.exp(skew))
     with np.errstate(over="ignore"):
         return log_peak - np.minimum(distance**shape, 1e300)
 

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.common.logweights import log_sum
 from fastmix.kernels.simd.maths import HALF_LN_2PI
 from fastmix.model.mechanisms.base import GaussianClasses, ParticleLayout
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
 from fastmix.model.mechanisms.linear.likelihood import LinearLikelihood
 from fastmix.model.mechanisms.linear.prior_density import N_TERMS, LinearPriorDensity
 from fastmix.model.noise import NoiseFamily
-from fastmix.model.noise.density import LARGEST_SKEW, LOWEST_LOG_SHAPE
+from fastmix.model.noise.density import LARGEST_SKEW, LOWEST_LOG_SHAPE, log_noise_density
 from fastmix.model.priors import Prior
 from fastmix.model.priors.weights import WeightPrior
 from fastmix.structure.graphs import Graph, causal_order, parents
@@ -76,7 +77,9 @@ class LinearLayout(ParticleLayout):
         skews = skew_if_any[0] if skew_if_any else np.zeros_like(log_sds)
         coefficients = np.zeros((len(particles), *self.edges.shape))
         coefficients[self._slope_entries] = particles[self._slope_slots]
-        means = np.linalg.solve(np.eye(self.edges.shape[1]) - coefficients, intercepts[..., None])[..., 0]
+        means, every = intercepts, self._classes[:, 0]
+        for i in self._variable.T[1:]:  # causes first
+            means[:, every, i] += np.einsum("nkj,nkj->nk", coefficients[:, every, i], means)
         return LinearParameters(particles[..., 0], means, coefficients, log_sds, log_shapes, skews)
 
     def likelihood(self, x: np.ndarray, known: np.ndarray) -> LinearLikelihood:
@@ -120,11 +123,23 @@ class LinearLayout(ParticleLayout):
     def carry_over(
         self, particles: np.ndarray, source: ParticleLayout, count: int, prior: Prior, rng: np.random.Generator
     ) -> np.ndarray:
-        old = source.to_gaussians(particles)
-        coefficients, log_sds = _regress(old.covariances, self.edges)
+        old: LinearParameters | GaussianClasses
+        if isinstance(source, LinearLayout) and np.array_equal(source.edges, self.edges):
+            old = source.unpack(particles)
+            coefficients, log_sds = old.coefficients, old.log_sds
+        else:
+            old = source.to_gaussians(particles)
+            coefficients, log_sds = _regress(old.covariances, self.edges)
         picks = np.arange(count) * len(particles) // count
         kept = (array[picks] for array in (old.log_weights, old.means, coefficients, log_sds))
         return self.pack(LinearParameters._make([*kept, *self._draw_shapes(prior, count, rng)]))
+
+    def log_joints(self, particles: np.ndarray, x: np.ndarray) -> np.ndarray:
+        own = self.unpack(particles)
+        residuals = (np.eye(len(x)) - own.coefficients) @ (x - own.means[..., None])
+        noise = (each[..., None] for each in _usable_noise(own.log_sds, own.log_shapes, own.skews))
+        log_weights = own.log_weights - log_sum(own.log_weights, axis=1)[:, None]
+        return log_weights[..., None] + log_noise_density(residuals, *noise).sum(axis=2)
 
     def class_features(self, parameters: LinearParameters, pivot: int) -> tuple[np.ndarray, np.ndarray]:
         used = self.edges.any(axis=0)
@@ -147,14 +162,17 @@ class LinearLayout(ParticleLayout):
         means, log_sds, log_shapes, skews = np.median(
             [parameters.means, parameters.log_sds, parameters.log_shapes, parameters.skews], axis=1
         )
-        return LinearMixture(
-            weights,
-            origin + means * unit,
-            slopes,
-            np.exp(log_sds) * unit,
-            np.exp(np.maximum(log_shapes, LOWEST_LOG_SHAPE)),
-            np.clip(skews, -LARGEST_SKEW, LARGEST_SKEW),
-        )
+        sds, shapes, skews = _usable_noise(log_sds, log_shapes, skews)
+        return LinearMixture(weights, origin + means * unit, slopes, sds * unit, shapes, skews)
+
+
+def _usable_noise(log_sds: np.ndarray, log_shapes: np.ndarray, skews: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The sds, shapes and skews, within the limits that the kernels keep to."""
+    return (
+        np.exp(log_sds),
+        np.exp(np.maximum(log_shapes, LOWEST_LOG_SHAPE)),
+        np.clip(skews, -LARGEST_SKEW, LARGEST_SKEW),
+    )
 
 
 def _regress(covariances: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
