@@ -7,6 +7,10 @@ import numpy as np
 from fastmix.kernels.records import method, record
 from fastmix.kernels.simd.lanes import load, store
 
+# The density fades out below this sd, where the prior has next to no mass. In a column that spans dozens of powers of
+# ten, float32 cannot tell most rows apart, and a class's sd would shrink onto them without end.
+_LEAST_SD = 1e-8
+
 
 @record
 class SimdUnitFreePrior(NamedTuple):
@@ -25,7 +29,7 @@ class SimdUnitFreePrior(NamedTuple):
     def add_noise(self, local: Any, pools: np.ndarray, variable: int, log_shape: Any, precision: Any) -> Any:
         store(pools, variable, load(pools, variable) + precision * 0.5)
         z = (log_shape - self.log_shape_mean) * (1 / self.log_shape_sd)
-        return local - z * z * 0.5
+        return local - z * z * 0.5 - precision * _LEAST_SD**2
 
     @method
     def slope_information(self, leverage: Any) -> Any:
