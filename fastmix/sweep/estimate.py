@@ -35,7 +35,7 @@ _TRIALS = 24
 _TRIAL_SECONDS = 10.0  # no trial starts after this,
 _LEAST_TRIALS = 3  # once there have been this many
 _TRIAL_LIMIT = 20.0
-_TRIAL_ROWS = 5_000  # a larger data set is tried on this many, since a model's cost is linear in the rows
+_TRIAL_ROWS = 50_000  # a larger data set is tried on this many; from there on, time grows at most as the rows do
 _STRATUM_WIDTH = 4  # the largest size in a stratum over the smallest
 
 

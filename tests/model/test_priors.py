@@ -9,23 +9,17 @@ from scipy import special, stats
 
 from fastmix import UnitFreePrior, simulate
 from fastmix.inference.prior_mc import log_likelihood
-from fastmix.kernels.simd.lanes import blank, store, to_lanes
+from fastmix.kernels.moves import log_priors
+from fastmix.kernels.simd.lanes import blank, to_lanes
 from fastmix.kernels.weighted_rows import Family
 from fastmix.model.noise import SYMMETRIC
 from fastmix.model.noise.density import noise_geometry
 from fastmix.model.priors.unit_free_scoring import log_family_constant, log_family_prior
 
 
-@numba.njit
-def _log_prior(prior, likelihood, theta, terms, out):
-    for c in range(len(theta)):
-        prior.update_class(likelihood, theta, c, terms)
-    store(out, 0, prior.combine(theta, terms)[0])
-
-
 def simd_log_prior(target, particles):
-    path, out = target.path(anchored=False), blank(1)
-    _log_prior(path.prior, path.likelihood, to_lanes(particles)[0], blank(*target.layout.prior_terms_shape), out)
+    path, out = target.path(anchored=False), blank(1, dtype=float)
+    log_priors(path, to_lanes(particles)[:1], blank(*target.layout.prior_terms_shape), out)
     return out[0, : len(particles)]
 
 

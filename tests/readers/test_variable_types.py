@@ -1,11 +1,15 @@
 """Which columns are discrete, and what their levels are."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from fastmix import InputError
+from fastmix.analysis import as_modelled
 from fastmix.readers import ReadOptions, to_dataset
+from fastmix.settings import Settings
 from fastmix.sweep.job import load_job
 
 N = 60
@@ -96,3 +100,13 @@ def test_a_job_takes_the_types_in_either_section(section, tmp_path):
     (tmp_path / "job.toml").write_text("\n".join(["[data]", *lines["data"], "[model]", *lines["model"]]))
     (source,) = load_job(tmp_path / "job.toml").sources()
     assert source.loader(shared_disk=True)().variable_types == {"x": "continuous", "v": "binary"}
+
+
+def test_a_published_model_drops_the_notice_of_types_and_no_other():
+    dataset = to_dataset(pd.DataFrame({"dose": np.arange(90) % 3, "pain": np.sqrt(np.arange(90))}))
+    others = (
+        "took the numbers on line 1 as column names; if they are data, set header",
+        "took the value labels from 'a'",
+    )
+    assert dataset.notices
+    assert as_modelled(replace(dataset, notices=dataset.notices + others), Settings("paper")).notices == others

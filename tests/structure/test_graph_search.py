@@ -1,3 +1,6 @@
+from functools import partial
+from itertools import permutations
+
 import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
@@ -6,10 +9,13 @@ from sklearn.metrics import adjusted_rand_score
 from fastmix.errors import InputError
 from fastmix.model.mechanisms import LINEAR, LINEAR_SKEWED
 from fastmix.model.simulation import Simulation
-from fastmix.structure.graph_prior import log_graph_prior
+from fastmix.structure.graph_prior import edge_cost, log_graph_prior
 from fastmix.structure.graphs import adjacency, all_graphs, causal_order
 from fastmix.structure.knowledge import resolve_knowledge
 from fastmix.structure.search import class_scores, search
+from fastmix.structure.search.dags import bits
+from fastmix.structure.search.exploring import Explorer
+from fastmix.structure.search.scores import Scores, correlated
 
 
 def standardized(values):
@@ -115,3 +121,36 @@ def test_the_graph_prior_is_normalized_and_uniform_up_to_four_variables(d):
 def test_too_many_variables_are_refused():
     with pytest.raises(InputError, match="from 2 to 50, not 51"):
         run(Simulation(50, 1, 51).draw(0).values, 1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_climb_ends_where_no_variable_has_a_better_place(seed):
+    d, rng = 6, np.random.default_rng(seed)
+    worths = rng.normal(0, 4, (d, d))  # of each edge, so that an order's best graph has just those that pay
+
+    def families(child, masks):
+        return [sum(worths[child, j] for j in bits(mask)) for mask in masks]
+
+    explorer = Explorer(scores := Scores(families, d), resolve_knowledge(None, [*"abcdef"]))
+    explorer.climb((0,) * d, 0, rng)
+    best, gains = next(iter(explorer.graphs)), np.maximum(worths - edge_cost(d), 0)
+
+    def height(order):
+        return np.tril(gains[np.ix_(order, order)], -1).sum()
+
+    def moves(order):
+        return (np.insert(np.delete(order, i), j, order[i]) for i, j in np.ndindex(d, d))
+
+    peaks = [own for own in permutations(range(d)) if height(own) == pytest.approx(scores.dag(best))]
+    assert any(max(map(height, moves(order))) == pytest.approx(height(order)) for order in peaks)
+
+
+def test_the_shortlist_has_the_partial_correlations_of_any_class():
+    rng, scatter = np.random.default_rng(0), []
+    for slope in (0, 0.5):
+        a, b, c, d = rng.normal(size=(4, 2000))
+        rows = np.array([a, b + a, c + b + a + slope * d, d])
+        scatter.append(rows @ rows.T)
+    shortlist = partial(correlated, np.array(scatter), np.full(2, 2000.0), 2)
+    assert shortlist(0) & 0b1011 == 0b1011
+    assert shortlist(0b0010) & 0b1001 == 0b1000
