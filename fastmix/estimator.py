@@ -71,7 +71,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         By default two values are binary, up to ten are ordinal, and text, booleans and categories are left out.
     random_state : int, numpy Generator or RandomState, or None
     n_jobs : int or None
-        Cores to use; None is all. The results do not depend on it.
+        Cores to use. None is what joblib's ``parallel_config`` says, or else all. The results do not depend on it.
     verbose : bool
         Show on standard error what a fit is doing, once it has taken a second or two.
 

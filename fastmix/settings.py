@@ -19,7 +19,7 @@ HIDDEN_CAUSES = ("check", "model", "ignore")
 MAX_CLASSES = 40
 MAX_DRAWS = 1_000_000_000
 
-# Raised whenever a release changes the numbers that a step returns, so that a sweep never mixes old and new.
+# Raised whenever a release changes what a step's numbers mean, so that a sweep never mixes old and new.
 ALGORITHM_VERSION = 1
 
 

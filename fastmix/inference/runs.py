@@ -10,7 +10,6 @@ with one labelling of the classes; pooling.py accounts for the others.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from fastmix.inference.annealing import anneal, depart
 from fastmix.inference.target import Target
@@ -62,7 +61,6 @@ def anchored_run(target: Target, starts: np.ndarray, passes: int, rng: np.random
     walking = path._replace(anchored=False)  # until there is a reference to redraw from
     chains.theta[...] = np.moveaxis(starts, 0, -1)
     cost = _climb(walking, chains)
-    _honour_labels(target, chains)
     # Two pilots: random walks give a first reference, and redraws from it give a better one.
     for pilot, count in ((walking, max(6, passes // 3)), (path, max(9, passes // 2))):
         settled = _warm_up(pilot, chains, count).draws[count // 3 :]
@@ -78,20 +76,7 @@ def highest_start(target: Target, starts: np.ndarray, rng: np.random.Generator) 
     chains = target.new_chains(rng)
     chains.theta[...] = np.moveaxis(starts, 0, -1)
     _climb(target.path(anchored=True)._replace(anchored=False), chains)
-    _honour_labels(target, chains)
     return chains.theta[..., 0].astype(float)
-
-
-def _honour_labels(target: Target, chains: Chains) -> None:
-    """Renumber the classes to suit the labelled rows. A few of those cannot steer the starts among many others."""
-    rows = np.flatnonzero(target.data.known >= 0)
-    if not 0 < len(rows) < len(target.data.known) or len(set(target.graphs)) > 1 or target.prior.places_classes:
-        return
-    (joints,) = target.layout.log_joints(chains.theta[None, ..., 0].astype(float), target.data.x[:, rows])
-    fits = np.array([np.bincount(target.data.known[rows], own.clip(-1e9), target.n_classes) for own in joints])
-    order = linear_sum_assignment(fits.T, maximize=True)[1]
-    if fits[order, np.arange(len(order))].sum() > fits.trace():
-        chains.theta[...] = chains.theta[order]
 
 
 def _climb(path: Path, chains: Chains) -> int:

@@ -57,7 +57,7 @@ EXPLANATIONS = {
     "no-posterior": Explanation("the method cannot say how sure it is", "Use method='auto'"),
 }
 
-_QUOTE_GRAPHS = {"split", "resampling", "rival"}  # their messages spell out whole graphs, which suits only a pair
+_QUOTE_GRAPHS = {"split", "resampling", "rival"}  # their messages name one rival graph, which says all only of a pair
 _LACK_ADVICE = {
     "split",
     "gaussian",

@@ -23,7 +23,7 @@ def judge(
         curves_raced = "curved" in selected.board.settings.families
         if checks.unidentified:  # no precision would break that tie
             doubts = [reason for reason in doubts if reason.code != "monte-carlo"]
-        return [*(doubts or lead_reasons(checks, columns)), *fit_reasons(checks, curves_raced, columns)]
+        return [*(doubts or lead_reasons(checks, battery.winner, columns)), *fit_reasons(checks, curves_raced, columns)]
 
     def about(edge: Edge) -> list[Reason]:
         doubts = edge_posterior_reasons(estimated, edge, selected.probability(edge), columns)

@@ -8,6 +8,7 @@ import numpy as np
 from fastmix.results.checks.battery import Checks
 from fastmix.results.result import Reason
 from fastmix.selection.posterior import RIVAL, THRESHOLD, TOLL, Contender, Posterior
+from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Edge, adjacency, class_graphs_text, equivalence_class, graph_text
 
 LOW_ESS = 20
@@ -17,6 +18,7 @@ _GAUSSIAN_P = 0.01  # strict, because the direction was picked for having the le
 _DEPENDENCE_P = 0.005
 _ORDER_P, _ORDER_CORRELATION = 0.001, 0.25  # a weaker one leaves most of the rows' worth
 _POINT_MASS = 0.05
+_MOST_SPELT_OUT = 3  # edges of a graph, in a message
 _CAP_GAIN = 2.0  # nats
 _FEW_DRAWS = Reason("monte-carlo", "too few prior draws carry the evidence for its error to be known")
 
@@ -36,10 +38,10 @@ def posterior_reasons(
     posterior: Posterior, shown: Posterior, edges: np.ndarray, columns: Sequence[str]
 ) -> Iterator[Reason]:
     """``posterior`` is as estimated, and ``shown`` as it is reported."""
-    ranked = [(class_graphs_text(key, columns), exp(value)) for key, value in list(shown.structures.items())[:2]]
+    ranked = [(key, exp(value)) for key, value in list(shown.structures.items())[:2]]
     if len(ranked) < 2:
         return
-    if split := split_graphs(ranked):
+    if split := split_graphs(ranked, columns):
         yield from split
     elif len(posterior.winner) == 1:
         # After a search, graphs outside the finalists can leave an edge in doubt.
@@ -56,12 +58,33 @@ def posterior_reasons(
         yield _monte_carlo(lead, se)
 
 
-def split_graphs(ranked: Sequence[tuple[str, float]]) -> list[Reason]:
+def split_graphs(ranked: Sequence[tuple[Model, float]], columns: Sequence[str]) -> list[Reason]:
     """``ranked`` are graphs and their probabilities, the best first."""
     if ranked[0][1] >= THRESHOLD or len(ranked) < 2:
         return []
     (first, p_first), (second, p_second) = ranked[:2]
-    return [Reason("split", f"the posterior is split: {p_first:.2f} for {first} and {p_second:.2f} for {second}")]
+    best, rival = (
+        "the best graph" if _is_large(first) else class_graphs_text(first, columns),
+        _rival(second, first, columns),
+    )
+    return [Reason("split", f"the posterior is split: {p_first:.2f} for {best} and {p_second:.2f} for {rival}")]
+
+
+def _is_large(graphs: Model) -> bool:
+    return len(graphs) == 1 and len(graphs[0]) > _MOST_SPELT_OUT
+
+
+def _rival(rival: Model, best: Model, columns: Sequence[str]) -> str:
+    """In words: of a large graph, only how it differs from the ``best``."""
+    if not _is_large(best) or len(rival) > 1:
+        return class_graphs_text(rival, columns)
+    changes = {"with": {*rival[0]} - {*best[0]}, "without": {*best[0]} - {*rival[0]}}
+    parts = []
+    for word, edges in changes.items():
+        if edges:
+            more = f" and {len(edges) - _MOST_SPELT_OUT} more" * (len(edges) > _MOST_SPELT_OUT)
+            parts.append(f"{word} {graph_text(sorted(edges)[:_MOST_SPELT_OUT], columns)}{more}")
+    return "the graph " + " and ".join(parts)
 
 
 def split_edge(edge: Edge, probability: float, columns: Sequence[str]) -> Reason:
@@ -104,18 +127,18 @@ def _share_luck(first: Contender, second: Contender) -> bool:
     return first.score.mechanism == "curved" or equivalence_class(first.model[0]) == equivalence_class(second.model[0])
 
 
-def lead_reasons(checks: Checks, columns: Sequence[str]) -> Iterator[Reason]:
+def lead_reasons(checks: Checks, winner: Model, columns: Sequence[str]) -> Iterator[Reason]:
     """Against a lead that the posterior has no doubt of."""
     share, rival, mechanism = checks.challenge
     if share < _RESAMPLES_WON:
-        graph = class_graphs_text(rival, columns)
+        graph = _rival(rival, winner, columns)
         odds = f"the best graph would lose its lead in about {1 - share:.0%} of resamples of the rows"
         if mechanism == checks.mechanism:
             advice = "collect more rows, or rule out what cannot be with prior_knowledge"
             yield Reason("resampling", f"{graph} fits about as well, and {odds}: {advice}")
         else:
             advice = "compare the plots under mechanism='linear' and 'curved', and keep the one that makes sense"
-            yield Reason("rival", f"{graph} with {mechanism} mechanisms fits about as well, and {odds}: {advice}")
+            yield Reason("rival", f"{graph} fits about as well with {mechanism} mechanisms, and {odds}: {advice}")
     elif checks.margin.edge and checks.margin.per_row < TOLL:
         reverse, lead = graph_text([checks.margin.edge[::-1]], columns), max(0, checks.margin.per_row)
         yield Reason(

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from fastmix import MixtureLiNGAM, simulate
+from fastmix.results.verdict import split_graphs
 
 CASES = Path(__file__).with_name("cases")
 
@@ -103,3 +104,11 @@ def test_the_share_of_resamples_is_that_of_real_ones():
     resamples = (values[rng.integers(150, size=150)] + rng.normal(0, 1e-3, (150, 2)) for _ in range(60))
     share = np.mean([fit(rows, **options).graph_ == model.graph_ for rows in resamples])
     assert model.checks_["resampling_share"] == pytest.approx(share, abs=0.12)
+
+
+def test_a_large_rival_graph_is_named_by_how_it_differs():
+    chain, columns = tuple((i, i + 1) for i in range(9)), "abcdefghij"
+    (turned,) = split_graphs([((chain,), 0.6), ((((1, 0), *chain[1:]),), 0.3)], columns)
+    assert turned.message.endswith("0.60 for the best graph and 0.30 for the graph with b->a and without a->b")
+    (bare,) = split_graphs([((chain,), 0.6), ((chain[:4],), 0.3)], columns)
+    assert bare.message.endswith("the graph without e->f, f->g, g->h and 2 more")

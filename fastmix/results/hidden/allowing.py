@@ -41,7 +41,8 @@ def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping
     dropped = {edge: result.edge_verdict(edge) for edge in weighed if {edge, edge[::-1]}.isdisjoint(best)}
     kept = [reason for reason in result.reasons if reason.code != "split"]
     ranked = [(graph_text(graph, columns), probability) for graph, probability in graphs.items()]
-    reasons = [*split_graphs(ranked), *kept] or [reason for each in verdicts.values() for reason in each.reasons][:1]
+    split = split_graphs([((graph,), probability) for graph, probability in graphs.items()], columns)
+    reasons = [*split, *kept] or [reason for each in verdicts.values() for reason in each.reasons][:1]
     result = replace(
         result,
         graph=ranked[0][0],
