@@ -7,7 +7,7 @@ import numpy as np
 from fastmix.report.findings import Findings, Record
 from fastmix.report.marks import GREY, INK, Chart, Mark, shortened, text
 from fastmix.report.numbers import probability_text
-from fastmix.report.words import changes
+from fastmix.structure.graphs import changes_text
 
 _MODELS = 6
 _LEAST_REACH, _MOST_REACH = 4.0, 8.0  # nats from the selected model to an end of the axis
@@ -61,5 +61,5 @@ def _leading(findings: Findings) -> list[Record]:
 def _label(findings: Findings, model: Record) -> str:
     graph, best, k = model["graph"], findings.selection["graph"], model["n_classes"]
     if len(findings.columns) > 2:
-        graph = "the best graph" if graph == best else changes(graph, best, _LONGEST_GRAPH)
+        graph = "the best graph" if graph == best else changes_text(graph, best, _LONGEST_GRAPH)
     return f"{probability_text(model['probability'])}: {shortened(graph, _LONGEST_GRAPH)}; {k} class{'es' * (k > 1)}"

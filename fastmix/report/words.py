@@ -8,7 +8,7 @@ from fastmix.report.findings import Findings, Record
 from fastmix.report.numbers import probability_text, with_probability
 from fastmix.report.reasons import next_steps
 from fastmix.results.edge_rows import ABSENT, FAVOURED
-from fastmix.structure.graphs import NO_EDGES, split_text
+from fastmix.structure.graphs import NO_EDGES, changes_text
 
 _RUNNERS_UP = 3
 _MOST_NAMED = 4  # edges in a sentence
@@ -98,7 +98,7 @@ def _alternatives(findings: Findings) -> Section:
         rows = [
             [
                 probability_text(row["probability"]),
-                row["graph"] if len(findings.columns) == 2 else changes(row["graph"], best),
+                row["graph"] if len(findings.columns) == 2 else changes_text(row["graph"], best),
             ]
             for row in ranked[1 : _RUNNERS_UP + 1]
         ]
@@ -108,23 +108,6 @@ def _alternatives(findings: Findings) -> Section:
         side = "one graph for all classes" if factor >= 0 else "a graph for each class"
         blocks.append(f"The evidence favours {side} by {abs(factor):.1f} nats.")
     return Section("Other graphs", blocks)
-
-
-def changes(graph: str, best: str, longest: int = 80) -> str:
-    """A graph told by how it differs from the best one. Changes that would take more characters are only counted."""
-    if len(split_text(graph, " | ")) > 1:
-        return "a graph for each class"
-    if len(split_text(best, " | ")) > 1:
-        return "one graph for all classes"
-    own, usual = (
-        {tuple(split_text(edge, "->")) for edge in split_text(text, ",") if edge != NO_EDGES} for text in (graph, best)
-    )
-    turned = {edge for edge in usual - own if edge[::-1] in own}
-    kinds = {"reverse": turned, "add": own - usual - {edge[::-1] for edge in turned}, "drop": usual - own - turned}
-    named = ", ".join(f"{verb} {'->'.join(edge)}" for verb, edges in kinds.items() for edge in sorted(edges))
-    if len(named) <= longest or len(own ^ usual) - len(turned) == 1:
-        return named
-    return ", ".join(f"{verb} {len(edges)} edge{'s' * (len(edges) > 1)}" for verb, edges in kinds.items() if edges)
 
 
 def _method(findings: Findings) -> Section:

@@ -9,7 +9,7 @@ from fastmix.results.checks.battery import Checks
 from fastmix.results.result import Reason
 from fastmix.selection.posterior import RIVAL, THRESHOLD, TOLL, Contender, Posterior
 from fastmix.structure.candidates import Model
-from fastmix.structure.graphs import Edge, adjacency, class_graphs_text, equivalence_class, graph_text
+from fastmix.structure.graphs import Edge, adjacency, changes_text, class_graphs_text, equivalence_class, graph_text
 
 LOW_ESS = 20
 # Under a true model a lead has a variance of about twice its size, so one of probability 0.95 wins 9 resamples in 10.
@@ -76,15 +76,8 @@ def _is_large(graphs: Model) -> bool:
 
 def _rival(rival: Model, best: Model, columns: Sequence[str]) -> str:
     """In words: of a large graph, only how it differs from the ``best``."""
-    if not _is_large(best) or len(rival) > 1:
-        return class_graphs_text(rival, columns)
-    changes = {"with": {*rival[0]} - {*best[0]}, "without": {*best[0]} - {*rival[0]}}
-    parts = []
-    for word, edges in changes.items():
-        if edges:
-            more = f" and {len(edges) - _MOST_SPELT_OUT} more" * (len(edges) > _MOST_SPELT_OUT)
-            parts.append(f"{word} {graph_text(sorted(edges)[:_MOST_SPELT_OUT], columns)}{more}")
-    return "the graph " + " and ".join(parts)
+    own, usual = (class_graphs_text(graphs, columns) for graphs in (rival, best))
+    return f"another graph ({changes_text(own, usual)})" if _is_large(best) else own
 
 
 def split_edge(edge: Edge, probability: float, columns: Sequence[str]) -> Reason:

@@ -54,6 +54,23 @@ def class_graphs_text(graphs: Sequence[Graph], columns: Sequence[str]) -> str:
     return " | ".join(graph_text(graph, columns) for graph in (graphs if len(set(graphs)) > 1 else graphs[:1]))
 
 
+def changes_text(graph: str, best: str, longest: int = 80) -> str:
+    """A graph told by how it differs from the best one. Changes that would take more characters are only counted."""
+    if len(split_text(graph, " | ")) > 1:
+        return "a graph for each class"
+    if len(split_text(best, " | ")) > 1:
+        return "one graph for all classes"
+    own, usual = (
+        {tuple(split_text(edge, "->")) for edge in split_text(text, ",") if edge != NO_EDGES} for text in (graph, best)
+    )
+    turned = {edge for edge in usual - own if edge[::-1] in own}
+    kinds = {"reverse": turned, "add": own - usual - {edge[::-1] for edge in turned}, "drop": usual - own - turned}
+    named = ", ".join(f"{verb} {'->'.join(edge)}" for verb, edges in kinds.items() for edge in sorted(edges))
+    if len(named) <= longest or len(own ^ usual) - len(turned) == 1:
+        return named
+    return ", ".join(f"{verb} {len(edges)} edge{'s' * (len(edges) > 1)}" for verb, edges in kinds.items() if edges)
+
+
 def column_position(column: object, columns: Sequence[str]) -> int:
     """Where a column given by name or by position is."""
     if isinstance(column, Integral) and not isinstance(column, bool):

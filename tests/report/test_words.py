@@ -8,7 +8,7 @@ from fastmix import MixtureLiNGAM, simulate
 from fastmix.readers.frames import as_frame
 from fastmix.report.evidence_chart import evidence_chart
 from fastmix.report.numbers import interval_text
-from fastmix.report.words import changes
+from fastmix.structure.graphs import changes_text
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,7 @@ def test_a_summary_has_doubts_then_one_table_then_advice(doubtful):
 
 def test_close_graphs_are_told_as_changes_and_plotted_within_a_few_nats(doubtful):
     (best, _), (second, probability) = list(doubtful.graph_probabilities_.items())[:2]
-    assert f"{probability:.3f}  {changes(second, best)}\n" in doubtful.summary()
+    assert f"{probability:.3f}  {changes_text(second, best)}\n" in doubtful.summary()
     chart, heights = evidence_chart(doubtful._findings()), doubtful.evidence_.log_evidence
     assert [mark.x[0] for mark in chart.marks if mark.kind == "points"] == pytest.approx(heights[:6] - heights[0])
     assert chart.x_limits[1] - chart.x_limits[0] < 12
@@ -43,9 +43,9 @@ def test_close_graphs_are_told_as_changes_and_plotted_within_a_few_nats(doubtful
 
 def test_a_runner_up_is_told_by_whole_edges_although_a_name_is_quoted():
     best = 'age->"mass, kg", age->length, length->"a->b, c"'
-    assert changes(f'{best}, length->"mass, kg"', best) == 'add length->"mass, kg"'
-    assert changes('"mass, kg"->age, age->length', best) == 'reverse age->"mass, kg", drop length->"a->b, c"'
-    assert changes("(no edges)", best, longest=20) == "drop 3 edges"
+    assert changes_text(f'{best}, length->"mass, kg"', best) == 'add length->"mass, kg"'
+    assert changes_text('"mass, kg"->age, age->length', best) == 'reverse age->"mass, kg", drop length->"a->b, c"'
+    assert changes_text("(no edges)", best, longest=20) == "drop 3 edges"
 
 
 @pytest.mark.parametrize(
