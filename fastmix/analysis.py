@@ -1,5 +1,6 @@
 """One data set from start to finish. The estimator runs the steps through joblib; a sweep spreads and saves them."""
 
+import gc
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,7 @@ from fastmix.selection.steps import Steps, Values, Waiting, step_kind
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates
 
+_LARGE = 500_000  # cells
 _TYPE_NOTICE = re.compile(rf"took .* as ({'|'.join(VARIABLE_TYPES)})(;|$)", re.DOTALL)  # as readers/discrete.py has it
 
 Watcher = Callable[[str, int], None]  # told the kind of work that begins, and how many steps have finished
@@ -34,6 +36,8 @@ class Analysis:
 
     def __init__(self, dataset: Dataset, settings: Settings, seed: int, mapper: Mapper = serial_map) -> None:
         self._engine: _Engine
+        if dataset.values.size > _LARGE:
+            gc.collect()  # an earlier analysis's caches refer to each other, and may hold hundreds of megabytes
         dataset = as_modelled(dataset, settings)
         if not settings.resolved_method.has_evidence:
             from fastmix.baselines.engine import IcaEngine

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from kernels_rivals import fma_nanoseconds, nested_sampling, numpy_log_likelihood
+from kernels_rivals import nested_sampling, numpy_log_likelihood
 from threadpoolctl import threadpool_limits
 
 from fastmix import PaperPrior, simulate
@@ -24,7 +24,6 @@ from fastmix.model.mechanisms import LINEAR
 from fastmix.settings import Settings
 
 REFERENCE = Path(__file__).parents[2] / "tests" / "inference" / "reference"
-INSTRUCTIONS = 38  # vector instructions for a row, class and variable at d = 2: 16 to the log2, 14 after it, 8 to mix
 
 
 def seconds(function: Callable[..., object], *arguments: object, **options: object) -> float:
@@ -42,11 +41,7 @@ def kernel() -> None:
         np.testing.assert_allclose(np.median(log_likelihood(target, particles) / numpy_log_likelihood(*rival)), 1, 1e-5)
         rounds = [(seconds(log_likelihood, target, particles), seconds(numpy_log_likelihood, *rival)) for _ in range(9)]
         ours, theirs = np.min(rounds, axis=0) / (len(particles) * n_rows * 4 * 2) * 1e9
-        limit = fma_nanoseconds() * INSTRUCTIONS
-        print(
-            f"kernel N={n_rows}: {ours:.2f} ns against NumPy's {theirs:.1f}: {theirs / ours:.1f}x; "
-            f"{limit / ours:.0%} of the arithmetic limit of {limit:.2f} ns"
-        )
+        print(f"kernel N={n_rows}: {ours:.2f} ns against NumPy's {theirs:.1f}: {theirs / ours:.1f}x")
 
 
 def dynesty() -> None:

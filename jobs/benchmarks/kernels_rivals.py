@@ -7,7 +7,6 @@ import numba
 import numpy as np
 from scipy.special import gammaincinv, gammaln, ndtri
 
-from fastmix.kernels.simd.lanes import WIDTH, single, total
 from fastmix.model.mechanisms.linear.layout import LinearParameters
 
 
@@ -30,26 +29,6 @@ def numpy_log_likelihood(x: np.ndarray, batch: LinearParameters) -> np.ndarray:
         joint -= top[:, None]
         result[part] = (np.log(np.exp(joint, out=joint).sum(axis=1)) + top).sum(axis=1)
     return result
-
-
-@numba.njit
-def _multiply_add(count: int, factor: float) -> float:
-    """Six chains: enough to hide the latency with AVX2, where more would not fit the registers."""
-    a, b, c, d, e, f = single(0), single(1), single(2), single(3), single(4), single(5)
-    for _ in range(count):
-        a, b, c = a * factor + 1, b * factor + 1, c * factor + 1
-        d, e, f = d * factor + 1, e * factor + 1, f * factor + 1
-    return total(a + b + c + d + e + f)
-
-
-def fma_nanoseconds() -> float:
-    """The time for one float32 multiply-add, at the full width and rate of one core."""
-    times = []
-    for _ in range(9):
-        began = time.perf_counter()
-        _multiply_add(5_000_000, 0.5)
-        times.append(time.perf_counter() - began)
-    return min(times) / (5_000_000 * 6 * WIDTH) * 1e9
 
 
 @numba.njit(fastmath=True)
