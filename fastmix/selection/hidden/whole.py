@@ -115,11 +115,11 @@ def _raced_on(steps: Steps, board: Board, edge: Edge, sampler: Sampler, rows: np
         model, step = board.best(linear), board.scores[board.best(linear)].step
         peak = LongSampler(sampler).cross(sampler.target(model, board.mechanism), steps.target(step), steps.draws(step))
         found["linear", len(model)] = peak.log_evidence
-    curved = steps.curved.take(rows)
     for model in board.curved:
         if set(model) == {(edge,)} and len(model) in board.candidates.counts:
             fit = surveyed_fit(board, model)
-            mode = find_mode(curved.layout(model, tuple(fit["scales"])), np.array(fit["theta"]), np.array(fit["sds"]))
+            layout = steps.curved.take(rows).layout(model, tuple(fit["scales"]))
+            mode = find_mode(layout, np.array(fit["theta"]), np.array(fit["sds"]))
             found["curved", len(model)] = mode.log_evidence + sampler.data.log_jacobian
     return summed([Estimate(value - cost * k + log_share, LAPLACE_SE * k**0.5) for (_, k), value in found.items()])
 
