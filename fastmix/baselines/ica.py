@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from scipy.cluster.vq import vq
 
 from fastmix.baselines.ordering import shared_order
 from fastmix.baselines.unmixing import improve_unmixing
@@ -22,7 +23,6 @@ from fastmix.model.priors.unit_free_scoring import FamilyPrior
 from fastmix.model.ties import spread_ties
 from fastmix.structure.graphs import Graph
 from fastmix.structure.search.dags import from_graph
-from fastmix.structure.search.restarts import seed_classes
 from fastmix.structure.search.table import Table
 
 _STARTS = 5
@@ -82,9 +82,22 @@ def fit_ica(values: np.ndarray, n_classes: int, seed: int, *, mixture: bool) -> 
     return IcaFit(fitted, graph, log_likelihood, float(n_parameters * np.log(n) - 2 * log_likelihood))
 
 
+def _seed_classes(values: np.ndarray, n_classes: int, rng: np.random.Generator) -> np.ndarray:
+    """(N, K) ones and zeros: each row goes to the nearest of K rows, which are drawn as in k-means++.
+
+    scikit-learn would draw others from the same seed, and a sweep makes its saved fits again from their seeds.
+    """
+    seeds = [rng.integers(len(values))]
+    nearest, distances = vq(values, values[seeds])
+    for _ in range(1, n_classes):
+        seeds.append(np.searchsorted(np.cumsum(distances**2), rng.random() * np.sum(distances**2)))
+        nearest, distances = vq(values, values[seeds])
+    return np.eye(n_classes)[nearest]
+
+
 def _start(table: Table, rng: np.random.Generator) -> _State:
     """Each class is whitened and turned at random."""
-    shares = table.shares(seed_classes(table.columns.T, len(table.barred), rng))
+    shares = table.shares(_seed_classes(table.columns.T, len(table.barred), rng))
     scatter = gather(table.columns, shares).scatter + _FLOOR * np.eye(len(table.columns))
     unmixing = np.linalg.qr(rng.standard_normal(scatter.shape))[0] @ np.linalg.inv(np.linalg.cholesky(scatter))
     return _State(unmixing / np.linalg.norm(unmixing, axis=2, keepdims=True), shares)

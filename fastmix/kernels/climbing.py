@@ -122,8 +122,8 @@ def _aim(climber: Climber) -> None:
     state[_PROMISE], state[_LENGTH], state[_HALVINGS] = _dot(climber.gradient, direction), length, 0
 
 
-@kernel
-def advance(climber: Climber, log_likelihood: float) -> bool:
+@helper
+def take_in(climber: Climber, log_likelihood: float) -> bool:
     """Take in the log likelihood at ``trial``, whose gradient is in ``fresh``. Says whether there is another trial."""
     state, trial, fresh, (means, precisions) = climber.state, climber.trial, climber.fresh, climber.prior
     height = log_likelihood
@@ -144,3 +144,9 @@ def advance(climber: Climber, log_likelihood: float) -> bool:
     for p in range(len(trial)):
         trial[p] = climber.theta[p] + state[_LENGTH] * climber.direction[p]
     return not state[AT_TOP] and state[_STEPS_LEFT] >= 0
+
+
+@kernel
+def advance(climber: Climber, log_likelihood: float) -> bool:
+    """`take_in` for Python. Kernels inline the helper, as a call to this could round otherwise once it is cached."""
+    return take_in(climber, log_likelihood)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from fastmix.kernels.climbing import Climber, advance
+from fastmix.kernels.climbing import Climber, take_in
 from fastmix.kernels.compile import kernel, parallel_kernel
 
 
@@ -37,5 +37,5 @@ def evaluate_blocks_parallel(
 @kernel
 def climb(likelihood: Any, n_groups: int, climber: Climber) -> None:
     """To the end, with all the rows in one block."""
-    while advance(climber, likelihood.value_and_gradient(climber.trial, climber.fresh, np.int64(0), n_groups)):
+    while take_in(climber, likelihood.value_and_gradient(climber.trial, climber.fresh, np.int64(0), n_groups)):
         pass

@@ -18,7 +18,7 @@ _FREEDOM = 3
 _ALIKE = 0.9  # two starts are the same if this share of the pairs of rows that either puts together is common
 
 
-def seed_classes(values: np.ndarray, n_classes: int, rng: np.random.Generator) -> np.ndarray:
+def _seed_classes(values: np.ndarray, n_classes: int, rng: np.random.Generator) -> np.ndarray:
     """(N, K) ones and zeros: each row goes to the nearest of K rows, which are drawn by k-means++."""
     from sklearn.cluster import kmeans_plusplus  # slow to import
 
@@ -36,7 +36,7 @@ def fresh_shares(table: Table, given: np.ndarray, count: int, rng: np.random.Gen
     values = table.columns.T[picked]
     starts = [given[:, picked]]
     for start in range(1, _STARTS):
-        starts.append((seed_classes(values, k, rng) if start % 2 else np.eye(k)[rng.integers(k, size=len(picked))]).T)
+        starts.append((_seed_classes(values, k, rng) if start % 2 else np.eye(k)[rng.integers(k, size=len(picked))]).T)
     barred = table.barred[:, picked]
     shares = np.where(table.labels[picked] >= 0, ~barred, starts)
     extended = np.column_stack([np.ones(len(values)), values])
