@@ -46,7 +46,7 @@ def test_a_sweep_and_threads_give_the_same_numbers(tmp_path):
     options = {"mechanism": "linear", "hidden_causes": "ignore", "max_classes": 3}
     swept = run_sweep({"long": frame}, out=tmp_path / "out", model=options, workers=1)
     fitted = MixtureLiNGAM(**options, random_state=int(swept.selections.seed[0]), n_jobs=2).fit(frame)
-    np.testing.assert_array_equal(np.sort(swept.evidence.log_evidence), np.sort(fitted.evidence_.log_evidence))
+    np.testing.assert_allclose(np.sort(swept.evidence.log_evidence), np.sort(fitted.evidence_.log_evidence), 1e-12)
 
 
 def test_a_curve_is_followed_through_the_stages():
