@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import cache, partial
 from numbers import Integral
 from threading import get_ident
-from typing import Any
+from typing import Any, NamedTuple
 
 from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import ParallelBackendBase, SequentialBackend, ThreadingBackend, get_active_backend
@@ -45,6 +45,17 @@ def configured_map(n_jobs: int | None) -> Mapper | None:
     return lambda function, items: Parallel(count, batch_size=1)(map(delayed(function), items))
 
 
+class _Job(NamedTuple):
+    """A task, as joblib waits for it."""
+
+    future: Future
+    cores: Cores
+
+    def get(self) -> Any:
+        with self.cores.given_up():
+            return self.future.result()
+
+
 class _Threads(ParallelBackendBase):
     """A joblib backend whose results are waited for. joblib's own polls for them, too slowly for short tasks."""
 
@@ -57,7 +68,7 @@ class _Threads(ParallelBackendBase):
     def effective_n_jobs(self, n_jobs: int) -> int:
         return n_jobs
 
-    def submit(self, func: Callable[[], Any], callback: Callable[[], None] | None = None) -> Future:
+    def submit(self, func: Callable[[], Any], callback: Callable[[], None] | None = None) -> _Job:
         def task() -> Any:
             with self._cores.held():
                 result = func()
@@ -66,13 +77,9 @@ class _Threads(ParallelBackendBase):
             return result
 
         self._futures.append(future := self._pool.submit(task))
-        return future
+        return _Job(future, self._cores)
 
     apply_async = submit  # its name before joblib 1.5
-
-    def retrieve_result(self, out: Future, timeout: float | None = None) -> Any:
-        with self._cores.given_up():
-            return out.result()
 
     def abort_everything(self, ensure_ready: bool = True) -> None:
         for future in self._futures:
@@ -81,10 +88,10 @@ class _Threads(ParallelBackendBase):
 
 def _nested_map(threads: _Threads, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
     """From within a task. All the threads may be taken, so the caller takes on what no other has started."""
-    futures = [threads.submit(partial(function, item)) for item in items]
+    jobs = [threads.submit(partial(function, item)) for item in items]
     try:
-        own = {i: function(item) for i, item in enumerate(items) if futures[i].cancel()}
-        return [own[i] if i in own else threads.retrieve_result(future) for i, future in enumerate(futures)]
+        own = {i: function(item) for i, item in enumerate(items) if jobs[i].future.cancel()}
+        return [own[i] if i in own else job.get() for i, job in enumerate(jobs)]
     finally:
         threads.abort_everything()
 
