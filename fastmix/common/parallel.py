@@ -68,12 +68,12 @@ class _Threads(ParallelBackendBase):
     def effective_n_jobs(self, n_jobs: int) -> int:
         return n_jobs
 
-    def submit(self, func: Callable[[], Any], callback: Callable[[], None] | None = None) -> _Job:
+    def submit(self, func: Callable[[], Any], callback: Callable[[Any], None] | None = None) -> _Job:
         def task() -> Any:
             with self._cores.held():
                 result = func()
             if callback:
-                callback()
+                callback(result)
             return result
 
         self._futures.append(future := self._pool.submit(task))
