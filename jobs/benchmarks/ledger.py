@@ -28,11 +28,15 @@ class Ledger:
         self._rows = {(row["dataset"], row["method"]): row for row in saved}
         self._path, self._saved_at = path, time.monotonic()
 
+    def has(self, name: str, dataset: Dataset, method: str) -> bool:
+        """Whether a row is saved, and is of the same data."""
+        return self._rows.get((name, method), {}).get("checksum") == _checksum(dataset)
+
     def row(self, name: str, dataset: Dataset, method: str, measure: Callable[[], Row]) -> Row:
         """The saved row, unless there is none or the data has changed."""
-        key, checksum = (name, method), zlib.crc32(dataset.values.tobytes())
-        if self._rows.get(key, {}).get("checksum") != checksum:
-            self._rows[key] = {"dataset": name, "method": method, **measure(), "checksum": checksum}
+        key = name, method
+        if not self.has(name, dataset, method):
+            self._rows[key] = {"dataset": name, "method": method, **measure(), "checksum": _checksum(dataset)}
             if time.monotonic() > self._saved_at + SAVE_SECONDS:
                 self.save()
         return self._rows[key]
@@ -40,6 +44,10 @@ class Ledger:
     def save(self) -> None:
         write_file(self._path, pd.DataFrame(self._rows.values()).to_parquet())
         self._saved_at = time.monotonic()
+
+
+def _checksum(dataset: Dataset) -> int:
+    return zlib.crc32(dataset.values.tobytes())
 
 
 @contextmanager
