@@ -18,10 +18,10 @@ _HOMES = {
     "MixtureLiNGAM": "estimator",
     "PaperPrior": "model.priors",
     "PriorKnowledge": "structure.knowledge",
-    "SweepResults": "sweep.results",
+    "SweepResults": "sweep.storage.results",
     "UnitFreePrior": "model.priors",
     "log_evidence": "evidence",
-    "read_results": "sweep.results",
+    "read_results": "sweep.storage.results",
     "run_sweep": "sweep.api",
     "simulate": "model.simulation",
 }

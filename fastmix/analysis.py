@@ -1,29 +1,29 @@
 """One data set from start to finish. The estimator runs the steps through joblib; a sweep spreads and saves them."""
 
 import gc
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, ClassVar, Protocol
 from uuid import UUID, uuid4
 
-from fastmix.common.parallel import Mapper, configured_map, serial_map, thread_map
-from fastmix.dataset import ORDINAL, VARIABLE_TYPES, Dataset
+from fastmix.common.parallel import Mapper, configured_map, thread_map
+from fastmix.dataset import ORDINAL, Dataset, GuessedTypes
 from fastmix.errors import InputError
 from fastmix.inference.sampler import Sampler
 from fastmix.model.simulation import Simulation
+from fastmix.posterior.bayes import Posterior
 from fastmix.results.conclusion import conclude
 from fastmix.results.result import Result
-from fastmix.selection.board import Board
-from fastmix.selection.posterior import Posterior
-from fastmix.selection.race import run_race
-from fastmix.selection.steps import Steps, Values, Waiting, step_kind
+from fastmix.search.race import run_race
+from fastmix.search.runner import Steps
+from fastmix.search.steps import Plan, Values, Work, step_kind
+from fastmix.search.table import ScoreTable
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates
+from fastmix.structure.positions import with_position_warnings
 
 _LARGE = 500_000  # cells
-_TYPE_NOTICE = re.compile(rf"took .* as ({'|'.join(VARIABLE_TYPES)})(;|$)", re.DOTALL)  # as readers/discrete.py has it
 
 Watcher = Callable[[str, int], None]  # told the kind of work that begins, and how many steps have finished
 
@@ -34,7 +34,8 @@ class Analysis:
     A step's value is plain data and depends only on its key, the data, `Settings.step_identity` and the seed.
     """
 
-    def __init__(self, dataset: Dataset, settings: Settings, seed: int, mapper: Mapper = serial_map) -> None:
+    def __init__(self, dataset: Dataset, settings: Settings, seed: int, mapper: Mapper | None = None) -> None:
+        """``mapper`` is not needed: within `thread_map`, a step spreads its work by itself."""
         self._engine: _Engine
         if dataset.values.size > _LARGE:
             gc.collect()  # an earlier analysis's caches refer to each other, and may hold hundreds of megabytes
@@ -44,76 +45,69 @@ class Analysis:
 
             self._engine = IcaEngine(dataset, settings, seed)
         else:
-            self._engine = _BayesianEngine(dataset, settings, seed, mapper)
+            self._engine = _BayesianEngine(dataset, settings, seed)
+        self.plan: Plan[Any] = Plan(self._engine.plan)
 
     def pending(self, done: Values) -> list[str]:
-        """Keys of the steps that can run now. ``done`` may hold steps that are not needed."""
-        try:
-            self._engine.plan(done)
-        except Waiting as waiting:
-            return waiting.keys
-        return []
+        """Keys of the steps that can run now, to be handed to `run` as they are. ``done`` may hold other steps too."""
+        return self.plan.pending(done)
 
     def run(self, key: str) -> dict[str, Any]:
         return self._engine.run(key)
 
     def conclude(self, done: Values) -> Result:
-        return self._engine.conclude(done)
+        return self._engine.conclude(self.plan.result(done))
 
 
 def as_modelled(dataset: Dataset, settings: Settings) -> Dataset:
-    """The published models have no discrete variables. They take a few numbers as rounded, and refuse other levels."""
-    if not (settings.published and dataset.levels):
+    """The data set as these settings take it, with any warning about how they name its columns.
+
+    The published models have only continuous variables. They take a few numbers as rounded, and refuse other types.
+    """
+    dataset = with_position_warnings(dataset, settings)
+    if not (settings.published and dataset.kinds):
         return dataset
-    for i, levels in dataset.discrete.items():
-        if levels.kind != ORDINAL or levels.words:
+    for i, kind in dataset.kinds.items():
+        if kind != ORDINAL or dataset.discrete[i].words:
             raise InputError(
-                f"column {dataset.columns[i]!r} is {levels.kind}, but {settings.published} needs continuous values; "
+                f"column {dataset.columns[i]!r} is {kind}, but {settings.published} needs continuous values; "
                 "use the default, exclude the column or give it as labels"
             )
     rounded = (
         f"column {dataset.columns[i]!r} has only {len(levels.values)} distinct values; the model takes it as rounded"
         for i, levels in dataset.discrete.items()
     )
-    notices = tuple(notice for notice in dataset.notices if not _TYPE_NOTICE.match(notice))
+    notices = tuple(notice for notice in dataset.notices if not isinstance(notice, GuessedTypes))
     return replace(dataset, levels=(), notices=notices, warnings=(*rounded, *dataset.warnings))
 
 
 class _Engine(Protocol):
-    def plan(self, done: Values) -> object: ...
+    def plan(self) -> Work[Any]: ...
     def run(self, key: str) -> dict[str, Any]: ...
-    def conclude(self, done: Values) -> Result: ...
+    def conclude(self, planned: Any) -> Result: ...
 
 
 class _BayesianEngine:
-    def __init__(self, dataset: Dataset, settings: Settings, seed: int, mapper: Mapper) -> None:
-        self.dataset, self.settings = dataset, settings
-        self.candidates = Candidates(
-            dataset.columns, len(dataset.values), len(dataset.label_names), settings, dataset.discrete
-        )
-        self.steps = Steps(Sampler(dataset, settings, seed), self.candidates, mapper)
+    def __init__(self, dataset: Dataset, settings: Settings, seed: int) -> None:
+        self.dataset, self.settings, sizes = dataset, settings, (len(dataset.values), len(dataset.label_names))
+        self.candidates = Candidates(dataset.columns, *sizes, settings, dataset.discrete, dataset.kinds)
+        self.steps = Steps(Sampler(dataset, settings, seed), self.candidates)
 
-    def plan(self, done: Values) -> tuple[Board, Posterior]:
-        board = Board(self.candidates, self.settings, len(self.dataset.values), done)
-        return board, run_race(board)
+    def plan(self) -> Work[ScoreTable]:
+        return run_race(ScoreTable(self.candidates, self.settings))
 
     def run(self, key: str) -> dict[str, Any]:
         return self.steps.run(key)
 
-    def conclude(self, done: Values) -> Result:
-        return conclude(self.dataset, self.steps, *self.plan(done))
+    def conclude(self, planned: ScoreTable) -> Result:
+        return conclude(self.dataset, self.steps, planned)
 
 
 def analyse(
     dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None, watch: Watcher | None = None
 ) -> Result:
     """The whole analysis, on ``n_jobs`` cores. The numbers depend neither on those nor on joblib's backend."""
-    with thread_map(n_jobs) as mapper:
-        analysis = Analysis(dataset, settings, seed, mapper)
-        if elsewhere := configured_map(n_jobs):
-            done = _run_steps(analysis, partial(elsewhere, _Travelling(dataset, settings, seed).run), watch)
-        else:
-            done = _run_steps(analysis, partial(mapper, analysis.run), watch)
+    with _all_steps(dataset, settings, seed, n_jobs, watch) as (analysis, done):
         if watch:
             watch("conclude", len(done))
         return analysis.conclude(done)
@@ -121,19 +115,23 @@ def analyse(
 
 def race(dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None) -> Posterior:
     """The scores alone, with no estimates or checks."""
+    with _all_steps(dataset, settings, seed, n_jobs) as (analysis, done):
+        return analysis.plan.result(done).posterior()
+
+
+@contextmanager
+def _all_steps(
+    dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None, watch: Watcher | None = None
+) -> Iterator[tuple[Analysis, Values]]:
+    """Runs them a wave at a time, and keeps the cores for what follows."""
     with thread_map(n_jobs) as mapper:
-        analysis = Analysis(dataset, settings, seed, mapper)
-        done = _run_steps(analysis, partial(mapper, analysis.run))
-    return _BayesianEngine(dataset, settings, seed, serial_map).plan(done)[1]
-
-
-def _run_steps(analysis: Analysis, run_wave: Callable[[list[str]], list[Any]], watch: Watcher | None = None) -> Values:
-    done: dict[str, Any] = {}
-    while keys := analysis.pending(done):
-        if watch:
-            watch(step_kind(keys[0]), len(done))
-        done.update(zip(keys, run_wave(keys), strict=True))
-    return done
+        analysis, done, elsewhere = Analysis(dataset, settings, seed), dict[str, Any](), configured_map(n_jobs)
+        run = _Travelling(dataset, settings, seed).run if elsewhere else analysis.run
+        while keys := analysis.pending(done):
+            if watch:
+                watch(step_kind(keys[0]), len(done))
+            done.update(zip(keys, (elsewhere or mapper)(run, keys), strict=True))
+        yield analysis, done
 
 
 @dataclass(frozen=True, eq=False)

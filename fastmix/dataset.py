@@ -7,7 +7,8 @@ import numpy as np
 from fastmix.structure.graphs import Graph
 
 MAX_VARIABLES = 50
-CONTINUOUS, BINARY, ORDINAL, CATEGORICAL = VARIABLE_TYPES = ("continuous", "binary", "ordinal", "categorical")
+CONTINUOUS = "continuous"
+BINARY, ORDINAL, CATEGORICAL = LEVEL_TYPES = ("binary", "ordinal", "categorical")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,10 @@ class Levels:
         return self.words or tuple(f"{value:.15g}" for value in self.values)
 
 
+class GuessedTypes(str):
+    """The notice that some columns were given a type without being asked. It holds only while they have it."""
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """Finite numbers in named columns, with what was left out on the way."""
@@ -52,14 +57,20 @@ class Dataset:
     label_names: tuple[str, ...] = ()
     truth: Truth | None = None
     numbered: bool = False  # whether the source table's columns had no names, so that x2 was its column 2
-    levels: tuple[Levels | None, ...] = ()  # for each column, None if it is continuous; or empty if they all are
+    levels: tuple[Levels | None, ...] = ()  # for each column, None if it has none; or empty if no column has
+    other_types: tuple[tuple[int, str], ...] = ()  # each column that has no levels and is not continuous, and its type
 
     @property
     def discrete(self) -> dict[int, Levels]:
-        """By column."""
+        """The columns that have levels."""
         return {i: own for i, own in enumerate(self.levels) if own}
 
     @property
+    def kinds(self) -> dict[int, str]:
+        """The types of the columns that are not continuous. Their values have probabilities, and not a density."""
+        return {i: levels.kind for i, levels in self.discrete.items()} | dict(self.other_types)
+
+    @property
     def variable_types(self) -> dict[str, str]:
-        discrete = self.discrete
-        return {name: discrete[i].kind if i in discrete else CONTINUOUS for i, name in enumerate(self.columns)}
+        kinds = self.kinds
+        return {name: kinds.get(i, CONTINUOUS) for i, name in enumerate(self.columns)}

@@ -14,6 +14,12 @@ class UnreadableInput(InputError):
     """A file could not be read, whatever it holds. Trying again later may work."""
 
 
+class UnknownChoice(InputError):
+    """A name is not among those that there are."""
+
+    what, value = "", object()
+
+
 class FastmixWarning(UserWarning):
     """The result stands, with a caveat."""
 
@@ -24,7 +30,9 @@ def check_choice(what: str, value: object, choices: Collection[str]) -> None:
         return
     near = difflib.get_close_matches(str(value), list(choices), n=1)
     hint = f"did you mean {near[0]!r}?" if near else "choose from " + ", ".join(map(repr, choices))
-    raise InputError(f"unknown {what} {value!r}; {hint}")
+    error = UnknownChoice(f"unknown {what} {value!r}; {hint}")
+    error.what, error.value = what, value
+    raise error
 
 
 def check_keys(what: str, keys: Iterable[str], allowed: Collection[str]) -> None:

@@ -26,9 +26,8 @@ from fastmix.readers.variables import named_values
 from fastmix.report.findings import only_findings
 from fastmix.report.notebook import notebook_html
 from fastmix.results.result import Interval
-from fastmix.results.tables import edges_frame, result_tables
 from fastmix.settings import Settings
-from fastmix.structure.positions import with_position_warnings
+from fastmix.tables.analysis import edges_frame, result_tables
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -67,7 +66,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
     hidden_causes : "check", "model" or "ignore"
         "check" withholds `decided` from an arrow that a hidden common cause explains better. "model" also lets such
         causes into the probabilities and slopes.
-    variable_types : a mapping from column to "continuous", "binary", "ordinal", "categorical" or a list of levels
+    variable_types : a mapping from column to "continuous", "binary", "ordinal", "categorical", "count"
+        or a list of levels.
         By default two values are binary, up to ten are ordinal, and text, booleans and categories are left out.
     random_state : int, numpy Generator or RandomState, or None
     n_jobs : int or None
@@ -93,7 +93,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
     mechanism_, curved_probability_ : str, float
         "linear" or "curved" for the selected model, and the weight of all curved models.
     evidence_ : DataFrame
-        One row for each graph and class count, the most probable first.
+        One row for each graph and class count, the most probable first. Its ``posterior`` is the softmax of
+        ``log_evidence + log_prior``, and its ``probability`` is that widened by the errors.
     top_graph_, top_n_classes_ : str, int
         The single model of largest evidence.
     approximate_ : bool
@@ -207,7 +208,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             warnings.warn(message, FastmixWarning, stacklevel=2)
         options = None if self.variable_types is None else ReadOptions(variable_types=self.variable_types)
         with fit_progress(bool(self.verbose)) as progress:
-            dataset = with_position_warnings(as_modelled(to_dataset(X, options, labels), settings), settings)
+            dataset = as_modelled(to_dataset(X, options, labels), settings)
             with explaining_left_out(dataset):
                 result = analyse(dataset, settings, _seed(self.random_state), self.n_jobs, progress.watch)
         frame, classes = as_frame(X), result.classes
@@ -358,7 +359,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             settings = replace(settings, mechanism="linear")
         draws = analyse(self.dataset_, settings, _seed(self.random_state), self.n_jobs).draws
         assert draws is not None
-        draws = replace(draws, shares=result.classes.memberships[draws.rows])
+        draws = replace(draws, resp=result.classes.memberships[draws.rows])
         self.result_ = replace(result, draws=draws)
         return draws
 

@@ -6,12 +6,14 @@ from typing import Any
 
 from fastmix.analysis import as_modelled, race
 from fastmix.common.parallel import thread_map
+from fastmix.diagnostics.verdict import LOW_ESS, low_ess_warning, precision_warning
 from fastmix.errors import FastmixWarning, check_choice
-from fastmix.inference.sampler import PATIENT_BUDGET, Effort, Sampler
+from fastmix.inference.effort import PATIENT_BUDGET, Effort
+from fastmix.inference.sampler import Sampler
 from fastmix.methods import METHODS
+from fastmix.model.mechanisms.base import FAMILIES
 from fastmix.readers import ReadOptions, to_dataset
-from fastmix.results.verdict import LOW_ESS, low_ess_warning, precision_warning
-from fastmix.settings import FAMILIES, Settings
+from fastmix.settings import Settings
 from fastmix.structure.candidates import class_counts
 from fastmix.structure.graphs import parse_graph
 from fastmix.structure.positions import position_warnings
@@ -59,10 +61,8 @@ def log_evidence(
     graphs = (parse_graph(edges, dataset.columns),) * class_counts(len(dataset.values), settings)[0]
     sampler = Sampler(dataset, settings, random_state)
     doubts = [*dataset.warnings, *position_warnings({"edges": edges}, dataset.columns, dataset.numbered)]
-    doubts += [notice for notice in dataset.notices if notice.startswith(("left out", "took "))]
-    if dataset.n_dropped:
-        doubts.append(f"{dataset.n_dropped} rows with missing values were left out")
-    if mechanism == "curved" or dataset.discrete:
+    doubts += dataset.notices
+    if mechanism == "curved" or dataset.kinds:
         alone = replace(settings, graphs=graphs[:1], n_classes=len(graphs), precision=precision or _CURVED_SE)
         score = race(dataset, alone, random_state, n_jobs).scores[graphs]
         result = Evidence(score.log_evidence, score.se, float("nan"))
@@ -74,8 +74,8 @@ def log_evidence(
             doubts.append(low_ess_warning(result.ess, n_draws))
     else:
         target = sampler.target(graphs, settings.resolved_mechanism)
-        with thread_map(n_jobs) as mapper:
-            found = sampler.refine(target, Effort(precision, PATIENT_BUDGET) if precision else _DEFAULT, mapper)
+        with thread_map(n_jobs):
+            found = sampler.refine(target, Effort(precision, PATIENT_BUDGET) if precision else _DEFAULT)
         result = Evidence(found.log_evidence, found.se, float("nan"))
     if precision and result.se > precision and not settings.resolved_method.averages_prior_draws:
         doubts.append(precision_warning(result.se, precision))

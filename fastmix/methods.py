@@ -9,7 +9,7 @@ class Method:
     has_evidence: bool = True  # if not, it is a point estimate by ICA (baselines/)
     one_class: bool = False
     # The paper's estimator. It has no cheaper form to screen with and no better one to refine with, so it scores every
-    # model once, and neither chooses the noise family nor tries a class more than allowed.
+    # model once, and neither chooses the kind of noise nor tries a class more than allowed.
     averages_prior_draws: bool = False
     always_tempers: bool = False  # whether every run of a linear model starts from the prior
     extensible: bool = False  # whether it takes curves and hidden causes; the others stand for published methods

@@ -1,61 +1,125 @@
-"""Names from earlier releases. Programs import them and pickles name them, so they must go on working.
-
-Importing an old module gives a new one that holds the public names of the modules where its contents are now.
-"""
+"""Names from earlier releases. Programs import them and pickles name them, so they must go on working."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
+from typing import Any
+
+
+def _into(old: str, new: str, names: str) -> dict[str, str]:
+    """Modules that went from one package to another."""
+    return {f"{old}.{name}": f"{new}.{name}" for name in names.split()}
+
+
+# Old module: the same module under its new name.
+RENAMED = {
+    **_into("sweep", "sweep.jobs", "excerpts files frames grids groups job plan shards simulations sources"),
+    **_into("sweep", "sweep.running", "cluster driver estimate processes progress runners schedule setbacks work"),
+    **_into("sweep", "sweep.storage", "admission checkpoints durable lock manifest merge parts results roster status"),
+    **_into("sweep", "sweep.storage", "store survey"),
+    **_into("results", "tables", "edge_rows rows schemas"),
+    **_into("results", "diagnostics", "judging verdict"),
+    **_into(
+        "results.checks", "diagnostics", "battery curves dependence gaussianity levels margin order resampling rows"
+    ),
+    **_into("structure.search", "structure.proposals", "dags exploring fitting proposal restarts scores table"),
+    **_into("model.mechanisms.curved", "model", "features scales splines"),
+    "model.mechanisms.curved.fitted": "model.mechanisms.fitted",
+    "results.tables": "tables.analysis",
+}
 
 # Old module: where its contents are. "module" brings every public name, and "module:New as Old" one under its old name.
 MOVED = {
     "candidates": ["structure.candidates"],
-    "checks": ["results.checks"],
+    "checks": ["diagnostics"],
+    "effects.curves": ["model.mechanisms.former"],
     "graphs": ["structure.graphs"],
     "ica": ["baselines.ica"],
     "knowledge": ["structure.knowledge"],
     "logweights": ["common.logweights"],
     "mixture": ["model.noise.density", "model.mechanisms.linear.fitted:LinearMixture as Mixture"],
+    "model.mechanisms.curved.variables": ["model.mechanisms.former"],
     "parallel": ["common.parallel"],
-    "posterior": ["selection.posterior"],
     "priors": ["model.priors"],
-    "race": ["selection.race"],
+    "race": ["search.race"],
     "readers.checks": ["readers.validation"],
     "report.charts": ["report.marks", "report.scatter_charts", "report.evidence_chart", "report.graph_chart"],
     "result": ["results.result"],
+    "results.checks": ["diagnostics"],
     "sampling": ["inference"],
-    "search": ["structure.search", "structure.graph_prior"],
+    "selection": [],
+    "selection.posterior": ["posterior.bayes", "posterior.widening"],
+    "selection.race": ["search.race"],
+    "selection.steps": ["search.steps", "search.linear.keys", "search.runner"],
     "simulation": ["model.simulation", "model.simulation:NOISE_MIXES as NOISES"],
-    "steps": ["selection.steps"],
+    "steps": ["search.steps", "search.linear.keys", "search.runner"],
+    "structure.search": ["structure.proposals"],
     "summary": ["results.estimates", "results.estimates:estimate_classes as summarize"],
-    "tables": ["results.tables"],
     "ties": ["model.ties"],
-    "verdict": ["results.verdict"],
+    "verdict": ["diagnostics.verdict"],
 }
+
+# The same for old modules whose names are now those of packages.
+REUSED = {
+    "posterior": ["posterior.bayes"],
+    "search": ["structure.proposals", "structure.graph_prior"],
+    "tables": ["tables.analysis"],
+}
+
 _PREFIX = "fastmix."
+
+
+def _contents(homes: list[str]) -> dict[str, Any]:
+    result = {}
+    for entry in homes:
+        home, _, renaming = entry.partition(":")
+        contents = vars(import_module(_PREFIX + home))
+        if renaming:
+            new, old = renaming.split(" as ")
+            result[old] = contents[new]
+        else:
+            result |= {name: value for name, value in contents.items() if not name.startswith("_")}
+    return result
+
+
+def former_names(package: str) -> Callable[[str], Any]:
+    """The ``__getattr__`` of a package in `REUSED`."""
+
+    def find(name: str) -> Any:
+        is_module = name.startswith("_") or find_spec(f"{package}.{name}")
+        if not is_module and name in (contents := _contents(REUSED[package.removeprefix(_PREFIX)])):
+            return contents[name]
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+
+    return find
+
+
+class HasResponsibilities:
+    """A base for pickled classes whose field ``resp`` was called ``shares``."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"resp" if name == "shares" else name: value for name, value in state.items()})
 
 
 class _Importer:
     """A finder and a loader, in the sense of `importlib`."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        if name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED:
-            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        if name.startswith(_PREFIX) and ((old := name.removeprefix(_PREFIX)) in MOVED or old in RENAMED):
+            return ModuleSpec(name, self, is_package=old in MOVED)  # type: ignore[arg-type]
         return None
 
     def create_module(self, spec: ModuleSpec) -> None:
         """An ordinary empty module will do."""
 
     def exec_module(self, module: ModuleType) -> None:
-        for entry in MOVED[module.__name__.removeprefix(_PREFIX)]:
-            home, _, renaming = entry.partition(":")
-            contents = vars(import_module(_PREFIX + home))
-            if renaming:
-                new, old = renaming.split(" as ")
-                setattr(module, old, contents[new])
-            else:
-                vars(module).update({name: value for name, value in contents.items() if not name.startswith("_")})
+        if (old := module.__name__.removeprefix(_PREFIX)) in RENAMED:
+            sys.modules[module.__name__] = import_module(_PREFIX + RENAMED[old])  # which is what the import returns
+        else:
+            vars(module).update(_contents(MOVED[old]))
 
 
 def install() -> None:

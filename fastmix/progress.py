@@ -23,7 +23,11 @@ _STAGES = {
     "refine": "refining the leading models",
     "cross": "checking the leading models against each other",
     "search": "searching for graphs",
-    "curves": "surveying curved and discrete models",
+    "fit": "fitting curved and discrete models",
+    "guess": "searching for graphs",
+    "rank": "searching for graphs",
+    "grow": "taking the leading fits to all the rows",
+    "measure": "refining the leading models",
     "prior-mc": "averaging over the prior",
     "ica": "fitting by ICA",
     "conclude": "checking the result",
@@ -46,7 +50,7 @@ class FitProgress:
 
     def watch(self, kind: str, steps: int) -> None:
         """For `fastmix.analysis.analyse`."""
-        self._stage, self._steps = _STAGES.get(kind, "scoring models"), steps
+        self._stage, self._steps = _STAGES.get(kind.removeprefix("long-"), "scoring models"), steps
         if self._must_listen:
             self._must_listen = False
             self._listen_to_compiler()

@@ -9,12 +9,12 @@ import numpy as np
 from fastmix.common.samples import LONG
 from fastmix.errors import InputError, check_choice, check_count, check_keys, check_positive
 from fastmix.methods import METHODS, Method
-from fastmix.model.mechanisms import LINEAR, Linear, Mechanism
-from fastmix.model.noise import NOISE_FAMILIES
+from fastmix.model.mechanisms import LINEAR, Linear
+from fastmix.model.mechanisms.base import FAMILIES
+from fastmix.model.noise import NOISE_KINDS
 from fastmix.model.priors import Prior, resolve_prior
 
-NOISES = ("auto", *NOISE_FAMILIES)
-FAMILIES = ("linear", "curved")  # of mechanisms
+NOISES = ("auto", *NOISE_KINDS)
 HIDDEN_CAUSES = ("check", "model", "ignore")
 MAX_CLASSES = 40
 MAX_DRAWS = 1_000_000_000
@@ -101,9 +101,9 @@ class Settings:
         return ("linear",) if self.published else FAMILIES
 
     @property
-    def resolved_mechanism(self) -> Mechanism:
+    def resolved_mechanism(self) -> Linear:
         """The linear one asked for. Where the data may choose the noise, this is what skewed noise has to beat."""
-        return LINEAR if self.noise == "auto" else Linear(NOISE_FAMILIES[self.noise])
+        return LINEAR if self.noise == "auto" else Linear(NOISE_KINDS[self.noise])
 
     @property
     def chooses_noise(self) -> bool:
@@ -111,6 +111,11 @@ class Settings:
         return (
             self.noise == "auto" and self.resolved_prior.chooses_noise and not self.resolved_method.averages_prior_draws
         )
+
+    @property
+    def scores_every_count(self) -> bool:
+        """Whether no class count is skipped, nor any listed graph of the linear family."""
+        return self.exhaustive or self.resolved_method.averages_prior_draws
 
     def is_long(self, n_rows: int) -> bool:
         """Whether the evidence of so many rows comes from a peak that was found on a sample of them."""

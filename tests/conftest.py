@@ -1,12 +1,45 @@
+import sys
 import warnings
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import pytest
 
 from fastmix import MixtureLiNGAM, simulate
 
 matplotlib.use("Agg")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--shift-seeds", type=int, default=0, metavar="N", help="give every fit other random numbers")
+    parser.addoption("--shift-data", action="store_true", help="with --shift-seeds: draw other made-up data too")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if config.getoption("--shift-seeds") and item.get_closest_marker("pinned"):
+            item.add_marker(pytest.mark.skip(reason="it compares with numbers that the shift does not reach"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shifted_seeds(pytestconfig):
+    """Another CPU rounds differently, which makes every seeded fit another draw. This does the same on any CPU."""
+    shift, default_rng = pytestconfig.getoption("--shift-seeds"), np.random.default_rng
+    callers = ("fastmix.inference",)
+    if pytestconfig.getoption("--shift-data"):
+        callers += ("fastmix.model.simulation", "test_")
+
+    def shifted_rng(seed=None):
+        rng = default_rng(seed)
+        if sys._getframe(1).f_globals["__name__"].startswith(callers):
+            return default_rng([shift, *rng.integers(2**32, size=4)])
+        return rng
+
+    with pytest.MonkeyPatch.context() as patch:
+        if shift:
+            patch.setattr(np.random, "default_rng", shifted_rng)
+        yield
 
 
 @pytest.fixture(scope="session")

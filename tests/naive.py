@@ -7,7 +7,7 @@ from fastmix import PaperPrior
 from fastmix.dataset import Dataset
 from fastmix.inference.sampler import Sampler
 from fastmix.model.mechanisms import Linear
-from fastmix.model.noise import NOISE_FAMILIES, SKEWED
+from fastmix.model.noise import NOISE_KINDS, SKEWED
 from fastmix.settings import Settings
 
 
@@ -18,7 +18,7 @@ def dataset_of(values, labels=None):
 
 
 def target_of(values, graphs, prior="unit-free", noise="symmetric", labels=None):
-    return Sampler(dataset_of(values, labels), Settings(prior=prior), 0).target(graphs, Linear(NOISE_FAMILIES[noise]))
+    return Sampler(dataset_of(values, labels), Settings(prior=prior), 0).target(graphs, Linear(NOISE_KINDS[noise]))
 
 
 def log_noise(residuals, sd, shape, skew):

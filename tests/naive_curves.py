@@ -3,8 +3,8 @@
 Run as a script, it works out the evidence of the reference `cases` again, in about ten minutes.
 """
 
+import math
 from dataclasses import replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,20 +12,31 @@ import pytest
 from naive import dataset_of
 from scipy import integrate, interpolate, optimize, special, stats
 
-from fastmix.dataset import Levels
+from fastmix.dataset import LEVEL_TYPES, Levels
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.evaluation import evaluate
-from fastmix.model.mechanisms.curved.forms import FREE
-from fastmix.selection.curves.fits import CurvedData
+from fastmix.model.layout import AdditiveLayout, mechanism_options
+from fastmix.search.additive.data import AdditiveData
 
 
 def curved_data(values, labels=None, symmetric=False, kinds=None, families=("linear", "curved")):
-    """``kinds`` are those of the discrete columns, by position."""
-    dataset = dataset_of(values, labels)
-    if kinds:
-        levels = (Levels(kinds[i], tuple(np.unique(x))) if i in kinds else None for i, x in enumerate(values.T))
-        dataset = replace(dataset, levels=tuple(levels))
-    return CurvedData(PreparedData.of(dataset, standardize=True), symmetric, families)
+    """``kinds`` are the types of the columns that are not continuous, by position."""
+    dataset, kinds = dataset_of(values, labels), kinds or {}
+    levels = [
+        Levels(kinds[i], tuple(np.unique(x))) if kinds.get(i) in LEVEL_TYPES else None for i, x in enumerate(values.T)
+    ]
+    others = tuple((i, kind) for i, kind in kinds.items() if kind not in LEVEL_TYPES)
+    dataset = replace(dataset, levels=tuple(levels), other_types=others)
+    return AdditiveData(PreparedData.of(dataset, standardize=True), symmetric, families)
+
+
+def layout_of(curved, model, *names):
+    """With the mechanisms of these names, where the model allows them."""
+    return curved.layout(model, curved.mechanisms(model, names))
+
+
+def random_layout(curved, model, rng):
+    return layout_of(curved, model, *rng.choice(["straight", "curved", "log-like", "log-spline"], len(curved.data.sd)))
 
 
 def log_noise(e, a, b, flatness):
@@ -36,7 +47,7 @@ def log_noise(e, a, b, flatness):
 
 
 def _curve(column, weights, x):
-    if column.kind != "continuous":
+    if column.kind in LEVEL_TYPES:
         return (column.shapes[:, : len(weights)] @ weights)[_level(column, x)]
     knots = np.r_[[column.knots[0]] * 3, column.knots, [column.knots[-1]] * 3]
     return interpolate.BSpline(knots, column.shapes[:, : len(weights)] @ weights, 3)(x.clip(knots[0], knots[-1]))
@@ -51,8 +62,7 @@ def _added(features, kind, j, weights):
     if j < 0:
         return weights
     column, cause = features.columns[j], features.recorded[:, j]
-    straight = kind in ("slope", "odds") and column.kind != "categorical"
-    return weights * cause if straight else _curve(column, weights, cause)
+    return weights * cause if kind == "slope" else _curve(column, weights, cause)
 
 
 def _log_choice(features, i, parts, theta):
@@ -67,9 +77,17 @@ def _log_choice(features, i, parts, theta):
     return special.log_softmax(heights, axis=0)[_level(column, features.recorded[:, i]), np.arange(len(features))]
 
 
+def _log_count(features, i, own):
+    column, size = features.columns[i], np.exp(own.pop(("log size", -1)))
+    mean = np.exp(sum(_added(features, kind, j, weights) for (kind, j), weights in own.items()))
+    counts = np.round(column.origin + column.unit * features.recorded[:, i])
+    ways = special.gammaln(counts + size) - special.gammaln(size) - special.gammaln(counts + 1)
+    return ways + size * np.log(size / (size + mean)) + counts * np.log(mean / (size + mean))
+
+
 def _log_root(column, own, x):
     def height(t):
-        return own["pull", -1] * t - own["precision", -1] * t**2 / 2 + _curve(column, own["ripples", -1], t)
+        return own["pull", -1] * t - own["precision", -1] * t**2 / 2 + _curve(column, own["log-density spline", -1], t)
 
     grid = np.linspace(column.knots[0], column.knots[-1], 4001)
     tails = np.exp(height(grid[[0, -1]])) @ np.diff(column.knots)[[0, -1]]
@@ -84,20 +102,24 @@ def log_joint(layout, theta):
         for i, column in enumerate(features.columns):
             parts = [part for part in layout.parts if (part.c, part.variable) == (c, i)]
             own = {(part.kind, part.parent): theta[part.place] for part in parts}
-            if column.kind != "continuous":
+            mechanism = next(block.mechanism for block in layout.blocks if (block.c, block.node.variable) == (c, i))
+            if column.kind == "count":
+                result[:, c] += _log_count(features, i, own)
+                continue
+            if column.kind in LEVEL_TYPES:
                 result[:, c] += _log_choice(features, i, parts, theta)
                 continue
-            if not parents[i] and layout.scales[i] == FREE:
+            if not parents[i] and mechanism.name == "log-spline":
                 result[:, c] += _log_root(column, own, features.spread[:, i])
                 continue
             median, log_spread = (
                 sum(_added(features, kind, j, weights) for (kind, j), weights in own.items() if kind in kinds)
-                for kinds in (("level", "slope", "bends", "contrasts"), ("width", "flares"))
+                for kinds in (("level", "slope", "spline", "contrasts"), ("width", "log-scale spline"))
             )
-            noise = (column.scales[max(layout.scales[i], 0)].apply(features.spread[:, i]) - median) / np.exp(log_spread)
+            noise = (column.scales[mechanism.scale].apply(features.spread[:, i]) - median) / np.exp(log_spread)
             powers = np.exp([own["right", -1], own.get(("left", -1), own["right", -1])])
             result[:, c] += log_noise(noise, *powers, 2 + 30 * special.expit(own["flatness", -1])) - log_spread
-        result[(layout.known >= 0) & (layout.known != c), c] = -np.inf
+        result[(layout.mixing.known >= 0) & (layout.mixing.known != c), c] = -np.inf
     return result
 
 
@@ -169,23 +191,47 @@ def tempered_evidence(layout, n_particles, n_moves, rng):
     return total
 
 
-def evidence(values, model, n_particles, n_moves, seed):
-    """Of a model with x0 -> x1, in the user's units, averaged over the densities of x0 and the scales of x1."""
-    curved, rng, parts = curved_data(values), np.random.default_rng(seed), []
-    features, (cause, effect) = curved.features, curved.features.columns
-    for scales in product(range(FREE, len(cause.scales)), range(len(effect.scales))):
-        parts.append(tempered_evidence(curved.layout(model, scales), n_particles, n_moves, rng))
-        for column, number, x in zip(features.columns, scales, features.spread.T, strict=True):
-            stretch = column.scales[max(number, 0)].apply
-            parts[-1] += np.log((stretch(x + 1e-7) - stretch(x - 1e-7)) / 2e-7).sum()
-    return special.logsumexp(parts) - np.log(len(parts)) - len(values) * np.log(values.std(axis=0)).sum()
+def _local_evidence(features, child, causes, mechanism, effort, rng):
+    """Of one standardized variable given its parents, in one class."""
+    layout = AdditiveLayout(features, [{child: causes}], {child: mechanism})
+    stretch, x = features.columns[child].scales[mechanism.scale].apply, features.spread[:, child]
+    return tempered_evidence(layout, *effort, rng) + np.log((stretch(x + 1e-7) - stretch(x - 1e-7)) / 2e-7).sum()
+
+
+def evidence(values, labels, effort, seed):
+    """Of x0 -> x1 in the user's units, averaged over each variable's mechanisms. ``effort`` is particles and moves.
+
+    The classes lie so far apart that every row is in that of its label, under any numbering. So the evidence is a
+    product over classes and variables, times the chance of those labels.
+    """
+    features, rng, k = curved_data(values, families=("curved",)).features, np.random.default_rng(seed), labels.max() + 1
+    log_weights = special.log_softmax(
+        rng.choice(np.geomspace(0.1, 3, 16), (100_000, 1)) * rng.normal(size=(100_000, k)), 1
+    )
+    total = special.logsumexp(log_weights @ np.bincount(labels), b=math.factorial(k) / len(log_weights))
+    classes = [features.take(np.flatnonzero(labels == c)) for c in range(k)]
+    for child, causes in ((0, ()), (1, (0,))):
+        options = mechanism_options(features, child, [bool(causes)])
+        parts = [sum(_local_evidence(rows, child, causes, own, effort, rng) for rows in classes) for own in options]
+        total += special.logsumexp(parts, b=1 / len(parts))
+    return total - len(values) * np.log(values.std(axis=0)).sum()
 
 
 class Case(NamedTuple):
     values: np.ndarray
-    n_classes: int
-    log_evidence: float  # as this script prints it
+    labels: np.ndarray
+    log_evidence: float
     se: float
+
+
+REFERENCE = {  # as this script prints them
+    "few rows": (-46.09, 0.48),
+    "bend": (-128.35, 0.36),
+    "growth": (-191.47, 0.11),
+    "two curves": (-204.25, 0.25),
+    "three curves": (-337.34, 0.28),
+    "two large curves": (-1109.32, 0.38),
+}
 
 
 def cases():
@@ -197,14 +243,22 @@ def cases():
     bend = rows(60, lambda x, e: np.sin(2 * x) + 0.3 * e)
     growth = rows(80, lambda x, e: np.exp(x / 2 + e / 2))
     two = rows(60, lambda x, e: np.where(np.arange(60) % 2, x * x + 3, -x - 3) + 0.4 * e)
+    three = rows(90, lambda x, e: np.choose(np.arange(90) % 3, [np.sin(2 * x) - 6, x / 2, x * x + 5]) + 0.4 * e)
+    large = rows(400, lambda x, e: np.where(np.arange(400) % 2, x * x + 3, -x - 3) + 0.4 * e)
     return {
-        "bend": Case(bend, 1, -128.17, 0.42),
-        "growth": Case(growth, 1, -191.24, 0.02),
-        "two curves": Case(two, 2, -204.35, 1.58),
+        name: Case(values, np.arange(len(values)) % k, *REFERENCE[name])
+        for name, values, k in (
+            ("few rows", bend[:15], 1),
+            ("bend", bend, 1),
+            ("growth", growth, 1),
+            ("two curves", two, 2),
+            ("three curves", three, 3),
+            ("two large curves", large, 2),
+        )
     }
 
 
 if __name__ == "__main__":
-    for name, (values, n_classes, _, _) in cases().items():
-        runs = [evidence(values, (((0, 1),),) * n_classes, 400, 35 * n_classes, seed) for seed in range(3)]
-        print(f"{name}: {special.logsumexp(runs) - np.log(3):.2f} (se {stats.sem(runs):.2f})", flush=True)
+    for name, (values, labels, _, _) in cases().items():
+        runs = [evidence(values, labels, (400, 35), seed) for seed in range(4)]
+        print(f"{name!r}: ({special.logsumexp(runs, b=1 / len(runs)):.2f}, {stats.sem(runs):.2f}),", flush=True)

@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 from fastmix import InputError, MixtureLiNGAM, report, simulate
-from fastmix.selection.curves import survey
+from fastmix.search.additive import levels
 
 CLEAR = {"mechanism": "curved", "min_effect": 2, "max_effect": 4, "shuffle": False}
 
@@ -137,7 +137,7 @@ def test_a_curved_search_obeys_knowledge():
 def test_a_long_table_is_searched_on_a_sample_and_scored_on_every_row(monkeypatch):
     values, options = two_curves(0, 800)[0], {"n_classes": 2, "graphs": [[(0, 1)]], "mechanism": "curved"}
     whole = fit(values, **options).evidence_.iloc[0]
-    monkeypatch.setattr(survey, "SEARCH_ROWS", 400)
+    monkeypatch.setattr(levels, "SEARCH_ROWS", 400)
     sampled = fit(values, **options).evidence_.iloc[0]
     assert sampled.log_evidence == pytest.approx(whole.log_evidence, abs=10)  # at a peak about as high
 

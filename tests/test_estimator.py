@@ -16,8 +16,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from fastmix import FastmixWarning, InputError, MixtureLiNGAM
-from fastmix.results.tables import RESULT_TABLES, SCHEMAS
 from fastmix.settings import Settings
+from fastmix.tables.analysis import RESULT_TABLES, SCHEMAS
 
 QUICK = {"n_classes": 2, "graphs": [[(0, 1)]], "n_jobs": 1}
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fastmix import MixtureLiNGAM, log_evidence, run_sweep, simulate
-from fastmix.results.checks.rows import ClassRows, thinned
+from fastmix.diagnostics.rows import ClassRows, thinned
 from fastmix.structure.graphs import graph_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")

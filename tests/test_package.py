@@ -1,5 +1,6 @@
 """The built wheel and the shipped job files."""
 
+import ast
 import os
 import re
 import subprocess
@@ -7,11 +8,12 @@ import sys
 import zipfile
 from pathlib import Path
 
+import networkx as nx
 import pandas as pd
 import pytest
 
 from fastmix.cli import main
-from fastmix.sweep.job import job_datasets
+from fastmix.sweep.jobs.job import job_datasets
 
 ROOT = Path(__file__).parents[1]
 
@@ -30,13 +32,38 @@ def test_wheel_holds_the_whole_package_and_runs_outside_the_checkout(tmp_path):
 
 
 def test_planning_and_reporting_do_not_load_the_compiler():
-    code = "import sys, fastmix.report, fastmix.sweep.driver; print({'numba', 'scipy.special'} & set(sys.modules))"
+    code = (
+        "import sys, fastmix.report, fastmix.sweep.running.driver; print({'numba', 'scipy.special'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_kernels_import_nothing_else_of_the_package():
     sources = "".join(path.read_text() for path in (ROOT / "fastmix" / "kernels").rglob("*.py"))
     assert set(re.findall(r"from fastmix\.(\w+)", sources)) == {"kernels"}
+
+
+def imported_modules(node):
+    """At any depth, within functions too; but not those that only a type checker reads."""
+    if isinstance(node, ast.ImportFrom):
+        yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    elif isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imported_modules(child)
+
+
+def test_no_modules_import_each_other_in_a_circle_or_by_a_former_name():
+    paths = (path.relative_to(ROOT) for path in (ROOT / "fastmix").rglob("*.py"))
+    modules = {".".join(path.with_suffix("").parts).removesuffix(".__init__"): path for path in paths}
+    graph = nx.DiGraph()
+    for module, path in modules.items():
+        for name in imported_modules(ast.parse((ROOT / path).read_text("utf-8"))):
+            if name.startswith("fastmix."):
+                graph.add_edge(module, name if name in modules else name.rpartition(".")[0])
+    assert graph.number_of_edges() > len(modules) and set(graph) <= set(modules)
+    assert [sorted(circle) for circle in nx.strongly_connected_components(graph) if len(circle) > 1] == []
 
 
 @pytest.mark.parametrize("job", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda path: path.name)

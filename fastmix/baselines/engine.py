@@ -13,7 +13,7 @@ from fastmix.errors import InputError, check_count
 from fastmix.model.noise import SYMMETRIC
 from fastmix.results.estimates import total_effects
 from fastmix.results.result import Classes, Interval, ModelEvidence, Reason, Result
-from fastmix.selection.steps import Values, need, step_key
+from fastmix.search.steps import Work, need, step_key
 from fastmix.settings import Settings
 from fastmix.structure.candidates import class_counts
 from fastmix.structure.graphs import adjacency, causal_order, graph_text
@@ -55,17 +55,18 @@ class IcaEngine:
             "seconds": time.perf_counter() - began,
         }
 
-    def plan(self, done: Values) -> tuple[dict[int, Any], int]:
+    def plan(self) -> Work[tuple[dict[int, Any], int]]:
         """The fits by class count, and the best count."""
         fits: dict[int, Any] = {}
         best = self.counts[0]
         while wave := [k for k in self.counts if k not in fits and (k <= best + _PATIENCE or self.settings.exhaustive)]:
-            fits.update(zip(wave, need(done, (step_key("ica", k) for k in wave)), strict=True))
+            values = yield from need(step_key("ica", k) for k in wave)
+            fits.update(zip(wave, values, strict=True))
             best = min(fits, key=lambda k: fits[k]["bic"])
         return fits, best
 
-    def conclude(self, done: Values) -> Result:
-        fits, k = self.plan(done)
+    def conclude(self, planned: tuple[dict[int, Any], int]) -> Result:
+        fits, k = planned
         fit, text, d = self._fit(k), fits[k]["graph"], len(self.dataset.columns)
         order = np.argsort(-fit.mixture.weights, kind="stable")
         mixture = fit.mixture.take(order)

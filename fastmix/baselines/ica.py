@@ -19,11 +19,11 @@ from fastmix.model.mechanisms.linear.regression import LinearClasses, fit_classe
 from fastmix.model.noise import SYMMETRIC
 from fastmix.model.noise.scoring import LOG_SHAPE, MODE, SKEW, standard_deviations
 from fastmix.model.priors import UnitFreePrior
-from fastmix.model.priors.unit_free_scoring import FamilyPrior
+from fastmix.model.priors.unit_free_scoring import LocalPrior
 from fastmix.model.ties import spread_ties
 from fastmix.structure.graphs import Graph
-from fastmix.structure.search.dags import from_graph
-from fastmix.structure.search.table import Table
+from fastmix.structure.proposals.dags import from_graph
+from fastmix.structure.proposals.table import Table
 
 _STARTS = 5
 _TRIAL_ITERATIONS = 6  # for each start, before the best goes on alone
@@ -97,13 +97,13 @@ def _seed_classes(values: np.ndarray, n_classes: int, rng: np.random.Generator) 
 
 def _start(table: Table, rng: np.random.Generator) -> _State:
     """Each class is whitened and turned at random."""
-    shares = table.shares(_seed_classes(table.columns.T, len(table.barred), rng))
+    shares = table.resp(_seed_classes(table.columns.T, len(table.barred), rng))
     scatter = gather(table.columns, shares).scatter + _FLOOR * np.eye(len(table.columns))
     unmixing = np.linalg.qr(rng.standard_normal(scatter.shape))[0] @ np.linalg.inv(np.linalg.cholesky(scatter))
     return _State(unmixing / np.linalg.norm(unmixing, axis=2, keepdims=True), shares)
 
 
-def _climb(table: Table, prior: FamilyPrior, state: _State, iterations: int) -> _State:
+def _climb(table: Table, prior: LocalPrior, state: _State, iterations: int) -> _State:
     for _ in range(iterations):
         rows, unmixing = gather(table.columns, state.shares), state.unmixing.copy()
         noises = improve_unmixing(rows, prior, unmixing)

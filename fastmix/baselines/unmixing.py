@@ -12,13 +12,13 @@ import numpy as np
 from fastmix.kernels.compile import kernel
 from fastmix.kernels.simd.lanes import load, single, store
 from fastmix.kernels.weighted_rows import WeightedRows, measure_scatter
-from fastmix.model.mechanisms.linear.regression import fit_families
+from fastmix.model.mechanisms.linear.regression import fit_regressions
 from fastmix.model.noise.scoring import LOG_WIDTH, MODE, N_NOISE
-from fastmix.model.priors.unit_free_scoring import FamilyPrior
+from fastmix.model.priors.unit_free_scoring import LocalPrior
 
 
 @kernel
-def improve_unmixing(rows: WeightedRows, prior: FamilyPrior, unmixing: np.ndarray) -> np.ndarray:
+def improve_unmixing(rows: WeightedRows, prior: LocalPrior, unmixing: np.ndarray) -> np.ndarray:
     """Refit each row of ``unmixing`` (K, d, d) once, in place and to unit length. Returns the noises (K, d, 4)."""
     k, d = rows.means.shape
     sources = WeightedRows(rows.x.copy(), rows.weights, rows.starts, rows.counts, rows.means, rows.scatter.copy())
@@ -28,7 +28,7 @@ def improve_unmixing(rows: WeightedRows, prior: FamilyPrior, unmixing: np.ndarra
             i = turn % d
             if turn >= d:
                 family[0, 0], family[0, 1], family[0, 2] = c, i, (1 << d) - 1 - (1 << i)
-                _, noise, slopes = fit_families(sources, prior, family)
+                _, noise, slopes = fit_regressions(sources, prior, family)
                 square = 0.0
                 for j in range(d):
                     for other in range(d):

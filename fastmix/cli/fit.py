@@ -65,7 +65,9 @@ def _add_reading(add: Any) -> None:
     add_list = partial(add, action="extend", type=split_list, metavar="A,B")  # repeats add up
     add_list("--columns", help="the variables, by name or position (default: numeric columns but ids)")
     add_list("--exclude", help="columns to leave out")
-    add_list("--variable-types", metavar="A=TYPE", help="continuous, binary, ordinal, categorical, or low<mid<high")
+    add_list(
+        "--variable-types", metavar="A=TYPE", help="such as continuous, ordinal, categorical, count or low<mid<high"
+    )
     add("--labels", metavar="COLUMN", help="a column of known or partly known classes")
     add_list("--keep-labels", help="labels that are classes though they look unknown, as --keep-labels=-1")
     add("--missing", metavar="drop|refuse", help="what to do about rows with missing values (default: drop)")
@@ -129,8 +131,8 @@ def _fit(args: argparse.Namespace, progress: "FitProgress") -> str:
     from fastmix.readers import ReadOptions, read_dataset
     from fastmix.readers.left_out import explaining_left_out
     from fastmix.report.findings import only_findings
-    from fastmix.results.tables import result_tables
     from fastmix.settings import Settings
+    from fastmix.tables.analysis import result_tables
 
     progress.begin("reading the table")
     dataset = read_dataset(args.file, ReadOptions(**_given(args, ReadOptions)))
@@ -159,7 +161,7 @@ def _fit(args: argparse.Namespace, progress: "FitProgress") -> str:
 def _write_files(args: argparse.Namespace, title: str, tables: "Tables", findings: "Findings") -> None:
     from fastmix import report
     from fastmix.report.export import memberships_frame, table_bytes
-    from fastmix.sweep.durable import write_file
+    from fastmix.sweep.storage.durable import write_file
 
     if args.report:
         write_file(args.report, report.to_html(title, tables).encode())

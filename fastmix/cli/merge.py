@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastmix.sweep.merge import merge
-    from fastmix.sweep.progress import say
-    from fastmix.sweep.status import counts, read_status
+    from fastmix.sweep.running.progress import say
+    from fastmix.sweep.storage.merge import merge
+    from fastmix.sweep.storage.status import counts, read_status
 
     try:
         merge(args.shards, args.out, say, args.partial, args.replace)

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from fastmix.report.stored import sweep_html
-    from fastmix.sweep.durable import write_file
+    from fastmix.sweep.storage.durable import write_file
 
     if args.out:
         check_output(args.out, (".html", ".htm"))

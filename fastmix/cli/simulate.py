@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     from fastmix.readers.frames import as_frame
     from fastmix.report.export import TABLE_SUFFIXES, finite, table_bytes
     from fastmix.structure.graphs import graph_text
-    from fastmix.sweep.durable import write_file
+    from fastmix.sweep.storage.durable import write_file
 
     out = args.out or args.file
     for path, suffixes in ((out, TABLE_SUFFIXES), (args.truth, (".json",))):

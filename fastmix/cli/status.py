@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastmix.sweep.admission import absence
-    from fastmix.sweep.status import counts, duration, read_status
+    from fastmix.sweep.storage.admission import absence
+    from fastmix.sweep.storage.status import counts, duration, read_status
 
     status = read_status(args.folder, thorough=True)
     if args.json:

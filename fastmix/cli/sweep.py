@@ -39,11 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastmix.sweep.driver import default_folder, run_sweep
-    from fastmix.sweep.estimate import estimate
-    from fastmix.sweep.job import load_job
-    from fastmix.sweep.shards import Shard
-    from fastmix.sweep.status import counts
+    from fastmix.sweep.jobs.job import load_job
+    from fastmix.sweep.jobs.shards import Shard
+    from fastmix.sweep.running.driver import default_folder, run_sweep
+    from fastmix.sweep.running.estimate import estimate
+    from fastmix.sweep.storage.status import counts
 
     given = {name: value for name in ("workers", "budget", "time_limit") if (value := getattr(args, name)) is not None}
     job, shard = load_job(args.job, **given), Shard.parse(args.shard)

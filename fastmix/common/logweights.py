@@ -29,6 +29,6 @@ def normalize(log_weights: Any) -> np.ndarray:
     return np.exp(np.asarray(log_weights) - log_sum(log_weights))
 
 
-def deal(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def sample_assignments(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(N,) a column drawn for each row of (N, K) probabilities."""
     return (np.cumsum(probabilities, axis=1)[:, :-1] < rng.random((len(probabilities), 1))).sum(axis=1)

@@ -9,6 +9,8 @@ from fastmix.common.cores import spread
 
 SEARCH_ROWS = 2000  # on which classes are sought
 LONG = 2 * SEARCH_ROWS  # rows above which a table is long
+FEWEST_CLASS_ROWS = 8  # for a class to have a say in local scores, or in the checks
+FEWEST_PAIR_ROWS = 20  # of a class, for a pair with a hidden cause to be fitted to it
 
 _GROWTH = 8
 _PIECE = 16_384  # rows

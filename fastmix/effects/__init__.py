@@ -8,8 +8,7 @@ An analysis ends by gathering draws from the whole posterior, out of what its ra
 Those are plain arrays, which pickle, and the rest is computed from them when it is asked for:
 
     draws.py       the draws, and the total effects in each
-    curves.py      many draws of a curved class, evaluated side by side
-    responses.py   what follows in such a class when one variable is moved
+    responses.py   what follows in a curved class when one variable is moved
     effect.py      one effect as users get it, and matrices.py all of them, for the tables
     export.py      the draws for ArviZ
 """

@@ -7,7 +7,11 @@ import numpy as np
 import scipy
 
 from fastmix.effects.responses import CurvedClass, Move
+from fastmix.moved import HasResponsibilities
 from fastmix.structure.graphs import Edge
+
+N_DRAWS = 1000
+NEGLIGIBLE_SHARE = 0.01  # of the draws: it would not move a 95% interval
 
 
 class Curves(NamedTuple):
@@ -17,13 +21,13 @@ class Curves(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ModelDraws:
+class ModelDraws(HasResponsibilities):
     """The n draws that have the K classes of one model."""
 
     weights: np.ndarray  # (n, K)
     edges: tuple[Edge, ...]  # that any of the draws has
     slopes: np.ndarray  # (n, K, E), exactly 0 where a draw lacks the edge; of a curve, its average slope
-    shares: np.ndarray  # (N, K) of the sampled rows in the classes
+    resp: np.ndarray  # (N, K) of the sampled rows in the classes
     curves: Curves | None = None
 
     def totals(self, move: Move, straight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,12 +58,12 @@ class Totals(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class PosteriorDraws:
+class PosteriorDraws(HasResponsibilities):
     """S equally likely draws. "By class" refers to the K classes of the selected model."""
 
     models: tuple[ModelDraws, ...]
     rows: np.ndarray  # (N,) positions of the sampled rows in the data set
-    shares: np.ndarray  # (N, K) of those rows in the selected classes
+    resp: np.ndarray  # (N, K) of those rows in the selected classes
     ordered: np.ndarray  # (d,) False for a categorical variable
 
     def totals(self, move: Move) -> Totals:
@@ -75,16 +79,16 @@ class PosteriorDraws:
 
     def by_class(self, model: ModelDraws, values: np.ndarray) -> np.ndarray:
         """From (n, k, X) for a model's classes to (n, K, X): the mean, by weight, of those that stand for each."""
-        weights = counterparts(self.shares, model.shares) * (model.weights[:, None] + 1e-300)
+        weights = counterparts(self.resp, model.resp) * (model.weights[:, None] + 1e-300)
         return weights / weights.sum(axis=-1, keepdims=True) @ values
 
 
-def counterparts(shares: np.ndarray, others: np.ndarray) -> np.ndarray:
+def counterparts(resp: np.ndarray, others: np.ndarray) -> np.ndarray:
     """(K, k) which of another model's classes stand for each class, by the rows that they have in common.
 
     Classes are first paired off. One that is left over joins the class that has most of its rows.
     """
-    overlaps = shares.T @ others
+    overlaps = resp.T @ others
     result = np.zeros(overlaps.shape, bool)
     result[scipy.optimize.linear_sum_assignment(overlaps, maximize=True)] = True
     for c in np.flatnonzero(~result.any(axis=1)):

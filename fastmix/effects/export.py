@@ -46,7 +46,7 @@ def to_xarray(draws: PosteriorDraws, columns: Sequence[str]) -> "xr.Dataset":
 
 def _weights(draws: PosteriorDraws, model: ModelDraws) -> np.ndarray:
     """(n, K). A class that stands for several shares its weight out by their sizes."""
-    sizes = counterparts(draws.shares, model.shares) * (draws.shares.sum(axis=0)[:, None] + 1e-12)
+    sizes = counterparts(draws.resp, model.resp) * (draws.resp.sum(axis=0)[:, None] + 1e-12)
     return model.weights @ (sizes / sizes.sum(axis=0)).T
 
 

@@ -23,7 +23,7 @@ def limits(draws: np.ndarray) -> np.ndarray:
 
 
 def effect_matrices(draws: PosteriorDraws) -> EffectMatrices:
-    d, k = len(draws.ordered), draws.shares.shape[1]
+    d, k = len(draws.ordered), draws.resp.shape[1]
     overall, by_class, paths = np.zeros((3, d, d)), np.zeros((3, k, d, d)), np.zeros((d, d))
     for cause in sorted({cause for model in draws.models for cause, _ in model.edges}):
         totals = draws.totals(Move(cause))

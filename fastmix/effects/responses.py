@@ -1,8 +1,8 @@
 """What follows in a curved class when one variable is moved.
 
 Rows of the class are each put in two *arms*, which differ in the cause. What the cause does not reach stays as it was
-measured. A continuous variable on the way keeps the noise that it had in that row, and a discrete one *branches* into
-its levels, each with its chance. Arrays are (2 arms, branches, draws, rows), or broadcast to that.
+measured. A variable on the way takes its counterfactual value, or if it has levels it *branches* into them, each with
+its chance. Arrays are (2 arms, branches, draws, rows), or broadcast to that.
 """
 
 from dataclasses import dataclass
@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.common.logweights import deal
-from fastmix.effects.curves import ClassCurves, ContinuousDraws, DiscreteDraws
+from fastmix.common.logweights import sample_assignments
+from fastmix.model.mechanisms.conditional import Conditional
+from fastmix.model.mechanisms.discrete import Logit
+from fastmix.moved import HasResponsibilities
 from fastmix.structure.graphs import causal_order
 
 _ROWS = 100  # of a class, that a response is averaged over
@@ -28,16 +30,16 @@ class Move(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class CurvedClass:
-    curves: ClassCurves
+class CurvedClass(HasResponsibilities):
+    curves: dict[int, Conditional]  # of the variables that have parents, each with all the draws
     n_draws: int
     rows: np.ndarray  # (N, d) a sample of the table, standardized
-    shares: np.ndarray  # (N,) of those rows in this class
+    resp: np.ndarray  # (N,) of those rows in this class
     origins: np.ndarray  # (d,) what the table was standardized by
     units: np.ndarray
 
-    def responses(self, move: Move, rng: np.random.Generator, *, direct: bool = False) -> np.ndarray:
-        """(n, d) the change in each variable's mean. If ``direct``, the variables on the way are held still."""
+    def responses(self, move: Move, rng: np.random.Generator) -> np.ndarray:
+        """(n, d) the change in each variable's mean."""
         d = len(self.units)
         result, edges = np.zeros((self.n_draws, d)), tuple((j, i) for i in self.curves for j in self.curves[i].parents)
         causes = {cause for cause, _ in edges}
@@ -47,21 +49,31 @@ class CurvedClass:
         for i in causal_order(edges, d):
             if i not in self.curves or arms.moved.isdisjoint(self.curves[i].parents):
                 continue
-            own, passes_on, unit = self.curves[i], i in causes and not direct, self.units[i]
-            if isinstance(own, ContinuousDraws):
-                changes = arms.follow_continuous(i, own, passes_on)
+            own, passes_on, unit = self.curves[i], i in causes, self.units[i]
+            if not isinstance(own, Logit):
+                changes = arms.follow(i, own, passes_on)
             elif move.level and move.level[0] == i:
-                changes, unit = arms.follow_discrete(i, own, np.eye(len(own.levels))[move.level[1]], passes_on, rng), 1
+                changes, unit = arms.follow_levels(i, own, np.eye(len(own.levels))[move.level[1]], passes_on, rng), 1
             else:
-                changes = arms.follow_discrete(i, own, own.levels, passes_on, rng)
-            result[:, i] = unit * self._average(changes / runs, rng)
+                changes = arms.follow_levels(i, own, own.levels, passes_on, rng)
+            mean, error = self._average(changes / runs)
+            result[:, i] = unit * (mean + error * rng.standard_normal(len(mean)))
+        return result
+
+    def average_slopes(self) -> np.ndarray:
+        """(2, n, d, d) the slope of each mean in each parent with all else held still, and its standard error."""
+        result = np.zeros((2, self.n_draws, len(self.units), len(self.units)))
+        for cause in sorted({j for own in self.curves.values() for j in own.parents}):
+            arms, runs = self._arms(Move(cause))
+            for i in (i for i, own in self.curves.items() if cause in own.parents):
+                result[..., i, cause] = self._average(self.units[i] * arms.follow(i, self.curves[i], False) / runs)
         return result
 
     def _arms(self, move: Move) -> tuple["_Arms", np.ndarray | float]:
         """On rows spread evenly along the cause. Also what a change is to be divided by."""
         column, origin, unit = self.rows[:, move.cause], self.origins[move.cause], self.units[move.cause]
         order = np.argsort(column, kind="stable")
-        below = np.cumsum(self.shares[order])
+        below = np.cumsum(self.resp[order])
         rows = self.rows[order[np.searchsorted(below, below[-1] * (np.arange(_ROWS) + 0.5) / _ROWS)]]
         if move.values:
             return _Arms(rows, move.cause, np.repeat((np.array(move.values)[:, None] - origin) / unit, _ROWS, 1)), 1.0
@@ -70,11 +82,11 @@ class CurvedClass:
         ends = np.clip(rows[:, move.cause] + [[-step], [step]], column.min(), column.max())
         return _Arms(rows, move.cause, ends), np.maximum(ends[1] - ends[0], 1e-12) * unit
 
-    def _average(self, changes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """(n,) over the rows, with the error of having measured only so many, and of having used fewer still."""
+    def _average(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(n,) over the rows; and the error of having measured only so many, and of having used fewer still."""
         unlike_neighbours = (np.diff(changes, axis=1) ** 2).mean(axis=1) / 2
-        variances = changes.var(axis=1) / max(1, self.shares.sum()) + unlike_neighbours / _ROWS
-        return changes.mean(axis=1) + np.sqrt(variances) * rng.standard_normal(len(changes))
+        variances = changes.var(axis=1) / max(1, self.resp.sum()) + unlike_neighbours / _ROWS
+        return changes.mean(axis=1), np.sqrt(variances)
 
 
 class _Arms:
@@ -85,21 +97,19 @@ class _Arms:
         self.moved = {cause}
         self.weights = np.ones((1, 1, 1, 1))  # of the branches
 
-    def follow_continuous(self, i: int, own: ContinuousDraws, passes_on: bool) -> np.ndarray:
+    def follow(self, i: int, own: Conditional, passes_on: bool) -> np.ndarray:
         """(n, rows) the change in its mean."""
-        median, spread = own.place(self.values)
+        change = self._change(own.mean(self.values))
         if passes_on:
-            usual_median, usual_spread = own.place(self.measured)
-            noise = (own.scale.apply(self.measured[i]) - usual_median) / usual_spread
-            self.values[i] = own.scale.undo(median + spread * noise)
+            self.values[i] = own.counterfactual(self.measured, self.measured[i], self.values)
             self.moved.add(i)
-        return self._change(own.mean(median, spread))
+        return change
 
-    def follow_discrete(
-        self, i: int, own: DiscreteDraws, scores: np.ndarray, passes_on: bool, rng: np.random.Generator
+    def follow_levels(
+        self, i: int, own: Logit, scores: np.ndarray, passes_on: bool, rng: np.random.Generator
     ) -> np.ndarray:
         """(n, rows) the change in the mean of its levels' ``scores``."""
-        chances = own.chances(self.values)
+        chances = np.exp(own.log_chances(self.values))
         change = self._change(chances @ scores)
         if passes_on:
             self._branch(i, own.levels, chances, rng)
@@ -115,7 +125,7 @@ class _Arms:
         n_branches = self.weights.shape[1]
         if n_branches > 1 and n_branches * len(levels) > _MOST_BRANCHES:
             between = chances.mean(axis=0, keepdims=True)
-            drawn = deal(between.reshape(-1, len(levels)), rng).reshape(between.shape[:-1])
+            drawn = sample_assignments(between.reshape(-1, len(levels)), rng).reshape(between.shape[:-1])
             ratios = chances / np.maximum(between, 1e-300)
             self.weights = self.weights * np.take_along_axis(ratios, drawn[..., None], axis=-1)[..., 0]
             self.values[i] = levels[drawn]

@@ -12,18 +12,16 @@ from functools import cache
 
 import numpy as np
 
-from fastmix.effects.draws import ModelDraws, counterparts
+from fastmix.effects.draws import NEGLIGIBLE_SHARE, ModelDraws, counterparts
 from fastmix.model.mechanisms.hidden.forms import INSTEAD, REVERSED
 from fastmix.results.hidden.allowing import allowed_chances
 from fastmix.results.hidden.slopes import slope_draws
 from fastmix.results.hidden.weighing import Weighed, under
 from fastmix.results.selected import Selected
-from fastmix.selection.hidden.rivalry import WHOLE
+from fastmix.search.hidden.rivalry import WHOLE
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Edge, Graph, parents
 from fastmix.structure.orientation import is_acyclic
-
-_NEGLIGIBLE = 0.01  # a share of the draws that would not move a 95% interval
 
 Slopes = dict[Edge, np.ndarray]  # (n, K) for each edge
 
@@ -32,7 +30,7 @@ class Reviser:
     def __init__(
         self, selected: Selected, hidden: Mapping[Edge, Weighed], rows: np.ndarray, rng: np.random.Generator
     ) -> None:
-        """``rows`` are the positions of the rows that the draws have shares of."""
+        """``rows`` are the positions of the rows that the draws have responsibilities for."""
         self.selected, self.hidden, self.rows, self.rng = selected, hidden, rows, rng
         self.values = selected.steps.sampler.data.recorded[rows]
         self._rival_slopes = cache(self._draw_rival_slopes)
@@ -40,7 +38,7 @@ class Reviser:
     def revise(self, models: Sequence[ModelDraws], graphs: Sequence[Sequence[Model]]) -> list[ModelDraws]:
         """``graphs`` has, for each model, those of its draws."""
         drawn = [own for each in graphs for own in each]
-        if self.selected.board.candidates.searched and self.selected.board.settings.shared_graph:
+        if self.selected.table.candidates.searched and self.selected.table.settings.shared_graph:
             self._match_search(drawn)
         forms = {edge: self._let_in_rivals(drawn, each) for edge, each in self.hidden.items()}
         result, first = [], 0
@@ -58,7 +56,7 @@ class Reviser:
         for model in drawn:
             for cause, effect in model[0]:
                 excess[effect, cause] += 1
-        places = np.argwhere(np.abs(excess) > _NEGLIGIBLE * len(drawn)).tolist()
+        places = np.argwhere(np.abs(excess) > NEGLIGIBLE_SHARE * len(drawn)).tolist()
         for effect, cause in sorted(places, key=lambda place: -excess[*place]):
             edge, too_many, left = (cause, effect), excess[effect, cause] > 0, round(abs(excess[effect, cause]))
             for s in self.rng.permutation(len(drawn)):
@@ -71,14 +69,14 @@ class Reviser:
     def _let_in_rivals(self, drawn: list[Model], weighed: Weighed) -> np.ndarray:
         """Give each form of hidden cause its share of the draws. Returns (S,) each draw's form, or None."""
         forms, order = np.full(len(drawn), None), self.rng.permutation(len(drawn))
-        chances = allowed_chances(self.selected.posterior.winner[0], weighed, self.selected.board.candidates)
+        chances = allowed_chances(self.selected.posterior.winner[0], weighed, self.selected.table.candidates)
 
         @cache
         def changed(form: int, graph: Graph) -> Graph | None:
             return own if is_acyclic(own := under(form, graph, weighed.edge)) else None
 
         for form, chance in chances.items():
-            chosen, order = np.split(order, [round(chance * len(drawn)) * (chance > _NEGLIGIBLE)])
+            chosen, order = np.split(order, [round(chance * len(drawn)) * (chance > NEGLIGIBLE_SHARE)])
             for s in chosen:
                 if (graph := changed(form, drawn[s][0])) is not None:
                     drawn[s], forms[s] = (graph,) * len(drawn[s]), form
@@ -92,12 +90,12 @@ class Reviser:
             alike[graphs].append(s)
         for c in range(model.weights.shape[1]):
             own = tuple(edge for edge, slope in zip(model.edges, model.slopes[0, c], strict=True) if slope)
-            families: dict[tuple[int, tuple[int, ...]], list[int]] = defaultdict(list)  # by variable and new parents
+            changed: dict[tuple[int, tuple[int, ...]], list[int]] = defaultdict(list)  # by variable and new parents
             for graphs, places in alike.items():
                 for i in sorted({effect for _, effect in {*own} ^ {*graphs[c]}}):
-                    families[i, tuple(parents(graphs[c], i))] += places
-            regression = _Regression(self.values, model.shares[:, c]) if families else None
-            for (i, new), places in families.items():
+                    changed[i, tuple(parents(graphs[c], i))] += places
+            regression = _Regression(self.values, model.resp[:, c]) if changed else None
+            for (i, new), places in changed.items():
                 assert regression
                 before, after = regression.slopes(i, parents(own, i)), regression.slopes(i, new)
                 for j in before.keys() - after.keys():
@@ -109,32 +107,32 @@ class Reviser:
 
     def _set_rival_slopes(self, slopes: Slopes, model: ModelDraws, edge: Edge, forms: np.ndarray) -> None:
         for form in sorted(set(forms) - {None, INSTEAD}):
-            drawn, shares = self._rival_slopes(edge, form)
+            drawn, resp = self._rival_slopes(edge, form)
             own, places = slopes[edge[::-1] if form == REVERSED else edge], np.flatnonzero(forms == form)
-            weights = counterparts(model.shares, shares) * (shares.sum(axis=0) + 1e-12)
+            weights = counterparts(model.resp, resp) * (resp.sum(axis=0) + 1e-12)
             picked = drawn[self.rng.permutation(len(drawn))[np.arange(len(places)) % len(drawn)]]
             for c, mine in enumerate(weights):
                 if np.isfinite(values := picked[:, mine > 0] @ mine[mine > 0] / mine.sum()).all():
                     own[places, c] = values
 
     def _draw_rival_slopes(self, edge: Edge, form: int) -> tuple[np.ndarray, np.ndarray]:
-        """(n, k) in the rival's classes, NaN in one too small to have been weighed; and (N, k) the rows' shares."""
-        selected, peaks = self.selected, self.hidden[edge].rivalry.rivals[form].peaks
-        if WHOLE in peaks:
+        """(n, k) in the rival's classes, NaN in one too small to have been weighed; and (N, k) their ``resp``."""
+        selected, fits = self.selected, self.hidden[edge].rivalry.rivals[form].fits
+        if WHOLE in fits:
             units = selected.steps.sampler.data.sd[list(edge)]
-            return slope_draws(peaks[WHOLE], units, self.rng), peaks[WHOLE].shares[self.rows]
-        found = {c: slope_draws(peak, selected.isolated(edge)[c].units, self.rng) for c, peak in peaks.items()}
-        unknown, shares = np.full_like(next(iter(found.values())), np.nan), selected.classes.memberships[self.rows]
-        return np.hstack([found.get(c, unknown) for c in range(shares.shape[1])]), shares
+            return slope_draws(fits[WHOLE], units, self.rng), fits[WHOLE].resp[self.rows]
+        found = {c: slope_draws(fit, selected.isolated(edge)[c].units, self.rng) for c, fit in fits.items()}
+        unknown, resp = np.full_like(next(iter(found.values())), np.nan), selected.classes.memberships[self.rows]
+        return np.hstack([found.get(c, unknown) for c in range(resp.shape[1])]), resp
 
 
 class _Regression:
     """Least squares on the rows of one class."""
 
-    def __init__(self, values: np.ndarray, shares: np.ndarray) -> None:
-        self.count, self.units = shares.sum() + 1, np.maximum(values.std(axis=0), np.finfo(float).tiny)
-        centred = (values - shares @ values / max(shares.sum(), 1e-300)) / self.units
-        self.squares = (centred.T * shares) @ centred + 1e-3 * np.eye(len(self.units))  # a class may be nearly empty
+    def __init__(self, values: np.ndarray, resp: np.ndarray) -> None:
+        self.count, self.units = resp.sum() + 1, np.maximum(values.std(axis=0), np.finfo(float).tiny)
+        centred = (values - resp @ values / max(resp.sum(), 1e-300)) / self.units
+        self.squares = (centred.T * resp) @ centred + 1e-3 * np.eye(len(self.units))  # a class may be nearly empty
 
     def slopes(self, i: int, causes: Sequence[int]) -> dict[int, tuple[float, float]]:
         """For each cause, its slope and that slope's standard error."""

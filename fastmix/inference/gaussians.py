@@ -58,7 +58,7 @@ def fit_gaussians(
         fit.means[c] = data.clipped[data.known == c].mean(axis=0)[:, None]
     run_em(x, data.known, fit, (2, _ITERATIONS if k > 1 else 3), _TOLERANCE * (n_rows / 100) ** 0.5)
     order = np.argsort(-fit.log_likelihood[0], kind="stable")
-    memberships = fit.shares[..., order[0]].T.astype(float)
+    memberships = fit.resp[..., order[0]].T.astype(float)
     return GaussianFits(*_read(fit, order), memberships, float(fit.log_likelihood[0, order[0]]))
 
 

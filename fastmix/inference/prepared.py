@@ -11,6 +11,7 @@ from fastmix.common.parallel import serial_map
 from fastmix.common.samples import LONG
 from fastmix.dataset import Dataset, Levels
 from fastmix.errors import InputError
+from fastmix.model.mixing import Mixing
 from fastmix.model.ties import spread_ties
 
 _FENCE = 5  # a far outlier lies this many times the range of the bulk (all but 1% at each end) beyond the bulk
@@ -44,16 +45,16 @@ class PreparedData:
     sd: np.ndarray  # (d,)
     unit: np.ndarray  # (d,) the sd, or 1 for a prior in the data's own units
     clipped: np.ndarray  # (N, d) standardized about the origin, with far outliers pulled in: for starting points
-    known: np.ndarray  # (N,) class of each row, -1 where unknown
-    n_labels: int
+    mixing: Mixing
     pulled: np.ndarray  # (d,) how many far outliers were pulled in
     discrete: Mapping[int, Levels]  # by column. Their levels are in ``recorded``; spreading them only serves starts
+    kinds: Mapping[int, str]  # the types of those columns, and of any others that are not continuous
 
     @classmethod
     def of(cls, dataset: Dataset, *, standardize: bool) -> "PreparedData":
-        origin, discrete = np.median(dataset.values, axis=0), dataset.discrete
+        origin, kinds = np.median(dataset.values, axis=0), dataset.kinds
         centred = dataset.values - origin
-        tamed = _by_column(lambda i: centred[:, i] if i in discrete else _winsorize(centred[:, i]), centred)
+        tamed = _by_column(lambda i: centred[:, i] if i in kinds else _winsorize(centred[:, i]), centred)
         pulled = np.count_nonzero(tamed != centred, axis=0) * standardize
         clipped = _by_column(lambda i: spread_ties(tamed[:, i]), tamed)
         recorded = origin + (tamed if standardize else centred)
@@ -64,11 +65,19 @@ class PreparedData:
         for name, reach, width in zip(dataset.columns, np.abs(centred).max(axis=0) / unit, sd / unit, strict=True):
             if not (reach < _MAX_RANGE and width > 1 / _MAX_RANGE):
                 raise InputError(f"column {name!r} is too large or too small for the paper's prior; rescale it")
-        known = np.full(len(centred), -1) if dataset.labels is None else dataset.labels
-        mean = origin + clipped.mean(axis=0)
-        n_labels = len(dataset.label_names)
-        known = known.astype(np.int64)
-        return cls(centred + origin, recorded, origin, mean, sd, unit, clipped / sd, known, n_labels, pulled, discrete)
+        mixing, mean = Mixing.unlabelled(len(centred)), origin + clipped.mean(axis=0)
+        if dataset.labels is not None:
+            mixing = Mixing(dataset.labels.astype(np.int64), len(dataset.label_names))
+        values = centred + origin
+        return cls(values, recorded, origin, mean, sd, unit, clipped / sd, mixing, pulled, dataset.discrete, kinds)
+
+    @property
+    def known(self) -> np.ndarray:
+        return self.mixing.known
+
+    @property
+    def n_labels(self) -> int:
+        return self.mixing.n_labels
 
     def sample_rows(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """The positions of about n rows, with some of each known label."""
@@ -78,7 +87,8 @@ class PreparedData:
 
     def take(self, rows: np.ndarray) -> "PreparedData":
         """These rows alone, in the same units."""
-        return replace(self, **{name: getattr(self, name)[rows] for name in ("values", "recorded", "clipped", "known")})
+        parts = {name: getattr(self, name)[rows] for name in ("values", "recorded", "clipped")}
+        return replace(self, **parts, mixing=self.mixing.take(rows))
 
     @cached_property
     def x(self) -> np.ndarray:
@@ -87,5 +97,5 @@ class PreparedData:
 
     @property
     def log_jacobian(self) -> float:
-        """Add this to a log density of ``x`` to get that of the values. A level has a probability, and no unit."""
-        return -len(self.values) * float(np.log(np.delete(self.unit, [*self.discrete])).sum())
+        """Add this to a log density of ``x`` to get that of the values. A probability has no unit."""
+        return -len(self.values) * float(np.log(np.delete(self.unit, [*self.kinds])).sum())

@@ -20,8 +20,8 @@ from fastmix.kernels.simd.lanes import WIDTH, blank, from_lanes, to_lanes
 
 _INFLATION = 1.2  # of the reference's variances: annealing from too narrow a start misses mass
 _TRIAL_PASSES = 12  # for every start, before any is dropped: a start shows its worth once its noise shapes have adapted
-_CLIMB_PASSES = 4
-_MOST_CLIMBS = 50
+_BURN_IN_PASSES = 4
+_MOST_BURN_INS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def anchored_run(target: Target, starts: np.ndarray, passes: int, rng: np.random
     path, chains = target.path(anchored=True), target.new_chains(rng)
     walking = path._replace(anchored=False)  # until there is a reference to redraw from
     chains.theta[...] = np.moveaxis(starts, 0, -1)
-    cost = _climb(walking, chains)
+    cost = _burn_in(walking, chains)
     # Two pilots: random walks give a first reference, and redraws from it give a better one.
     for pilot, count in ((walking, max(6, passes // 3)), (path, max(9, passes // 2))):
         settled = _warm_up(pilot, chains, count).draws[count // 3 :]
@@ -75,11 +75,11 @@ def highest_start(target: Target, starts: np.ndarray, rng: np.random.Generator) 
     """(K, W) a particle in the mode that an anchored run from these ``starts`` would settle on."""
     chains = target.new_chains(rng)
     chains.theta[...] = np.moveaxis(starts, 0, -1)
-    _climb(target.path(anchored=True)._replace(anchored=False), chains)
+    _burn_in(target.path(anchored=True)._replace(anchored=False), chains)
     return chains.theta[..., 0].astype(float)
 
 
-def _climb(path: Path, chains: Chains) -> int:
+def _burn_in(path: Path, chains: Chains) -> int:
     """Replace the lower half of the chains by the upper until they stop rising, then put all on the highest.
 
     Returns the passes made.
@@ -87,11 +87,11 @@ def _climb(path: Path, chains: Chains) -> int:
     n_classes, width = chains.theta.shape[:2]
     wobble = np.sqrt(n_classes * width / 2)  # the sd of the log posterior at equilibrium
     level, cost = -np.inf, 0
-    for count in [_TRIAL_PASSES if n_classes > 1 else _CLIMB_PASSES] + [_CLIMB_PASSES] * _MOST_CLIMBS:
-        heights = _warm_up(path, chains, count).excess[-_CLIMB_PASSES // 2 :].mean(axis=0)
+    for count in [_TRIAL_PASSES if n_classes > 1 else _BURN_IN_PASSES] + [_BURN_IN_PASSES] * _MOST_BURN_INS:
+        log_posteriors = _warm_up(path, chains, count).excess[-_BURN_IN_PASSES // 2 :].mean(axis=0)
         cost += count
-        ranking = np.argsort(-heights, kind="stable")
-        previous, level = level, heights[ranking[: WIDTH // 4]].mean()
+        ranking = np.argsort(-log_posteriors, kind="stable")
+        previous, level = level, log_posteriors[ranking[: WIDTH // 4]].mean()
         if level - previous < wobble / 3:
             break
         chains.theta[..., ranking[WIDTH // 2 :]] = chains.theta[..., ranking[: WIDTH // 2]]

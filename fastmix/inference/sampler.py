@@ -3,16 +3,17 @@
 import zlib
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache, partial
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.common.parallel import Mapper, serial_map
+from fastmix.common.cores import spread
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, check_count
+from fastmix.inference.effort import Effort
 from fastmix.inference.gaussians import GaussianFits, fit_gaussians, with_splits
 from fastmix.inference.pooling import Pooled, pool
 from fastmix.inference.prepared import PreparedData
@@ -21,13 +22,11 @@ from fastmix.inference.runs import Run, anchored_run, branched_run, tempered_run
 from fastmix.inference.starts import borrowed_particles, starting_particles
 from fastmix.inference.target import Target
 from fastmix.kernels.simd.lanes import from_lanes
-from fastmix.model.mechanisms import Mechanism
+from fastmix.model.mechanisms import Linear
 from fastmix.model.noise import SYMMETRIC
 from fastmix.settings import Settings
 from fastmix.structure.candidates import MAX_ENUMERATED
 from fastmix.structure.graphs import Graph, first_equivalent
-
-PATIENT_BUDGET = 3e10  # for a precision that the user asked for: about half an hour a model
 
 # Screening is one short run. Its own error misses the modes that it did not find, and more classes have more modes.
 _SCREEN_PASSES = 12
@@ -52,14 +51,6 @@ _TEMPERED_STRETCH = 2  # a tempered run has no redraws, so its chains need more 
 _KEPT_FITS, _KEPT_TRUNKS = 48, 64  # enough for the class counts and runs of the models that race side by side
 
 
-@dataclass(frozen=True)
-class Effort:
-    """Aim for a standard error, but start no round that would pass the budget: passes x rows x classes x variables."""
-
-    se: float
-    budget: float
-
-
 class _Order(NamedTuple):
     """A run to make."""
 
@@ -68,9 +59,18 @@ class _Order(NamedTuple):
     replaces: Run | None = None  # an anchored run whose draws it starts from
 
 
-def is_thin(k: int, d: int, unlabelled_rows: int, n_labels: int) -> bool:
+def _is_thin(k: int, d: int, unlabelled_rows: int, n_labels: int) -> bool:
     """The graph's own edges are not counted, so that rivals take one route."""
     return k > max(2, n_labels) and 0 < unlabelled_rows < min(_THIN_ROWS_A_BLOCK * k * d, _THIN_ROWS)
+
+
+def visits_every_mode(
+    settings: Settings, k: int, d: int, unlabelled_rows: int, n_labels: int, *, refined: bool
+) -> bool:
+    """Whether a thin model's runs start from the prior. With no trunk to share, that is too dear for screening."""
+    if not _is_thin(k, d, unlabelled_rows, n_labels):
+        return False
+    return d <= MAX_ENUMERATED if settings.resolved_prior.ties_equivalent_graphs else refined
 
 
 class Sampler:
@@ -110,7 +110,7 @@ class Sampler:
             return fits
         return with_splits(self.data, fits, self.gaussians(n_classes - 1, 0), self.rng("splits", n_classes, restart))
 
-    def target(self, graphs: Sequence[Graph], mechanism: Mechanism) -> Target:
+    def target(self, graphs: Sequence[Graph], mechanism: Linear) -> Target:
         centres = self._centres
         if centres is None and self.prior.places_classes:
             centres = self.data.origin + self.gaussians(len(graphs), 0).means[0] * self.data.sd
@@ -127,7 +127,7 @@ class Sampler:
         shares_no_error = found.own_se == found.se
         return replace(found, se=se, own_se=se if shares_no_error else _SCREEN_WIDENING * found.own_se)
 
-    def refine(self, target: Target, effort: Effort, mapper: Mapper = serial_map) -> Pooled:
+    def refine(self, target: Target, effort: Effort) -> Pooled:
         """Rounds of independent runs, each round longer than the last, until the error or the budget is reached."""
         runs_a_round = _ROUGH_RUNS if effort.se >= ROUGH_SE else _FINE_RUNS
         passes = int(np.clip(_PASSES_AT_UNIT_SE / effort.se**2, *_FIRST_PASSES))
@@ -136,7 +136,7 @@ class Sampler:
         for first in range(1, _MOST_RUNS, runs_a_round):
             orders = [_Order(first, passes, replaces=shakiest)]
             orders += [_Order(number, passes) for number in range(first + 1, first + runs_a_round)]
-            runs += mapper(partial(self._run, target), orders)
+            runs += spread(partial(self._run, target), orders)
             found = self._pool(target, runs)
             spent = sum(run.cost for run in runs) * len(self.data.values) * target.n_classes * target.d
             if found.se <= effort.se or 2 * spent > effort.budget:  # another round would cost about as much again
@@ -150,37 +150,32 @@ class Sampler:
                 shakiest = runs.pop(found.shakiest)
         return found
 
-    def cross(self, target: Target, source: Target, found: Pooled, mapper: Mapper = serial_map) -> Pooled:
+    def cross(self, target: Target, source: Target, found: Pooled) -> Pooled:
         """Anchored runs that start from the classes in the draws ``found`` of ``source``, which has as many."""
 
         def run(number: int) -> Run:
             rng = self.rng("cross", target.graphs, source.graphs, number)
             return anchored_run(target, borrowed_particles(target, source, found, rng), _FIRST_PASSES[0], rng)
 
-        return self._pool(target, mapper(run, range(_ROUGH_RUNS)))
+        return self._pool(target, spread(run, range(_ROUGH_RUNS)))
 
     def _run(self, target: Target, order: _Order) -> Run:
         """runs.py describes the three routes."""
         number, passes, replaces = order
-        rng, thin = self.rng("run", target.graphs, number), self._is_thin(target)
+        rng, unlabelled = self.rng("run", target.graphs, number), int((self.data.known < 0).sum())
         if replaces:
             return anchored_run(target, from_lanes(replaces.draws[:1]), passes, rng)
-        has_trunk = self.prior.ties_equivalent_graphs and target.mechanism.has_gaussian_limit
-        # With no trunk to share, tempering is too dear for screening.
-        if self.settings.resolved_method.always_tempers or (thin and not has_trunk and number > 0):
+        sizes = target.n_classes, target.d, unlabelled, self.data.n_labels
+        from_prior = visits_every_mode(self.settings, *sizes, refined=number > 0)
+        if self.settings.resolved_method.always_tempers or (from_prior and not self.prior.ties_equivalent_graphs):
             return tempered_run(target, _TEMPERED_STRETCH * passes, rng)
-        if thin and has_trunk and target.d <= MAX_ENUMERATED:
+        if from_prior:
             graphs = tuple(first_equivalent(graph, target.d) for graph in target.graphs)
             source, trunk = self._trunk(graphs, replace(target.mechanism, noise=SYMMETRIC), number, passes)
             return branched_run(target, source, trunk, passes, rng)
         return anchored_run(target, starting_particles(target, self.starts(target.n_classes, number)), passes, rng)
 
-    def _is_thin(self, target: Target) -> bool:
-        return is_thin(target.n_classes, target.d, int((self.data.known < 0).sum()), self.data.n_labels)
-
-    def _grow_trunk(
-        self, graphs: tuple[Graph, ...], mechanism: Mechanism, number: int, passes: int
-    ) -> tuple[Target, Run]:
+    def _grow_trunk(self, graphs: tuple[Graph, ...], mechanism: Linear, number: int, passes: int) -> tuple[Target, Run]:
         source = Target(self.data, graphs, mechanism, self.prior)
         source.hold_gaussian()
         return source, tempered_run(source, passes, self.rng("trunk", graphs, number))

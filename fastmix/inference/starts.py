@@ -10,7 +10,7 @@ from fastmix.inference.gaussians import GaussianFits
 from fastmix.inference.pooling import Pooled
 from fastmix.inference.target import Target
 from fastmix.kernels.simd.lanes import WIDTH
-from fastmix.model.mechanisms.base import GaussianClasses
+from fastmix.model.particles import GaussianClasses
 
 
 def _assignments(target: Target, fits: GaussianFits, means: np.ndarray) -> np.ndarray:
@@ -21,7 +21,7 @@ def _assignments(target: Target, fits: GaussianFits, means: np.ndarray) -> np.nd
         costs = ((target.centres[None, fixed:, None] - means[:, None, fixed:]) ** 2).sum(axis=-1)
         order[:, fixed:] = [fixed + linear_sum_assignment(cost)[1] for cost in costs]
     elif len(set(target.graphs[fixed:])) > 1:
-        from fastmix.structure.search import class_scores
+        from fastmix.structure.proposals import class_scores
 
         # The scores are for the best fit, whose classes the other fits' are matched to.
         scores = class_scores(target.data.clipped, fits.memberships, target.graphs, target.mechanism)

@@ -1,7 +1,6 @@
 """One model's posterior, in the form that the kernels are handed."""
 
 from collections.abc import Sequence
-from math import factorial, log
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from fastmix.kernels.chains import Chains, new_chains
 from fastmix.kernels.moves import Path, log_priors
 from fastmix.kernels.reference import new_reference
 from fastmix.kernels.simd.lanes import blank, to_lanes
-from fastmix.model.mechanisms import Mechanism
+from fastmix.model.mechanisms import Linear
 from fastmix.model.priors import Prior
 from fastmix.structure.graphs import Graph
 
@@ -22,7 +21,7 @@ class Target:
         self,
         data: PreparedData,
         graphs: Sequence[Graph],
-        mechanism: Mechanism,
+        mechanism: Linear,
         prior: Prior,
         centres: np.ndarray | None = None,
     ) -> None:
@@ -39,7 +38,7 @@ class Target:
 
     @property
     def log_relabellings(self) -> float:
-        return sum(log(factorial(count)) for count in np.bincount(self.kinds))
+        return self.data.mixing.log_relabellings(self.graphs)
 
     def hold_gaussian(self) -> None:
         """From now on the likelihood treats all noise as Gaussian, whatever its shape and skew."""

@@ -1,14 +1,15 @@
-"""The expectation step of EM: each row's share in each class. A lane is a row."""
+"""The expectation step of EM: each class's responsibility for each row. A lane is a row."""
 
 from typing import Protocol
 
 import numpy as np
 
 from fastmix.kernels.compile import kernel
-from fastmix.kernels.simd.lanes import WIDTH, load, maximum, single, store, where
-from fastmix.kernels.simd.maths import NEVER, exp, log
+from fastmix.kernels.mixing import IndependentRows
+from fastmix.kernels.simd.lanes import WIDTH, load, maximum, single, store
+from fastmix.kernels.simd.maths import log
 
-NEGLIGIBLE = 1e-3  # a share below this fraction of the row's largest is dropped, so most rows are in one class only
+NEGLIGIBLE = 1e-3  # a responsibility below this fraction of the row's largest is dropped, so most rows have one class
 
 
 class ScoredClasses(Protocol):
@@ -26,29 +27,17 @@ class ScoredClasses(Protocol):
 
 
 @kernel
-def assign(x: np.ndarray, log_allowed: np.ndarray, classes: ScoredClasses) -> tuple[np.ndarray, np.ndarray]:
-    """The shares (K, G, 16), and (2, G, 16) each row's log likelihood and the entropy of its shares.
-
-    ``log_allowed`` (K, G, 16) is 0 where a row may be in a class, and `NEVER` where it may not.
-    """
-    k, groups = len(log_allowed), x.shape[1]
-    shares, sums = log_allowed.copy(), np.zeros((2, groups, WIDTH), np.float32)
+def assign(x: np.ndarray, mixing: IndependentRows, classes: ScoredClasses) -> tuple[np.ndarray, np.ndarray]:
+    """The responsibilities (K, G, 16), and (2, G, 16) each row's log likelihood and the entropy of its class."""
+    k, groups = len(classes.log_weights), x.shape[1]
+    resp, sums = np.zeros((k, groups, WIDTH), np.float32), np.zeros((2, groups, WIDTH), np.float32)
     inputs = np.zeros(len(x), np.int64)
     for c in range(k):
-        classes.add_log_density(x, c, inputs, shares[c])
+        classes.add_log_density(x, c, inputs, resp[c])
+    mixing.e_step(classes.log_weights, 0, groups, np.log(NEGLIGIBLE), resp, sums[0])
     for group in range(groups):
-        top, mass, entropy = single(NEVER), single(0.0), single(0.0)
+        entropy = single(0.0)
         for c in range(k):
-            store(shares, (c, group), load(shares, (c, group)) + classes.log_weights[c])
-            top = maximum(top, load(shares, (c, group)))
-        for c in range(k):
-            gap = load(shares, (c, group)) - top
-            share = where(gap > np.log(NEGLIGIBLE), exp(gap), 0.0)
-            store(shares, (c, group), share)
-            mass += share
-            entropy -= share * gap
-        for c in range(k):
-            store(shares, (c, group), load(shares, (c, group)) / mass)
-        store(sums, (0, group), top + log(mass))
-        store(sums, (1, group), entropy / mass + log(mass))
-    return shares, sums
+            entropy -= load(resp, (c, group)) * log(maximum(load(resp, (c, group)), NEGLIGIBLE / k))
+        store(sums, (1, group), entropy)
+    return resp, sums

@@ -19,7 +19,7 @@ class Gaussians(NamedTuple):
     counts: np.ndarray  # (K,)
     means: np.ndarray  # (K, d)
     covariances: np.ndarray  # (K, d, d), lower triangles
-    shares: np.ndarray  # (K, N) class probabilities
+    resp: np.ndarray  # (K, N) class probabilities
     log_likelihood: np.ndarray  # (1,) float64
     room: np.ndarray  # (d + 1, d)
 
@@ -36,7 +36,7 @@ def _distance(x: np.ndarray, n: int, mean: np.ndarray) -> Any:
 @kernel
 def seed_means(x: np.ndarray, stream: np.ndarray, fit: Gaussians) -> None:
     """k-means++: each mean is a row drawn in proportion to its squared distance from the means before it."""
-    nearest = fit.shares[0]
+    nearest = fit.resp[0]
     for c in range(len(fit.means)):
         best = single(-1)
         for n in range(x.shape[1]):
@@ -55,7 +55,7 @@ def seed_means(x: np.ndarray, stream: np.ndarray, fit: Gaussians) -> None:
 def _log2_density(x: np.ndarray, fit: Gaussians, c: int) -> None:
     """Fill class c's shares with log2 of count times density."""
     d = len(x)
-    factor, z, out = fit.room, fit.room[d], fit.shares[c]
+    factor, z, out = fit.room, fit.room[d], fit.resp[c]
     log_peak = log(load(fit.counts, c)) - d * HALF_LN_2PI
     for i in range(d):  # Cholesky, with the diagonal inverted
         for j in range(i + 1):
@@ -89,22 +89,22 @@ def _log2_density(x: np.ndarray, fit: Gaussians, c: int) -> None:
 
 
 @helper
-def _normalize(shares: np.ndarray, known: np.ndarray) -> Any:
+def _normalize(resp: np.ndarray, known: np.ndarray) -> Any:
     """Turn log2 weights into probabilities; return the sum of the logs of the normalizers."""
     bits = widen(0)
-    for n in range(shares.shape[1]):
+    for n in range(resp.shape[1]):
         top, mass = single(NEVER), single(0)
-        for c in range(len(shares)):
+        for c in range(len(resp)):
             if 0 <= known[n] != c:
-                store(shares, (c, n), NEVER)
-            top = maximum(load(shares, (c, n)), top)
-        for c in range(len(shares)):
-            share = rough_falloff(maximum(load(shares, (c, n)) - top, -40))
-            store(shares, (c, n), share)
+                store(resp, (c, n), NEVER)
+            top = maximum(load(resp, (c, n)), top)
+        for c in range(len(resp)):
+            share = rough_falloff(maximum(load(resp, (c, n)) - top, -40))
+            store(resp, (c, n), share)
             mass += share
         inverse = 1 / mass
-        for c in range(len(shares)):
-            store(shares, (c, n), load(shares, (c, n)) * inverse)
+        for c in range(len(resp)):
+            store(resp, (c, n), load(resp, (c, n)) * inverse)
         bits += top + log2(mass)
     return bits * LN2
 
@@ -116,18 +116,18 @@ def _refit(x: np.ndarray, fit: Gaussians) -> None:
     for i in range(d):
         store(pooled, i, 1e-14)
     for c in range(len(fit.means)):
-        shares, count = fit.shares[c], single(1e-6)
+        resp, count = fit.resp[c], single(1e-6)
         for i in range(d):
             old, moment, count = load(fit.means, (c, i)), single(0), single(1e-6)
             for n in range(n_rows):
-                moment += load(shares, n) * (x[i, n] - old)
-                count += load(shares, n)
+                moment += load(resp, n) * (x[i, n] - old)
+                count += load(resp, n)
             mean = old + moment / count
             store(fit.means, (c, i), mean)
             for j in range(i + 1):
                 other, moment = load(fit.means, (c, j)), single(0)
                 for n in range(n_rows):
-                    moment += load(shares, n) * (x[i, n] - mean) * (x[j, n] - other)
+                    moment += load(resp, n) * (x[i, n] - mean) * (x[j, n] - other)
                 store(fit.covariances, (c, i, j), moment)
             store(pooled, i, load(pooled, i) + moment * (1 / n_rows))
         store(fit.counts, c, count + 1)
@@ -141,16 +141,16 @@ def _refit(x: np.ndarray, fit: Gaussians) -> None:
 @kernel
 def run_em(x: np.ndarray, known: np.ndarray, fit: Gaussians, rounds: tuple[int, int], tolerance: float) -> None:
     """``rounds`` is (of k-means, which needs only the means; in all). EM ends at a mean gain below ``tolerance``."""
-    n_classes, n_rows = fit.shares.shape[:2]
+    n_classes, n_rows = fit.resp.shape[:2]
     previous = widen(NEVER)
     for iteration in range(rounds[1]):
         for c in range(n_classes):
             if iteration < rounds[0]:
                 for n in range(n_rows):
-                    store(fit.shares, (c, n), _distance(x, n, fit.means[c]) * -1e6)
+                    store(fit.resp, (c, n), _distance(x, n, fit.means[c]) * -1e6)
             else:
                 _log2_density(x, fit, c)
-        current = _normalize(fit.shares, known) - n_rows * np.log(n_rows + n_classes)
+        current = _normalize(fit.resp, known) - n_rows * np.log(n_rows + n_classes)
         store(fit.log_likelihood, 0, current)
         _refit(x, fit)
         if iteration > rounds[0] and total(maximum(current - previous, 0)) < tolerance * fit.counts.shape[-1]:

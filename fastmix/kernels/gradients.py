@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from fastmix.kernels.climbing import Climber, take_in
 from fastmix.kernels.compile import kernel, parallel_kernel
+from fastmix.kernels.lbfgs import Optimizer, take_in
 
 
 @kernel
@@ -35,7 +35,15 @@ def evaluate_blocks_parallel(
 
 
 @kernel
-def climb(likelihood: Any, n_groups: int, climber: Climber) -> None:
+def optimize(likelihood: Any, n_groups: int, optimizer: Optimizer) -> None:
     """To the end, with all the rows in one block."""
-    while take_in(climber, likelihood.value_and_gradient(climber.trial, climber.fresh, np.int64(0), n_groups)):
+    while take_in(optimizer, likelihood.value_and_gradient(optimizer.trial, optimizer.fresh, np.int64(0), n_groups)):
         pass
+
+
+@kernel
+def row_terms(
+    likelihood: Any, theta: np.ndarray, first: int, densities: np.ndarray, resp: np.ndarray, scores: np.ndarray
+) -> None:
+    """`SmoothLikelihood.fill_row_terms`, for Python to call."""
+    likelihood.fill_row_terms(theta, first, densities, resp, scores)

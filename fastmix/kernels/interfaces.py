@@ -75,9 +75,17 @@ class SmoothLikelihood(Protocol):
     def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray, first: int, last: int) -> float:
         """The log likelihood of the groups from ``first`` to before ``last``. Fills in its ``gradient``."""
 
+    def fill_row_terms(
+        self, theta: np.ndarray, first: int, densities: np.ndarray, resp: np.ndarray, scores: np.ndarray
+    ) -> None:
+        """For g groups from ``first``: log ``densities`` (g, 16), responsibilities (K, g, 16) and gradients (P, g, 16).
+
+        The squares of those ``scores`` stand in for the curvature. They are left out if there is no room for any.
+        """
+
 
 class SumBlocks(Protocol):
-    """For sums.py: the densities of each variable in each class, as functions of sums."""
+    """For sums.py: one mechanism's kernel. It has the densities of that mechanism's blocks, as functions of sums."""
 
     def n_work(self) -> int:
         """How many chunks of ``room.work`` it needs."""

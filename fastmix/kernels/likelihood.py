@@ -10,11 +10,10 @@ from numba import prange
 
 from fastmix.kernels.compile import helper, kernel, parallel_kernel
 from fastmix.kernels.interfaces import Likelihood
-from fastmix.kernels.simd.lanes import WIDTH, load, maximum, new_vectors, single, store, widen
-from fastmix.kernels.simd.maths import LN2, NEVER, exp, log, log2, rough_falloff, rough_log2_1p
+from fastmix.kernels.mixing import mask_rows, mix_classes
+from fastmix.kernels.simd.lanes import WIDTH, load, new_vectors, store
 
 CHUNK = 64  # rows handled at a time: their intermediate values stay in the first-level cache
-_ROWS_A_LOG = 16  # rows that share one logarithm: a product of 16 sums, each at most K, cannot overflow
 
 
 @helper
@@ -22,49 +21,6 @@ def add_density(peak: Any, penalties: np.ndarray, source: np.ndarray, target: np
     """target = source + log2 of a block's density, from its peak and the penalties of the same rows."""
     for n in range(len(penalties)):
         store(target, n, load(source, n) + (peak - load(penalties, n)))
-
-
-@helper
-def mask_rows(known: np.ndarray, c: int, out: np.ndarray) -> None:
-    """log2 of 1 for rows that may be in class c and of 0 for rows known to be in another."""
-    for n in range(len(known)):
-        store(out, n, np.float32(0 if known[n] < 0 or known[n] == c else NEVER))
-
-
-@helper
-def add_logs(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
-    """out = log2(2^a + 2^b) for (N, 16) arrays."""
-    for n in range(len(out)):
-        x, y = load(a, n), load(b, n)
-        store(out, n, maximum(x, y) + rough_log2_1p(rough_falloff(x - y)))
-
-
-@helper
-def _log_weight_sum(theta: np.ndarray) -> Any:
-    weights = single(0)
-    for c in range(len(theta)):
-        weights += exp(load(theta, (c, 0)))
-    return log(weights)
-
-
-@helper
-def _mix_classes(classes: np.ndarray, theta: np.ndarray) -> Any:
-    """The log likelihood, in nats, from (K, N, 16) log2 of unnormalized class weight times class density."""
-    n_classes, n_rows = classes.shape[:2]
-    bits = widen(0)
-    for first in range(0, n_rows, _ROWS_A_LOG):
-        tops, product = single(0), single(1)
-        for n in range(first, min(first + _ROWS_A_LOG, n_rows)):
-            top = load(classes, (0, n))
-            for c in range(1, n_classes):
-                top = maximum(top, load(classes, (c, n)))
-            relative = single(0)
-            for c in range(n_classes):
-                relative += rough_falloff(load(classes, (c, n)) - top)
-            tops += top
-            product *= relative
-        bits += tops + log2(product)
-    return bits * LN2 - widen(_log_weight_sum(theta)) * n_rows
 
 
 @helper
@@ -87,7 +43,7 @@ def mixture_log_likelihood(
                 chunk = penalties[c, block, first : first + CHUNK] if kept else penalties[0, 0, : len(rows)]
                 likelihood.fill_penalties(theta, c, block, terms, first, chunk)
                 add_density(terms.log2_peak, chunk, rows, rows)
-    return _mix_classes(classes, theta)
+    return mix_classes(classes, theta)
 
 
 @kernel

@@ -12,7 +12,8 @@ import numpy as np
 from fastmix.kernels.chains import LOCATION, REDRAW, SCALE, SHAPE, Chains, Move, Tuning, nudge, step_size
 from fastmix.kernels.compile import helper, kernel
 from fastmix.kernels.interfaces import Likelihood, PriorDensity
-from fastmix.kernels.likelihood import CHUNK, add_density, add_logs, mask_rows, mixture_log_likelihood
+from fastmix.kernels.likelihood import CHUNK, add_density, mixture_log_likelihood
+from fastmix.kernels.mixing import add_logs, mask_rows
 from fastmix.kernels.reference import Reference, block_span, colour, log_reference, whiten
 from fastmix.kernels.simd.lanes import WIDTH, blank, load, maximum, minimum, single, store, total, where, widen
 from fastmix.kernels.simd.maths import LN2, NEVER, RANGE, log, log2, normal, rough_falloff, uniform

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from fastmix.kernels.climbing import BlockMatrix
 from fastmix.kernels.compile import helper, kernel
+from fastmix.kernels.lbfgs import BlockMatrix
 from fastmix.kernels.simd.lanes import WIDTH, load, maximum, minimum, single, store, widen
 from fastmix.kernels.simd.maths import log
 

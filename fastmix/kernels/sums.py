@@ -1,7 +1,8 @@
 """A `SmoothLikelihood` (interfaces.py) for any mixture whose parameters act through sums, 16 rows at a time.
 
-A *sum* is a run of parameters, each times a feature of the row. The last K sums are the classes' log weights, up to a
-constant. What the others mean is left to the model's `SumBlocks`.
+A *sum* is a run of parameters, each times a feature of the row. A *block* is one variable in one class, whose density
+depends on a few sums in the way that its mechanism's `SumBlocks` say. The blocks add up to a log density for each row
+and class, which goes to the mixing (mixing.py). The parameters after the last sum are the mixing's own.
 
 Rows are taken a *chunk* of a few groups at a time, in short loops that each do one thing. A CPU overlaps the turns of
 such a loop, whereas in one long chain of logs and exponentials each instruction would wait for the one before.
@@ -11,26 +12,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmix.kernels.compile import allocator, helper, kernel
+from fastmix.kernels.compile import allocator, helper
 from fastmix.kernels.interfaces import SumBlocks
-from fastmix.kernels.records import allocating_method, record
-from fastmix.kernels.simd.lanes import WIDTH, blank, load, maximum, new_vectors, single, store, total, where, widen
-from fastmix.kernels.simd.maths import LOG2E, NEVER, log, rough_falloff
+from fastmix.kernels.mixing import NEGLIGIBLE_GAP, IndependentRows
+from fastmix.kernels.records import allocating_method, method, record
+from fastmix.kernels.simd.lanes import WIDTH, blank, load, new_vectors, single, store, total, widen
 
 ONE = 0  # the feature that is 1 in every row and 0 in the padding
 ABREAST = 4  # groups whose sums are formed side by side. A table is padded to a multiple of this
 CHUNK = 8  # groups
 N_TERMS = 16
 _FLUSH = 8 * CHUNK  # groups that are added up in float32
-_NEGLIGIBLE = -20.0  # nats below a row's best class. Or a tiny share of a huge slope would count
+
+# The columns of a kernel's (B, 6) table of blocks. RESPONSE is a feature, and FLAG is as the mechanism pleases.
+CLASS, VARIABLE, RESPONSE, FIRST_SUM, N_SUMS, FLAG = range(6)
 
 
 class Sums(NamedTuple):
     table: np.ndarray  # (G, F, 16) features
-    log_allowed: np.ndarray  # (G, K, 16) 0, or NEVER where a known label rules the class out; no groups if none does
     starts: np.ndarray  # (S + 1,) the first parameter of each sum
     owners: np.ndarray  # (S,) its class
-    features: np.ndarray  # (P,) each parameter's feature
+    features: np.ndarray  # the feature of each parameter of the sums
 
 
 class Chunk(NamedTuple):
@@ -43,11 +45,13 @@ class Room(NamedTuple):
     """Scratch space."""
 
     theta: np.ndarray  # (P,) float32
-    constants: np.ndarray  # (K,) what each class's log joint density has in every row
+    constants: np.ndarray  # (K,) what each class's log density has in every row
+    log_weights: np.ndarray  # (K,)
+    counts: np.ndarray  # (K,) sums of the responsibilities
     expected: np.ndarray  # (P,) what is taken off a parameter's feature in its gradient
     terms: np.ndarray  # (S, N_TERMS) as the blocks please
     totals: np.ndarray  # (P, 16) of the gradient over some groups
-    joint: np.ndarray  # (K, CHUNK, 16) log joint densities, then shares
+    joint: np.ndarray  # (K, CHUNK, 16) log densities of all the variables, then responsibilities
     slopes: np.ndarray  # (S, CHUNK, 16) the derivative of a row's log density in each sum
     work: np.ndarray  # (W, CHUNK, 16) as the blocks please; after them, the first holds the rows' log densities
 
@@ -66,12 +70,26 @@ def fill_table(table: np.ndarray, features: range, values: np.ndarray, first_row
         place[whole, :, :rest] = values[-rest:].T
 
 
-def new_sums(table: np.ndarray, known: np.ndarray, n_classes: int, *lists: list[int]) -> Sums:
-    """``lists`` are the starts, owners and features."""
-    labelled = known[:, None] if known.max(initial=-1) >= 0 else known[:0, None]
-    log_allowed = new_table(len(labelled), n_classes)
-    fill_table(log_allowed, range(n_classes), NEVER * ((labelled >= 0) & (labelled != np.arange(n_classes))))
-    return Sums(table, log_allowed, *map(np.array, lists))
+@record
+class BothKernels(NamedTuple):
+    """The `SumBlocks` of two mechanisms as one. Either may be such a pair itself."""
+
+    first: SumBlocks
+    second: SumBlocks
+
+    @method
+    def n_work(self) -> int:
+        return max(self.first.n_work(), self.second.n_work())
+
+    @method
+    def prepare(self, sums: Sums, room: Room, theta: np.ndarray) -> None:
+        self.first.prepare(sums, room, theta)
+        self.second.prepare(sums, room, theta)
+
+    @method
+    def add_densities(self, sums: Sums, room: Room, chunk: Chunk, for_curvature: bool) -> None:
+        self.first.add_densities(sums, room, chunk, for_curvature)
+        self.second.add_densities(sums, room, chunk, for_curvature)
 
 
 @record
@@ -80,18 +98,42 @@ class SumLikelihood(NamedTuple):
 
     sums: Sums
     blocks: SumBlocks
+    mixing: IndependentRows
 
     @allocating_method
     def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray, first: int, last: int) -> float:
-        room = _new_room(self.sums.log_allowed.shape[1], len(self.sums.owners), len(theta), self.blocks.n_work())
+        room = _new_room(self.mixing.log_allowed.shape[1], len(self.sums.owners), len(theta), self.blocks.n_work())
         _prepare(self, room, theta)
         return _add_up(self, room, theta, gradient, first, last)
+
+    @allocating_method
+    def fill_row_terms(
+        self, theta: np.ndarray, first: int, densities: np.ndarray, resp: np.ndarray, scores: np.ndarray
+    ) -> None:
+        sums = self.sums
+        room = _new_room(len(resp), len(sums.owners), len(theta), self.blocks.n_work())
+        _prepare(self, room, theta)
+        for done in range(0, len(densities), CHUNK):
+            chunk = Chunk(sums.table, first + done, min(CHUNK, len(densities) - done))
+            _weigh_rows(self, room, chunk, True)
+            for g in range(chunk.size):
+                store(densities, done + g, load(room.work, (0, g)))
+                for c in range(len(resp)):
+                    store(resp, (c, done + g), load(room.joint, (c, g)))
+            for s in range(len(sums.owners) if len(scores) else 0):
+                for p in range(sums.starts[s], sums.starts[s + 1]):
+                    for g in range(chunk.size):
+                        feature = load(sums.table, (chunk.first + g, sums.features[p])) - room.expected[p]
+                        store(scores, (p, done + g), load(room.slopes, (s, g)) * feature)
+        if len(scores):
+            self.mixing.fill_scores(room.log_weights, first, resp, scores)
 
 
 @allocator
 def _new_room(k: int, n_sums: int, size: int, n_work: int) -> Room:
     chunks = new_vectors((k + n_sums + n_work) * CHUNK).reshape(k + n_sums + n_work, CHUNK, WIDTH)
-    vectors = np.empty(size, np.float32), np.empty(k), np.empty(size), np.empty((n_sums, N_TERMS), np.float32)
+    by_class, terms = np.empty((3, k)), np.empty((n_sums, N_TERMS), np.float32)
+    vectors = np.empty(size, np.float32), by_class[0], by_class[1], by_class[2], np.empty(size), terms
     return Room(*vectors, new_vectors(size), chunks[:k], chunks[k : k + n_sums], chunks[k + n_sums :])
 
 
@@ -126,45 +168,23 @@ def add_features(sums: Sums, room: Room, chunk: Chunk, s: int, weights: np.ndarr
 
 
 @helper
-def _weight(theta: np.ndarray, k: int, c: int) -> float:
-    mass = 0.0
-    for other in range(k):
-        mass += np.exp(theta[len(theta) - k + other] - theta[len(theta) - k + c])
-    return 1 / mass
-
-
-@helper
 def _prepare(model: SumLikelihood, room: Room, theta: np.ndarray) -> None:
     for p in range(len(theta)):
         room.theta[p], room.expected[p] = theta[p], 0.0
-    for c in range(len(room.constants)):
-        room.constants[c] = np.log(_weight(theta, len(room.constants), c))
+    room.constants[:] = 0.0
+    model.mixing.fill_log_weights(theta, room.log_weights)
     model.blocks.prepare(model.sums, room, theta)
 
 
 @helper
 def _weigh_rows(model: SumLikelihood, room: Room, chunk: Chunk, for_curvature: bool) -> None:
-    """Leaves the rows' log densities in ``work[0]`` and their shares in ``joint``. The ``slopes`` are weighted."""
-    sums, joint, k = model.sums, room.joint, len(room.constants)
-    for c in range(k):
+    """Leaves the rows' log likelihoods in ``work[0]``, and in ``joint`` the responsibilities that weigh ``slopes``."""
+    sums, joint = model.sums, room.joint
+    for c in range(len(joint)):
         for g in range(chunk.size):
-            barred = load(sums.log_allowed, (chunk.first + g, c)) if len(sums.log_allowed) else single(0.0)
-            store(joint, (c, g), barred + room.constants[c])
-            store(room.slopes, (len(sums.owners) - k + c, g), 1.0)
+            store(joint, (c, g), single(room.constants[c]))
     model.blocks.add_densities(sums, room, chunk, for_curvature)
-    for g in range(chunk.size):
-        top, mass = single(NEVER), single(0.0)
-        for c in range(k):
-            top = maximum(top, load(joint, (c, g)))
-        for c in range(k):
-            gap = load(joint, (c, g)) - top
-            store(joint, (c, g), where(gap > _NEGLIGIBLE, rough_falloff(gap * LOG2E), 0.0))
-            mass += load(joint, (c, g))
-        present = load(chunk.table, (chunk.first + g, ONE)) > 0
-        scale = where(present, 1 / mass, 0.0)
-        for c in range(k):
-            store(joint, (c, g), load(joint, (c, g)) * scale)
-        store(room.work, (0, g), where(present, top + log(mass), 0.0))
+    model.mixing.e_step(room.log_weights, chunk.first, chunk.size, NEGLIGIBLE_GAP, joint, room.work[0])
     for s in range(len(sums.owners)):
         for g in range(chunk.size):
             store(room.slopes, (s, g), load(room.slopes, (s, g)) * load(joint, (sums.owners[s], g)))
@@ -172,7 +192,8 @@ def _weigh_rows(model: SumLikelihood, room: Room, chunk: Chunk, for_curvature: b
 
 @helper
 def _add_up(model: SumLikelihood, room: Room, theta: np.ndarray, gradient: np.ndarray, first: int, last: int) -> Any:
-    sums, value, k = model.sums, widen(0.0), len(room.constants)
+    sums, value, k = model.sums, widen(0.0), len(room.counts)
+    size = len(theta) - k  # the totals of the mixing's parameters add up the responsibilities
     gradient[:] = 0.0
     for begin in range(first, last, _FLUSH):
         for p in range(len(theta)):
@@ -182,42 +203,16 @@ def _add_up(model: SumLikelihood, room: Room, theta: np.ndarray, gradient: np.nd
             _weigh_rows(model, room, chunk, False)
             for g in range(chunk.size):
                 value += load(room.work, (0, g))
+                for c in range(k):
+                    store(room.totals, size + c, load(room.totals, size + c) + load(room.joint, (c, g)))
             for s in range(len(sums.owners)):
                 add_features(sums, room, chunk, s, room.slopes[s])
         for p in range(len(theta)):
             gradient[p] += total(load(room.totals, p))
-    counts, n_rows = gradient[len(theta) - k :], 0.0  # so far, the gradient in a log weight is its class's rows
-    for s in range(len(sums.owners) - k):
+    for c in range(k):
+        room.counts[c] = gradient[size + c]
+    for s in range(len(sums.owners)):
         for p in range(sums.starts[s], sums.starts[s + 1]):
-            gradient[p] -= room.expected[p] * counts[sums.owners[s]]
-    for c in range(k):
-        n_rows += counts[c]
-    for c in range(k):
-        counts[c] -= n_rows * _weight(theta, k, c)
+            gradient[p] -= room.expected[p] * room.counts[sums.owners[s]]
+    model.mixing.fill_gradient(room.log_weights, room.counts, gradient)
     return total(value)
-
-
-@kernel
-def row_terms(
-    model: SumLikelihood, theta: np.ndarray, first: int, densities: np.ndarray, shares: np.ndarray, scores: np.ndarray
-) -> None:
-    """For g groups from ``first``: log ``densities`` (g, 16), ``shares`` (K, g, 16) and gradients (P, g, 16).
-
-    The gradients are those whose squares stand in for the curvature. They are left out if ``scores`` has no parameters.
-    """
-    sums, k = model.sums, len(shares)
-    room = _new_room(k, len(sums.owners), len(theta), model.blocks.n_work())
-    _prepare(model, room, theta)
-    for done in range(0, len(densities), CHUNK):
-        chunk = Chunk(sums.table, first + done, min(CHUNK, len(densities) - done))
-        _weigh_rows(model, room, chunk, True)
-        for g in range(chunk.size):
-            store(densities, done + g, load(room.work, (0, g)))
-            for c in range(k):
-                store(shares, (c, done + g), load(room.joint, (c, g)))
-        for s in range(len(sums.owners) if len(scores) else 0):
-            weight = _weight(theta, k, sums.owners[s]) if s >= len(sums.owners) - k else 0.0
-            for p in range(sums.starts[s], sums.starts[s + 1]):
-                for g in range(chunk.size):
-                    feature = load(sums.table, (chunk.first + g, sums.features[p])) - room.expected[p]
-                    store(scores, (p, done + g), (load(room.slopes, (s, g)) - weight) * feature)

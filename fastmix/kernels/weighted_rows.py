@@ -1,4 +1,4 @@
-"""The rows of each class with their shares as weights, arranged so that a lane is a row."""
+"""The rows of each class with their responsibilities as weights, arranged so that a lane is a row."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ class WeightedRows(NamedTuple):
     scatter: np.ndarray  # (K, d, d) weighted sums of products of x
 
 
-class Family(NamedTuple):
+class Regression(NamedTuple):
     """One variable with a set of parents, in one class."""
 
     c: int
@@ -28,16 +28,16 @@ class Family(NamedTuple):
 
 
 @kernel
-def gather(columns: np.ndarray, shares: np.ndarray) -> WeightedRows:
-    """``columns`` is (d, N) and ``shares`` (K, N) holds each row's weight in each class."""
-    d, k = len(columns), len(shares)
-    members = np.empty(shares.shape, np.int32)
+def gather(columns: np.ndarray, resp: np.ndarray) -> WeightedRows:
+    """``columns`` is (d, N) and ``resp`` (K, N) holds each row's weight in each class."""
+    d, k = len(columns), len(resp)
+    members = np.empty(resp.shape, np.int32)
     sizes, starts, counts = np.zeros(k, np.int64), np.zeros(k + 1, np.int64), np.zeros(k)
     for c in range(k):
-        for n in range(shares.shape[1]):
+        for n in range(resp.shape[1]):
             members[c, sizes[c]] = n
-            sizes[c] += shares[c, n] > 0
-            counts[c] += shares[c, n]
+            sizes[c] += resp[c, n] > 0
+            counts[c] += resp[c, n]
         starts[c + 1] = starts[c] - (-sizes[c] // WIDTH)
     x, weights = np.zeros((d, starts[k], WIDTH), np.float32), np.zeros((starts[k], WIDTH), np.float32)
     rows = WeightedRows(x, weights, starts, counts, np.zeros((k, d)), np.zeros((k, d, d)))
@@ -45,9 +45,9 @@ def gather(columns: np.ndarray, shares: np.ndarray) -> WeightedRows:
         for i in range(d):
             mean = 0.0
             for n in range(sizes[c]):
-                mean += shares[c, members[c, n]] / counts[c] * columns[i, members[c, n]]
+                mean += resp[c, members[c, n]] / counts[c] * columns[i, members[c, n]]
             for n in range(sizes[c]):
-                weights[starts[c] + n // WIDTH, n % WIDTH] = shares[c, members[c, n]]
+                weights[starts[c] + n // WIDTH, n % WIDTH] = resp[c, members[c, n]]
                 x[i, starts[c] + n // WIDTH, n % WIDTH] = columns[i, members[c, n]] - mean
             rows.means[c, i] = mean
             measure_scatter(rows, c, i, i + 1)

@@ -2,9 +2,11 @@
 
     p(row) = sum over classes c of w_c * product over variables i of p_ic(x_i | parents of i)
 
-Each p_ic comes from a *mechanism* (mechanisms/), which draws on a *noise family* (noise/). The parameters have a
-*prior* (priors/). The sampler, the search, the checks and the report ask these three, and hold no formula of their own.
+Each p_ic comes from a *mechanism* (mechanisms/), which may draw on a kind of *noise* (noise/), and whose parameters
+have a *prior* (priors/). The sum over classes is the *mixing* (mixing.py). layout.py puts those together for the
+optimizer, on the columns of features.py; particles.py is the same for the annealer. Nothing outside this folder holds a
+formula of the model.
 
-The sampler and the search each need a compiled form, which sits beside the plain one. Those load Numba, so they are
-imported only where they are used: planning a sweep or writing a report never does.
+Each compiled form sits beside the plain one. Those load Numba, so they are imported only where they are used: planning
+a sweep or writing a report never does.
 """

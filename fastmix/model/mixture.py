@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from fastmix.common.samples import in_pieces
+from fastmix.model.mixing import Mixing
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +25,8 @@ class FittedMixture(ABC):
         """(N, d) log density of each variable given its parents, in class c."""
 
     @abstractmethod
-    def residuals(self, values: np.ndarray, c: int) -> np.ndarray:
-        """(N, d) noise values that the rows would have in class c."""
+    def residuals(self, values: np.ndarray, c: int, causes: np.ndarray | None = None) -> np.ndarray:
+        """(N, d) noise values that the rows would have in class c. ``causes`` are as for `isolate`."""
 
     @abstractmethod
     def standard_residuals(self, values: np.ndarray, c: int) -> np.ndarray:
@@ -48,9 +49,9 @@ class FittedMixture(ABC):
 
     def log_density(self, values: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
         """(N,) log density of each row, together with its ``known`` class where that is not -1."""
-        joint = self._log_joint(values)
-        summed = scipy.special.logsumexp(joint, axis=1)
-        return summed if known is None else np.where(known < 0, summed, joint[np.arange(len(joint)), known])
+        return (Mixing.unlabelled(len(values)) if known is None else Mixing(known)).log_likelihoods(
+            self._log_joint(values)
+        )
 
     def memberships(self, values: np.ndarray) -> np.ndarray:
         """(N, K) probability of each class for each row."""

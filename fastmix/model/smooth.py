@@ -1,13 +1,12 @@
 """What inference/smooth/ asks of a model."""
 
-from abc import ABC, abstractmethod
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from fastmix.common.cores import spread
-from fastmix.kernels import sums
+from fastmix.kernels.gradients import row_terms
 from fastmix.kernels.interfaces import SmoothLikelihood
 from fastmix.kernels.simd.lanes import WIDTH
 
@@ -18,6 +17,7 @@ _MOST_SINGLE = 1e5  # times the prior's precision, that a sum of squares in floa
 _CHEAP_GROUP = 32  # parameters whose outer products cost no more than a few gradients
 
 
+@cache
 def sd_grid(least: float, most: float) -> np.ndarray:
     """The values that a term's sd may have, one a lane, evenly spaced in their logs."""
     return np.geomspace(least, most, WIDTH)
@@ -28,7 +28,7 @@ class Term(NamedTuple):
 
     members: np.ndarray  # their positions, all in one group
     sds: np.ndarray  # the values that it may have, equally likely. Every term has as many
-    first_sd: float  # to start the climb with
+    first_sd: float  # to start the optimizer with
 
 
 class TermTable(NamedTuple):
@@ -39,11 +39,12 @@ class TermTable(NamedTuple):
     sds: np.ndarray  # (T, 16)
 
 
-class SmoothModel(ABC):
+class SmoothModel:
     """The parameters are independent normals, given the sd of each term."""
 
     likelihood: SmoothLikelihood
     n_rows: int
+    n_groups: int  # of 16 rows, in the likelihood
     n_classes: int
     log_constant: float  # what the evidence has besides: Jacobians, and the labellings of the classes
     prior_means: np.ndarray  # (P,)
@@ -53,15 +54,6 @@ class SmoothModel(ABC):
 
     thread_safe: ClassVar[bool]  # whether several threads may evaluate the likelihood at once
     batch: ClassVar[int]  # groups of rows whose terms are held at a time
-
-    @property
-    @abstractmethod
-    def n_groups(self) -> int:
-        """Of 16 rows, in the likelihood."""
-
-    @abstractmethod
-    def row_terms(self, theta: np.ndarray, first: int, out: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
-        """For g groups from ``first``: log densities (g, 16), shares (K, g, 16) and gradients (P or 0, g, 16)."""
 
     @cached_property
     def term_table(self) -> TermTable:
@@ -76,10 +68,10 @@ class SmoothModel(ABC):
         return 1 / (result * result)
 
     def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's log density (N,) and its shares in the classes (N, K)."""
+        """Each row's log density (N,) and its responsibilities (N, K)."""
         batches = (self._batch(theta, 0, first) for first in range(0, self.n_groups, self.batch))
-        densities, shares, _ = (np.concatenate(each, axis=-1) for each in zip(*batches, strict=True))
-        return densities[: self.n_rows].astype(float), shares[:, : self.n_rows].T.astype(float)
+        densities, resp, _ = (np.concatenate(each, axis=-1) for each in zip(*batches, strict=True))
+        return densities[: self.n_rows].astype(float), resp[:, : self.n_rows].T.astype(float)
 
     def information(self, theta: np.ndarray, precisions: np.ndarray) -> list[np.ndarray]:
         """For each group, a guess at minus the Hessian: the sum over rows of the gradient's outer product.
@@ -110,20 +102,6 @@ class SmoothModel(ABC):
 
     def _batch(self, theta: np.ndarray, size: int, first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         count = min(self.batch, self.n_groups - first)
-        densities, shares, scores = (np.empty((*n, count, WIDTH), np.float32) for n in ((), (self.n_classes,), (size,)))
-        self.row_terms(theta, first, (densities, shares, scores))
-        return densities.ravel(), shares.reshape(len(shares), -1), scores.reshape(size, count * WIDTH)
-
-
-class SumModel(SmoothModel):
-    """One whose parameters act through sums, as kernels/sums.py has them."""
-
-    likelihood: sums.SumLikelihood
-    thread_safe, batch = True, 64
-
-    @property
-    def n_groups(self) -> int:
-        return len(self.likelihood.sums.table)
-
-    def row_terms(self, theta: np.ndarray, first: int, out: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
-        sums.row_terms(self.likelihood, theta, first, *out)
+        densities, resp, scores = (np.empty((*n, count, WIDTH), np.float32) for n in ((), (self.n_classes,), (size,)))
+        row_terms(self.likelihood, theta, first, densities, resp, scores)
+        return densities.ravel(), resp.reshape(len(resp), -1), scores.reshape(size, count * WIDTH)

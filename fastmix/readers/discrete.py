@@ -1,4 +1,4 @@
-"""Which variables are binary, ordinal or categorical, and their levels."""
+"""Which variables are not continuous, and the levels of the binary, ordinal and categorical ones."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fastmix.dataset import BINARY, CATEGORICAL, CONTINUOUS, ORDINAL, Levels
+from fastmix.dataset import BINARY, CATEGORICAL, CONTINUOUS, LEVEL_TYPES, ORDINAL, GuessedTypes, Levels
 from fastmix.errors import InputError
+from fastmix.model.mechanisms.registry import mechanism_of
 from fastmix.readers.cells import is_missing, is_number
 from fastmix.readers.labels import label_text
 from fastmix.readers.refusals import Refusals, flags
@@ -75,7 +76,7 @@ def find_levels(
     for (name, variable), column in zip(variables.items(), values.T, strict=True):
         distinct = np.unique(column)
         kind = variable.declared or _guess(variable, column, len(distinct))
-        if kind == CONTINUOUS:
+        if kind not in LEVEL_TYPES:
             result.append(None)
             continue
         words = tuple(variable.words[int(code)] for code in distinct) if variable.words else ()
@@ -92,8 +93,22 @@ def find_levels(
             notices.append(f"the levels of {name!r} were put in alphabetical order; to change it, list them ({order})")
     for kind, names in guessed.items():
         other = flags("variable-types", [f"{names[0]}={CATEGORICAL if kind == ORDINAL else ORDINAL}"])
-        notices.append(f"took {listing(names)} as {kind}" + f"; variable_types overrides ({other})" * (kind != BINARY))
+        advice = f"; variable_types overrides ({other})" * (kind != BINARY)
+        notices.append(GuessedTypes(f"took {listing(names)} as {kind}{advice}"))
     return tuple(result) if any(result) else ()
+
+
+def other_types(
+    variables: Mapping[str, Variable], values: np.ndarray, refusals: Refusals
+) -> tuple[tuple[int, str], ...]:
+    """The columns that were given a type which has no levels and is not continuous. Its mechanism may refuse one."""
+    result = []
+    for i, (name, variable) in enumerate(variables.items()):
+        if variable.declared and variable.declared not in (CONTINUOUS, *LEVEL_TYPES):
+            result.append((i, variable.declared))
+            if cause := mechanism_of(variable.declared).refusal(values[:, i]):
+                refusals.add(f"column {name!r} cannot have the type {variable.declared!r}: {cause}", [name])
+    return tuple(result)
 
 
 def _guess(variable: Variable, column: np.ndarray, n_levels: int) -> str:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from fastmix.dataset import ORDINAL, Dataset
 from fastmix.errors import InputError
-from fastmix.readers.discrete import Variable, find_levels
+from fastmix.readers.discrete import Variable, find_levels, other_types
 from fastmix.readers.doubts import value_warnings
 from fastmix.readers.gaps import account_for_gaps, complete_rows, rows_needed
 from fastmix.readers.labels import label_codes
@@ -34,7 +34,7 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
         return X
     options = options or ReadOptions()
     if isinstance(X, Dataset):  # its types stand, unless the options give others
-        own = tuple((X.columns[i], levels.kind) for i, levels in X.discrete.items())
+        own = tuple((X.columns[i], kind) for i, kind in X.kinds.items())
         options = replace(options, variable_types=own + options.variable_types)
     if isinstance(labels, str):
         options, labels = replace(options, labels=labels), None
@@ -54,9 +54,10 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
 
     numbers = {name: variable.numbers for name, variable in variables.items()}
     columns, values, rows, dropping = _checked(numbers, len(frame), options, notices, refusals)
-    levels = find_levels({name: variables[name] for name in columns}, values, notices, refusals)
+    kept = {name: variables[name] for name in columns}
+    levels, others = find_levels(kept, values, notices, refusals), other_types(kept, values, refusals)
     refusals.raise_any(len(set(columns) - set(refusals.culprits)))
-    discrete = [name for name, own in zip(columns, levels, strict=False) if own]
+    discrete = [name for name, own in zip(columns, levels, strict=False) if own] + [columns[i] for i, _ in others]
     if labels is None and options.labels is not None:
         labels = frame.iloc[:, locate(options.labels, names)]
     codes, label_names = (None, ()) if labels is None else label_codes(labels, len(frame), rows, options, notices)
@@ -71,6 +72,7 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
         label_names=label_names,
         numbered=names == [f"x{i}" for i in range(len(names))],
         levels=levels,
+        other_types=others,
     )
 
 

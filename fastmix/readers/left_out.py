@@ -4,9 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from fastmix.dataset import Dataset
-from fastmix.errors import InputError
-
-_UNKNOWN = "unknown column "  # how `check_choice` begins
+from fastmix.errors import InputError, UnknownChoice
 
 
 class LeftOut(str):
@@ -27,12 +25,11 @@ def explaining_left_out(dataset: Dataset) -> Iterator[None]:
     """A column that is unknown because the reader left it out is refused with that cause."""
     try:
         yield
-    except InputError as error:
+    except UnknownChoice as error:
         for notice in (notice for notice in dataset.notices if isinstance(notice, LeftOut)):
-            for name in notice.columns:
-                if str(error).startswith(f"{_UNKNOWN}{name!r};"):
-                    raise InputError(
-                        f"column {name!r} was left out ({notice.cause}), so it is in no graph; "
-                        "name only the columns that are analysed"
-                    ) from None
+            if error.what == "column" and error.value in notice.columns:
+                raise InputError(
+                    f"column {error.value!r} was left out ({notice.cause}), so it is in no graph; "
+                    "name only the columns that are analysed"
+                ) from None
         raise

@@ -6,8 +6,8 @@ from numbers import Integral
 from typing import Any
 
 from fastmix.common.lists import split_list
-from fastmix.dataset import VARIABLE_TYPES
 from fastmix.errors import InputError, check_choice, check_count, check_keys
+from fastmix.model.mechanisms.registry import VARIABLE_TYPES
 
 WHITESPACE = " "
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}

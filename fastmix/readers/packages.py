@@ -16,6 +16,7 @@ import pandas as pd
 from fastmix.errors import InputError
 from fastmix.readers.formats import stats_reader
 from fastmix.readers.options import ReadOptions
+from fastmix.readers.stata import label_set_names
 from fastmix.readers.value_labels import ValueLabels, apply_value_labels
 
 _KINDS = {"sav": "an SPSS file", "por": "an SPSS portable file", "sas7bdat": "a SAS file", "xport": "a SAS XPORT file"}
@@ -88,5 +89,5 @@ def _read_stata(data: bytes) -> tuple[pd.DataFrame, ValueLabels]:
         pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader,
     ):
         frame, sets = reader.read(), reader.value_labels()
-        used = reader._lbllist  # each column's set of labels, which has no public name
+    used = label_set_names(data, frame.shape[1])
     return frame, {name: sets[chosen] for name, chosen in zip(frame.columns, used, strict=True) if chosen in sets}

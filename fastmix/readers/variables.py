@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fastmix.dataset import BINARY, CATEGORICAL, CONTINUOUS, Levels
+from fastmix.dataset import BINARY, CATEGORICAL, LEVEL_TYPES, Levels
 from fastmix.errors import FastmixWarning, InputError
 from fastmix.readers.cells import Stray, TextColumn, numeric_codes, parse_columns
 from fastmix.readers.discrete import Declared, Variable, level_values, word_variable
@@ -89,12 +89,12 @@ def _variable(
     try:
         read = _column_numbers(column, name, options, notices)
     except InputError:
-        if declared in (None, CONTINUOUS):
+        if declared not in LEVEL_TYPES:
             raise
         read = "text"  # such as 1, 2 and "3 or more"
     if not isinstance(read, str):
         return Variable(read, declared)
-    if read not in _LEVEL_KINDS or declared == CONTINUOUS:
+    if read not in _LEVEL_KINDS or declared not in (None, *LEVEL_TYPES):
         raise _not_numeric(name, read)
     return word_variable(column, name, declared, options.na_values)
 

@@ -1,9 +1,8 @@
 """The picture of the evidence: the leading models, on a scale on which a nat or two can be seen."""
 
-import math
-
 import numpy as np
 
+from fastmix.posterior.bayes import CALL_ODDS
 from fastmix.report.findings import Findings, Record
 from fastmix.report.marks import GREY, INK, Chart, Mark, shortened, text
 from fastmix.report.numbers import probability_text
@@ -11,7 +10,6 @@ from fastmix.structure.graphs import changes_text
 
 _MODELS = 6
 _LEAST_REACH, _MOST_REACH = 4.0, 8.0  # nats from the selected model to an end of the axis
-_CALL = math.log(0.95 / 0.05)  # the lead that gives the better of two models a probability of 0.95
 _LONGEST_GRAPH = 44  # characters
 
 
@@ -30,7 +28,7 @@ def evidence_chart(findings: Findings) -> Chart:
     right = float(np.clip((gaps + errors).max() + 0.3, 1, _MOST_REACH))
     bottom, margin = 0.5 - max(len(models), 4), 0.02 * (right - left)
 
-    marks = [Mark("dashes", np.full(2, -_CALL), np.array([bottom, 0.8]), GREY, "19 to 1 against", 0.7)]
+    marks = [Mark("dashes", np.full(2, -CALL_ODDS), np.array([bottom, 0.8]), GREY, "19 to 1 against", 0.7)]
     for row, (model, gap, error) in enumerate(zip(models, gaps, errors, strict=True)):
         colour = INK if model["graph"] == selection["graph"] else GREY
         marks.append(text(left + margin, 0.42 - row, _label(findings, model), colour, 0.85, "left"))

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fastmix.dataset import CATEGORICAL, CONTINUOUS, Levels
+from fastmix.dataset import CATEGORICAL, CONTINUOUS, LEVEL_TYPES, Levels
 from fastmix.errors import InputError
 from fastmix.model.mechanisms import read_mixture
 from fastmix.model.mixture import FittedMixture
-from fastmix.results.edge_rows import ABSENT, FAVOURED
-from fastmix.results.schemas import RESULT_TABLES
+from fastmix.tables.edge_rows import ABSENT, FAVOURED
+from fastmix.tables.schemas import RESULT_TABLES
 
 Record = dict[str, Any]
 Tables = Mapping[str, pa.Table]
@@ -39,6 +39,7 @@ class Findings:
     classes: list[Record]
     effects: list[Record]
     edges: list[Record]
+    not_continuous: frozenset[int] = frozenset()  # the columns that have levels, or are of any other such type
 
     @cached_property
     def mixture(self) -> FittedMixture:
@@ -126,12 +127,13 @@ def each_findings(tables: Tables) -> Iterator[Findings | None]:
             rows["classes"].to_pylist(),
             rows["effects"].to_pylist(),
             [_with_verdict(edge, selection) for edge in rows["edges"].to_pylist()],
+            frozenset(i for i, kind in enumerate(source["variable_types"][0].as_py() or ()) if kind != CONTINUOUS),
         )
 
 
 def _levels(source: pa.Table, values: np.ndarray) -> dict[int, Levels]:
     kinds, names = (source[name][0].as_py() or [] for name in ("variable_types", "levels"))
-    discrete = (i for i, kind in enumerate(kinds) if kind != CONTINUOUS)
+    discrete = (i for i, kind in enumerate(kinds) if kind in LEVEL_TYPES)
     return {i: Levels(kinds[i], tuple(np.unique(values[:, i]).tolist()), tuple(names[i])) for i in discrete}
 
 

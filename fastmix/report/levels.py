@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastmix.dataset import BINARY
-from fastmix.model.mechanisms.curved.fitted import CurvedMixture
+from fastmix.model.mechanisms.fitted import CurvedMixture
 from fastmix.report.findings import Findings
 from fastmix.report.numbers import number_text
 

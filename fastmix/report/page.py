@@ -29,7 +29,7 @@ from fastmix.report.marks import Chart
 from fastmix.report.reasons import EXPLANATIONS
 from fastmix.report.scatter_charts import Scatter, likely_pairs
 from fastmix.report.words import sections
-from fastmix.results.edge_rows import ABSENT
+from fastmix.tables.edge_rows import ABSENT
 
 _BLOCK = 100  # analyses in a compressed block
 _PAGE_POINTS = 800_000  # shared among the scatter plots, within the limits below

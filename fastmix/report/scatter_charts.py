@@ -57,7 +57,7 @@ class Scatter:
             ends, values = self._ends(x), findings.values
             heights = values[:, y].mean() + findings.pooled_slope(x, y) * (ends - values[:, x].mean())
             marks.append(Mark("dashes", ends, heights, INK, "classes ignored"))
-        shape = "curves" if findings.is_curved or y in findings.levels else "lines"
+        shape = "curves" if findings.is_curved or y in findings.not_continuous else "lines"
         return Chart(f"Classes and fitted {shape}{self._note}", marks, self._axis_label(x), self._axis_label(y))
 
     def residuals_chart(self, pair: Pair) -> Chart:

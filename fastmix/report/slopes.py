@@ -6,7 +6,7 @@ from fastmix.report.blocks import Block, Indented, Section, Table
 from fastmix.report.findings import Findings, Record, arrow
 from fastmix.report.levels import level_changes, slope_meaning
 from fastmix.report.numbers import interval_text, number_text, probability_text, with_probability
-from fastmix.results.edge_rows import ABSENT
+from fastmix.tables.edge_rows import ABSENT
 
 _MOST_CLASSES = 6  # that get a column each
 _MOST_EFFECTS = 5
@@ -69,7 +69,7 @@ def classes(findings: Findings) -> Section:
             elif is_pair:
                 slope = f"{_slope_word(findings)} {_estimate(effect, 'coefficient')}"
                 blocks.append(Indented(f"{arrow(effect)}: {slope}{slope_meaning(findings, *ends)}"))
-    if k > 1 and slopes and is_pair and findings.is_shared and not findings.levels:
+    if k > 1 and slopes and is_pair and findings.is_shared and not findings.not_continuous:
         pooled = findings.pooled_slope(*findings.ends(slopes[0]))
         opposite = all(effect["coefficient"] * pooled < 0 for effect in slopes)
         blocks.append(f"With the classes ignored the slope is {pooled:.3g}{', the opposite sign' * opposite}.")

@@ -11,10 +11,10 @@ from fastmix.errors import InputError, check_choice, check_count
 from fastmix.report.findings import Findings, only_findings
 from fastmix.report.frequencies import COLUMNS
 from fastmix.report.page import to_html
-from fastmix.results.schemas import RESULT_TABLES
-from fastmix.sweep.manifest import read_manifest
-from fastmix.sweep.results import natural_order, read_table
-from fastmix.sweep.status import counts, read_status
+from fastmix.sweep.storage.manifest import read_manifest
+from fastmix.sweep.storage.results import natural_order, read_table
+from fastmix.sweep.storage.status import counts, read_status
+from fastmix.tables.schemas import RESULT_TABLES
 
 
 def load(folder: str | os.PathLike[str], dataset: str, settings: str | None = None) -> Findings:

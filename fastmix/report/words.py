@@ -7,8 +7,8 @@ from fastmix.report.blocks import Block, Bullets, Headline, Indented, Section, T
 from fastmix.report.findings import Findings, Record
 from fastmix.report.numbers import probability_text, with_probability
 from fastmix.report.reasons import next_steps
-from fastmix.results.edge_rows import ABSENT, FAVOURED
 from fastmix.structure.graphs import NO_EDGES, changes_text
+from fastmix.tables.edge_rows import ABSENT, FAVOURED
 
 _RUNNERS_UP = 3
 _MOST_NAMED = 4  # edges in a sentence
@@ -84,7 +84,7 @@ def _hidden_causes(findings: Findings) -> Section:
     if lines and len(findings.columns) > 2:
         lines.append("These figures are approximate: each edge was weighed on its own, given the other parents.")
     if findings.selection["hidden_causes"] != "ignore" and any(
-        findings.levels.keys() & findings.ends(e) for e in decided
+        findings.not_continuous.intersection(findings.ends(e)) for e in decided
     ):
         lines.append("An edge with a discrete end is not weighed against hidden causes, so one cannot be excluded.")
     return Section("Hidden causes", lines)

@@ -1,1 +1,1 @@
-"""From evidence and posterior draws to estimates, checks, a verdict and tables."""
+"""From a finished race to a `Result`: the estimates of the selected model, and what hidden causes change."""

@@ -5,48 +5,46 @@ from dataclasses import replace
 from math import exp, nan
 
 from fastmix.dataset import Dataset
+from fastmix.diagnostics.battery import run_checks
+from fastmix.diagnostics.judging import judge
+from fastmix.diagnostics.resampling import family_variance
+from fastmix.diagnostics.verdict import LOW_ESS, low_ess_warning, precision_warning
 from fastmix.effects.gathering import gather_draws
 from fastmix.inference.sampler import Sampler
 from fastmix.model.noise import SKEWED, SYMMETRIC
-from fastmix.results.checks.battery import run_checks
-from fastmix.results.checks.resampling import family_variance
+from fastmix.posterior.bayes import Posterior
+from fastmix.posterior.widening import widen
 from fastmix.results.fitted import Fitted
 from fastmix.results.hidden.allowing import allow_for_hidden_causes
 from fastmix.results.hidden.weighing import Weighed, under
-from fastmix.results.judging import judge
 from fastmix.results.result import ModelEvidence, Result
 from fastmix.results.selected import Selected
-from fastmix.results.verdict import LOW_ESS, low_ess_warning, precision_warning
-from fastmix.selection.board import Board
-from fastmix.selection.posterior import Posterior
-from fastmix.selection.steps import Steps
-from fastmix.structure.candidates import Candidates, identifiable_classes
+from fastmix.search.runner import Steps
+from fastmix.search.table import ScoreTable
+from fastmix.structure.candidates import identifiable_classes
 from fastmix.structure.graphs import causal_order, class_graphs_text, graph_text
 
 
-def conclude(dataset: Dataset, steps: Steps, board: Board, raced: Posterior) -> Result:
+def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
     """Estimate and check the selected model."""
-    sampler, candidates, settings, fitted = steps.sampler, board.candidates, board.settings, Fitted(steps, board)
-    estimated = board.posterior(family_variance(raced, fitted))
+    sampler, candidates, settings, fitted = steps.sampler, table.candidates, table.settings, Fitted(steps, table)
+    exact = table.posterior()
     # The paper's estimator has no error to go by, and is reported as the paper has it.
-    posterior = estimated if settings.resolved_method.averages_prior_draws else estimated.widened()
+    posterior = exact if settings.resolved_method.averages_prior_draws else widen(exact, family_variance(exact, fitted))
     selected = Selected(fitted, posterior)
     columns, score, classes, edges = dataset.columns, selected.score, selected.classes, selected.edge_probabilities
-    battery = run_checks(dataset, selected, raced)
-    reasons, verdicts, weighed = judge(selected, estimated, battery, columns)
+    battery = run_checks(dataset, selected, exact)
+    reasons, verdicts, weighed = judge(selected, exact, battery, columns)
 
     counts = posterior.class_counts()
-    top = max(posterior.scores, key=lambda model: max(s.log_evidence for s in posterior.family_scores(model)))
-    curved_noise = SYMMETRIC if steps.curved.symmetric else SKEWED
-    crowded = (
-        any(value["crowded"] for value in board.surveys.values()) if score.mechanism == "curved" else board.crowded
-    )
+    top = max(posterior.scores, key=lambda model: posterior.scores[model].log_evidence)
+    curved_noise = SYMMETRIC if steps.additive.whole.symmetric else SKEWED
     result = Result(
         columns=columns,
         method=settings.method,
         prior=sampler.prior.name,
-        noise=(curved_noise if score.mechanism == "curved" else board.mechanism.noise).name,
-        evidence=_with_hidden(_evidence_rows(candidates, posterior, columns), weighed.values(), columns),
+        noise=(curved_noise if score.family == "curved" else table.linear.models.mechanism.noise).name,
+        evidence=_with_hidden(_evidence_rows(posterior, columns), weighed.values(), columns),
         graph=class_graphs_text(posterior.winner, columns),
         n_classes=len(posterior.selected),
         probability=exp(posterior.structures[posterior.winner]),
@@ -57,7 +55,7 @@ def conclude(dataset: Dataset, steps: Steps, board: Board, raced: Posterior) -> 
         },
         class_count_probabilities={k: counts.get(k, 0.0) for k in candidates.counts},
         edge_probabilities=edges,
-        approximate=candidates.searched or bool(board.searches) or crowded,
+        approximate=table.is_approximate(posterior),
         causal_order=tuple(causal_order(classes.graphs[0], len(columns))),
         classes=classes,
         reasons=reasons,
@@ -65,9 +63,9 @@ def conclude(dataset: Dataset, steps: Steps, board: Board, raced: Posterior) -> 
         checks=battery.overall().columns()
         | {"hidden_cause_probability": max((each.hidden for each in weighed.values()), default=nan)}
         | {"cap_probability": counts.get(candidates.counts[-1], 0.0) if len(candidates.counts) > 1 else nan},
-        log_bayes_factor_shared=estimated.log_bayes_factor_shared(),
-        mechanism=score.shown_mechanism,
-        curved_probability=estimated.curved_probability() if len(board.families) > 1 else nan,
+        log_bayes_factor_shared=exact.log_bayes_factor_shared(),
+        mechanism=score.mechanism,
+        curved_probability=posterior.curved_probability() if len(table.families) > 1 else nan,
         hidden_causes=settings.resolved_hidden_causes,
         edge_verdicts=verdicts,
     )
@@ -92,28 +90,27 @@ def _with_hidden(
     )
 
 
-def _evidence_rows(candidates: Candidates, posterior: Posterior, columns: tuple[str, ...]) -> Iterator[ModelEvidence]:
+def _evidence_rows(posterior: Posterior, columns: tuple[str, ...]) -> Iterator[ModelEvidence]:
+    candidates, by_row = posterior.candidates, posterior.by_row()
     listed = [(graph,) * k for graph in candidates.graphs for k in candidates.counts]
     for model in dict.fromkeys([*listed, *posterior.scores]):
-        text, score = class_graphs_text(model, columns), posterior.scores.get(model)
-        if score is None:
-            yield ModelEvidence(text, len(model), nan, nan, 0.0, "skipped", 0.0)
-        else:
-            status, probability = "refined" if score.refined else "screened", exp(posterior.log_probabilities[model])
-            scores = posterior.family_scores(model)
-            by_family = {f"log_evidence_{each.shown_mechanism}": each.log_evidence for each in scores}
-            seconds = sum(each.seconds for each in scores)
-            yield ModelEvidence(
-                text,
-                len(model),
-                score.log_evidence,
-                score.se,
-                probability,
-                status,
-                seconds,
-                score.shown_mechanism,
-                **by_family,
-            )
+        text, log_prior = class_graphs_text(model, columns), candidates.log_prior(model)
+        if not (score := posterior.scores.get(model)):
+            yield ModelEvidence(text, len(model), nan, nan, 0.0, "skipped", 0.0, log_prior=log_prior, posterior=0.0)
+            continue
+        yield ModelEvidence(
+            graph=text,
+            n_classes=len(model),
+            log_evidence=score.log_evidence,
+            se=score.se,
+            probability=exp(posterior.log_probabilities[model]),
+            status="refined" if score.refined else "screened",
+            seconds=sum(each.seconds for each in posterior.family_scores[model]),
+            mechanism=score.mechanism,
+            log_prior=log_prior,
+            posterior=by_row[model],
+            **{f"log_evidence_{each.mechanism}": each.log_evidence for each in posterior.family_scores[model]},
+        )
 
 
 def _warnings(sampler: Sampler, posterior: Posterior, columns: tuple[str, ...]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from fastmix.common.logweights import log_mean, log_sum, normalize
+from fastmix.common.logweights import log_mean, normalize
 from fastmix.common.samples import in_pieces
 from fastmix.inference.pooling import Pooled
 from fastmix.inference.prepared import PreparedData
@@ -56,9 +56,8 @@ def row_densities(target: Target, found: Pooled, data: PreparedData) -> np.ndarr
     """(2, n) the log of each row's mean density over each of two sets of draws, whose classes need no matching."""
     draws = found.draws[_picks(found, 2 * _DENSITY_DRAWS)]
     pieces = in_pieces(lambda rows: target.layout.log_joints(draws, data.x[:, rows]), len(data.known), _PIECE)
-    joints = np.concatenate(pieces, axis=-1)
-    joints[:, (data.known >= 0) & (data.known != np.arange(target.n_classes)[:, None])] = -np.inf
-    densities = log_sum(joints, axis=1).reshape(_DENSITY_DRAWS, 2, -1)
+    joints = np.concatenate(pieces, axis=-1).swapaxes(1, 2)
+    densities = data.mixing.log_likelihoods(joints).reshape(_DENSITY_DRAWS, 2, -1)
     return log_mean(densities, axis=0) + data.log_jacobian / len(data.known)
 
 
@@ -84,19 +83,18 @@ def linear_draws(target: Target, found: Pooled, most: int = _DRAWS) -> LinearDra
     order = class_order(np.median(weights, axis=0), data.n_labels)
     draws, weights = draws._make(array[:, order] for array in draws), weights[:, order]
     coefficients = target.layout.slopes(draws, data.unit)
-    shares, slopes = np.median(weights, axis=0), np.median(coefficients, axis=0)
-    mixture = target.layout.point_estimate(draws, shares / shares.sum(), slopes, data.origin, data.unit)
+    by_weight, slopes = np.median(weights, axis=0), np.median(coefficients, axis=0)
+    mixture = target.layout.point_estimate(draws, by_weight / by_weight.sum(), slopes, data.origin, data.unit)
     return LinearDraws(order, weights, coefficients, mixture)
 
 
 def estimate_classes(target: Target, found: Pooled) -> Classes:
     data, (order, weights, coefficients, mixture) = target.data, linear_draws(target, found)
     effects = total_effects(coefficients)
-    shares, slopes = quantiles(weights), quantiles(coefficients)
-    shares.estimate[...], slopes.estimate[...] = mixture.weights, mixture.coefficients
-    memberships = mixture.memberships(data.values)
-    memberships[data.known >= 0] = np.eye(target.n_classes)[data.known[data.known >= 0]]
+    by_weight, slopes = quantiles(weights), quantiles(coefficients)
+    by_weight.estimate[...], slopes.estimate[...] = mixture.weights, mixture.coefficients
+    memberships = data.mixing.impose(mixture.memberships(data.values))
     population = quantiles(np.einsum("nk,nkij->nij", weights, effects))
     return Classes(
-        tuple(target.graphs[c] for c in order), mixture, shares, slopes, quantiles(effects), population, memberships
+        tuple(target.graphs[c] for c in order), mixture, by_weight, slopes, quantiles(effects), population, memberships
     )

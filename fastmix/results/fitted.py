@@ -6,66 +6,66 @@ import numpy as np
 
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.bridge import laplace_draws
-from fastmix.inference.smooth.modes import Mode
-from fastmix.model.mechanisms.curved.layout import CurvedModel
+from fastmix.model.mechanisms.base import CURVED_FAMILY
+from fastmix.posterior.scores import Score
 from fastmix.results.curved_estimates import estimate_curved_classes
 from fastmix.results.estimates import estimate_classes, row_densities
 from fastmix.results.result import Classes
-from fastmix.selection.board import Board
-from fastmix.selection.curves.fits import CurvedData
-from fastmix.selection.curves.racing import surveyed_fit
-from fastmix.selection.posterior import Score
-from fastmix.selection.steps import Steps
+from fastmix.search.additive.data import AdditiveData, Optimum
+from fastmix.search.runner import Steps
+from fastmix.search.table import ScoreTable
 from fastmix.structure.candidates import Model
 
-_PEAK_DRAWS = 240
-_MOST_WITNESSES = 10_000  # rows, on which the spread of two models' log ratio is measured
+_MODE_DRAWS = 240
+_MOST_EVALUATED = 10_000  # rows, on which the spread of two models' log ratio is measured
 
 
 class Fitted:
     """A linear model's draws are made again unless ``steps`` still has them."""
 
-    def __init__(self, steps: Steps, board: Board) -> None:
-        self.steps, self.board = steps, board
-        self.around_peak, self.row_densities = cache(self._around_peak), cache(self._row_densities)
+    def __init__(self, steps: Steps, table: ScoreTable) -> None:
+        self.steps, self.table, self.sampler = steps, table, steps.sampler
+        self.optimum, self.around_mode = cache(self._optimum), cache(self._around_mode)
+        self.row_densities = cache(self._row_densities)
 
-    def classes(self, model: Model, score: Score) -> Classes:
-        steps = self.steps
-        if score.mechanism == "curved":
-            layout, mode, thetas = self.around_peak(model)
-            rng = steps.sampler.rng("limits")
-            return estimate_curved_classes(steps.sampler.data, model, layout, mode, thetas[::2], rng)
-        return estimate_classes(steps.target(score.step), steps.draws(score.step))
+    def classes(self, score: Score) -> Classes:
+        if score.family == CURVED_FAMILY:
+            own, draws, rng = self.optimum(score.model), self.around_mode(score.model), self.sampler.rng("limits")
+            return estimate_curved_classes(self.sampler.data, score.model, own.layout, own.mode, draws[::2], rng)
+        return estimate_classes(self.steps.linear.target(score.step), self.steps.linear.draws(score.step))
 
-    def _row_densities(self, model: Model, score: Score) -> np.ndarray:
+    def _row_densities(self, score: Score) -> np.ndarray:
         """(2, n) two estimates of the rows' log densities, in the user's units, with independent errors.
 
-        In a long table they are those of a sample of the rows, which is the same for every model.
+        In a long table they are those of a subsample of the rows, which is the same for every model.
         """
-        if score.mechanism == "curved":
-            fit, data = surveyed_fit(self.board, model), self._witnesses.data
-            densities = self._witnesses.layout(model, tuple(fit["scales"])).rows(np.array(fit["theta"]))[0]
-            return np.tile(densities + data.log_jacobian / len(data.values), (2, 1))
-        return row_densities(self.steps.target(score.step), self.steps.draws(score.step), self._witness_data)
+        if score.family == CURVED_FAMILY:
+            own = self.optimum(score.model).on(self._additive_subsample)
+            densities = own.layout.rows(own.mode.theta)[0] + own.data.data.log_jacobian / own.layout.n_rows
+            return np.tile(densities, (2, 1))
+        return row_densities(self.steps.linear.target(score.step), self.steps.linear.draws(score.step), self._subsample)
 
     @cached_property
-    def _witness_rows(self) -> np.ndarray:
-        return np.sort(self.steps.sampler.rng("witnesses").permutation(self.board.n_rows)[:_MOST_WITNESSES])
+    def _subsample_rows(self) -> np.ndarray | None:
+        """None for all of them."""
+        if self.table.n_rows <= _MOST_EVALUATED:
+            return None
+        return np.sort(self.sampler.rng("subsample").permutation(self.table.n_rows)[:_MOST_EVALUATED])
 
     @cached_property
-    def _witness_data(self) -> PreparedData:
-        return self.steps.sampler.data.take(self._witness_rows)
+    def _subsample(self) -> PreparedData:
+        return self.sampler.data if self._subsample_rows is None else self.sampler.data.take(self._subsample_rows)
 
     @cached_property
-    def _witnesses(self) -> CurvedData:
-        return self.steps.curved.take(self._witness_rows)
+    def _additive_subsample(self) -> AdditiveData:
+        whole = self.steps.additive.whole
+        return whole if self._subsample_rows is None else whole.take(self._subsample_rows)
 
-    def _around_peak(self, model: Model) -> tuple[CurvedModel, Mode, np.ndarray]:
-        """A curved model's peak, and (n, P) draws from Laplace's approximation around it."""
-        layout, mode = self._peak(model)
-        return layout, mode, laplace_draws(layout, mode, _PEAK_DRAWS, self.steps.sampler.rng("peak", model))
+    def _optimum(self, model: Model) -> Optimum:
+        """Of a model of the curved family."""
+        return self.steps.additive.optimum(self.table.additive.fits.best[model].value)
 
-    def _peak(self, model: Model) -> tuple[CurvedModel, Mode]:
-        fit = surveyed_fit(self.board, model)
-        mode = Mode(np.array(fit["theta"]), np.array(fit["sds"]), fit["log_evidence"])
-        return self.steps.curved.layout(model, tuple(fit["scales"])), mode
+    def _around_mode(self, model: Model) -> np.ndarray:
+        """(n, P) draws from Laplace's approximation."""
+        own = self.optimum(model)
+        return laplace_draws(own.layout, own.mode, _MODE_DRAWS, self.sampler.rng("mode", model))

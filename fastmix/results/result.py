@@ -18,13 +18,15 @@ class ModelEvidence:
     n_classes: int
     log_evidence: float  # in nats, for the data in the user's units
     se: float
-    probability: float  # posterior probability of this (graph, class count)
+    probability: float  # of this graph and class count: the posterior, widened by the errors
     status: str  # "refined", "screened" (a cheap estimate, larger error), "skipped" or "fitted" (no evidence: ICA)
     seconds: float
     mechanism: str | None = None  # the family of the figures above: the better of those scored
     log_evidence_linear: float = float("nan")
     log_evidence_curved: float = float("nan")
     log_evidence_hidden: float = float("nan")  # with a hidden cause as well; only for a table of two columns
+    log_prior: float = float("nan")
+    posterior: float = float("nan")  # the softmax of log_evidence + log_prior
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Graphs: how they are written, what the user knows of them, which are candidates, and the search among them."""
+"""Graphs: how they are written, what the user knows of them, which are candidates, and which to propose."""

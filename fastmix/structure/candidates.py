@@ -6,8 +6,10 @@ from functools import cached_property
 from hashlib import sha256
 from math import comb, exp, factorial, floor, log, prod
 
+from fastmix.common.logweights import log_total
 from fastmix.dataset import Levels
 from fastmix.errors import InputError, check_positive
+from fastmix.model.priors.class_count import class_penalty
 from fastmix.settings import Settings
 from fastmix.structure.graph_prior import log_graph_prior
 from fastmix.structure.graphs import (
@@ -20,11 +22,13 @@ from fastmix.structure.graphs import (
     parse_graph,
     turn,
 )
-from fastmix.structure.orientation import anchored, is_acyclic, rewired
+from fastmix.structure.orientation import compelled, component, is_acyclic, rewired
 
 MAX_ENUMERATED = 4  # variables, for graphs="all"
 MAX_COMPLETE = 6  # variables, for graphs="complete"
-_MOST_TWINS = 24  # as many as four variables can have
+FINALISTS = 8  # graphs that are proposed, fitted or refined at a time
+_FEW_GRAPHS = 3  # as with two variables: so cheap that every one is followed up
+_MOST_EQUIVALENT = 24  # graphs: as many as four variables can have
 
 Model = tuple[Graph, ...]  # one graph a class. With the data and the settings, this is all that a model is
 
@@ -96,14 +100,23 @@ class Candidates:
         n_labels: int,
         settings: Settings,
         discrete: Mapping[int, Levels] | None = None,
+        kinds: Mapping[int, str] | None = None,
     ) -> None:
+        """``discrete`` and ``kinds`` are the data set's."""
         from fastmix.structure.knowledge import resolve_knowledge
 
         self.d, self.n_rows, self.n_labels = len(columns), n_rows, n_labels
         self.discrete = discrete or {}
+        self.kinds = kinds or {i: levels.kind for i, levels in self.discrete.items()}
         self.counts = class_counts(n_rows, settings, n_labels)
         if len(self.discrete) == self.d:  # a continuous column could tell any number of classes apart
             self.counts = self.counts[: max(1, identifiable_classes(self.discrete.values()) + 1 - self.counts[0])]
+        # One class more than allowed may be tried, to warn that the cap binds.
+        capped = len(self.counts) > 1 or (settings.max_classes == 1 and settings.n_classes is None)
+        probes = capped and self.counts[-1] < n_rows and not settings.resolved_method.averages_prior_draws
+        self.searched_counts = range(self.counts[0], self.counts[-1] + 1 + probes)
+        self._penalizes_classes = not settings.published
+        self._log_count_total = log_total(-self.class_penalty(k) for k in self.counts)
         self.constraints = resolve_knowledge(settings.prior_knowledge, columns)
         self.searched = is_searched(self.d, settings)
         listed = [] if self.searched else _listed_graphs(columns, settings)
@@ -115,7 +128,7 @@ class Candidates:
         self.graphs = [g for g in listed if self._weights.get(g, 1) and (free or self.constraints.allows(g))]
         if not self.graphs and not self.searched:
             raise InputError("no candidate graph is left: the list is empty, or prior knowledge rules out every one")
-        self._listed = set(self.graphs)
+        self._listed, self.are_few = set(self.graphs), 0 < len(self.graphs) <= _FEW_GRAPHS
         self.densest = sorted(self._listed.difference(*map(self.sparser, self.graphs)))
         self._log_total = log(sum(self._weights.get(graph, 1) for graph in self.graphs) or 1)
 
@@ -141,9 +154,9 @@ class Candidates:
 
     @cached_property
     def digest(self) -> str:
-        """Changes with the class counts, the graphs, their weights or the variables' types, prior knowledge apart."""
+        """Changes with the graphs or their weights, prior knowledge apart."""
         listed = [(graph, float(self._weights.get(graph, 1))) for graph in self.graphs]
-        return sha256(repr((self.counts, self.searched, listed, *self.discrete.items())).encode()).hexdigest()[:16]
+        return sha256(repr((self.searched, listed)).encode()).hexdigest()[:16]
 
     def includes(self, graph: Graph) -> bool:
         return self.constraints.allows(graph) if self.searched else graph in self._listed
@@ -156,7 +169,7 @@ class Candidates:
         fixed = known.required[effect, cause] or known.required_paths[effect, cause]
         return not (fixed or known.forbidden[cause, effect] or known.forbidden_paths[cause, effect])
 
-    def twins(self, graph: Graph) -> list[Graph]:
+    def equivalent_graphs(self, graph: Graph) -> list[Graph]:
         """The candidates that no data can tell from this graph, which comes first.
 
         A table of counts for two discrete variables with the same other parents is as easily read in either direction.
@@ -165,13 +178,21 @@ class Candidates:
         for known in found:
             turned = (turn(known, edge) for edge in covered_edges(known) if self.discrete.keys() >= set(edge))
             found += [other for other in turned if other not in found and self.includes(other)]
-            if len(found) >= _MOST_TWINS:
+            if len(found) >= _MOST_EQUIVALENT:
                 break
         return found
 
+    def is_near_levels(self, graph: Graph, edge: Edge) -> bool:
+        """Whether any path, in any direction, joins the edge to a variable that is not continuous."""
+        return bool(self.kinds) and not self.kinds.keys().isdisjoint(component(graph, edge[0]))
+
+    def uncompelled_edges(self, graph: Graph) -> list[Edge]:
+        """Those that are not `compelled` and are near levels, where a mechanism can follow almost any data."""
+        return [edge for edge in sorted({*graph} - compelled(graph)) if self.is_near_levels(graph, edge)]
+
     def reversals(self, graph: Graph) -> dict[Edge, Graph]:
-        """For each edge that is not `anchored`, a candidate that has it reversed, if there is one close by."""
-        options = ((e, way(graph, e)) for e in sorted({*graph} - anchored(graph)) for way in (turn, rewired))
+        """For each of the `uncompelled_edges`, a candidate that has it reversed, if there is one close by."""
+        options = ((edge, way(graph, edge)) for edge in self.uncompelled_edges(graph) for way in (turn, rewired))
         return {edge: other for edge, other in options if is_acyclic(other) and self.includes(other)}
 
     def sparser(self, graph: Graph) -> list[Graph]:
@@ -197,8 +218,17 @@ class Candidates:
             return log_graph_prior(graph, self.d)
         return log(self._weights.get(graph, 1)) - self._log_total
 
-    def log_prior(self, model: Model) -> float:
-        """ln p(model | K), given that the classes share their graph or given that they do not all share it."""
+    def class_penalty(self, n_classes: int, n_rows: int | None = None) -> float:
+        """What so many classes take from the log prior; or the part of that which falls to a sample of so many rows."""
+        share = (n_rows or self.n_rows) / self.n_rows
+        return self._penalizes_classes * class_penalty(n_classes, self.n_rows) * share
+
+    def log_prior(self, model: Model, n_rows: int | None = None) -> float:
+        """ln p(K) + ln p(graphs | K). With ``n_rows``, for comparing fits to a sample of so many."""
+        return self._log_prior_given_count(model) - self.class_penalty(len(model), n_rows) - self._log_count_total
+
+    def _log_prior_given_count(self, model: Model) -> float:
+        """Given also that the classes share their graph or given that they do not all share it."""
         if len(set(model)) == 1:
             return self._log_graph_prior(model[0])
         free = model[self.n_labels :]

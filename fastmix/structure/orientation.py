@@ -21,7 +21,12 @@ def lineage(graph: Graph, variable: int) -> set[int]:
     return set(found)
 
 
-def anchored(graph: Graph) -> set[Edge]:
+def component(graph: Graph, variable: int) -> set[int]:
+    """The variable and all that are joined to it, by edges in either direction."""
+    return lineage((*graph, *(edge[::-1] for edge in graph)), variable)
+
+
+def compelled(graph: Graph) -> set[Edge]:
     """The edges that plain independences orient, whatever the shapes of the distributions.
 
     Two unrelated causes meet in an effect, or an edge carries on from such a one to a variable that the first cause is

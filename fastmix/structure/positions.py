@@ -36,6 +36,7 @@ def with_position_warnings(dataset: Dataset, settings: "Settings") -> Dataset:
     weighted = list(settings.graph_priors) if isinstance(settings.graph_priors, Mapping) else None
     arguments = {"graphs": settings.graphs, "graph_priors": weighted, **by_kind}
     found = position_warnings(arguments, dataset.columns, dataset.numbered)
+    found = [warning for warning in found if warning not in dataset.warnings]
     return replace(dataset, warnings=(*dataset.warnings, *found)) if found else dataset
 
 

@@ -10,12 +10,13 @@ from typing import Any
 
 from fastmix.errors import FastmixWarning, InputError, check_count, check_keys
 from fastmix.readers import ReadOptions
-from fastmix.sweep import driver, grids
-from fastmix.sweep.excerpts import READING_KEYS
-from fastmix.sweep.frames import FrameSet
-from fastmix.sweep.job import MAX_SEED, Job, RunOptions, load_job, read_models, take_variable_types
-from fastmix.sweep.results import SweepResults, read_results, table_names
-from fastmix.sweep.shards import Shard
+from fastmix.sweep.jobs import grids
+from fastmix.sweep.jobs.excerpts import READING_KEYS
+from fastmix.sweep.jobs.frames import FrameSet
+from fastmix.sweep.jobs.job import MAX_SEED, Job, RunOptions, load_job, read_models, take_variable_types
+from fastmix.sweep.jobs.shards import Shard
+from fastmix.sweep.running import driver
+from fastmix.sweep.storage.results import SweepResults, read_results, table_names
 
 _RUN_KEYS = ("workers", "retries", "time_limit", "budget")
 _FRAME_KEYS = ("columns", "exclude", "labels", "missing", "na_values", "decimal", "keep_labels", "variable_types")

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fastmix.sweep.job import load_job
+from fastmix.sweep.jobs.job import load_job
 
 SAMPLE = 2000  # groups that are cut out
 

@@ -27,9 +27,9 @@ from peers import Peers
 from fastmix.analysis import analyse
 from fastmix.dataset import Dataset, Truth
 from fastmix.model.simulation import NOISE_MIXES, NOISES
-from fastmix.results.edge_rows import FAVOURED
 from fastmix.settings import Settings
 from fastmix.structure.graphs import NO_EDGES, graph_text
+from fastmix.tables.edge_rows import FAVOURED
 
 CLASS_ROWS = 500
 KINDS = {"hidden cause only": (True, False), "edge only": (False, True), "edge and hidden cause": (True, True)}

@@ -12,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from fastmix.dataset import Dataset
 from fastmix.structure.graphs import Graph, graph_text
-from fastmix.sweep.durable import write_file
+from fastmix.sweep.storage.durable import write_file
 
 SAVE_SECONDS = 15
 

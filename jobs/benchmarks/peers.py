@@ -30,7 +30,7 @@ from tqdm import tqdm
 from fastmix.dataset import Dataset, Truth
 from fastmix.errors import InputError
 from fastmix.structure.graphs import adjacency, from_adjacency, graph_text
-from fastmix.sweep.job import load_job
+from fastmix.sweep.jobs.job import load_job
 
 METHODS = ("direct", "pipeline", "told")
 

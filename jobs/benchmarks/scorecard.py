@@ -12,7 +12,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,12 +25,13 @@ from joblib import Parallel, delayed
 from ledger import Row, open_ledger
 from tqdm import tqdm
 
-from fastmix.analysis import analyse, warm_up
+from fastmix.analysis import analyse
 from fastmix.dataset import Dataset, Truth
 from fastmix.errors import InputError
 from fastmix.model.simulation import Simulation
 from fastmix.readers import to_dataset
 from fastmix.settings import Settings
+from fastmix.sweep.running.work import ANALYSIS, prepare
 
 CALL = 0.95  # the probability at which a direction counts as called
 DIRECTION = {"graphs": "complete"}  # the settings for a pair that is known to have an edge
@@ -90,10 +90,9 @@ SETS: dict[str, Callable[[argparse.Namespace], Iterator[Case]]] = {
 }
 
 
-@cache
 def compile_kernels() -> None:
-    for settings in (Settings(), Settings("paper"), Settings(graphs="search")):
-        warm_up(settings)
+    """Once in each process, before any clock starts."""
+    prepare(ANALYSIS, [Settings(), Settings("paper"), Settings(graphs="search")])
 
 
 def measure(case: Case) -> Row:
@@ -208,7 +207,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", nargs="+", choices=list(SETS), default=list(SETS), metavar="SET")
-    parser.add_argument("--replicates", type=int, default=200, help="data sets in each cell of the paper's experiment")
+    parser.add_argument("--replicates", type=int, default=100, help="data sets in each cell of the paper's experiment")
     parser.add_argument("--jobs", type=int, default=-1, help="worker processes; by default one for each core")
     parser.add_argument("--out", type=Path, default=Path("results", "scorecard.parquet"))
     parser.add_argument("--before", type=Path, metavar="FILE", help="the --out of an earlier run")

@@ -5,12 +5,9 @@ import numpy as np
 import pytest
 
 from fastmix.effects import responses
-from fastmix.effects.curves import ContinuousDraws, unpack_class
 from fastmix.effects.draws import ModelDraws, counterparts
 from fastmix.effects.responses import CurvedClass, Move
-from fastmix.model.mechanisms.curved.forms import LINE
-from fastmix.model.mechanisms.curved.unpacking import mechanisms
-from fastmix.model.mechanisms.curved.variables import Choice
+from fastmix.model.mechanisms.discrete import Logit
 from fastmix.model.noise import sinh_arcsinh
 from fastmix.results.estimates import total_effects
 from fastmix.structure.graphs import all_graphs, causal_order
@@ -23,7 +20,7 @@ def random_case(seed, graph, n_draws=3, n=400):
     rng = np.random.default_rng(seed)
     levels = [rng.permutation(np.resize(own, n)) for own in ([-1, 4], [0, 1, 2.5, 10], [1, 2, 7])]
     curved = naive.curved_data(np.column_stack([rng.normal(size=n), *levels, rng.lognormal(size=n)]), kinds=KINDS)
-    layout = curved.layout((graph,), curved.usable_scales((graph,), rng.integers(LINE, 2, 5).tolist()))
+    layout = naive.random_layout(curved, (graph,), rng)
     return layout, rng.normal(layout.prior_means, 0.3, (n_draws, len(layout.prior_means)))
 
 
@@ -31,13 +28,15 @@ def random_case(seed, graph, n_draws=3, n=400):
 def test_draws_side_by_side_are_the_mechanisms(seed):
     order = np.random.default_rng(seed).permutation(5).tolist()
     layout, thetas = random_case(seed, tuple(sorted((order[j], order[i]) for i in range(5) for j in range(i))))
-    rows = layout.features.recorded
-    for i, own in unpack_class(layout, thetas, 0).items():
-        values, twins = dict(enumerate(rows.T)), [mechanisms(layout, theta)[0, i] for theta in thetas]
-        if isinstance(own, ContinuousDraws):
-            found, expected = own.mean(*own.place(values)), [twin.expected(rows) for twin in twins]
+    columns, one_by_one = layout.features.recorded.T, [layout.conditionals(theta)[0] for theta in thetas]
+    for i, own in layout.conditionals(thetas, with_roots=False)[0].items():
+        if isinstance(own, Logit):
+            found, expected = (
+                np.exp(own.log_chances(columns)),
+                np.exp([each[i].log_chances(columns) for each in one_by_one]),
+            )
         else:
-            found, expected = own.chances(values), np.exp([twin.log_chances(rows) for twin in twins])
+            found, expected = own.mean(columns), [each[i].mean(columns) for each in one_by_one]
         np.testing.assert_allclose(found, expected, rtol=0.01, atol=0.003)
 
 
@@ -49,23 +48,26 @@ def test_a_response_is_that_of_simulating_the_intervention(seed, most_branches, 
     middle = 4 - cause
     graph = tuple(sorted([(cause, middle), (middle, 1), (cause, 2), (1, 2), (2, 3), (middle, 3)]))
     layout, (theta,) = random_case(seed, graph, n_draws=1)
-    twins, rng = mechanisms(layout, theta)[0], np.random.default_rng(0)
+    twins, rng = layout.conditionals(theta)[0], np.random.default_rng(0)
 
     def simulate(causes):
         rows = np.zeros((len(causes), 5))
         rows[:, cause] = causes
         for i in causal_order(graph, 5)[1:]:
-            if isinstance(twins[i], Choice):
-                rows[:, i] = twins[i].draw(rows, rng)
+            if isinstance(twins[i], Logit):
+                rows[:, i] = twins[i].draw(rows.T, len(rows), rng)
             else:
-                median, spread = twins[i].place(rows)
+                median, spread = twins[i].place(rows.T)
                 normal = np.random.default_rng(i).standard_normal(len(rows))
                 rows[:, i] = twins[i].scale.undo(median + spread * sinh_arcsinh.from_normal(normal, twins[i].shape))
         return rows
 
     before, after = (simulate(np.full(20_000, value)) for value in (-0.5, 1.0))
     monkeypatch.setattr(responses, "_ROWS", 2000)
-    curves, rows = unpack_class(layout, np.tile(theta, (8, 1)), 0), simulate(rng.uniform(-0.5, 1, 2000))
+    curves, rows = (
+        layout.conditionals(np.tile(theta, (8, 1)), with_roots=False)[0],
+        simulate(rng.uniform(-0.5, 1, 2000)),
+    )
     own = CurvedClass(curves, 8, rows, np.ones(2000), np.zeros(5), np.ones(5))
     found = own.responses(Move(cause, (-0.5, 1.0), level=(3, 2)), rng).mean(axis=0)
     for each in (before, after):

@@ -3,7 +3,6 @@
 import naive_curves as naive
 import numpy as np
 import pytest
-from scipy import stats
 from scipy.special import logsumexp
 
 from fastmix import InputError, log_evidence, simulate
@@ -20,16 +19,23 @@ def curved(values, n_classes, seed=0, **options):
 
 @pytest.mark.parametrize("name", CASES)
 def test_reference_cases(name):
-    values, n_classes, expected, se = CASES[name]
-    found = curved(values, n_classes, precision=0.3 if n_classes == 1 else 3.0)
-    assert found.log_evidence == pytest.approx(expected, abs=3 * np.hypot(found.se, se))
-    assert found.se < (1 if n_classes == 1 else 12)
+    values, labels, expected, _ = CASES[name]
+    found = curved(values, labels.max() + 1, precision=0.5)
+    assert found.log_evidence == pytest.approx(expected, abs=2.5) and found.se < 2
 
 
-def test_on_a_few_rows_the_error_covers_what_tempering_finds():
-    values = CASES["bend"].values[:15]
-    found, slow = curved(values, 1), [naive.evidence(values, (FORWARD,), 300, 12, seed) for seed in range(3)]
-    assert found.log_evidence == pytest.approx(np.mean(slow), abs=3 * np.hypot(found.se, stats.sem(slow)))
+def test_the_reference_values_are_what_tempering_finds():
+    values, labels, expected, _ = CASES["few rows"]
+    assert np.mean([naive.evidence(values, labels, (200, 10), seed) for seed in range(2)]) == pytest.approx(
+        expected, abs=4
+    )
+
+
+@pytest.mark.parametrize("name", ["growth", "two curves"])
+def test_in_small_classes_the_reported_error_is_not_below_the_spread(name):
+    found = [curved(CASES[name].values, CASES[name].labels.max() + 1, seed, precision=1.0) for seed in range(8)]
+    spread, error = np.std([each.log_evidence for each in found], ddof=1), np.mean([each.se for each in found])
+    assert spread < 1.5 * error < 3
 
 
 @pytest.mark.parametrize("n_classes", [1, 2])
@@ -46,7 +52,7 @@ def test_a_class_too_many_costs_a_few_nats():
 
 
 def test_a_spare_class_costs_the_chance_that_no_row_falls_in_it():
-    layout, rng = naive.curved_data(CASES["bend"].values).layout((FORWARD,), (0, 0)), np.random.default_rng(0)
+    layout, rng = naive.layout_of(naive.curved_data(CASES["bend"].values), (FORWARD,)), np.random.default_rng(0)
     log_weights = rng.choice(np.geomspace(0.1, 3, 16), (400_000, 1)) * rng.standard_normal((400_000, 2))
     shares = np.exp(log_weights - logsumexp(log_weights, axis=1, keepdims=True))
     assert layout.log_spare_class(layout.prior_means) == pytest.approx(np.log((shares**60).sum(1).mean()), abs=0.03)

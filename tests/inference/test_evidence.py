@@ -7,7 +7,8 @@ import pytest
 from scipy import special, stats
 
 from fastmix import FastmixWarning, InputError, PaperPrior, UnitFreePrior, log_evidence, simulate
-from fastmix.inference.sampler import Effort, Sampler
+from fastmix.inference.effort import Effort
+from fastmix.inference.sampler import Sampler
 from fastmix.model.mechanisms import LINEAR
 from fastmix.settings import Settings
 

@@ -11,12 +11,14 @@ import pytest
 from fastmix import simulate
 from fastmix.common.parallel import thread_map
 from fastmix.common.samples import LONG, growing_sizes, quantile_sample
+from fastmix.inference.effort import Effort
 from fastmix.inference.long import LongSampler
-from fastmix.inference.sampler import Effort, Sampler
+from fastmix.inference.sampler import Sampler
 from fastmix.inference.smooth.evaluation import evaluate
 from fastmix.kernels import gradients
+from fastmix.model.features import LinearFeatures
 from fastmix.model.mechanisms import LINEAR, LINEAR_SKEWED
-from fastmix.model.mechanisms.linear.smooth import SmoothLinear, linear_table
+from fastmix.model.mechanisms.linear.smooth import SmoothLinear
 from fastmix.settings import Settings
 
 
@@ -65,7 +67,7 @@ def test_quantiles_stand_in_for_a_long_column():
 
 def in_blocks(n_jobs):
     target = naive.target_of(simulate(40_000).values, [((0, 1),)] * 2)
-    model = SmoothLinear(target.likelihood, linear_table(target.data.x), target.data.known)
+    model = SmoothLinear(LinearFeatures(target.data.x), target.graphs, target.mechanism, target.data.mixing)
     theta = model.prior_means + np.linspace(0, 1, len(model.prior_means))
     with thread_map(n_jobs):
         (value,), (gradient,) = evaluate(model, theta[None])

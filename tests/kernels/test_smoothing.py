@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from fastmix.kernels.climbing import BlockMatrix
+from fastmix.kernels.lbfgs import BlockMatrix
 from fastmix.kernels.smoothing import weigh_sds
 from fastmix.model.smooth import TermTable, sd_grid
 

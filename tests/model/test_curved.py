@@ -3,16 +3,14 @@
 import naive_curves as naive
 import numpy as np
 import pytest
-from scipy import integrate, optimize, special, stats
+from scipy import integrate, special, stats
+from scipy.optimize import minimize
 
-from fastmix.inference.smooth.evaluation import climb, evaluate
+from fastmix.inference.smooth.evaluation import evaluate, optimize
 from fastmix.inference.smooth.modes import Mode
-from fastmix.kernels.climbing import AT_TOP, LOG_LIKELIHOOD, BlockMatrix, NormalPrior, new_climber
-from fastmix.model.mechanisms.curved.forms import FREE
-from fastmix.model.mechanisms.curved.priors import PRIORS
-from fastmix.model.mechanisms.curved.scales import log_like_scale
-from fastmix.model.mechanisms.curved.unpacking import mechanisms
+from fastmix.kernels.lbfgs import AT_TOP, LOG_LIKELIHOOD, BlockMatrix, NormalPrior, new_optimizer
 from fastmix.model.noise import sinh_arcsinh
+from fastmix.model.scales import log_like_scale
 from fastmix.results.curved_estimates import estimate_curved_classes
 from fastmix.structure.graphs import all_graphs
 
@@ -27,9 +25,9 @@ def random_case(seed):
     labels = None if seed % 3 else np.concatenate([np.arange(k), rng.integers(-1, k, n - k)])
     curved = naive.curved_data(values, labels, symmetric=seed % 4 == 0)
     model = tuple(all_graphs(d)[i] for i in rng.integers(len(all_graphs(d)), size=k))
-    scales = curved.usable_scales(model, rng.integers(FREE, 2, d).tolist())
-    layout = curved.layout(model, scales)
-    spreads = np.where(layout.prior_means == PRIORS["flatness"].mean, 2, 0.3)
+    layout = naive.random_layout(curved, model, rng)
+    spreads = np.full(len(layout.prior_means), 0.3)
+    spreads[[part.place.start for part in layout.parts if part.kind == "flatness"]] = 2
     return curved, model, layout, rng.normal(layout.prior_means, spreads)
 
 
@@ -48,7 +46,7 @@ def test_row_terms_match_their_twin(seed):
     group, direction = layout.groups[0], np.zeros(len(theta))
     direction[group] = np.random.default_rng(seed).normal(size=group.stop)
     for part in layout.parts:
-        direction[part.place] *= part.kind not in ("level", "slope", "bends")
+        direction[part.place] *= part.kind not in ("level", "slope", "spline")
     moved = naive.log_joint(layout, theta + 1e-6 * direction)
     slopes = (special.logsumexp(moved, axis=1) - special.logsumexp(joint, axis=1)) / 1e-6
     assert direction[group] @ layout.information(theta, 0 * theta)[0] @ direction[group] == pytest.approx(
@@ -58,7 +56,7 @@ def test_row_terms_match_their_twin(seed):
 
 def test_rows_that_a_curve_runs_through_still_count_against_it():
     x = np.random.default_rng(0).normal(size=50)
-    layout = naive.curved_data(np.column_stack([x, x])).layout((((0, 1),),), (FREE, 0))
+    layout = naive.layout_of(naive.curved_data(np.column_stack([x, x])), (((0, 1),),), "log-spline", "curved")
     theta, places = layout.prior_means.copy(), {part.kind: part.place.start for part in layout.parts}
     theta[[places["slope"], places["width"], places["flatness"]]] = 1, np.log(0.01), -20
     assert layout.information(theta, 0 * theta)[0].diagonal()[places["level"]] == pytest.approx(
@@ -78,7 +76,7 @@ def test_the_fitted_mixture_is_the_model_that_was_scored(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_climb_reaches_scipys_peak(seed):
     rng = np.random.default_rng(seed)
-    layout = naive.curved_data(rng.normal(size=(100, 2))).layout((((0, 1),),), (FREE, 0))
+    layout = naive.layout_of(naive.curved_data(rng.normal(size=(100, 2))), (((0, 1),),), "log-spline", "curved")
     size = len(layout.prior_means)
     prior = NormalPrior(layout.prior_means, np.ones(size))
 
@@ -87,22 +85,23 @@ def test_the_climb_reaches_scipys_peak(seed):
         return np.sum((theta - prior.means) ** 2) / 2 - value, theta - prior.means - gradient
 
     theta = prior.means.copy()
-    climb(
-        layout, climber := new_climber(prior, BlockMatrix(np.array([0, size]), np.eye(size).ravel()), theta, 500, 1e-4)
+    optimize(
+        layout,
+        optimizer := new_optimizer(prior, BlockMatrix(np.array([0, size]), np.eye(size).ravel()), theta, 500, 1e-4),
     )
-    assert climber.state[AT_TOP]
-    assert climber.state[LOG_LIKELIHOOD] == pytest.approx(naive.log_likelihood(layout, theta), rel=1e-5)
-    assert depth(theta)[0] == pytest.approx(optimize.minimize(depth, prior.means, jac=True).fun, abs=0.05)
+    assert optimizer.state[AT_TOP]
+    assert optimizer.state[LOG_LIKELIHOOD] == pytest.approx(naive.log_likelihood(layout, theta), rel=1e-5)
+    assert depth(theta)[0] == pytest.approx(minimize(depth, prior.means, jac=True).fun, abs=0.05)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_root_is_a_density_and_is_drawn_from(seed):
     rng = np.random.default_rng(seed)
-    layout = naive.curved_data(rng.exponential(size=(200, 2))).layout(((),), (FREE, FREE))
-    root = mechanisms(layout, layout.prior_means + rng.normal(size=len(layout.prior_means)))[0, 0]
+    layout = naive.layout_of(naive.curved_data(rng.exponential(size=(200, 2))), ((),), "log-spline", "log-spline")
+    root = layout.conditionals(layout.prior_means + rng.normal(size=len(layout.prior_means)))[0][0]
     grid = np.linspace(-40, 60, 400_001)
-    assert integrate.trapezoid(np.exp(root.log_density(grid)), grid) == pytest.approx(1, abs=1e-4)
-    assert stats.kstest(root.to_normal(root.draw(5000, rng)), "norm").pvalue > 0.001
+    assert integrate.trapezoid(np.exp(root.log_density({}, grid)), grid) == pytest.approx(1, abs=1e-4)
+    assert stats.kstest(root.normal_scores({}, root.draw({}, 5000, rng)), "norm").pvalue > 0.001
 
 
 @pytest.mark.parametrize("shape", [(0, 0, -9), (-0.7, 0.5, -3), (0.8, 0.8, 0), (0, 0, 4)])

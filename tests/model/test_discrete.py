@@ -9,7 +9,6 @@ from scipy import special, stats
 
 from fastmix import log_evidence, simulate
 from fastmix.inference.smooth.modes import Mode
-from fastmix.model.mechanisms.curved.forms import LINE
 from fastmix.results.curved_estimates import estimate_curved_classes
 from fastmix.structure.graphs import all_graphs
 
@@ -26,7 +25,7 @@ def random_case(seed):
     values = np.column_stack([*(rng.permutation(np.resize(own, n)) for own in levels), rng.normal(size=n)])
     curved = naive.curved_data(values, kinds=KINDS)
     model = tuple(all_graphs(4)[i] for i in rng.integers(200, 543, size=k))
-    layout = curved.layout(model, curved.usable_scales(model, rng.integers(LINE, 1, 4).tolist()))
+    layout = naive.random_layout(curved, model, rng)
     return curved, model, layout, rng.normal(layout.prior_means, 0.3)
 
 
@@ -48,7 +47,7 @@ def test_the_fitted_mixture_is_the_model_that_was_scored(seed):
 def test_the_probabilities_of_all_cells_add_up_to_one_and_are_drawn_from():
     rng, cells = np.random.default_rng(0), np.array([*product([0, 5], [1, 2, 4], [0, 1, 2])], float)
     curved, model = naive.curved_data(np.tile(cells, (3, 1)), kinds=KINDS), (((0, 1), (0, 2), (2, 1)),) * 2
-    layout = curved.layout(model, (LINE, 0, LINE))
+    layout = naive.layout_of(curved, model, "straight", "curved", "straight")
     mode = Mode(rng.normal(layout.prior_means, 0.4), np.ones(len(layout.terms)), 0.0)
     mixture = estimate_curved_classes(curved.data, model, layout, mode, mode.theta[None], rng).mixture
     chances = np.exp(mixture.log_density(cells))
@@ -60,8 +59,8 @@ def test_the_probabilities_of_all_cells_add_up_to_one_and_are_drawn_from():
 def test_a_logistic_regression_has_fishers_information_even_when_it_foresees_every_row():
     x = np.linspace(-2, 2, 200)
     curved = naive.curved_data(np.column_stack([x, x > 0]), kinds={1: "binary"})
-    layout = curved.layout((((0, 1),),), (0, LINE))
-    theta, place = layout.prior_means.copy(), next(part.place for part in layout.parts if part.kind == "odds")
+    layout = naive.layout_of(curved, (((0, 1),),), "curved", "straight")
+    theta, place = layout.prior_means.copy(), next(part.place for part in layout.parts if part.kind == "slope")
     theta[place], cause = 5, curved.features.recorded[:, 0]
     expected = (special.expit(5 * cause) * special.expit(-5 * cause)) @ cause**2
     assert layout.information(theta, 0 * theta)[0][place, place] == pytest.approx(expected, rel=0.01)
@@ -87,7 +86,7 @@ def test_the_evidence_is_that_of_plain_tempering(kind, noise):
         [x, np.digitize(x + noise * rng.normal(size=80), [0] if kind == "binary" else [-0.7, 0.7])]
     )
     curved = naive.curved_data(values, kinds={1: kind}, families=("linear",))
-    layout = curved.layout((((0, 1),),), (LINE, LINE))
+    layout = naive.layout_of(curved, (((0, 1),),), "straight", "straight")
     slow = [naive.tempered_evidence(layout, 300, 10, rng) + curved.data.log_jacobian for _ in range(3)]
     found = log_evidence(values, [(0, 1)], variable_types={1: kind}, precision=0.2, n_jobs=1)
     assert found.log_evidence == pytest.approx(np.mean(slow), abs=3 * np.hypot(found.se, max(0.2, stats.sem(slow))))

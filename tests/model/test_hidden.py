@@ -8,10 +8,11 @@ from scipy import special, stats
 from fastmix.inference.smooth.bridge import measure, posterior_draws
 from fastmix.inference.smooth.evaluation import evaluate
 from fastmix.inference.smooth.modes import find_mode
-from fastmix.model.mechanisms.curved.scales import Scale
 from fastmix.model.mechanisms.hidden.fitted import Sources
 from fastmix.model.mechanisms.hidden.forms import BESIDE, CORRELATION, INSTEAD, REVERSED
 from fastmix.model.mechanisms.hidden.layout import HiddenModel
+from fastmix.model.mixing import Mixing
+from fastmix.model.scales import Scale
 
 CASES = naive.cases()
 
@@ -21,7 +22,7 @@ def random_case(seed):
     rng = np.random.default_rng(seed)
     k, n = rng.integers(1, 4), rng.choice([15, 64, 65, 1030])
     known = None if seed % 3 else np.concatenate([np.arange(k), rng.integers(-1, k, n - k)])
-    layout = HiddenModel(rng.normal(size=(n, 2)), seed % 4, k, known)
+    layout = HiddenModel(rng.normal(size=(n, 2)), seed % 4, k, None if known is None else Mixing(known, k))
     return layout, known, rng.normal(layout.prior_means, 0.3)
 
 

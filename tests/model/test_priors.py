@@ -14,7 +14,7 @@ from fastmix.kernels.simd.lanes import blank, to_lanes
 from fastmix.kernels.weighted_rows import Family
 from fastmix.model.noise import SYMMETRIC
 from fastmix.model.noise.density import noise_geometry
-from fastmix.model.priors.unit_free_scoring import log_family_constant, log_family_prior
+from fastmix.model.priors.unit_free_scoring import log_local_constant, log_local_prior
 
 
 def simd_log_prior(target, particles):
@@ -33,7 +33,7 @@ def test_the_samplers_form(seed):
 @numba.njit
 def _log_family_density(prior, family, theta, mean):
     laplace = len(theta) - 1  # the parameters, less the skew
-    value = log_family_prior(prior, family, theta, np.zeros(len(theta)))[0] + log_family_constant(prior, family, mean)
+    value = log_local_prior(prior, family, theta, np.zeros(len(theta)))[0] + log_local_constant(prior, family, mean)
     return value - laplace * np.log(2 * np.pi) / 2
 
 
@@ -45,11 +45,11 @@ def test_the_searchs_form_integrates_over_the_scales_to_the_samplers():
     log_widths = np.log(noise_geometry(np.exp(log_sds), np.exp(log_shapes), 0.0)[0])
 
     def given(scales):
-        family_prior, total = prior.given_scales(scales, SYMMETRIC), 0.0
+        local_prior, total = prior.given_scales(scales, SYMMETRIC), 0.0
         for child, parents in enumerate((np.arange(0), np.arange(1))):
             theta = np.r_[0, log_widths[child], log_shapes[child], 0, slopes[child, parents]]
             mean = means[child] - target.centres[0, child]
-            total += _log_family_density(family_prior, Family(0, child, parents), theta, mean)
+            total += _log_family_density(local_prior, Family(0, child, parents), theta, mean)
         return total
 
     grid = np.exp(np.linspace(-9, 4, 53))

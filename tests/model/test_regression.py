@@ -6,15 +6,15 @@ from scipy import optimize, special, stats
 
 from fastmix.kernels.weighted_rows import gather
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
-from fastmix.model.mechanisms.linear.regression import LinearClasses, fit_families
+from fastmix.model.mechanisms.linear.regression import LinearClasses, fit_regressions
 from fastmix.model.noise.density import noise_geometry
 from fastmix.model.noise.scoring import ROUNDING, standard_deviations
-from fastmix.model.priors.unit_free_scoring import FamilyPrior
-from fastmix.structure.search.table import Table
+from fastmix.model.priors.unit_free_scoring import LocalPrior
+from fastmix.structure.proposals.table import Table
 
 
 def prior_for(skew_sd):
-    return FamilyPrior(np.array([0.7, 1.3, 0.9]), 3.0, 1.0, np.log(2), 0.8, skew_sd)
+    return LocalPrior(np.array([0.7, 1.3, 0.9]), 3.0, 1.0, np.log(2), 0.8, skew_sd)
 
 
 def naive_log_joint(theta, x, weights, prior):
@@ -43,7 +43,7 @@ def test_a_family_has_the_mode_and_evidence_of_the_naive_posterior(shape, skew):
         np.ones(1), np.full((1, 3), 0.3), slopes, *(np.full((1, 3), v) for v in (0.7, shape, skew))
     ).sample(203, rng)[0]
     weights, prior = rng.uniform(0.5, 1, len(x)).astype(np.float32), prior_for(0.5 * (skew != 0))
-    scores, noises, fitted = fit_families(gather(x.T.copy(), weights[None]), prior, np.array([[0, 2, 0b011]]))
+    scores, noises, fitted = fit_regressions(gather(x.T.copy(), weights[None]), prior, np.array([[0, 2, 0b011]]))
 
     free = [0, 1, 2, 3, 4, 5] if skew else [0, 1, 2, 4, 5]
 
@@ -64,7 +64,7 @@ def test_a_family_has_the_mode_and_evidence_of_the_naive_posterior(shape, skew):
 
 def test_an_empty_class_has_an_evidence_near_one():
     rows = gather(np.ones((3, 5)), np.zeros((1, 5), np.float32))
-    assert fit_families(rows, prior_for(0.0), np.array([[0, 2, 0], [0, 2, 1]]))[0] == pytest.approx(0, abs=1)
+    assert fit_regressions(rows, prior_for(0.0), np.array([[0, 2, 0], [0, 2, 1]]))[0] == pytest.approx(0, abs=1)
 
 
 def test_gathered_rows_have_the_weighted_moments():

@@ -7,11 +7,12 @@ from cases import FORWARD, random_case
 from scipy import integrate, stats
 
 from fastmix.inference.smooth.evaluation import evaluate
-from fastmix.model.mechanisms.linear.smooth import SmoothLinear, linear_table
+from fastmix.model.features import LinearFeatures
+from fastmix.model.mechanisms.linear.smooth import SmoothLinear
 
 
 def smooth(target):
-    return SmoothLinear(target.likelihood, linear_table(target.data.x), target.data.known)
+    return SmoothLinear(LinearFeatures(target.data.x), target.graphs, target.mechanism, target.data.mixing)
 
 
 def twin(target, model, theta):

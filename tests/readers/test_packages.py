@@ -11,7 +11,7 @@ import pytest
 
 from fastmix.errors import InputError
 from fastmix.readers import ReadOptions, read_dataset, read_frame
-from fastmix.sweep.job import job_datasets
+from fastmix.sweep.jobs.job import job_datasets
 
 CASES = Path(__file__).parent / "cases"
 _RNG = np.random.default_rng(0)
@@ -90,6 +90,13 @@ def test_labelled_codes_are_ordered_categories(tmp_path, suffix):
     assert read_dataset(path, ReadOptions(labels="SMOKES")).label_names == ("always", "never", "sometimes")
     for absent in ("3", "Always"):
         assert list(read_frame(path, ReadOptions(na_values=absent))["SMOKES"].cat.categories) == ["never", "sometimes"]
+
+
+@pytest.mark.parametrize("version", [114, 117, 118, 119])
+def test_each_stata_column_gets_the_labels_of_its_own_set(tmp_path, version):
+    frame, labels = SURVEY.assign(DRINKS=SURVEY["SMOKES"]), {"DRINKS": {1: "tea", 2: "milk", 3: "water"}}
+    found = read_frame(write(tmp_path / "t.dta", frame, labels | {"SMOKES": OFTEN}, version=version))
+    assert found.loc[0, ["SMOKES", "DRINKS"]].tolist() == ["always", "water"] and found["AGE"].dtype == float
 
 
 def test_codes_that_share_a_label_or_lack_one_stay_apart(tmp_path):

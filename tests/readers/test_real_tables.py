@@ -11,7 +11,7 @@ import pytest
 from fastmix.cli import _parser, fit
 from fastmix.errors import InputError
 from fastmix.readers import ReadOptions, read_dataset, to_dataset
-from fastmix.sweep.job import job_datasets
+from fastmix.sweep.jobs.job import job_datasets
 
 CASES = Path(__file__).parent / "cases"
 FRAME = pd.DataFrame(np.random.default_rng(2).laplace(size=(60, 3)).round(3), columns=["a", "b", "c"])

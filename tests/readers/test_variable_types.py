@@ -10,7 +10,7 @@ from fastmix import InputError
 from fastmix.analysis import as_modelled
 from fastmix.readers import ReadOptions, to_dataset
 from fastmix.settings import Settings
-from fastmix.sweep.job import load_job
+from fastmix.sweep.jobs.job import load_job
 
 N = 60
 

@@ -1,25 +1,31 @@
-"""What was released keeps working: programs, pickles and saved steps. tests/sweep has the stores."""
+"""What was released keeps working: programs, pickles and saved steps. tests/sweep has the older stores."""
 
+import gzip
 import pickle
+import shutil
 import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
 
 import fastmix
+from fastmix import report
+from fastmix.cli import main
 from fastmix.model.mechanisms import LINEAR, LINEAR_SKEWED
-from fastmix.moved import MOVED
-from fastmix.selection.steps import model_key, search_key
+from fastmix.moved import MOVED, RENAMED
+from fastmix.search.linear.keys import model_key, search_key
 
 HERE = Path(__file__).parent
 
 
-def test_the_program_runs(tmp_path):
-    done = subprocess.run([sys.executable, HERE / "program_0_1.py"], cwd=tmp_path, capture_output=True, text=True)
+@pytest.mark.parametrize("program", ["program_0_1.py", "program_fbbba33.py"])
+def test_the_program_runs(program, tmp_path):
+    done = subprocess.run([sys.executable, HERE / program], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
 
@@ -32,6 +38,47 @@ def test_a_pickled_estimator_says_what_it_said_and_fits_again(which):
     assert "{} causes {}".format(*model.columns_) in model.summary()
     assert model.to_frames()["selections"].graph.tolist() == [model.graph_]
     np.testing.assert_allclose(clone(model).fit(model.dataset_).weights_, model.weights_, atol=0.05)
+
+
+@pytest.mark.parametrize("which", range(3), ids=["curved", "discrete", "hidden cause"])
+def test_a_pickle_of_fbbba33_says_what_it_said(which):
+    saved = pickle.loads(gzip.decompress((HERE / "estimators_fbbba33.pkl.gz").read_bytes()))
+    model, scores, samples, question, effects = saved[which]
+    for each in (model, pickle.loads(pickle.dumps(model))):
+        np.testing.assert_allclose(each.score_samples(model.dataset_.values), scores, rtol=1e-9)
+        np.testing.assert_allclose(each.sample(5)[0], samples, rtol=1e-9, atol=1e-12)
+        np.testing.assert_allclose(each.effect(*question).draws, effects, rtol=1e-9, atol=1e-12)
+    assert model.to_frames()["selections"].graph.tolist() == [model.graph_]
+    assert model.columns_[0] in model.summary() and "<svg" in model.to_html()
+
+
+def test_a_store_of_fbbba33_opens_whole_and_takes_new_data(tmp_path, monkeypatch):
+    shutil.copytree(HERE / "store_fbbba33", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    old = {name: pd.read_parquet(f"out/{name}") for name in ("selections", "evidence", "classes", "edges")}
+    assert "dose causes level" in report.summary(report.load("out", "curved.csv"))
+    assert main(["report", "out"]) == 0
+    Path("more.csv").write_text("".join(Path("curved.csv").read_text().splitlines(keepends=True)[:100]))
+    Path("job.toml").write_text(Path("job.toml").read_text().replace('"mixed.csv"', '"mixed.csv", "more.csv"'))
+    assert main(["sweep", "job.toml", "--out", "out", "--workers", "1"]) == 0
+    for name, rows in old.items():
+        now = pd.read_parquet(f"out/{name}")
+        pd.testing.assert_frame_equal(now.loc[now.dataset != "more.csv", list(rows)], rows)
+    totals = pd.read_parquet("out/evidence").groupby("dataset").posterior.sum(min_count=1)
+    np.testing.assert_allclose(totals[["curved.csv", "mixed.csv", "more.csv"]], [np.nan, np.nan, 1])
+
+
+@pytest.mark.parametrize("old", RENAMED)
+def test_a_renamed_module_is_the_same_module(old):
+    assert import_module(f"fastmix.{old}") is import_module(f"fastmix.{RENAMED[old]}")
+
+
+def test_a_package_with_an_old_modules_name_has_its_contents():
+    from fastmix.posterior import Posterior
+    from fastmix.search import class_scores
+
+    assert (Posterior.__name__, class_scores.__name__) == ("Posterior", "class_scores")
+    assert not hasattr(fastmix.tables, "nothing")
 
 
 def test_modules_are_attributes_after_a_plain_import():

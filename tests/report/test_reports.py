@@ -23,7 +23,7 @@ from fastmix.report.accuracy import accuracy_table
 from fastmix.report.findings import each_findings, only_findings
 from fastmix.report.notebook import notebook_html
 from fastmix.results.result import Interval
-from fastmix.results.tables import SCHEMAS, result_tables
+from fastmix.tables.analysis import SCHEMAS, result_tables
 
 NAMES = ('_$\\frac{"x}$ &lt;\\', "</script><img src=x onerror=document.title='hit'>")
 PICK_THE_SECOND_EDGE = """<script>setInterval(() => {

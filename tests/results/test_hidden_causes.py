@@ -12,7 +12,8 @@ from naive_hidden import pair
 from fastmix import InputError, MixtureLiNGAM, simulate
 from fastmix.model.mechanisms import read_mixture
 from fastmix.model.mechanisms.hidden.fitted import HiddenMixture
-from fastmix.results.tables import SCHEMAS
+from fastmix.results.hidden.weighing import rival_chances
+from fastmix.tables.analysis import SCHEMAS
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
 
@@ -182,3 +183,8 @@ def test_a_fault_in_one_column_leaves_the_other_edges_decided():
     edges = model.edges_.set_index(["cause", "effect"])
     assert edges.verdict["x", "y"] == "decided"
     assert "order" in edges.reasons["x", "z"]
+
+
+def test_rivals_have_no_chance_where_no_model_is_without_them():
+    assert rival_chances({1: 3.0, 2: -1.0}, 0.0) == {1: 0.0, 2: 0.0}
+    assert rival_chances({1: np.log(2)}, 0.5) == pytest.approx({1: 0.5})

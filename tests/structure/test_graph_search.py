@@ -12,10 +12,10 @@ from fastmix.model.simulation import Simulation
 from fastmix.structure.graph_prior import edge_cost, log_graph_prior
 from fastmix.structure.graphs import adjacency, all_graphs, causal_order
 from fastmix.structure.knowledge import resolve_knowledge
-from fastmix.structure.search import class_scores, search
-from fastmix.structure.search.dags import bits
-from fastmix.structure.search.exploring import Explorer
-from fastmix.structure.search.scores import Scores, correlated
+from fastmix.structure.proposals import class_scores, search
+from fastmix.structure.proposals.dags import bits
+from fastmix.structure.proposals.exploring import Explorer
+from fastmix.structure.proposals.scores import Scores, correlated
 
 
 def standardized(values):
@@ -128,10 +128,10 @@ def test_the_climb_ends_where_no_variable_has_a_better_place(seed):
     d, rng = 6, np.random.default_rng(seed)
     worths = rng.normal(0, 4, (d, d))  # of each edge, so that an order's best graph has just those that pay
 
-    def families(child, masks):
+    def regressions(child, masks):
         return [sum(worths[child, j] for j in bits(mask)) for mask in masks]
 
-    explorer = Explorer(scores := Scores(families, d), resolve_knowledge(None, [*"abcdef"]))
+    explorer = Explorer(scores := Scores(regressions, d), resolve_knowledge(None, [*"abcdef"]))
     explorer.climb((0,) * d, 0, rng)
     best, gains = next(iter(explorer.graphs)), np.maximum(worths - edge_cost(d), 0)
 

@@ -3,7 +3,7 @@ from concurrent.futures import Future
 import pytest
 
 from fastmix.cli import main
-from fastmix.sweep import driver, setbacks, work
+from fastmix.sweep.running import driver, setbacks, work
 
 
 class InlineRunner:

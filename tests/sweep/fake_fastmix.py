@@ -5,7 +5,8 @@ import signal
 import sys
 
 from fastmix.cli import main
-from fastmix.sweep import parts, work
+from fastmix.sweep.running import work
+from fastmix.sweep.storage import parts
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs inherit it ignored

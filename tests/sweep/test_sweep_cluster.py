@@ -19,7 +19,7 @@ from sweep_tools import (
     write_job,
 )
 
-from fastmix.sweep.job import load_job
+from fastmix.sweep.jobs.job import load_job
 
 distributed = pytest.importorskip("distributed")
 

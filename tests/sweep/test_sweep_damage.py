@@ -11,10 +11,11 @@ from sweep_tools import HERE, assert_same_rows, files_in, steps_run, table, writ
 import fastmix
 from fastmix.cli import main
 from fastmix.model.simulation import Simulation
-from fastmix.results.tables import SCHEMAS
-from fastmix.sweep import parts, simulations, store
-from fastmix.sweep.job import load_job
-from fastmix.sweep.status import read_status
+from fastmix.sweep.jobs import simulations
+from fastmix.sweep.jobs.job import load_job
+from fastmix.sweep.storage import parts, store
+from fastmix.sweep.storage.status import read_status
+from fastmix.tables.analysis import SCHEMAS
 
 JOB = "[simulation]\nn_rows = 30\nreplicates = 8"
 COPIES = {

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 from sweep_tools import write_data, write_job
 
-from fastmix.sweep import estimate
-from fastmix.sweep.job import load_job
-from fastmix.sweep.shards import Shard
-from fastmix.sweep.work import Outcome, Report
+from fastmix.sweep.jobs.job import load_job
+from fastmix.sweep.jobs.shards import Shard
+from fastmix.sweep.running import estimate
+from fastmix.sweep.running.work import Outcome, Report
 
 
 class CostedRunner:

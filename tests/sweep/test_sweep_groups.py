@@ -14,7 +14,7 @@ from sweep_tools import HERE, long_table, snapshot, steps_run, table, write_job
 
 from fastmix import InputError
 from fastmix.settings import Settings
-from fastmix.sweep.job import job_datasets, load_job
+from fastmix.sweep.jobs.job import job_datasets, load_job
 
 IDS = ["1.1", "1.10", "01", "001", "1", "1E1", "10", "NA", "None", "nan", "", "-", "1,234", "-999", "a;b", '"q"', "é"]
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from sweep_tools import steps_run, table, write_data, write_job
 
-from fastmix.sweep.job import RunOptions, job_datasets, load_job
+from fastmix.sweep.jobs.job import RunOptions, job_datasets, load_job
 
 
 def datasets(text):

@@ -8,9 +8,10 @@ import pyarrow.parquet as pq
 import pytest
 from sweep_tools import assert_same_rows, table, write_data, write_job
 
-from fastmix.results.tables import SCHEMAS
-from fastmix.sweep import files, setbacks
-from fastmix.sweep.status import read_status
+from fastmix.sweep.jobs import files
+from fastmix.sweep.running import setbacks
+from fastmix.sweep.storage.status import read_status
+from fastmix.tables.analysis import SCHEMAS
 
 
 @pytest.fixture(autouse=True)

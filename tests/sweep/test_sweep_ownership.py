@@ -8,8 +8,8 @@ import pytest
 from sweep_tools import HERE, files_in, long_table, steps_run, table, write_data, write_job
 
 from fastmix.cli import main
-from fastmix.sweep import files
-from fastmix.sweep.status import read_status
+from fastmix.sweep.jobs import files
+from fastmix.sweep.storage.status import read_status
 
 JOB = '[data]\nfiles = "data/*.csv"\n[model]\n'
 ALL = [f"data/{i}.csv" for i in range(4)]

@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from fastmix.sweep import parts
-from fastmix.sweep.parts import DamagedPart, Parts
+from fastmix.sweep.storage import parts
+from fastmix.sweep.storage.parts import DamagedPart, Parts
 
 SCHEMA = pa.schema({"n": pa.int64(), "name": pa.string(), "values": pa.list_(pa.float64())})
 

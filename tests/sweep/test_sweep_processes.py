@@ -31,8 +31,8 @@ from sweep_tools import (
 )
 
 from fastmix.cli import main
-from fastmix.sweep import processes, work
-from fastmix.sweep.status import read_status
+from fastmix.sweep.running import processes, work
+from fastmix.sweep.storage.status import read_status
 
 LONG_JOB = "[simulation]\nn_rows = 30\nreplicates = 40\n[run]\nworkers = 2"
 

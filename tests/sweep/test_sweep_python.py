@@ -15,8 +15,8 @@ from sweep_tools import HERE, ROOT, finish, has_results, long_table, steps_run, 
 
 import fastmix
 from fastmix import FastmixWarning, InputError, PaperPrior, read_results, run_sweep
-from fastmix.results.tables import SCHEMAS
-from fastmix.sweep import work
+from fastmix.sweep.running import work
+from fastmix.tables.analysis import SCHEMAS
 
 pytestmark = pytest.mark.usefixtures("inline")
 
@@ -140,7 +140,7 @@ def test_a_bad_call_is_refused_before_anything_is_written(job, options, message)
 SCRIPT = """
 import os, signal
 import fastmix
-from fastmix.sweep import work
+from fastmix.sweep.running import work
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 work.ANALYSIS = "fake_analysis"

@@ -10,8 +10,9 @@ import pytest
 from sweep_tools import Killed, assert_same_rows, snapshot, steps_run, table, write_data, write_job
 
 from fastmix.cli import main
-from fastmix.results.tables import SCHEMAS
-from fastmix.sweep import durable, parts, store, work
+from fastmix.sweep.running import work
+from fastmix.sweep.storage import durable, parts, store
+from fastmix.tables.analysis import SCHEMAS
 
 JOB = '[data]\nfiles = "data"\n[model]\n'
 STEPS = 7  # of the fake analysis: three graphs by two class counts, and one refinement

@@ -8,9 +8,9 @@ import pytest
 from sweep_tools import Killed, assert_same_rows, files_in, snapshot, steps_run, table, write_data, write_job
 
 from fastmix.cli import main
-from fastmix.sweep import durable, parts, store
-from fastmix.sweep.shards import Shard
-from fastmix.sweep.status import read_status
+from fastmix.sweep.jobs.shards import Shard
+from fastmix.sweep.storage import durable, parts, store
+from fastmix.sweep.storage.status import read_status
 
 JOB = '[data]\nfiles = "data"\n[simulation]\nn_rows = 30\nreplicates = 4\n[model.grid]\nn_draws = [5, 6]\n'
 FOLDERS = ["s0", "s1", "s2"]

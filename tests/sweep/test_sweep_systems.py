@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from sweep_tools import assert_same_rows, table, write_data, write_job
 
-from fastmix.sweep import durable, lock
-from fastmix.sweep.job import load_job
+from fastmix.sweep.jobs.job import load_job
+from fastmix.sweep.storage import durable, lock
 
 JOB = "[simulation]\nn_rows = 30\nreplicates = 3\n"
 

@@ -16,12 +16,12 @@ from sweep_tools import HERE, ROOT, assert_same_rows, snapshot, table, write_dat
 from fastmix import MixtureLiNGAM, report
 from fastmix.cli import main
 from fastmix.model.simulation import Simulation
-from fastmix.results.tables import RESULT_TABLES, SCHEMAS, build_table, result_rows, result_tables
-from fastmix.selection.steps import Steps
+from fastmix.search.runner import Steps
 from fastmix.settings import Settings
-from fastmix.sweep.job import job_datasets, load_job
-from fastmix.sweep.plan import Plan
-from fastmix.sweep.status import read_status
+from fastmix.sweep.jobs.job import job_datasets, load_job
+from fastmix.sweep.jobs.plan import Plan
+from fastmix.sweep.storage.status import read_status
+from fastmix.tables.analysis import RESULT_TABLES, SCHEMAS, build_table, result_rows, result_tables
 
 
 def code_blocks(page, language):

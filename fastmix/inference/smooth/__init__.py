@@ -1,4 +1,4 @@
 """The evidence of a model with hundreds of parameters and a smooth likelihood, where random walks would crawl.
 
-modes.py climbs to a peak and gives Laplace's approximation there. bridge.py corrects that by Monte Carlo.
+modes.py optimizes to a mode and gives Laplace's approximation there. bridge.py corrects that by Monte Carlo.
 """

@@ -1,13 +1,17 @@
-"""The evidence around a peak, by sequential Monte Carlo from Laplace's approximation to the posterior itself.
+"""The evidence around a mode, by sequential Monte Carlo from Laplace's approximation to the posterior itself.
 
 Replace the log likelihood by a quadratic, and the evidence is known for any sds of the terms. The true evidence is that
 times the mean of exp(excess) under the Gaussian, where the *excess* is the log likelihood less the quadratic. The
-excess is turned on by degrees. Each particle keeps the sds that it drew at first, and moves by Hamiltonian dynamics in
+excess is turned on by degrees. Each particle draws its own sds, and moves by Hamiltonian dynamics in
 which the Gaussian part is an exact rotation (Shahbaba, Lan, Johnson and Neal 2014), so it takes long steps wherever
 Laplace was nearly right.
+
+In a class of few rows it is not, nor where the noise has a sharp edge: the mode is a spike, and the sds that it favours
+are not the posterior's. A *thorough* run starts from a wider Gaussian and makes several moves at each temperature, in
+the sds too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +35,21 @@ _WIDEST_ANGLE = 0.5  # of a leap
 _LEAPS = 3  # in a move
 _ACCEPTANCE = 0.7
 _LEAST_EXCESS = -1e12  # for a particle that overflowed
+_FEW_ROWS = 60  # in a class
+_THOROUGH_MOVES = 4  # at each temperature
+_THOROUGH_CURVATURE = 0.15  # share of that at a spike, as the posterior is two or three times as wide
+_SDS_A_MOVE, _LONGEST_SD_STEP = 3, 3  # terms whose sds change at a time, on average; and by how many of their values
 _FLATTER = 0.8  # power of the terms' approximate posterior that their sds are drawn from, for the sake of its tails
 
 
 class Bridged(NamedTuple):
     log_evidence: float
     variance: float
+
+
+def has_few_rows(model: SmoothModel) -> bool:
+    """Whether Laplace's approximation is poor for that reason, in a model that is small enough to work harder on."""
+    return model.n_rows < _FEW_ROWS * model.n_classes and len(model.groups) == 1
 
 
 def _inverse_root(precision: np.ndarray) -> np.ndarray:
@@ -47,7 +60,7 @@ def _inverse_root(precision: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """A stand-in for the log likelihood near a peak."""
+    """A stand-in for the log likelihood near a mode."""
 
     model: SmoothModel
     centre: np.ndarray
@@ -71,6 +84,11 @@ class Quadratic:
         (value,), (gradient,) = evaluate(model, mode.theta[None])
         return cls(model, mode.theta, value, gradient, curvatures)
 
+    def widened(self) -> "Quadratic":
+        """Any quadratic leads to the same evidence, and a wide one misses less of it on the way."""
+        curvatures = [_THOROUGH_CURVATURE * each for each in self.curvatures]
+        return replace(self, gradient=_THOROUGH_CURVATURE * self.gradient, curvatures=curvatures)
+
     def posterior(self, sds: np.ndarray) -> tuple[np.ndarray, list[np.ndarray], float]:
         """Given the terms' sds: the mean less the centre, a root of each group's covariance, and the log evidence."""
         precisions, offset = self.model.precisions(sds), self.centre - self.model.prior_means
@@ -83,15 +101,18 @@ class Quadratic:
         return shift, roots, float(value + pull @ shift / 2)
 
     def draw_sds(self, sds: np.ndarray, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """(n, T) sds from about their posterior, and (n,) the logs of their prior over their chance of being drawn."""
+        """(n, T) the places of sds from about their posterior, among each term's values.
+
+        Also (n,) the logs of their prior over their chance of being drawn.
+        """
         shift, roots, _ = self.posterior(sds)
         covariance = block_matrix(self.model, [root @ root.T for root in roots])
         gains = weigh_sds(self.model.term_table, self.centre + shift - self.model.prior_means, sds, covariance)
-        drawn, log_weights = np.empty((n, len(sds))), np.zeros(n)
-        for t, (term, gain) in enumerate(zip(self.model.terms, gains, strict=True)):
+        drawn, log_weights = np.empty((n, len(sds)), int), np.zeros(n)
+        for t, gain in enumerate(gains):
             chances = normalize(_FLATTER * gain)
             picks = rng.permutation(_systematic(chances, n, rng))
-            drawn[:, t] = term.sds[picks]
+            drawn[:, t] = picks
             log_weights -= np.log(chances[picks] * len(chances))
         return drawn, log_weights
 
@@ -105,7 +126,7 @@ class Quadratic:
 
 
 def laplace_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
-    """(n, P) from the Gaussian at a peak. The second half are the mirror images of the first."""
+    """(n, P) from the Gaussian at a mode. The second half are the mirror images of the first."""
     if model.n_rows * len(mode.theta) ** 2 > _MOST_PROBING:
         return rough_draws(model, mode, n, rng)
     return _mirrored_draws(mode, Quadratic.at(model, mode).posterior(mode.sds)[1], n, rng)
@@ -130,15 +151,20 @@ def _systematic(chances: np.ndarray, n: int, rng: np.random.Generator) -> np.nda
 class _Particles:
     """Each is held as ``white``, which is standard normal under its own Gaussian."""
 
-    def __init__(self, quadratic: Quadratic, sds: np.ndarray, n: int, rng: np.random.Generator) -> None:
-        self.quadratic, self.rng = quadratic, rng
-        drawn, self.log_weights = quadratic.draw_sds(sds, n, rng)
-        shifts, roots, values = zip(*map(quadratic.posterior, drawn), strict=True)
-        self.shifts, self.roots = np.array(shifts), [np.array(each) for each in zip(*roots, strict=True)]
-        self.log_weights += np.array(values) - np.log(n)
+    def __init__(self, quadratic: Quadratic, sds: np.ndarray, rng: np.random.Generator, *, thorough: bool) -> None:
+        self.quadratic, self.rng, self.thorough = quadratic.widened() if thorough else quadratic, rng, thorough
+        self.places, self.log_weights = self.quadratic.draw_sds(sds, _PARTICLES, rng)
+        self.shifts, self.roots, self.log_masses = self._gaussians(self.places)
+        self.log_weights += self.log_masses - np.log(_PARTICLES)
         self.white = rng.standard_normal(self.shifts.shape)
         self.excess, self.force = self._look(self.white)
         self.angle = _WIDEST_ANGLE
+
+    def _gaussians(self, places: np.ndarray) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+        """`Quadratic.posterior` for each particle's sds."""
+        grids = self.quadratic.model.term_table.sds
+        shifts, roots, values = zip(*map(self.quadratic.posterior, grids[np.arange(len(grids)), places]), strict=True)
+        return np.array(shifts), [np.array(each) for each in zip(*roots, strict=True)], np.array(values)
 
     def offsets(self, white: np.ndarray) -> np.ndarray:
         """(n, P) from the quadratic's centre."""
@@ -169,23 +195,38 @@ class _Particles:
         self.white[taken], self.excess[taken], self.force[taken] = white[taken], excess[taken], force[taken]
         self.angle = min(_WIDEST_ANGLE, self.angle * np.exp(chances.mean() - _ACCEPTANCE))
 
+    def move_sds(self, heat: float) -> None:
+        """A Metropolis step in a few sds with ``white`` held still, so that the parameters follow their sds."""
+        (n, n_terms), rng, shifts, roots = self.places.shape, self.rng, self.shifts, self.roots
+        steps = rng.integers(-_LONGEST_SD_STEP, _LONGEST_SD_STEP + 1, (n, n_terms))
+        places = self.places + steps * (rng.random((n, n_terms)) * n_terms < _SDS_A_MOVE)
+        places = np.where((places < 0) | (places >= self.quadratic.model.term_table.sds.shape[1]), self.places, places)
+        self.shifts, self.roots, log_masses = self._gaussians(places)
+        excess, force = self._look(self.white)
+        taken = -rng.exponential(size=n) < log_masses - self.log_masses + heat * (excess - self.excess)
+        for proposed, old in zip((self.shifts, *self.roots), (shifts, *roots), strict=True):
+            proposed[~taken] = old[~taken]
+        self.places[taken], self.log_masses[taken] = places[taken], log_masses[taken]
+        self.excess[taken], self.force[taken] = excess[taken], force[taken]
+
+    def mix(self, heat: float) -> None:
+        """All the moves at one temperature."""
+        for _ in range(_THOROUGH_MOVES if self.thorough else 1):
+            self.move(heat)
+        if self.thorough and self.places.size:
+            self.move_sds(heat)
+
     def resample(self) -> None:
         n = len(self.white)
         picks = _systematic(normalize(self.log_weights), n, self.rng)
         self.log_weights = np.full(n, log_sum(self.log_weights) - np.log(n))
         self.white, self.excess, self.force = self.white[picks], self.excess[picks], self.force[picks]
         self.shifts, self.roots = self.shifts[picks], [root[picks] for root in self.roots]
+        self.places, self.log_masses = self.places[picks], self.log_masses[picks]
 
 
-def bridge(quadratic: Quadratic, sds: np.ndarray, stride: float, rng: np.random.Generator) -> Bridged:
-    """One run. ``stride`` is the spread, in nats, that one rise in heat may add to the log weights."""
-    particles = _Particles(quadratic, sds, _PARTICLES, rng)
-    variance = _anneal(particles, stride)
-    return Bridged(float(log_sum(particles.log_weights)) + quadratic.model.log_constant, variance)
-
-
-def _anneal(particles: _Particles, stride: float) -> float:
-    """Returns the variance of the log of their total weight."""
+def _run(particles: _Particles, stride: float) -> Bridged:
+    """``stride`` is the spread, in nats, that one rise in heat may add to the log weights."""
     heat, variance = 0.0, 0.0
     while heat < 1:
         # Quantiles and not the sd, as a few wild particles would stall it. They only lose their weight.
@@ -198,14 +239,14 @@ def _anneal(particles: _Particles, stride: float) -> float:
         if heat < 1:
             if unevenness > 1:
                 particles.resample()
-            particles.move(heat)
-    return variance
+            particles.mix(heat)
+    return Bridged(float(log_sum(particles.log_weights)) + particles.quadratic.model.log_constant, variance)
 
 
 def posterior_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
-    """(n, P) from the posterior around a peak: the particles of a run, as they go on moving."""
-    particles, drawn = _Particles(Quadratic.at(model, mode), mode.sds, _PARTICLES, rng), []
-    _anneal(particles, _STRIDE)
+    """(n, P) from the posterior around a mode: the particles of a run, as they go on moving."""
+    particles, drawn = _Particles(Quadratic.at(model, mode), mode.sds, rng, thorough=has_few_rows(model)), []
+    _run(particles, _STRIDE)
     particles.resample()
     for _ in range(-(-n // _PARTICLES)):
         particles.move(1.0)
@@ -214,15 +255,27 @@ def posterior_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Gener
 
 
 def measure(model: SmoothModel, mode: Mode, precision: float | None, rng: np.random.Generator) -> tuple[float, float]:
-    """The log evidence around a peak, and its standard error: from one run, or as many as the ``precision`` needs."""
-    quadratic, runs = Quadratic.at(model, mode), list[Bridged]()
+    """The log evidence around a mode, and its standard error: from one run, or as many as the ``precision`` needs."""
+    quadratic = Quadratic.at(model, mode)
+    if not has_few_rows(model):
+        value, se, doubt = _repeat(quadratic, mode, precision, rng, thorough=False)
+        if not (precision and doubt > precision and len(model.groups) == 1):
+            return value, float(np.hypot(se, doubt))
+    return _repeat(quadratic, mode, precision, rng, thorough=True)[:2]
+
+
+def _repeat(
+    quadratic: Quadratic, mode: Mode, precision: float | None, rng: np.random.Generator, *, thorough: bool
+) -> tuple[float, float, float]:
+    """The mean of the runs, its Monte Carlo error, and a further error for their being stuck."""
+    runs, stride = list[Bridged](), _FINE_STRIDE if precision else _STRIDE
     while True:
-        runs.append(bridge(quadratic, mode.sds, _FINE_STRIDE if precision else _STRIDE, rng))
+        runs.append(_run(_Particles(quadratic, mode.sds, rng, thorough=thorough), stride))
         values, variances = np.transpose(runs)
         value = float(log_sum(values) - np.log(len(runs)))
         se = (max(_WIDENING**2 * variances.mean(), values.var(ddof=len(runs) > 1)) / len(runs)) ** 0.5
         # Far from Laplace's value, the posterior is so far from Gaussian that the particles may have been stuck.
-        doubt = max(0, abs(value - mode.log_evidence) - _USUAL_CORRECTION * max(1, len(mode.theta) / 100)) / 2
-        hopeless = doubt > se or len(runs) == _MOST_RUNS
-        if not precision or (se <= precision and len(runs) > 1) or hopeless:
-            return value, float(np.hypot(se, doubt))
+        usual = _USUAL_CORRECTION * max(1, len(mode.theta) / 100)
+        doubt = 0.0 if thorough else max(0, abs(value - mode.log_evidence) - usual) / 2
+        if not precision or (se <= precision and len(runs) > 1) or doubt > se or len(runs) == _MOST_RUNS:
+            return value, se, doubt

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastmix.common.cores import kernel_threads
 from fastmix.kernels import gradients
-from fastmix.kernels.climbing import Climber, advance
+from fastmix.kernels.lbfgs import Optimizer, advance
 from fastmix.model.smooth import SmoothModel
 
 _BLOCK = 256  # groups of 16 rows
@@ -28,12 +28,12 @@ def evaluate(model: SmoothModel, thetas: np.ndarray) -> tuple[np.ndarray, np.nda
     return values.sum(axis=0), slopes.sum(axis=0)
 
 
-def climb(model: SmoothModel, climber: Climber) -> None:
+def optimize(model: SmoothModel, optimizer: Optimizer) -> None:
     """To the end."""
     if not _is_in_blocks(model):
-        gradients.climb(model.likelihood, model.n_groups, climber)
+        gradients.optimize(model.likelihood, model.n_groups, optimizer)
         return
     going = True
     while going:
-        (value,), climber.fresh[:] = evaluate(model, climber.trial[None])
-        going = advance(climber, value)
+        (value,), optimizer.fresh[:] = evaluate(model, optimizer.trial[None])
+        going = advance(optimizer, value)

@@ -1,29 +1,29 @@
-"""The peak of a posterior, and Laplace's approximation of the evidence around it."""
+"""The mode of a posterior, and Laplace's approximation of the evidence around it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
-from fastmix.inference.smooth.evaluation import climb
-from fastmix.kernels.climbing import AT_TOP, LOG_LIKELIHOOD, BlockMatrix, NormalPrior, new_climber
+from fastmix.common.samples import LONG
+from fastmix.inference.smooth.evaluation import optimize
+from fastmix.kernels.lbfgs import AT_TOP, LOG_LIKELIHOOD, BlockMatrix, NormalPrior, new_optimizer
 from fastmix.kernels.smoothing import weigh_sds
 from fastmix.model.smooth import SmoothModel
 
-_STEPS = 40  # of the climb, between two looks at the curvature
+LAPLACE_SE = 1.0  # nats, for each class: the error of Laplace's approximation with a dozen parameters a class
+
+_STEPS = 40  # of the optimizer, between two looks at the curvature
 _TOLERANCE = 0.02  # nats
 _SETTLED = 0.3  # nats that a round must gain for another to follow
-_LOST = 5.0  # nats below its best at which the climb is given up
+_LOST = 5.0  # nats below its best at which the optimizer is given up
 _MOST_CHANGE = 3.0  # of a term's sd in a round, as a factor
 _MOST_ROUNDS = 12
-_EXACTING_ROWS = (
-    4000  # above this the tolerances grow with the root of the rows, as do the gaps between models by chance
-)
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    theta: np.ndarray  # (P,) the peak, when the terms have the sds below
+    theta: np.ndarray  # (P,) the mode, when the terms have the sds below
     sds: np.ndarray  # (T,)
     log_evidence: float  # approximate
     covariance: BlockMatrix | None = None  # likewise
@@ -47,9 +47,9 @@ def block_matrix(model: SmoothModel, blocks: list[np.ndarray]) -> BlockMatrix:
 
 
 def find_mode(model: SmoothModel, theta: np.ndarray, sds: np.ndarray | None = None, rounds: int | None = None) -> Mode:
-    """Alternate between climbing and moving each term's sd to where the evidence favours. The best round is returned.
+    """Alternate between optimizing and moving each term's sd to where the evidence favours. The best round is returned.
 
-    That need not be the last: with a looser prior, a spread can collapse onto a few rows, and the peak then rises
+    That need not be the last: with a looser prior, a spread can collapse onto a few rows, and the mode then rises
     while the evidence falls.
     """
     sds = np.array([term.first_sd for term in model.terms]) if sds is None else sds
@@ -58,13 +58,14 @@ def find_mode(model: SmoothModel, theta: np.ndarray, sds: np.ndarray | None = No
 
 def resume(model: SmoothModel, start: Mode, rounds: int | None = None) -> Mode:
     """`find_mode` from where an earlier call ended."""
-    theta, sds, slack = start.theta.copy(), start.sds, max(1, model.n_rows / _EXACTING_ROWS) ** 0.5
+    # In a long table the tolerances grow with the root of the rows, as do the gaps between models by chance.
+    theta, sds, slack = start.theta.copy(), start.sds, max(1, model.n_rows / LONG) ** 0.5
     best = Mode(theta.copy(), sds, -np.inf)
     covariance = start.covariance or posterior_shape(model, theta, model.precisions(sds))[0]
     for _ in range(rounds or _MOST_ROUNDS):
         prior = NormalPrior(model.prior_means, model.precisions(sds))
-        climb(model, climber := new_climber(prior, covariance, theta, _STEPS, _TOLERANCE * slack))
-        if not np.isfinite(log_likelihood := climber.state[LOG_LIKELIHOOD]):
+        optimize(model, optimizer := new_optimizer(prior, covariance, theta, _STEPS, _TOLERANCE * slack))
+        if not np.isfinite(log_likelihood := optimizer.state[LOG_LIKELIHOOD]):
             break
         covariance, log_determinant = posterior_shape(model, theta, prior.precisions)
         offsets = theta - prior.means
@@ -74,7 +75,7 @@ def resume(model: SmoothModel, start: Mode, rounds: int | None = None) -> Mode:
         gain = value - best.log_evidence
         if gain > 0:
             best = Mode(theta.copy(), sds, value, covariance)
-        if (climber.state[AT_TOP] and (gain < _SETTLED * slack or not model.terms)) or gain < -_LOST * slack:
+        if (optimizer.state[AT_TOP] and (gain < _SETTLED * slack or not model.terms)) or gain < -_LOST * slack:
             break
         sds = np.minimum(np.maximum(favoured, sds / _MOST_CHANGE), sds * _MOST_CHANGE)
     return best
@@ -83,7 +84,7 @@ def resume(model: SmoothModel, start: Mode, rounds: int | None = None) -> Mode:
 def _average_over_sds(model: SmoothModel, gains: np.ndarray) -> tuple[float, np.ndarray]:
     """What averaging over the terms' sds adds to the log evidence, and the geometric mean of each one's posterior.
 
-    A gain from other sds is not counted beyond half a nat until the climb has found it.
+    A gain from other sds is not counted beyond half a nat until the optimizer has found it.
     """
     tops = gains.max(axis=1)
     chances, grids = np.exp(gains - tops[:, None]), np.log(model.term_table.sds)

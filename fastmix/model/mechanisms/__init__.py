@@ -1,10 +1,14 @@
-"""Mechanisms: how a variable depends on its parents. docs/architecture.md says how to add one."""
+"""Mechanisms: how one variable depends on its parents. docs/mechanisms.md says how to add one.
+
+base.py and conditional.py are the interface, predictors.py has the parts that mechanisms are built from, and
+registry.py says which type of variable has which. hidden/ is the one model of two variables at once.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastmix.model.mechanisms.base import Mechanism
-from fastmix.model.mechanisms.curved.fitted import CurvedMixture
+from fastmix.model.mechanisms.fitted import CurvedMixture
 from fastmix.model.mechanisms.hidden.fitted import HiddenMixture
 from fastmix.model.mechanisms.linear import Linear
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
@@ -16,7 +20,7 @@ __all__ = ["LINEAR", "LINEAR_SKEWED", "MECHANISMS", "Linear", "Mechanism", "read
 LINEAR, LINEAR_SKEWED = Linear(SYMMETRIC), Linear(SKEWED)
 
 # By the code that stands for each in a step's key. Sweeps save their steps under those keys, so a code never changes.
-MECHANISMS: dict[bool | str, Mechanism] = {False: LINEAR, True: LINEAR_SKEWED}
+MECHANISMS: dict[bool | str, Linear] = {False: LINEAR, True: LINEAR_SKEWED}
 
 
 def read_mixture(rows: Sequence[Mapping[str, Any]]) -> FittedMixture:

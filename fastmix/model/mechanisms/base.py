@@ -1,122 +1,162 @@
-"""What the rest of the package asks of a mechanism."""
+"""The one interface of mechanisms. docs/mechanisms.md works through an example.
+
+A *mechanism* is a family of distributions for one variable given its parents, in one class. Its few parameters are
+*sums*: each is a run of unknown weights, times features of the row. So it has only to say which sums it needs, and
+what density they give. model/layout.py puts the mechanisms of all variables and classes together, and model/mixing.py
+mixes the classes.
+
+A *conditional* (conditional.py) is one member of that family: its weights are filled in.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from fastmix.model.mixture import FittedMixture
-from fastmix.model.noise import NoiseFamily
-from fastmix.model.priors import Prior
-from fastmix.model.priors.weights import WeightPrior
-from fastmix.structure.graphs import Graph
+from fastmix.model.mechanisms.conditional import Conditional
+from fastmix.model.priors.normal import Normal
 
 if TYPE_CHECKING:
-    from fastmix.kernels.assignment import ScoredClasses
-    from fastmix.kernels.interfaces import Likelihood, PriorDensity
-    from fastmix.kernels.weighted_rows import WeightedRows
-    from fastmix.model.priors.unit_free_scoring import FamilyPrior
+    from fastmix.kernels.interfaces import SumBlocks
+    from fastmix.model.features import Column, Features
+
+LINEAR_FAMILY, CURVED_FAMILY = FAMILIES = ("linear", "curved")  # the values of the setting ``mechanism``
+ONE = (0,)  # the features of a constant
+
+
+class Shapes(NamedTuple):
+    """How many of each parent's spline shapes a model has at most, the smoothest first."""
+
+    location: int | None
+    log_scale: int | None
+
+
+ALL_SHAPES = Shapes(None, None)
+COARSE = Shapes(7, 3)  # quick to fit, and enough to rank graphs by
+
+
+class Node(NamedTuple):
+    """A variable and its parents."""
+
+    features: Features
+    variable: int
+    parents: tuple[int, ...]
+    shapes: Shapes = ALL_SHAPES
+    symmetric: bool = False  # whether noise is held symmetric
+
+    @property
+    def column(self) -> Column:
+        return self.features.columns[self.variable]
+
+
+class Part(NamedTuple):
+    """A run of weights with one meaning, one for each of its features.
+
+    If the prior's sd is unknown, a block's parts of one kind and one parent share it.
+    """
+
+    kind: str
+    prior: Normal
+    features: Sequence[int] = ONE
+    parent: int = -1  # unless it is about one
+    tied_to: str = ""  # another kind, whose unknown sd it shares
+
+
+Sum = Sequence[Part]
+
+
+class Mechanism(ABC):
+    @abstractmethod
+    def sums(self, node: Node) -> list[Sum]:
+        """In the order that its kernel reads them."""
+
+    @staticmethod
+    @abstractmethod
+    def kernel(blocks: np.ndarray, features: Features) -> SumBlocks:
+        """The compiled density of all the ``blocks`` that have this kernel; see kernels/sums.py. There may be none."""
+
+    def response(self, node: Node) -> int:
+        """The feature that holds the variable, as the kernel needs it."""
+        return node.column.as_effect[0]
+
+    def flag(self, node: Node) -> int:
+        """Anything else that the kernel needs to know."""
+        return 0
 
 
 @dataclass(frozen=True)
-class Mechanism(ABC):
-    """A family of densities for a variable given its parents."""
+class AdditiveMechanism(Mechanism):
+    """One in which each parent adds a line, or a spline too, as in a generalized additive model.
 
-    noise: NoiseFamily
-
-    # Whether Gaussian noise makes each class a Gaussian, which all Markov-equivalent graphs can describe.
-    has_gaussian_limit: ClassVar[bool]
-
-    @abstractmethod
-    def layout(self, graphs: Sequence[Graph], d: int) -> ParticleLayout:
-        """For the sampler: the parameters of the model that has these graphs, one a class."""
-
-    @abstractmethod
-    def score_families(self, rows: WeightedRows, prior: FamilyPrior, families: np.ndarray) -> np.ndarray:
-        """For the search: (F,) rough log evidences. ``families`` (F, 3) holds class, child and the parents as bits."""
-
-    @abstractmethod
-    def fit_classes(
-        self, rows: WeightedRows, prior: FamilyPrior, parents: Sequence[Sequence[int]], log_weights: np.ndarray
-    ) -> tuple[ScoredClasses, float]:
-        """For the search: EM's maximization step, and the families' total score. ``parents`` is (K, d) bits."""
-
-    @abstractmethod
-    def count_parameters(self, graph: Graph, d: int) -> int:
-        """For the checks: the free parameters of one class, less its weight."""
-
-
-class GaussianClasses(NamedTuple):
-    """n mixtures of Gaussians, in the kernels' units."""
-
-    log_weights: np.ndarray  # (n, K)
-    means: np.ndarray  # (n, K, d)
-    covariances: np.ndarray  # (n, K, d, d)
-
-
-class ParticleLayout(ABC):
-    """One model's parameters as the kernels' particles, (n, K, W); see kernels/interfaces.py.
-
-    *Parameters* are the same numbers by name: a `NamedTuple` of arrays (n, K, ...) that includes ``log_weights`` and
-    the classes' ``means``. Both are in the kernels' units, (values - origin) / unit.
+    The search chooses among these for each variable. The registry names one class for each type of variable.
     """
 
-    start: np.ndarray  # (K, d + 1) the first slot of each block, not counting the weight, then the end of the last
-    prior_terms_shape: tuple[int, ...]  # the room that the prior density needs
+    curved: bool
+
+    conditional_class: ClassVar[type[Conditional]]
+
+    @classmethod
+    def refusal(cls, values: np.ndarray) -> str | None:
+        """Why a column of these numbers cannot be of this type, if it cannot."""
+        return None
+
+    @classmethod
+    def options(cls, column: Column, families: Collection[str], has_parents: Sequence[bool]) -> list[AdditiveMechanism]:
+        """Those that a variable may have, which are equally likely. ``has_parents`` is by class. The plainest first."""
+        return [cls(family == CURVED_FAMILY) for family in families] if any(has_parents) else [cls(False)]
+
+    @property
+    def name(self) -> str:
+        """It tells the ``options`` apart in saved steps."""
+        return "curved" if self.curved else "straight"
+
+    def given(self, node: Node) -> AdditiveMechanism:
+        """What it comes to in a class where the variable has these parents."""
+        return self
+
+    def guide(self) -> AdditiveMechanism:
+        """A stand-in that is stiff enough to guide the search for new classes."""
+        return self
+
+    def log_jacobians(self, node: Node) -> np.ndarray | float:
+        """(N,) what is to be added to the kernel's log densities, if those are of the variable on another scale."""
+        return 0.0
 
     @abstractmethod
-    def likelihood(self, x: np.ndarray, known: np.ndarray) -> Likelihood:
-        """For the data ``x`` (d, N) float32 and its ``known`` classes (N,)."""
+    def start(self, node: Node, sums: Sequence[Sum], resp: np.ndarray, theta: np.ndarray) -> None:
+        """Move its weights ``theta`` from their prior means to a rough fit of the rows, weighted by ``resp`` (N,)."""
 
     @abstractmethod
-    def prior_density(self, prior: Prior, centres: np.ndarray, weights: WeightPrior) -> PriorDensity:
-        """``centres`` (K, d) are the prior means of the class means."""
+    def conditional(self, node: Node, weights: Weights) -> Conditional:
+        """With these weights filled in."""
 
-    @abstractmethod
-    def draw_prior(
-        self, prior: Prior, centres: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """A particle from the prior for each row of ``log_weights`` (n, K)."""
 
-    @abstractmethod
-    def from_gaussians(self, gaussians: GaussianClasses) -> np.ndarray:
-        """Particles near these mixtures, for chains to start from."""
+class Weights:
+    """The weights of one block by kind and parent: one value of them (P,), or n draws (n, P)."""
 
-    def to_gaussians(self, particles: np.ndarray) -> GaussianClasses:
-        """The mixtures with the same means and covariances, for the chains of another graph to start from."""
-        raise TypeError("this mechanism cannot lend its classes to another graph")
+    def __init__(self, node: Node, sums: Sequence[Sum], theta: np.ndarray) -> None:
+        self.node, self._none, first = node, theta[..., :0], 0
+        self.runs: dict[tuple[str, int], list[np.ndarray]] = defaultdict(list)  # one for each sum that has the part
+        for part in (part for own in sums for part in own):
+            self.runs[part.kind, part.parent].append(theta[..., first : (first := first + len(part.features))])
 
-    @abstractmethod
-    def unpack(self, particles: np.ndarray) -> Any:
-        """The parameters."""
+    def number(self, kind: str, parent: int = -1, nth: int = 0) -> Any:
+        """A float, or (n, 1) for draws; 0 if there is no such part."""
+        run = self._run(kind, parent, nth).sum(axis=-1, keepdims=True)
+        return run if run.ndim > 1 else float(run[0])
 
-    def log_joints(self, particles: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """(n, K, N) the log of each class's weight times its density at each of the rows ``x`` (d, N)."""
-        raise TypeError("this mechanism cannot say how well it fits each row")
+    def curve(self, kind: str, parent: int = -1, nth: int = 0) -> np.ndarray:
+        """(..., M) B-spline coefficients, in the parent or else in the variable itself."""
+        run, column = (
+            self._run(kind, parent, nth),
+            self.node.features.columns[parent] if parent >= 0 else self.node.column,
+        )
+        return run @ column.shapes[:, : run.shape[-1]].T
 
-    @abstractmethod
-    def class_features(self, parameters: Any, pivot: int) -> tuple[np.ndarray, np.ndarray]:
-        """(n, K, F) numbers that tell the classes apart, and (F,) a rough scale for each, from draw ``pivot``."""
-
-    @abstractmethod
-    def slopes(self, parameters: Any, unit: np.ndarray) -> np.ndarray:
-        """(n, K, d, d) average slopes of the expected values, in the user's units."""
-
-    @abstractmethod
-    def point_estimate(
-        self, parameters: Any, weights: np.ndarray, slopes: np.ndarray, origin: np.ndarray, unit: np.ndarray
-    ) -> FittedMixture:
-        """From draws whose classes have been matched, given the estimates of the ``weights`` and the ``slopes``."""
-
-    def carry_over(
-        self, particles: np.ndarray, source: ParticleLayout, count: int, prior: Prior, rng: np.random.Generator
-    ) -> np.ndarray:
-        """``count`` particles spread evenly over those of ``source``, which has an equivalent graph.
-
-        They keep the classes' means and covariances, and get fresh shapes and skews from the prior.
-        """
-        raise TypeError("only a mechanism that has a Gaussian limit can carry particles from graph to graph")
+    def _run(self, kind: str, parent: int, nth: int) -> np.ndarray:
+        return runs[nth] if (runs := self.runs.get((kind, parent))) else self._none

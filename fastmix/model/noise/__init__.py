@@ -1,4 +1,4 @@
-"""The noise: a generalized Gaussian with mean 0, standard deviation s, shape l and, in one family, skew g.
+"""The noise: a generalized Gaussian with mean 0, standard deviation s, shape l and, in one kind, skew g.
 
 At a distance t from its mode, on the right (+) or the left (-), the density is
 
@@ -12,6 +12,6 @@ limit. density.py is the definition. The other forms are there for speed, and te
     profile.py   with the width fitted in closed form, for the checks
 """
 
-from fastmix.model.noise.families import NOISE_FAMILIES, SKEWED, SYMMETRIC, NoiseFamily
+from fastmix.model.noise.kinds import NOISE_KINDS, SKEWED, SYMMETRIC, Noise
 
-__all__ = ["NOISE_FAMILIES", "SKEWED", "SYMMETRIC", "NoiseFamily"]
+__all__ = ["NOISE_KINDS", "SKEWED", "SYMMETRIC", "Noise"]

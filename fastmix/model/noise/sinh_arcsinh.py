@@ -10,15 +10,17 @@ and Pewsey's sinh-arcsinh distribution (Biometrika 2009). Its median is 0. Far o
 of uniform noise, which powers cannot. Unlike a generalized Gaussian with heavy tails, the density has no cusp for
 gradients to trip on. A ``shape`` is (..., 3): ln a, ln b, and the logit of f between 2 and 32.
 
-One value in a thousand is a *stray*, with the density (1 + e^2)^(-3/2) / 2 of a Student's t with 2 degrees of freedom.
-Without strays, a light tail is a wall: one row beyond it would cost thousands of nats, or be given a class of its own.
+One value in a thousand is a *contaminant*, with the density (1 + e^2)^(-3/2) / 2 of a Student's t with 2 degrees of
+freedom. Without contaminants, a light tail is a wall: one row beyond it would cost thousands of nats, or be given a
+class of its own.
 """
 
 import numpy as np
 import scipy
 
-STRAYS = 0.001
+CONTAMINATION = 0.001
 FLATNESS_RANGE = 30.0
+LEAST_LOG_SPREAD = -12.0  # of what multiplies the noise: about what float32 can resolve in a standardized column
 
 _NEWTON_STEPS = 30
 
@@ -40,7 +42,7 @@ def _depth(z: np.ndarray, f: np.ndarray) -> np.ndarray:
 
 
 def to_normal(noise: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """The same quantile of a standard normal, strays apart and up to 7 in size."""
+    """The same quantile of a standard normal, contaminants apart and up to 7 in size."""
     z, f = _bend(np.arcsinh(noise), shape)[0], _flatness(shape)
     beyond = scipy.special.gammaincc(1 / f, _depth(z, f)) / 2
     return -np.sign(z) * scipy.special.ndtri(np.maximum(beyond, 1e-12))
@@ -63,11 +65,11 @@ def from_normal(normal: np.ndarray, shape: np.ndarray) -> np.ndarray:
 def log_density(noise: np.ndarray, shape: np.ndarray) -> np.ndarray:
     (z, slope), f = _bend(np.arcsinh(noise), shape), _flatness(shape)
     log_root = np.log(np.hypot(1, noise))
-    bell = np.log((1 - STRAYS) * slope / 2) - _depth(z, f) - np.log(f) / f - scipy.special.gammaln(1 + 1 / f)
+    bell = np.log((1 - CONTAMINATION) * slope / 2) - _depth(z, f) - np.log(f) / f - scipy.special.gammaln(1 + 1 / f)
     with np.errstate(invalid="ignore"):  # a missing value stays missing
-        return np.logaddexp(bell, np.log(STRAYS / 2) - 2 * log_root) - log_root
+        return np.logaddexp(bell, np.log(CONTAMINATION / 2) - 2 * log_root) - log_root
 
 
 def draw(shape: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-    strays = rng.standard_t(2, n) / 2**0.5
-    return np.where(rng.random(n) < STRAYS, strays, from_normal(rng.standard_normal(n), shape))
+    contaminants = rng.standard_t(2, n) / 2**0.5
+    return np.where(rng.random(n) < CONTAMINATION, contaminants, from_normal(rng.standard_normal(n), shape))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class Prior(ABC):
     """A frozen dataclass of constants. Below, ``edges`` is (K, d, d), with [c, i, j] true for j -> i in class c.
 
-    Every prior has Dirichlet weights, normal class means, and the noise family's prior on skews. They differ in the
+    Every prior has Dirichlet weights, normal class means, and the kind of noise's prior on skews. They differ in the
     noise's sd and shape and in the slopes.
     """
 
@@ -28,7 +28,7 @@ class Prior(ABC):
     standardizes: ClassVar[bool]  # whether it is a prior on standardized columns, and not in the data's own units
     places_classes: ClassVar[bool]  # whether each class's mean has a centre of its own, and not the data's mean
     ties_equivalent_graphs: ClassVar[bool]  # whether Markov-equivalent graphs score alike under Gaussian noise
-    chooses_noise: ClassVar[bool]  # whether noise="auto" lets the data choose the family
+    chooses_noise: ClassVar[bool]  # whether noise="auto" lets the data choose the kind of noise
     extensible: ClassVar[bool]  # whether curves and hidden causes, with priors of their own, may race this one's models
 
     concentration: float | None

@@ -99,5 +99,5 @@ class PaperPrior(Prior):
         return float(self.coefficient_shape + edges.sum() / 2)
 
     def for_search(self) -> UnitFreePrior:
-        """This prior's slopes share one variance, so its evidence is no product over families."""
+        """This prior's slopes share one variance, so its evidence is no product over variables."""
         return UnitFreePrior()

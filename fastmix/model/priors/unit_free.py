@@ -3,7 +3,7 @@
     s_ic^2 ~ InverseGamma((freedom + parents) / 2, t_i / 2),        b_ijc ~ Normal(0, s_ic^2 / t_j).
 
 The scales are Gamma, and so again Gamma given the rest. The sampler integrates them out. The search needs an evidence
-that is a product over families, so it holds them at their mode.
+that is a product over variables, so it holds them at their mode.
 """
 
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import scipy
 
-from fastmix.model.noise import NoiseFamily
+from fastmix.model.noise import Noise
 from fastmix.model.priors.base import Prior
 from fastmix.model.priors.weights import log_gamma_draws
 
 if TYPE_CHECKING:
-    from fastmix.model.priors.unit_free_scoring import FamilyPrior
+    from fastmix.model.priors.unit_free_scoring import LocalPrior
     from fastmix.model.priors.unit_free_simd import SimdUnitFreePrior
 
 
@@ -95,12 +95,12 @@ class UnitFreePrior(Prior):
     def for_search(self) -> "UnitFreePrior":
         return self
 
-    def given_scales(self, scales: np.ndarray, noise: NoiseFamily) -> "FamilyPrior":
-        """The prior of one family in the search, for ``scales`` (d,)."""
-        from fastmix.model.priors.unit_free_scoring import FamilyPrior
+    def given_scales(self, scales: np.ndarray, noise: Noise) -> "LocalPrior":
+        """The prior of one regression in the search, for ``scales`` (d,)."""
+        from fastmix.model.priors.unit_free_scoring import LocalPrior
 
         constants = self.freedom, self.mean_sd, log(self.exponent_median), self.log_exponent_sd, noise.search_skew_sd
-        return FamilyPrior(scales, *map(float, constants))
+        return LocalPrior(scales, *map(float, constants))
 
     def best_scales(self, edges: np.ndarray, squares: np.ndarray) -> np.ndarray:
         """(d,) the mode of the log scales. ``squares[j]`` is the sum of the 1 / s_jc^2 and the (b_ijc / s_ic)^2."""

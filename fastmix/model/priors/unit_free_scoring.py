@@ -1,4 +1,4 @@
-"""The density of unit_free.py for one family in the search, with the scales held fixed.
+"""The density of unit_free.py for one regression in the search, with the scales held fixed.
 
 ``theta`` holds the noise's parameters as in noise/scoring.py, then a slope for each parent.
 """
@@ -10,13 +10,13 @@ import numpy as np
 
 from fastmix.kernels.compile import helper
 from fastmix.kernels.simd.maths import HALF_LN_2PI, LN2
-from fastmix.kernels.weighted_rows import Family
+from fastmix.kernels.weighted_rows import Regression
 from fastmix.model.noise.scoring import LOG_SHAPE, LOG_WIDTH, N_NOISE, SKEW, PriorCurvature, log_sd_in_widths
 
 _NUDGE = 1e-6  # for derivatives by differences
 
 
-class FamilyPrior(NamedTuple):
+class LocalPrior(NamedTuple):
     scales: np.ndarray  # (d,)
     freedom: float
     mean_sd: float
@@ -26,14 +26,14 @@ class FamilyPrior(NamedTuple):
 
 
 @helper
-def log_family_prior(
-    prior: FamilyPrior, family: Family, theta: np.ndarray, gradient: np.ndarray
+def log_local_prior(
+    prior: LocalPrior, regression: Regression, theta: np.ndarray, gradient: np.ndarray
 ) -> tuple[float, PriorCurvature]:
     """The log density less its constant, and its curvature. Its gradient is added to ``gradient``."""
-    parents, log_shape, g = family.parents, theta[LOG_SHAPE], theta[SKEW]
+    parents, log_shape, g = regression.parents, theta[LOG_SHAPE], theta[SKEW]
     log_ratio = log_sd_in_widths(log_shape, g)
     log_sd, drift = theta[LOG_WIDTH] + log_ratio, (log_sd_in_widths(log_shape + _NUDGE, g) - log_ratio) / _NUDGE
-    precision, squares = math.exp(-2 * log_sd), prior.scales[family.child]
+    precision, squares = math.exp(-2 * log_sd), prior.scales[regression.child]
     for j in range(len(parents)):
         squares += prior.scales[parents[j]] * theta[N_NOISE + j] ** 2
         gradient[N_NOISE + j] -= precision * prior.scales[parents[j]] * theta[N_NOISE + j]
@@ -54,11 +54,11 @@ def log_family_prior(
 
 
 @helper
-def log_family_constant(prior: FamilyPrior, family: Family, mean: float) -> float:
+def log_local_constant(prior: LocalPrior, regression: Regression, mean: float) -> float:
     """The density's constant, plus Laplace's ln sqrt(2 pi) a parameter. The child's class mean is taken at ``mean``."""
-    half = (prior.freedom + len(family.parents)) / 2
-    value = half * math.log(prior.scales[family.child] / 2) - math.lgamma(half) + LN2 + HALF_LN_2PI
-    for j in range(len(family.parents)):
-        value += math.log(prior.scales[family.parents[j]]) / 2
+    half = (prior.freedom + len(regression.parents)) / 2
+    value = half * math.log(prior.scales[regression.child] / 2) - math.lgamma(half) + LN2 + HALF_LN_2PI
+    for j in range(len(regression.parents)):
+        value += math.log(prior.scales[regression.parents[j]]) / 2
     value -= math.log(prior.log_shape_sd * prior.mean_sd) + (mean / prior.mean_sd) ** 2 / 2
     return value - math.log(prior.skew_sd) if prior.skew_sd > 0 else value

@@ -11,14 +11,13 @@ from math import exp
 import numpy as np
 
 from fastmix.common.logweights import normalize
+from fastmix.diagnostics.verdict import split_edge, split_graphs
 from fastmix.model.mechanisms.hidden.forms import BESIDE, INSTEAD, REVERSED
+from fastmix.posterior.bayes import THRESHOLD
 from fastmix.results.hidden.slopes import Share, revise_classes
 from fastmix.results.hidden.weighing import Weighed, under
 from fastmix.results.result import EdgeVerdict, ModelEvidence, Reason, Result
 from fastmix.results.selected import Selected
-from fastmix.results.verdict import split_edge, split_graphs
-from fastmix.selection.families import class_cost
-from fastmix.selection.posterior import THRESHOLD
 from fastmix.structure.candidates import Candidates
 from fastmix.structure.graphs import Edge, Graph, causal_order, graph_text
 from fastmix.structure.orientation import is_acyclic
@@ -27,7 +26,7 @@ _MOST_GRAPHS = 600  # whose probabilities are kept; four variables have 543
 
 
 def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping[Edge, Weighed]) -> Result:
-    candidates, columns = selected.board.candidates, result.columns
+    candidates, columns = selected.table.candidates, result.columns
     graphs = {key[0]: exp(value) for key, value in selected.posterior.structures.items()}
     for each in weighed.values():
         graphs = _revise_graphs(graphs, each, candidates)
@@ -121,8 +120,8 @@ def _revise_models(result: Result, weighed: Weighed, chances: Mapping[int, float
     for form, chance in chances.items():
         by_count = weighed.rivalry.rivals[form].by_count
         text = graph_text(under(form, (), weighed.edge), result.columns)
-        heights = [each.log_evidence - class_cost(candidates.n_rows) * k for k, each in by_count.items()]
-        added |= {(text, k): chance * share for k, share in zip(by_count, normalize(heights).tolist(), strict=True)}
+        totals = [each.log_evidence - candidates.class_penalty(k) for k, each in by_count.items()]
+        added |= {(text, k): chance * share for k, share in zip(by_count, normalize(totals).tolist(), strict=True)}
     rest = max(0, 1 - sum(chances.values()))
 
     def revised(row: ModelEvidence) -> ModelEvidence:

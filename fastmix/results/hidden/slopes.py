@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, softmax
 
+from fastmix.effects.draws import N_DRAWS, NEGLIGIBLE_SHARE
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.bridge import laplace_draws, posterior_draws
 from fastmix.model.mechanisms.hidden.fitted import HiddenMixture, Sources, as_objects
@@ -19,12 +20,9 @@ from fastmix.model.noise.profile import describe
 from fastmix.results.estimates import class_order, quantiles, total_effects
 from fastmix.results.result import Classes, Interval
 from fastmix.results.selected import Selected
-from fastmix.selection.hidden.peaks import Peak
-from fastmix.selection.hidden.rivalry import WHOLE, Rivalry
+from fastmix.search.hidden.modes import PairFit
+from fastmix.search.hidden.rivalry import WHOLE, Rivalry
 from fastmix.structure.graphs import Edge, Graph, adjacency
-
-_DRAWS = 1000
-_NEGLIGIBLE = 0.01  # a share that would not move a 95% interval
 
 
 class Share(NamedTuple):
@@ -39,15 +37,15 @@ class Share(NamedTuple):
 def revise_classes(selected: Selected, graph: Graph, shares: Sequence[Share]) -> tuple[Classes, bool]:
     """Also says whether they are a rival's own classes, and no longer the selected model's."""
     plain, rng, data = selected.classes, selected.steps.sampler.rng("hidden slopes"), selected.steps.sampler.data
-    shares = [each for each in shares if each.share > _NEGLIGIBLE and each.form in each.rivalry.rivals]
+    shares = [each for each in shares if each.share > NEGLIGIBLE_SHARE and each.form in each.rivalry.rivals]
     if not shares and graph == plain.graphs[0]:
         return plain, False
     own_classes = selected.is_pair and bool(shares) and shares[0].share > 0.5
     if own_classes:
-        peak = shares[0].rivalry.rivals[shares[0].form].peaks[WHOLE]
-        weights = softmax(laplace_draws(peak.layout, peak.mode, _DRAWS, rng)[:, -peak.layout.n_classes :], axis=1)
+        fit = shares[0].rivalry.rivals[shares[0].form].fits[WHOLE]
+        weights = softmax(laplace_draws(fit.layout, fit.mode, N_DRAWS, rng)[:, -fit.layout.n_classes :], axis=1)
         order = class_order(np.median(weights, axis=0), data.n_labels)
-        weights, memberships = weights[:, order], peak.shares[:, order] / peak.shares.sum(axis=1, keepdims=True)
+        weights, memberships = weights[:, order], fit.resp[:, order] / fit.resp.sum(axis=1, keepdims=True)
     else:
         weights, memberships = _draws_within(plain.weights, rng).clip(1e-9), plain.memberships
         weights /= weights.sum(axis=1, keepdims=True)
@@ -68,15 +66,15 @@ def revise_classes(selected: Selected, graph: Graph, shares: Sequence[Share]) ->
         return revised, False
     by_weight = quantiles(weights)
     by_weight.estimate[...] /= by_weight.estimate.sum()
-    sources = [_sources(peak, c, shares[0], data) for c in order]
+    sources = [_sources(fit, c, shares[0], data) for c in order]
     mixture = _mixture(data, by_weight.estimate, revised.coefficients.estimate, sources, memberships + 1e-12)
     return replace(revised, weights=by_weight, memberships=memberships, mixture=mixture), True
 
 
 def _draws_within(interval: Interval, rng: np.random.Generator) -> np.ndarray:
     """(n, ...) independent draws with the same medians and limits, from a normal with a different sd on each side."""
-    levels = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS) / ndtri(0.975)
-    z = rng.permuted(np.broadcast_to(levels, (*interval.low.shape, _DRAWS)), axis=-1)
+    levels = ndtri((np.arange(N_DRAWS) + 0.5) / N_DRAWS) / ndtri(0.975)
+    z = rng.permuted(np.broadcast_to(levels, (*interval.low.shape, N_DRAWS)), axis=-1)
     z = np.moveaxis(z, -1, 0)
     return interval.estimate + z * np.where(z > 0, interval.high - interval.estimate, interval.estimate - interval.low)
 
@@ -93,33 +91,31 @@ def _mix_in(
     if own.form == INSTEAD:
         return
     cause, effect = own.edge[::-1] if own.form == REVERSED else own.edge
-    picked = rng.permutation(_DRAWS) < own.share * _DRAWS
-    for c, peak in own.rivalry.rivals[own.form].peaks.items():
+    picked = rng.permutation(N_DRAWS) < own.share * N_DRAWS
+    for c, fit in own.rivalry.rivals[own.form].fits.items():
         if c == WHOLE:
-            drawn = slope_draws(peak, selected.steps.sampler.data.sd[list(own.edge)], rng)
-            slopes[picked, :, effect, cause] = drawn[picked][:, _matches(memberships, peak.shares)]
+            drawn = slope_draws(fit, selected.steps.sampler.data.sd[list(own.edge)], rng)
+            slopes[picked, :, effect, cause] = drawn[picked][:, _matches(memberships, fit.resp)]
         else:
-            slopes[picked, c, effect, cause] = slope_draws(peak, selected.isolated(own.edge)[c].units, rng)[picked, 0]
+            slopes[picked, c, effect, cause] = slope_draws(fit, selected.isolated(own.edge)[c].units, rng)[picked, 0]
 
 
-def slope_draws(peak: Peak, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def slope_draws(fit: PairFit, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(n, K) averaged over each class's rows. ``units`` (2,) are those that the pair was standardized by."""
-    cause, effect = (1, 0) if peak.layout.form == REVERSED else (0, 1)
-    loadings = peak.layout.sources(posterior_draws(peak.layout, peak.mode, _DRAWS, rng))[0]
+    cause, effect = (1, 0) if fit.layout.form == REVERSED else (0, 1)
+    loadings = fit.layout.sources(posterior_draws(fit.layout, fit.mode, N_DRAWS, rng))[0]
     ratios = loadings[..., effect, [cause, 2]] / loadings[..., cause, [cause, 2]]
     slopes = np.where(rng.random(ratios.shape[:-1]) < 0.5, ratios[..., 0], ratios[..., 1])
-    rises = [
-        scale.log_slope(scale.undo(column)) for scale, column in zip(peak.scales, peak.layout.values.T, strict=True)
-    ]
-    stretches = np.exp(rises[cause] - rises[effect]) @ peak.shares / (peak.shares.sum(axis=0) + 1e-12)
+    rises = [scale.log_slope(scale.undo(column)) for scale, column in zip(fit.scales, fit.layout.values.T, strict=True)]
+    stretches = np.exp(rises[cause] - rises[effect]) @ fit.resp / (fit.resp.sum(axis=0) + 1e-12)
     return slopes * stretches * units[effect] / units[cause]
 
 
-def _sources(peak: Peak, c: int, own: Share, data: PreparedData) -> Sources:
-    """One class at the peak, in the order of the table's columns."""
-    loadings, pieces = (each[c] for each in peak.layout.sources(peak.mode.theta))
-    places, means = np.argsort(own.edge), peak.layout.by_class(peak.mode.theta)[c, MEANS : MEANS + 2]
-    scales, first = (peak.scales[places[0]], peak.scales[places[1]]), own.edge[own.form == REVERSED]
+def _sources(fit: PairFit, c: int, own: Share, data: PreparedData) -> Sources:
+    """One class at the mode, in the order of the table's columns."""
+    loadings, pieces = (each[c] for each in fit.layout.sources(fit.mode.theta))
+    places, means = np.argsort(own.edge), fit.layout.by_class(fit.mode.theta)[c, MEANS : MEANS + 2]
+    scales, first = (fit.scales[places[0]], fit.scales[places[1]]), own.edge[own.form == REVERSED]
     return Sources(data.mean, data.sd, scales, first, means[places], loadings[places], pieces[:, 0], pieces[:, 1])
 
 

@@ -1,19 +1,20 @@
 """Which arrows are weighed against hidden causes, and what comes of it."""
 
 from collections.abc import Collection, Mapping, Sequence
-from math import log
+from math import inf, log
 from typing import NamedTuple
 
+from fastmix.common.cores import spread
 from fastmix.common.logweights import normalize
 from fastmix.model.mechanisms.hidden.forms import BESIDE, INSTEAD, REVERSED
-from fastmix.results.edge_rows import FAVOURED
+from fastmix.posterior.bayes import THRESHOLD
 from fastmix.results.result import Reason
 from fastmix.results.selected import Selected
-from fastmix.selection.hidden.partial import weigh_partial
-from fastmix.selection.hidden.rivalry import Rivalry
-from fastmix.selection.hidden.whole import weigh_whole
-from fastmix.selection.posterior import THRESHOLD
+from fastmix.search.hidden.partial import weigh_partial
+from fastmix.search.hidden.rivalry import Rivalry
+from fastmix.search.hidden.whole import weigh_whole
 from fastmix.structure.graphs import Edge, Graph, graph_text
+from fastmix.tables.edge_rows import FAVOURED
 
 # An arrow that is undecided in any case is weighed only to say why, if that is cheap and can tell something.
 _UNRELATED = {"order", "levels", "point-mass", "class-cap"}  # reasons that a hidden cause does not explain
@@ -63,14 +64,14 @@ def weigh_arrows(selected: Selected, reasons: Mapping[Edge, Collection[Reason]])
         for edge in filter(selected.is_continuous, selected.edges)
         if _is_worth_weighing(selected, edge, reasons[edge])
     ]
-    found = selected.steps.mapper(lambda edge: _weigh(selected, edge), edges)
+    found = spread(lambda edge: _weigh(selected, edge), edges)
     return {each.edge: each for each in found if each}
 
 
 def _is_worth_weighing(selected: Selected, edge: Edge, reasons: Collection[Reason]) -> bool:
     mode, n_rows, k = (
-        selected.board.settings.resolved_hidden_causes,
-        selected.board.n_rows,
+        selected.table.settings.resolved_hidden_causes,
+        selected.table.n_rows,
         len(selected.classes.graphs),
     )
     if mode != "check" or not reasons:
@@ -81,25 +82,31 @@ def _is_worth_weighing(selected: Selected, edge: Edge, reasons: Collection[Reaso
 
 
 def _weigh(selected: Selected, edge: Edge) -> Weighed | None:
-    board, steps, candidates = selected.board, selected.steps, selected.board.candidates
+    table, steps, candidates = selected.table, selected.steps, selected.table.candidates
     forms = [BESIDE]
     forms += [] if candidates.constraints.required[edge[1], edge[0]] else [INSTEAD]
     forms += [REVERSED] if candidates.may_reverse(edge) else []
     if selected.is_pair:
-        rivalry = weigh_whole(steps, board, edge, forms, selected.classes.memberships)
+        rivalry = weigh_whole(steps, table, edge, forms, selected.classes.memberships)
     elif classes := selected.isolated(edge):
-        rivalry = weigh_partial(classes, forms, board.settings, steps.sampler.rng("hidden", *edge))
+        rivalry = weigh_partial(classes, forms, table.settings, steps.sampler.rng("hidden", *edge))
     else:
         return None
     plain = selected.probability(edge)
     odds = {form: value + _log_prior_ratio(selected, form, edge) for form, value in rivalry.log_odds().items()}
-    chances = normalize([*odds.values(), -log(plain)])
-    return Weighed(edge, rivalry, plain, dict(zip(odds, chances.tolist(), strict=False)))
+    return Weighed(edge, rivalry, plain, rival_chances(odds, plain))
+
+
+def rival_chances(log_odds: Mapping[int, float], plain: float) -> dict[int, float]:
+    """Of each rival, from its odds against the arrow alone, which is the part ``plain`` of the models with none."""
+    log_plain = log(plain) if plain > 0 else -inf
+    chances = normalize([*(value + log_plain for value in log_odds.values()), 0.0])
+    return dict(zip(log_odds, chances.tolist(), strict=False))
 
 
 def _log_prior_ratio(selected: Selected, form: int, edge: Edge) -> float:
     """From the user's weights on listed graphs."""
-    candidates, graph = selected.board.candidates, selected.posterior.winner[0]
+    candidates, graph = selected.table.candidates, selected.posterior.winner[0]
     if candidates.searched or not candidates.includes(changed := under(form, graph, edge)):
         return 0.0
     return candidates.log_prior((changed,)) - candidates.log_prior((graph,))

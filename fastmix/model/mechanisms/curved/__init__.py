@@ -1,12 +1,124 @@
-"""The curved mechanism. In each class, on standardized columns,
+"""The mechanisms of a continuous variable in the curved family. On standardized columns, either
 
-    a root has       ln p(x) = pull x - precision x^2 / 2 + ripples(x) - a constant,
-    an effect has    scale(x) = level + sum_j (slope_j x_j + bends_j(x_j)) + exp(width + sum_j flares_j(x_j)) noise,
+    scale(y) = level + sum_j (slope_j x_j + spline_j(x_j)) + exp(width + sum_j log-scale spline_j(x_j)) noise
 
-where j runs over its parents, ripples, bends and flares are splines, and the scale is straight or log-like. A root may
-instead be an effect with no parents. A discrete variable has log odds in place of a median, and no spread.
+where j runs over its parents and the scale is straight or log-like; or, if it has no parents,
 
-variables.py and fitted.py are the definition, with splines.py and scales.py. layout.py has the parameters, with
-forms.py and priors.py. likelihood.py is the compiled form, on the columns of features.py, and unpacking.py leads from
-the parameters back to the definition.
+    ln p(y) = pull y - precision y^2 / 2 + spline(y) - a constant.
+
+conditionals.py defines those two distributions, and likelihood.py is their compiled form.
 """
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastmix.model.mechanisms.base import (
+    CURVED_FAMILY,
+    LINEAR_FAMILY,
+    AdditiveMechanism,
+    Node,
+    Part,
+    Sum,
+    Weights,
+)
+from fastmix.model.mechanisms.conditional import Conditional
+from fastmix.model.mechanisms.curved.conditionals import LocationScale, LogSpline
+from fastmix.model.mechanisms.predictors import fit_ridge, links, location_parts, log_scale_parts
+from fastmix.model.priors.normal import Normal
+
+if TYPE_CHECKING:
+    from fastmix.kernels.interfaces import SumBlocks
+    from fastmix.model.features import Column, Features
+
+_LEVEL, _WIDTH = Part("level", Normal(2.0)), Part("width", Normal(1.5, mean=-1.0))
+_RIGHT, _LEFT = Part("right", Normal(0.4)), Part("left", Normal(0.4))  # the log powers of the noise's tails
+# The logit of its flatness. The first sd is small, or the optimizer would bend a few rows' residuals into a box.
+_FLATNESS = Part("flatness", Normal(0.5, (0.3, 4), mean=-4.0))
+_PARABOLA, _LOG_DENSITY_SPLINE = Normal(3.0, (0.3, 100)), Normal(3.0, (0.1, 100))
+
+
+@dataclass(frozen=True)
+class Continuous(AdditiveMechanism):
+    """Location and scale. If it is straight, its spread is constant."""
+
+    scale: int = 0  # which of the column's scales it is on
+
+    conditional_class = LocationScale
+
+    @classmethod
+    def options(cls, column: Column, families: Collection[str], has_parents: Sequence[bool]) -> list[AdditiveMechanism]:
+        """A root may have a location and scale too, or it would pay to add an edge just for the sake of that noise."""
+        straight: list[AdditiveMechanism] = [Continuous(False)] * (LINEAR_FAMILY in families)
+        if CURVED_FAMILY not in families:
+            return straight
+        curved = [Continuous(True, scale) for scale in range(len(column.scales))]
+        if all(has_parents):
+            return [*straight, *curved]
+        return [*straight, FreeRoot(True)] if any(has_parents) else [FreeRoot(True), *curved]
+
+    @property
+    def name(self) -> str:
+        return "log-like" if self.scale else super().name
+
+    def sums(self, node: Node) -> list[Sum]:
+        location, log_scale = location_parts(node, self.curved), log_scale_parts(node) if self.curved else []
+        return [[_LEVEL, *location], [_WIDTH, *log_scale], [_RIGHT], [] if node.symmetric else [_LEFT], [_FLATNESS]]
+
+    @staticmethod
+    def kernel(blocks: np.ndarray, features: Features) -> SumBlocks:
+        from fastmix.model.mechanisms.curved.likelihood import CurvedBlocks
+
+        return CurvedBlocks(blocks, features.nodes, features.node_log_weights, features.node_groups)
+
+    def response(self, node: Node) -> int:
+        return node.column.as_effect[self.scale]
+
+    def log_jacobians(self, node: Node) -> np.ndarray | float:
+        return node.column.scales[self.scale].log_slope(node.features.spread[:, node.variable]) if self.scale else 0.0
+
+    def start(self, node: Node, sums: Sequence[Sum], resp: np.ndarray, theta: np.ndarray) -> None:
+        location, variance = fit_ridge(node, sums[0], node.features.read([self.response(node)])[:, 0], resp)
+        theta[: len(location) + 1] = *location, np.log(variance) / 2
+
+    def conditional(self, node: Node, weights: Weights) -> Conditional:
+        tails = weights.number("right"), weights.number("right" if node.symmetric else "left")
+        shape = np.stack([*tails, weights.number("flatness")], axis=-1)
+        scale = node.column.scales[self.scale]
+        return LocationScale(links(weights), scale, weights.number("level"), weights.number("width"), shape)
+
+
+@dataclass(frozen=True)
+class FreeRoot(Continuous):
+    """A spline for the log density. In a class where the variable has parents, it is curved on its own scale."""
+
+    @property
+    def name(self) -> str:
+        return "log-spline"
+
+    def given(self, node: Node) -> AdditiveMechanism:
+        return self.guide() if node.parents else self
+
+    def guide(self) -> AdditiveMechanism:
+        """A spline can gather rows from all over."""
+        return Continuous(True)
+
+    def sums(self, node: Node) -> list[Sum]:
+        own = node.column.as_root
+        precision = Part("precision", _PARABOLA._replace(mean=1.0), own[1:2], tied_to="pull")
+        return [[Part("pull", _PARABOLA, own[:1]), precision, Part("log-density spline", _LOG_DENSITY_SPLINE, own[2:])]]
+
+    def start(self, node: Node, sums: Sequence[Sum], resp: np.ndarray, theta: np.ndarray) -> None:
+        """A Gaussian."""
+        x, count = node.features.spread[:, node.variable], resp.sum() + 1
+        mean = resp @ x / count
+        precision = count / (resp @ (x - mean) ** 2 + 0.5 + 0.005 * count)
+        theta[:2] = mean * precision, precision
+
+    def conditional(self, node: Node, weights: Weights) -> Conditional:
+        parabola = weights.number("pull"), weights.number("precision")
+        return LogSpline((), node.column.knots, *parabola, weights.curve("log-density spline"))

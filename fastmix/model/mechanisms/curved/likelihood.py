@@ -1,16 +1,11 @@
-"""The densities of a curved mixture and their slopes: `SumBlocks` for kernels/sums.py. fitted.py is the definition.
+"""The densities of continuous variables and their slopes, compiled: `SumBlocks` for kernels/sums.py.
 
-A *block* is one variable in one class. A root has one sum, its log density up to a constant. An effect has five: its
-median, the log of its spread, its noise's two log powers, of which the second is empty if they are equal, and its
-noise's flatness. A categorical variable has one for each level, its log probability up to a constant. An ordered one
-has a sum for its parents and then one for each level but the first; together those two are its log odds against the
-level below.
+A log-spline block has one sum, its log density up to a constant. A location-scale block has five: its median, the log
+of its spread, its noise's two log powers, of which the second is empty if they are equal, and its noise's flatness.
 
-Two kinds of slope are adjusted when their squares stand in for the curvature. A curve that runs right through a row
-gets no gradient from it, however sharp the peak. So for a median every row's slope counts as at least `_LEAST_PULL`,
-and more under a flat top, whose edges add about f - 2 to Fisher's information. Without that, shrinking the spread onto
-the rows would look free. Likewise a level that was foreseen gives no gradient, so a discrete block's is scaled to the
-size that it has on average.
+A curve that runs right through a row gets no gradient from it, however sharp the peak. So where the squares of the
+slopes stand in for the curvature, that of a median counts as at least `_LEAST_PULL`, and more under a flat top, whose
+edges add about f - 2 to Fisher's information. Without that, shrinking the spread onto the rows would look free.
 """
 
 import math
@@ -21,14 +16,24 @@ import numpy as np
 from fastmix.kernels.compile import helper
 from fastmix.kernels.records import method, record
 from fastmix.kernels.simd.lanes import WIDTH, load, maximum, minimum, single, store, total, where, widen
-from fastmix.kernels.simd.maths import LN2, LOG2E, NEVER, absolute, exp, log, log2, rough_exp2, rough_log2, sqrt
-from fastmix.kernels.sums import CHUNK, Chunk, Room, Sums, add_features, form_sum
-from fastmix.model.mechanisms.curved.variables import LEAST_LOG_SPREAD
-from fastmix.model.noise.sinh_arcsinh import FLATNESS_RANGE, STRAYS
+from fastmix.kernels.simd.maths import LN2, LOG2E, NEVER, absolute, exp, log2, rough_exp2, rough_log2, sqrt
+from fastmix.kernels.sums import (
+    CHUNK,
+    CLASS,
+    FIRST_SUM,
+    N_SUMS,
+    RESPONSE,
+    VARIABLE,
+    Chunk,
+    Room,
+    Sums,
+    add_features,
+    form_sum,
+)
+from fastmix.model.noise.sinh_arcsinh import CONTAMINATION, FLATNESS_RANGE, LEAST_LOG_SPREAD
 
-ROOT = -1  # in place of a block's response
 _LEAST_PULL = 0.6  # about the median size of a standard normal
-# These keep float32 finite. A row beyond them is a stray in any case, and the power is far out in its prior.
+# These keep float32 finite. A row beyond them is a contaminant in any case, and the power is far out in its prior.
 _MOST_EXPONENT, _MOST_DEPTH, _MOST_LOG_POWER, _LEAST_Z = 12.0, 60.0, 3.0, 1e-6
 
 # An effect's terms: its powers a and b, its flatness f, the slope of f, the bell's height, and d ln(height) / df.
@@ -39,37 +44,34 @@ _SHRINK, _E, _ROOT, _W, _RIGHT, _LEFT, _Z, _LOG_Z, _STEEPNESS, _BELL, _MASS, _N_
 
 @record
 class CurvedBlocks(NamedTuple):
-    blocks: np.ndarray  # (B, 6) class, variable, response feature or ROOT, first sum, levels or 0, whether ordered
+    blocks: np.ndarray  # (B, 6)
     nodes: np.ndarray  # (Q, F, 16) features at the quadrature nodes
     node_log_weights: np.ndarray  # (Q, d, 16)
     node_groups: np.ndarray  # (d,) how many of the Q each variable uses
-    most_levels: int
 
     @method
     def n_work(self) -> int:
-        return max(_N_WORK, self.most_levels, len(self.nodes) // CHUNK + 1)
+        return max(_N_WORK, len(self.nodes) // CHUNK + 1)
 
     @method
     def prepare(self, sums: Sums, room: Room, theta: np.ndarray) -> None:
         for b in range(len(self.blocks)):
             block = self.blocks[b]
-            if block[2] == ROOT:
-                room.constants[block[0]] -= _normalize(self, sums, room, block[1], block[3])
-            elif not block[4]:
-                _prepare_noise(sums, theta, block[3], room.terms[block[3]])
+            if block[N_SUMS] == 1:
+                room.constants[block[CLASS]] -= _normalize(self, sums, room, block[VARIABLE], block[FIRST_SUM])
+            else:
+                _prepare_noise(sums, theta, block[FIRST_SUM], room.terms[block[FIRST_SUM]])
 
     @method
     def add_densities(self, sums: Sums, room: Room, chunk: Chunk, for_curvature: bool) -> None:
         for b in range(len(self.blocks)):
             block = self.blocks[b]
-            joint, response, s = room.joint[block[0]], block[2], block[3]
-            if response == ROOT:
+            joint, response, s = room.joint[block[CLASS]], block[RESPONSE], block[FIRST_SUM]
+            if block[N_SUMS] == 1:
                 form_sum(sums, room, chunk, s, room.slopes[s])
                 for g in range(chunk.size):
                     store(joint, g, load(joint, g) + load(room.slopes, (s, g)))
                     store(room.slopes, (s, g), 1.0)
-            elif block[4]:
-                _add_choice(sums, room, chunk, block, for_curvature)
             else:
                 _standardize(sums, room, chunk, response, s, joint)
                 _add_noise(room.terms[s], room.work, chunk.size, joint)
@@ -89,7 +91,7 @@ def _prepare_noise(sums: Sums, theta: np.ndarray, s: int, terms: np.ndarray) -> 
 
 @helper
 def _log_bell_height(f: float) -> float:
-    return np.log((1 - STRAYS) / 2) - np.log(f) / f - math.lgamma(1 + 1 / f)
+    return np.log((1 - CONTAMINATION) / 2) - np.log(f) / f - math.lgamma(1 + 1 / f)
 
 
 @helper
@@ -163,7 +165,7 @@ def _add_noise(terms: np.ndarray, work: np.ndarray, count: int, joint: np.ndarra
     for g in range(count):
         per_root, rise = 1 / load(work, (_ROOT, g)), a * load(work, (_RIGHT, g)) + b * load(work, (_LEFT, g))
         store(work, (_ROOT, g), per_root)
-        store(work, (_MASS, g), load(work, (_BELL, g)) * rise + per_root * per_root * (STRAYS / 2))
+        store(work, (_MASS, g), load(work, (_BELL, g)) * rise + per_root * per_root * (CONTAMINATION / 2))
     for g in range(count):
         store(joint, g, load(joint, g) + rough_log2(load(work, (_MASS, g)) * load(work, (_ROOT, g))) * LN2)
 
@@ -178,8 +180,8 @@ def _fill_slopes(room: Room, count: int, s: int, symmetric: bool, for_curvature:
         right, left, z, w = load(work, (_RIGHT, g)), load(work, (_LEFT, g)), load(work, (_Z, g)), load(work, (_W, g))
         steepness, per_root, e = load(work, (_STEEPNESS, g)), load(work, (_ROOT, g)), load(work, (_E, g))
         bell, rise = load(work, (_BELL, g)) / load(work, (_MASS, g)), a * right + b * left
-        stray, pull, shrink = 1 - bell * rise, steepness * per_power * rise, load(work, (_SHRINK, g))
-        by_e = (bell * (a * a * right - b * b * left - pull * rise) - (1 + 2 * stray) * e * per_root) * per_root
+        contaminant, pull, shrink = 1 - bell * rise, steepness * per_power * rise, load(work, (_SHRINK, g))
+        by_e = (bell * (a * a * right - b * b * left - pull * rise) - (1 + 2 * contaminant) * e * per_root) * per_root
         store(slopes, (s + 1, g), -1 - by_e * e)
         if for_curvature:
             by_e = where(by_e > 0, maximum(by_e, least_pull), minimum(by_e, -least_pull))
@@ -190,36 +192,3 @@ def _fill_slopes(room: Room, count: int, s: int, symmetric: bool, for_curvature:
         store(slopes, (s + 3, g), by_left)
         by_f = steepness * z * (1 / f) * (1 / f - load(work, (_LOG_Z, g))) + height_slope
         store(slopes, (s + 4, g), bell * rise * by_f * f_slope)
-
-
-@helper
-def _add_choice(sums: Sums, room: Room, chunk: Chunk, block: np.ndarray, for_curvature: bool) -> None:
-    """A discrete variable's log probability and slopes."""
-    c, s, n_levels, ordered, odds, slopes = block[0], block[3], block[4], block[5], room.work, room.slopes
-    for m in range(n_levels):
-        form_sum(sums, room, chunk, s + m, odds[m])
-    for g in range(chunk.size):
-        level, first = load(chunk.table, (chunk.first + g, block[2])), load(odds, (0, g))
-        height = top = picked = single(0.0) if ordered else first
-        store(odds, (0, g), height)
-        for m in range(1, n_levels):
-            height = height + first + load(odds, (m, g)) if ordered else load(odds, (m, g))
-            store(odds, (m, g), height)
-            top, picked = maximum(top, height), where(level > m - 0.5, height, picked)
-        mass = single(0.0)
-        for m in range(n_levels):
-            store(odds, (m, g), exp(maximum(load(odds, (m, g)) - top, -_MOST_DEPTH / 2)))
-            mass += load(odds, (m, g))
-        store(room.joint, (c, g), load(room.joint, (c, g)) + (picked - top - log(mass)))
-        above = rise = expected_square = square = single(0.0)
-        for m in range(n_levels - 1, -1, -1):
-            chance = load(odds, (m, g)) / mass
-            surprise = where(absolute(level - m) < 0.5, 1 - chance, 0 - chance)
-            above, square = above + surprise, square + surprise * surprise
-            expected_square += chance * (1 - chance)
-            store(slopes, (s + m, g), (above if m else rise) if ordered else surprise)
-            rise += above
-        if for_curvature:
-            boost = sqrt((expected_square + _LEAST_Z**2) / (square + _LEAST_Z**2))
-            for m in range(n_levels):
-                store(slopes, (s + m, g), load(slopes, (s + m, g)) * boost)

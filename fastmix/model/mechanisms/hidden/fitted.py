@@ -1,16 +1,16 @@
 """A pair with a hidden cause and fixed parameters: the definition that the compiled form is tested against."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy
 
-from fastmix.model.mechanisms.curved.scales import Scale
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
-from fastmix.model.noise.sinh_arcsinh import STRAYS
+from fastmix.model.noise.sinh_arcsinh import CONTAMINATION
+from fastmix.model.scales import Scale
 
 PIECES = 5  # of a source
 PIECE_WEIGHTS = np.array([1, 4, 8, 4, 1]) / 18
@@ -25,9 +25,9 @@ def _t2(x: np.ndarray) -> np.ndarray:
     return (1 + x * x) ** -1.5 / 2
 
 
-def stray_density(values: np.ndarray) -> np.ndarray:
-    """(N,) the chance that a row is a stray, times its density if so: Student's t with 2 degrees of freedom, twice."""
-    return STRAYS * _t2(values).prod(axis=1)
+def contamination_density(values: np.ndarray) -> np.ndarray:
+    """(N,) the chance of a contaminant times its density: Student's t with 2 degrees of freedom, twice."""
+    return CONTAMINATION * _t2(values).prod(axis=1)
 
 
 class Sources(NamedTuple):
@@ -66,8 +66,8 @@ class Sources(NamedTuple):
         white = np.einsum("cij,ncj->nci", np.linalg.inv(roots), offsets)
         bells = np.exp(-(white**2) / 2) / (roots.diagonal(axis1=1, axis2=2) * (2 * np.pi) ** 0.5)
         given = _CELL_WEIGHTS * bells[..., 0] + 1e-300
-        marginal = (1 - STRAYS) * given.sum(axis=1) + STRAYS * _t2(rows[:, self.first])
-        joint = (1 - STRAYS) * (given * bells[..., 1]).sum(axis=1) + stray_density(rows)
+        marginal = (1 - CONTAMINATION) * given.sum(axis=1) + CONTAMINATION * _t2(rows[:, self.first])
+        joint = (1 - CONTAMINATION) * (given * bells[..., 1]).sum(axis=1) + contamination_density(rows)
         below = scipy.special.ndtr(white)
         chances = below[..., 0] @ _CELL_WEIGHTS, (below[..., 1] * given).sum(axis=1) / given.sum(axis=1)
         return np.log(np.column_stack([marginal, joint / marginal]))[:, order], np.column_stack(chances)[:, order]
@@ -75,7 +75,7 @@ class Sources(NamedTuple):
     def draw(self, n: int, rng: np.random.Generator) -> np.ndarray:
         pieces = np.arange(3), rng.choice(PIECES, (n, 3), p=PIECE_WEIGHTS)
         rows = self.means + rng.normal(self.piece_means[pieces], self.piece_sds[pieces]) @ self.loadings.T
-        return self.unscaled(np.where(rng.random((n, 1)) < STRAYS, rng.standard_t(2, (n, 2)) / 2**0.5, rows))
+        return self.unscaled(np.where(rng.random((n, 1)) < CONTAMINATION, rng.standard_t(2, (n, 2)) / 2**0.5, rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class HiddenMixture(LinearMixture):
         rows, log_slopes = self.sources[c].scaled(values)
         return self.sources[c].in_turn(rows)[0] + log_slopes
 
-    def residuals(self, values: np.ndarray, c: int) -> np.ndarray:
+    def residuals(self, values: np.ndarray, c: int, causes: np.ndarray | None = None) -> np.ndarray:
         """Independent standard normals where the model fits."""
         below = self.sources[c].in_turn(self.sources[c].scaled(values)[0])[1]
         return scipy.special.ndtri(np.clip(below, 1e-12, 1 - 1e-12))
@@ -111,8 +111,7 @@ class HiddenMixture(LinearMixture):
         return line[:, pair[0]], line[:, pair[1]]
 
     def to_columns(self) -> dict[str, list[Any]]:
-        summary = LinearMixture(*(getattr(self, field.name) for field in fields(LinearMixture)))
-        return summary.to_columns() | {"sources": [_to_record(each) for each in self.sources]}
+        return self.summary_columns() | {"sources": [_to_record(each) for each in self.sources]}
 
     @classmethod
     def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> Self:

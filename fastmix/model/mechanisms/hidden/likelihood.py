@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmix.kernels.compile import helper, kernel
+from fastmix.kernels.mixing import NEGLIGIBLE_GAP, IndependentRows
 from fastmix.kernels.records import method, record
 from fastmix.kernels.simd.lanes import load, maximum, single, store, total, where, widen
 from fastmix.kernels.simd.maths import LOG2E, NEVER, RANGE, log, unclamped_exp2
@@ -24,9 +25,9 @@ from fastmix.model.mechanisms.hidden.forms import (
     fill_loadings,
 )
 from fastmix.model.mechanisms.hidden.sources import fill_pieces
-from fastmix.model.noise.sinh_arcsinh import STRAYS
+from fastmix.model.noise.sinh_arcsinh import CONTAMINATION
 
-X, Y, STRAY, PRESENT = range(4)  # what ``rows`` holds
+X, Y, CONTAMINANT = range(3)  # what ``rows`` holds
 CELLS = PIECES**3
 CHUNK = 32  # groups of rows that are worked on at a time, and added up in float32
 
@@ -34,14 +35,15 @@ _NUDGE = 1e-6  # of a parameter, for the slopes of the loadings and pieces
 _PROBE = 0.01  # of a parameter, in units of its effect on a row, for a row's gradient
 _NEGLIGIBLE = (
     -60.0
-)  # the least log2 of a density: far below any stray's, and its products are not yet subnormal and slow
+)  # the least log2 of a density: far below any contaminant's, yet its products are not subnormal and slow
 
 
 class Room(NamedTuple):
     """Scratch space. Where there are two of a thing, the second is for nudged parameters."""
 
     own: np.ndarray  # (13,) one class's parameters
-    weights: np.ndarray  # (K,)
+    log_weights: np.ndarray  # (K,)
+    counts: np.ndarray  # (K,) sums of the responsibilities
     loadings: np.ndarray  # (K + 1, 2, 3)
     pieces: np.ndarray  # (K + 1, 3, 2, 5) each source's means and sds
     cells: np.ndarray  # (K + 1, 125, 6) u = [0] x + [1], v = [2] x + [3] y + [4], and [5] is log2 of the peak
@@ -49,40 +51,69 @@ class Room(NamedTuple):
     by_loadings: np.ndarray  # (2, 3) the gradient in one class's
     by_pieces: np.ndarray  # (3, 2, 5)
     cell_masses: np.ndarray  # (K + 1, 125, CHUNK, 16) each cell's weight times its density
-    masses: np.ndarray  # (K + 1, CHUNK, 16) each class's weight times its density
-    inverses: np.ndarray  # (CHUNK, 16) one over their sum; 0 in the padding
+    masses: np.ndarray  # (K + 1, CHUNK, 16) each class's density
+    resp: np.ndarray  # (K, CHUNK, 16)
+    by_row: np.ndarray  # (CHUNK, 16) log likelihoods
 
 
 @record
 class HiddenLikelihood(NamedTuple):
     """The parameters are those of each class, as forms.py lists them, and then the classes' log weights."""
 
-    rows: np.ndarray  # (G, 4, 16) x, y, the density of a stray there, and 1 but for the padding
-    allowed: np.ndarray  # (G, K, 16) 1, or 0 where a known label rules the class out
+    rows: np.ndarray  # (G, 3, 16) x, y, and the density of a contaminant there
+    mixing: IndependentRows
     form: int
     room: Room
 
     @method
     def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray, first: int, last: int) -> float:
-        room, k, value = self.room, len(self.room.weights), widen(0.0)
+        room, k, value = self.room, len(self.room.counts), widen(0.0)
         _prepare(self, theta)
         gradient[:] = 0.0
         room.moments[:] = 0.0
+        room.counts[:] = 0.0
         for begin in range(first, last, CHUNK):
             count = min(CHUNK, last - begin)
             _weigh_rows(self, begin, count)
             for g in range(count):
-                value += _log_density(self, begin, g)
+                value += load(room.by_row, g)
             for c in range(k):
                 _add_moments(self, c, begin, count)
-                surplus = single(0.0)
+                members = single(0.0)
                 for g in range(count):
-                    present = load(self.rows, (begin + g, PRESENT))
-                    surplus += load(room.masses, (c, g)) * load(room.inverses, g) - present * room.weights[c]
-                gradient[k * CLASS_SIZE + c] += total(surplus)
+                    members += load(room.resp, (c, g))
+                room.counts[c] += total(members)
         for c in range(k):
             _class_gradient(self, c, theta[c * CLASS_SIZE :], gradient[c * CLASS_SIZE :])
+        self.mixing.fill_gradient(room.log_weights, room.counts, gradient)
         return total(value)
+
+    @method
+    def fill_row_terms(
+        self, theta: np.ndarray, first: int, densities: np.ndarray, resp: np.ndarray, scores: np.ndarray
+    ) -> None:
+        """For one chunk at most. The gradients are rough."""
+        room, k, count = self.room, len(resp), len(densities)
+        _prepare(self, theta)
+        _weigh_rows(self, first, count)
+        for g in range(count):
+            store(densities, g, load(room.by_row, g))
+            for c in range(k):
+                store(resp, (c, g), load(room.resp, (c, g)))
+        if not len(scores):
+            return
+        for c in range(k):
+            own = theta[c * CLASS_SIZE :]
+            for p in range(CLASS_SIZE):
+                step = _PROBE / np.cosh(own[CORRELATION]) if p < CORRELATION else _PROBE
+                step *= np.exp(own[LOG_SDS + p]) if p < LOG_SDS else 1.0
+                _copy_nudged(own, p, step, room.own)
+                _fill_cells(self, k, room.own)
+                _fill_masses(self, k, first, count)
+                for g in range(count):
+                    rise = load(room.masses, (k, g)) / load(room.masses, (c, g)) - 1
+                    store(scores, (c * CLASS_SIZE + p, g), rise * load(resp, (c, g)) * (1 / step))
+        self.mixing.fill_scores(room.log_weights, first, resp, scores)
 
 
 @helper
@@ -97,23 +128,19 @@ def _piece(cell: int, source: int) -> int:
 
 @helper
 def _prepare(model: HiddenLikelihood, theta: np.ndarray) -> None:
-    weights, mass = model.room.weights, 0.0
-    for c in range(len(weights)):
-        weights[c] = np.exp(theta[len(weights) * CLASS_SIZE + c])
-        mass += weights[c]
-    for c in range(len(weights)):
-        weights[c] /= mass
-        _fill_cells(model, c, theta[c * CLASS_SIZE :], weights[c])
+    model.mixing.fill_log_weights(theta, model.room.log_weights)
+    for c in range(len(model.room.counts)):
+        _fill_cells(model, c, theta[c * CLASS_SIZE :])
 
 
 @helper
-def _fill_cells(model: HiddenLikelihood, slot: int, own: np.ndarray, weight: float) -> None:
+def _fill_cells(model: HiddenLikelihood, slot: int, own: np.ndarray) -> None:
     loadings, pieces = model.room.loadings[slot], model.room.pieces[slot]
     fill_loadings(model.form, own, loadings)
     for s in range(3):
         fill_pieces(own[TAILS + s], own[SKEWS + s], pieces[s])
     for cell in range(_count_cells(model)):
-        x, y, xx, xy, yy, peak = own[MEANS], own[MEANS + 1], 0.0, 0.0, 0.0, weight * (1 - STRAYS) / (2 * np.pi)
+        x, y, xx, xy, yy, peak = own[MEANS], own[MEANS + 1], 0.0, 0.0, 0.0, (1 - CONTAMINATION) / (2 * np.pi)
         for s in range(2 if model.form == ALONE else 3):
             m = _piece(cell, s)
             along, up = loadings[0, s] * pieces[s, 1, m], loadings[1, s] * pieces[s, 1, m]
@@ -139,11 +166,11 @@ def _in_cell(rows: np.ndarray, group: int, cell: Any) -> tuple[Any, Any]:
 
 
 @helper
-def _fill_masses(model: HiddenLikelihood, slot: int, c: int, first: int, count: int) -> None:
-    """Those of class c, with the cells in ``slot``."""
+def _fill_masses(model: HiddenLikelihood, slot: int, first: int, count: int) -> None:
+    """Those of the cells in ``slot``."""
     masses = model.room.masses
     for g in range(count):
-        store(masses, (slot, g), load(model.rows, (first + g, STRAY)) * model.room.weights[c])
+        store(masses, (slot, g), load(model.rows, (first + g, CONTAMINANT)))
     for n in range(_count_cells(model)):
         cell = _lanes(model.room.cells[slot, n])
         own = model.room.cell_masses[slot, n]
@@ -153,35 +180,25 @@ def _fill_masses(model: HiddenLikelihood, slot: int, c: int, first: int, count: 
         for g in range(count):
             store(own, g, unclamped_exp2(load(own, g)))
             store(masses, (slot, g), load(masses, (slot, g)) + load(own, g))
-    for g in range(count):
-        store(masses, (slot, g), load(masses, (slot, g)) * load(model.allowed, (first + g, c)))
 
 
 @helper
 def _weigh_rows(model: HiddenLikelihood, first: int, count: int) -> None:
-    """Fill in the ``masses`` and ``inverses`` of one chunk."""
+    """Fill in the ``masses``, ``resp`` and ``by_row`` of one chunk. A density that overflowed counts as `NEVER`."""
     room = model.room
-    for c in range(len(room.weights)):
-        _fill_masses(model, c, c, first, count)
-    for g in range(count):
-        mass = single(0.0)
-        for c in range(len(room.weights)):
-            mass += load(room.masses, (c, g))
-        store(room.inverses, g, where(load(model.rows, (first + g, PRESENT)) > 0, 1 / mass, 0.0))
-
-
-@helper
-def _log_density(model: HiddenLikelihood, first: int, g: int) -> Any:
-    """`NEVER` if the parameters overflowed."""
-    inverse = load(model.room.inverses, g)
-    return where(inverse > 0, 0 - log(inverse), NEVER * load(model.rows, (first + g, PRESENT)))
+    for c in range(len(room.counts)):
+        _fill_masses(model, c, first, count)
+        for g in range(count):
+            mass = load(room.masses, (c, g))
+            store(room.resp, (c, g), where(mass < np.inf, log(mass), NEVER))
+    model.mixing.e_step(room.log_weights, first, count, NEGLIGIBLE_GAP, room.resp, room.by_row)
 
 
 @helper
 def _add_moments(model: HiddenLikelihood, c: int, first: int, count: int) -> None:
-    room, spare = model.room, len(model.room.weights)
+    room, spare = model.room, len(model.room.counts)
     for g in range(count):
-        store(room.masses, (spare, g), load(room.inverses, g) * load(model.allowed, (first + g, c)))
+        store(room.masses, (spare, g), load(room.resp, (c, g)) / load(room.masses, (c, g)))
     for n in range(_count_cells(model)):
         cell = _lanes(room.cells[c, n])
         ones = us = vs = uus = uvs = vvs = single(0.0)
@@ -198,7 +215,7 @@ def _add_moments(model: HiddenLikelihood, c: int, first: int, count: int) -> Non
 @helper
 def _class_gradient(model: HiddenLikelihood, c: int, own: np.ndarray, gradient: np.ndarray) -> None:
     """From the cells' moments to the loadings and pieces, and on to the parameters by finite differences."""
-    room, spare = model.room, len(model.room.weights)
+    room, spare = model.room, len(model.room.counts)
     loadings, pieces = room.loadings[c], room.pieces[c]
     room.by_loadings[:] = 0.0
     room.by_pieces[:] = 0.0
@@ -243,42 +260,6 @@ def _change(slopes: np.ndarray, after: np.ndarray, before: np.ndarray) -> float:
         for j in range(slopes.shape[1]):
             result += slopes[i, j] * (after[i, j] - before[i, j])
     return result
-
-
-@kernel
-def row_terms(
-    model: HiddenLikelihood,
-    theta: np.ndarray,
-    first: int,
-    densities: np.ndarray,
-    shares: np.ndarray,
-    scores: np.ndarray,
-) -> None:
-    """For the chunk from group ``first``: log ``densities`` (g, 16), ``shares`` (K, g, 16) and gradients (P, g, 16).
-
-    The gradients are rough, and are left out if ``scores`` has no parameters.
-    """
-    room, k, count = model.room, len(shares), len(densities)
-    _prepare(model, theta)
-    _weigh_rows(model, first, count)
-    for g in range(count):
-        store(densities, g, _log_density(model, first, g))
-        for c in range(k):
-            store(shares, (c, g), load(room.masses, (c, g)) * load(room.inverses, g))
-    for c in range(k if len(scores) else 0):
-        own = theta[c * CLASS_SIZE :]
-        for p in range(CLASS_SIZE):
-            step = _PROBE / np.cosh(own[CORRELATION]) if p < CORRELATION else _PROBE
-            step *= np.exp(own[LOG_SDS + p]) if p < LOG_SDS else 1.0
-            _copy_nudged(own, p, step, room.own)
-            _fill_cells(model, k, room.own, room.weights[c])
-            _fill_masses(model, k, c, first, count)
-            for g in range(count):
-                rise = (load(room.masses, (k, g)) - load(room.masses, (c, g))) * load(room.inverses, g)
-                store(scores, (c * CLASS_SIZE + p, g), rise * (1 / step))
-        for g in range(count):
-            surplus = load(shares, (c, g)) - load(model.rows, (first + g, PRESENT)) * room.weights[c]
-            store(scores, (k * CLASS_SIZE + c, g), surplus)
 
 
 @kernel

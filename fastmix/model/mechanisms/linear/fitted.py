@@ -1,6 +1,7 @@
 """A mixture of linear non-Gaussian models with fixed parameters. Users know it as `fastmix.mixture.Mixture`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class LinearMixture(FittedMixture):
     def log_conditionals(self, values: np.ndarray, c: int) -> np.ndarray:
         return log_noise_density(self.residuals(values, c), self.scales[c], self.shapes[c], self.skews[c])
 
-    def residuals(self, values: np.ndarray, c: int) -> np.ndarray:
+    def residuals(self, values: np.ndarray, c: int, causes: np.ndarray | None = None) -> np.ndarray:
         centred = values - self.means[c]
         return centred - centred @ self.coefficients[c].T
 
@@ -32,11 +33,11 @@ class LinearMixture(FittedMixture):
 
     def draw_rows(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         noise = draw_noise(self.scales[labels], self.shapes[labels], self.skews[labels], rng)
-        return self.means[labels] + np.einsum("nij,nj->ni", self._mixing()[labels], noise)
+        return self.means[labels] + np.einsum("nij,nj->ni", self._reach()[labels], noise)
 
     def trend(self, c: int, members: np.ndarray, pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
         """The ends of the regression line of the pair's effect on its cause. Of two variables, it has their slope."""
-        loadings = self._mixing()[c] * self.scales[c]
+        loadings = self._reach()[c] * self.scales[c]
         x, y = pair
         y_causes_x = abs(loadings[x, y]) > 1e-9 * self.scales[c, x]
         cause, effect = (y, x) if y_causes_x else (x, y)
@@ -45,6 +46,10 @@ class LinearMixture(FittedMixture):
         line = {cause: ends, effect: self.means[c, effect] + slope * (ends - self.means[c, cause])}
         return line[x], line[y]
 
-    def _mixing(self) -> np.ndarray:
+    def summary_columns(self) -> dict[str, list[Any]]:
+        """For a subclass: the columns of the ``classes`` table that a linear mixture has too."""
+        return LinearMixture(*(getattr(self, field.name) for field in fields(LinearMixture))).to_columns()
+
+    def _reach(self) -> np.ndarray:
         """(K, d, d): [c, i, j] is how much of j's noise reaches i."""
         return np.linalg.inv(np.eye(self.means.shape[1]) - self.coefficients)

@@ -13,12 +13,12 @@ import numpy as np
 
 from fastmix.common.logweights import log_sum
 from fastmix.kernels.simd.maths import HALF_LN_2PI
-from fastmix.model.mechanisms.base import GaussianClasses, ParticleLayout
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
 from fastmix.model.mechanisms.linear.likelihood import LinearLikelihood
 from fastmix.model.mechanisms.linear.prior_density import N_TERMS, LinearPriorDensity
-from fastmix.model.noise import NoiseFamily
+from fastmix.model.noise import Noise
 from fastmix.model.noise.density import LARGEST_SKEW, LOWEST_LOG_SHAPE, log_noise_density
+from fastmix.model.particles import GaussianClasses, ParticleLayout
 from fastmix.model.priors import Prior
 from fastmix.model.priors.weights import WeightPrior
 from fastmix.structure.graphs import Graph, causal_order, parents
@@ -34,21 +34,21 @@ class LinearParameters(NamedTuple):
 
 
 class LinearLayout(ParticleLayout):
-    def __init__(self, graphs: Sequence[Graph], d: int, noise: NoiseFamily) -> None:
+    def __init__(self, graphs: Sequence[Graph], d: int, noise: Noise) -> None:
         k = len(graphs)
         self.noise, self.prior_terms_shape = noise, (k, N_TERMS, d)
         self.start = np.empty((k, d + 1), np.int64)
         self.edges = np.zeros((k, d, d), bool)
-        self._width = 1 + d * (noise.n_parameters + 1) + max(map(len, graphs))
+        self.width = 1 + d * (noise.n_parameters + 1) + max(map(len, graphs))
         self._variable = np.empty((k, d), np.int64)  # of each block
-        self._first_slot = np.empty((k, d), np.int64)  # of each variable
-        self._parent = np.full((k, self._width), -1, np.int64)  # of the slope in each slot
-        child = np.zeros((k, self._width), np.int64)
+        self.first_slot = np.empty((k, d), np.int64)  # of each variable
+        self._parent = np.full((k, self.width), -1, np.int64)  # of the slope in each slot
+        child = np.zeros((k, self.width), np.int64)
         for graph in dict.fromkeys(graphs):
             rows = [c for c in range(k) if graphs[c] == graph]
             slot = 1
             for block, i in enumerate(causal_order(graph, d)):
-                self._variable[rows, block], self.start[rows, block], self._first_slot[rows, i] = i, slot, slot
+                self._variable[rows, block], self.start[rows, block], self.first_slot[rows, i] = i, slot, slot
                 slot += noise.n_parameters + 1
                 for j in parents(graph, i):
                     self._parent[rows, slot], child[rows, slot], self.edges[rows, i, j] = j, i, True
@@ -61,18 +61,18 @@ class LinearLayout(ParticleLayout):
 
     def pack(self, parameters: LinearParameters) -> np.ndarray:
         """The inverse of `unpack`."""
-        particles = np.zeros((*parameters.log_weights.shape, self._width))
+        particles = np.zeros((*parameters.log_weights.shape, self.width))
         particles[..., 0] = parameters.log_weights
         pull = np.einsum("nkij,nkj->nki", parameters.coefficients * self.edges, parameters.means)
         noise = (parameters.log_sds, parameters.log_shapes, parameters.skews)[: self.noise.n_parameters]
         for offset, values in enumerate((*noise, parameters.means - pull)):
-            particles[:, self._classes, self._first_slot + offset] = values
+            particles[:, self._classes, self.first_slot + offset] = values
         particles[self._slope_slots] = parameters.coefficients[self._slope_entries]
         return particles
 
     def unpack(self, particles: np.ndarray) -> LinearParameters:
         log_sds, log_shapes, *skew_if_any, intercepts = (
-            particles[:, self._classes, self._first_slot + offset] for offset in range(self.noise.n_parameters + 1)
+            particles[:, self._classes, self.first_slot + offset] for offset in range(self.noise.n_parameters + 1)
         )
         skews = skew_if_any[0] if skew_if_any else np.zeros_like(log_sds)
         coefficients = np.zeros((len(particles), *self.edges.shape))

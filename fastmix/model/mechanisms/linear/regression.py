@@ -1,9 +1,9 @@
 """The linear mechanism in the search: weighted regression, and its evidence by Laplace's method.
 
-A family's ``theta`` is its noise's parameters (noise/scoring.py), then a slope for each parent. On centred parents the
-slopes are a block of the Fisher information by themselves. Fisher scoring therefore needs one pass over the rows a step
-and one matrix inverse a family. The information also stands in for the Hessian in Laplace's method, since the Hessian
-says little at a cusp (l <= 1) or a wall (large l).
+A regression's ``theta`` is its noise's parameters (noise/scoring.py), then a slope for each parent. On centred parents
+the slopes are a block of the Fisher information by themselves. Fisher scoring therefore needs one pass over the rows a
+step and one matrix inverse a regression. The information also stands in for the Hessian in Laplace's method, since the
+Hessian says little at a cusp (l <= 1) or a wall (large l).
 """
 
 import math
@@ -16,7 +16,7 @@ from fastmix.kernels.compile import helper, kernel
 from fastmix.kernels.records import method, record
 from fastmix.kernels.simd.lanes import load, single, store, total
 from fastmix.kernels.simd.maths import LN2
-from fastmix.kernels.weighted_rows import Family, WeightedRows
+from fastmix.kernels.weighted_rows import Regression, WeightedRows
 from fastmix.model.noise.scoring import (
     LOG_SHAPE,
     LOG_WIDTH,
@@ -32,15 +32,15 @@ from fastmix.model.noise.scoring import (
     penalty,
     standard_deviations,
 )
-from fastmix.model.priors.unit_free_scoring import FamilyPrior, log_family_constant, log_family_prior
+from fastmix.model.priors.unit_free_scoring import LocalPrior, log_local_constant, log_local_prior
 
 _MOST_ITERATIONS = 30
 _TOLERANCE = 0.01  # nats
 _LONGEST_STEP = 0.8  # in ln A, ln l or g
 
 
-class FamilyFits(NamedTuple):
-    """Of F families. The parameters are posterior modes, for centred rows."""
+class RegressionFits(NamedTuple):
+    """Of F regressions. The parameters are posterior modes, for centred rows."""
 
     log_evidences: np.ndarray  # (F,)
     noises: np.ndarray  # (F, 4)
@@ -76,12 +76,12 @@ class LinearClasses(NamedTuple):
 
 
 def fit_classes(
-    rows: WeightedRows, prior: FamilyPrior, parents: Sequence[Sequence[int]], log_weights: np.ndarray
+    rows: WeightedRows, prior: LocalPrior, parents: Sequence[Sequence[int]], log_weights: np.ndarray
 ) -> tuple[LinearClasses, float]:
     """See `Mechanism.fit_classes`."""
     k, d = rows.means.shape
-    families = [(c, child, mask) for c, masks in enumerate(parents) for child, mask in enumerate(masks)]
-    fits = fit_families(rows, prior, np.array(families, np.int64))
+    regressions = [(c, child, mask) for c, masks in enumerate(parents) for child, mask in enumerate(masks)]
+    fits = fit_regressions(rows, prior, np.array(regressions, np.int64))
     unmixing, noises = np.eye(d) - fits.slopes.reshape(k, d, d), fits.noises.reshape(k, d, N_NOISE)
     return LinearClasses(log_weights, rows.means, unmixing, noises), float(fits.log_evidences.sum())
 
@@ -106,10 +106,10 @@ def _invert(matrix: np.ndarray) -> float:
 
 @helper
 def _log_likelihood(
-    rows: WeightedRows, family: Family, theta: np.ndarray, pulls: np.ndarray, gradient: np.ndarray
+    rows: WeightedRows, regression: Regression, theta: np.ndarray, pulls: np.ndarray, gradient: np.ndarray
 ) -> float:
     """Fills ``gradient``; ``pulls`` (G, 16) is room."""
-    c, child, parents = family
+    c, child, parents = regression
     peak, sums = find_peak(theta), no_rows()
     for group in range(rows.starts[c], rows.starts[c + 1]):
         offset = load(rows.x, (child, group)) - theta[MODE]
@@ -137,10 +137,10 @@ def _slope_step(per_row: float, gradient: np.ndarray, inverse: np.ndarray, step:
 
 @helper
 def _least_squares(
-    rows: WeightedRows, prior: FamilyPrior, family: Family, inverse: np.ndarray, theta: np.ndarray
+    rows: WeightedRows, prior: LocalPrior, regression: Regression, inverse: np.ndarray, theta: np.ndarray
 ) -> float:
     """The posterior mode under Gaussian noise. Inverts the parents' ridged scatter, and returns its log determinant."""
-    c, child, parents = family
+    c, child, parents = regression
     for i in range(len(parents)):
         for j in range(len(parents)):
             inverse[i, j] = rows.scatter[c, parents[i], parents[j]] + (i == j) * prior.scales[parents[i]]
@@ -155,29 +155,29 @@ def _least_squares(
 
 
 @kernel
-def fit_families(rows: WeightedRows, prior: FamilyPrior, families: np.ndarray) -> FamilyFits:
-    """``families`` (F, 3) holds class, child and the parents as bits."""
-    count, d = len(families), len(rows.x)
-    fits = FamilyFits(np.zeros(count), np.zeros((count, N_NOISE)), np.zeros((count, d)))
+def fit_regressions(rows: WeightedRows, prior: LocalPrior, regressions: np.ndarray) -> RegressionFits:
+    """``regressions`` (F, 3) holds class, child and the parents as bits."""
+    count, d = len(regressions), len(rows.x)
+    fits = RegressionFits(np.zeros(count), np.zeros((count, N_NOISE)), np.zeros((count, d)))
     pulls, chosen = np.empty(rows.weights.shape, np.float32), np.zeros(d, np.int64)
     for f in range(count):
         p = 0
         for j in range(d):
             chosen[p] = j
-            p += families[f, 2] >> j & 1
-        family, size = Family(families[f, 0], families[f, 1], chosen[:p]), N_NOISE + p
+            p += regressions[f, 2] >> j & 1
+        regression, size = Regression(regressions[f, 0], regressions[f, 1], chosen[:p]), N_NOISE + p
         inverse, work = np.zeros((p, p)), np.zeros((4, size))
         theta, trial, gradient, step = work[0], work[1], work[2], work[3]
-        log_scatter = _least_squares(rows, prior, family, inverse, trial)
+        log_scatter = _least_squares(rows, prior, regression, inverse, trial)
         best, log_information, length, promise = -np.inf, 0.0, 1.0, 0.0
         for _ in range(_MOST_ITERATIONS):
-            value = _log_likelihood(rows, family, trial, pulls, gradient)
-            log_prior, curvature = log_family_prior(prior, family, trial, gradient)
+            value = _log_likelihood(rows, regression, trial, pulls, gradient)
+            log_prior, curvature = log_local_prior(prior, regression, trial, gradient)
             if value + log_prior > best:
                 best, promise = value + log_prior, 0.0
                 per_row = mode_information(trial)
                 log_information = _slope_step(per_row, gradient, inverse, step)
-                log_information += noise_step(trial, gradient, rows.counts[family.c], per_row, curvature, step)
+                log_information += noise_step(trial, gradient, rows.counts[regression.c], per_row, curvature, step)
                 for i in range(size):
                     theta[i] = trial[i]
                     promise += step[i] * gradient[i] / 2
@@ -189,7 +189,7 @@ def fit_families(rows: WeightedRows, prior: FamilyPrior, families: np.ndarray) -
                 break
             for i in range(size):
                 trial[i] = theta[i] + length * step[i]
-        constant = log_family_constant(prior, family, rows.means[family.c, family.child])
+        constant = log_local_constant(prior, regression, rows.means[regression.c, regression.child])
         fits.log_evidences[f] = best + constant - (log_information + log_scatter) / 2
         for i in range(N_NOISE):
             fits.noises[f, i] = theta[i]

@@ -1,59 +1,41 @@
-"""A linear model as a `SmoothModel`, for long tables.
+"""A linear model as one vector of parameters with a gradient, for long tables.
 
-Its prior is a wide normal that only stands in for the real one. With many rows either has little say in where the peak
+Its prior is a wide normal that only stands in for the real one. With many rows either has little say in where the mode
 is, and the evidence is put right afterwards by their ratio.
 """
 
-from itertools import pairwise
+from collections.abc import Sequence
 from math import log, pi
 
 import numpy as np
 from scipy.special import log_softmax
 
-from fastmix.kernels.sums import ONE, SumLikelihood, fill_table, new_sums, new_table
-from fastmix.model.mechanisms.linear.likelihood import LinearLikelihood
-from fastmix.model.mechanisms.linear.slopes import LinearBlocks
-from fastmix.model.noise.simd import SKEW
-from fastmix.model.smooth import MOST_JOINT, SumModel
+from fastmix.model.features import Features
+from fastmix.model.layout import Layout
+from fastmix.model.mechanisms.base import Node
+from fastmix.model.mechanisms.linear import Linear
+from fastmix.model.mixing import Mixing
+from fastmix.model.priors.normal import Normal
+from fastmix.structure.graphs import Graph, parents
 
-# The stand-in's means and sds, in standardized units.
-_LINE, _WEIGHT = (0.0, 3.0), (0.0, 1.0)
-_NOISE = (-1.0, 2.0), (log(2.5), 1.1), (0.0, 1.0)  # ln sd, ln shape, skew
-
-
-def linear_table(x: np.ndarray) -> np.ndarray:
-    """The features of the rows ``x`` (d, N): 1, and then each variable."""
-    table = new_table(x.shape[1], 1 + len(x))
-    fill_table(table, range(ONE, ONE + 1), np.ones((x.shape[1], 1), np.float32))
-    fill_table(table, range(1, 1 + len(x)), x.T)
-    return table
+_LOG_WEIGHT = Normal(1.0)
 
 
-class SmoothLinear(SumModel):
-    def __init__(self, particles: LinearLikelihood, table: np.ndarray, known: np.ndarray) -> None:
-        """It has the graphs and the noise of ``particles``, and the rows of ``table``, whose classes are ``known``."""
-        self.n_rows, self.n_classes, self.terms, self.log_constant = len(known), len(particles.start), [], 0.0
-        self._width, n_noise = particles.parent.shape[1], particles.noise.n_parameters
-        sums: list[tuple[int, list[tuple[int, int, tuple[float, float]]]]] = []  # class; each slot, feature and prior
-        blocks = []
-        for (c, block), i in np.ndenumerate(particles.variable):
-            slot, end = particles.start[c, block : block + 2]
-            slopes = [(own, 1 + particles.parent[c, own], _LINE) for own in range(slot + n_noise + 1, end)]
-            blocks.append((c, 1 + i, len(sums)))
-            sums.append((c, [(slot + n_noise, ONE, _LINE), *slopes]))
-            sums += [(c, [(slot + place, ONE, _NOISE[place])]) for place in range(n_noise)]
-        sums += [(c, [(0, ONE, _WEIGHT)]) for c in range(self.n_classes)]
-
-        starts = np.cumsum([0, *(len(run) for _, run in sums)]).tolist()
-        classes, slots, features, priors = zip(*((c, *each) for c, run in sums for each in run), strict=True)
-        self._places = np.s_[..., np.array(classes), np.array(slots)]
-        self.prior_means, self.prior_sds = np.transpose(priors).copy()
-        bounds = [*starts[: -self.n_classes : 1 + n_noise], starts[-1]] if starts[-1] > MOST_JOINT else [0, starts[-1]]
-        self.groups = [slice(*ends) for ends in pairwise(bounds)]
-        self.likelihood = SumLikelihood(
-            new_sums(table, known, self.n_classes, starts, [c for c, _ in sums], list(features)),
-            LinearBlocks(np.array(blocks), n_noise > SKEW),
-        )
+class SmoothLinear(Layout):
+    def __init__(self, features: Features, graphs: Sequence[Graph], mechanism: Linear, mixing: Mixing) -> None:
+        d, n_noise = len(features.columns), mechanism.noise.n_parameters
+        nodes = [
+            (c, Node(features, i, tuple(parents(graph, i))), mechanism)
+            for i in range(d)
+            for c, graph in enumerate(graphs)
+        ]
+        super().__init__(nodes, mixing, [mechanism.kernel], _LOG_WEIGHT)
+        particles, places = mechanism.layout(graphs, d), []
+        for c, node, *_ in self.blocks:  # a particle has the noise first, and the mean's sum after it
+            first = particles.first_slot[c, node.variable]
+            places += [(c, slot) for slot in np.roll(first + np.arange(n_noise + 1 + len(node.parents)), -n_noise)]
+        classes, slots = np.transpose([*places, *((c, 0) for c in range(len(graphs)))])
+        self._width, self._places = particles.width, np.s_[..., classes, slots]
 
     def from_particle(self, particle: np.ndarray) -> np.ndarray:
         """(P,) from (K, W)."""
@@ -73,4 +55,4 @@ class SmoothLinear(SumModel):
         z, k = (thetas - self.prior_means) / self.prior_sds, self.n_classes
         z[:, -k:] -= z[:, -k:].mean(axis=1, keepdims=True)
         log_density = -(z**2).sum(axis=1) / 2 - np.log(self.prior_sds * (2 * pi) ** 0.5).sum()
-        return log_density + log(_WEIGHT[1] * (2 * pi / k) ** 0.5)
+        return log_density + log(_LOG_WEIGHT.sd * (2 * pi / k) ** 0.5)

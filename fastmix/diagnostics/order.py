@@ -1,0 +1,44 @@
+"""Whether the rows depend on their order, as in a time series. Two that drift seem related though they are not."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from fastmix.diagnostics.rows import ClassRows, normal_scores
+
+_ROWS_A_TERM, _MOST_TERMS = 15, 12  # of the trend that sorting may leave
+
+
+class Order(NamedTuple):
+    correlation: float  # between a variable's noise in one row and in the next of its class
+    p: float
+    variable: int | None
+
+
+NO_ORDER = Order(np.nan, np.nan, None)
+
+
+def order_dependence(groups: list[ClassRows], recorded: np.ndarray) -> list[Order]:
+    """How closely each variable's noise follows its neighbour's, the closest first. p is Bonferroni-corrected.
+
+    Sorting a table by a column does no harm, but it lines up that column's noise, and leaves a trend in that of its
+    causes. So where a class's rows are sorted by a column, that one is passed over and smooth trends are taken out.
+    """
+    sums, counts = np.zeros((2, recorded.shape[1]))
+    for group in groups:
+        n, steps = len(group.positions), np.diff(recorded[group.positions], axis=0)
+        # Sorted within a few blocks counts too: by site, say, and then by dose.
+        keys = np.minimum((steps < 0).sum(axis=0), (steps > 0).sum(axis=0)) <= n // 50
+        noise = np.column_stack([normal_scores(column) for column in group.residuals.T])
+        if keys.any():
+            degree = min(_MOST_TERMS, 1 + n // _ROWS_A_TERM)
+            places = [normal_scores(column) for column in group.values[:, keys].T]
+            trends = np.hstack([np.polynomial.chebyshev.chebvander(z / np.abs(z).max(), degree) for z in places])
+            noise -= trends @ np.linalg.lstsq(trends, noise)[0]
+        correlations = (noise[1:] * noise[:-1]).sum(axis=0) / ((noise**2).sum(axis=0) + 1e-12)
+        sums, counts = sums + ~keys * n * correlations, counts + ~keys * n
+    tested = np.flatnonzero(counts)
+    p = 2 * len(tested) * ndtr(-np.abs(sums[tested]) / counts[tested] ** 0.5)
+    found = [Order(float(sums[i] / counts[i]), min(1.0, float(own)), int(i)) for i, own in zip(tested, p, strict=True)]
+    return sorted(found, key=lambda each: -abs(each.correlation) * counts[each.variable] ** 0.5)

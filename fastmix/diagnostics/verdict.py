@@ -1,0 +1,194 @@
+"""When a selection is not to be relied on, and the words for it."""
+
+from collections.abc import Iterator, Sequence
+from math import exp
+
+import numpy as np
+
+from fastmix.diagnostics.battery import Checks
+from fastmix.model.priors.class_count import MISFIT
+from fastmix.posterior.bayes import RIVAL, THRESHOLD, Posterior
+from fastmix.results.result import Reason
+from fastmix.structure.candidates import Model
+from fastmix.structure.graphs import Edge, adjacency, changes_text, class_graphs_text, graph_text
+
+LOW_ESS = 20
+# Under a true model a lead has a variance of about twice its size, so one of probability 0.95 wins 9 resamples in 10.
+_RESAMPLES_WON = 0.9
+_GAUSSIAN_P = 0.01  # strict, because the direction was picked for having the less Gaussian noise
+_DEPENDENCE_P = 0.005
+_ORDER_P, _ORDER_CORRELATION = 0.001, 0.25  # a weaker one leaves most of the rows' worth
+_POINT_MASS = 0.05
+_MOST_SPELT_OUT = 3  # edges of a graph, in a message
+_CAP_GAIN = 2.0  # nats
+_FEW_DRAWS = Reason("monte-carlo", "too few prior draws carry the evidence for its error to be known")
+
+
+def low_ess_warning(ess: float, n_draws: int) -> str:
+    return (
+        f"prior-mc has an effective sample size of {ess:.1f} from {n_draws:,} draws: the evidence is probably far too "
+        "low and its standard error far too small; use method='auto'"
+    )
+
+
+def precision_warning(se: float, precision: float) -> str:
+    return f"the limit on work was reached at a standard error of {se:.2g} nats, short of the {precision:g} asked for"
+
+
+def posterior_reasons(
+    posterior: Posterior, shown: Posterior, edges: np.ndarray, columns: Sequence[str]
+) -> Iterator[Reason]:
+    """``posterior`` is as estimated, and ``shown`` as it is reported."""
+    ranked = [(key, exp(value)) for key, value in list(shown.structures.items())[:2]]
+    if len(ranked) < 2:
+        return
+    if split := split_graphs(ranked, columns):
+        yield from split
+    elif len(posterior.winner) == 1:
+        # After a search, graphs outside the finalists can leave an edge in doubt.
+        doubts = np.abs(edges - adjacency(posterior.winner[0], len(edges)))
+        effect, cause = divmod(int(doubts.argmax()), len(edges))
+        if doubts[effect, cause] > 1 - THRESHOLD:
+            yield split_edge((cause, effect), edges[effect, cause], columns)
+    odds, se = posterior.odds_of(shown.winner)
+    runner_up = max(value for key, value in posterior.structures.items() if key != shown.winner)
+    lead = abs(posterior.structures[shown.winner] - runner_up)
+    if posterior.scores[posterior.selected].ess < LOW_ESS:
+        yield _FEW_DRAWS
+    elif max(odds, lead) < 2 * se:
+        yield _monte_carlo(lead, se)
+
+
+def split_graphs(ranked: Sequence[tuple[Model, float]], columns: Sequence[str]) -> list[Reason]:
+    """``ranked`` are graphs and their probabilities, the best first."""
+    if ranked[0][1] >= THRESHOLD or len(ranked) < 2:
+        return []
+    (first, p_first), (second, p_second) = ranked[:2]
+    best, rival = (
+        "the best graph" if _is_large(first) else class_graphs_text(first, columns),
+        _rival(second, first, columns),
+    )
+    return [Reason("split", f"the posterior is split: {p_first:.2f} for {best} and {p_second:.2f} for {rival}")]
+
+
+def _is_large(graphs: Model) -> bool:
+    return len(graphs) == 1 and len(graphs[0]) > _MOST_SPELT_OUT
+
+
+def _rival(rival: Model, best: Model, columns: Sequence[str]) -> str:
+    """In words: of a large graph, only how it differs from the ``best``."""
+    own, usual = (class_graphs_text(graphs, columns) for graphs in (rival, best))
+    return f"another graph ({changes_text(own, usual)})" if _is_large(best) else own
+
+
+def split_edge(edge: Edge, probability: float, columns: Sequence[str]) -> Reason:
+    return Reason("split", f"the posterior is split: {graph_text([edge], columns)} has probability {probability:.2f}")
+
+
+def _monte_carlo(lead: float, se: float) -> Reason:
+    advice = "set a precision, or try fewer classes with max_classes"
+    return Reason(
+        "monte-carlo", f"Monte Carlo error ({se:.1f} nats) could overturn a lead of {lead:.1f} nats: {advice}"
+    )
+
+
+def edge_posterior_reasons(
+    posterior: Posterior, edge: Edge, probability: float, columns: Sequence[str]
+) -> Iterator[Reason]:
+    """For one edge of the selected graph. ``posterior`` is as estimated."""
+    if probability < THRESHOLD:
+        yield split_edge(edge, probability, columns)
+    score = posterior.scores[posterior.selected]
+    if score.ess < LOW_ESS:
+        yield _FEW_DRAWS
+    elif len(posterior.selected) > 1 and score.se > max(RIVAL, MISFIT * posterior.candidates.n_rows / 2):
+        # The graphs that were compared share their classes, and all may have an edge that better ones would turn.
+        unsettled = f"the classes are unsettled: Monte Carlo error ({score.se:.0f} nats) could be worth a whole class"
+        yield Reason("monte-carlo", f"{unsettled}. Try fewer with max_classes, or give known groups as labels")
+    else:
+        odds, se = posterior.odds(lambda model: any(edge in graph for graph in model))
+        if abs(odds) < 2 * se:
+            yield _monte_carlo(abs(odds), se)
+
+
+def lead_reasons(checks: Checks, winner: Model, columns: Sequence[str]) -> Iterator[Reason]:
+    """Against a lead that the posterior has no doubt of."""
+    share, rival, mechanism = checks.challenge
+    if share < _RESAMPLES_WON:
+        graph = _rival(rival, winner, columns)
+        odds = f"the best graph would lose its lead in about {1 - share:.0%} of resamples of the rows"
+        if mechanism == checks.mechanism:
+            advice = "collect more rows, or rule out what cannot be with prior_knowledge"
+            yield Reason("resampling", f"{graph} fits about as well, and {odds}: {advice}")
+        else:
+            advice = "compare the plots under mechanism='linear' and 'curved', and keep the one that makes sense"
+            yield Reason("rival", f"{graph} fits about as well with {mechanism} mechanisms, and {odds}: {advice}")
+    elif checks.margin.edge and checks.margin.per_row < MISFIT:
+        reverse, lead = graph_text([checks.margin.edge[::-1]], columns), max(0, checks.margin.per_row)
+        yield Reason(
+            "slight",
+            f"{reverse} trails by only {lead:.2g} nats a row, "
+            "which a small flaw in the model or in measuring the cause can explain. More rows will not help: try "
+            "a more exact measure, or prior_knowledge",
+        )
+
+
+def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> Iterator[Reason]:
+    gaussianity, dependence, curve, order = checks.gaussianity, checks.dependence, checks.curve, checks.order
+    if checks.unidentified:
+        cause, effect = (columns[i] for i in checks.unidentified)
+        yield Reason(
+            "unidentified",
+            f"the direction between {cause} and {effect} is not identified: both are discrete, and their counts fit "
+            "either way. More rows will not help: use prior_knowledge, or add a column that affects only one of them",
+        )
+    if gaussianity.edge and gaussianity.p > _GAUSSIAN_P:
+        edge = graph_text([gaussianity.edge], columns)
+        if checks.mechanism == "linear":
+            yield Reason(
+                "gaussian", f"the noise at both ends of {edge} looks Gaussian, which leaves its direction open"
+            )
+        else:
+            yield Reason(
+                "gaussian",
+                f"on other scales {edge} would be a straight line with Gaussian noise, which leaves its direction "
+                "open: only prior_knowledge or an experiment can settle it",
+            )
+    if dependence.edge and dependence.p < _DEPENDENCE_P:
+        edge = graph_text([dependence.edge], columns)
+        yield Reason(
+            "dependence",
+            f"within classes the residual of {edge} still depends on its cause (p = {dependence.p:.1g}): "
+            f"the relation may be {'' if curves_raced else 'curved or '}confounded",
+        )
+    if curve.edge and curve.gain > 0:
+        edge = graph_text([curve.edge], columns)
+        yield Reason(
+            "curved",
+            f"one curve for {edge} fits better than {curve.n_classes} of the classes, by {curve.gain:.1f} nats: "
+            "they may be pieces of a relation that is not linear, so try mechanism='curved'",
+        )
+    if checks.copied is not None:
+        yield Reason(
+            "levels",
+            f"the classes copy the levels of {columns[checks.copied]}, which hides what it causes: "
+            "try n_classes=1, or give it as labels to study the other columns within its levels",
+        )
+    if order.variable is not None and order.p < _ORDER_P and abs(order.correlation) > _ORDER_CORRELATION:
+        yield Reason(
+            "order",
+            f"the rows depend on their order: the noise of {columns[order.variable]} has a correlation of "
+            f"{order.correlation:.2f} from one to the next. For a time series, try differences or every n-th row; "
+            "if the table was only sorted, shuffle it",
+        )
+    if checks.beyond_cap > _CAP_GAIN:
+        yield Reason(
+            "class-cap",
+            f"the class count is at its cap and one more class would gain {checks.beyond_cap:.0f} nats: "
+            "raise max_classes" + ("" if curves_raced else ", or suspect that classes are standing in for curvature"),
+        )
+    for i, mass in checks.point_masses.items():
+        if mass > _POINT_MASS:
+            yield Reason(
+                "point-mass", f"{mass:.0%} of {columns[i]} is one value, which continuous noise cannot describe"
+            )

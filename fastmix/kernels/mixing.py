@@ -1,0 +1,124 @@
+"""How rows get their classes: from log densities by row and class to the likelihood and the responsibilities.
+
+Nothing here knows what the densities are. model/mixing.py makes the record, and is its definition. The annealer has
+particles in its lanes and not rows, so the helpers at the end do the same for it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastmix.kernels.compile import helper
+from fastmix.kernels.records import method, record
+from fastmix.kernels.simd.lanes import load, maximum, single, store, where, widen
+from fastmix.kernels.simd.maths import LN2, LOG2E, NEVER, exp, log, log2, rough_falloff, rough_log2_1p
+
+NEGLIGIBLE_GAP = -20.0  # nats below a row's best class. Or a tiny responsibility times a huge slope would count
+_ROWS_A_LOG = 16  # rows that share one logarithm: a product of 16 sums, each at most K, cannot overflow
+
+
+@record
+class IndependentRows(NamedTuple):
+    """Each row is in class c with probability w_c, unless its label is known. A lane is a row.
+
+    Its parameters are the last K of a model's: the classes' log weights, up to a constant.
+    """
+
+    present: np.ndarray  # (G, 16) 1 for a row, and 0 in the padding
+    log_allowed: np.ndarray  # (G, K, 16) 0, or NEVER where a known label rules the class out; no groups if none does
+
+    @method
+    def fill_log_weights(self, theta: np.ndarray, log_weights: np.ndarray) -> None:
+        """``log_weights`` (K,) get the logs of weights that add up to 1."""
+        first = len(theta) - len(log_weights)
+        for c in range(len(log_weights)):
+            mass = 0.0
+            for other in range(len(log_weights)):
+                mass += np.exp(theta[first + other] - theta[first + c])
+            log_weights[c] = -np.log(mass)
+
+    @method
+    def e_step(
+        self, log_weights: np.ndarray, first: int, size: int, least_gap: float, by_class: np.ndarray, by_row: np.ndarray
+    ) -> None:
+        """For ``size`` groups from ``first``, turn the log densities ``by_class`` (K, g, 16) into responsibilities.
+
+        ``by_row`` (g, 16) gets each row's log likelihood. Both are 0 in the padding. A class that is ``least_gap``
+        below a row's best, in nats, gets none of that row.
+        """
+        for g in range(size):
+            top, mass = single(NEVER), single(0.0)
+            for c in range(len(log_weights)):
+                barred = load(self.log_allowed, (first + g, c)) if len(self.log_allowed) else single(0.0)
+                store(by_class, (c, g), load(by_class, (c, g)) + (barred + log_weights[c]))
+                top = maximum(top, load(by_class, (c, g)))
+            for c in range(len(log_weights)):
+                gap = load(by_class, (c, g)) - top
+                store(by_class, (c, g), where(gap > least_gap, rough_falloff(gap * LOG2E), 0.0))
+                mass += load(by_class, (c, g))
+            present = load(self.present, first + g) > 0
+            scale = where(present, 1 / mass, 0.0)
+            for c in range(len(log_weights)):
+                store(by_class, (c, g), load(by_class, (c, g)) * scale)
+            store(by_row, g, where(present, top + log(mass), 0.0))
+
+    @method
+    def fill_gradient(self, log_weights: np.ndarray, counts: np.ndarray, gradient: np.ndarray) -> None:
+        """The last K of ``gradient``, from the (K,) sums of the responsibilities."""
+        n_rows = 0.0
+        for c in range(len(counts)):
+            n_rows += counts[c]
+        for c in range(len(counts)):
+            gradient[len(gradient) - len(counts) + c] = counts[c] - n_rows * np.exp(log_weights[c])
+
+    @method
+    def fill_scores(self, log_weights: np.ndarray, first: int, resp: np.ndarray, scores: np.ndarray) -> None:
+        """The same for each row: the last K of ``scores`` (P, g, 16), from the responsibilities (K, g, 16)."""
+        for c in range(len(resp)):
+            weight = np.exp(log_weights[c])
+            for g in range(resp.shape[1]):
+                surplus = load(resp, (c, g)) - load(self.present, first + g) * weight
+                store(scores, (len(scores) - len(resp) + c, g), surplus)
+
+
+@helper
+def mask_rows(known: np.ndarray, c: int, out: np.ndarray) -> None:
+    """log2 of 1 for rows that may be in class c and of 0 for rows known to be in another."""
+    for n in range(len(known)):
+        store(out, n, np.float32(0 if known[n] < 0 or known[n] == c else NEVER))
+
+
+@helper
+def add_logs(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """out = log2(2^a + 2^b) for (N, 16) arrays."""
+    for n in range(len(out)):
+        x, y = load(a, n), load(b, n)
+        store(out, n, maximum(x, y) + rough_log2_1p(rough_falloff(x - y)))
+
+
+@helper
+def _log_weight_sum(theta: np.ndarray) -> Any:
+    weights = single(0)
+    for c in range(len(theta)):
+        weights += exp(load(theta, (c, 0)))
+    return log(weights)
+
+
+@helper
+def mix_classes(classes: np.ndarray, theta: np.ndarray) -> Any:
+    """The log likelihood, in nats, from (K, N, 16) log2 of unnormalized class weight times class density."""
+    n_classes, n_rows = classes.shape[:2]
+    bits = widen(0)
+    for first in range(0, n_rows, _ROWS_A_LOG):
+        tops, product = single(0), single(1)
+        for n in range(first, min(first + _ROWS_A_LOG, n_rows)):
+            top = load(classes, (0, n))
+            for c in range(1, n_classes):
+                top = maximum(top, load(classes, (c, n)))
+            relative = single(0)
+            for c in range(n_classes):
+                relative += rough_falloff(load(classes, (c, n)) - top)
+            tops += top
+            product *= relative
+        bits += tops + log2(product)
+    return bits * LN2 - widen(_log_weight_sum(theta)) * n_rows

@@ -1,0 +1,162 @@
+"""The fixed columns that mechanisms are sums of, arranged so that a lane is a row."""
+
+from collections.abc import Collection, Mapping, Sequence
+from copy import copy
+from functools import cached_property, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fastmix.common.samples import in_pieces, quantile_sample
+from fastmix.dataset import CATEGORICAL, CONTINUOUS, LEVEL_TYPES
+from fastmix.kernels.simd.lanes import WIDTH
+from fastmix.kernels.simd.maths import NEVER
+from fastmix.kernels.sums import ONE, fill_table, new_table
+from fastmix.model.mixing import Mixing
+from fastmix.model.scales import Scale, log_like_scale
+from fastmix.model.splines import place_knots, quadrature, shapes_at, smooth_shapes, spline
+
+_DECIMALS = 6  # that are kept of a value in the user's units, so that a whole number is whole again
+
+
+class Column(NamedTuple):
+    """One variable's knots and scales, and where its features are."""
+
+    knots: np.ndarray
+    shapes: np.ndarray  # (M, M) B-spline coefficients of the smooth shapes, each with mean 0 over the rows
+    scales: tuple[Scale, ...]  # its own, then the log-like one if it has one
+    as_effect: range  # its value on each scale; or the number of its level; or else its value in the user's units
+    as_root: range  # x, -x^2 / 2 and the shapes
+    as_cause: range  # the same, of the values before their ties were spread
+    kind: str = CONTINUOUS  # its type. If that has levels, they are the knots
+    origin: float = 0.0  # its value in the user's units is origin + unit * x
+    unit: float = 1.0
+    mean: float = 0.0  # of its recorded values, in the user's units
+
+    @property
+    def shape_features(self) -> range:
+        return self.as_cause[2:]
+
+
+class Features:
+    """``recorded`` (N, d) are the standardized values and ``spread`` the same with their ties spread.
+
+    A density is that of the spread values, but a cause acts through the value that was recorded: spreading three doses
+    over their gaps would bury the effect in noise.
+    """
+
+    def __init__(
+        self,
+        recorded: np.ndarray,
+        spread: np.ndarray,
+        kinds: Mapping[int, str] | None = None,
+        families: Collection[str] = ("curved",),
+        standardized_by: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        """``kinds`` are the types of the columns that are not continuous, and ``families`` say whether mechanisms may
+        be linear or curved. ``standardized_by`` holds the columns' origins and units.
+        """
+        self.recorded, self.spread, self.families = recorded, spread, families
+        self.columns: list[Column] = []
+        count, (origins, units) = ONE + 1, standardized_by or np.tile([[0.0], [1.0]], spread.shape[1])
+        for i, (before, after) in enumerate(zip(recorded.T, spread.T, strict=True)):
+            kind = (kinds or {}).get(i, CONTINUOUS)
+            column = (
+                _level_column(before, kind, count)
+                if kind in LEVEL_TYPES
+                else _number_column(before, after, kind, count)
+            )
+            origin, unit = float(origins[i]), float(units[i])
+            self.columns.append(column._replace(origin=origin, unit=unit, mean=origin + unit * float(before.mean())))
+            count = column.as_cause.stop
+
+        self.table = new_table(len(spread), count)  # (G, F, 16)
+        in_pieces(self._fill_rows, len(spread))
+        rules = [quadrature(column.knots) for column in self.columns]
+        self.node_groups = np.array([len(new_table(len(nodes), 0)) for nodes, _ in rules])
+        most = self.node_groups.max() * WIDTH
+        self.nodes = new_table(most, count)  # the same at each column's quadrature nodes
+        self.node_log_weights = new_table(most, len(rules)) + np.float32(NEVER)
+        for i, (column, (nodes, weights)) in enumerate(zip(self.columns, rules, strict=True)):
+            if column.kind == CONTINUOUS:
+                fill_table(self.nodes, column.as_root, _powers_and_shapes(column, nodes))
+                fill_table(self.node_log_weights, range(i, i + 1), np.log(weights)[:, None])
+
+    def _fill_rows(self, rows: slice) -> None:
+        recorded, spread = self.recorded[rows], self.spread[rows]
+        fill = partial(fill_table, self.table, first_row=rows.start)
+        fill(range(ONE, ONE + 1), np.ones((len(spread), 1)))
+        for column, before, after in zip(self.columns, recorded.T, spread.T, strict=True):
+            if column.kind == CONTINUOUS:
+                fill(column.as_effect, np.column_stack([scale.apply(after) for scale in column.scales]))
+                fill(column.as_root, _powers_and_shapes(column, after))
+            elif column.kind in LEVEL_TYPES:
+                fill(column.as_effect, np.searchsorted(column.knots, before)[:, None])
+            else:
+                fill(column.as_effect, (column.origin + column.unit * before[:, None]).round(_DECIMALS) + 0.0)
+            if column.as_cause != column.as_root:
+                fill(column.as_cause, _powers_and_shapes(column, before))
+
+    def __len__(self) -> int:
+        return len(self.spread)
+
+    @cached_property
+    def unlabelled(self) -> Mixing:
+        return Mixing.unlabelled(len(self))
+
+    def read(self, features: Sequence[int]) -> np.ndarray:
+        """(N, F) these features of every row."""
+        return self.table[:, features].swapaxes(1, 2).reshape(-1, len(features))[: len(self)].astype(float)
+
+    def take(self, rows: np.ndarray) -> Self:
+        """These rows alone, with the same knots and scales."""
+        part = copy(self)
+        vars(part).pop("unlabelled", None)
+        part.recorded, part.spread = self.recorded[rows], self.spread[rows]
+        part.table = new_table(len(rows), self.table.shape[1])
+        fill_table(part.table, range(self.table.shape[1]), self.table[rows // WIDTH, :, rows % WIDTH])
+        return part
+
+
+class LinearFeatures(Features):
+    """Only 1 and the variables themselves."""
+
+    def __init__(self, x: np.ndarray) -> None:
+        """``x`` is (d, N)."""
+        self.recorded = self.spread = x.T
+        places = [range(1 + i, 2 + i) for i in range(len(x))]
+        self.columns = [Column(np.zeros(0), np.zeros((0, 0)), (Scale(),), own, range(0), own) for own in places]
+        self.table = new_table(x.shape[1], 1 + len(x))
+        fill_table(self.table, range(ONE, ONE + 1), np.ones((x.shape[1], 1), np.float32))
+        fill_table(self.table, range(1, 1 + len(x)), x.T)
+
+    def head(self, n_rows: int) -> Self:
+        """At least so many of the first rows, up to the end of a group, with nothing copied."""
+        part, n_groups = copy(self), len(new_table(n_rows, 0))
+        part.table = self.table[:n_groups]
+        part.recorded = part.spread = self.spread[: n_groups * WIDTH]
+        return part
+
+
+def _number_column(recorded: np.ndarray, spread: np.ndarray, kind: str, first: int) -> Column:
+    knots, log_like = place_knots(spread), log_like_scale(spread) if kind == CONTINUOUS else None
+    shapes = smooth_shapes(len(knots))
+    shapes -= spline(knots, shapes, quantile_sample(spread)).mean(axis=0)
+    scales, size = (Scale(), log_like) if log_like else (Scale(),), 2 + len(shapes)
+    as_effect = range(first, first + len(scales))
+    as_root = range(as_effect.stop, as_effect.stop + size * (kind == CONTINUOUS))
+    as_cause = as_root if as_root and np.array_equal(recorded, spread) else range(as_root.stop, as_root.stop + size)
+    return Column(knots, shapes, scales, as_effect, as_root, as_cause, kind)
+
+
+def _level_column(recorded: np.ndarray, kind: str, first: int) -> Column:
+    """Ordered levels have smooth shapes. Otherwise each level is a shape, so that none is special."""
+    levels, counts = np.unique(recorded, return_counts=True)
+    shapes = np.eye(len(levels)) if kind == CATEGORICAL else shapes_at(np.linspace(0, 1, len(levels)))
+    as_cause = range(first + 1, first + 3 + len(levels))
+    centred = shapes - counts @ shapes / counts.sum()
+    return Column(levels, centred, (Scale(),), range(first, first + 1), range(0), as_cause, kind)
+
+
+def _powers_and_shapes(column: Column, x: np.ndarray) -> np.ndarray:
+    return np.column_stack([x, -x * x / 2, spline(column.knots, column.shapes, x)])

@@ -1,0 +1,109 @@
+"""A mechanism with its weights filled in: what predictions, samples, checks, plots and effects are computed from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from fastmix.model.splines import spline
+
+Values = Mapping[int, np.ndarray] | np.ndarray  # standardized, and indexed by variable: (d, N), say
+
+_GRID = 12  # points between two knots, which many draws of a spline are read off by straight lines
+
+
+class Link(NamedTuple):
+    """What one parent adds to a conditional's location, and to the log of its scale. The names are the tables'."""
+
+    parent: int
+    knots: np.ndarray
+    slope: Any
+    bends: np.ndarray  # B-spline coefficients, for the location
+    flares: np.ndarray  # and for the log scale
+
+    def location(self, values: Values) -> np.ndarray:
+        return self.slope * values[self.parent] + self._spline(self.bends, values[self.parent])
+
+    def log_scale(self, values: Values) -> np.ndarray | float:
+        return self._spline(self.flares, values[self.parent])
+
+    def _spline(self, heights: np.ndarray, x: np.ndarray) -> np.ndarray | float:
+        if not heights.any():
+            return 0.0
+        if heights.ndim == 1:
+            return spline(self.knots, heights, x)
+        pieces = np.arange(len(self.knots))
+        grid = np.interp(np.arange(_GRID * pieces[-1] + 1) / _GRID, pieces, self.knots)
+        table = spline(self.knots, heights.T, grid).T.ravel()
+        place = np.interp(x, grid, np.arange(len(grid)))
+        left = np.minimum(place.astype(int), len(grid) - 2)
+        index = left + len(grid) * np.arange(len(heights))[:, None]
+        below = table[index]
+        return below + (place - left) * (table[index + 1] - below)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        return cls(**with_arrays(record))
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional(ABC):
+    """One variable's distribution given its parents' ``values``. Those and its own, ``x``, are standardized.
+
+    For effects it holds n draws of its weights side by side. The values then end in the axes (draws, rows), and only
+    `mean` and `counterfactual` are asked for.
+    """
+
+    links: tuple[Link, ...]
+
+    has_density: ClassVar[bool] = False  # if not, each value has a probability
+
+    @property
+    def parents(self) -> tuple[int, ...]:
+        return tuple(link.parent for link in self.links)
+
+    @abstractmethod
+    def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
+        """Or the log probability. NaN where anything is missing."""
+
+    @abstractmethod
+    def normal_scores(self, values: Values, x: np.ndarray) -> np.ndarray:
+        """Residuals that are standard normal where the model fits."""
+
+    @abstractmethod
+    def draw(self, values: Values, n: int, rng: np.random.Generator) -> np.ndarray:
+        """A new value for each of the n rows."""
+
+    @abstractmethod
+    def mean(self, values: Values) -> np.ndarray:
+        """The expected value."""
+
+    @abstractmethod
+    def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
+        """What x would have been if the parents had had these ``values`` and not the ``measured`` ones."""
+
+    def typical(self, values: Values) -> np.ndarray:
+        """The value that a plot draws a line through."""
+        return self.mean(values)
+
+    def to_record(self) -> dict[str, Any]:
+        """As plain data, for the ``classes`` table."""
+        return asdict(self) | {"links": [link._asdict() for link in self.links]}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        rest = {name: value for name, value in record.items() if name != "links"}
+        return cls(tuple(map(Link.from_record, record["links"])), **with_arrays(rest))
+
+
+def with_arrays(record: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: np.array(value) if np.ndim(value) else value for name, value in record.items()}
+
+
+def randomized_scores(below: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """A standard normal from within each value's share of the quantiles (Dunn and Smyth 1996)."""
+    quantiles = below + chances * np.random.default_rng(len(chances)).random(len(chances))
+    return scipy.special.ndtri(np.clip(quantiles, 1e-12, 1 - 1e-12))

@@ -1,0 +1,134 @@
+"""The two distributions of a continuous variable in the curved family."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import scipy
+
+from fastmix.model.mechanisms.conditional import Conditional, Link, Values, with_arrays
+from fastmix.model.noise import sinh_arcsinh
+from fastmix.model.scales import Scale
+from fastmix.model.splines import quadrature, spline, tail_lengths
+
+_GRID = 200  # points in each piece of a log-density spline, to draw from it
+_NORMAL_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_NORMAL_WEIGHTS = _HERMITE_WEIGHTS / _HERMITE_WEIGHTS.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class LocationScale(Conditional):
+    """On its scale the variable is median + spread * noise."""
+
+    scale: Scale
+    level: Any
+    width: Any
+    shape: np.ndarray  # (..., 3) of the noise
+
+    has_density = True
+
+    def place(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """The median and the spread."""
+        median = sum((link.location(values) for link in self.links), np.asarray(self.level))
+        log_spread = sum((link.log_scale(values) for link in self.links), np.asarray(self.width))
+        return median, np.exp(np.maximum(log_spread, sinh_arcsinh.LEAST_LOG_SPREAD))
+
+    def noise(self, values: Values, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The noise that gives x, and the log of its derivative in x."""
+        median, spread = self.place(values)
+        return (self.scale.apply(x) - median) / spread, self.scale.log_slope(x) - np.log(spread)
+
+    def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
+        noise, log_slope = self.noise(values, x)
+        return sinh_arcsinh.log_density(noise, self.shape) + log_slope
+
+    def normal_scores(self, values: Values, x: np.ndarray) -> np.ndarray:
+        return sinh_arcsinh.to_normal(self.noise(values, x)[0], self.shape)
+
+    def draw(self, values: Values, n: int, rng: np.random.Generator) -> np.ndarray:
+        median, spread = self.place(values)
+        return self.scale.undo(median + spread * sinh_arcsinh.draw(self.shape, n, rng))
+
+    @cached_property
+    def noise_nodes(self) -> np.ndarray:
+        """(Q,), or (n, 1, Q) for draws: the noise at the nodes of a quadrature."""
+        return sinh_arcsinh.from_normal(_NORMAL_NODES, self.shape[..., None, :])
+
+    def mean(self, values: Values) -> np.ndarray:
+        """The contamination apart: on a log scale that has none."""
+        median, spread = self.place(values)
+        if not self.scale.bend:
+            return self.scale.undo(median + spread * (self.noise_nodes @ _NORMAL_WEIGHTS))
+        return self.scale.undo(median[..., None] + spread[..., None] * self.noise_nodes) @ _NORMAL_WEIGHTS
+
+    def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
+        """With the noise that it had."""
+        median, spread = self.place(values)
+        return self.scale.undo(median + spread * self.noise(measured, x)[0])
+
+    def typical(self, values: Values) -> np.ndarray:
+        return self.scale.undo(self.place(values)[0])
+
+    def to_record(self) -> dict[str, Any]:
+        return super().to_record() | {"scale": self.scale._asdict()}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        links = tuple(map(Link.from_record, record["links"]))
+        return cls(links, Scale(**record["scale"]), record["level"], record["width"], np.array(record["shape"]))
+
+
+@dataclass(frozen=True, eq=False)
+class LogSpline(Conditional):
+    """With no parents: the log density is pull x - precision x^2 / 2 + a spline, less a constant.
+
+    Beyond the knots, the density falls off exponentially.
+    """
+
+    knots: np.ndarray
+    pull: float
+    precision: float
+    ripples: np.ndarray  # B-spline coefficients, under their name in the tables
+
+    has_density = True
+
+    def _unnormalized(self, x: np.ndarray) -> np.ndarray:
+        inside = np.clip(x, self.knots[0], self.knots[-1])
+        left, right = tail_lengths(self.knots)
+        beyond = np.maximum((inside - x) / left, (x - inside) / right)
+        return (self.pull - self.precision * inside / 2) * inside + spline(self.knots, self.ripples, inside) - beyond
+
+    def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
+        nodes, weights = quadrature(self.knots)
+        return self._unnormalized(x) - scipy.special.logsumexp(self._unnormalized(nodes), b=weights)
+
+    def _distribution(self) -> tuple[np.ndarray, np.ndarray]:
+        """A fine grid, and the probability below each of its points."""
+        left, right = tail_lengths(self.knots)
+        corners = np.r_[self.knots[0] - 15 * left, self.knots, self.knots[-1] + 15 * right]
+        grid = np.interp(np.arange(_GRID * (len(corners) - 1) + 1) / _GRID, np.arange(len(corners)), corners)
+        below = np.r_[0, np.cumsum(np.exp(self.log_density({}, (grid[1:] + grid[:-1]) / 2)) * np.diff(grid))]
+        return grid, below / below[-1]
+
+    def normal_scores(self, values: Values, x: np.ndarray) -> np.ndarray:
+        return scipy.special.ndtri(np.clip(np.interp(x, *self._distribution()), 1e-12, 1 - 1e-12))
+
+    def draw(self, values: Values, n: int, rng: np.random.Generator) -> np.ndarray:
+        grid, below = self._distribution()
+        return np.interp(rng.random(n), below, grid)
+
+    def mean(self, values: Values) -> np.ndarray:
+        grid, below = self._distribution()
+        return (grid[1:] + grid[:-1]) / 2 @ np.diff(below)
+
+    def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
+        return x
+
+    def to_record(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "links"}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        return cls((), **with_arrays(record))

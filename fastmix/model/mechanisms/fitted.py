@@ -1,0 +1,143 @@
+"""A mixture with a `Conditional` for each variable in each class, whatever their mechanisms."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from fastmix.model.mechanisms.conditional import Conditional
+from fastmix.model.mechanisms.curved.conditionals import LocationScale, LogSpline
+from fastmix.model.mechanisms.discrete import Logit
+from fastmix.model.mechanisms.linear.fitted import LinearMixture
+from fastmix.model.mechanisms.registry import VARIABLE_TYPES, mechanism_of
+from fastmix.structure.graphs import causal_order
+
+_TREND_POINTS = 80
+_DIGITS = 12  # that are kept of a value with no density: standardizing and back must not turn a 0 into 1e-17
+# The conditionals that have a field of their own in the column ``curves``. Any other is JSON in ``other_mechanisms``.
+_FIELDS: dict[type[Conditional], str] = {LogSpline: "root", LocationScale: "effect", Logit: "choice"}
+
+
+@dataclass(frozen=True, eq=False)
+class CurvedMixture(LinearMixture):
+    """The ``mechanisms`` are about the standardized values, (values - origin) / unit.
+
+    The fields of a linear mixture only sum them up: average slopes, and the size and shape of the noise.
+    """
+
+    origins: np.ndarray  # (K, d), the same in every class
+    units: np.ndarray  # (K, d)
+    mechanisms: np.ndarray  # (K, d) conditionals
+
+    def _standardize(self, values: np.ndarray) -> np.ndarray:
+        """(d, N) from (N, d)."""
+        return ((values - self.origins[0]) / self.units[0]).T
+
+    def log_conditionals(self, values: np.ndarray, c: int) -> np.ndarray:
+        columns = self._standardize(values)
+        return np.column_stack(
+            [
+                own.log_density(columns, x) - own.has_density * np.log(unit)
+                for own, x, unit in zip(self.mechanisms[c], columns, self.units[c], strict=True)
+            ]
+        )
+
+    def residuals(self, values: np.ndarray, c: int, causes: np.ndarray | None = None) -> np.ndarray:
+        """Standard normal where the model fits."""
+        spread = self._standardize(values)
+        recorded = spread if causes is None else self._standardize(causes)
+        pairs = enumerate(self.mechanisms[c])
+        return np.column_stack(
+            [own.normal_scores(recorded, (spread if own.has_density else recorded)[i]) for i, own in pairs]
+        )
+
+    def standard_residuals(self, values: np.ndarray, c: int) -> np.ndarray:
+        return self.residuals(values, c)
+
+    def isolate(self, values: np.ndarray, c: int, edge: tuple[int, int], causes: np.ndarray) -> np.ndarray:
+        """The edge keeps its own splines, which may be the work of a hidden cause. Both its ends are continuous."""
+        (j, i), columns, recorded = edge, self._standardize(values), self._standardize(causes)
+        source, effect, cause = self.mechanisms[c, j], self.mechanisms[c, i], columns[j]
+        if source.links:
+            noise, log_slope = source.noise(recorded, cause)
+            cause = noise * np.exp(-log_slope.mean())
+        median, spread = effect.place({k: recorded[k] if k == j else np.median(recorded[k]) for k in effect.parents})
+        slope = np.polyfit(recorded[j], median, 1)[0]
+        on_scale = median + spread * effect.noise(recorded, columns[i])[0] + slope * (cause - columns[j])
+        stretch = np.exp(-effect.scale.log_slope(columns[i])).mean()
+        return np.column_stack([cause, on_scale * stretch]) * self.units[c, edge]
+
+    def expected(self, values: np.ndarray, c: int, i: int) -> np.ndarray:
+        """The mean of variable i given its parents in these rows, (N, 1); or if it has levels, their chances (N, L)."""
+        own, columns = self.mechanisms[c, i], self._standardize(values)
+        if isinstance(own, Logit):
+            return np.exp(own.log_chances(columns))
+        return self.origins[c, i] + self.units[c, i] * own.mean(columns)[:, None]
+
+    def _order(self, c: int) -> list[int]:
+        edges = tuple((j, i) for i, own in enumerate(self.mechanisms[c]) for j in own.parents)
+        return causal_order(edges, self.units.shape[1])
+
+    def draw_rows(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        result = np.empty((len(labels), self.units.shape[1]))
+        for c in np.unique(labels):
+            rows = result[labels == c]
+            for i in self._order(c):
+                rows[:, i] = self.mechanisms[c, i].draw(rows.T, len(rows), rng)
+            result[labels == c] = rows
+        result = self.origins[0] + self.units[0] * result
+        for i in (i for i, own in enumerate(self.mechanisms[0]) if not own.has_density):
+            size = max(abs(self.origins[0, i]), self.units[0, i], np.abs(result[:, i]).max(initial=0))
+            result[:, i] = result[:, i].round(_DIGITS - int(np.ceil(np.log10(size)))) + 0.0
+        return result
+
+    def trend(self, c: int, members: np.ndarray, pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        """One of the pair is set along its range and its descendants follow; the rest stay at their medians."""
+        order, columns = self._order(c), self._standardize(members)
+        cause = min(pair, key=order.index)
+        line = np.tile(np.median(columns, axis=1)[:, None], _TREND_POINTS)
+        line[cause], moved = np.linspace(columns[cause].min(), columns[cause].max(), _TREND_POINTS), {cause}
+        for i in order:
+            if moved.intersection(self.mechanisms[c, i].parents):
+                line[i] = self.mechanisms[c, i].typical(line)
+                moved.add(i)
+        points = self.origins[0] + self.units[0] * line.T
+        return points[:, pair[0]], points[:, pair[1]]
+
+    def to_columns(self) -> dict[str, list[Any]]:
+        curves = [
+            [{"origin": origin, "unit": unit, **_to_field(own)} for origin, unit, own in zip(*row, strict=True)]
+            for row in zip(self.origins.tolist(), self.units.tolist(), self.mechanisms, strict=True)
+        ]
+        others = [[None if type(own) in _FIELDS else _to_json(own) for own in row] for row in self.mechanisms]
+        return self.summary_columns() | {
+            "curves": curves,
+            "other_mechanisms": [row if any(row) else None for row in others],
+        }
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> Self:
+        origins, units = (
+            np.array([[each[name] for each in row["curves"]] for row in rows]) for name in ("origin", "unit")
+        )
+        mechanisms = np.array([[_read(row, i) for i in range(units.shape[1])] for row in rows], dtype=object)
+        return cls(**vars(LinearMixture.from_rows(rows)), origins=origins, units=units, mechanisms=mechanisms)
+
+
+def _to_field(own: Conditional) -> dict[str, Any]:
+    return {_FIELDS[type(own)]: own.to_record()} if type(own) in _FIELDS else {}
+
+
+def _to_json(own: Conditional) -> str:
+    kind = next(kind for kind in VARIABLE_TYPES if mechanism_of(kind).conditional_class is type(own))
+    return json.dumps({"type": kind, "parameters": own.to_record()}, default=np.ndarray.tolist)
+
+
+def _read(row: Mapping[str, Any], i: int) -> Conditional:
+    for conditional_class, field in _FIELDS.items():
+        if record := row["curves"][i].get(field):
+            return conditional_class.from_record(record)
+    other = json.loads(row["other_mechanisms"][i])
+    return mechanism_of(other["type"]).conditional_class.from_record(other["parameters"])

@@ -1,0 +1,110 @@
+"""The linear mechanism's densities and their slopes, for 16 rows at once: `SumBlocks` for kernels/sums.py.
+
+A block's sums are its mean, and then one for each of its noise's parameters: ln sd, ln shape and perhaps the skew.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmix.kernels.compile import helper
+from fastmix.kernels.records import method, record
+from fastmix.kernels.simd.lanes import load, maximum, minimum, store, where
+from fastmix.kernels.simd.maths import LN2, LOG2E, absolute, rough_log2, unclamped_exp2
+from fastmix.kernels.sums import CLASS, FIRST_SUM, N_SUMS, RESPONSE, Chunk, Room, Sums, form_sum
+from fastmix.model.noise.density import LARGEST_SKEW, LOWEST_LOG_SHAPE
+from fastmix.model.noise.scoring import ROUNDING
+from fastmix.model.noise.simd import HIGHEST_LOG_SHAPE, LOG_SD, LOG_SHAPE, SKEW
+
+# The log of a row's penalty. Above the range the penalty goes on along its tangent, so that a row beyond a light tail
+# pulls the tail out and does not overflow. At a peak no row is that far out in the class that it belongs to.
+_LEAST_LOG_PENALTY, _MOST_LOG_PENALTY = -20.0, 6.0
+_NUDGE = 1e-5
+
+# A block's terms: its shape, its mode, one over the width on each side; then for the shape and for the skew, the slopes
+# of the log of the width, the mode and the log of the peak.
+_SHAPE, _MODE, _LEFT, _RIGHT, _BY_SHAPE, _BY_SKEW = 0, 1, 2, 3, 4, 7
+_Z, _LOG_PENALTY, _RATE, _N_WORK = range(4)  # z is the offset from the mode, in widths
+
+
+@record
+class LinearBlocks(NamedTuple):
+    blocks: np.ndarray  # (B, 6)
+
+    @method
+    def n_work(self) -> int:
+        return _N_WORK
+
+    @method
+    def prepare(self, sums: Sums, room: Room, theta: np.ndarray) -> None:
+        for b in range(len(self.blocks)):
+            c, s, skewed = self.blocks[b, CLASS], self.blocks[b, FIRST_SUM], self.blocks[b, N_SUMS] > 1 + SKEW
+            room.constants[c] += _prepare_noise(theta[sums.starts[s + 1] :], skewed, room.terms[s])
+
+    @method
+    def add_densities(self, sums: Sums, room: Room, chunk: Chunk, for_curvature: bool) -> None:
+        for b in range(len(self.blocks)):
+            c, response, s = self.blocks[b, CLASS], self.blocks[b, RESPONSE], self.blocks[b, FIRST_SUM]
+            form_sum(sums, room, chunk, s, room.work[_Z])
+            _take_penalties(room.terms[s], room.work, chunk, response, room.joint[c])
+            _fill_slopes(room.terms[s], room.work, chunk.size, self.blocks[b, N_SUMS] > 1 + SKEW, room.slopes[s:])
+
+
+@helper
+def _geometry(log_shape: float, skew: float) -> tuple[float, float, float]:
+    """The log of the width, the mode and the log of the peak of noise with an sd of 1, as in noise/density.py."""
+    k = math.exp(-min(max(log_shape, LOWEST_LOG_SHAPE), HIGHEST_LOG_SHAPE))
+    skew, base = min(max(skew, -LARGEST_SKEW), LARGEST_SKEW), math.lgamma(k)
+    first, second, lean = math.exp(math.lgamma(2 * k) - base), math.exp(math.lgamma(3 * k) - base), 2 * math.sinh(skew)
+    log_width = -math.log(second + lean**2 * (second - first**2)) / 2
+    log_peak = -log_width - math.log(2 * math.cosh(skew) * k) - base
+    return log_width, -math.exp(log_width) * lean * first, log_peak
+
+
+@helper
+def _prepare_noise(own: np.ndarray, skewed: bool, terms: np.ndarray) -> float:
+    """Returns the log of the peak."""
+    log_sd, log_shape = own[LOG_SD], min(max(own[LOG_SHAPE], LOWEST_LOG_SHAPE), HIGHEST_LOG_SHAPE)
+    skew = min(max(own[SKEW], -LARGEST_SKEW), LARGEST_SKEW) if skewed else 0.0
+    log_width, mode, log_peak = _geometry(log_shape, skew)
+    terms[_SHAPE], terms[_MODE] = math.exp(log_shape), mode * math.exp(log_sd)
+    terms[_LEFT], terms[_RIGHT] = math.exp(skew - log_width - log_sd), math.exp(-skew - log_width - log_sd)
+    for place, by_shape, by_skew in ((_BY_SHAPE, _NUDGE, 0.0), (_BY_SKEW, 0.0, _NUDGE)):
+        above, below = _geometry(log_shape + by_shape, skew + by_skew), _geometry(log_shape - by_shape, skew - by_skew)
+        for i in range(3):
+            terms[place + i] = (above[i] - below[i]) / (2 * _NUDGE) * (math.exp(log_sd) if i == 1 else 1.0)
+    return log_peak - log_sd
+
+
+@helper
+def _take_penalties(terms: np.ndarray, work: np.ndarray, chunk: Chunk, response: int, joint: np.ndarray) -> None:
+    """``work[_Z]`` comes with the means. The rate that it leaves is the penalty's slope in its log."""
+    shape, mode, left, right = terms[_SHAPE], terms[_MODE], terms[_LEFT], terms[_RIGHT]
+    for g in range(chunk.size):
+        offset = load(chunk.table, (chunk.first + g, response)) - load(work, (_Z, g)) - mode
+        z = offset * where(offset < 0, left, right)
+        store(work, (_Z, g), z)
+        store(work, (_LOG_PENALTY, g), maximum(rough_log2(absolute(z)) * (shape * LN2), _LEAST_LOG_PENALTY))
+    for g in range(chunk.size):
+        wanted = load(work, (_LOG_PENALTY, g))
+        capped = minimum(wanted, _MOST_LOG_PENALTY)
+        rate = unclamped_exp2(capped * LOG2E)
+        store(work, (_RATE, g), rate)
+        store(joint, g, load(joint, g) - rate * (1 + (wanted - capped)))
+
+
+@helper
+def _fill_slopes(terms: np.ndarray, work: np.ndarray, count: int, skewed: bool, slopes: np.ndarray) -> None:
+    """That of the mean is rounded off at the cusp."""
+    for g in range(count):
+        z, rate = load(work, (_Z, g)), load(work, (_RATE, g))
+        by_width = rate * terms[_SHAPE]
+        by_mode = by_width * z / (z * z + ROUNDING) * where(z < 0, terms[_LEFT], terms[_RIGHT])
+        store(slopes, (0, g), by_mode)
+        store(slopes, (1 + LOG_SD, g), by_width + by_mode * terms[_MODE] - 1)
+        by_shape = by_width * terms[_BY_SHAPE] + by_mode * terms[_BY_SHAPE + 1] + terms[_BY_SHAPE + 2]
+        store(slopes, (1 + LOG_SHAPE, g), by_shape - rate * load(work, (_LOG_PENALTY, g)))
+        if skewed:
+            by_skew = by_width * terms[_BY_SKEW] + by_mode * terms[_BY_SKEW + 1] + terms[_BY_SKEW + 2]
+            store(slopes, (1 + SKEW, g), by_skew + where(z < 0, 0 - by_width, by_width))

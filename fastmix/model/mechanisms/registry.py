@@ -1,0 +1,21 @@
+"""The types that a column may be given, and the mechanism of each. A new type needs only its module and a line here."""
+
+from functools import cache
+from pkgutil import resolve_name
+
+from fastmix.dataset import BINARY, CATEGORICAL, CONTINUOUS, ORDINAL
+from fastmix.model.mechanisms.base import AdditiveMechanism
+
+# By name, as a module may load Numba, which reading a table or writing a report otherwise never does.
+VARIABLE_TYPES = {
+    CONTINUOUS: "fastmix.model.mechanisms.curved:Continuous",
+    BINARY: "fastmix.model.mechanisms.discrete:Discrete",
+    ORDINAL: "fastmix.model.mechanisms.discrete:Discrete",
+    CATEGORICAL: "fastmix.model.mechanisms.discrete:Discrete",
+    "count": "fastmix.model.mechanisms.count:Count",
+}
+
+
+@cache
+def mechanism_of(variable_type: str) -> type[AdditiveMechanism]:
+    return resolve_name(VARIABLE_TYPES[variable_type])

@@ -1,0 +1,7 @@
+"""The family of additive mechanisms, curved or of any other type, whose evidence comes from a mode and a bridge.
+
+family.py           its part in the search, with levels.py for the way to all the rows and scores.py for the scores
+steps.py            what its steps compute, from data.py and the classes of starts.py
+local_scores.py     the graphs and mechanisms that suit given classes, with gaussian_scores.py for large graphs
+measuring.py        the accurate evidence of a fit
+"""

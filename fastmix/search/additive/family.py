@@ -1,0 +1,254 @@
+"""The additive family's part in the search.
+
+Each move is one run of the optimizer, which finds one mode. So there are several independent searches, whose best fits
+are pooled, and whose disagreement shows what luck remains.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from math import hypot, inf
+from typing import Any
+
+import numpy as np
+
+from fastmix.common.samples import LONG
+from fastmix.inference.effort import Effort
+from fastmix.inference.smooth.modes import LAPLACE_SE
+from fastmix.model.mechanisms.base import CURVED_FAMILY
+from fastmix.model.priors.class_count import MISFIT
+from fastmix.posterior.bayes import RIVAL, THRESHOLD, Posterior
+from fastmix.posterior.scores import Score
+from fastmix.search.additive.levels import Level, leading, search_level, stages
+from fastmix.search.additive.scores import Measured, additive_scores
+from fastmix.search.family import QUICK, Family, Fit, Fits, Move, Start, pruning_margin, search_error
+from fastmix.search.steps import Step, Value, Work, as_model, need, step_from, together
+from fastmix.settings import Settings
+from fastmix.structure.candidates import FINALISTS, Candidates, Model
+from fastmix.structure.graphs import Graph
+
+_ROWS_A_CLASS = 25  # a curved class has about as many parameters
+_ROUGH_SE = 2 * LAPLACE_SE  # and so twice the error of Laplace's approximation
+_FULL, _CONFIRMING = (1, 2), (3, 4)  # searches; the last two are made only if the first leave the result in doubt
+_LATE_ROUNDS = 2  # of the optimizer in the stages after the first, which has settled the terms' sds
+
+
+class AdditiveFamily(Family):
+    name = CURVED_FAMILY
+
+    def __init__(self, candidates: Candidates, settings: Settings) -> None:
+        super().__init__(candidates, settings)
+        self.fits = Fits(candidates, QUICK)  # the best of all searches, on all the rows
+        self._measured: dict[str, Measured] = {}
+        self._seconds: dict[Model, dict[str, float]] = defaultdict(dict)  # by step
+        self._scores: dict[Model, Score] = {}
+        families = settings.families if candidates.kinds else ()
+        self._setup = settings.noise == "symmetric", families, sorted(candidates.kinds.items())
+
+    def _step(self, kind: str, sources: Iterable[Fit | None], *arguments: Any) -> Step:
+        return step_from((fit.source for fit in sources if fit), kind, self._setup, *arguments)
+
+    @property
+    def margin(self) -> float:
+        return pruning_margin(search_level(self.candidates, QUICK).n_rows)
+
+    @property
+    def least_gain(self) -> float:
+        """Curved classes that only mend misfit go on gaining a little, and each is dearer than the last."""
+        return MISFIT * search_level(self.candidates, QUICK).n_rows / 2
+
+    def class_counts(self, fits: Fits) -> Work[tuple[int, range]]:
+        """Among searched graphs it is too dear to try every count, so full searches start where the last did best."""
+        yield from ()
+        candidates, level = self.candidates, search_level(self.candidates, fits.number)
+        if level.n_rows < candidates.n_rows:
+            fits.hint, fits.rival = fits.rival, None  # its log posterior is of more rows
+        fewest = max(1, candidates.n_labels)
+        most = min(candidates.searched_counts[-1], max(candidates.counts[0], level.n_rows // _ROWS_A_CLASS))
+        best = self.leader() if candidates.searched else None
+        return len(best.model) if best else fewest, range(fewest, most + 1)
+
+    def _hint(self, fits: Fits) -> Graph:
+        """A graph to begin with: the best so far."""
+        known = fits.rival or fits.hint or (self.leader() if self.candidates.searched else None)
+        return known.model[0] if known else (self.candidates.densest or [()])[0]
+
+    def first_graphs(self, fits: Fits, n_classes: int) -> Work[Sequence[Graph]]:
+        candidates, hint, leaders = self.candidates, self._hint(fits), fits.leaders(n_classes - 1)
+        if not leaders:
+            return [hint]
+        if candidates.are_few:
+            return [leaders[0].model[0]]
+        if fits.number != QUICK or not candidates.searched:
+            return [hint, leaders[0].model[0]]
+        if fits.rival or fits.hint:
+            return [hint]
+        level = search_level(candidates, fits.number)
+        (value,) = yield from need([self._step("guess", (), level, fits.number, n_classes, leaders[0].model[0])])
+        return as_model(value["graphs"])
+
+    def propose(self, fits: Fits, source: Fit) -> Work[Sequence[Move]]:
+        candidates, k = self.candidates, len(source.model)
+        if candidates.are_few:
+            models = [(graph,) * k for graph in candidates.graphs]
+        elif candidates.searched and len(self.searches) > 1:  # ranking is too dear to repeat
+            finalists = dict.fromkeys(fit.model[0] for fit in self.fits.ranked())
+            models = [(graph,) * k for graph in finalists][: FINALISTS * fits.is_close(k, self.margin)]
+        elif candidates.searched:
+            return (yield from self._propose_large(fits, source))
+        else:
+            models = yield from self._rank(fits, source, ())
+        return [Move(model, Start.SAME, source) for model in models] + (yield from self._class_specific(source))
+
+    def _propose_large(self, fits: Fits, source: Fit) -> Work[list[Move]]:
+        """First a quick guess. Ranking is too dear for a quick search, or for poor classes."""
+        k, level = len(source.model), search_level(self.candidates, fits.number)
+        (value,) = yield from need([self._step("guess", [source], level, fits.number, k, source.model[0])])
+        guess = as_model(value["graphs"]) * k
+        if guess not in fits.best:
+            return [Move(guess, Start.SAME, source, like=source)]
+        in_doubt = bool(self.searches) and k < len(self.fits.ranked()[0].model)  # a class may stand in for edges
+        models = []
+        if fits.number != QUICK and (in_doubt or fits.is_close(k, self.candidates.d**0.5 * self.margin)):
+            better = fits.best[guess].log_posterior > source.log_posterior
+            models = yield from self._rank(fits, source, (guess[0] if better else source.model[0], self._hint(fits)))
+        return [Move(model, Start.SAME, source) for model in models] + (yield from self._class_specific(source))
+
+    def _rank(self, fits: Fits, source: Fit, hints: Sequence[Graph]) -> Work[list[Model]]:
+        k = len(source.model)
+        (value,) = yield from need([self._step("rank", [source], self.candidates.digest, hints)])
+        self.edge_probabilities[k, True] = np.array(value["edges"])
+        self.crowded |= value["crowded"] and fits.is_close(k, self.margin)
+        return self.shortlist(fits, k, [(as_model([graph]) * k, gap) for graph, gap in value["graphs"]])
+
+    def _class_specific(self, source: Fit) -> Work[list[Move]]:
+        """Each class with the graph that suits it best, and that with each class's second best in turn."""
+        if self.settings.shared_graph or len(source.model) == 1:
+            return []
+        (value,) = yield from need([self._step("rank-by-class", [source], self.candidates.digest)])
+        choices = [as_model(graphs) for graphs in value["graphs"]]
+        first = tuple(graphs[0] for graphs in choices)
+        models = [first, *((*first[:c], graphs[-1], *first[c + 1 :]) for c, graphs in enumerate(choices))]
+        return [Move(model, Start.SAME, source, like=source) for model in models if len(set(model)) > 1]
+
+    def step(self, fits: Fits, move: Move) -> str:
+        """A start that is far below the model's best fit so far is not followed to its mode."""
+        holder, names = (
+            fits.best.get(self.candidates.canonical(move.model)),
+            move.like and move.like.value["mechanisms"],
+        )
+        floor = holder and round(holder.value["log_evidence"] - 2 * self.margin)
+        level = search_level(self.candidates, fits.number)
+        number = 0 if move.start is Start.SAME or len(move.model) == 1 else fits.number  # as those draw nothing
+        return self._step("fit", [move.source], level, number, move.model, move.start, move.number, names, floor)
+
+    def read(self, model: Model, step: str, value: Value) -> Fit | None:
+        model = self.candidates.canonical(model)
+        self._seconds[model][step] = value["seconds"]
+        if "theta" not in value:
+            return None
+        log_prior = self.candidates.log_prior(model, n_rows=value["level"][0])
+        return Fit(model, value["log_evidence"] + log_prior, _ROUGH_SE * len(model) ** 0.5, step, value)
+
+    def adopt(self, searches: Sequence[Fits]) -> Work[None]:
+        """The later stages are the dear part, so the searches are pooled at the first."""
+        first, *later = stages(self.candidates)
+        most = 1 if searches[0].number == QUICK else FINALISTS
+        yield from together(self._grow(fits, first, self.margin, most) for fits in searches)
+        self.searches += searches
+        self.fits = Fits(self.candidates, searches[0].number)
+        self.fits.add(fit for fits in self.searches for fit in fits.best.values())
+        for below, level in zip([first, *later], later, strict=False):
+            # With more rows the gaps grow in proportion, so those that are plain by now will stay.
+            yield from self._grow(self.fits, level, below.n_rows**0.5 / 2, most, _LATE_ROUNDS if most > 1 else 1)
+        self._rescore()
+
+    def _grow(self, fits: Fits, level: Level, within: float, most: int, rounds: int | None = None) -> Work[None]:
+        """Take the leading fits to a new level. The others start from the best of as many classes where they can."""
+        if not fits.ranked() or Level(*fits.ranked()[0].value["level"]) == level:
+            return
+        rough = sorted(fits.best.values(), key=lambda fit: -fit.log_posterior)
+        rough, fits.best = rough if self.settings.exhaustive else leading(fits, within, most), {}
+        firsts = {len(fit.model): fit for fit in rough[::-1]}
+        for wave in ([*firsts.values()], [fit for fit in rough if fit not in firsts.values()]):
+            sources = [[fit, first := firsts[len(fit.model)], fits.best.get(first.model)] for fit in wave]
+            steps = [self._step("grow", own if own[2] else own[:1], level, rounds) for own in sources]
+            values = yield from need(steps)
+            fits.add(filter(None, map(self.read, (fit.model for fit in wave), steps, values)))
+
+    def could_reach(self, rival: Fit) -> bool:
+        """In a long table it nearly always could, as a curve can be straight. So where it trails by more than chance
+        would explain, only those of its models count that dispute the rival's graph.
+        """
+        n_rows, leader = self.candidates.n_rows, self.leader()
+        if leader and self.settings.is_long(n_rows) and leader.log_posterior < rival.log_posterior - n_rows**0.5:
+            leader = self.leader(without=rival.model[0])
+        slack = pruning_margin(n_rows) if self.settings.precision else search_error(n_rows)
+        return leader is not None and leader.log_posterior >= rival.log_posterior - slack
+
+    def next_searches(self, posterior: Posterior | None, refined: bool) -> Sequence[int]:
+        searched, n_done = self.candidates.searched, sum(fits.number != QUICK for fits in self.searches)
+        if not n_done:
+            return _FULL[:1] if searched else _FULL
+        if posterior is None or n_done > len(_FULL):
+            return ()
+        weighty = posterior.curved_probability() > 1 - THRESHOLD
+        # Among searched graphs with no classes to find, another search would only do the same.
+        if searched and not self.settings.precision and not (weighty and len(posterior.selected) > 1):
+            return ()
+        if n_done < len(_FULL):
+            return _FULL[n_done:]
+        odds, se = posterior.odds_of(posterior.winner)
+        # Searches that differ by so much have not found the classes, and two more would leave every edge in doubt too.
+        own_se = posterior.scores[posterior.selected].se
+        hopeless = searched and own_se > pruning_margin(self.candidates.n_rows)
+        in_doubt = se > max(1, abs(odds) / 3) or own_se > (self.settings.precision or inf)
+        return _CONFIRMING if refined and weighty and in_doubt and not hopeless else ()
+
+    def refine(self, models: Iterable[Model], effort: Effort) -> Work[None]:
+        """One run of the bridge does unless a precision was asked for. In a long table even that is dear, and is made
+        only if graphs are close.
+        """
+        settings, models = self.settings, list(models)
+        is_dear = self.candidates.n_rows > LONG and not (settings.precision or settings.exhaustive)
+        if is_dear and len({model[0] for model in models}) == 1:
+            return
+        fits = [fit for model in models for fit in self._with_fewer_classes(model) if fit.step not in self._measured]
+        bases = {fit: self._base(fit) for fit in fits}
+        bases = {base: None for base in bases.values() if base} | bases
+        precision = settings.precision and float(settings.precision)
+        values = dict(
+            zip(bases, (yield from need(self._step("measure", pair, precision) for pair in bases.items())), strict=True)
+        )
+        for fit, base in bases.items():
+            value, shared = values[fit], values[base] if base else {"log_evidence": 0.0, "se": 0.0}
+            log_evidence, se = value["log_evidence"] + shared["log_evidence"], hypot(value["se"], shared["se"])
+            self._measured[fit.step] = Measured(log_evidence, se, value["own_se"], value["seconds"])
+        self._rescore()
+
+    def _with_fewer_classes(self, model: Model) -> list[Fit]:
+        """Its fit, and those with fewer classes whose evidence with a spare class may be the greater."""
+        fit, fewer = self.fits.best[model], self.fits.best.get(model[1:]) if len(set(model)) == 1 else None
+        if (
+            fewer
+            and self._scores[fewer.model].log_evidence + fewer.value["log_spare_class"]
+            > fit.value["log_evidence"] - RIVAL
+        ):
+            return [fit, *self._with_fewer_classes(fewer.model)]
+        return [fit]
+
+    def _base(self, fit: Fit) -> Fit | None:
+        """Graphs of three or more variables have most of their blocks in common. So only the best fit of each class
+        count is measured whole, and the others where they differ from it. They then share most of their error too.
+        """
+        if self.candidates.d == 2 or len(set(fit.model)) > 1:
+            return None
+        (best,) = self.fits.leaders(len(fit.model))
+        return None if best is fit else best
+
+    def _rescore(self) -> None:
+        growth = self.candidates.n_rows / stages(self.candidates)[0].n_rows
+        seconds = {model: sum(own.values()) for model, own in self._seconds.items()}
+        self._scores = additive_scores(self.fits, self._measured, self.searches, growth, seconds)
+
+    def scores(self) -> Mapping[Model, Score]:
+        return self._scores

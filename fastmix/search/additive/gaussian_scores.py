@@ -1,0 +1,91 @@
+"""A quick score for a variable and its parents: a sum of smooth curves, with Gaussian noise of constant spread.
+
+It is that of Bühlmann, Peters and Ernest's causal additive models (2014), with Occam's factor. It needs only sums of
+products, so a search can try many thousands of parent sets. It finds which variables are joined, but not always which
+way.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import cycle, islice, permutations
+
+import numpy as np
+from scipy.special import chdtrc
+
+from fastmix.model.features import Features
+from fastmix.structure.graphs import Edge, Graph, from_adjacency, parents
+from fastmix.structure.proposals.dags import Dag, bits, from_graph
+
+QUICK_SHAPES = 6  # of each parent, in a curve that is fitted by least squares
+_WIDTH = 1 + QUICK_SHAPES  # features for each variable: its value first
+_RIDGE = 0.1  # the noise's variance over a coefficient's
+_FREE_PARENTS = 4  # a curved fit of more is slow, so each further one must gain ...
+_PARENT_COST = 0.1  # ... this many nats a row
+_BLANKET_P = 0.001
+_SPREAD_P = 0.01  # for all pairs together
+
+
+class AdditiveScores:
+    def __init__(self, features: Features, resp: np.ndarray) -> None:
+        # A variable of few levels has few shapes, which are repeated to fill its place.
+        wanted = [
+            f for own in features.columns for f in (own.as_cause[0], *islice(cycle(own.as_cause[2:]), QUICK_SHAPES))
+        ]
+        self._design, self._resp, self._counts = features.read(wanted), resp, resp.sum(axis=0)
+        self._means = resp.T @ self._design / (self._counts[:, None] + 1e-9)
+        centred = (self._design - mean for mean in self._means)
+        products = [(rows.T * weights) @ rows for rows, weights in zip(centred, resp.T, strict=True)]
+        self._scatter = np.array(products) + _RIDGE * np.eye(len(wanted))
+
+    def local(self, child: int, masks: Sequence[int]) -> list[float]:
+        """Each with its edges all straight or all curved, whichever is better."""
+        result, sizes = np.empty(len(masks)), np.array([mask.bit_count() for mask in masks])
+        for size in set(sizes.tolist()):
+            places = np.flatnonzero(sizes == size).tolist()
+            causes = _WIDTH * np.array([[*bits(masks[place])] for place in places], np.int64)
+            curved = (causes[:, :, None] + np.arange(_WIDTH)).reshape(len(places), -1)
+            cost = _PARENT_COST * self._counts.sum() * max(0, size - _FREE_PARENTS)
+            result[places] = np.maximum(self._scores(causes, child), self._scores(curved, child)) - cost
+        return result.tolist()
+
+    def _scores(self, features: np.ndarray, child: int) -> np.ndarray:
+        """(n,) for (n, F) features. The last Cholesky pivot is the residual's size; the others give Occam's factor."""
+        chosen = np.column_stack([features, np.full(len(features), _WIDTH * child)])
+        entries = (chosen * self._scatter.shape[1])[:, :, None] + chosen[:, None]
+        factors = np.linalg.cholesky(self._scatter.reshape(len(self._counts), -1).take(entries, axis=1))
+        logs = np.log(np.einsum("cnii->cni", factors))
+        return (np.log(_RIDGE) / 2 - logs[..., :-1]).sum(axis=(0, 2)) - self._counts @ logs[..., -1]
+
+    def blankets(self) -> Dag:
+        """For each variable, the others that it is correlated with given all the rest.
+
+        Picked one at a time, several causes can lose to one other effect that sums them up. From here they are found.
+        """
+        value = 0.0
+        for scatter, count in zip(self._scatter, self._counts, strict=True):
+            inverse = np.linalg.inv(scatter[::_WIDTH, ::_WIDTH])
+            value += count * inverse**2 / np.outer(inverse.diagonal(), inverse.diagonal())
+        joined = chdtrc(len(self._scatter), value) < _BLANKET_P
+        return from_graph(from_adjacency(joined & ~np.eye(len(joined), dtype=bool)), len(joined))
+
+    def spread_edges(self, graph: Graph) -> Iterator[Edge]:
+        """Pairs in which the size of one's residual varies with the other, which the score is blind to."""
+        d = self._design.shape[1] // _WIDTH
+        sizes = [self._residual_sizes(i, parents(graph, i)) for i in range(d)]
+        for cause, effect in permutations(range(d), 2):
+            own, value = slice(_WIDTH * cause, _WIDTH * cause + 4), 0.0
+            for c, scatter in enumerate(self._scatter):
+                moments = (self._resp[:, c] * sizes[effect][c]) @ self._design[:, own]
+                value += moments @ np.linalg.solve(scatter[own, own], moments)
+            if chdtrc(4 * len(self._scatter), value) < _SPREAD_P / d**2:
+                yield cause, effect
+
+    def _residual_sizes(self, child: int, causes: list[int]) -> list[np.ndarray]:
+        """For each class, (N,) absolute residuals, standardized."""
+        chosen, result = (_WIDTH * np.array(causes, int)[:, None] + np.arange(_WIDTH)).ravel(), []
+        for scatter, mean, weights in zip(self._scatter, self._means, self._resp.T + 1e-12, strict=True):
+            coefficients = np.linalg.solve(scatter[chosen[:, None], chosen], scatter[chosen, _WIDTH * child])
+            fitted = mean[_WIDTH * child] + (self._design[:, chosen] - mean[chosen]) @ coefficients
+            sizes = np.abs(self._design[:, _WIDTH * child] - fitted)
+            sizes -= np.average(sizes, weights=weights)
+            result.append(sizes / (np.average(sizes**2, weights=weights) ** 0.5 + 1e-12))
+        return result

@@ -1,0 +1,42 @@
+"""The way from a search's rough fits to fits of all the rows with every shape.
+
+A table of many rows is searched on a sample, and a large graph with coarse curves. The best fits are then given every
+shape, and more rows by stages until they have them all.
+"""
+
+from typing import NamedTuple
+
+from fastmix.common.samples import SEARCH_ROWS, growing_sizes
+from fastmix.search.family import Fit, Fits
+from fastmix.structure.candidates import FINALISTS, Candidates
+
+
+class Level(NamedTuple):
+    """What a model is fitted to."""
+
+    n_rows: int
+    coarse: bool = False
+    sample: int = 0  # which sample of so many rows
+
+
+def search_level(candidates: Candidates, number: int) -> Level:
+    """Each search has a sample of its own."""
+    n_rows = min(candidates.n_rows, SEARCH_ROWS)
+    return Level(n_rows, candidates.searched, number if n_rows < candidates.n_rows else 0)
+
+
+def stages(candidates: Candidates) -> list[Level]:
+    """Those that all searches have in common. The last is the whole."""
+    return [Level(n_rows) for n_rows in growing_sizes(candidates.n_rows)]
+
+
+def leading(fits: Fits, within: float, most: int = FINALISTS) -> list[Fit]:
+    """The fits that go on to the next level, the best first: those near the lead, and those that the verdict needs."""
+    candidates, (best, *others) = fits.candidates, fits.ranked()
+    wanted = [best, *(fit for fit in others if fit.log_posterior > best.log_posterior - within)][:most]
+    wanted += [fit for fit in others if fit.model[0] != best.model[0]][:1]
+    wanted += fits.ranked(len(best.model) + 1)[: len(best.model) == candidates.counts[-1]]
+    if candidates.kinds and len(set(best.model)) == 1:
+        graphs = {*candidates.equivalent_graphs(best.model[0]), *candidates.reversals(best.model[0]).values()}
+        wanted += [fit for fit in fits.ranked(len(best.model)) if graphs.issuperset(fit.model)]
+    return sorted(dict.fromkeys(wanted), key=lambda fit: -fit.log_posterior)

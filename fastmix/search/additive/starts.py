@@ -1,0 +1,80 @@
+"""Divisions of the rows to start a fit from. Each is (N, K) responsibilities."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from fastmix.inference.gaussians import fit_gaussians
+from fastmix.inference.prepared import PreparedData
+from fastmix.kernels.sums import ONE
+from fastmix.model.features import Features
+from fastmix.search.additive.gaussian_scores import QUICK_SHAPES
+from fastmix.structure.graphs import Graph, parents
+
+_LEAST_PRECISION = 0.01  # of a curve's weights, so that a class of few rows can be split along one
+_GOLDEN = (5**0.5 - 1) / 2  # steps of this length round a circle fall far from all the earlier ones
+
+
+def gaussian_classes(data: PreparedData, n_classes: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """The classes of a Gaussian mixture. Levels can draw those to themselves, so a second has them regressed out."""
+    yield fit_gaussians(data, n_classes, rng).memberships
+    if n_classes > 1 and 0 < len(data.discrete) < data.clipped.shape[1]:
+        design = np.hstack([data.recorded[:, [i]] == np.unique(data.recorded[:, i]) for i in data.discrete]) * 1.0
+        rest = np.delete(data.clipped, [*data.discrete], axis=1)
+        rest -= design @ np.linalg.lstsq(design, rest)[0]
+        yield fit_gaussians(replace(data, clipped=rest / (rest.std(axis=0) + 1e-9)), n_classes, rng).memberships
+
+
+def split(features: Features, graph: Graph, resp: np.ndarray, number: int, rng: np.random.Generator) -> np.ndarray:
+    """The classes with one of them cut in two.
+
+    The cuts take turns by their ``number``: above and below a curve, the same with the sides swapped where two curves
+    might cross, left and right of a value, and near and far from the curve.
+    """
+    x, masses = features.spread, resp.sum(axis=0) ** 2
+    c = rng.choice(len(masses), p=masses / masses.sum())
+    weights = resp[:, c]
+    cause, effect = graph[rng.integers(len(graph))] if graph else rng.permutation(x.shape[1])[:2]
+    causes = [features.columns[j] for j in parents(graph, effect)]
+    design = features.read([ONE, *(f for own in causes for f in (own.as_cause[0], *own.shape_features[:QUICK_SHAPES]))])
+    weighted = design.T * weights
+    curve = design @ np.linalg.solve(
+        weighted @ design + _LEAST_PRECISION * np.eye(len(weighted)), weighted @ x[:, effect]
+    )
+    residuals = x[:, effect] - curve
+    right = x[:, cause] > x[rng.choice(len(x), p=weights / weights.sum()), cause]
+    far = residuals**2 > np.average(residuals**2, weights=weights)
+    side = (residuals > 0, (residuals > 0) == right, right, far)[number % 4]
+    result = np.column_stack([resp, weights * side])
+    result[:, c] *= ~side
+    return result
+
+
+def merges(resp: np.ndarray, n_labels: int) -> Iterator[np.ndarray]:
+    """The classes with two of them joined, first the two that share the most rows for their size."""
+    overlap = resp.T @ resp
+    sizes = np.sqrt(overlap.diagonal() + 1e-9)
+    pairs = [(a, b) for a, b in combinations(range(len(overlap)), 2) if b >= n_labels]
+    for a, b in sorted(pairs, key=lambda pair: -overlap[pair] / (sizes[pair[0]] * sizes[pair[1]])):
+        result = resp.copy()
+        result[:, a] += resp[:, b]
+        yield np.delete(result, b, axis=1)
+
+
+def swaps(features: Features, graph: Graph, resp: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Without end, the classes with two of them trading their rows beyond a point where they meet.
+
+    Where two curves cross, a fit may well follow one up to the crossing and the other from there on.
+    """
+    x, doubts, place = features.spread, 1 - (resp**2).sum(axis=1) + 1e-6, rng.random()
+    while True:
+        cause = graph[rng.integers(len(graph))][0] if graph else rng.integers(x.shape[1])
+        order, place = np.argsort(x[:, cause], kind="stable"), (place + _GOLDEN) % 1
+        below = np.cumsum(doubts[order])
+        row = order[np.searchsorted(below, place * below[-1])]
+        a, b = np.argsort(-resp[row], kind="stable")[:2]
+        result, beyond = resp.copy(), x[:, cause] > x[row, cause]
+        result[beyond, a], result[beyond, b] = resp[beyond, b], resp[beyond, a]
+        yield result

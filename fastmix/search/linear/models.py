@@ -1,0 +1,83 @@
+"""The scores of the linear models so far, and the steps that add to them."""
+
+from collections.abc import Iterable
+from math import nan
+from typing import Any
+
+from fastmix.model.mechanisms import Linear
+from fastmix.posterior.bayes import Posterior
+from fastmix.posterior.scores import Score
+from fastmix.search.linear.keys import LONG_PREFIX, model_key, search_key
+from fastmix.search.steps import Value, Work, need, step_key
+from fastmix.settings import Settings
+from fastmix.structure.candidates import Candidates, Model
+from fastmix.structure.graphs import equivalence_class
+
+_PATIENCE = 2  # class counts without a gain before the count of Gaussians ends
+# Nats a row, beyond the first so many rows, that a further Gaussian gains just by patching a class that is not one.
+_GAUSSIAN_MISFIT, _MISFIT_FREE_ROWS = 0.04, 500
+
+
+class LinearModels:
+    def __init__(self, candidates: Candidates, settings: Settings) -> None:
+        self.candidates, self.settings, self.is_long = candidates, settings, settings.is_long(candidates.n_rows)
+        self.mechanism = settings.resolved_mechanism  # of every model. The data may first choose another
+        self.scores: dict[Model, Score] = {}
+        self.history: dict[Model, list[Score]] = {}  # those, and the ones that they replaced
+
+    def key(self, kind: str, model: Model, *arguments: Any, mechanism: Linear | None = None) -> str:
+        return model_key(LONG_PREFIX * self.is_long + kind, model, mechanism or self.mechanism, *arguments)
+
+    def screening_key(self, model: Model) -> str:
+        return self.key("prior-mc" if self.settings.resolved_method.averages_prior_draws else "screen", model)
+
+    def proposing_key(self, n_classes: int, *, shared: bool, mechanism: Linear | None = None) -> str:
+        kind = LONG_PREFIX * self.is_long + "search"
+        return search_key(n_classes, mechanism or self.mechanism, shared=shared, kind=kind)
+
+    def record(self, model: Model, step: str, value: Value, *, refined: bool = True) -> None:
+        """Markov-equivalent graphs of as many classes may have been annealed from one trunk, and share its error."""
+        self.scores[model] = Score(
+            model,
+            value["log_evidence"],
+            value["se"],
+            value.get("own_se", value["se"]),
+            error_group=tuple(map(equivalence_class, model)),
+            refined=refined,
+            step=step,
+            seconds=value["seconds"] + (self.scores[model].seconds if model in self.scores else 0),
+            ess=value.get("ess", nan),
+        )
+        self.history.setdefault(model, []).append(self.scores[model])
+
+    def refine(self, models: Iterable[Model], se: float, budget: float) -> Work[None]:
+        # The largest go first, so that workers finish a wave together.
+        keys = {
+            model: self.key("refine", model, float(se), budget) for model in sorted(models, key=lambda m: (-len(m), m))
+        }
+        for (model, key), value in zip(keys.items(), (yield from need(keys.values())), strict=True):
+            if self.scores[model].step != key:
+                self.record(model, key, value)
+
+    def posterior(self) -> Posterior:
+        counts = self.candidates.counts
+        return Posterior.of((score for model, score in self.scores.items() if len(model) in counts), self.candidates)
+
+    def gaussian_count(self) -> Work[int]:
+        """Where to begin: the class count of the best Gaussian mixture by BIC, less what misfit would gain."""
+        counts, misfit = self.candidates.counts, _GAUSSIAN_MISFIT * max(0, self.candidates.n_rows - _MISFIT_FREE_ROWS)
+        best, bics = counts[0], dict[int, float]()
+        for first in range(0, len(counts) if len(counts) > 1 else 0, _PATIENCE):
+            wave = counts[first : first + _PATIENCE]
+            values = yield from need(step_key(LONG_PREFIX * self.is_long + "gaussians", k) for k in wave)
+            bics |= {k: value["bic"] - misfit * k for k, value in zip(wave, values, strict=True)}
+            best = max(bics, key=bics.__getitem__)
+            if wave[-1] - best >= _PATIENCE:
+                break
+        return best
+
+    def opening(self, first: int) -> list[Model]:
+        """The densest listed graphs at the first class count and, if they are few, at one more."""
+        candidates = self.candidates
+        counts = (first + 1, first) if candidates.are_few and first + 1 in candidates.counts else (first,)
+        return [(graph,) * k for k in counts for graph in candidates.densest]

@@ -1,0 +1,136 @@
+"""The one search through class counts and graphs, for any family of models.
+
+It goes up the class counts for as long as another class may pay, and then back down. A mixture has many modes, and
+finding a high one matters more than measuring it. So each good fit seeds its neighbours: a class more or fewer, or
+another graph on the same classes. Rival graphs thereby share their luck in finding the classes.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import count
+from math import inf
+
+from fastmix.search.family import GAINS_TO_COME, QUICK, Family, Fit, Fits, Move, Start
+from fastmix.search.steps import Work, need
+from fastmix.structure.candidates import FINALISTS, Model
+
+_GAIN = 1.0  # nats: a smaller rise is no progress
+_FIRST_SPLITS, _MORE_SPLITS = 2, 4  # ways to cut a class in two: at every count, and where it could change the answer
+_THOROUGH_GRAPHS = 2  # that get starts of their own there. The others start from those graphs' classes
+_COMPARED = 10.0  # nats below the lead within which a graph is compared with its equivalent ones
+
+
+class Search:
+    def __init__(self, family: Family, number: int, rival: Fit | None) -> None:
+        """``rival`` is the best model of the other families."""
+        self.family, self.candidates, self.fits = family, family.candidates, Fits(family.candidates, number, rival)
+        self._tried: set[Move | str] = set()  # moves, and their steps
+        self._sources: dict[int, Fit] = {}  # by class count, the last fit on whose classes graphs were compared
+        self._numbers: Iterator[int] = count()
+
+    def run(self) -> Work[None]:
+        first, counts = yield from self.family.class_counts(self.fits)
+        allowed, k = self.candidates.counts, first
+        yield from self._add_class(k)
+        while k + 1 in counts and (k < allowed[0] or self._may_pay(k, came_from=k - 1)):
+            k += 1
+            yield from self._add_class(k)
+        for fewer in range(k - 1, max(counts[0], allowed[0]) - 1, -1):
+            if fewer < first and not self._may_pay(fewer + 1, came_from=fewer + 2):
+                break
+            yield from self._merge_classes(fewer)
+        if self.candidates.kinds and self.fits.number != QUICK:
+            yield from self._turn_edges()
+
+    def _may_pay(self, k: int, came_from: int) -> bool:
+        """Whether to go on beyond k classes."""
+        fits, settings = self.fits, self.family.settings
+        if settings.scores_every_count:
+            return True
+        top, gain = fits.top(), fits.top(k) - fits.top(came_from)
+        behind = fits.rival.log_posterior - top if fits.rival and came_from < k >= len(fits.rival.model) else -inf
+        if behind > GAINS_TO_COME * max(gain, 0):
+            return False
+        if came_from < k and fits.evidence_gain(k) < self.family.least_gain:
+            return False
+        if not self.candidates.are_few:
+            return any(fit.is_live(top) for fit in fits.ranked(k)[:1])
+        tops: dict[Model, float] = {}  # with few graphs, each that is near the lead has its own best count sought
+        for fit in fits.ranked():
+            tops.setdefault(fit.model[:1], fit.log_posterior)
+        near = {graph: own for graph, own in tops.items() if own > top - self.family.margin}
+        return any(fit.is_live(near.get(fit.model[:1], top)) for fit in fits.ranked(k))
+
+    def _is_thorough(self, k: int) -> bool:
+        """Whether a better fit of k classes might change the answer. One with a class more may lead to it."""
+        return self.fits.number != QUICK and any(self.fits.is_close(own, self.family.margin) for own in (k, k + 1))
+
+    def _try(self, moves: Iterable[Move]) -> Work[bool]:
+        """Says whether any was new."""
+        moves = [move for move in dict.fromkeys(moves) if move not in self._tried]
+        steps = {self.family.step(self.fits, move): move.model for move in moves}
+        new = {step: model for step, model in steps.items() if step and step not in self._tried}
+        self._tried.update(moves, new)
+        values = yield from need(new)
+        self.fits.add(filter(None, map(self.family.read, new.values(), new, values)))
+        return bool(new)
+
+    def _add_class(self, k: int) -> Work[None]:
+        fewer, graphs = self.fits.leaders(k - 1), (yield from self.family.first_graphs(self.fits, k))
+        moves = [Move((graph,) * k, Start.FRESH, like=fewer[0] if fewer else None) for graph in graphs]
+        if self.fits.number != QUICK or not self.candidates.searched:  # too dear for a quick look at a large graph
+            moves += self._splits(fewer, _FIRST_SPLITS)
+        yield from self._try(moves)
+        yield from self._compare_graphs(k)
+        if self._is_thorough(k):
+            yield from self._try(self._splits(self.fits.leaders(k - 1, _THOROUGH_GRAPHS), _MORE_SPLITS))
+            yield from self._improve(k)
+
+    def _splits(self, fits: Iterable[Fit], n: int) -> list[Move]:
+        return [
+            Move(fit.model + fit.model[:1], Start.SPLIT, fit, next(self._numbers), fit)
+            for fit in fits
+            for _ in range(n)
+        ]
+
+    def _merge_classes(self, k: int) -> Work[None]:
+        before, is_new = self.fits.top(k), k not in self._sources
+        if is_new or (k > 1 and self._is_thorough(k)):
+            leaders = self.fits.leaders(k + 1, 1 if is_new else _THOROUGH_GRAPHS)
+            yield from self._try(Move(fit.model[:k], Start.MERGE, fit, like=fit) for fit in leaders)
+        if self.fits.top(k) > before + _GAIN:
+            yield from self._improve(k)
+
+    def _improve(self, k: int) -> Work[None]:
+        """Trade classes among graphs, and rows among classes, for as long as that helps."""
+        top = -inf
+        while self.fits.top(k) > top + _GAIN:
+            yield from self._compare_graphs(k)
+            if k == 1 or not self._is_thorough(k):
+                return
+            top, leaders = self.fits.top(k), self.fits.leaders(k, _THOROUGH_GRAPHS)
+            moves = [Move(fit.model, Start.SWAP, fit, next(self._numbers), fit) for fit in leaders]
+            moves += [
+                Move(fit.model, Start.SAME, other, like=fit) for fit in leaders for other in leaders if other is not fit
+            ]
+            yield from self._try(moves)
+
+    def _compare_graphs(self, k: int) -> Work[None]:
+        """Try other graphs on the best classes, unless those have hardly changed since that was done."""
+        for best in self.fits.leaders(k):
+            if k not in self._sources or (k > 1 and best.log_posterior > self._sources[k].log_posterior + _GAIN):
+                self._sources[k] = best
+                while (yield from self._try((yield from self.family.propose(self.fits, best)))):
+                    pass
+
+    def _turn_edges(self) -> Work[None]:
+        """Fit the leaders' equivalent graphs and the best one's reversals, as the verdict needs them."""
+        candidates, top, moves = self.candidates, self.fits.top(), dict[Model, Move]()
+        leaders = [
+            fit for fit in self.fits.ranked() if len(set(fit.model)) == 1 and fit.log_posterior > top - _COMPARED
+        ]
+        for fit in leaders[:FINALISTS]:
+            reversals = candidates.reversals(fit.model[0]).values() if fit is leaders[0] else ()
+            for graph in (*candidates.equivalent_graphs(fit.model[0]), *reversals):
+                if (model := (graph,) * len(fit.model)) not in self.fits.best:
+                    moves.setdefault(model, Move(model, Start.SAME, fit))
+        yield from self._try(moves.values())

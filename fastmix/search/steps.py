@@ -1,0 +1,114 @@
+"""The units of work of an analysis, and plans that wait for them.
+
+A *step* scores one model, or proposes graphs for one set of classes. Its key says all that its value depends on,
+besides the data, `Settings.step_identity` and the seed; and its value is plain data. So steps can run anywhere, in any
+order, and be saved.
+
+A plan is a generator. It yields the keys of a *wave* of steps that can run side by side, and is resumed when they have
+all finished. It looks only at the steps that it asks for, so its course does not depend on what else has been computed.
+"""
+
+import json
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from hashlib import blake2b
+from typing import Any, Generic, TypeVar
+
+from fastmix.structure.candidates import Model
+
+_Result = TypeVar("_Result")
+
+Value = Mapping[str, Any]
+Values = Mapping[str, Value]  # finished steps by key
+Work = Generator[Sequence[str], Values, _Result]
+
+
+class Finished(str):
+    """A digest of a step's key, which carries that step's value."""
+
+    value: Value
+
+
+class Step(str):
+    """A key that carries the finished steps which it starts from, so that any process can run it."""
+
+    sources: tuple[Finished, ...] = ()
+
+
+def step_key(kind: str, *arguments: Any) -> str:
+    return json.dumps([kind, *arguments], separators=(",", ":"))
+
+
+def step_from(sources: Iterable[tuple[str, Value]], kind: str, *arguments: Any) -> Step:
+    """``sources`` are keys with their values. Their digests end the new key."""
+    finished = []
+    for key, value in sources:
+        finished.append(Finished(blake2b(key.encode(), digest_size=12).hexdigest()))
+        finished[-1].value = value
+    step = Step(step_key(kind, *arguments, finished))
+    step.sources = tuple(finished)
+    return step
+
+
+def step_kind(key: str) -> str:
+    return key[2 : key.index('"', 2)]
+
+
+def as_model(graphs: Any) -> Model:
+    """A model from its JSON form."""
+    return tuple(tuple((int(cause), int(effect)) for cause, effect in graph) for graph in graphs)
+
+
+def need(keys: Iterable[str]) -> Work[list[Value]]:
+    """Wait for these steps, and return their values."""
+    keys = list(keys)
+    done = (yield keys) if keys else {}
+    return [done[key] for key in keys]
+
+
+def together(plans: Iterable[Work[Any]]) -> Work[None]:
+    """Several plans side by side, with their waves joined."""
+    going: list[Any] = list(plans)
+    done = None
+    while going:
+        waves = {}
+        for plan in going:
+            try:
+                waves[plan] = plan.send(done)
+            except StopIteration:
+                continue
+        if going := list(waves):
+            done = yield [key for wave in waves.values() for key in wave]
+
+
+class Plan(Generic[_Result]):
+    """Takes a plan as far as the finished steps allow. It has nothing to save: it can be replayed from those."""
+
+    def __init__(self, begin: Callable[[], Work[_Result]]) -> None:
+        self._begin = begin
+        self._work: Work[_Result] | None = None
+        self._wave: Sequence[str] = ()  # that it is waiting for
+        self._used: set[str] = set()  # the steps of the earlier waves
+        self._results: list[_Result] = []  # one, once it has ended
+
+    def pending(self, done: Values) -> list[str]:
+        """The keys of the steps that can run now; none if the plan has come to its end."""
+        try:
+            if self._work is None or not self._used <= done.keys():
+                self._work, self._used, self._results = self._begin(), set(), []
+                self._wave = next(self._work)
+            while not self._results:
+                if missing := [key for key in dict.fromkeys(self._wave) if key not in done]:
+                    return missing
+                self._used.update(self._wave)
+                self._wave = self._work.send(done)
+        except StopIteration as end:
+            self._results.append(end.value)
+        except BaseException:
+            self._work = None
+            raise
+        return []
+
+    def result(self, done: Values) -> _Result:
+        if waiting := self.pending(done):
+            raise LookupError(f"{len(waiting)} step(s) have yet to run, such as {waiting[0]}")
+        return self._results[0]

@@ -1,0 +1,69 @@
+"""The scores of all the families in one analysis."""
+
+from math import nan
+
+import numpy as np
+
+from fastmix.model.mechanisms.base import CURVED_FAMILY, LINEAR_FAMILY
+from fastmix.posterior.bayes import Posterior
+from fastmix.search.additive.family import AdditiveFamily
+from fastmix.search.family import Family, Fit
+from fastmix.search.linear.family import LinearFamily
+from fastmix.settings import Settings
+from fastmix.structure.candidates import Candidates
+from fastmix.structure.graphs import adjacency
+
+_DISPUTED = 1e-3  # of an edge's probability that another family holds against the selected graph
+
+
+class ScoreTable:
+    def __init__(self, candidates: Candidates, settings: Settings) -> None:
+        self.candidates, self.settings, self.n_rows = candidates, settings, candidates.n_rows
+        self.linear, self.additive = LinearFamily(candidates, settings), AdditiveFamily(candidates, settings)
+        self._by_name: dict[str, Family] = {family.name: family for family in (self.linear, self.additive)}
+        # Only continuous variables can be annealed. Additive mechanisms can also be straight.
+        names = (CURVED_FAMILY,) if candidates.kinds else settings.families
+        self.families = [self._by_name[name] for name in (LINEAR_FAMILY, CURVED_FAMILY) if name in names]
+
+    @property
+    def has_scores(self) -> bool:
+        return any(family.searches for family in self.families)
+
+    def posterior(self) -> Posterior:
+        """By Bayes' rule."""
+        return Posterior.of([score for family in self.families for score in family.allowed_scores()], self.candidates)
+
+    def rival_of(self, family: Family) -> Fit | None:
+        """The best model of the other families."""
+        leaders = filter(None, (other.leader() for other in self.families if other is not family))
+        return max(leaders, key=lambda fit: fit.log_posterior, default=None)
+
+    def is_approximate(self, posterior: Posterior) -> bool:
+        """Whether graphs that matter may have been left out."""
+        family = self._by_name[posterior.scores[posterior.selected].family]
+        return self.candidates.searched or family.crowded or bool(self.linear.edge_probabilities)
+
+    def beyond_cap(self, posterior: Posterior) -> float:
+        """When the most classes allowed are selected: the gain in log posterior from one more, if that was tried."""
+        selected, candidates = posterior.selected, self.candidates
+        if len(selected) < candidates.counts[-1]:
+            return nan
+        scores = (score for family in self.families for score in family.scores().values())
+        beyond = (
+            score.log_evidence + candidates.log_prior(score.model)
+            for score in scores
+            if len(score.model) > len(selected)
+        )
+        return max(beyond, default=nan) - posterior.scores[selected].log_evidence - candidates.log_prior(selected)
+
+    def edge_probabilities(self, posterior: Posterior) -> np.ndarray:
+        """Among searched graphs, a pair of variables on which the finalists all agree keeps the proposals' figure."""
+        edges, selected = posterior.edges(), posterior.selected
+        family, shared = self._by_name[posterior.scores[selected].family], len(set(selected)) == 1
+        proposed = {k: own for (k, kind), own in family.edge_probabilities.items() if kind == shared}
+        if not self.candidates.searched or not proposed:
+            return edges
+        graphs = {graph for score in family.allowed_scores() for graph in score.model}
+        disputed = np.ptp([adjacency(graph, len(edges)) * 1 for graph in graphs], axis=0) > 0
+        disputed |= np.abs(edges - adjacency(selected[0], len(edges))) > _DISPUTED
+        return np.where(disputed | disputed.T, edges, proposed[min(proposed, key=lambda k: abs(k - len(selected)))])

@@ -1,7 +1,0 @@
-"""Weighing an arrow against hidden causes. docs/hidden-causes.md describes the method.
-
-peaks.py      the best fit of each form to a pair of columns
-whole.py      the rivals' evidence when the pair is the whole table, with classes of their own
-partial.py    and when it is not: in the selected classes, given the other parents
-rivalry.py    what either of those finds
-"""

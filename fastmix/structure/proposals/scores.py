@@ -1,0 +1,45 @@
+"""Local scores for fixed responsibilities, computed when first asked for."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+from scipy.special import chdtri
+
+from fastmix.structure.graph_prior import edge_cost
+from fastmix.structure.proposals.dags import Dag, bits
+
+_PROMISING_P = 0.1
+
+Shortlist = Callable[[int, int], int]  # for a child and its parents, the variables worth trying as one more; as bits
+
+
+class Scores:
+    """A regression's log evidence, less its edges' cost in the graph prior."""
+
+    def __init__(
+        self, log_evidences: Callable[[int, Sequence[int]], Sequence[float]], d: int, promising: Shortlist | None = None
+    ) -> None:
+        """``log_evidences`` takes a child and some parent sets, as bits."""
+        self._log_evidences, self._edge_cost = log_evidences, edge_cost(d)
+        self._known: list[dict[int, float]] = [{} for _ in range(d)]
+        self.promising: Shortlist = cache(promising) if promising else lambda child, mask: (1 << d) - 1
+
+    def local(self, child: int, masks: Sequence[int]) -> list[float]:
+        known = self._known[child]
+        if new := [mask for mask in masks if mask not in known]:
+            for mask, score in zip(new, self._log_evidences(child, new), strict=True):
+                known[mask] = score - self._edge_cost * mask.bit_count()
+        return [known[mask] for mask in masks]
+
+    def dag(self, dag: Dag) -> float:
+        return sum(self.local(child, [mask])[0] for child, mask in enumerate(dag))
+
+
+def correlated(scatter: np.ndarray, counts: np.ndarray, child: int, mask: int) -> int:
+    """A `Shortlist` from the classes' ``scatter`` (K, d, d): those that show even a hint of a partial correlation."""
+    given, scatter = [*bits(mask)], scatter + 1e-6 * np.eye(scatter.shape[1])
+    rest = scatter - scatter[:, :, given] @ np.linalg.solve(scatter[:, given][:, :, given], scatter[:, given])
+    variances = np.maximum(np.einsum("cii->ci", rest), 1e-12)
+    statistics = counts @ (rest[:, child] ** 2 / (variances * variances[:, child, None]))
+    return sum(1 << j for j in np.flatnonzero(statistics > chdtri(len(counts), _PROMISING_P)).tolist())

@@ -1,0 +1,185 @@
+"""The data sets in one table that is held in memory: all of it, each of its groups, or each pair of its variables."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fastmix.dataset import LEVEL_TYPES, Dataset
+from fastmix.errors import InputError
+from fastmix.readers import ReadOptions, to_dataset
+from fastmix.readers.frames import NOTICES
+from fastmix.readers.names import column_names, declared_types, locate, locate_all, option_warnings
+from fastmix.readers.refusals import Refusals
+from fastmix.readers.validation import check_spread
+from fastmix.readers.variables import choose_variables
+from fastmix.structure.graphs import quoted
+from fastmix.sweep.digest import digest
+from fastmix.sweep.jobs import grids
+from fastmix.sweep.jobs.groups import Groups, distinct_cells, fingerprints, numbers_in
+from fastmix.sweep.jobs.sources import Entry, Loader, Source, check_size
+from fastmix.tables.analysis import Origin
+
+READING_KEYS = tuple(field.name for field in fields(ReadOptions))
+
+
+class _Column(NamedTuple):
+    """A column in NumPy's form, from which taking rows costs nothing for the rest of the table. Arrow's does not."""
+
+    label: Any
+    cells: np.ndarray
+    dtype: Any  # to restore, or None
+
+    @classmethod
+    def of(cls, label: Any, column: pd.Series) -> "_Column":
+        if isinstance(column.dtype, np.dtype):
+            return cls(label, column.to_numpy(), None)
+        if column.dtype.kind in "iuf" and not column.hasnans:
+            return cls(label, column.to_numpy(dtype=column.dtype.numpy_dtype), None)
+        places, cells = distinct_cells(column)
+        unordered = isinstance(column.dtype, pd.CategoricalDtype) and not column.dtype.ordered
+        return cls(label, cells[places], "category" if unordered else column.dtype)
+
+    def series(self) -> pd.Series:
+        if self.dtype is None and self.cells.dtype == object and all(type(cell) is float for cell in self.cells):
+            return pd.Series(self.cells, dtype=float)  # the cell that made objects of them is in another group
+        return pd.Series(self.cells, dtype=self.cells.dtype if self.dtype is None else self.dtype)
+
+
+@dataclass(frozen=True)
+class _Excerpt(Source):
+    columns: list[_Column]
+    rows: np.ndarray | slice
+    notices: tuple[str, ...]
+    options: ReadOptions
+
+    def loader(self, shared_disk: bool) -> Loader:
+        columns = [column._replace(cells=column.cells[self.rows]) for column in self.columns]
+        return partial(_dataset, columns, self.notices, self.options)
+
+
+def _dataset(columns: list[_Column], notices: tuple[str, ...], options: ReadOptions) -> Dataset:
+    frame = pd.DataFrame({i: column.series() for i, column in enumerate(columns)})
+    frame.columns = pd.Index([column.label for column in columns], dtype=object, tupleize_cols=False)
+    frame.attrs = {NOTICES: notices}
+    return to_dataset(frame, options)
+
+
+class Cutter:
+    """What a [data] section does to each of its tables, and how it names the results."""
+
+    def __init__(self, section: Mapping[str, Any]) -> None:
+        reading = {key: value for key, value in section.items() if key in READING_KEYS}
+        self.options, self.identity = ReadOptions.from_mapping(reading), digest(reading)
+        self.prefix = grids.label({}, section["name"]) + ":" if "name" in section else ""
+        self.split_by, self.pairs = section.get("split_by"), section.get("pairs", False)
+        if not isinstance(self.pairs, bool):
+            raise InputError(f"pairs must be true or false, not {self.pairs!r}")
+        if not isinstance(self.split_by, str | None):
+            raise InputError(f"split_by must be the name of one column, not {self.split_by!r}")
+        self._seen: set[tuple[str | None, str | None]] = set()  # tables, and their groups
+
+    @property
+    def cuts(self) -> bool:
+        return self.split_by is not None or self.pairs
+
+    def cut(self, table: str, frame: pd.DataFrame) -> Iterator[Source]:
+        """Each is fingerprinted by its own cells, so a new group or column leaves the others' results standing."""
+        names, options, groups = column_names(frame), self.options, None
+        rows_by_id: Mapping[Any, Any] = {None: slice(None)}
+        if self.split_by is not None:
+            groups = Groups(frame.iloc[:, locate(self.split_by, names)])
+            rows_by_id = dict(zip(groups.ids, groups.rows(), strict=True))
+            options = replace(options, exclude=(*options.exclude, self.split_by))
+        choices, labels = {"": list(range(len(names)))}, list(frame.columns)
+        readings, notices = {"": options}, frame.attrs.get(NOTICES, ())
+        if self.pairs:
+            choices, left_out = _pairs(_without_strays(frame, options) if groups else frame, options)
+            readings = {pair: _pair_options(options, names, choices[pair]) for pair in choices}
+            labels, notices = names, (*notices, *left_out, *option_warnings(names, options))
+        check_size(len(rows_by_id) * len(choices))
+        self._seen |= {(table, group) for group in (None, *rows_by_id)}
+
+        series = [column for _, column in frame.items()]
+        columns = [_Column.of(label, column) for label, column in zip(labels, series, strict=True)]
+        chosen = {pair: [columns[i] for i in positions] for pair, positions in choices.items()}
+        cells = [fingerprints(column, options.decimal, groups) for column in series]
+        for group, rows in rows_by_id.items():
+            contents = [digest(name, column[rows].tobytes()) for name, column in zip(names, cells, strict=True)]
+            n_rows = len(frame) if group is None else len(rows)
+            for pair, positions in choices.items():
+                origin = Origin(table, digest([contents[i] for i in positions], self.identity))
+                name, size = self._name(table, group, pair), n_rows * len(positions)
+                yield _Excerpt(name, origin, chosen[pair], rows, notices, readings[pair], size=size, group=group)
+
+    def awaits(self, entry: Entry) -> bool:
+        """Whether this section names a data set so, and has not met its table, or its group in that table."""
+        stem = f"{self.prefix}{entry.source}"
+        if self.split_by is not None:
+            fits = entry.name.startswith(f"{stem}[{self.split_by}=")
+        else:
+            fits = entry.group is None and (entry.name.startswith(f"{stem}[") if self.pairs else entry.name == stem)
+        return fits and (entry.source, entry.group) not in self._seen
+
+    def _name(self, table: str, group: str | None, pair: str) -> str:
+        parts = [pair] if pair else []
+        if group is not None:
+            parts.insert(0, f"{self.split_by}={_plain_or_quoted(group, ';') if pair else group}")
+        return self.prefix + table + (f"[{';'.join(parts)}]" if parts else "")
+
+
+def _pairs(frame: pd.DataFrame, options: ReadOptions) -> tuple[dict[str, list[int]], list[str]]:
+    """The positions of each pair of variables, followed by that of the label column; and notice of constant columns."""
+    names, refusals = column_names(frame), Refusals()
+    chosen = choose_variables(frame, options, [], refusals)
+    refusals.raise_any(len(chosen))
+    notices: list[str] = []
+    numbers = {name: variable.numbers for name, variable in chosen.items()}
+    faults = Refusals()  # such a column stays, and fails only its own pairs
+    usable = {*check_spread(numbers, options.columns is not None, notices, faults), *faults.culprits}
+    variables = {_plain_or_quoted(name, ",;"): locate(name, names) for name in chosen if name in usable}
+    if len(variables) < 2:
+        raise InputError(f"pairs needs at least two numeric columns, and there are {len(variables)}")
+    check_size(math.comb(len(variables), 2))
+    labels = [] if options.labels is None else [locate(options.labels, names)]
+    return {f"{a},{b}": [variables[a], variables[b], *labels] for a, b in combinations(variables, 2)}, notices
+
+
+def _pair_options(options: ReadOptions, names: list[str], positions: list[int]) -> ReadOptions:
+    """For a table of two of the variables, and perhaps their labels."""
+    own, declared = [names[j] for j in positions], declared_types(names, options, Refusals())
+    types = tuple((names[j], declared[j]) for j in positions[:2] if j in declared)
+    return replace(
+        options, columns=tuple(own[:2]), exclude=(), labels=own[2] if own[2:] else None, variable_types=types
+    )
+
+
+def _without_strays(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """For choosing the variables of a long table, where a cell such as ``<5`` is to fail only its own group."""
+    names, cleaned = column_names(frame), frame.copy(deep=False)
+    named = locate_all(options.columns or (), names, Refusals())
+    declared = declared_types(names, options, Refusals())
+    worded = [j for j, kind in declared.items() if isinstance(kind, tuple) or kind in LEVEL_TYPES]
+    for j, (_, column) in enumerate(frame.items()):
+        if column.dtype.kind in "OU" and j not in worded and (j in named or _is_refused(column, options)):
+            numbers = numbers_in(column, options.decimal)
+            if not np.isnan(numbers).all():
+                cleaned.isetitem(j, numbers)
+    return cleaned
+
+
+def _is_refused(column: pd.Series, options: ReadOptions) -> bool:
+    refusals = Refusals()
+    choose_variables(
+        column.to_frame(), replace(options, columns=None, exclude=(), labels=None, variable_types=()), [], refusals
+    )
+    return bool(refusals.causes)
+
+
+def _plain_or_quoted(text: str, separators: str) -> str:
+    return quoted(text) if text.startswith('"') or any(sign in text for sign in separators) else text

@@ -1,0 +1,84 @@
+"""Batches on Dask distributed.
+
+Each Dask thread hands its batch to a child process, as a local sweep does. So thread limits and time limits hold on
+any cluster, and a task that crashes takes no Dask worker with it. Data and results travel in the messages.
+"""
+
+import multiprocessing
+import time
+import uuid
+from concurrent.futures import Future
+from contextlib import suppress
+
+from distributed import Client, KilledWorker
+
+from fastmix import __version__
+from fastmix.errors import InputError
+from fastmix.settings import ALGORITHM_VERSION
+from fastmix.sweep.running.processes import Crew
+from fastmix.sweep.running.work import Batch, Fault, Report
+
+_RELEASE = f"{__version__} (algorithm {ALGORITHM_VERSION})"
+_CENSUS_SECONDS = 2.0
+_crews: dict[str, Crew] = {}  # on a Dask worker, by sweep
+
+
+class ClusterRunner:
+    def __init__(self, address: str, workers: int | None) -> None:
+        try:
+            self._client = Client(address, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        self._executor = self._client.get_executor(pure=False)
+        self._address, self._limit, self._sweep = address, workers, uuid.uuid4().hex
+        self._threads, self._next_census = 0, 0.0
+
+    def workers(self) -> int:
+        """Workers come and go, so they are counted again every few seconds. With none, a batch waits for the first."""
+        if time.monotonic() >= self._next_census:
+            self._check_connection()
+            self._threads = sum(self._client.nthreads().values())
+            self._next_census = time.monotonic() + _CENSUS_SECONDS
+        return max(1, min(self._threads, self._limit or self._threads))
+
+    def submit(self, batch: Batch) -> Future[Report | Fault]:
+        self._check_connection()
+        answer: Future[Report | Fault] = Future()
+
+        def relay(future: Future) -> None:
+            if future.cancelled():
+                answer.set_exception(self._disconnection())
+            elif (error := future.exception()) is None:
+                answer.set_result(future.result())
+            elif isinstance(error, KilledWorker):
+                answer.set_result(Fault("crash", "Dask workers kept dying while they held the task"))
+            else:
+                answer.set_exception(InputError(f"the Dask workers cannot run this sweep: {error}"))
+
+        self._executor.submit(_execute, self._sweep, _RELEASE, batch).add_done_callback(relay)
+        return answer
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            with suppress(OSError):
+                self._client.run(_dismiss, self._sweep, on_error="ignore", callback_timeout=10)
+        self._client.close()
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise self._disconnection()
+
+    def _disconnection(self) -> ConnectionError:
+        return ConnectionError(f"lost the Dask scheduler at {self._address}")
+
+
+def _execute(sweep: str, release: str, batch: Batch) -> Report | Fault:
+    if release != _RELEASE:
+        raise InputError(f"they have fastmix {_RELEASE} and this machine has {release}")
+    multiprocessing.current_process().daemon = False  # a nanny's worker is a daemon, which may not have children
+    return _crews.setdefault(sweep, Crew()).execute(batch)
+
+
+def _dismiss(sweep: str) -> None:
+    """The closed crew stays on record, to turn away batches that were still queued."""
+    _crews.setdefault(sweep, Crew()).close()

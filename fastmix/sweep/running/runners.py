@@ -1,0 +1,47 @@
+"""Where batches run: on this machine, or on a Dask cluster."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Protocol
+
+from joblib import cpu_count
+
+from fastmix.errors import InputError
+from fastmix.sweep.running.processes import Crew
+from fastmix.sweep.running.work import Batch, Fault, Report
+
+
+class Runner(Protocol):
+    def workers(self) -> int:
+        """How many batches can run at once, now."""
+
+    def submit(self, batch: Batch) -> Future[Report | Fault]: ...
+
+    def close(self) -> None:
+        """Abandon the batches that are out, and leave no process behind."""
+
+
+class LocalRunner:
+    def __init__(self, workers: int | None) -> None:
+        self._workers = workers or cpu_count()
+        self._crew, self._threads = Crew(), ThreadPoolExecutor(self._workers)
+
+    def workers(self) -> int:
+        return self._workers
+
+    def submit(self, batch: Batch) -> Future[Report | Fault]:
+        return self._threads.submit(self._crew.execute, batch)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._crew.close()
+        self._threads.shutdown()
+
+
+def start_runner(workers: int | None, scheduler: str | None) -> Runner:
+    if scheduler is None:
+        return LocalRunner(workers)
+    try:
+        from fastmix.sweep.running.cluster import ClusterRunner
+    except ModuleNotFoundError as error:
+        raise InputError(f"--scheduler needs {error.name}; install fastmix with its dask extra") from None
+    return ClusterRunner(scheduler, workers)

@@ -1,0 +1,46 @@
+"""Tasks whose files could not be read. A drive that is away often comes back, so they wait until the rest are done."""
+
+import time
+from collections import Counter
+
+from fastmix.sweep.jobs.plan import Name
+from fastmix.sweep.running.work import Fault
+
+STREAK = 5  # this many data sets in a row are an outage, and not a fault of each file
+PATIENCE = 30.0  # seconds of outage after which a sweep stops
+PAUSE = 2.0  # seconds before the tasks are tried again
+
+
+class Setbacks:
+    def __init__(self) -> None:
+        self.waiting: dict[Name, Fault] = {}
+        self.attempts: Counter[Name] = Counter()
+        self.outage: str | None = None  # why the sweep should stop
+        self._streak: set[str] = set()
+        self._streak_began = self._latest = 0.0
+
+    def add(self, name: Name, fault: Fault) -> None:
+        self._latest = time.monotonic()
+        if not self._streak:
+            self._streak_began = self._latest
+        self._streak.add(name[0])
+        self.waiting[name] = fault
+        self.attempts[name] += 1
+        if len(self._streak) >= STREAK and self._latest - self._streak_began >= PATIENCE:
+            self.outage = f"{len(self._streak):,} data sets in a row could not be read ({fault.message})"
+
+    def end_streak(self) -> None:
+        self._streak.clear()
+
+    def hopeless(self, retries: int) -> dict[Name, Fault]:
+        """Take out the tasks that have had their retries, if there are too few to make an outage."""
+        if len({dataset for dataset, _ in self.waiting}) >= STREAK:
+            return {}
+        return {name: self.waiting.pop(name) for name in list(self.waiting) if self.attempts[name] > retries}
+
+    def due(self) -> list[Name]:
+        """Take out all the tasks, once the pause is over."""
+        if time.monotonic() < self._latest + PAUSE:
+            return []
+        names, self.waiting = list(self.waiting), {}
+        return names

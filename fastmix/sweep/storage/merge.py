@@ -1,0 +1,143 @@
+"""The shards of a job joined into one store.
+
+The result is written as a sweep's is, so a merge that is killed leaves sound tables, and the same command carries on.
+The shards are only read.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from fastmix.errors import InputError
+from fastmix.readers.validation import listing
+from fastmix.sweep.digest import digest
+from fastmix.sweep.jobs.plan import Name, Outline
+from fastmix.sweep.jobs.shards import Shard
+from fastmix.sweep.storage import manifest
+from fastmix.sweep.storage.checkpoints import Checkpoints
+from fastmix.sweep.storage.parts import DamagedPart, Parts
+from fastmix.sweep.storage.roster import entries_of, read_roster
+from fastmix.sweep.storage.store import Store, open_store
+from fastmix.sweep.storage.survey import Survey, as_keyed, rows_of
+from fastmix.tables.schemas import SCHEMAS
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """A shard's folder, with the tasks that it has settled."""
+
+    folder: Path
+    shard: Shard
+    finished: set[Name]
+    failed: set[Name]
+    n_remaining: int
+
+
+def merge(
+    folders: Sequence[Path], out: Path, say: Callable[[str], None], partial: bool = False, take_over: bool = False
+) -> None:
+    """Refuses shards that differ and, unless ``partial``, a set with any that are missing or unfinished."""
+    if any(folder.resolve() in (out.resolve(), *out.resolve().parents) for folder in folders):
+        raise InputError(f"{out} is one of the shards, or inside one; give another --out")
+    whole, pieces = _examine(list({folder.resolve(): folder for folder in folders}.values()))
+    if gaps := "; ".join(_gaps(pieces)):
+        if not partial:
+            raise InputError(f"{gaps}. Run those shards, or add --partial to merge what there is")
+        say(gaps)
+    with open_store(out, whole, True, say, replace=take_over) as store:
+        _copy_steps(pieces, store)
+        for table in SCHEMAS:  # selections after the other results
+            for piece in pieces:
+                tasks = (piece.failed if table == "failures" else piece.finished) - store.finished
+                wanted = {as_keyed(table, name) for name in tasks}
+                for rows in _parts(piece.folder, table) if wanted else ():
+                    store.add({table: rows_of(rows, wanted)})
+                    store.flush_if_large()
+        store.flush()
+
+
+def _examine(folders: list[Path]) -> tuple[Outline, list[_Piece]]:
+    """The whole job, and its shards in order. One outline is in memory at a time, besides the whole."""
+    kinds: dict[str, list[Path]] = defaultdict(list)
+    absent: set[str] = set()
+    pieces = []
+    for folder in folders:
+        shard, outline = _outline(folder)
+        kinds[digest(shard.out_of, outline.models, sorted((e.name, e.digest) for e in outline.entries.values()))] += [
+            folder
+        ]
+        absent |= outline.absent
+        pieces.append(_piece(folder, shard, outline))
+    usual, *odd = sorted(kinds.values(), key=len, reverse=True)
+    if odd:
+        differences = (f"{listing(map(str, kind), 4)}: {_difference(kind[0], usual[0])}" for kind in odd[:4])
+        raise InputError(f"these shards do not match {usual[0]}: {'; '.join(differences)}")
+    for shard, count in Counter(piece.shard for piece in pieces).items():
+        if count > 1:
+            twins = listing(str(piece.folder) for piece in pieces if piece.shard == shard)
+            raise InputError(f"shard {shard} is given more than once: {twins}")
+    return replace(outline, shard=None, absent=absent), sorted(pieces, key=lambda piece: piece.shard)
+
+
+def _outline(folder: Path) -> tuple[Shard, Outline]:
+    run, roster = manifest.last_run(folder), read_roster(folder)
+    if not (shard := Shard.parse(run.get("shard"))):
+        raise InputError(f"{folder} is not a shard: its sweep was not run with --shard")
+    if not roster.num_rows:
+        raise InputError(f"{folder} has lost its list of data sets; run shard {shard} again to repair it")
+    absent = set(roster.filter(roster["absent"])["dataset"].to_pylist())
+    return shard, Outline(
+        run["job"], run["path"] and Path(run["path"]), entries_of(roster), run["models"], shard, absent
+    )
+
+
+def _piece(folder: Path, shard: Shard, outline: Outline) -> _Piece:
+    survey = Survey.of(folder, thorough=True)
+    if spoilt := survey.damaged + survey.copies():
+        raise InputError(f"{spoilt[0]} is damaged; run shard {shard} again to repair it")
+    finished = {name for name, key in survey.finished().items() if key == outline.key(name)}
+    failed = {name for name, key in survey.held("failures").items() if key == outline.key(name)} - finished
+    return _Piece(folder, shard, finished, failed, len(outline) - len(finished) - len(failed))
+
+
+def _difference(folder: Path, reference: Path) -> str:
+    (shard, outline), (usual_shard, usual) = _outline(folder), _outline(reference)
+    if shard.out_of != usual_shard.out_of:
+        return f"one of {shard.out_of} shards and not of {usual_shard.out_of}"
+    if outline.models != usual.models:
+        return "other model settings, another seed or another release of fastmix"
+    digests, usual_digests = ({(entry.name, entry.digest) for entry in o.entries.values()} for o in (outline, usual))
+    return f"other data ({listing(sorted({name for name, _ in digests ^ usual_digests}), 3)})"
+
+
+def _gaps(pieces: list[_Piece]) -> Iterator[str]:
+    out_of = pieces[0].shard.out_of
+    if missing := sorted(set(range(out_of)) - {piece.shard.number for piece in pieces}):
+        named = ", ".join(str(Shard(number, out_of)) for number in missing[:100])
+        yield f"missing shards: {named}" + f" and {len(missing) - 100:,} more" * (len(missing) > 100)
+    for piece in pieces:
+        if piece.n_remaining:
+            yield f"shard {piece.shard} in {piece.folder} is unfinished, with {piece.n_remaining:,} task(s) remaining"
+
+
+def _parts(folder: Path, table: str) -> Iterator[pa.Table]:
+    parts = Parts(folder / table, SCHEMAS[table])
+    try:
+        yield from map(parts.read, parts.paths())
+    except DamagedPart as error:
+        raise InputError(f"{error} is damaged; run its shard again to repair it") from None
+
+
+def _copy_steps(pieces: list[_Piece], store: Store) -> None:
+    """So that the merged store can be finished or widened like any other. A damaged part costs only recomputation."""
+    held = {digest(*step) for path in store.checkpoints.parts.paths() for step in store.checkpoints.steps_in(path)}
+    for piece in pieces:
+        checkpoints = Checkpoints(piece.folder)
+        for path in checkpoints.parts.paths():
+            for step in checkpoints.steps_in(path):
+                if digest(*step) not in held:
+                    store.add_steps(*step)
+            store.flush_if_large()

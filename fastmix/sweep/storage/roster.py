@@ -1,0 +1,32 @@
+"""A store's data sets, finished or not. By this list a later run knows what is absent, and a merge what differs."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import pyarrow as pa
+
+from fastmix.sweep.jobs.plan import Outline
+from fastmix.sweep.jobs.sources import Entry
+from fastmix.sweep.storage.parts import DamagedPart, Parts, write_part
+
+NAME = "_datasets.parquet"
+_ENTRY = ("dataset", "source", "group", "digest")
+SCHEMA = pa.schema(dict.fromkeys(_ENTRY, pa.string()) | {"absent": pa.bool_()})
+
+
+def read_roster(folder: Path) -> pa.Table:
+    """Empty if the store has none, or a damaged one. The next run writes it again."""
+    with suppress(FileNotFoundError, DamagedPart):
+        return Parts(folder, SCHEMA).read(folder / NAME)
+    return SCHEMA.empty_table()
+
+
+def entries_of(roster: pa.Table) -> dict[str, Entry]:
+    return {row[0]: Entry(*row) for row in zip(*(roster[column].to_pylist() for column in _ENTRY), strict=True)}
+
+
+def write_roster(folder: Path, outline: Outline) -> None:
+    columns = [*zip(*outline.entries.values(), strict=True), [name in outline.absent for name in outline.entries]]
+    roster = pa.table(columns, schema=SCHEMA)
+    if not roster.equals(read_roster(folder)):
+        write_part(folder / NAME, roster)

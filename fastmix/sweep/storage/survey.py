@@ -1,0 +1,105 @@
+"""Which tasks a store holds, part by part, and what is wrong with it.
+
+A task is finished when each result table has its rows, in one part.
+"""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fastmix.sweep.jobs.plan import Name
+from fastmix.sweep.jobs.sources import Entry
+from fastmix.sweep.storage.parts import Parts
+from fastmix.tables.schemas import SCHEMAS
+
+_COLUMNS = ("dataset", "settings", "task", "source", "digest", "kind", "message")  # all that a survey looks at
+
+
+class Survey:
+    def __init__(self, tables: Iterable[str]) -> None:
+        self.contents: dict[str, dict[Path, dict[Name, str | None]]] = {table: {} for table in tables}
+        self.damaged: list[Path] = []
+        self.inputs: dict[str, Entry] = {}
+        self.failure_kinds: dict[Name, str] = {}
+
+    @classmethod
+    def of(cls, folder: Path, tables: Iterable[str] | None = None, thorough: bool = False) -> "Survey":
+        """Only reads. Unless ``thorough``, the checksums of the columns that it does not need are not checked."""
+        survey = cls(SCHEMAS if tables is None else tables)
+        for table in reversed(SCHEMAS):  # against the order of writing, in case a sweep is running
+            if table in survey.contents:
+                for path, rows in Parts(folder / table, SCHEMAS[table]).scan(None if thorough else _COLUMNS):
+                    survey.add(table, path, rows)
+        return survey
+
+    def add(self, table: str, path: Path, rows: pa.Table | None) -> None:
+        if rows is None:
+            self.damaged.append(path)
+            return
+        self.contents[table][path] = task_keys(rows)
+        if table == "inputs":
+            for row in rows.select(["dataset", "source", "digest"]).to_pylist():
+                self.inputs[row["dataset"]] = Entry(row["dataset"], row["source"], None, row["digest"])
+        elif table == "failures":
+            for row in rows.select(["dataset", "settings", "kind", "message"]).to_pylist():
+                self.failure_kinds[row["dataset"], row["settings"]] = _kind(row["kind"], row["message"])
+
+    def held(self, table: str) -> dict[Name, str | None]:
+        """The tasks whose rows are in exactly one part, with their keys if the table has them."""
+        parts, repeated = self.contents[table].values(), self._repeated(table)
+        return {name: key for part in parts for name, key in part.items() if name not in repeated}
+
+    def finished(self) -> dict[Name, str | None]:
+        tasks = self.held("selections")
+        for table in self.contents.keys() - {"selections", "failures"}:
+            held = self.held(table)
+            tasks = {name: key for name, key in tasks.items() if as_keyed(table, name) in held}
+        return tasks
+
+    def copies(self) -> list[Path]:
+        """The parts that repeat tasks of an earlier part."""
+        found = []
+        for parts in self.contents.values():
+            seen: set[Name] = set()
+            for path, names in parts.items():
+                if not seen.isdisjoint(names):
+                    found.append(path)
+                seen.update(names)
+        return found
+
+    def _repeated(self, table: str) -> set[Name]:
+        counts = Counter(name for part in self.contents[table].values() for name in part)
+        return {name for name, count in counts.items() if count > 1}
+
+
+def task_keys(table: pa.Table) -> dict[Name, str | None]:
+    """The (dataset, settings) that have rows in a table, each with its task key if the table has one."""
+    columns = [name for name in ("dataset", "settings", "task") if name in table.column_names]
+    rows = table.group_by(columns, use_threads=False).aggregate([]).to_pylist()
+    return {(sys.intern(row["dataset"]), sys.intern(row.get("settings", ""))): row.get("task") for row in rows}
+
+
+def as_keyed(table: str, name: Name) -> Name:
+    """A task's name as `task_keys` gives it for a table: inputs have no settings."""
+    return (name[0], "") if table == "inputs" else name
+
+
+def places_in(table: pa.Table, names: Iterable[Name]) -> pa.ChunkedArray:
+    """For each row, the place of its task among ``names``, or null."""
+    settings = table["settings"] if "settings" in table.column_names else ""
+    joined = pc.binary_join_element_wise(table["dataset"], settings, "\0")
+    return pc.index_in(joined, pa.array(["\0".join(name) for name in names], pa.string()))
+
+
+def rows_of(table: pa.Table, names: Iterable[Name]) -> pa.Table:
+    return table.filter(pc.is_valid(places_in(table, names)))
+
+
+def _kind(kind: str, message: str) -> str:
+    """Release 0.1 filed a file that it could not read under ``input``."""
+    unread = message.startswith(("cannot read '", 'cannot read "')) or "changed during the sweep" in message
+    return "io" if kind == "input" and unread else kind

@@ -1,0 +1,198 @@
+"""The rows that one analysis adds to each of the result tables, whose columns are in schemas.py."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from fastmix.dataset import Dataset
+from fastmix.effects.matrices import EffectMatrices, effect_matrices
+from fastmix.model.simulation import Simulation
+from fastmix.structure.graphs import adjacency, graph_text
+from fastmix.tables.edge_rows import edge_verdict_columns
+from fastmix.tables.rows import Rows, build_table
+from fastmix.tables.schemas import RESULT_TABLES, SCHEMAS, with_limits
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fastmix.results.result import Interval, Result
+
+__all__ = ["RESULT_TABLES", "SCHEMAS", "Origin", "Rows", "build_table", "edges_frame", "result_rows", "result_tables"]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a data set came from."""
+
+    source: str | None = None  # its file, as the job names it
+    digest: str | None = None  # changes whenever the data does
+    recipe: Simulation | None = None
+    replicate: int | None = None
+
+
+def result_rows(
+    name: str,
+    dataset: Dataset,
+    result: Result,
+    *,
+    settings: str = "",
+    origin: Origin | None = None,
+    seed: int | None = None,
+    task: str | None = None,
+    seconds: float | None = None,
+) -> dict[str, Rows]:
+    """The rows of one analysis in each of `RESULT_TABLES`. ``task`` is the key under which a sweep files them."""
+    key = {"dataset": name, "settings": settings}
+    about = key | _description(dataset, origin or Origin())
+    run = {"seed": seed, "task": task, "seconds": seconds}
+    model = {"prior": result.prior, "method": result.method, "noise": result.noise}
+    evidence = {item.name: [getattr(row, item.name) for row in result.evidence] for item in fields(result.evidence[0])}
+    averaged = effect_matrices(result.draws) if result.draws else None
+    return {
+        "inputs": Rows(about | _input(dataset)),
+        "evidence": Rows(key | model, evidence),
+        "classes": Rows(key, _classes(result)),
+        "effects": Rows(key, _effects(result, averaged)),
+        "edges": Rows(key, _edges(dataset, result, averaged)),
+        "memberships": Rows(key, _memberships(dataset, result)),
+        "selections": Rows(about | model | run | _selection(dataset, result)),
+    }
+
+
+def result_tables(name: str, dataset: Dataset, result: Result, **context: Any) -> dict[str, pa.Table]:
+    """`result_rows` as Arrow tables."""
+    return {table: build_table(table, [rows]) for table, rows in result_rows(name, dataset, result, **context).items()}
+
+
+def edges_frame(dataset: Dataset, result: Result) -> pd.DataFrame:
+    """The rows of ``edges`` that are not absent: those of the selected graph first, and then by probability.
+
+    The averaged effects are left out, so that a fit need not compute them.
+    """
+    frame = build_table("edges", [Rows({}, _edges(dataset, result, None))]).to_pandas()
+    for name in ("reasons", "reason_messages"):
+        frame[name] = frame[name].map(list)
+    first = ["cause", "effect", "probability", "verdict", "reasons", "hidden_cause_probability"]
+    unwanted = ["dataset", "settings", *with_limits("averaged_effect"), "path_probability"]
+    rest = [name for name in frame if name not in first + unwanted and (dataset.truth or name != "true_edge")]
+    frame = frame.loc[frame["verdict"] != "absent", first + rest]
+    return frame.sort_values(["selected", "probability"], ascending=False, kind="stable", ignore_index=True)
+
+
+def _description(dataset: Dataset, origin: Origin) -> dict[str, Any]:
+    n_rows, n_variables = dataset.values.shape
+    about: dict[str, Any] = {"n_rows": n_rows, "n_variables": n_variables, "n_dropped": dataset.n_dropped}
+    about |= {"source": origin.source, "digest": origin.digest, "replicate": origin.replicate}
+    if origin.recipe:
+        about |= {f"sim_{name}": value for name, value in vars(origin.recipe).items()}
+    if truth := dataset.truth:
+        about |= {"true_graph": graph_text(truth.graph, dataset.columns), "true_n_classes": truth.n_classes}
+    return about
+
+
+def _input(dataset: Dataset) -> dict[str, Any]:
+    return {
+        "variables": dataset.columns,
+        "data": list(np.ascontiguousarray(dataset.values.T)),
+        "notices": dataset.notices,
+        "warnings": dataset.warnings,
+        "label_names": dataset.label_names,
+        "variable_types": [*dataset.variable_types.values()],
+        "levels": [levels.names if levels else () for levels in dataset.levels or [None] * len(dataset.columns)],
+        "true_coefficients": dataset.truth.coefficients.tolist() if dataset.truth else None,
+    }
+
+
+def _selection(dataset: Dataset, result: Result) -> dict[str, Any]:
+    plain = "graph n_classes probability verdict warnings top_graph top_n_classes approximate log_bayes_factor_shared"
+    names = *plain.split(), "mechanism", "curved_probability", "hidden_causes"
+    row = result.checks | {name: getattr(result, name) for name in names}
+    row |= {
+        "reasons": [reason.code for reason in result.reasons],
+        "reason_messages": [reason.message for reason in result.reasons],
+        "causal_order": [result.columns[i] for i in result.causal_order],
+        "graph_probabilities": list(result.graph_probabilities.items()),
+        "class_count_probabilities": list(result.class_count_probabilities.items()),
+    }
+    if dataset.truth:
+        true_graph, place = graph_text(dataset.truth.graph, dataset.columns), result.causal_order.index
+        row["correct"], row["top_correct"] = result.graph == true_graph, result.top_graph == true_graph
+        row["order_correct"] = all(place(cause) < place(effect) for cause, effect in dataset.truth.graph)
+    return row
+
+
+def _interval(name: str, interval: Interval, index: Any = ...) -> dict[str, np.ndarray]:
+    parts = interval.estimate, interval.low, interval.high
+    return {column: part[index].ravel() for column, part in zip(with_limits(name), parts, strict=True)}
+
+
+def _classes(result: Result) -> dict[str, Any]:
+    classes, k = result.classes, len(result.classes.graphs)
+    return {
+        "class_id": np.arange(k),
+        "graph": [graph_text(graph, result.columns) for graph in classes.graphs],
+        **_interval("weight", classes.weights),
+        "n_members": np.bincount(classes.memberships.argmax(axis=1), minlength=k),
+        **classes.mixture.to_columns(),
+    }
+
+
+def _pairs(result: Result) -> tuple[tuple[Any, ...], dict[str, list[str]], np.ndarray]:
+    """Every ordered pair of variables: an index into (..., d, d) matrices, the names, and (K, pairs) selected edges."""
+    d = len(result.columns)
+    causes, effects = np.nonzero(~np.eye(d, dtype=bool))
+    names = {"cause": [result.columns[j] for j in causes], "effect": [result.columns[i] for i in effects]}
+    index = ..., effects, causes
+    return index, names, np.array([adjacency(graph, d) for graph in result.classes.graphs])[index]
+
+
+def _effects(result: Result, averaged: EffectMatrices | None) -> dict[str, Any]:
+    index, names, selected = _pairs(result)
+    k, n_pairs = selected.shape
+    return {
+        "class_id": np.arange(k).repeat(n_pairs),
+        **{end: column * k for end, column in names.items()},
+        "selected": selected.ravel(),
+        **_interval("coefficient", result.classes.coefficients, index),
+        **_interval("total_effect", result.classes.total_effects, index),
+        **(_interval("averaged_effect", averaged.by_class, index) if averaged else {}),
+    }
+
+
+def _edges(dataset: Dataset, result: Result, averaged: EffectMatrices | None) -> dict[str, Any]:
+    index, names, selected = _pairs(result)
+    columns: dict[str, Any] = {
+        **names,
+        "probability": result.edge_probabilities[index],
+        "selected": selected.any(axis=0),
+        **_interval("population_effect", result.classes.population_effects, index),
+        **edge_verdict_columns(result, zip(index[2].tolist(), index[1].tolist(), strict=True)),
+    }
+    if averaged:
+        columns |= _interval("averaged_effect", averaged.overall, index)
+        columns["path_probability"] = averaged.path_probabilities[index]
+    if dataset.truth:
+        columns["true_edge"] = adjacency(dataset.truth.graph, len(result.columns))[index]
+    return columns
+
+
+def _memberships(dataset: Dataset, result: Result) -> dict[str, Any]:
+    probabilities = result.classes.memberships.astype(np.float32)
+    n, k = probabilities.shape
+    columns = {
+        "row": dataset.rows,
+        "class_id": result.classes.memberships.argmax(axis=1),
+        "probability": probabilities.max(axis=1),
+        "probabilities": pa.ListArray.from_arrays(np.arange(n + 1, dtype=np.int32) * k, probabilities.ravel()),
+    }
+    if dataset.labels is not None:
+        columns["known_label"] = pa.array(dataset.label_names, pa.string()).take(
+            pa.array(dataset.labels, mask=dataset.labels < 0)
+        )
+    if dataset.truth:
+        columns["true_class"] = dataset.truth.labels
+    return columns
