@@ -63,8 +63,9 @@ def test_a_correlation_of_0_9999_needs_a_fine_grid_and_the_kernel_none(form):
 
 def test_parameters_that_overflow_are_never_a_peak():
     layout, _, theta = random_case(1)
-    theta[-1] = 1e4
-    assert not evaluate(layout, theta[None])[0][0] > -1e6
+    (usual,), _ = evaluate(layout, theta[None])
+    values, _ = evaluate(layout, theta + 1e4 * np.vstack([np.eye(len(theta)), -np.eye(len(theta))]))
+    assert not (values > usual / 2).any()
 
 
 @pytest.mark.parametrize("form", [BESIDE, INSTEAD, REVERSED])

@@ -11,7 +11,7 @@ from fastmix import UnitFreePrior, simulate
 from fastmix.inference.prior_mc import log_likelihood
 from fastmix.kernels.moves import log_priors
 from fastmix.kernels.simd.lanes import blank, to_lanes
-from fastmix.kernels.weighted_rows import Family
+from fastmix.kernels.weighted_rows import Regression
 from fastmix.model.noise import SYMMETRIC
 from fastmix.model.noise.density import noise_geometry
 from fastmix.model.priors.unit_free_scoring import log_local_constant, log_local_prior
@@ -49,7 +49,7 @@ def test_the_searchs_form_integrates_over_the_scales_to_the_samplers():
         for child, parents in enumerate((np.arange(0), np.arange(1))):
             theta = np.r_[0, log_widths[child], log_shapes[child], 0, slopes[child, parents]]
             mean = means[child] - target.centres[0, child]
-            total += _log_family_density(local_prior, Family(0, child, parents), theta, mean)
+            total += _log_family_density(local_prior, Regression(0, child, parents), theta, mean)
         return total
 
     grid = np.exp(np.linspace(-9, 4, 53))

@@ -23,14 +23,15 @@ def twin(target, model, theta):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_likelihood_and_its_gradient_match_their_twin(seed):
     target, particles = random_case(seed)
-    model, rng = smooth(target), np.random.default_rng(seed)
+    model = smooth(target)
     own = target.layout.unpack(particles)  # wide enough for no row to be out of reach, and with no cusp to round off
     wide = own._replace(log_sds=own.log_sds + 1, log_shapes=np.log(2) + own.log_shapes / 4)
-    theta, direction = model.from_particle(target.layout.pack(wide)[0]), rng.normal(size=len(model.prior_means))
+    theta = model.from_particle(target.layout.pack(wide)[0])
     (value,), (gradient,) = evaluate(model, theta[None])
     assert value == pytest.approx(twin(target, model, theta), rel=2e-5)
-    rise = twin(target, model, theta + 1e-6 * direction) - twin(target, model, theta - 1e-6 * direction)
-    assert gradient @ direction == pytest.approx(rise / 2e-6, abs=2e-3 * np.linalg.norm(gradient))
+    steps = 1e-6 * np.eye(len(theta))
+    slopes = [(twin(target, model, theta + step) - twin(target, model, theta - step)) / 2e-6 for step in steps]
+    assert np.linalg.norm(gradient - slopes) < 2e-3 * np.linalg.norm(gradient)
 
 
 def test_a_row_far_beyond_a_wall_pulls_it_out_and_does_not_overflow():

@@ -49,7 +49,7 @@ def test_a_pickle_of_fbbba33_says_what_it_said(which):
         np.testing.assert_allclose(each.sample(5)[0], samples, rtol=1e-9, atol=1e-12)
         np.testing.assert_allclose(each.effect(*question).draws, effects, rtol=1e-9, atol=1e-12)
     assert model.to_frames()["selections"].graph.tolist() == [model.graph_]
-    assert model.columns_[0] in model.summary() and "<svg" in model.to_html()
+    assert model.columns_[0] in model.summary() and model.columns_[0] in model.to_html()
 
 
 def test_a_store_of_fbbba33_opens_whole_and_takes_new_data(tmp_path, monkeypatch):

@@ -139,7 +139,7 @@ def test_the_order_of_the_columns_changes_nothing(confounded):
 
 
 def test_classes_that_stood_in_for_a_hidden_cause_go():
-    h, e1, e2 = np.random.default_rng(0).uniform(-1, 1, (3, 1500))
+    h, e1, e2 = np.random.default_rng(0).uniform(-1, 1, (3, 3500))
     values = np.column_stack([2 * h + e1, 2 * h + e2])
     counts = [
         fit(values, mechanism="linear", noise="symmetric", n_classes=None, max_classes=3, hidden_causes=mode).n_classes_

@@ -228,11 +228,10 @@ class AdditiveFamily(Family):
     def _with_fewer_classes(self, model: Model) -> list[Fit]:
         """Its fit, and those with fewer classes whose evidence with a spare class may be the greater."""
         fit, fewer = self.fits.best[model], self.fits.best.get(model[1:]) if len(set(model)) == 1 else None
-        if (
-            fewer
-            and self._scores[fewer.model].log_evidence + fewer.value["log_spare_class"]
-            > fit.value["log_evidence"] - RIVAL
-        ):
+        if fewer is None:
+            return [fit]
+        with_spare = self._scores[fewer.model].log_evidence + fewer.value["log_spare_class"]
+        if fit.value["has_empty_class"] or with_spare > fit.value["log_evidence"] - RIVAL:
             return [fit, *self._with_fewer_classes(fewer.model)]
         return [fit]
 

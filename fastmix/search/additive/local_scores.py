@@ -65,19 +65,16 @@ class LocalScores:
         if c not in self.classes:
             return 0.0
         shapes = COARSE if self.candidates.d > 2 else ALL_SHAPES
-        return fit_locally(self.classes[c], child, causes, mechanism, self.data.symmetric, shapes, _ROUNDS)[
-            1
-        ].log_evidence
+        _, mode = fit_locally(self.classes[c], child, causes, mechanism, self.data.symmetric, shapes, _ROUNDS)
+        return mode.log_evidence
 
-    def _by_mechanism(
-        self, classes: Iterable[int], child: int, causes: Iterable[int]
-    ) -> dict[AdditiveMechanism, float]:
+    def by_mechanism(self, classes: Iterable[int], child: int, causes: Iterable[int]) -> dict[AdditiveMechanism, float]:
         causes = tuple(causes)
         options = mechanism_options(self.data.features, child, [bool(causes)])
         return {own: sum(self._score(c, child, causes, own) for c in classes) for own in options}
 
     def _best_score(self, classes: Iterable[int], child: int, causes: Iterable[int]) -> float:
-        return max(self._by_mechanism(classes, child, causes).values())
+        return max(self.by_mechanism(classes, child, causes).values())
 
     def _search_scores(
         self, classes: Sequence[int], kept: dict[int, list[AdditiveMechanism]], child: int, masks: Sequence[int]
@@ -89,7 +86,7 @@ class LocalScores:
                 result.append(self._best_score(classes, child, causes))
                 continue
             if child not in kept:
-                scores = self._by_mechanism(classes, child, causes)
+                scores = self.by_mechanism(classes, child, causes)
                 curved = sorted((own for own in scores if own.curved), key=scores.__getitem__)
                 kept[child] = [*curved[-1:], *(own for own in scores if not own.curved)]
             result.append(max(sum(self._score(c, child, causes, own) for c in classes) for own in kept[child]))
@@ -101,14 +98,14 @@ class LocalScores:
         def best(i: int) -> AdditiveMechanism:
             if len(options := mechanism_options(self.data.features, i, [bool(parents(graph, i))])) == 1:
                 return options[0]
-            scores = self._by_mechanism(self.classes, i, parents(graph, i))
+            scores = self.by_mechanism(self.classes, i, parents(graph, i))
             return max(scores, key=lambda own: scores[own] - _CLEAR_CURVE * own.curved)
 
         return tuple(map(best, range(self.candidates.d)))
 
     def log_other_mechanisms(self, child: int, causes: tuple[int, ...], own: AdditiveMechanism) -> float:
         """What summing over a variable's mechanisms adds to the log evidence of its ``own``, taken to be the best."""
-        scores = self._by_mechanism(self.classes, child, causes)
+        scores = self.by_mechanism(self.classes, child, causes)
         return log_total(min(score - scores[own], _CLEAR_CURVE * (not own.curved)) for score in scores.values())
 
     def guess(self, start: Graph) -> Graph:

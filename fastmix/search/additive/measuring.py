@@ -1,15 +1,15 @@
 """The accurate evidence of a fit, by Monte Carlo: as a whole, or in the blocks by which it differs from another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
-from math import hypot
 from typing import NamedTuple
 
 import numpy as np
 
 from fastmix.common.logweights import log_total, normalize
 from fastmix.inference.smooth.bridge import has_few_rows, measure
-from fastmix.model.layout import mechanism_options
+from fastmix.inference.smooth.modes import Mode
+from fastmix.model.layout import AdditiveLayout, mechanism_options
 from fastmix.model.mechanisms.base import AdditiveMechanism
 from fastmix.search.additive.data import Optimum
 from fastmix.search.additive.local_scores import LocalScores, fit_locally
@@ -17,6 +17,7 @@ from fastmix.structure.graphs import parents
 
 _MOST_WORK = 5e9  # rows times parameters squared, for measuring a model whole: some seconds
 _ASSIGNED_SE = 1.0  # nats, for each variable in each class of one that is not
+_COARSE_ERROR = 20.0  # nats: a mechanism that trails by less with coarse curves may lead with all their shapes
 
 
 class Measurement(NamedTuple):
@@ -31,14 +32,17 @@ class _Local(NamedTuple):
     mechanism: AdditiveMechanism
 
 
-class _Totals(NamedTuple):
+class _Estimate(NamedTuple):
     log_evidence: float
-    correction: float  # how far that is above Laplace's
     variance: float
 
 
 def _locals(fit: Optimum) -> list[_Local]:
     return [_Local(i, tuple(parents(fit.model[0], i)), own) for i, own in enumerate(fit.mechanisms)]
+
+
+def _product(estimates: Iterable[_Estimate]) -> _Estimate:
+    return _Estimate(*sum(map(np.array, estimates), np.zeros(2)).tolist())
 
 
 class Measurer:
@@ -47,66 +51,84 @@ class Measurer:
     ) -> None:
         """``scores`` are on the classes of ``base``, and ``rng`` makes a generator from an identity."""
         self.base, self.scores, self.precision, self.rng = base, scores, precision, rng
-        self._local = cache(self._measure_local)
+        self._modes, self._measured = cache(self._find_modes), cache(self._measure)
 
     def whole(self) -> Measurement:
         """Of the base."""
-        base, (k, d) = self.base, (len(self.base.model), len(self.base.mechanisms))
+        base, (k, d), own = self.base, (len(self.base.model), len(self.base.mechanisms)), _locals(self.base)
         shared, work = len(set(base.model)) == 1, base.layout.n_rows * len(base.mode.theta) ** 2
         if k == 1 and (d > 2 or has_few_rows(base.layout)):  # with no classes the variables are independent
-            value, _, variance = self._total(_locals(base), summed=True)
-            return Measurement(value + base.data.data.log_jacobian, variance**0.5, 0.0 if d > 2 else variance**0.5)
-        if shared and d > 2 and work > _MOST_WORK and not self.precision:
+            value, variance = _product(map(self._summed, own))
+            value += base.data.data.log_jacobian
+        elif shared and d > 2 and work > _MOST_WORK and not self.precision:
             # With the rows assigned to classes. That leaves out the doubt about those, so the error is wider.
-            _, correction, variance = self._total(_locals(base))
-            se = (variance + _ASSIGNED_SE**2 * k * d) ** 0.5
+            value, variance = _product(map(self._summed, own))
+            value, variance = value + self._unexplained(base, own), variance + _ASSIGNED_SE**2 * k * d
         else:
             value, se = measure(base.layout, base.mode, self.precision, self.rng("measure", base.model))
-            correction = value - base.mode.log_evidence
-        others, variance = np.sum([self._other_mechanisms(own) for own in _locals(base)], axis=0) if shared else (0, 0)
-        se = hypot(se, variance**0.5)
-        return Measurement(base.log_evidence + correction + others, se, 0.0 if shared and d > 2 else se)
+            others, variance = _product(map(self._other_mechanisms, own if shared else ()))
+            value, variance = value + base.data.data.log_jacobian + others, variance + se**2
+        return Measurement(value, variance**0.5, 0.0 if shared and d > 2 else variance**0.5)
 
     def difference(self, fit: Optimum) -> Measurement:
-        """Of another graph with as many classes: its log evidence less the base's."""
-        own, usual = _locals(fit), _locals(self.base)
-        gained = self._total([each for each in own if each not in usual], summed=True)
-        lost = self._total([each for each in usual if each not in own], summed=True)
-        if len(fit.model) == 1:
-            value = gained.log_evidence - lost.log_evidence
-        else:
-            value = fit.log_evidence - self.base.log_evidence + gained.correction - lost.correction
-        se = (gained.variance + lost.variance) ** 0.5
+        """Of another graph with as many classes: its log evidence less the base's.
+
+        A variable with the same parents in both adds nothing, whichever mechanisms the two fits gave it.
+        """
+        pairs = [(own, usual) for own, usual in zip(_locals(fit), _locals(self.base), strict=True) if own != usual]
+        gained = _product(self._summed(own) for own, usual in pairs if own.causes != usual.causes)
+        lost = _product(self._summed(usual) for own, usual in pairs if own.causes != usual.causes)
+        value, se = gained.log_evidence - lost.log_evidence, (gained.variance + lost.variance) ** 0.5
+        if len(fit.model) > 1:
+            value += self._unexplained(fit, (own for own, _ in pairs))
+            value -= self._unexplained(self.base, (usual for _, usual in pairs))
         return Measurement(value, se, se)
 
-    def _other_mechanisms(self, local: _Local) -> tuple[float, float]:
-        """What summing over a variable's mechanisms adds to the log evidence of this one, and the variance of that.
+    def _unexplained(self, fit: Optimum, parts: Iterable[_Local]) -> float:
+        """Laplace's approximation for a fit, less that for some of its variables with the rows assigned to classes."""
+        return fit.log_evidence - sum(map(self._laplace, parts))
 
-        With few rows Laplace's approximation may rank them wrongly by several nats, so each is measured.
+    def _summed(self, local: _Local) -> _Estimate:
+        """Over the mechanisms of a variable with these parents. It does not depend on which one ``local`` has.
+
+        The best is measured. With few rows Laplace's approximation may rank them wrongly by several nats, so all are.
         """
+        options = [local._replace(mechanism=own) for own in self._options(local)]
+        if has_few_rows(self.base.layout):
+            values, variances = np.transpose([*map(self._measured, options)])
+            return _Estimate(log_total(values), float(normalize(values) ** 2 @ variances))
+        best = max(options, key=self._laplace)
+        value, variance = self._measured(best)
+        return _Estimate(value + log_total(map(self._laplace, options)) - self._laplace(best), variance)
+
+    def _options(self, local: _Local) -> list[AdditiveMechanism]:
+        """The mechanisms that could matter."""
         options = mechanism_options(self.base.data.features, local.child, [bool(local.causes)])
         if len(options) == 1:
-            return 0.0, 0.0
+            return options
+        scores = self.scores.by_mechanism(self.scores.classes, local.child, local.causes)
+        return [own for own in options if scores[own] > max(scores.values()) - _COARSE_ERROR]
+
+    def _other_mechanisms(self, local: _Local) -> _Estimate:
+        """What summing over a variable's mechanisms adds to the log evidence of this one."""
+        if self._options(local) == [local.mechanism]:
+            return _Estimate(0.0, 0.0)
         if not has_few_rows(self.base.layout):
-            return self.scores.log_other_mechanisms(*local), 0.0
-        values, _, variances = np.transpose([self._local(local._replace(mechanism=own)) for own in options])
-        own, parts = options.index(local.mechanism), normalize(values)
-        parts[own] -= 1
-        return log_total(values) - values[own], float(parts**2 @ variances)
+            return _Estimate(self.scores.log_other_mechanisms(*local), 0.0)
+        total, own = self._summed(local), self._measured(local)
+        others = total.log_evidence - own.log_evidence
+        return _Estimate(others, (total.variance + own.variance) * (1 - np.exp(-max(others, 0))) ** 2)
 
-    def _total(self, wanted: list[_Local], *, summed: bool = False) -> _Totals:
-        """If ``summed``, over each variable's mechanisms."""
-        result = sum(map(self._local, wanted), np.zeros(3))
-        for others, variance in map(self._other_mechanisms, wanted if summed else ()):
-            result += others, others, variance
-        return _Totals(*result.tolist())
+    def _find_modes(self, local: _Local) -> dict[int, tuple[AdditiveLayout, Mode]]:
+        return {c: fit_locally(rows, *local, self.base.data.symmetric) for c, rows in self.scores.classes.items()}
 
-    def _measure_local(self, local: _Local) -> np.ndarray:
-        """`_Totals` over the classes."""
-        result, precision = np.zeros(3), self.precision and self.precision / len(self.base.mechanisms) ** 0.5
-        for c, rows in self.scores.classes.items():
-            layout, mode = fit_locally(rows, *local, self.base.data.symmetric)
+    def _laplace(self, local: _Local) -> float:
+        return sum(mode.log_evidence for _, mode in self._modes(local).values())
+
+    def _measure(self, local: _Local) -> _Estimate:
+        precision, estimates = self.precision and self.precision / len(self.base.mechanisms) ** 0.5, []
+        for c, (layout, mode) in self._modes(local).items():
             rng = self.rng("measure", len(self.base.model), c, local.child, local.causes, local.mechanism.name)
             value, se = measure(layout, mode, precision, rng)
-            result += value, value - mode.log_evidence, se**2
-        return result
+            estimates.append(_Estimate(value, se**2))
+        return _product(estimates)

@@ -47,7 +47,9 @@ def additive_scores(
             straight=fit.value["straight"],
         )
         if len(set(fit.model)) == 1 and (fewer := fits.best.get(fit.model[1:])):
-            scores[fit.model] = _or_spare_class(scores[fit.model], scores[fewer.model], fewer.value["log_spare_class"])
+            spare = _with_spare_class(scores[fit.model], scores[fewer.model], fewer.value["log_spare_class"])
+            if fit.value["has_empty_class"] or spare.log_evidence > own.log_evidence:
+                scores[fit.model] = spare
     return {model: _among_equivalents(model, scores, fits.candidates) for model in scores}
 
 
@@ -75,10 +77,9 @@ def _search_errors(model: Model, searches: Sequence[Fits], growth: float) -> tup
     return growth * (tops[0] - tops[1]) / 2**0.5, growth * (max(gaps) - min(gaps)) / 2**0.5 if gaps else 0.0
 
 
-def _or_spare_class(score: Score, fewer: Score, log_spare_class: float) -> Score:
+def _with_spare_class(score: Score, fewer: Score, log_spare_class: float) -> Score:
     """With more classes than the data has, most of the evidence lies where one is empty, and not at any mode."""
-    if (value := fewer.log_evidence + log_spare_class) <= score.log_evidence:
-        return score
+    value = fewer.log_evidence + log_spare_class
     se, own_se = hypot(fewer.se, _SPARE_SE), hypot(fewer.own_se, _SPARE_SE)
     return replace(
         score, log_evidence=value, se=se, own_se=own_se, error_group=fewer.error_group, refined=fewer.refined

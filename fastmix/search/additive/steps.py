@@ -176,5 +176,6 @@ def _value(optimum: Optimum, level: Sequence[Any]) -> dict[str, Any]:
         "sds": optimum.mode.sds.round(_DECIMALS).tolist(),
         "log_evidence": optimum.log_evidence,
         "log_spare_class": optimum.layout.log_spare_class(theta),
+        "has_empty_class": len(model) > 1 and bool(optimum.resp.sum(axis=0).min() < 1),
         "straight": not curved and LINEAR_FAMILY in optimum.data.features.families,
     }
