@@ -41,17 +41,18 @@ class Case(NamedTuple):
     dataset: Dataset
     settings: dict[str, Any]
     weight: float = 1.0
+    seed: int = 0
 
 
-def public_pairs(*folders: Path) -> Iterator[Case]:
-    """A pair with more than two columns is left out."""
-    for folder in folders:
+def public_pairs(*folders: Path, runs: int = 1) -> Iterator[Case]:
+    """As in pairs.py: run i has seed i, and the odd runs have the columns reversed. Wider pairs are left out."""
+    for run, folder in product(range(runs), folders):
         for number, cause, *_, weight in np.loadtxt(folder / "pairmeta.txt"):
             values = np.loadtxt(folder / f"pair{number:04.0f}.txt")
             if values.shape[1] == 2:
-                dataset = to_dataset(values)
-                truth = Truth(((0, 1),) if cause == 1 else ((1, 0),), np.zeros(len(values), int), np.zeros((1, 2, 2)))
-                yield Case(replace(dataset, truth=truth), DIRECTION, weight)
+                dataset, forwards = to_dataset(values[:, ::-1] if run % 2 else values), (cause == 1) != run % 2
+                truth = Truth(((0, 1),) if forwards else ((1, 0),), np.zeros(len(values), int), np.zeros((1, 2, 2)))
+                yield Case(replace(dataset, truth=truth), DIRECTION, weight, run)
 
 
 def papers_experiment(replicates: int, **settings: Any) -> Iterator[Case]:
@@ -79,7 +80,7 @@ def ten_variables() -> Iterator[Case]:
 SETS: dict[str, Callable[[argparse.Namespace], Iterator[Case]]] = {
     "curves": lambda args: public_pairs(*(args.data / "synthetic" / name for name in ("AN", "LS", "MN-U"))),
     "sim": lambda args: public_pairs(*(args.data / "synthetic" / name for name in ("SIM", "SIM-c"))),
-    "tuebingen": lambda args: public_pairs(args.data / "pairs"),
+    "tuebingen": lambda args: public_pairs(args.data / "pairs", runs=2),
     "hidden-only": lambda args: simulated_pairs("hidden cause only"),
     "edge-only": lambda args: simulated_pairs("edge only"),
     "tunnel": lambda args: iter([Case(chamber(args.data / "chamber"), {})]),
@@ -100,7 +101,7 @@ def measure(case: Case) -> Row:
     compile_kernels()
     began, true = time.process_time(), set(case.dataset.truth.graph)
     try:
-        result = analyse(case.dataset, Settings(**case.settings), 0, n_jobs=1)
+        result = analyse(case.dataset, Settings(**case.settings), case.seed, n_jobs=1)
     except InputError:
         return {"right": 0.5, "weight": case.weight}
     found = set(result.classes.graphs[0])

@@ -6,9 +6,9 @@ excess is turned on by degrees. Each particle draws its own sds, and moves by Ha
 which the Gaussian part is an exact rotation (Shahbaba, Lan, Johnson and Neal 2014), so it takes long steps wherever
 Laplace was nearly right.
 
-In a class of few rows it is not, nor where the noise has a sharp edge: the mode is a spike, and the sds that it favours
-are not the posterior's. A *thorough* run starts from a wider Gaussian and makes several moves at each temperature, in
-the sds too.
+In a curved class of few rows it is not, nor where the noise has a sharp edge: the mode is a spike, and the sds that it
+favours are not the posterior's. A *thorough* run starts from a wider Gaussian and makes several moves at each
+temperature, in the sds too.
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +35,6 @@ _WIDEST_ANGLE = 0.5  # of a leap
 _LEAPS = 3  # in a move
 _ACCEPTANCE = 0.7
 _LEAST_EXCESS = -1e12  # for a particle that overflowed
-_FEW_ROWS = 60  # in a class
 _THOROUGH_MOVES = 4  # at each temperature
 _THOROUGH_CURVATURE = 0.15  # share of that at a spike, as the posterior is two or three times as wide
 _SDS_A_MOVE, _LONGEST_SD_STEP = 3, 3  # terms whose sds change at a time, on average; and by how many of their values
@@ -45,11 +44,6 @@ _FLATTER = 0.8  # power of the terms' approximate posterior that their sds are d
 class Bridged(NamedTuple):
     log_evidence: float
     variance: float
-
-
-def has_few_rows(model: SmoothModel) -> bool:
-    """Whether Laplace's approximation is poor for that reason, in a model that is small enough to work harder on."""
-    return model.n_rows < _FEW_ROWS * model.n_classes and len(model.groups) == 1
 
 
 def _inverse_root(precision: np.ndarray) -> np.ndarray:
@@ -245,7 +239,7 @@ def _run(particles: _Particles, stride: float) -> Bridged:
 
 def posterior_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
     """(n, P) from the posterior around a mode: the particles of a run, as they go on moving."""
-    particles, drawn = _Particles(Quadratic.at(model, mode), mode.sds, rng, thorough=has_few_rows(model)), []
+    particles, drawn = _Particles(Quadratic.at(model, mode), mode.sds, rng, thorough=False), []
     _run(particles, _STRIDE)
     particles.resample()
     for _ in range(-(-n // _PARTICLES)):
@@ -254,10 +248,15 @@ def posterior_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Gener
     return np.concatenate(drawn)[-n:]
 
 
-def measure(model: SmoothModel, mode: Mode, precision: float | None, rng: np.random.Generator) -> tuple[float, float]:
-    """The log evidence around a mode, and its standard error: from one run, or as many as the ``precision`` needs."""
+def measure(
+    model: SmoothModel, mode: Mode, precision: float | None, rng: np.random.Generator, *, thorough: bool = False
+) -> tuple[float, float]:
+    """The log evidence around a mode, and its standard error: from one run, or as many as the ``precision`` needs.
+
+    They are thorough if so asked, or if plain ones leave more doubt than the precision allows.
+    """
     quadratic = Quadratic.at(model, mode)
-    if not has_few_rows(model):
+    if not thorough:
         value, se, doubt = _repeat(quadratic, mode, precision, rng, thorough=False)
         if not (precision and doubt > precision and len(model.groups) == 1):
             return value, float(np.hypot(se, doubt))

@@ -131,11 +131,9 @@ class AdditiveFamily(Family):
         return [Move(model, Start.SAME, source, like=source) for model in models if len(set(model)) > 1]
 
     def step(self, fits: Fits, move: Move) -> str:
-        """A start that is far below the model's best fit so far is not followed to its mode."""
-        holder, names = (
-            fits.best.get(self.candidates.canonical(move.model)),
-            move.like and move.like.value["mechanisms"],
-        )
+        """Other classes that start far below the model's best fit so far are not followed to their mode."""
+        names = move.like and move.like.value["mechanisms"]
+        holder = fits.best.get(self.candidates.canonical(move.model)) if names else None
         floor = holder and round(holder.value["log_evidence"] - 2 * self.margin)
         level = search_level(self.candidates, fits.number)
         number = 0 if move.start is Start.SAME or len(move.model) == 1 else fits.number  # as those draw nothing

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.common.logweights import log_total, normalize
-from fastmix.inference.smooth.bridge import has_few_rows, measure
+from fastmix.inference.smooth.bridge import measure
 from fastmix.inference.smooth.modes import Mode
 from fastmix.model.layout import AdditiveLayout, mechanism_options
 from fastmix.model.mechanisms.base import AdditiveMechanism
@@ -17,6 +17,7 @@ from fastmix.structure.graphs import parents
 
 _MOST_WORK = 5e9  # rows times parameters squared, for measuring a model whole: some seconds
 _ASSIGNED_SE = 1.0  # nats, for each variable in each class of one that is not
+_FEW_ROWS = 60  # in a class: about as many as a curved pair has parameters
 _COARSE_ERROR = 20.0  # nats: a mechanism that trails by less with coarse curves may lead with all their shapes
 
 
@@ -35,6 +36,11 @@ class _Local(NamedTuple):
 class _Estimate(NamedTuple):
     log_evidence: float
     variance: float
+
+
+def _has_few_rows(layout: AdditiveLayout) -> bool:
+    """Whether Laplace's approximation is poor for that reason, in a model that is small enough to work harder on."""
+    return layout.n_rows < _FEW_ROWS * layout.n_classes and len(layout.groups) == 1
 
 
 def _locals(fit: Optimum) -> list[_Local]:
@@ -57,7 +63,7 @@ class Measurer:
         """Of the base."""
         base, (k, d), own = self.base, (len(self.base.model), len(self.base.mechanisms)), _locals(self.base)
         shared, work = len(set(base.model)) == 1, base.layout.n_rows * len(base.mode.theta) ** 2
-        if k == 1 and (d > 2 or has_few_rows(base.layout)):  # with no classes the variables are independent
+        if k == 1 and (d > 2 or _has_few_rows(base.layout)):  # with no classes the variables are independent
             value, variance = _product(map(self._summed, own))
             value += base.data.data.log_jacobian
         elif shared and d > 2 and work > _MOST_WORK and not self.precision:
@@ -65,7 +71,8 @@ class Measurer:
             value, variance = _product(map(self._summed, own))
             value, variance = value + self._unexplained(base, own), variance + _ASSIGNED_SE**2 * k * d
         else:
-            value, se = measure(base.layout, base.mode, self.precision, self.rng("measure", base.model))
+            rng = self.rng("measure", base.model)
+            value, se = measure(base.layout, base.mode, self.precision, rng, thorough=_has_few_rows(base.layout))
             others, variance = _product(map(self._other_mechanisms, own if shared else ()))
             value, variance = value + base.data.data.log_jacobian + others, variance + se**2
         return Measurement(value, variance**0.5, 0.0 if shared and d > 2 else variance**0.5)
@@ -94,7 +101,7 @@ class Measurer:
         The best is measured. With few rows Laplace's approximation may rank them wrongly by several nats, so all are.
         """
         options = [local._replace(mechanism=own) for own in self._options(local)]
-        if has_few_rows(self.base.layout):
+        if _has_few_rows(self.base.layout):
             values, variances = np.transpose([*map(self._measured, options)])
             return _Estimate(log_total(values), float(normalize(values) ** 2 @ variances))
         best = max(options, key=self._laplace)
@@ -113,7 +120,7 @@ class Measurer:
         """What summing over a variable's mechanisms adds to the log evidence of this one."""
         if self._options(local) == [local.mechanism]:
             return _Estimate(0.0, 0.0)
-        if not has_few_rows(self.base.layout):
+        if not _has_few_rows(self.base.layout):
             return _Estimate(self.scores.log_other_mechanisms(*local), 0.0)
         total, own = self._summed(local), self._measured(local)
         others = total.log_evidence - own.log_evidence
@@ -129,6 +136,6 @@ class Measurer:
         precision, estimates = self.precision and self.precision / len(self.base.mechanisms) ** 0.5, []
         for c, (layout, mode) in self._modes(local).items():
             rng = self.rng("measure", len(self.base.model), c, local.child, local.causes, local.mechanism.name)
-            value, se = measure(layout, mode, precision, rng)
+            value, se = measure(layout, mode, precision, rng, thorough=_has_few_rows(layout))
             estimates.append(_Estimate(value, se**2))
         return _product(estimates)
