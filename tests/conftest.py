@@ -32,7 +32,7 @@ def shifted_seeds(pytestconfig):
 
     def shifted_rng(seed=None):
         rng = default_rng(seed)
-        if sys._getframe(1).f_globals["__name__"].startswith(callers):
+        if sys._getframe(1).f_globals.get("__name__", "").startswith(callers):
             return default_rng([shift, *rng.integers(2**32, size=4)])
         return rng
 

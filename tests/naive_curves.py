@@ -1,6 +1,6 @@
 """Slow, plain twins of the curved kernels and of the curved evidence.
 
-Run as a script, it works out the evidence of the reference `cases` again, in about ten minutes.
+Run as a script, it works out the evidence of the reference `cases` again, in about a quarter of an hour.
 """
 
 import math
@@ -170,7 +170,7 @@ def _move(layout, thetas, values, heat, rng):
 
 
 def tempered_evidence(layout, n_particles, n_moves, rng):
-    """By plain tempering from the prior. It knows of no peak, no gradient and no labellings; only the likelihood."""
+    """By plain tempering from the prior. It knows of no mode, no gradient and no labellings; only the likelihood."""
     sds = np.tile(layout.prior_sds, (n_particles, 1))
     for term in layout.terms:
         sds[:, term.members] = rng.choice(term.sds, (n_particles, 1))

@@ -41,6 +41,7 @@ def test_what_rests_on_a_sample_says_so(model):
     assert model.evidence_.log_evidence_hidden.isna().all()
 
 
+@pytest.mark.pinned
 def test_a_sweep_and_threads_give_the_same_numbers(tmp_path):
     frame = pd.DataFrame(simulate(4500, 2).values, columns=["a", "b"])
     options = {"mechanism": "linear", "hidden_causes": "ignore", "max_classes": 3}

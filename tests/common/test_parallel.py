@@ -62,6 +62,7 @@ class Counting(ThreadingBackend):
         self.batches += 1
 
 
+@pytest.mark.pinned
 def test_a_fit_runs_on_the_configured_backend_with_the_same_numbers():
     def evidence(**options):
         model = MixtureLiNGAM(max_classes=3, mechanism="linear", hidden_causes="ignore", random_state=0, **options)

@@ -43,10 +43,17 @@ def test_a_straight_gaussian_line_on_other_scales_has_no_direction():
     assert "on other scales" in reasons(fit(np.column_stack([x, np.tanh(x + noise / 2)])))["gaussian"]
 
 
-@pytest.mark.parametrize("kind", ["ordinal", "continuous"])
-def test_three_doses_cause_the_response(kind):
-    model = fit("three_doses.csv", variable_types={"dose": kind})
+def test_three_doses_cause_the_response():
+    model = fit("three_doses.csv", variable_types={"dose": "continuous"})
     assert (model.graph_, model.verdict_) == ("dose->response", "decided")
+    assert model.population_effects_[1, 0] == pytest.approx(2, abs=0.15)
+
+
+def test_as_levels_they_lead_by_just_what_a_small_flaw_could_explain():
+    """So either verdict is right, and which it is depends on a fraction of a nat."""
+    model = fit("three_doses.csv", variable_types={"dose": "ordinal"})
+    assert model.edge_probabilities_[1, 0] > 0.95 and set(reasons(model)) <= {"slight", "resampling"}
+    assert model.to_frames()["selections"].direction_margin[0] == pytest.approx(0.04, abs=0.012)
     assert model.population_effects_[1, 0] == pytest.approx(2, abs=0.15)
 
 

@@ -61,7 +61,7 @@ def test_a_correlation_of_0_9999_needs_a_fine_grid_and_the_kernel_none(form):
         assert abs(value - naive.log_likelihood(layout.values, form, theta, n_nodes=21)) > 50
 
 
-def test_parameters_that_overflow_are_never_a_peak():
+def test_parameters_that_overflow_are_never_a_mode():
     layout, _, theta = random_case(1)
     (usual,), _ = evaluate(layout, theta[None])
     values, _ = evaluate(layout, theta + 1e4 * np.vstack([np.eye(len(theta)), -np.eye(len(theta))]))

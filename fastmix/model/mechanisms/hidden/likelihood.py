@@ -1,7 +1,7 @@
 """The log likelihood of a pair with a hidden cause and its gradient, 16 rows at a time. fitted.py is the definition.
 
 A *cell* is one piece of each source in one class, and so a Gaussian in the plane. A row has the coordinates (u, v) in
-which the cell is standard. The gradient needs only each cell's moments of u and v, weighted by its shares of the rows.
+which the cell is standard. The gradient needs only each cell's moments of u and v, weighted by its responsibilities.
 """
 
 from typing import Any, NamedTuple

@@ -18,7 +18,7 @@ from fastmix.model.noise.scoring import ROUNDING
 from fastmix.model.noise.simd import HIGHEST_LOG_SHAPE, LOG_SD, LOG_SHAPE, SKEW
 
 # The log of a row's penalty. Above the range the penalty goes on along its tangent, so that a row beyond a light tail
-# pulls the tail out and does not overflow. At a peak no row is that far out in the class that it belongs to.
+# pulls the tail out and does not overflow. At a mode no row is that far out in the class that it belongs to.
 _LEAST_LOG_PENALTY, _MOST_LOG_PENALTY = -20.0, 6.0
 _NUDGE = 1e-5
 
