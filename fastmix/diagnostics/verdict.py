@@ -98,17 +98,23 @@ def edge_posterior_reasons(
     """For one edge of the selected graph. ``posterior`` is as estimated."""
     if probability < THRESHOLD:
         yield split_edge(edge, probability, columns)
-    score = posterior.scores[posterior.selected]
-    if score.ess < LOW_ESS:
+    if posterior.scores[posterior.selected].ess < LOW_ESS:
         yield _FEW_DRAWS
-    elif len(posterior.selected) > 1 and score.se > max(RIVAL, MISFIT * posterior.candidates.n_rows / 2):
+    elif (error := _error_of_classes(posterior)) > max(RIVAL, MISFIT * posterior.candidates.n_rows / 2):
         # The graphs that were compared share their classes, and all may have an edge that better ones would turn.
-        unsettled = f"the classes are unsettled: Monte Carlo error ({score.se:.0f} nats) could be worth a whole class"
+        unsettled = f"the classes are unsettled: Monte Carlo error ({error:.0f} nats) could be worth a whole class"
         yield Reason("monte-carlo", f"{unsettled}. Try fewer with max_classes, or give known groups as labels")
     else:
         odds, se = posterior.odds(lambda model: any(edge in graph for graph in model))
         if abs(odds) < 2 * se:
             yield _monte_carlo(abs(odds), se)
+
+
+def _error_of_classes(posterior: Posterior) -> float:
+    """The largest error of a model with several classes that leads, or is within that error of the lead."""
+    chance, top = posterior.log_probabilities, posterior.log_probabilities[posterior.selected]
+    near = (score for model, score in posterior.scores.items() if len(model) > 1 and chance[model] + score.se >= top)
+    return max((score.se for score in near), default=0.0)
 
 
 def lead_reasons(checks: Checks, winner: Model, columns: Sequence[str]) -> Iterator[Reason]:
