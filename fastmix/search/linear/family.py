@@ -17,7 +17,7 @@ from fastmix.search.linear.adjacent import BEAM, adjacent_graphs, class_specific
 from fastmix.search.linear.crossing import doubt_samples, merge_classes, share_classes
 from fastmix.search.linear.models import LinearModels
 from fastmix.search.linear.noise import choose_noise
-from fastmix.search.steps import Value, Work, as_model, need
+from fastmix.search.steps import Value, Work, as_model, need, together
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import Graph
@@ -50,9 +50,14 @@ class LinearFamily(Family):
             return first, counts
         near = range(max(first - 1, counts[0]), min(first + 1, candidates.counts[-1]) + 1)
         yield from need(models.proposing_key(k, shared=True) for k in near)
-        if fits.number == QUICK:
+        if fits.number == QUICK:  # it would ask for these one by one, and here they run side by side
+            yield from together(self._screen_best(k) for k in near)
             return first, near
         return len(leader.model) if (leader := self.leader()) else first, counts
+
+    def _screen_best(self, n_classes: int) -> Work[None]:
+        (best, _), *_ = yield from self._ranking(n_classes, shared=True)
+        yield from need([self.models.screening_key(best)])
 
     def first_graphs(self, fits: Fits, n_classes: int) -> Work[Sequence[Graph]]:
         if self.candidates.searched:
