@@ -31,6 +31,8 @@ RENAMED = {
     "results.tables": "tables.analysis",
 }
 
+_NOISE_FAMILIES = ["model.noise.kinds:Noise as NoiseFamily", "model.noise.kinds:NOISE_KINDS as NOISE_FAMILIES"]
+
 # Old module: where its contents are. "module" brings every public name, and "module:New as Old" one under its old name.
 MOVED = {
     "candidates": ["structure.candidates"],
@@ -42,6 +44,7 @@ MOVED = {
     "logweights": ["common.logweights"],
     "mixture": ["model.noise.density", "model.mechanisms.linear.fitted:LinearMixture as Mixture"],
     "model.mechanisms.curved.variables": ["model.mechanisms.former"],
+    "model.noise.families": ["model.noise.kinds", *_NOISE_FAMILIES],
     "parallel": ["common.parallel"],
     "priors": ["model.priors"],
     "race": ["search.race"],
@@ -62,8 +65,9 @@ MOVED = {
     "verdict": ["diagnostics.verdict"],
 }
 
-# The same for old modules whose names are now those of packages.
+# The same for old names that are those of packages today.
 REUSED = {
+    "model.noise": _NOISE_FAMILIES,
     "posterior": ["posterior.bayes"],
     "search": ["structure.proposals", "structure.graph_prior"],
     "tables": ["tables.analysis"],

@@ -97,3 +97,9 @@ def test_every_moved_module_imports_and_hides_no_real_one(old):
 def test_steps_keep_the_keys_that_sweeps_saved_them_under():
     assert model_key("refine", (((0, 1),),) * 2, LINEAR, 0.5, 5e5) == '["refine",2,[[[0,1]]],false,0.5,500000.0]'
     assert search_key(3, LINEAR_SKEWED, shared=True) == '["search",3,true,true]'
+
+
+@pytest.mark.parametrize("module", ["fastmix.model.noise", "fastmix.model.noise.families"])
+def test_the_kinds_of_noise_keep_their_names(module):
+    old = import_module(module)
+    assert old.NOISE_FAMILIES["skewed"] is old.SKEWED and isinstance(old.SKEWED, old.NoiseFamily)

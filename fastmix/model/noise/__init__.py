@@ -13,5 +13,7 @@ limit. density.py is the definition. The other forms are there for speed, and te
 """
 
 from fastmix.model.noise.kinds import NOISE_KINDS, SKEWED, SYMMETRIC, Noise
+from fastmix.moved import former_names
 
 __all__ = ["NOISE_KINDS", "SKEWED", "SYMMETRIC", "Noise"]
+__getattr__ = former_names(__name__)
