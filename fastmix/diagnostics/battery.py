@@ -15,6 +15,7 @@ from fastmix.diagnostics.margin import NO_MARGIN, Margin, isolated_margin, raced
 from fastmix.diagnostics.order import NO_ORDER, Order, order_dependence
 from fastmix.diagnostics.resampling import NOT_RESAMPLED, Challenge, Resampled, resample
 from fastmix.diagnostics.rows import NO_TEST, Test, thinned
+from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.ties import point_mass
 from fastmix.posterior.bayes import THRESHOLD, Posterior
 from fastmix.results.selected import Selected
@@ -96,7 +97,7 @@ def run_checks(dataset: Dataset, selected: Selected, raced: Posterior) -> Batter
     """``raced`` is the posterior as the race left it, with nothing widened."""
     table, classes, winner = selected.table, selected.classes, selected.posterior.winner
     groups = thinned(selected.groups, selected.steps.sampler.rng("thinning"))
-    curved, labelled = selected.score.family == "curved", table.candidates.n_labels
+    curved, labelled = selected.score.family == CURVED_FAMILY, table.candidates.n_labels
     departure = on_any_scales if curved else partial(in_noise, table.linear.models.mechanism.noise)
     unlabelled = [group for group in groups if group.label >= labelled]
     noisy = table.settings.resolved_method.averages_prior_draws  # its leads are mostly Monte Carlo error

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.model.mechanisms.base import CURVED_FAMILY, LINEAR_FAMILY
 from fastmix.model.priors.class_count import MISFIT
 from fastmix.posterior.bayes import Posterior, structure
 from fastmix.search.isolated import BACKWARDS, FORWARDS, Isolated
@@ -46,9 +47,9 @@ def raced_margin(posterior: Posterior, winner: Model, edge: Edge) -> Margin:
         backwards = (each.log_probability for each in own if all(edge[::-1] in graph for graph in each.score.model))
         return max(forwards, default=-np.inf), max(backwards, default=-np.inf)
 
-    if not np.isfinite(both_ways("curved")).all():
+    if not np.isfinite(both_ways(CURVED_FAMILY)).all():
         return NO_MARGIN
-    return _margin(edge, both_ways("curved"), both_ways("linear"), posterior.candidates.n_rows)
+    return _margin(edge, both_ways(CURVED_FAMILY), both_ways(LINEAR_FAMILY), posterior.candidates.n_rows)
 
 
 def isolated_margin(classes: Collection[Isolated], edge: Edge) -> Margin:

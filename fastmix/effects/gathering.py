@@ -11,6 +11,7 @@ from scipy.special import softmax
 from fastmix.dataset import CATEGORICAL
 from fastmix.effects.draws import N_DRAWS, Curves, ModelDraws, PosteriorDraws
 from fastmix.effects.revising import Reviser
+from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.posterior.scores import Score
 from fastmix.results.curved_estimates import curved_classes
 from fastmix.results.estimates import linear_draws
@@ -59,7 +60,7 @@ def gather_draws(
     plain, graphs = [], []
     for lender, models in drawn.items():
         own = lenders[lender]
-        make = _curved if own.score.family == "curved" else _linear
+        make = _curved if own.score.family == CURVED_FAMILY else _linear
         plain.append(make(fitted, own, len(models), rows, rng))
         graphs.append([_for_classes(model, own.model) for model in models])
     revised = Reviser(selected, hidden, rows, rng).revise(plain, graphs)
@@ -74,7 +75,7 @@ def _lends(scored: Scored, selected: Selected) -> bool:
         return True
     if scored.probability < _LEAST_SHARE or table.settings.resolved_method.averages_prior_draws:
         return False
-    if score.family == "curved":
+    if score.family == CURVED_FAMILY:
         work = table.n_rows * len(table.additive.fits.best[scored.model].value["theta"]) ** 2
         return scored.probability >= _LEAST_CURVED_SHARE and (table.candidates.d == 2 or work <= _MOST_WORK)
     return score.refined or len(table.linear.scores()) <= _MANY or scored.probability >= _LEAST_SHARE_OF_MANY

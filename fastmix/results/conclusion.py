@@ -11,6 +11,7 @@ from fastmix.diagnostics.resampling import family_variance
 from fastmix.diagnostics.verdict import LOW_ESS, low_ess_warning, precision_warning
 from fastmix.effects.gathering import gather_draws
 from fastmix.inference.sampler import Sampler
+from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.noise import SKEWED, SYMMETRIC
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.widening import widen
@@ -43,7 +44,7 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
         columns=columns,
         method=settings.method,
         prior=sampler.prior.name,
-        noise=(curved_noise if score.family == "curved" else table.linear.models.mechanism.noise).name,
+        noise=(curved_noise if score.family == CURVED_FAMILY else table.linear.models.mechanism.noise).name,
         evidence=_with_hidden(_evidence_rows(posterior, columns), weighed.values(), columns),
         graph=class_graphs_text(posterior.winner, columns),
         n_classes=len(posterior.selected),

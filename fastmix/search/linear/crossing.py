@@ -37,7 +37,7 @@ def doubt_samples(models: LinearModels, effort: Effort) -> Work[None]:
         )
         if not (wave := wave - refined):
             return
-        yield from models.refine(wave, effort.se, effort.budget)
+        yield from models.refine(wave, effort)
         refined |= wave
 
 

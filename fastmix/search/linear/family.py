@@ -120,7 +120,7 @@ class LinearFamily(Family):
         return [] if done - {QUICK} or (done and not self.candidates.searched) else [QUICK + 1]
 
     def refine(self, models: Iterable[Model], effort: Effort) -> Work[None]:
-        yield from self.models.refine(models, effort.se, effort.budget)
+        yield from self.models.refine(models, effort)
 
     def before_refining(self, effort: Effort) -> Work[None]:
         if self.models.is_long:

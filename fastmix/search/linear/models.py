@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from math import nan
 from typing import Any
 
+from fastmix.inference.effort import Effort
 from fastmix.model.mechanisms import Linear
+from fastmix.model.priors.class_count import MISFIT
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.scores import Score
 from fastmix.search.linear.keys import LONG_PREFIX, model_key, search_key
@@ -14,8 +16,7 @@ from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import equivalence_class
 
 _PATIENCE = 2  # class counts without a gain before the count of Gaussians ends
-# Nats a row, beyond the first so many rows, that a further Gaussian gains just by patching a class that is not one.
-_GAUSSIAN_MISFIT, _MISFIT_FREE_ROWS = 0.04, 500
+_MISFIT_FREE_ROWS = 500  # beyond which a further Gaussian gains on each row just by patching a class that is not one
 
 
 class LinearModels:
@@ -25,15 +26,17 @@ class LinearModels:
         self.scores: dict[Model, Score] = {}
         self.history: dict[Model, list[Score]] = {}  # those, and the ones that they replaced
 
+    def _kind(self, name: str) -> str:
+        return LONG_PREFIX + name if self.is_long else name
+
     def key(self, kind: str, model: Model, *arguments: Any, mechanism: Linear | None = None) -> str:
-        return model_key(LONG_PREFIX * self.is_long + kind, model, mechanism or self.mechanism, *arguments)
+        return model_key(self._kind(kind), model, mechanism or self.mechanism, *arguments)
 
     def screening_key(self, model: Model) -> str:
         return self.key("prior-mc" if self.settings.resolved_method.averages_prior_draws else "screen", model)
 
     def proposing_key(self, n_classes: int, *, shared: bool, mechanism: Linear | None = None) -> str:
-        kind = LONG_PREFIX * self.is_long + "search"
-        return search_key(n_classes, mechanism or self.mechanism, shared=shared, kind=kind)
+        return search_key(n_classes, mechanism or self.mechanism, shared=shared, kind=self._kind("search"))
 
     def record(self, model: Model, step: str, value: Value, *, refined: bool = True) -> None:
         """Markov-equivalent graphs of as many classes may have been annealed from one trunk, and share its error."""
@@ -50,11 +53,9 @@ class LinearModels:
         )
         self.history.setdefault(model, []).append(self.scores[model])
 
-    def refine(self, models: Iterable[Model], se: float, budget: float) -> Work[None]:
-        # The largest go first, so that workers finish a wave together.
-        keys = {
-            model: self.key("refine", model, float(se), budget) for model in sorted(models, key=lambda m: (-len(m), m))
-        }
+    def refine(self, models: Iterable[Model], effort: Effort) -> Work[None]:
+        largest_first = sorted(models, key=lambda model: (-len(model), model))  # so workers finish a wave together
+        keys = {model: self.key("refine", model, float(effort.se), effort.budget) for model in largest_first}
         for (model, key), value in zip(keys.items(), (yield from need(keys.values())), strict=True):
             if self.scores[model].step != key:
                 self.record(model, key, value)
@@ -65,11 +66,11 @@ class LinearModels:
 
     def gaussian_count(self) -> Work[int]:
         """Where to begin: the class count of the best Gaussian mixture by BIC, less what misfit would gain."""
-        counts, misfit = self.candidates.counts, _GAUSSIAN_MISFIT * max(0, self.candidates.n_rows - _MISFIT_FREE_ROWS)
+        counts, misfit = self.candidates.counts, MISFIT * max(0, self.candidates.n_rows - _MISFIT_FREE_ROWS)
         best, bics = counts[0], dict[int, float]()
         for first in range(0, len(counts) if len(counts) > 1 else 0, _PATIENCE):
             wave = counts[first : first + _PATIENCE]
-            values = yield from need(step_key(LONG_PREFIX * self.is_long + "gaussians", k) for k in wave)
+            values = yield from need(step_key(self._kind("gaussians"), k) for k in wave)
             bics |= {k: value["bic"] - misfit * k for k, value in zip(wave, values, strict=True)}
             best = max(bics, key=bics.__getitem__)
             if wave[-1] - best >= _PATIENCE:
