@@ -4,10 +4,11 @@ import zlib
 
 import numpy as np
 
-_REACH = 10  # a value's resolution spans at most this many other distinct values
+_REACH = 10  # distinct values on either side that count as near
+_RARER = 4  # times, at most, for a value to be about as common as another
 
 
-def _resolutions(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def _near_gaps(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """For each distinct value, the distance to the nearest one that is about as common.
 
     Rare values in between, such as a few halves among whole numbers, do not count. A value far more common than any
@@ -18,9 +19,29 @@ def _resolutions(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
         gaps = distinct[shift:] - distinct[:-shift]
         for own, other in ((slice(shift, None), slice(None, -shift)), (slice(None, -shift), slice(shift, None))):
             nearest[own] = np.minimum(nearest[own], gaps)
-            peer[own] = np.minimum(peer[own], np.where(4 * counts[other] >= counts[own], gaps, np.inf))
+            peer[own] = np.minimum(peer[own], np.where(_RARER * counts[other] >= counts[own], gaps, np.inf))
     widths = np.where(np.isfinite(peer), peer, nearest)
     return np.minimum(widths, _REACH * np.median(np.diff(distinct)))
+
+
+def _heap_gaps(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The same distance, however far, for a value that lies between two that are about as common; and 0 for the rest.
+
+    That is heaping: some people give their wage to the cent, and many to the nearest hundred.
+    """
+    widths = np.zeros(len(distinct))
+    for count in np.unique(counts[counts > _RARER]):
+        peers = np.flatnonzero(_RARER * counts >= count)
+        gaps, inner = np.diff(distinct[peers]), peers[1:-1]
+        own = counts[inner] == count
+        widths[inner[own]] = np.minimum(gaps[:-1], gaps[1:])[own]
+    return widths
+
+
+def has_heaps(column: np.ndarray) -> bool:
+    """Whether some value is rounded more coarsely than those near it show."""
+    distinct, counts = np.unique(column, return_counts=True)
+    return len(distinct) > 2 and bool((_heap_gaps(distinct, counts) > _near_gaps(distinct, counts)).any())
 
 
 def spread_ties(column: np.ndarray) -> np.ndarray:
@@ -35,12 +56,13 @@ def spread_ties(column: np.ndarray) -> np.ndarray:
     order = np.lexsort((rng.random(len(column)), ranks))
     place = np.empty(len(column))
     place[order] = np.arange(len(column)) - (np.cumsum(counts) - counts)[ranks[order]]
-    return column + ((place + 0.5) / counts[ranks] - 0.5) * _resolutions(distinct, counts)[ranks]
+    resolutions = np.maximum(_near_gaps(distinct, counts), _heap_gaps(distinct, counts))
+    return column + ((place + 0.5) / counts[ranks] - 0.5) * resolutions[ranks]
 
 
 def point_mass(column: np.ndarray) -> float:
     """The largest share of the rows on one value that rounding cannot explain, as with zeros or a detection limit."""
     counts = np.unique(column, return_counts=True)[1]
-    padded, common = np.pad(counts, _REACH), np.flatnonzero(counts > 4)
+    padded, common = np.pad(counts, _REACH), np.flatnonzero(counts > _RARER)
     around = np.max([padded[common + k] for k in range(2 * _REACH + 1) if k != _REACH], axis=0)
-    return float(np.max(counts[common], where=counts[common] > 4 * around + 4, initial=0) / len(column))
+    return float(np.max(counts[common], where=counts[common] > _RARER * (around + 1), initial=0) / len(column))

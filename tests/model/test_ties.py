@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from fastmix.model.ties import point_mass, spread_ties
+from fastmix.model.ties import has_heaps, point_mass, spread_ties
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -18,6 +19,23 @@ def test_ties_spread_over_their_cell_whatever_the_units(seed):
 def test_a_few_finer_values_do_not_narrow_the_cells():
     column = np.concatenate([np.repeat([1.0, 2, 3], 50), [2.1]])
     assert np.ptp(spread_ties(column)[50:100]) > 0.95
+
+
+def wages(seed):
+    """Half are given to the cent, and half to the nearest hundred."""
+    rng = np.random.default_rng(seed)
+    exact = rng.normal(1000, 200, 4000).round(2)
+    return exact, np.where(rng.random(len(exact)) < 0.5, exact.round(-2), exact)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_heaps_spread_over_their_own_coarser_rounding(seed):
+    exact, given = wages(seed)
+    spread = spread_ties(given)
+    assert has_heaps(given) and not has_heaps(exact) and not has_heaps(exact.round(-2))
+    assert 99 < np.ptp(spread[given == 1000]) < 100
+    assert np.abs(spread - given).max() < 50
+    assert stats.ks_2samp(spread, exact).statistic < 0.02 < stats.ks_2samp(given, exact).statistic
 
 
 def test_a_point_mass_is_reported_and_stays_narrow():
