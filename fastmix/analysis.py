@@ -161,7 +161,7 @@ def warm_up(settings: Settings) -> None:
         small = Settings(settings.resolved_prior.name, settings.method, n_classes=n_classes, graphs=graphs, n_draws=16)
         small = replace(small, mechanism="linear", hidden_causes="ignore")
         analyse(dataset, small, 0, n_jobs=1)
-    if "curved" in settings.families or settings.resolved_hidden_causes != "ignore":
+    if settings.allows_curves or settings.resolved_hidden_causes != "ignore":
         hidden_causes = "ignore" if settings.resolved_hidden_causes == "ignore" else "model"
         small = Settings(n_classes=1, graphs="complete", mechanism="curved", hidden_causes=hidden_causes)
         analyse(dataset, small, 0, n_jobs=1)

@@ -62,7 +62,7 @@ def log_evidence(
     sampler = Sampler(dataset, settings, random_state)
     doubts = [*dataset.warnings, *position_warnings({"edges": edges}, dataset.columns, dataset.numbered)]
     doubts += dataset.notices
-    if mechanism == "curved" or dataset.kinds:
+    if settings.allows_curves or dataset.kinds:
         alone = replace(settings, graphs=graphs[:1], n_classes=len(graphs), precision=precision or _CURVED_SE)
         score = race(dataset, alone, random_state, n_jobs).scores[graphs]
         result = Evidence(score.log_evidence, score.se, float("nan"))

@@ -21,6 +21,7 @@ _STAGES = {
     "gaussians": "looking for classes",
     "screen": "screening graphs and class counts",
     "refine": "refining the leading models",
+    "run": "refining the leading models",
     "cross": "checking the leading models against each other",
     "search": "searching for graphs",
     "fit": "fitting curved and discrete models",

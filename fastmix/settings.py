@@ -10,7 +10,7 @@ from fastmix.common.samples import LONG
 from fastmix.errors import InputError, check_choice, check_count, check_keys, check_positive
 from fastmix.methods import METHODS, Method
 from fastmix.model.mechanisms import LINEAR, Linear
-from fastmix.model.mechanisms.base import FAMILIES
+from fastmix.model.mechanisms.base import CURVED_FAMILY, FAMILIES, LINEAR_FAMILY
 from fastmix.model.noise import NOISE_KINDS
 from fastmix.model.priors import Prior, resolve_prior
 
@@ -48,7 +48,7 @@ class Settings:
         check_choice("noise", self.noise, NOISES)
         check_choice("mechanism", self.mechanism, ("auto", *FAMILIES))
         check_choice("hidden_causes setting", self.hidden_causes, HIDDEN_CAUSES)
-        if self.mechanism == "curved" and self.published:
+        if self.mechanism == CURVED_FAMILY and self.published:
             raise InputError(f"{self.published} is linear, so the mechanism cannot be 'curved'")
         if self.hidden_causes == "model" and self.published:
             raise InputError(f"{self.published} assumes no hidden causes, so hidden_causes cannot be 'model'")
@@ -98,7 +98,11 @@ class Settings:
         """The families of mechanisms that race."""
         if self.mechanism != "auto":
             return (self.mechanism,)
-        return ("linear",) if self.published else FAMILIES
+        return (LINEAR_FAMILY,) if self.published else FAMILIES
+
+    @property
+    def allows_curves(self) -> bool:
+        return CURVED_FAMILY in self.families
 
     @property
     def resolved_mechanism(self) -> Linear:
@@ -138,7 +142,7 @@ class Settings:
         planning = "noise n_classes max_classes graphs graph_priors shared_graph precision exhaustive"
         result = self.step_identity() | {name: _plain(getattr(self, name)) for name in planning.split()}
         # Plain linear fits have the identity that they have in stores of format 1, so those results stay current.
-        if self.families != ("linear",):
+        if self.allows_curves:
             result["families"] = list(self.families)
         if self.resolved_hidden_causes != "ignore":
             result["hidden_causes"] = self.hidden_causes

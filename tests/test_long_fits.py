@@ -1,11 +1,18 @@
 """Whole fits of tables with many rows or many columns."""
 
+import json
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from fastmix import MixtureLiNGAM, log_evidence, run_sweep, simulate
+from fastmix.analysis import Analysis, analyse
 from fastmix.diagnostics.rows import ClassRows, thinned
+from fastmix.inference.long import LongSampler
+from fastmix.search.steps import step_kind
+from fastmix.settings import Settings
 from fastmix.structure.graphs import graph_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
@@ -48,6 +55,18 @@ def test_a_sweep_and_threads_give_the_same_numbers(tmp_path):
     swept = run_sweep({"long": frame}, out=tmp_path / "out", model=options, workers=1)
     fitted = MixtureLiNGAM(**options, random_state=int(swept.selections.seed[0]), n_jobs=2).fit(frame)
     np.testing.assert_allclose(np.sort(swept.evidence.log_evidence), np.sort(fitted.evidence_.log_evidence), 1e-12)
+
+
+def test_no_step_or_conclusion_repeats_a_run_that_another_process_made(monkeypatch):
+    data, runs, run, done = simulate(4500, 2, spread=6), [], LongSampler.run, {}
+    monkeypatch.setattr(LongSampler, "run", lambda *given: runs.append(given) or run(*given))
+    settings = Settings(max_classes=3, mechanism="linear", hidden_causes="ignore")
+    while keys := Analysis(data, settings, 0).pending(done):
+        for key in keys:  # each as by a worker that has done nothing before
+            done[key] = json.loads(json.dumps(Analysis(data, settings, 0).run(pickle.loads(pickle.dumps(key)))))
+    result = Analysis(data, settings, 0).conclude(done)
+    assert len(runs) == sum(step_kind(key) in ("long-screen", "long-run") for key in done) > 3
+    np.testing.assert_array_equal(result.classes.memberships, analyse(data, settings, 0, n_jobs=1).classes.memberships)
 
 
 def test_a_curve_is_followed_through_the_stages():

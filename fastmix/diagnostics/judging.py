@@ -20,7 +20,7 @@ def judge(
     """
 
     def with_checks(doubts: list[Reason], checks: Checks) -> list[Reason]:
-        curves_raced = "curved" in selected.table.settings.families
+        curves_raced = selected.table.settings.allows_curves
         if checks.unidentified:  # no precision would break that tie
             doubts = [reason for reason in doubts if reason.code != "monte-carlo"]
         return [*(doubts or lead_reasons(checks, battery.winner, columns)), *fit_reasons(checks, curves_raced, columns)]

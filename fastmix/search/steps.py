@@ -65,19 +65,21 @@ def need(keys: Iterable[str]) -> Work[list[Value]]:
     return [done[key] for key in keys]
 
 
-def together(plans: Iterable[Work[Any]]) -> Work[None]:
-    """Several plans side by side, with their waves joined."""
-    going: list[Any] = list(plans)
-    done = None
+def together(plans: Iterable[Work[_Result]]) -> Work[list[_Result]]:
+    """Several plans side by side, with their waves joined. Returns their results."""
+    going: dict[int, Any] = dict(enumerate(plans))
+    results, done = {}, None
     while going:
-        waves = {}
-        for plan in going:
+        wave: list[str] = []
+        for i, plan in [*going.items()]:
             try:
-                waves[plan] = plan.send(done)
-            except StopIteration:
-                continue
-        if going := list(waves):
-            done = yield [key for wave in waves.values() for key in wave]
+                wave += plan.send(done)
+            except StopIteration as end:
+                results[i] = end.value
+                del going[i]
+        if going:
+            done = yield wave
+    return [results[i] for i in sorted(results)]
 
 
 class Plan(Generic[_Result]):

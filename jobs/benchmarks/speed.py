@@ -25,7 +25,7 @@ from graphs import recipe, sachs
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
-from fastmix import simulate
+from fastmix import run_sweep, simulate
 from fastmix.dataset import Dataset
 from fastmix.settings import Settings
 from fastmix.structure.candidates import class_counts
@@ -124,6 +124,20 @@ def variables(args: argparse.Namespace) -> None:
     print(f"50 variables on 2 cores: {ours}, {ours.megabytes:.0f} MB, F1 {scores}", flush=True)
 
 
+def _sweep(n_rows: int, seed: int, n_workers: int) -> float:
+    """The seconds for one table of 8 columns, with the start of the workers."""
+    table, began = pd.DataFrame(simulate(n_rows, 3, n_variables=8, random_state=seed).values), time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        run_sweep({"table": table}, out=Path(folder, "out"), workers=n_workers)
+    return time.perf_counter() - began
+
+
+def workers(args: argparse.Namespace) -> None:
+    _sweep(5000, 0, 1)  # to compile
+    one, two = (sum(_sweep(20_000, seed, count) for seed in SEEDS) for count in (1, 2))
+    print(f"20,000 x 8 in a sweep: {one:.0f} s on 1 worker and {two:.0f} s on 2: {one / two:.2f}x", flush=True)
+
+
 def cold(args: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "fastmix", "sweep", ROOT / "jobs/quickstart.toml", "--out", f"{folder}/out"]
@@ -133,7 +147,7 @@ def cold(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    real, simulated = (pairs, chamber, proteins), (paper, rows, variables, cold)
+    real, simulated = (pairs, chamber, proteins), (paper, rows, variables, workers, cold)
     measures = {function.__name__: function for function in (*real, *simulated)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="without it, only simulated data is used")

@@ -31,13 +31,10 @@ def test_it_is_that_of_annealing(noise, k, mechanism, labelled):
     labels = np.where(np.arange(5000) < labelled, data.truth.labels, -1) if labelled else None
     sampler = Sampler(naive.dataset_of(data.values, labels), Settings(), 0)
     target, long = sampler.target((data.truth.graph,) * k, mechanism), LongSampler(sampler)
-    annealed, rough, fine = (
-        sampler.refine(target, Effort(0.5, 0)),
-        long.screen(target),
-        long.refine(target, Effort(0.3, 0)),
-    )
+    mode = long.grow(target, long.run(target, 0))
+    annealed, rough = sampler.refine(target, Effort(0.5, 0)), long.evidence(target, mode)
     assert rough.log_evidence == pytest.approx(annealed.log_evidence, abs=2 * rough.se)
-    assert fine.log_evidence == pytest.approx(annealed.log_evidence, abs=1)
+    assert rough.log_evidence + long.correction(target, mode)[0] == pytest.approx(annealed.log_evidence, abs=1)
     slopes = (np.sort(target.layout.unpack(each.draws).coefficients.sum(axis=(2, 3))) for each in (rough, annealed))
     np.testing.assert_allclose(*(each.std(axis=0) for each in slopes), rtol=0.4)
 
@@ -47,8 +44,8 @@ def test_joining_two_classes_of_a_fit_with_one_to_spare_finds_the_peak():
     sampler = Sampler(data, Settings(), 0)
     right, spare = (sampler.target((data.truth.graph,) * k, LINEAR) for k in (2, 3))
     long = LongSampler(sampler)
-    joined = long.cross(right, spare, long.screen(spare))
-    assert joined.log_evidence == pytest.approx(long.screen(right).log_evidence, abs=1)
+    joined = long.cross(right, spare, long.evidence(spare, long.grow(spare, long.run(spare, 0))))
+    assert joined.log_evidence == pytest.approx(long.grow(right, long.run(right, 0)).log_evidence, abs=1)
 
 
 @pytest.mark.parametrize("n_rows", [10, LONG, 32_007, 32_008, 100_000, 1_000_000])

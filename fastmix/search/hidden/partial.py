@@ -16,7 +16,7 @@ from fastmix.settings import Settings
 def weigh_partial(
     classes: Mapping[int, Isolated], forms: Sequence[int], settings: Settings, rng: np.random.Generator
 ) -> Rivalry:
-    curved, fits, plain, gaussian = "curved" in settings.families, {}, {}, 0.0
+    curved, fits, plain, gaussian = settings.allows_curves, {}, {}, 0.0
     for c, own in classes.items():
         pair = Pair(own.features.spread, None, symmetric=own.symmetric, curved=curved)
         fits[c] = pair.fits(np.ones((len(pair.values), 1)), [ALONE, *forms])

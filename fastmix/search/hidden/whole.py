@@ -43,7 +43,7 @@ def weigh_whole(steps: Steps, table: ScoreTable, edge: Edge, forms: Sequence[int
         sampler = whole.on_rows(rows) if sampled else whole
         values = ((sampler.data.values - whole.data.mean) / whole.data.sd)[:, edge]
         pair = Pair(
-            values, sampler.data.mixing, symmetric=steps.additive.whole.symmetric, curved="curved" in settings.families
+            values, sampler.data.mixing, symmetric=steps.additive.whole.symmetric, curved=settings.allows_curves
         )
         found = _carry(pair, found) if found else _descend(sampler, table, pair, [ALONE, *forms], resp[rows])
         raced = _raced_on(steps, table, edge, sampler, rows) if sampled else _raced(table, edge)
@@ -123,8 +123,8 @@ def _raced_on(steps: Steps, table: ScoreTable, edge: Edge, sampler: Sampler, row
     if linear := [score for score in scores if score.family == LINEAR_FAMILY]:
         best = max(linear, key=lambda score: score.log_evidence + candidates.log_prior(score.model))
         source, draws = steps.linear.target(best.step), steps.linear.draws(best.step)
-        fitted = LongSampler(sampler).cross(sampler.target(best.model, source.mechanism), source, draws)
-        found.append((len(best.model), fitted.log_evidence))
+        long, target = LongSampler(sampler), sampler.target(best.model, source.mechanism)
+        found.append((len(best.model), long.evidence(target, long.cross(target, source, draws)).log_evidence))
     if curved := [score.model for score in scores if score.family == CURVED_FAMILY]:
         sample = steps.additive.whole.take(rows)
         for own in (steps.additive.optimum(table.additive.fits.best[model].value).on(sample) for model in curved):

@@ -10,8 +10,8 @@ from math import hypot
 
 from fastmix.inference.effort import Effort
 from fastmix.inference.sampler import visits_every_mode
-from fastmix.posterior.bayes import heaviest
-from fastmix.search.family import pruning_margin
+from fastmix.posterior.bayes import Posterior, heaviest
+from fastmix.search.family import Family, pruning_margin
 from fastmix.search.linear.models import LinearModels
 from fastmix.search.steps import Work, need
 from fastmix.structure.candidates import Model
@@ -20,43 +20,42 @@ _DISAGREEMENT = 3.0  # nats between two steps of a model: more than screening re
 _SHAKY_SE = 1.5
 
 
-def _leaders(models: LinearModels) -> list[Model]:
+def _leaders(posterior: Posterior) -> list[Model]:
     """The best model of each of the two best graphs."""
-    posterior = models.posterior()
     return [posterior.best_model(key) for key in list(posterior.structures)[:2]]
 
 
-def doubt_samples(models: LinearModels, effort: Effort) -> Work[None]:
+def doubt_samples(family: Family, effort: Effort) -> Work[None]:
     """In a long table, refine the best model, that with a class fewer, and the best rival graph if it is near."""
     refined: set[Model] = set()
-    margin = pruning_margin(models.candidates.n_rows)
+    margin = pruning_margin(family.candidates.n_rows)
     while True:
-        (best, *rival), chance = _leaders(models), models.posterior().log_probabilities
-        wave = {best, *(model for model in rival if chance[model] > chance[best] - margin)} | (
-            {best[1:]} & chance.keys()
-        )
+        posterior = family.posterior()
+        (best, *rival), chance = _leaders(posterior), posterior.log_probabilities
+        wave = {best, *(model for model in rival if chance[model] > chance[best] - margin)}
+        wave |= {best[1:]} & chance.keys()
         if not (wave := wave - refined):
             return
-        yield from models.refine(wave, effort)
+        yield from family.refine(wave, effort)
         refined |= wave
 
 
-def merge_classes(models: LinearModels) -> Work[None]:
+def merge_classes(family: Family, models: LinearModels) -> Work[None]:
     """In a long table, try the best model with two classes joined, for as long as that pays.
 
     A start from a sample may need a spare class to find the others.
     """
-    best = heaviest(models.posterior().weighted)
+    best = heaviest(family.posterior().weighted)
     while len(fewer := best.model[1:]) in models.candidates.counts and len(set(best.model)) == 1:
-        (value,) = yield from need([key := models.key("cross", fewer, best.step)])
+        (value,) = yield from need([key := models.crossing_key(fewer, best)])
         if fewer not in models.scores or value["log_evidence"] > models.scores[fewer].log_evidence:
             models.record(fewer, key, value)
-        if (best := heaviest(models.posterior().weighted)).model != fewer:
+        if (best := heaviest(family.posterior().weighted)).model != fewer:
             return
 
 
-def share_classes(models: LinearModels) -> Work[None]:
-    leaders = _leaders(models)
+def share_classes(family: Family, models: LinearModels) -> Work[None]:
+    leaders = _leaders(family.posterior())
     if not any(_is_shaky(models, model) for model in leaders):
         return
     crossed = dict.fromkeys(leader[:1] * len(other) for leader in leaders for other in leaders)
@@ -75,7 +74,8 @@ def _is_shaky(models: LinearModels, model: Model) -> bool:
     if len(model) == 1 or visits_every_mode(models.settings, *sizes, refined=score.refined):
         return False
     values = [each.log_evidence for each in models.history[model]]
-    return models.is_long or score.se > _SHAKY_SE or max(values) - min(values) > _DISAGREEMENT
+    is_long = models.settings.is_long(candidates.n_rows)
+    return is_long or score.se > _SHAKY_SE or max(values) - min(values) > _DISAGREEMENT
 
 
 def _crossing(models: LinearModels, model: Model) -> str:
@@ -90,4 +90,4 @@ def _crossing(models: LinearModels, model: Model) -> str:
     source = max(others, key=lambda score: score.log_evidence, default=None)
     if source is None or source.log_evidence < own.log_evidence - pruning_margin(models.candidates.n_rows):
         return ""
-    return models.key("cross", model, source.step)
+    return models.crossing_key(model, source)

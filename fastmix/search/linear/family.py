@@ -15,6 +15,7 @@ from fastmix.posterior.scores import Score
 from fastmix.search.family import GAINS_TO_COME, QUICK, Family, Fit, Fits, Move, Start, pruning_margin
 from fastmix.search.linear.adjacent import BEAM, adjacent_graphs, class_specific_models
 from fastmix.search.linear.crossing import doubt_samples, merge_classes, share_classes
+from fastmix.search.linear.long import LongModels
 from fastmix.search.linear.models import LinearModels
 from fastmix.search.linear.noise import choose_noise
 from fastmix.search.steps import Value, Work, as_model, need, together
@@ -30,7 +31,8 @@ class LinearFamily(Family):
 
     def __init__(self, candidates: Candidates, settings: Settings) -> None:
         super().__init__(candidates, settings)
-        self.models = LinearModels(candidates, settings)
+        self._is_long = settings.is_long(candidates.n_rows)
+        self.models = (LongModels if self._is_long else LinearModels)(candidates, settings)
 
     @property
     def margin(self) -> float:
@@ -123,13 +125,13 @@ class LinearFamily(Family):
         yield from self.models.refine(models, effort)
 
     def before_refining(self, effort: Effort) -> Work[None]:
-        if self.models.is_long:
-            yield from doubt_samples(self.models, effort)
+        if self._is_long:
+            yield from doubt_samples(self, effort)
 
     def after_refining(self) -> Work[None]:
-        if self.models.is_long:
-            yield from merge_classes(self.models)
-        yield from share_classes(self.models)
+        if self._is_long:
+            yield from merge_classes(self, self.models)
+        yield from share_classes(self, self.models)
 
     def scores(self) -> Mapping[Model, Score]:
         return self.models.scores

@@ -12,9 +12,14 @@ LONG_PREFIX = "long-"  # before the kind of a step that is taken as inference/lo
 _CODES = {mechanism: code for code, mechanism in MECHANISMS.items()}
 
 
+def model_arguments(model: Model, mechanism: Linear) -> tuple[int, Model, Any]:
+    """Those that the key of a step about one model begins with."""
+    return len(model), model[:1] if len(set(model)) == 1 else model, _CODES[mechanism]
+
+
 @lru_cache(4096, typed=True)  # the search asks again and again
 def model_key(kind: str, model: Model, mechanism: Linear, *arguments: Any) -> str:
-    return step_key(kind, len(model), model[:1] if len(set(model)) == 1 else model, _CODES[mechanism], *arguments)
+    return step_key(kind, *model_arguments(model, mechanism), *arguments)
 
 
 def search_key(n_classes: int, mechanism: Linear, *, shared: bool, kind: str = "search") -> str:

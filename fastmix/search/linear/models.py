@@ -1,5 +1,6 @@
 """The scores of the linear models so far, and the steps that add to them."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from math import nan
 from typing import Any
@@ -7,9 +8,8 @@ from typing import Any
 from fastmix.inference.effort import Effort
 from fastmix.model.mechanisms import Linear
 from fastmix.model.priors.class_count import MISFIT
-from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.scores import Score
-from fastmix.search.linear.keys import LONG_PREFIX, model_key, search_key
+from fastmix.search.linear.keys import model_key, search_key
 from fastmix.search.steps import Value, Work, need, step_key
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates, Model
@@ -20,26 +20,35 @@ _MISFIT_FREE_ROWS = 500  # beyond which a further Gaussian gains on each row jus
 
 
 class LinearModels:
+    prefix = ""  # of its steps' kinds
+
     def __init__(self, candidates: Candidates, settings: Settings) -> None:
-        self.candidates, self.settings, self.is_long = candidates, settings, settings.is_long(candidates.n_rows)
+        self.candidates, self.settings = candidates, settings
         self.mechanism = settings.resolved_mechanism  # of every model. The data may first choose another
         self.scores: dict[Model, Score] = {}
         self.history: dict[Model, list[Score]] = {}  # those, and the ones that they replaced
-
-    def _kind(self, name: str) -> str:
-        return LONG_PREFIX + name if self.is_long else name
+        self.seconds: dict[Model, dict[str, float]] = defaultdict(dict)  # by step
 
     def key(self, kind: str, model: Model, *arguments: Any, mechanism: Linear | None = None) -> str:
-        return model_key(self._kind(kind), model, mechanism or self.mechanism, *arguments)
+        return model_key(kind, model, mechanism or self.mechanism, *arguments)
 
     def screening_key(self, model: Model) -> str:
         return self.key("prior-mc" if self.settings.resolved_method.averages_prior_draws else "screen", model)
 
     def proposing_key(self, n_classes: int, *, shared: bool, mechanism: Linear | None = None) -> str:
-        return search_key(n_classes, mechanism or self.mechanism, shared=shared, kind=self._kind("search"))
+        return search_key(n_classes, mechanism or self.mechanism, shared=shared, kind=self.prefix + "search")
+
+    def crossing_key(self, model: Model, source: Score) -> str:
+        """Of the step that runs a model from the classes of another score."""
+        return self.key("cross", model, source.step)
+
+    def draws_key(self, model: Model, step: str, value: Value) -> str:
+        """What the draws behind a finished step are made again from. For the annealer that is the step itself."""
+        return step
 
     def record(self, model: Model, step: str, value: Value, *, refined: bool = True) -> None:
         """Markov-equivalent graphs of as many classes may have been annealed from one trunk, and share its error."""
+        self.seconds[model][step] = value["seconds"]
         self.scores[model] = Score(
             model,
             value["log_evidence"],
@@ -47,22 +56,22 @@ class LinearModels:
             value.get("own_se", value["se"]),
             error_group=tuple(map(equivalence_class, model)),
             refined=refined,
-            step=step,
-            seconds=value["seconds"] + (self.scores[model].seconds if model in self.scores else 0),
+            step=self.draws_key(model, step, value),
+            seconds=sum(self.seconds[model].values()),
             ess=value.get("ess", nan),
         )
         self.history.setdefault(model, []).append(self.scores[model])
 
+    @staticmethod
+    def largest_first(models: Iterable[Model]) -> list[Model]:
+        """In that order, workers finish a wave together."""
+        return sorted(models, key=lambda model: (-len(model), model))
+
     def refine(self, models: Iterable[Model], effort: Effort) -> Work[None]:
-        largest_first = sorted(models, key=lambda model: (-len(model), model))  # so workers finish a wave together
-        keys = {model: self.key("refine", model, float(effort.se), effort.budget) for model in largest_first}
+        keys = {own: self.key("refine", own, float(effort.se), effort.budget) for own in self.largest_first(models)}
         for (model, key), value in zip(keys.items(), (yield from need(keys.values())), strict=True):
             if self.scores[model].step != key:
                 self.record(model, key, value)
-
-    def posterior(self) -> Posterior:
-        counts = self.candidates.counts
-        return Posterior.of((score for model, score in self.scores.items() if len(model) in counts), self.candidates)
 
     def gaussian_count(self) -> Work[int]:
         """Where to begin: the class count of the best Gaussian mixture by BIC, less what misfit would gain."""
@@ -70,7 +79,7 @@ class LinearModels:
         best, bics = counts[0], dict[int, float]()
         for first in range(0, len(counts) if len(counts) > 1 else 0, _PATIENCE):
             wave = counts[first : first + _PATIENCE]
-            values = yield from need(step_key(self._kind("gaussians"), k) for k in wave)
+            values = yield from need(step_key(self.prefix + "gaussians", k) for k in wave)
             bics |= {k: value["bic"] - misfit * k for k, value in zip(wave, values, strict=True)}
             best = max(bics, key=bics.__getitem__)
             if wave[-1] - best >= _PATIENCE:

@@ -2,7 +2,7 @@
 
 import json
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from fastmix.inference.effort import Effort
 from fastmix.inference.long import LongSampler
 from fastmix.inference.pooling import Pooled
 from fastmix.inference.sampler import Sampler
+from fastmix.inference.smooth.modes import Mode
 from fastmix.inference.target import Target
 from fastmix.model.mechanisms import MECHANISMS, Linear
 from fastmix.search.linear.keys import LONG_PREFIX
-from fastmix.search.steps import as_model, step_kind
+from fastmix.search.steps import Step, as_model, step_kind
 from fastmix.structure.candidates import Candidates
 
 
@@ -31,8 +32,27 @@ class LinearSteps:
             return self._propose(self._sampler(key), n_classes, shared, MECHANISMS[code])
         if kind == "prior-mc":
             return self.sampler.prior_mc(self.target(key))._asdict()
-        found = self.draws(key)
-        return {"log_evidence": found.log_evidence, "se": found.se, "own_se": found.own_se}
+        if self._sampler(key) is self.long:
+            return self._run_long(key, kind, *arguments[3:-1])
+        return _evidence(self.draws(key))
+
+    def _run_long(self, key: str, kind: str, *arguments: Any) -> dict[str, Any]:
+        long, target = self.long, self.target(key)
+        if kind == "measure":
+            correction, se = long.correction(target, _source_mode(key))
+            return {"correction": correction, "se": se}
+        if kind == "run":
+            return _mode_value(mode := long.run(target, *arguments)) | {"first_stage": mode.log_evidence}
+        more = {}
+        if kind == "screen":
+            mode = long.grow(target, first := long.run(target, 0))
+            more = {"first_stage": first.log_evidence}
+        elif kind == "grow":
+            mode = long.grow(target, _source_mode(key))
+        else:
+            source = self.target(*arguments)
+            mode = long.cross(target, source, long.evidence(source, _source_mode(key)))
+        return _evidence(long.evidence(target, mode)) | _mode_value(mode) | more
 
     def _sampler(self, key: str) -> Sampler | LongSampler:
         return self.long if step_kind(key).startswith(LONG_PREFIX) else self.sampler
@@ -44,8 +64,10 @@ class LinearSteps:
 
     def _draws(self, key: str) -> Pooled:
         """The posterior draws behind a model's step. They are too many to save, and are made again if need be."""
-        sampler, target, effort = self._sampler(key), self.target(key), json.loads(key)[4:]
-        if step_kind(key).removeprefix(LONG_PREFIX) == "cross":
+        sampler, target, effort = self.sampler, self.target(key), json.loads(key)[4:]
+        if self._sampler(key) is self.long:
+            return self.long.evidence(target, _source_mode(key))
+        if step_kind(key) == "cross":
             (source,) = effort
             return sampler.cross(target, self.target(source), self.draws(source))
         return sampler.refine(target, Effort(*effort)) if effort else sampler.screen(target)
@@ -71,3 +93,17 @@ class LinearSteps:
             "models": [[as_model(graphs), float(score)] for graphs, score in proposal.models],
             "edges": np.round(proposal.edge_probabilities, 6).tolist(),
         }
+
+
+def _evidence(found: Pooled) -> dict[str, Any]:
+    return {"log_evidence": found.log_evidence, "se": found.se, "own_se": found.own_se}
+
+
+def _mode_value(mode: Mode) -> dict[str, Any]:
+    return {"theta": mode.theta.tolist(), "sds": mode.sds.tolist(), "laplace": mode.log_evidence}
+
+
+def _source_mode(key: str) -> Mode:
+    """That of the step which this one starts from."""
+    (source,) = cast(Step, key).sources
+    return Mode(np.array(source.value["theta"]), np.array(source.value["sds"]), source.value["laplace"])
