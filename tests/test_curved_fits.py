@@ -135,11 +135,13 @@ def test_a_curved_search_obeys_knowledge():
 
 
 def test_a_long_table_is_searched_on_a_sample_and_scored_on_every_row(monkeypatch):
-    values, options = two_curves(0, 800)[0], {"n_classes": 2, "graphs": [[(0, 1)]], "mechanism": "curved"}
+    values, labels = two_curves(0, 800)
+    values[:, 1] += 4 * labels  # curves that cross would leave it to chance which goes on where
+    options = {"n_classes": 2, "graphs": [[(0, 1)]], "mechanism": "curved"}
     whole = fit(values, **options).evidence_.iloc[0]
     monkeypatch.setattr(levels, "SEARCH_ROWS", 400)
     sampled = fit(values, **options).evidence_.iloc[0]
-    assert sampled.log_evidence == pytest.approx(whole.log_evidence, abs=10)  # at a peak about as high
+    assert sampled.log_evidence == pytest.approx(whole.log_evidence, abs=6)  # the sample also chooses the mechanisms
 
 
 def test_known_labels_are_kept():

@@ -136,7 +136,10 @@ class AdditiveFamily(Family):
         holder = fits.best.get(self.candidates.canonical(move.model)) if names else None
         floor = holder and round(holder.value["log_evidence"] - 2 * self.margin)
         level = search_level(self.candidates, fits.number)
-        number = 0 if move.start is Start.SAME or len(move.model) == 1 else fits.number  # as those draw nothing
+        # A move that draws nothing is the same in every search, so the searches share its step.
+        number = QUICK if move.start is Start.SAME or len(move.model) == 1 else fits.number
+        if move.start is Start.SAME and move.source and move.source.model == move.model and len(move.model) > 1:
+            number = min(fits.number, _FULL[0])  # but only full ones restart a model from its own classes
         return self._step("fit", [move.source], level, number, move.model, move.start, move.number, names, floor)
 
     def read(self, model: Model, step: str, value: Value) -> Fit | None:

@@ -19,7 +19,7 @@ from fastmix.search.additive.levels import Level
 from fastmix.search.additive.local_scores import LocalScores
 from fastmix.search.additive.measuring import Measurer
 from fastmix.search.additive.starts import gaussian_classes, merges, split, swaps
-from fastmix.search.family import Start
+from fastmix.search.family import QUICK, Start
 from fastmix.search.steps import Finished, Step, Value, as_model
 from fastmix.structure.candidates import FINALISTS, Candidates, Model
 from fastmix.structure.graphs import adjacency
@@ -72,13 +72,16 @@ class AdditiveSteps:
         names: Sequence[str] | None,
         floor: float | None,
     ) -> dict[str, Any]:
-        """Optimize a little from each start, and to the mode from the best unless it is below the floor."""
+        """Optimize a little from each start, and to the mode from the best unless it is below the floor.
+
+        Curves that were first bent to rough classes can stay bent. So a restart from a fit's own classes may gain much.
+        """
         data, model = self._data(Level(*level)), as_model(graphs)
         source = self._optimum(sources[0]) if sources else None
         mechanisms = data.mechanisms(model, names)
         if source and names is None:
             mechanisms = self._local_scores(sources[0]).mechanisms(model[0])
-            if (model, mechanisms) == (source.model, source.mechanisms):
+            if search == QUICK and (model, mechanisms) == (source.model, source.mechanisms):
                 return {}
         elif names and start in (Start.FRESH, Start.SPLIT):
             mechanisms = data.mechanisms(model, [own.guide().name for own in mechanisms])
