@@ -5,6 +5,7 @@ import io
 import os
 import re
 import struct
+import warnings
 import zipfile
 import zlib
 from itertools import islice
@@ -65,7 +66,8 @@ def _read(path: Path, options: ReadOptions, limited: bool, ids: str | None = Non
     try:
         if data.startswith(b"\x1f\x8b"):
             data = _read_all(gzip.GzipFile(fileobj=io.BytesIO(data)))
-        frame = _parse(data, path.expanduser(), options, notices, limited, ids)
+        with warnings.catch_warnings(action="ignore"):  # the libraries', about styles, leap seconds and the like
+            frame = _parse(data, path.expanduser(), options, notices, limited, ids)
     except InputError:
         raise
     except _DAMAGE as error:

@@ -3,9 +3,9 @@
 Both turn the missing-value codes that a file declares into NaN, and numbers with a date's format into dates.
 """
 
+import codecs
 import io
 import re
-import warnings
 from itertools import product
 from pathlib import Path
 from types import ModuleType
@@ -18,6 +18,7 @@ from fastmix.readers.formats import stats_reader
 from fastmix.readers.options import ReadOptions
 from fastmix.readers.stata import label_set_names
 from fastmix.readers.value_labels import ValueLabels, apply_value_labels
+from fastmix.readers.xport import one_table
 
 _KINDS = {"sav": "an SPSS file", "por": "an SPSS portable file", "sas7bdat": "a SAS file", "xport": "a SAS XPORT file"}
 _OTHER_DATES = {  # formats that pyreadstat leaves as numbers: the unit that they count, and their count at 1970
@@ -25,7 +26,7 @@ _OTHER_DATES = {  # formats that pyreadstat leaves as numbers: the unit that the
     r"MONYY|YYMON|MMYY[CDNPS]?|YYMM[CDNPS]?|YYQR?[CDNPS]?|YEAR|WORDDAT[EX]|JULIAN|NLDATE[A-Z]*": ("D", 3653),  # SAS
     r"DT(MONYY|YEAR|WKDATX|YYQC)|NLDATM[A-Z]*": ("s", 315_619_200),  # SAS
 }
-_XPORT_RECORD = 80  # bytes
+_ICONV_NAMES = {"utf-8-sig": "utf-8", "mac-roman": "macintosh", "shift-jis": "shift_jis"}
 PACKAGE_FORMATS = ("dta", *_KINDS)
 
 
@@ -34,8 +35,8 @@ def package_frame(data: bytes, form: str, path: Path, options: ReadOptions, noti
     if form == "dta":
         return apply_value_labels(*_read_stata(data), options, notices)
     pyreadstat = stats_reader("pyreadstat", _KINDS[form])
-    if form == "xport" and len(data) % _XPORT_RECORD:  # it states no count of rows that would show this
-        raise InputError(f"this is {_KINDS[form]}, but it is cut short or damaged")
+    if form == "xport":
+        data = one_table(data, options.sheet, notices)
     try:
         frame, about = _read_with(pyreadstat, form, data, options.encoding, notices)
         labels = about.variable_value_labels
@@ -66,10 +67,19 @@ def _read_with(
     if form == "por":  # has a character table of its own
         return read(io.BytesIO(data))
     try:
-        return read(io.BytesIO(data), encoding=encoding)
-    except UnicodeDecodeError:
-        notices.append("the file is not UTF-8 and was read as latin-1; if names look wrong, set encoding")
-        return read(io.BytesIO(data), encoding="latin1")
+        return read(io.BytesIO(data), encoding=encoding and _iconv_name(encoding))
+    except (UnicodeDecodeError, pyreadstat.ReadstatError, TypeError):
+        table = read(io.BytesIO(data), encoding="latin1")  # any bytes will do for it, so a failure here is the file's
+    if encoding:
+        raise InputError(f"the file's text cannot be read as {encoding}; check the encoding option, or leave it out")
+    notices.append("the file is not UTF-8 and was read as latin-1; if names look wrong, set encoding")
+    return table
+
+
+def _iconv_name(encoding: str) -> str:
+    """pyreadstat knows encodings by iconv's names, and not by Python's."""
+    name = re.sub(r"^iso(?=\d)", "iso-", codecs.lookup(encoding).name.replace("_", "-"))
+    return _ICONV_NAMES.get(name, name)
 
 
 def _without_width(display_format: str | None) -> str:
@@ -84,10 +94,7 @@ def _convert_dates(frame: pd.DataFrame, formats: dict[str, str | None]) -> None:
 
 def _read_stata(data: bytes) -> tuple[pd.DataFrame, ValueLabels]:
     """pandas' own categories would take in any measurement with one labelled code, and refuse a repeated label."""
-    with (
-        warnings.catch_warnings(action="ignore"),  # about leap seconds, and text that falls back on latin-1
-        pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader,
-    ):
+    with pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader:
         frame, sets = reader.read(), reader.value_labels()
     used = label_set_names(data, frame.shape[1])
     return frame, {name: sets[chosen] for name, chosen in zip(frame.columns, used, strict=True) if chosen in sets}

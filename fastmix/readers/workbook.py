@@ -2,18 +2,18 @@
 
 import io
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
-from fastmix.errors import InputError, check_choice
+from fastmix.errors import InputError
 from fastmix.readers.cells import is_number
 from fastmix.readers.formats import stats_reader
 from fastmix.readers.layout import HEAD_ROWS, Row
 from fastmix.readers.options import ReadOptions
+from fastmix.readers.sheets import choose_sheet
 
 # The built-in formats of East Asian and Thai dates (ECMA-376 part 1, 18.8.30), which openpyxl takes for numbers.
 _LOCAL_DATE_FORMATS = frozenset((*range(27, 37), *range(50, 59), *range(71, 82)))
@@ -25,29 +25,20 @@ class _Sheet(NamedTuple):
 
 
 def workbook_rows(data: bytes, form: str, options: ReadOptions, notices: list[str]) -> Iterator[Row]:
-    """The rows of the chosen sheet, or else of the first visible one that holds a table of numbers."""
+    """The rows of the chosen sheet, or else of the first visible one with a table of numbers, or else of words."""
     sheets = _xlsx_sheets(data) if form == "xlsx" else _xls_sheets(data, options.encoding)
-    names = list(sheets)
-    if options.sheet is None:
-        tables = [name for name in names if sheets[name].visible and _has_table(sheets[name])]
-        name = (tables or names)[0]
-        if len(tables) > 1:
-            notices.append(f"read sheet {name!r}; set sheet to read {' or '.join(map(repr, tables[1:]))}")
-    elif str(options.sheet) not in sheets and str(options.sheet).isdecimal():
-        if int(options.sheet) >= len(names):
-            raise InputError(f"there is no sheet {options.sheet}; positions run from 0 to {len(names) - 1}")
-        name = names[int(options.sheet)]
-    else:
-        name = str(options.sheet)
-        check_choice("sheet", name, names)
-    return islice(_rows(sheets[name]), options.skip_rows, None)
+
+    def tables_of(is_entry: Callable[[str], bool]) -> list[str]:
+        return [name for name, sheet in sheets.items() if sheet.visible and _has_table(sheet, is_entry)]
+
+    place = choose_sheet(list(sheets), options.sheet, lambda: tables_of(is_number) or tables_of(bool), notices)
+    return islice(_rows(list(sheets.values())[place]), options.skip_rows, None)
 
 
 def _xlsx_sheets(data: bytes) -> dict[str, _Sheet]:
     from openpyxl import load_workbook
 
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
-        book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     return {sheet.title: _Sheet(sheet.sheet_state == "visible", partial(_xlsx_values, sheet)) for sheet in book}
 
 
@@ -96,8 +87,8 @@ def _rows(sheet: _Sheet) -> Iterator[Row]:
         yield number, [_text(value) for value in values]
 
 
-def _has_table(sheet: _Sheet) -> bool:
-    return sum(sum(map(is_number, cells)) > 1 for _, cells in islice(_rows(sheet), HEAD_ROWS)) > 2
+def _has_table(sheet: _Sheet, is_entry: Callable[[str], bool]) -> bool:
+    return sum(sum(map(is_entry, cells)) > 1 for _, cells in islice(_rows(sheet), HEAD_ROWS)) > 2
 
 
 def as_typed(cell: str) -> str:
