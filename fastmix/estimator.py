@@ -277,8 +277,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return self.result_.classes.mixture.log_density(values)
 
     def score(self, X: Any, y: Any = None) -> float:
-        """Mean log density of the complete rows."""
-        return float(np.nanmean(self.score_samples(X)))
+        """Mean log density of the complete rows; NaN if there are none."""
+        return float(pd.Series(self.score_samples(X)).mean())
 
     def sample(self, n_samples: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """(n_samples, d) new rows with the columns ``columns_``, and (n_samples,) their classes.

@@ -64,7 +64,8 @@ class CurvedMixture(LinearMixture):
             noise, log_slope = source.noise(recorded, cause)
             cause = noise * np.exp(-log_slope.mean())
         median, spread = effect.place({k: recorded[k] if k == j else np.median(recorded[k]) for k in effect.parents})
-        slope = np.polyfit(recorded[j], median, 1)[0]
+        centred = recorded[j] - recorded[j].mean()  # a class may have only one value of the cause, and so no slope
+        slope = (centred * (median - np.mean(median))).sum() / (centred**2).sum() if np.ptp(centred) else 0.0
         on_scale = median + spread * effect.noise(recorded, columns[i])[0] + slope * (cause - columns[j])
         stretch = np.exp(-effect.scale.log_slope(columns[i])).mean()
         return np.column_stack([cause, on_scale * stretch]) * self.units[c, edge]
