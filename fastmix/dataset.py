@@ -1,6 +1,6 @@
 """A checked numeric table: what the readers and the simulator hand to an analysis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,12 +31,19 @@ class Levels:
     """What a discrete variable can be. Each level is in some row."""
 
     kind: str  # "binary", "ordinal" or "categorical"
-    values: tuple[float, ...]  # rising, as in the data set: the user's own numbers, or 0, 1, ... for words
+    values: tuple[float, ...]  # rising, as in the data set: the user's own numbers, or a count for words
     words: tuple[str, ...] = ()  # for each value, if the column was not numbers
+    # Whether the words are value labels, and the values their codes. Stores fingerprint the repr, so it is not in that.
+    coded: bool = field(default=False, repr=False)
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.words or tuple(f"{value:.15g}" for value in self.values)
+
+    def nearest(self, numbers: np.ndarray) -> np.ndarray:
+        """The value that each number is, but for rounding."""
+        values = np.array(self.values)
+        return values[np.searchsorted((values[1:] + values[:-1]) / 2, numbers)]
 
 
 class GuessedTypes(str):

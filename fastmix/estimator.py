@@ -68,7 +68,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         causes into the probabilities and slopes.
     variable_types : a mapping from column to "continuous", "binary", "ordinal", "categorical", "count"
         or a list of levels.
-        By default two values are binary, up to ten are ordinal, and text, booleans and categories are left out.
+        By default two values are binary, up to ten are ordinal, and text, booleans and categories are left out
+        unless fewer than two other columns remain.
     random_state : int, numpy Generator or RandomState, or None
     n_jobs : int or None
         Cores to use. None is what joblib's ``parallel_config`` says, or else all. The results do not depend on it.
@@ -283,11 +284,14 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
     def sample(self, n_samples: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """(n_samples, d) new rows with the columns ``columns_``, and (n_samples,) their classes.
 
-        A column of words holds positions in its ``levels_``.
+        A column of words holds their numbers: the codes of value labels, or else a count along its ``levels_``.
         """
         check_is_fitted(self)
         check_count("n_samples", n_samples)
-        return self.result_.classes.mixture.sample(n_samples, np.random.default_rng(_seed(self.random_state)))
+        rows, labels = self.result_.classes.mixture.sample(n_samples, np.random.default_rng(_seed(self.random_state)))
+        for i, levels in self.dataset_.discrete.items():
+            rows[:, i] = levels.nearest(rows[:, i])
+        return rows, labels
 
     def effect(self, cause: Any, outcome: Any, values: Any = None, *, level: Any = None) -> Effect:
         """The total effect of one column on another, averaged over graphs, class counts and mechanisms.

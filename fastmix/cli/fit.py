@@ -68,10 +68,15 @@ def _add_reading(add: Any) -> None:
     add_list(
         "--variable-types", metavar="A=TYPE", help="such as continuous, ordinal, categorical, count or low<mid<high"
     )
+    add(
+        "--use-categories",
+        action=argparse.BooleanOptionalAction,
+        help="use every text or labelled column with few levels (default: if fewer than two others remain)",
+    )
     add("--labels", metavar="COLUMN", help="a column of known or partly known classes")
     add_list("--keep-labels", help="labels that are classes though they look unknown, as --keep-labels=-1")
     add("--missing", metavar="drop|refuse", help="what to do about rows with missing values (default: drop)")
-    add_list("--na-values", help="further spellings of a missing value, as --na-values=-999")
+    add_list("--na-values", help="further spellings of a missing value, as --na-values=-999, or trust=9 for one column")
     add("--delimiter", metavar="CHAR", help="one character, tab or whitespace")
     add("--decimal", metavar="CHAR", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")

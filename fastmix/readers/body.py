@@ -9,6 +9,7 @@ from fastmix.errors import InputError
 from fastmix.readers.cells import is_missing, is_number
 from fastmix.readers.layout import Layout, Row, is_comment
 from fastmix.readers.options import ReadOptions
+from fastmix.readers.recurring import n_recurring
 
 _FOOT_ROWS = 10
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median)\b\W*$", re.IGNORECASE)
@@ -18,7 +19,7 @@ _LETTERS = re.compile(r"[^\W\d_]{2}")
 def data_rows(rows: Iterable[Row], layout: Layout, options: ReadOptions, notices: list[str]) -> Iterator[Row]:
     """The data among rows that are not blank. What is skipped is put in ``notices``."""
     absent = {str(value).lower() for value in options.na_values}
-    return _without_footer(_without_headings(rows, layout, absent, notices), notices)
+    return _without_footer(_without_headings(rows, layout, absent, notices), layout, notices)
 
 
 def _without_headings(rows: Iterable[Row], layout: Layout, absent: set[str], notices: list[str]) -> Iterator[Row]:
@@ -36,7 +37,7 @@ def _without_headings(rows: Iterable[Row], layout: Layout, absent: set[str], not
             skipped.append(row[0])
             titles += held
             held = []
-        elif _is_plainly_data(cells, probe, layout.width) or not _may_be_heading(cells, layout, absent):
+        elif _is_plainly_data(cells, probe, layout) or not _may_be_heading(cells, layout, absent):
             if held:
                 _check_no_other_header(held, after_blank=held[0][0] > last_line + 1)
                 titles += [other for other in held if _is_title(other[1], layout)]
@@ -61,10 +62,17 @@ def _folded(cells: list[str]) -> list[str]:
     return [cell.strip().lower() for cell in cells]
 
 
-def _is_plainly_data(cells: list[str], probe: int, width: int) -> bool:
+def _is_plainly_data(cells: list[str], probe: int, layout: Layout) -> bool:
     """A quick test that nearly every row passes: a full row, with the look of a number in the column ``probe``."""
-    cell = cells[probe] if len(cells) == width else ""
+    if _has_levels(cells, layout):
+        return True
+    cell = cells[probe] if len(cells) == layout.width else ""
     return cell[-1:].isdigit() and not cell[0].isalpha() and not _SUMMARY.match(cells[0])
+
+
+def _has_levels(cells: list[str], layout: Layout) -> bool:
+    """Whether it is a row of a table of words, even if it starts with a word such as "average"."""
+    return bool(layout.levels) and len(cells) == layout.width and n_recurring(cells, layout.levels) > 0
 
 
 def _may_be_heading(cells: list[str], layout: Layout, absent: Collection[str]) -> bool:
@@ -102,13 +110,13 @@ def _excerpt(row: Row) -> str:
     return repr(" ".join(" ".join(row[1]).split())[:40])
 
 
-def _without_footer(rows: Iterator[Row], notices: list[str]) -> Iterator[Row]:
+def _without_footer(rows: Iterator[Row], layout: Layout, notices: list[str]) -> Iterator[Row]:
     tail = deque(islice(rows, _FOOT_ROWS))
     for row in rows:
         tail.append(row)
         yield tail.popleft()
     footer = None
-    while len(tail) > 1 and _is_footer(tail[-1][1], tail[0][1]):
+    while len(tail) > 1 and not _has_levels(tail[-1][1], layout) and _is_footer(tail[-1][1], tail[0][1]):
         footer = tail.pop()
     if footer:
         notices.append(f"skipped the notes or totals from line {footer[0]} on: {_excerpt(footer)}")

@@ -77,6 +77,10 @@ def is_number(cell: str) -> bool:
     return bool(_ANY_NUMBER.match(cell))
 
 
+def is_word(cell: str) -> bool:
+    return not is_missing(cell) and not is_number(cell)
+
+
 class TextColumn:
     """A column of text cells, and which of them are numbers under each decimal mark."""
 

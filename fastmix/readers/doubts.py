@@ -1,70 +1,75 @@
 """What deserves a warning in a table that can be analysed."""
 
-import re
-from collections.abc import Collection, Sequence
-from itertools import product
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from fastmix.dataset import Dataset, Levels
 from fastmix.model.ties import point_mass
+from fastmix.readers.cells import numeric_codes
+from fastmix.readers.discrete import Variable
+from fastmix.readers.labels import spelled_alike
+from fastmix.readers.missing_codes import means_no_answer, suspected_codes
 from fastmix.readers.refusals import flags
-from fastmix.readers.validation import FEW_VALUES, robustly_scaled
+from fastmix.readers.validation import listing, robustly_scaled
 
 _POINT_MASS = 0.1
 _OUTLIER = 100  # in widths of the column's central 90%
-_NINES = re.compile(r"-99+(\.9+)?|999+(\.9+)?")
-_MOST_CODES = 4  # at each end of a column
 _DATE_SERIALS = (32874, 54789)  # 1990 to 2050, as a spreadsheet counts days
-_CLEAR_GAP = 5  # in a column's usual steps from one value to the next
 
 
-def value_warnings(
-    values: np.ndarray, columns: Sequence[str], rows: np.ndarray, discrete: Collection[str]
-) -> list[str]:
-    """The warnings about complete rows (N, d), which are at ``rows`` in their table."""
-    n, warnings = len(values), []
-    for name, column, scaled in zip(columns, values.T, robustly_scaled(values).T, strict=True):
-        distinct, counts = np.unique(column, return_counts=True)
-        far = int(np.abs(scaled).argmax())
-        tied = name not in discrete and n - len(distinct) >= _POINT_MASS * n - 1
+def value_warnings(dataset: Dataset, variables: Mapping[str, Variable]) -> list[str]:
+    """The warnings about a data set's values. Levels that the user listed are not doubted."""
+    values, n, warnings = dataset.values, len(dataset.values), []
+    suspects = [
+        [] if variables[name].listed else _suspects(values[:, i], dataset.discrete.get(i))
+        for i, name in enumerate(dataset.columns)
+    ]
+    for i, (name, column, scaled) in enumerate(zip(dataset.columns, values.T, robustly_scaled(values).T, strict=True)):
+        if (levels := dataset.discrete.get(i)) and levels.words:
+            if suspects[i]:
+                advice = _advice(dataset, i, suspects)
+                warnings.append(f"column {name!r} has {listing(suspects[i])} among its levels; {advice}")
+            if not variables[name].listed and (alike := spelled_alike(levels.words)):
+                warnings.append(
+                    f"column {name!r} has {listing(alike)} as different levels, though some are spelled alike; "
+                    "to join them, correct them or list one spelling of each level in variable_types"
+                )
+            continue
+        distinct, far = np.unique(column), int(np.abs(scaled).argmax())
+        tied = i not in dataset.kinds and n - len(distinct) >= _POINT_MASS * n - 1
         if tied and (share := point_mass(column)) >= _POINT_MASS:
             warnings.append(f"column {name!r} has one value in {share:.0%} of its rows, unlike a continuous variable")
         if _DATE_SERIALS[0] <= distinct[0] and distinct[-1] <= _DATE_SERIALS[1] and not (distinct % 1).any():
             warnings.append(
                 f"column {name!r} may hold a spreadsheet's dates; if so, exclude it ({flags('exclude', [name])})"
             )
-        if codes := [f"{code:.15g}" for code in _missing_codes(distinct, counts)]:
-            warnings.append(
-                f"column {name!r} holds {' and '.join(codes)}, far from the rest; "
-                f"if it means missing, set na_values ({flags('na-values', codes)})"
-            )
+        if suspects[i]:
+            place, advice = "outside the scale of" if levels else "far from", _advice(dataset, i, suspects)
+            warnings.append(f"column {name!r} holds {' and '.join(suspects[i])}, {place} the rest; {advice}")
         elif abs(scaled[far]) > _OUTLIER:
-            warnings.append(f"column {name!r} has an extreme value, {column[far]:g}, in data row {rows[far] + 1:,}")
+            row = dataset.rows[far] + 1
+            warnings.append(f"column {name!r} has an extreme value, {column[far]:g}, in data row {row:,}")
     return warnings
 
 
-def _missing_codes(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The values at the ends of a column that look like codes, from its sorted distinct values and their counts.
-
-    A code is all nines, or repeats in a column of many values. It is further from the rest than the rest is wide, or
-    else is negative and well clear of a rest that never is.
-    """
-    for n_low, n_high in sorted(product(range(_MOST_CODES + 1), repeat=2), key=sum, reverse=True):
-        stop = len(distinct) - n_high
-        rest, ends = distinct[n_low : max(stop, 0)], [*range(n_low), *range(stop, len(distinct))]
-        if not ends or len(rest) < max(2, len(ends)):
-            continue
-        many = len(rest) > FEW_VALUES
-        if not all(_NINES.fullmatch(f"{distinct[i]:.15g}") or (many and counts[i] > 1) for i in ends):
-            continue
-        width = rest[-1] - rest[0]
-        low_is_far = not n_low or rest[0] - distinct[n_low - 1] > width or _are_negative_codes(distinct[:n_low], rest)
-        if low_is_far and (not n_high or distinct[stop] - rest[-1] > width):
-            return distinct[ends]
-    return distinct[:0]
+def _suspects(column: np.ndarray, levels: Levels | None) -> list[str]:
+    """The numbers or words of a column that may mean "missing"."""
+    codes = suspected_codes(*np.unique(column, return_counts=True))
+    if not (levels and levels.words):
+        return [f"{code:.15g}" for code in codes]
+    pairs = zip(levels.words, levels.values, strict=True)
+    return [word for word, value in pairs if means_no_answer(word) or (levels.coded and value in codes)]
 
 
-def _are_negative_codes(low: np.ndarray, rest: np.ndarray) -> bool:
-    if low[-1] >= 0 or rest[0] < 0 or (low != np.round(low)).any():
-        return False
-    return bool(rest[0] - low[-1] > _CLEAR_GAP * np.diff(rest[: FEW_VALUES + 1]).max())
+def _advice(dataset: Dataset, i: int, suspects: Sequence[Sequence[str]]) -> str:
+    """A code that is an ordinary value of another column is to be missing in column i alone."""
+
+    def is_ordinary(text: str, j: int) -> bool:
+        as_word = (levels := dataset.discrete.get(j)) and text.lower() in map(str.lower, levels.words)
+        return text not in suspects[j] and bool(as_word or np.isin(dataset.values[:, j], numeric_codes([text])).any())
+
+    scopes = (any(is_ordinary(text, j) for j in range(len(suspects))) for text in suspects[i])
+    spellings = (f"{dataset.columns[i]}=" * own + text for own, text in zip(scopes, suspects[i], strict=True))
+    quoted = [f'"{text}"' if "," in text else text for text in spellings]
+    return f"if it means missing, set na_values ({flags('na-values', quoted)})"

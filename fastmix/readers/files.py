@@ -30,6 +30,7 @@ from fastmix.readers.options import ReadOptions
 from fastmix.readers.packages import PACKAGE_FORMATS, package_frame
 from fastmix.readers.text import text_rows
 from fastmix.readers.validation import MAX_ROWS, check_row_limit
+from fastmix.readers.value_labels import CODES
 from fastmix.readers.workbook import as_typed, workbook_rows
 
 MAX_BYTES = 2 * 2**30
@@ -73,7 +74,7 @@ def _read(path: Path, options: ReadOptions, limited: bool, ids: str | None = Non
     except _DAMAGE as error:
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{path.name!r} is damaged or not a table: {cause}") from None
-    frame.attrs = {NOTICES: tuple(notices)}
+    frame.attrs = {NOTICES: tuple(notices)} | ({CODES: codes} if (codes := frame.attrs.get(CODES)) else {})
     return frame
 
 

@@ -13,12 +13,14 @@ from fastmix.errors import InputError
 from fastmix.readers.discrete import Variable, find_levels, other_types
 from fastmix.readers.doubts import value_warnings
 from fastmix.readers.gaps import account_for_gaps, complete_rows, rows_needed
+from fastmix.readers.indicators import indicator_notices
 from fastmix.readers.labels import label_codes
 from fastmix.readers.matrices import check_not_matrix
 from fastmix.readers.names import column_names, locate, option_warnings
 from fastmix.readers.options import ReadOptions
 from fastmix.readers.refusals import Refusals
 from fastmix.readers.validation import check_magnitude, check_rank, check_row_limit, check_spread, check_width
+from fastmix.readers.value_labels import CODES
 from fastmix.readers.variables import choose_variables
 
 NOTICES = "fastmix_notices"  # the key in a DataFrame's attrs for what the file reader did
@@ -26,7 +28,7 @@ _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
 def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -> Dataset:
-    """The complete rows of the numeric columns of an array, DataFrame or Arrow table.
+    """The complete rows of the variables of an array, DataFrame or Arrow table.
 
     ``labels`` has a known class for each row of ``X``, or None, NaN or -1; or it names the column that has them.
     """
@@ -57,23 +59,24 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
     kept = {name: variables[name] for name in columns}
     levels, others = find_levels(kept, values, notices, refusals), other_types(kept, values, refusals)
     refusals.raise_any(len(set(columns) - set(refusals.culprits)))
-    discrete = [name for name, own in zip(columns, levels, strict=False) if own] + [columns[i] for i, _ in others]
+    notices += indicator_notices(values, columns, levels)
     if labels is None and options.labels is not None:
-        labels = frame.iloc[:, locate(options.labels, names)]
+        position = locate(options.labels, names)
+        labels, options = frame.iloc[:, position], options.for_column(names[position])
     codes, label_names = (None, ()) if labels is None else label_codes(labels, len(frame), rows, options, notices)
-    return Dataset(
+    dataset = Dataset(
         values,
         tuple(columns),
         rows,
         n_dropped=len(frame) - len(rows),
         notices=tuple(dict.fromkeys(notices)),
-        warnings=(*value_warnings(values, columns, rows, discrete), *dropping, *option_warnings(names, options)),
         labels=codes,
         label_names=label_names,
         numbered=names == [f"x{i}" for i in range(len(names))],
         levels=levels,
         other_types=others,
     )
+    return replace(dataset, warnings=(*value_warnings(dataset, kept), *dropping, *option_warnings(names, options)))
 
 
 def as_frame(X: Any, exact_integers: bool = False) -> pd.DataFrame:
@@ -106,8 +109,10 @@ def _dataset_frame(dataset: Dataset) -> pd.DataFrame:
     frame = pd.DataFrame(dataset.values, columns=dataset.columns)
     for i, levels in dataset.discrete.items():
         if levels.words:
-            codes, ordered = dataset.values[:, i].astype(int), levels.kind == ORDINAL
-            frame.isetitem(i, pd.Categorical.from_codes(codes, pd.Index(levels.words), ordered))
+            places, ordered = np.searchsorted(levels.values, dataset.values[:, i]), levels.kind == ORDINAL
+            frame.isetitem(i, pd.Categorical.from_codes(places, pd.Index(levels.words), ordered))
+        if levels.coded:
+            frame.attrs.setdefault(CODES, {})[dataset.columns[i]] = dict(zip(levels.words, levels.values, strict=True))
     return frame
 
 

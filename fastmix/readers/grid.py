@@ -1,6 +1,6 @@
 """Rows of text cells to a DataFrame with named, typed columns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import chain, islice
 from typing import Any
@@ -13,11 +13,15 @@ import pyarrow.compute as pc
 from fastmix.errors import InputError
 from fastmix.readers.body import data_rows
 from fastmix.readers.cells import TextColumn, parse_columns
+from fastmix.readers.discrete import MOST_LEVELS
 from fastmix.readers.layout import HEAD_ROWS, Layout, Row, find_layout
 from fastmix.readers.matrices import check_not_triangle
-from fastmix.readers.names import locate, tidy_names
+from fastmix.readers.names import column_names, declared_types, locate, tidy_names
 from fastmix.readers.options import WHITESPACE, ReadOptions
+from fastmix.readers.refusals import Refusals
 from fastmix.readers.validation import check_row_limit
+from fastmix.readers.variables import choose_variables
+from fastmix.readers.words import level_texts
 
 MAX_COLUMNS = 10_000
 _CHUNK_CELLS = 10_000
@@ -68,7 +72,10 @@ def _typed_frame(
     notices: list[str],
     ids: str | None,
 ) -> pd.DataFrame:
-    written = {TextColumn(name, text, options.na_values): text for name, text in zip(names, cells, strict=True)}
+    written = {
+        TextColumn(name, text, options.for_column(tidied).na_values): text
+        for name, tidied, text in zip(names, tidy_names(names), cells, strict=True)
+    }
     columns = [column for column in written if column.name or column.n_filled]
     names = [column.name for column in columns]
     id_column = None if ids is None else columns[locate(ids, tidy_names(names))]
@@ -86,7 +93,37 @@ def _typed_frame(
         read = _typed(column, parsed[column]) if column in parsed else column.text.to_pandas()
         return _with_spellings(read, column, written[column]) if column is label_column else read
 
-    return pd.DataFrame(dict(enumerate(map(values, columns)))).set_axis(names, axis=1)
+    frame = pd.DataFrame(dict(enumerate(map(values, columns)))).set_axis(names, axis=1)
+    others = {
+        j: (column, written[column]) for j, column in enumerate(columns) if column not in (id_column, label_column)
+    }
+    return _with_levels(frame, others, options)
+
+
+def _with_levels(
+    frame: pd.DataFrame, columns: Mapping[int, tuple[TextColumn, pa.ChunkedArray]], options: ReadOptions
+) -> pd.DataFrame:
+    """With the levels put back that were read as missing, such as "-" or "None", in the columns that are variables."""
+    names, restored = column_names(frame), dict[int, Any]()
+    declared = declared_types(names, options, Refusals())
+    for j, (column, written) in columns.items():
+        listed = kind if isinstance(kind := declared.get(j), tuple) else ()
+        if not column.text.null_count or not column.n_filled or (column.numeric and not listed):
+            continue
+        cells = pc.utf8_trim_whitespace(written)
+        lost = pc.unique(cells.filter(column.text.is_null())).to_pylist()
+        texts = [*lost, *pc.unique(column.text.drop_null())[:MOST_LEVELS].to_pylist()]
+        if levels := level_texts(texts, listed, options.for_column(names[j]).na_values).intersection(lost):
+            kept = pc.if_else(pc.is_in(cells, pa.array(levels)), cells, "")
+            restored[j] = _with_spellings(frame.iloc[:, j], column, kept)
+    if restored:
+        trial = frame.copy(deep=False)
+        for j, values in restored.items():
+            trial.isetitem(j, values)
+        variables = choose_variables(trial, options, [], Refusals())
+        for j in (j for j in restored if names[j] in variables or j in declared):
+            frame.isetitem(j, restored[j])
+    return frame
 
 
 def _typed(column: TextColumn, numbers: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A column of known classes, in which some rows' classes may be unknown."""
 
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -41,18 +42,23 @@ def label_codes(
         else:
             notices.append(f"{subject} unknown; if it is a class, set keep_labels ({flags('keep-labels', [text])})")
     names = sorted(known, key=lambda text: (0, int(text), text) if text.removeprefix("-").isdecimal() else (1, 0, text))
-    _note_near_duplicates(names, notices)
+    if alike := spelled_alike(names):
+        notices.append(f"the labels {listing(alike)} were taken as different classes, though some are spelled alike")
     places = {name: place for place, name in enumerate(names)}
     return (np.array([*(places.get(text, -1) for text in texts), -1])[codes] if names else None), tuple(names)
 
 
-def _note_near_duplicates(names: list[str], notices: list[str]) -> None:
-    """Labels that differ only in case, width or a final full stop may be slips in typing one class."""
+def spelled_alike(names: Iterable[str]) -> list[str]:
+    """Those that may be slips in typing one word."""
     spellings: dict[str, list[str]] = {}
     for name in names:
-        spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), []).append(name)
-    if alike := [name for group in spellings.values() if len(group) > 1 for name in group]:
-        notices.append(f"the labels {listing(alike)} were taken as different classes, though some are spelled alike")
+        spellings.setdefault(folded(name), []).append(name)
+    return [name for group in spellings.values() if len(group) > 1 for name in group]
+
+
+def folded(word: str) -> str:
+    """The same for words that differ only in case, width or a final full stop."""
+    return unicodedata.normalize("NFKC", word).casefold().rstrip(".")
 
 
 def label_text(cell: Any) -> str:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
 from statistics import mode
 
 from fastmix.errors import InputError
-from fastmix.readers.cells import UNIT_NAME, is_missing, is_number
+from fastmix.readers.cells import UNIT_NAME, is_missing, is_number, is_word
+from fastmix.readers.recurring import Recurring, n_recurring, recurring_levels
 
 Row = tuple[int, list[str]]  # a line number from 1, and the line's cells
 HEAD_ROWS = 120
@@ -22,6 +23,7 @@ class Layout:
     start: int  # position of the first data row among the rows given
     width: int
     numeric: list[int]  # the columns that hold mostly numbers
+    levels: Recurring = field(default_factory=dict)  # if it is these that mark a row as data, and not its numbers
 
 
 def is_comment(cells: Sequence[str]) -> bool:
@@ -31,18 +33,19 @@ def is_comment(cells: Sequence[str]) -> bool:
 def find_layout(head: Sequence[Row], header: bool | None, delimiter: str | None, notices: list[str]) -> Layout:
     """The layout of a table from its first rows, none of them blank."""
     rows = [[cell.strip() for cell in cells] for _, cells in head]
+    if layout := _layout_of_words(head, rows, header, notices):
+        return layout
     body = [cells for cells in rows if not is_comment(cells) and any(map(is_number, cells))]
     body = body[len(body) // 2 :][-20:]
     if not body:
-        raise InputError("found no rows of numbers; check the delimiter and sheet options")
+        raise InputError("found no rows of numbers, nor of words that recur; check the delimiter and sheet options")
     width = mode(map(len, body))
-    columns = list(zip_longest(*body, fillvalue=""))[:width]
-    numeric = [i for i, cells in enumerate(columns) if sum(map(is_number, cells)) > sum(map(_is_word, cells))]
+    numeric = _numeric_columns(body, width)
 
     def count(cells: list[str]) -> tuple[int, int]:
         """How many of the numeric columns hold numbers in this row, and how many hold words."""
         present = [cells[i] for i in numeric if i < len(cells)]
-        return sum(map(is_number, present)), sum(map(_is_word, present))
+        return sum(map(is_number, present)), sum(map(is_word, present))
 
     def is_data(cells: list[str]) -> bool:
         numbers, words = count(cells)
@@ -51,8 +54,9 @@ def find_layout(head: Sequence[Row], header: bool | None, delimiter: str | None,
     def as_header(cells: list[str]) -> list[str] | None:
         names = _align(cells, width, [row[0] for row in body])
         named = sum(bool(names[i]) for i in numeric if i < len(names))
+        needed = len(numeric) - (0 in numeric and not names[0])  # an index may have no name
         numbers, words = count(names)
-        return names if words and not numbers and named > len(numeric) / 2 else None
+        return names if words and not numbers and named > needed / 2 else None
 
     first = next((i for i, cells in enumerate(rows) if is_data(cells)), len(rows))
     titled = [i for i in range(first) if as_header(rows[i])]
@@ -84,17 +88,52 @@ def find_layout(head: Sequence[Row], header: bool | None, delimiter: str | None,
     return Layout(names, start, len(names) if names else width, numeric)
 
 
-def _is_word(cell: str) -> bool:
-    return not is_missing(cell) and not is_number(cell)
+def _layout_of_words(
+    head: Sequence[Row], rows: list[list[str]], header: bool | None, notices: list[str]
+) -> Layout | None:
+    """For a table that has columns of few words, and no column of numbers but perhaps an index with no name."""
+    table = [cells for cells in rows if not is_comment(cells)]
+    if not (body := table[len(table) // 2 :]):
+        return None
+    width = mode(map(len, body))
+    if not (levels := recurring_levels(table, width)):
+        return None
+    numeric = [i for i in _numeric_columns(body, width) if i not in levels]
+    if numeric not in ([], [0]):
+        return None
+
+    def is_data(cells: list[str]) -> bool:
+        n_filled = sum(bool(cells[i]) for i in levels if i < len(cells))
+        return len(cells) == width and (is_number(cells[0]) if numeric else n_recurring(cells, levels) > n_filled / 2)
+
+    first = next((i for i, cells in enumerate(rows) if not is_comment(cells) and is_data(cells)), len(rows) - 1)
+    above = {i: _align(rows[i], width, [cells[0] for cells in body]) for i in range(first) if not is_comment(rows[i])}
+    full = [i for i, cells in above.items() if _fills(cells, width)]
+    if numeric and not (full and not above[full[-1]][0]):
+        return None
+    at = max(
+        full,
+        key=lambda i: (all(map(is_word, filter(None, above[i]))), -n_recurring(above[i], levels), i),
+        default=first,
+    )
+    names = None if header is False else above[at] if full else rows[at] if header else None
+    if at:
+        notices.append(f"skipped the text above line {head[at][0]}")
+    return Layout(names, at + bool(names), width, numeric, levels)
+
+
+def _numeric_columns(body: list[list[str]], width: int) -> list[int]:
+    columns = list(zip_longest(*body, fillvalue=""))[:width]
+    return [i for i, cells in enumerate(columns) if sum(map(is_number, cells)) > sum(map(is_word, cells))]
 
 
 def _is_short_header(cells: list[str], width: int) -> bool:
-    return 1 < len(cells) < width and all(map(_is_word, cells))
+    return 1 < len(cells) < width and all(map(is_word, cells))
 
 
 def _fills(cells: list[str], width: int) -> bool:
     """Whether a row spans the table, as a title does not."""
-    return len(cells) == width and (sum(map(bool, cells)) > 1 or not any(map(_is_word, cells)))
+    return len(cells) == width and (sum(map(bool, cells)) > 1 or not any(map(is_word, cells)))
 
 
 def _align(cells: list[str], width: int, first_column: list[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """How to read a table. Whatever is left as None is worked out from the file."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from typing import Any
 
@@ -21,7 +21,9 @@ class ReadOptions:
     exclude: tuple[str | int, ...] = ()
     labels: str | int | None = None  # a column of known or partly known class labels
     missing: str = "drop"  # or "refuse"
-    na_values: tuple[str | float, ...] = ()  # further spellings of a missing value, such as -999
+    na_values: tuple[
+        str | float, ...
+    ] = ()  # further spellings of a missing value, such as -999, or trust=9 for one column
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -31,6 +33,8 @@ class ReadOptions:
     keep_labels: tuple[str | float, ...] = ()  # labels that are classes though they look unknown, such as -1
     # Each column with its type, or with its levels from least to most. It may be given as a mapping or as "a=binary".
     variable_types: tuple[tuple[str | int, str | tuple[str, ...]], ...] = ()
+    # Whether text, booleans and categories with few levels are variables; by default, if under two others remain.
+    use_categories: bool | None = None
 
     def __post_init__(self) -> None:
         for name in ("columns", "exclude", "na_values", "keep_labels"):
@@ -44,8 +48,9 @@ class ReadOptions:
         check_count("skip_rows", self.skip_rows, 0)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
-        if not isinstance(self.header, bool | None):
-            raise InputError(f"header must be true or false, not {self.header!r}")
+        for name in ("header", "use_categories"):
+            if not isinstance(getattr(self, name), bool | None):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
         if self.delimiter is not None:
             delimiter = _DELIMITER_NAMES.get(str(self.delimiter), self.delimiter)
             if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
@@ -56,6 +61,11 @@ class ReadOptions:
                 "a".encode(self.encoding)
             except (LookupError, TypeError, ValueError):
                 raise InputError(f"unknown encoding {self.encoding!r}; try 'utf-8', 'utf-16' or 'cp1252'") from None
+
+    def for_column(self, name: str) -> "ReadOptions":
+        """With those of ``na_values`` that are for this column alone, such as ``trust=9``, as plain spellings."""
+        own = [text.removeprefix(f"{name}=") for text in map(str, self.na_values) if text.startswith(f"{name}=")]
+        return replace(self, na_values=(*self.na_values, *own)) if own else self
 
     @classmethod
     def from_mapping(cls, options: Mapping[str, Any]) -> "ReadOptions":

@@ -6,6 +6,7 @@ Both turn the missing-value codes that a file declares into NaN, and numbers wit
 import codecs
 import io
 import re
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from types import ModuleType
@@ -66,10 +67,11 @@ def _read_with(
     read = getattr(pyreadstat, f"read_{form}")
     if form == "por":  # has a character table of its own
         return read(io.BytesIO(data))
-    try:
-        return read(io.BytesIO(data), encoding=encoding and _iconv_name(encoding))
-    except (UnicodeDecodeError, pyreadstat.ReadstatError, TypeError):
-        table = read(io.BytesIO(data), encoding="latin1")  # any bytes will do for it, so a failure here is the file's
+    name = encoding and _iconv_name(encoding)
+    if not (name and name.startswith(("utf-16", "utf-32"))):  # these would garble the names, with no error
+        with suppress(UnicodeDecodeError, pyreadstat.ReadstatError):
+            return read(io.BytesIO(data), encoding=name)
+    table = read(io.BytesIO(data), encoding="latin1")  # any bytes will do for it, so a failure here is the file's
     if encoding:
         raise InputError(f"the file's text cannot be read as {encoding}; check the encoding option, or leave it out")
     notices.append("the file is not UTF-8 and was read as latin-1; if names look wrong, set encoding")

@@ -8,7 +8,7 @@ from fastmix.errors import InputError, check_choice
 def choose_sheet(
     names: Sequence[str], asked: str | int | None, tables: Callable[[], Sequence[str]], notices: list[str]
 ) -> int:
-    """The position of the sheet that is ``asked`` for, or else of the first of ``tables``, which are those with data."""
+    """The position of the sheet that is ``asked`` for, or else of the first of ``tables``, those that hold data."""
     if asked is None:
         first, *others = tables() or names[:1]
         if others:

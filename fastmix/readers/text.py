@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from statistics import mode
@@ -14,6 +15,8 @@ from fastmix.readers.layout import Row, is_comment
 from fastmix.readers.options import WHITESPACE, ReadOptions
 
 _SAMPLE_LINES = 60
+_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
+_EVEN = 0.8  # the share of lines that must have one width; the rest may be notes
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t\r\n])|([^ \t\r\n]+)')
 
 
@@ -33,24 +36,46 @@ def text_rows(data: bytes, options: ReadOptions, notices: list[str]) -> tuple[It
     if head and (declared := re.match(r'"?sep=(.)"?\s*$', head[0])):  # Excel's hint
         head, start, delimiter = head[1:], start + 1, delimiter or declared[1]
     sample = sample[len(sample) // 2 :]  # clear of any title
-    delimiter = delimiter or _choose_delimiter(sample)
+    filled = [line for line in head if line.strip() and not is_comment([line])]
+    later = filled[len(filled) // 2 :][:_SAMPLE_LINES]
+    if len(sample) < len(later) / 4:  # a table of words, with digits in a title or a note at most
+        sample = later
+    delimiter = delimiter or _choose_delimiter(sample, later)
     if delimiter == WHITESPACE:
         return _aligned_rows(chain(head, lines), start, mode(len(_words(line)) for line in sample or [""])), delimiter
     return _delimited_rows(chain(head, lines), start, delimiter), delimiter
 
 
-def _choose_delimiter(sample: list[str]) -> str:
-    """The delimiter that yields numbers. Commas and spaces also occur inside numbers, so they come last."""
+def _choose_delimiter(sample: list[str], lines: list[str]) -> str:
+    """The delimiter that yields numbers. Commas and spaces also occur inside numbers, so they come last.
+
+    Where the cells are mostly words, it is the first that splits the ``lines`` evenly.
+    """
     scores = {}
-    for delimiter in ("\t", ";", "|", ",", WHITESPACE):
-        split = [_words(line) if delimiter == WHITESPACE else _split(line, delimiter) for line in sample]
-        cells = [cell for row in split if len(row) > 1 for cell in row[:100] if cell]
+    for delimiter in _DELIMITERS:
+        cells = [cell for row in _split_all(sample, delimiter) if len(row) > 1 for cell in row[:100] if cell]
         n_numbers = sum(map(is_number, cells))
         several = n_numbers > len(sample)
         if several and delimiter not in (",", WHITESPACE):
             return delimiter
         scores[delimiter] = several, n_numbers / max(len(cells), 1), len(cells) if delimiter != WHITESPACE else 0
-    return max(scores, key=scores.__getitem__) if sample else ","
+    best = max(scores, key=scores.__getitem__) if sample else ","
+    if (share := scores[best][1]) > 1 / 2:
+        return best
+    candidates = _DELIMITERS[:-1] if share else _DELIMITERS
+    return next((delimiter for delimiter in candidates if _splits_evenly(lines, delimiter)), best)
+
+
+def _splits_evenly(lines: list[str], delimiter: str) -> bool:
+    """A comma between digits may be a decimal mark, so there must be others."""
+    if not lines or (delimiter == "," and not any(re.search(r"(?<!\d),|,(?!\d)", line) for line in lines)):
+        return False
+    width, n_lines = Counter(map(len, _split_all(lines, delimiter))).most_common(1)[0]
+    return width > 1 and n_lines >= _EVEN * len(lines)
+
+
+def _split_all(lines: list[str], delimiter: str) -> list[list[str]]:
+    return [_words(line) if delimiter == WHITESPACE else _split(line, delimiter) for line in lines]
 
 
 def _split(line: str, delimiter: str) -> list[str]:

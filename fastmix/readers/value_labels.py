@@ -13,6 +13,8 @@ from fastmix.readers.refusals import Refusals, flags
 
 ValueLabels = Mapping[str, Mapping[Any, str]]  # column: code: label
 
+CODES = "fastmix_codes"  # the key in a DataFrame's attrs for column: label: code
+
 _MOST_SHOWN = 6
 
 
@@ -21,27 +23,37 @@ def apply_value_labels(
 ) -> pd.DataFrame:
     """A column of mostly labelled codes becomes a Categorical of the labels, in the order of the codes.
 
-    It is ordered unless it is ``nominal``. Any other column keeps its numbers, with a notice of the labelled ones.
+    It is ordered unless it is ``nominal``, and `file_codes` finds its codes. Any other column keeps its numbers, with
+    a notice of the labelled ones.
     """
-    asked = asked_positions(column_names(frame), options, Refusals())  # choosing the variables repeats any refusal
+    names, codes = column_names(frame), {}
+    asked = asked_positions(names, options, Refusals())  # choosing the variables repeats any refusal
     for j, name in enumerate(frame.columns):
         column = frame.iloc[:, j]
         if not labels.get(name) or column.dtype.kind not in "iuf":
             continue
-        words = _words(labels[name])
-        spellings = {str(value).lower() for value in options.na_values}
-        absent = [*numeric_codes(options.na_values), *(code for code in words if words[code].lower() in spellings)]
+        words, na_values = _words(labels[name]), options.for_column(names[j]).na_values
+        spellings = {str(value).lower() for value in na_values}
+        absent = [*numeric_codes(na_values), *(code for code in words if words[code].lower() in spellings)]
         column = column.mask(column.isin(absent))
         counts = column.value_counts().sort_index()
         labelled = counts[counts.index.isin(list(words))]
         if len(labelled) > len(counts) / 2 and labelled.sum() > counts.sum() / 2:
             categories = pd.Categorical(column, counts.index, ordered=name not in nominal)
-            frame.isetitem(j, categories.rename_categories(_distinct_labels(counts.index, words)))
+            codes[names[j]] = dict(zip(_distinct_labels(counts.index, words), map(float, counts.index), strict=True))
+            frame.isetitem(j, categories.rename_categories(list(codes[names[j]])))
         else:
             frame.isetitem(j, column)
             if len(labelled) and j in asked:
                 notices.append(_special_codes(name, labelled.iloc[:_MOST_SHOWN], words))
+    frame.attrs = {CODES: codes}
     return frame
+
+
+def file_codes(column: pd.Series, name: str) -> Mapping[str, float]:
+    """The code of each category, if a frame's column is of value labels that are still as they were read."""
+    codes = column.attrs.get(CODES, {}).get(name, {})
+    return codes if isinstance(column.dtype, pd.CategoricalDtype) and codes.keys() >= {*column.cat.categories} else {}
 
 
 def _words(labels: Mapping[Any, str]) -> dict[float, str]:

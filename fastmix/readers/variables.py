@@ -4,22 +4,25 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from itertools import islice
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fastmix.dataset import BINARY, CATEGORICAL, LEVEL_TYPES, Levels
+from fastmix.dataset import BINARY, CATEGORICAL, CONTINUOUS, LEVEL_TYPES, Levels
 from fastmix.errors import FastmixWarning, InputError
-from fastmix.readers.cells import Stray, TextColumn, numeric_codes, parse_columns
-from fastmix.readers.discrete import Declared, Variable, level_values, word_variable
+from fastmix.readers.cells import Stray, TextColumn, is_number, numeric_codes, parse_columns
+from fastmix.readers.discrete import MOST_LEVELS, Declared, Variable
 from fastmix.readers.left_out import LeftOut
 from fastmix.readers.matrices import check_not_matrix
 from fastmix.readers.names import asked_positions, column_names, declared_types, locate
 from fastmix.readers.options import ReadOptions
 from fastmix.readers.refusals import Refusals, flags
-from fastmix.readers.validation import check_magnitude, listing
+from fastmix.readers.validation import CONSTANT, check_magnitude, listing, spread_fault
+from fastmix.readers.value_labels import file_codes
+from fastmix.readers.words import level_values, word_variable
 
 _ID_NAME = re.compile(
     r"(?i:(?:.*[\W_])?(?:id|uuid)|id[\W_].*|#|idx|index|level_\d+|row[\W_]?(?:id|names?|num|number)?|unnamed: \d+)"
@@ -30,36 +33,49 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}:\d\d")
 _LEVEL_KINDS = {"text": CATEGORICAL, "categories": CATEGORICAL, "true or false": BINARY}  # left out unless named
 
 
+class _StrayCell(InputError):
+    """A column of numbers holds a word."""
+
+
 def choose_variables(
     frame: pd.DataFrame, options: ReadOptions, notices: list[str], refusals: Refusals
 ) -> dict[str, Variable]:
     """The columns that ``options`` asks for, or else all that are measurements and those given a type.
 
+    Words with few levels join them if ``use_categories`` says so, or by default if there would be no pair without.
     A column that cannot be read is put in ``refusals`` and passed over.
     """
     check_not_matrix(frame)
     names = column_names(frame)
     declared = declared_types(names, options, refusals)
-    numbers: dict[int, Variable] = {}
-    left_out: dict[int, str] = {}
+    read: dict[int, Variable | str | InputError] = {}
     for j in asked_positions(names, options, refusals):
-        if j in numbers:
+        if j in read:
             refusals.add(f"column {names[j]!r} is asked for twice")
             continue
         try:
-            read = _variable(frame.iloc[:, j], names[j], declared.get(j), options, notices)
+            read[j] = _variable(frame.iloc[:, j], names[j], declared.get(j), options.for_column(names[j]), notices)
         except InputError as error:
-            refusals.add(str(error), [names[j] if names.count(names[j]) == 1 else j])
-            continue
-        if isinstance(read, str):
-            left_out[j] = read
-        else:
-            numbers[j] = read
-    may_be_index = not options.columns and len(numbers) > 2 and 0 in numbers and 0 not in declared
-    if may_be_index and _is_index(numbers[0].numbers, not str(frame.columns[0])):
-        left_out[0] = "row numbers"
-        del numbers[0]
+            read[j] = error
+    first_column = read.get(0) if not options.columns and 0 not in declared else None
+    has_index = isinstance(first_column, Variable) and _is_index(first_column.numbers, not str(frame.columns[0]))
+    measured = (own for j, own in read.items() if isinstance(own, Variable) and (j or not has_index))
+    too_few = len(list(islice((own for own in measured if spread_fault(own.numbers) != CONSTANT), 2))) < 2
+    if options.use_categories or (options.use_categories is None and too_few):
+        spare = [j for j, own in read.items() if j not in declared and _may_be_words(own, names[j])]
+        tried = {j: _few_words(frame.iloc[:, j], names[j], options.for_column(names[j])) for j in spare}
+        taken = {j: own for j, own in tried.items() if own}
+        read |= taken
+        if taken and not options.use_categories:
+            notices.append(f"brought in {listing(names[j] for j in taken)}, as fewer than two numeric columns remain")
+    if has_index and sum(isinstance(own, Variable) for own in read.values()) > 2:
+        read[0] = "row numbers"
 
+    for j, own in read.items():
+        if isinstance(own, InputError):
+            refusals.add(str(own), [names[j] if names.count(names[j]) == 1 else j])
+    numbers = {j: own for j, own in read.items() if isinstance(own, Variable)}
+    left_out = {j: own for j, own in read.items() if isinstance(own, str)}
     first: dict[str, int] = {}
     if repeats := [j for j in numbers if first.setdefault(names[j], j) != j]:
         repeated = listing(dict.fromkeys(names[j] for j in repeats))
@@ -74,6 +90,7 @@ def _left_out(names: list[str], kind: str) -> LeftOut:
     if kind in _LEVEL_KINDS:
         example = flags("variable-types", [f"{names[0]}={_LEVEL_KINDS[kind]}"])
         notice += f"; to bring one in, name it in columns or variable_types ({example})"
+        notice += ", or for all that have few levels set use_categories (--use-categories)"
     return LeftOut.of(notice, names, kind)
 
 
@@ -84,8 +101,8 @@ def _variable(
     if not (options.columns or declared):
         read = _code_kind(column, name) or _column_numbers(column, name, options, notices)
         return read if isinstance(read, str) else Variable(read)
-    if isinstance(declared, tuple):
-        return word_variable(column, name, declared, options.na_values)
+    if (codes := file_codes(column, name)) or isinstance(declared, tuple):
+        return word_variable(column, name, declared, options.na_values, codes)
     try:
         read = _column_numbers(column, name, options, notices)
     except InputError:
@@ -96,7 +113,32 @@ def _variable(
         return Variable(read, declared)
     if read not in _LEVEL_KINDS or declared not in (None, *LEVEL_TYPES):
         raise _not_numeric(name, read)
-    return word_variable(column, name, declared, options.na_values)
+    return word_variable(column, name, declared, options.na_values, {})
+
+
+def _may_be_words(read: Variable | str | InputError, name: str) -> bool:
+    """Whether a column was left out for holding words, or refused for a word among its numbers."""
+    return isinstance(read, _StrayCell) or (
+        isinstance(read, str) and read in _LEVEL_KINDS and not _ID_NAME.fullmatch(name)
+    )
+
+
+def _few_words(column: pd.Series, name: str, options: ReadOptions) -> Variable | None:
+    """The variable that naming this column would give, if it has levels and each has a few rows on average.
+
+    A word that only one row has, among levels that are numbers, is a slip and no level.
+    """
+    try:
+        read = _variable(column, name, CATEGORICAL, options, [])
+    except InputError:  # such as categories of dates
+        return None
+    assert isinstance(read, Variable)
+    places, counts = np.unique(read.numbers[~np.isnan(read.numbers)], return_counts=True)
+    if not 2 <= len(places) <= min(MOST_LEVELS, counts.sum() // 3):
+        return None
+    worded = np.array([bool(read.words) and not is_number(read.words[int(place)]) for place in places])
+    has_slip = counts[worded].sum() < counts.sum() / 2 and (counts[worded] == 1).any()
+    return None if has_slip else read._replace(declared=None)
 
 
 def named_values(
@@ -109,19 +151,28 @@ def named_values(
     names, values = column_names(frame), np.full((len(frame), len(columns)), np.nan)
     for j, name in enumerate(columns):
         column, levels = frame.iloc[:, locate(name, names)], (discrete or {}).get(j)
-        words = levels.words if levels else ()
-        read = level_values(column, words) if words else _column_numbers(column, name, ReadOptions(), [])
-        if not isinstance(read, str):
-            values[:, j] = read
-        elif read != "empty":
-            raise _not_numeric(name, read)
-        if levels and (unseen := np.isfinite(values[:, j]) & ~np.isin(values[:, j], levels.values)).any():
+        if levels and levels.words:
+            values[:, j], unseen = level_values(column, levels)
+        else:
+            values[:, j] = plain_numbers(column, name)
+            unseen = np.isfinite(values[:, j]) & (~np.isin(values[:, j], levels.values) if levels else False)
+        if unseen.any():
             values[unseen, j] = np.nan
             message = f"{unseen.sum():,} row(s) count as missing: the fitted table had no such level of {name!r}"
             warnings.warn(message, FastmixWarning, stacklevel=4)
     check_magnitude(values, columns, np.arange(len(values)), refusals := Refusals())
     refusals.raise_any(n_sound_columns=0)
     return values
+
+
+def plain_numbers(column: pd.Series, name: str) -> np.ndarray:
+    """A column's numbers, or the codes of its value labels, with no options to go by."""
+    if codes := file_codes(column, name):
+        return word_variable(column, name, CONTINUOUS, (), codes).numbers
+    read = _column_numbers(column, name, ReadOptions(), [])
+    if isinstance(read, str) and read != "empty":
+        raise _not_numeric(name, read)
+    return np.full(len(column), np.nan) if isinstance(read, str) else read
 
 
 def _not_numeric(name: str, kind: str) -> InputError:
@@ -147,7 +198,7 @@ def _column_numbers(column: pd.Series, name: str, options: ReadOptions, notices:
         parsed = np.where(settled, cells, parse_columns([text], options.decimal, notices)[0])
         if strays := [i for i, cell in enumerate(parsed) if isinstance(cell, Stray)]:
             more = f" and {len(strays) - 1:,} more cell(s)" if len(strays) > 1 else ""
-            raise InputError(
+            raise _StrayCell(
                 f"column {name!r} is numeric except for {parsed[strays[0]][:40]!r} in data row {strays[0] + 1:,}"
                 f"{more}; correct it, name it in na_values, or exclude the column"
             )

@@ -8,10 +8,13 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from reading import advised, read
 
-from fastmix.errors import InputError
-from fastmix.readers import ReadOptions, read_dataset, read_frame
-from fastmix.sweep.jobs.job import job_datasets
+from fastmix.effects.effect import ask
+from fastmix.errors import FastmixWarning, InputError
+from fastmix.readers import ReadOptions, read_dataset, read_frame, to_dataset
+from fastmix.readers.variables import named_values
+from fastmix.sweep.jobs.job import job_datasets, load_job
 
 CASES = Path(__file__).parent / "cases"
 _RNG = np.random.default_rng(0)
@@ -185,3 +188,110 @@ def test_a_sweep_finds_these_files_in_a_folder_and_splits_by_label(tmp_path):
     np.testing.assert_array_equal(datasets["in/t.sav"].values, FRAME)
     np.testing.assert_array_equal(datasets["in/t.dta"].values, FRAME)
     np.testing.assert_array_equal(datasets["in/t.dta[SMOKES=never]"].values, FRAME[1::3])
+
+
+def test_value_labels_keep_their_codes():
+    path, frame = CASES / "labelled_dose.dta", read_frame(CASES / "labelled_dose.dta")
+    doses = pd.read_stata(path, convert_categoricals=False)["dose"]
+    for flags in (
+        "",
+        "--columns dose,y",
+        *(f"--variable-types dose={kind}" for kind in ("0<10<50", "placebo<low<high")),
+    ):
+        dataset = read(path, flags)
+        assert (dataset.levels[0].words, dataset.levels[0].values) == (("placebo", "low", "high"), (0, 10, 50))
+        np.testing.assert_array_equal(dataset.values[:, 0], doses)
+    assert to_dataset(frame).levels == to_dataset(dataset, ReadOptions()).levels == dataset.levels
+    for kind in ("continuous", "count"):
+        measured = read(path, f"--variable-types dose={kind}")
+        assert measured.variable_types["dose"] == kind
+        np.testing.assert_array_equal(measured.values[:, 0], doses)
+    for discrete in (dataset.discrete, {}):
+        for rows in (frame, frame.assign(dose=doses)):
+            np.testing.assert_array_equal(named_values(rows, dataset.columns, discrete), dataset.values)
+    assert to_dataset(frame, ReadOptions(na_values=50)).levels[0].values == (0, 10)
+
+
+def test_an_effect_compares_the_codes_or_the_labels_that_it_is_given():
+    dataset = read(CASES / "labelled_dose.dta")
+    for values in ((10, 50), ("10", "50"), (10.0, "high"), ("low", "high")):
+        assert ask(dataset, "dose", "y", values).move.values == (10, 50)
+    with pytest.raises(InputError, match="unknown level of 'dose'"):
+        ask(dataset, "dose", "y", (1, 2))
+    words = to_dataset(FRAME.assign(size=["s", "m", "l"] * 10), ReadOptions(variable_types="size=s<m<l"))
+    with pytest.warns(FastmixWarning, match="1 was taken as the level 'm'"):
+        assert ask(words, "size", "GAIN", (1, "l")).move.values == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("labels", "flags", "cause"),
+    [
+        ({1: "0", 2: "1", 3: "2+"}, "--use-categories", "could be mistaken for its labels"),
+        (OFTEN, "--variable-types SMOKES=3<2<1", "are in another order"),
+    ],
+)
+def test_codes_that_cannot_be_kept_get_a_notice(tmp_path, labels, flags, cause):
+    dataset = read(write(tmp_path / "t.dta", SURVEY, {"SMOKES": labels}), flags)
+    assert dataset.levels[2].values == (0, 1, 2) and f"numbered from 0, as its codes {cause}" in dataset.notices[0]
+
+
+@pytest.mark.parametrize(("code", "label"), [(4, "Refused"), (-9, "verweigert")])
+def test_a_labelled_missing_value_gets_a_warning(tmp_path, code, label):
+    frame = SURVEY.assign(SMOKES=[code, code, *SURVEY["SMOKES"][2:]])
+    path = write(tmp_path / "t.dta", frame, {"SMOKES": OFTEN | {code: label}})
+    (warning,) = read(path, "--use-categories").warnings
+    assert read(path, f"--use-categories {advised(warning)}").levels[2].words == tuple(OFTEN.values())
+
+
+def test_the_parts_of_a_split_file_keep_the_codes_and_depend_on_them(tmp_path):
+    def source(codes, columns):
+        frame = SURVEY.assign(SMOKES=SURVEY["SMOKES"].replace([1, 2, 3], codes), SITE="north")
+        labels = {"SMOKES": dict(zip(codes, OFTEN.values(), strict=True))}
+        write(tmp_path / "t.sav", frame, labels, variable_measure={"SMOKES": "nominal"})
+        (tmp_path / "job.toml").write_text(f'[data]\nfiles = "t.sav"\nsplit_by = "SITE"\ncolumns = "{columns}"')
+        return next(iter(load_job(tmp_path / "job.toml").sources()))
+
+    used, unused = (
+        [source(codes, columns) for codes in ([0, 5, 20], [1, 2, 3])] for columns in ("SMOKES,AGE", "AGE,GAIN")
+    )
+    assert used[0].loader(shared_disk=True)().values[:3, 0].tolist() == [20, 0, 5]
+    assert used[0].origin.digest != used[1].origin.digest and unused[0].origin.digest == unused[1].origin.digest
+
+
+@pytest.mark.parametrize("version", [5, 8])
+@pytest.mark.parametrize("skipped", [240, 0], ids=["one library", "joined files"])
+def test_a_transport_file_with_two_tables(tmp_path, version, skipped):
+    tables = {"FIRST": FRAME[:23], "SECOND": SURVEY}
+    first, second = (
+        write(tmp_path / "t.xpt", frame, table_name=name, file_format_version=version).read_bytes()
+        for name, frame in tables.items()
+    )
+    (path := tmp_path / "t.xpt").write_bytes(first + second[skipped:])
+    assert read(path).notices == ("read sheet 'FIRST'; set sheet to read 'SECOND'",)
+    for flags, name in (("", "FIRST"), ("--sheet SECOND", "SECOND"), ("--sheet 1", "SECOND")):
+        np.testing.assert_allclose(read(path, flags).values, tables[name], rtol=1e-12)
+    with pytest.raises(InputError, match="unknown sheet 'THIRD'"):
+        read(path, "--sheet THIRD")
+
+
+@pytest.mark.parametrize("suffix", [".sav", ".xpt"])
+def test_encodings_go_by_pythons_names(tmp_path, suffix):
+    path = write(tmp_path / f"t{suffix}", FRAME.assign(SITE="Zurich"))
+    whole = path.read_bytes()
+    for encoding, word in {"latin-1": "Zürich", "utf_8": "Köln", "mac_roman": "Köln", "euc_jp": "東京"}.items():
+        path.write_bytes(whole.replace(b"Zurich", word.encode(encoding).ljust(6)))
+        assert read_frame(path, ReadOptions(encoding=encoding))["SITE"][0] == word
+    for encoding in ("ascii", "utf-16", "punycode"):
+        with pytest.raises(InputError, match=f"cannot be read as {encoding}; check the encoding option"):
+            read_frame(path, ReadOptions(encoding=encoding))
+    assert "set encoding" in read(path).notices[0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_librarys_warning_about_a_cell_does_not_escape(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["AGE", "GAIN", "seen"], *([*row, 1e9] for row in FRAME.to_numpy().tolist())):
+        book.active.append(row)
+    book.active.cell(2, 3).number_format = "dd.mm.yyyy"  # far beyond the calendar
+    book.save(tmp_path / "t.xlsx")
+    assert read_dataset(tmp_path / "t.xlsx").columns == ("AGE", "GAIN")

@@ -1,12 +1,12 @@
 """Tables that are read without a needless refusal or a silent loss, and advice that works when it is followed."""
 
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from reading import advised, read
 
 from fastmix.cli import _parser, fit
 from fastmix.errors import InputError
@@ -16,27 +16,6 @@ from fastmix.sweep.jobs.job import job_datasets
 CASES = Path(__file__).parent / "cases"
 FRAME = pd.DataFrame(np.random.default_rng(2).laplace(size=(60, 3)).round(3), columns=["a", "b", "c"])
 A, ROW = FRAME["a"], np.arange(60)
-
-
-def read(path, flags=""):
-    """As ``fastmix fit`` reads it."""
-    args = _parser().parse_args(["fit", str(path), *shlex.split(flags)])
-    return read_dataset(args.file, ReadOptions(**fit._given(args, ReadOptions)))
-
-
-def advised(message):
-    """The flags that end a message."""
-    return re.search(r"--\w.*", str(message))[0].removesuffix(")")
-
-
-@pytest.fixture
-def save(tmp_path):
-    def save(table):
-        text = table if isinstance(table, str) else table.to_csv(index=False, lineterminator="\n")
-        (tmp_path / "t.csv").write_text(text, encoding="utf-8")
-        return tmp_path / "t.csv"
-
-    return save
 
 
 def test_a_label_taken_as_unknown_is_counted_and_can_be_kept(save):

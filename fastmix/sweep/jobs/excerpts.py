@@ -17,7 +17,8 @@ from fastmix.readers.frames import NOTICES
 from fastmix.readers.names import column_names, declared_types, locate, locate_all, option_warnings
 from fastmix.readers.refusals import Refusals
 from fastmix.readers.validation import check_spread
-from fastmix.readers.variables import choose_variables
+from fastmix.readers.value_labels import CODES, file_codes
+from fastmix.readers.variables import choose_variables, plain_numbers
 from fastmix.structure.graphs import quoted
 from fastmix.sweep.digest import digest
 from fastmix.sweep.jobs import grids
@@ -55,18 +56,18 @@ class _Column(NamedTuple):
 class _Excerpt(Source):
     columns: list[_Column]
     rows: np.ndarray | slice
-    notices: tuple[str, ...]
+    attrs: dict[str, Any]  # what the reader left in the frame
     options: ReadOptions
 
     def loader(self, shared_disk: bool) -> Loader:
         columns = [column._replace(cells=column.cells[self.rows]) for column in self.columns]
-        return partial(_dataset, columns, self.notices, self.options)
+        return partial(_dataset, columns, self.attrs, self.options)
 
 
-def _dataset(columns: list[_Column], notices: tuple[str, ...], options: ReadOptions) -> Dataset:
+def _dataset(columns: list[_Column], attrs: dict[str, Any], options: ReadOptions) -> Dataset:
     frame = pd.DataFrame({i: column.series() for i, column in enumerate(columns)})
     frame.columns = pd.Index([column.label for column in columns], dtype=object, tupleize_cols=False)
-    frame.attrs = {NOTICES: notices}
+    frame.attrs = attrs
     return to_dataset(frame, options)
 
 
@@ -109,13 +110,16 @@ class Cutter:
         columns = [_Column.of(label, column) for label, column in zip(labels, series, strict=True)]
         chosen = {pair: [columns[i] for i in positions] for pair, positions in choices.items()}
         cells = [fingerprints(column, options.decimal, groups) for column in series]
+        attrs = {NOTICES: notices, CODES: frame.attrs.get(CODES, {})}
+        for j, codes in _used_codes(frame, options).items():
+            cells[j] = np.column_stack([cells[j], codes.view(np.uint64)])
         for group, rows in rows_by_id.items():
             contents = [digest(name, column[rows].tobytes()) for name, column in zip(names, cells, strict=True)]
             n_rows = len(frame) if group is None else len(rows)
             for pair, positions in choices.items():
                 origin = Origin(table, digest([contents[i] for i in positions], self.identity))
                 name, size = self._name(table, group, pair), n_rows * len(positions)
-                yield _Excerpt(name, origin, chosen[pair], rows, notices, readings[pair], size=size, group=group)
+                yield _Excerpt(name, origin, chosen[pair], rows, attrs, readings[pair], size=size, group=group)
 
     def awaits(self, entry: Entry) -> bool:
         """Whether this section names a data set so, and has not met its table, or its group in that table."""
@@ -131,6 +135,14 @@ class Cutter:
         if group is not None:
             parts.insert(0, f"{self.split_by}={_plain_or_quoted(group, ';') if pair else group}")
         return self.prefix + table + (f"[{';'.join(parts)}]" if parts else "")
+
+
+def _used_codes(frame: pd.DataFrame, options: ReadOptions) -> dict[int, np.ndarray]:
+    """By position, each row's code in the variables that have value labels. Their results depend on those too."""
+    names = column_names(frame)
+    used = choose_variables(frame, options, [], Refusals()) if frame.attrs.get(CODES) else {}
+    labelled = (j for j, name in enumerate(names) if name in used and file_codes(frame.iloc[:, j], name))
+    return {j: plain_numbers(frame.iloc[:, j], names[j]) for j in labelled}
 
 
 def _pairs(frame: pd.DataFrame, options: ReadOptions) -> tuple[dict[str, list[int]], list[str]]:
@@ -175,9 +187,8 @@ def _without_strays(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
 
 def _is_refused(column: pd.Series, options: ReadOptions) -> bool:
     refusals = Refusals()
-    choose_variables(
-        column.to_frame(), replace(options, columns=None, exclude=(), labels=None, variable_types=()), [], refusals
-    )
+    alone = replace(options, columns=None, exclude=(), labels=None, variable_types=())
+    choose_variables(column.to_frame(), replace(alone, use_categories=bool(options.use_categories)), [], refusals)
     return bool(refusals.causes)
 
 
