@@ -15,7 +15,6 @@ from fastmix.effects.matrices import limits
 from fastmix.effects.responses import Move
 from fastmix.errors import FastmixWarning, InputError, check_choice
 from fastmix.methods import METHODS
-from fastmix.readers.cells import numeric_codes
 from fastmix.readers.left_out import explaining_left_out
 from fastmix.report.numbers import interval_text, probability_text
 from fastmix.structure.graphs import column_position
@@ -146,17 +145,16 @@ def _watched(dataset: Dataset, i: int, level: Any) -> tuple[int, int] | None:
 
 
 def _level_number(dataset: Dataset, i: int, level: Any) -> int:
-    """A level is given by its word, or by its number in the data set. Text is a number only if the file had it so."""
+    """A level is given by its word or its code, or else by its number in the data set."""
     levels, name = dataset.discrete[i], dataset.columns[i]
-    is_number = isinstance(level, Real | np.bool_)
-    text = str(level) if str(level) in levels.names or not isinstance(level, float) else f"{level:.15g}"
-    numbers = [float(level)] if is_number else numeric_codes([text]) if levels.coded else []
-    if text in levels.names or not numbers or numbers[0] not in levels.values:
-        codes = [f"{value:.15g}" for value in levels.values if levels.coded]
-        check_choice(f"level of {name!r}:", text, [*levels.names, *codes])
-        return levels.names.index(text)
-    place = levels.values.index(numbers[0])
-    if len(levels.words) > 2 and not levels.coded:
+    codes = {f"{value:.15g}": place for place, value in enumerate(levels.values) if levels.coded}
+    places = codes | {word: place for place, word in enumerate(levels.names)}
+    text = f"{level:.15g}" if isinstance(level, float) and str(level) not in places else str(level)
+    if text in places or not isinstance(level, Real | np.bool_) or level not in levels.values:
+        check_choice(f"level of {name!r}:", text, places)
+        return places[text]
+    place = levels.values.index(float(level))
+    if len(levels.words) > 2:
         message = f"{text} was taken as the level {levels.words[place]!r} of {name!r}; give levels by their words"
         warnings.warn(message, FastmixWarning, stacklevel=4)
     return place

@@ -7,7 +7,7 @@ from itertools import pairwise, zip_longest
 from statistics import mode
 
 from fastmix.errors import InputError
-from fastmix.readers.cells import UNIT_NAME, is_missing, is_number, is_word
+from fastmix.readers.cells import UNIT_NAME, is_number, is_word
 from fastmix.readers.recurring import Recurring, n_recurring, recurring_levels
 
 Row = tuple[int, list[str]]  # a line number from 1, and the line's cells
@@ -106,16 +106,16 @@ def _layout_of_words(
         n_filled = sum(bool(cells[i]) for i in levels if i < len(cells))
         return len(cells) == width and (is_number(cells[0]) if numeric else n_recurring(cells, levels) > n_filled / 2)
 
+    def fitness_as_header(i: int) -> tuple[bool, int, int]:
+        """Best is a row of words alone, then one with the fewest levels, then the one nearest the data."""
+        return all(map(is_word, filter(None, above[i]))), -n_recurring(above[i], levels), i
+
     first = next((i for i, cells in enumerate(rows) if not is_comment(cells) and is_data(cells)), len(rows) - 1)
     above = {i: _align(rows[i], width, [cells[0] for cells in body]) for i in range(first) if not is_comment(rows[i])}
     full = [i for i, cells in above.items() if _fills(cells, width)]
     if numeric and not (full and not above[full[-1]][0]):
         return None
-    at = max(
-        full,
-        key=lambda i: (all(map(is_word, filter(None, above[i]))), -n_recurring(above[i], levels), i),
-        default=first,
-    )
+    at = max(full, key=fitness_as_header, default=first)
     names = None if header is False else above[at] if full else rows[at] if header else None
     if at:
         notices.append(f"skipped the text above line {head[at][0]}")

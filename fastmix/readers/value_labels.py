@@ -18,6 +18,13 @@ CODES = "fastmix_codes"  # the key in a DataFrame's attrs for column: label: cod
 _MOST_SHOWN = 6
 
 
+class _Codes(dict[str, dict[str, float]]):
+    """pandas copies ``attrs`` deeply for every column taken, which is slow for a survey with thousands of them."""
+
+    def __deepcopy__(self, memo: object) -> "_Codes":
+        return self
+
+
 def apply_value_labels(
     frame: pd.DataFrame, labels: ValueLabels, options: ReadOptions, notices: list[str], nominal: Collection[str] = ()
 ) -> pd.DataFrame:
@@ -26,7 +33,7 @@ def apply_value_labels(
     It is ordered unless it is ``nominal``, and `file_codes` finds its codes. Any other column keeps its numbers, with
     a notice of the labelled ones.
     """
-    names, codes = column_names(frame), {}
+    names, codes = column_names(frame), _Codes()
     asked = asked_positions(names, options, Refusals())  # choosing the variables repeats any refusal
     for j, name in enumerate(frame.columns):
         column = frame.iloc[:, j]

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from itertools import islice
 from numbers import Real
@@ -20,7 +20,7 @@ from fastmix.readers.matrices import check_not_matrix
 from fastmix.readers.names import asked_positions, column_names, declared_types, locate
 from fastmix.readers.options import ReadOptions
 from fastmix.readers.refusals import Refusals, flags
-from fastmix.readers.validation import CONSTANT, check_magnitude, listing, spread_fault
+from fastmix.readers.validation import CONSTANT, FEW_VALUES, check_magnitude, listing, spread_fault
 from fastmix.readers.value_labels import file_codes
 from fastmix.readers.words import level_values, word_variable
 
@@ -31,6 +31,8 @@ _ID_NAME = re.compile(
 _DATE_NAME = re.compile(r"(?i)(?:.*[\W_])?(?:date|datetime|timestamp)")
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}:\d\d")
 _LEVEL_KINDS = {"text": CATEGORICAL, "categories": CATEGORICAL, "true or false": BINARY}  # left out unless named
+
+_Read = Variable | str | InputError  # a column as a variable, or why it is left out, or why it is refused
 
 
 class _StrayCell(InputError):
@@ -48,7 +50,7 @@ def choose_variables(
     check_not_matrix(frame)
     names = column_names(frame)
     declared = declared_types(names, options, refusals)
-    read: dict[int, Variable | str | InputError] = {}
+    read: dict[int, _Read] = {}
     for j in asked_positions(names, options, refusals):
         if j in read:
             refusals.add(f"column {names[j]!r} is asked for twice")
@@ -57,11 +59,11 @@ def choose_variables(
             read[j] = _variable(frame.iloc[:, j], names[j], declared.get(j), options.for_column(names[j]), notices)
         except InputError as error:
             read[j] = error
-    first_column = read.get(0) if not options.columns and 0 not in declared else None
-    has_index = isinstance(first_column, Variable) and _is_index(first_column.numbers, not str(frame.columns[0]))
-    measured = (own for j, own in read.items() if isinstance(own, Variable) and (j or not has_index))
-    too_few = len(list(islice((own for own in measured if spread_fault(own.numbers) != CONSTANT), 2))) < 2
-    if options.use_categories or (options.use_categories is None and too_few):
+    first_column, unnamed = read.get(0), not any(map(str, frame.columns[:1]))
+    may_be_index = not options.columns and 0 not in declared
+    has_index = may_be_index and isinstance(first_column, Variable) and _is_index(first_column.numbers, unnamed)
+    measured = [own for j, own in read.items() if j or not (has_index and unnamed)]
+    if options.use_categories or (options.use_categories is None and not _has_pair(measured)):
         spare = [j for j, own in read.items() if j not in declared and _may_be_words(own, names[j])]
         tried = {j: _few_words(frame.iloc[:, j], names[j], options.for_column(names[j])) for j in spare}
         taken = {j: own for j, own in tried.items() if own}
@@ -116,17 +118,23 @@ def _variable(
     return word_variable(column, name, declared, options.na_values, {})
 
 
-def _may_be_words(read: Variable | str | InputError, name: str) -> bool:
+def _has_pair(columns: Iterable[_Read]) -> bool:
+    """Whether two of them are variables that vary."""
+    varying = (own for own in columns if isinstance(own, Variable) and spread_fault(own.numbers) != CONSTANT)
+    return len(list(islice(varying, 2))) == 2
+
+
+def _may_be_words(read: _Read, name: str) -> bool:
     """Whether a column was left out for holding words, or refused for a word among its numbers."""
-    return isinstance(read, _StrayCell) or (
-        isinstance(read, str) and read in _LEVEL_KINDS and not _ID_NAME.fullmatch(name)
-    )
+    if isinstance(read, str):
+        return read in _LEVEL_KINDS and not _ID_NAME.fullmatch(name)
+    return isinstance(read, _StrayCell)
 
 
 def _few_words(column: pd.Series, name: str, options: ReadOptions) -> Variable | None:
     """The variable that naming this column would give, if it has levels and each has a few rows on average.
 
-    A word that only one row has, among levels that are numbers, is a slip and no level.
+    Numbers with a word among them are levels, as 1, 2 and "3+" are, only if they are few and the word recurs.
     """
     try:
         read = _variable(column, name, CATEGORICAL, options, [])
@@ -137,8 +145,9 @@ def _few_words(column: pd.Series, name: str, options: ReadOptions) -> Variable |
     if not 2 <= len(places) <= min(MOST_LEVELS, counts.sum() // 3):
         return None
     worded = np.array([bool(read.words) and not is_number(read.words[int(place)]) for place in places])
-    has_slip = counts[worded].sum() < counts.sum() / 2 and (counts[worded] == 1).any()
-    return None if has_slip else read._replace(declared=None)
+    among_numbers = 0 < counts[worded].sum() < counts.sum() / 2
+    has_strays = among_numbers and (len(places) > FEW_VALUES or counts[worded].min() == 1)
+    return None if has_strays else read._replace(declared=None)
 
 
 def named_values(

@@ -13,6 +13,7 @@ from reading import advised, read
 from fastmix.effects.effect import ask
 from fastmix.errors import FastmixWarning, InputError
 from fastmix.readers import ReadOptions, read_dataset, read_frame, to_dataset
+from fastmix.readers.value_labels import CODES
 from fastmix.readers.variables import named_values
 from fastmix.sweep.jobs.job import job_datasets, load_job
 
@@ -210,6 +211,13 @@ def test_value_labels_keep_their_codes():
         for rows in (frame, frame.assign(dose=doses)):
             np.testing.assert_array_equal(named_values(rows, dataset.columns, discrete), dataset.values)
     assert to_dataset(frame, ReadOptions(na_values=50)).levels[0].values == (0, 10)
+
+
+def test_the_codes_are_not_copied_with_each_column_and_survive_parquet(tmp_path):
+    frame = read_frame(CASES / "labelled_dose.dta")
+    assert frame["y"].attrs[CODES] is frame.attrs[CODES]
+    frame.to_parquet(tmp_path / "t.parquet")
+    assert to_dataset(pd.read_parquet(tmp_path / "t.parquet")).levels[0].values == (0, 10, 50)
 
 
 def test_an_effect_compares_the_codes_or_the_labels_that_it_is_given():

@@ -149,18 +149,22 @@ OTHERS = {
 def test_words_with_few_levels_are_used_when_numbers_are_too_few():
     frame = NUMBERS.assign(**OTHERS)
     assert to_dataset(frame).columns == ("x", "y")
-    counted = frame.drop(columns="y").reset_index(names="n")
+    counted = frame.drop(columns="y").reset_index(names="")
     for dataset in (to_dataset(frame, ReadOptions(exclude="y")), to_dataset(frame.assign(y=1)), to_dataset(counted)):
         assert dataset.variable_types == {"x": "continuous", "arm": "binary", "cured": "binary", "grade": "ordinal"}
         assert dataset.notices[0].startswith("brought in 'arm', 'cured', 'grade'")
     assert to_dataset(frame, ReadOptions(exclude="y", labels="arm")).columns == ("x", "cured", "grade")
+    assert to_dataset(counted.rename(columns={"": "week"})).columns == ("week", "x")
     with pytest.raises(InputError, match="found only 'x'"):
         to_dataset(frame, ReadOptions(exclude="y", use_categories=False))
 
 
-def test_a_slip_among_few_numbers_does_not_become_a_level():
-    with pytest.raises(InputError, match="numeric except for 'l' in data row 1"):
-        to_dataset(NUMBERS[["x"]].assign(v=["l", *np.arange(1, N) % 2]))
+@pytest.mark.parametrize(
+    "cells", [["l", *np.arange(1, N) % 2], ["<5", *range(5, 19)] * (N // 15)], ids=["slip", "limit"]
+)
+def test_a_stray_among_numbers_does_not_become_a_level(cells):
+    with pytest.raises(InputError, match=f"numeric except for '{cells[0]}' in data row 1"):
+        to_dataset(NUMBERS[["x"]].assign(v=cells))
 
 
 def test_one_option_takes_every_column_with_few_levels(save, tmp_path):
