@@ -18,7 +18,7 @@ from typing import Any
 import fastmix
 from fastmix.errors import FastmixWarning, InputError
 
-_COMMANDS = ("fit", "sweep", "status", "merge", "report", "simulate")
+_COMMANDS = ("fit", "sweep", "status", "merge", "report", "simulate", "compile")
 _AS_WRITTEN = argparse.RawDescriptionHelpFormatter
 _EXAMPLES = """examples:
   fastmix simulate demo.csv      make a table whose graph is known

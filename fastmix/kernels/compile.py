@@ -14,6 +14,10 @@ import numba
 FASTMATH = {"reassoc", "contract", "nsz", "arcp", "afn"}
 
 
+class NoCacheWarning(RuntimeWarning):
+    """Compiled code cannot be kept for the next process."""
+
+
 def _if_known(**options: bool) -> dict[str, bool]:
     """Those of these undocumented options that this Numba has. They only save time, so kernels can do without."""
     try:
@@ -63,7 +67,7 @@ def _cached(function: Callable[..., Any], **options: Any) -> Any:
     try:
         from fastmix.kernels.cache import attach_cache
 
-        attach_cache(dispatcher, source_stamp)
+        attach_cache(dispatcher, source_stamp, _warn_of_unsaved_code)
     except (ImportError, AttributeError, TypeError):
         _warn_of_no_cache()
     return dispatcher
@@ -72,7 +76,16 @@ def _cached(function: Callable[..., Any], **options: Any) -> Any:
 @cache
 def _warn_of_no_cache() -> None:
     message = f"fastmix cannot cache its kernels with Numba {numba.__version__}, so each process compiles them anew"
-    warnings.warn(message, RuntimeWarning, stacklevel=1)
+    warnings.warn(message, NoCacheWarning, stacklevel=1)
+
+
+@cache
+def _warn_of_unsaved_code(cause: str) -> None:
+    message = (
+        f"fastmix has to compile kernels in every process, which can take over a minute, because {cause}; "
+        "set NUMBA_CACHE_DIR to a folder that you can write"
+    )
+    warnings.warn(message, NoCacheWarning, stacklevel=1)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -80,6 +80,34 @@ def test_read_only_install_caches_in_the_home_folder_or_not_at_all(copy):
         assert [run(PROBE, copy, **places), run(PROBE, copy, **places)] == [["1", "0"], ["1", hits]]
 
 
+READ_ONLY = """
+import os, sys, warnings
+
+def refuse_writes(event, arguments):
+    writes = event == "os.mkdir" or event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+    if writes and os.path.abspath(str(arguments[0])).startswith(os.environ["READ_ONLY"]):
+        raise PermissionError(13, "Permission denied")
+
+sys.addaudithook(refuse_writes)  # as file modes do not stop root
+from fastmix.caller import f
+for arguments in ((), (1,), (1.5,)):
+    with warnings.catch_warnings(record=True) as caught:
+        f(*arguments)
+    print(sum(f.stats.cache_hits.values()), sum("NUMBA_CACHE_DIR" in str(each.message) for each in caught))
+"""
+
+
+def test_a_read_only_cache_is_read_and_what_it_lacks_is_saved_elsewhere_or_warned_of_once(copy):
+    (copy / "fastmix" / "caller.py").write_text(
+        "from fastmix.kernels.compile import kernel\n@kernel\ndef f(x=0):\n    return x\n"
+    )
+    home = {"HOME": str(copy / "home"), "XDG_CACHE_HOME": str(copy / "home" / "cache")}
+    assert run(PROBE, copy, **home) == ["0", "0"]
+    assert run(READ_ONLY, copy, READ_ONLY=str(copy), **home) == ["1", "0", "1", "1", "1", "0"]
+    assert run(READ_ONLY, copy, READ_ONLY=str(copy / "fastmix"), **home) == ["1", "0"] * 3
+    assert len(list((copy / "home").rglob("*.nbc"))) == 2
+
+
 ON_ANOTHER_CPU = """
 import numpy as np
 from fastmix.kernels.likelihood import log_likelihoods as kernel
