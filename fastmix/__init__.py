@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from fastmix import moved
+from fastmix.common import forks as _forks  # noqa: F401 (it notes which process this is)
 
 __version__ = "0.1.0"
 

@@ -111,7 +111,7 @@ def _add_model(add: Any) -> None:
     add("--exhaustive", action="store_true", help="estimate every model at full precision")
     add("--n-draws", type=int, metavar="N", help="draws from the prior, for prior-mc")
     add("--seed", type=int, default=0, metavar="N", help="(default: %(default)s)")
-    add("--jobs", "--n-jobs", type=int, metavar="N", help="cores to use (default: all)")
+    add("--jobs", "--n-jobs", type=int, metavar="N", help="cores to use (default: all, within OMP_NUM_THREADS)")
 
 
 def run(args: argparse.Namespace) -> int:

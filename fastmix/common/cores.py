@@ -1,12 +1,12 @@
 """Sharing a fit's cores between its tasks and its ``prange`` kernels, so that no more than ``n_jobs`` are ever busy."""
 
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_PROCESS = os.getpid()
+from fastmix.common.forks import is_forked
+
 _local = threading.local()
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
@@ -63,7 +63,7 @@ def kernel_threads(most: int) -> Iterator[int]:
     make one at once. So a forked child never does, and under that layer only the main thread.
     """
     cores = getattr(_local, "cores", None)
-    if most == 1 or cores is None or os.getpid() != _PROCESS:
+    if most == 1 or cores is None or is_forked():
         yield 1
         return
     import numba

@@ -5,17 +5,27 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from numbers import Integral
 from threading import get_ident
 from typing import Any, NamedTuple
 
-from joblib import Parallel, cpu_count, delayed
-from joblib.parallel import ParallelBackendBase, SequentialBackend, ThreadingBackend, get_active_backend
-from threadpoolctl import ThreadpoolController
+from joblib import Parallel, delayed
+from joblib.parallel import (
+    LokyBackend,
+    MultiprocessingBackend,
+    ParallelBackendBase,
+    SequentialBackend,
+    ThreadingBackend,
+    get_active_backend,
+)
 
+from fastmix.common.allowance import allotted_cores, default_cores
+from fastmix.common.blas import one_blas_thread
 from fastmix.common.cores import Cores, Mapper
 from fastmix.errors import InputError
+
+_ON_THIS_MACHINE = SequentialBackend, ThreadingBackend, LokyBackend, MultiprocessingBackend
 
 
 def serial_map(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
@@ -25,23 +35,24 @@ def serial_map(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any
 def thread_count(n_jobs: int | None) -> int:
     """-1 means every core, -2 all but one, and so on.
 
-    None means what ``parallel_config`` says, or else every core; but only one inside another joblib call's task.
+    None means what ``parallel_config`` says, or else `default_cores`; but only one inside another joblib call's task.
     """
     if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be None or a whole number other than 0, not {n_jobs!r}")
     backend, configured = get_active_backend()
     if isinstance(backend, SequentialBackend):
         return 1
-    count = int(n_jobs or configured or (1 if backend.nesting_level else -1))
-    return count if count > 0 else max(1, cpu_count() + 1 + count)
+    count = int(n_jobs or configured or (1 if backend.nesting_level else default_cores()))
+    return count if count > 0 else max(1, allotted_cores() + 1 + count)
 
 
 def configured_map(n_jobs: int | None) -> Mapper | None:
     """A ``map`` on the backend that ``parallel_config`` names, unless that is threads. Its tasks must pickle."""
-    backend = get_active_backend(prefer="threads")[0]
-    if type(backend) is ThreadingBackend or thread_count(n_jobs) == 1:
+    backend, count = get_active_backend(prefer="threads")[0], thread_count(n_jobs)
+    if not isinstance(backend, _ON_THIS_MACHINE) and not backend.nesting_level:
+        count = n_jobs or get_active_backend()[1] or -1  # a cluster's "every core" is not this machine's
+    if type(backend) is ThreadingBackend or count == 1:
         return None
-    count = n_jobs or get_active_backend()[1] or -1  # a cluster's "every core" is not this machine's
     return lambda function, items: Parallel(count, batch_size=1)(map(delayed(function), items))
 
 
@@ -96,11 +107,6 @@ def _nested_map(threads: _Threads, function: Callable[[Any], Any], items: list[A
         threads.abort_everything()
 
 
-@cache
-def _native_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 @contextmanager
 def thread_map(n_jobs: int | None) -> Iterator[Mapper]:
     """A ``map`` that keeps order, and may be nested. Within it, kernels may use the cores that no task is using."""
@@ -115,5 +121,5 @@ def thread_map(n_jobs: int | None) -> Iterator[Mapper]:
         return parallel(map(delayed(function), items))
 
     cores = Cores(count, mapper)
-    with _native_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(count) as pool, cores.held():
+    with one_blas_thread(), ThreadPoolExecutor(count) as pool, cores.held():
         yield mapper

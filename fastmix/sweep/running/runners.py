@@ -1,10 +1,9 @@
 """Where batches run: on this machine, or on a Dask cluster."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Protocol
+from typing import Any, Protocol
 
-from joblib import cpu_count
-
+from fastmix.common.allowance import default_cores
 from fastmix.errors import InputError
 from fastmix.sweep.running.processes import Crew
 from fastmix.sweep.running.work import Batch, Fault, Report
@@ -22,7 +21,7 @@ class Runner(Protocol):
 
 class LocalRunner:
     def __init__(self, workers: int | None) -> None:
-        self._workers = workers or cpu_count()
+        self._workers = workers or default_cores()
         self._crew, self._threads = Crew(), ThreadPoolExecutor(self._workers)
 
     def workers(self) -> int:
@@ -37,7 +36,7 @@ class LocalRunner:
         self._threads.shutdown()
 
 
-def start_runner(workers: int | None, scheduler: str | None) -> Runner:
+def start_runner(workers: int | None, scheduler: Any) -> Runner:
     if scheduler is None:
         return LocalRunner(workers)
     try:
