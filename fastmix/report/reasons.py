@@ -32,7 +32,7 @@ EXPLANATIONS = {
         "Measure the cause more exactly, or use prior_knowledge",
     ),
     "hidden": Explanation(
-        "something unmeasured probably acts on both ends of the arrow", "Add likely common causes as columns"
+        "something unmeasured may act on both ends of the arrow", "Add likely common causes as columns"
     ),
     "unidentified": Explanation(
         "both ends are discrete, and their counts fit either direction",

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -188,3 +189,14 @@ def test_a_fault_in_one_column_leaves_the_other_edges_decided():
 def test_rivals_have_no_chance_where_no_model_is_without_them():
     assert rival_chances({1: 3.0, 2: -1.0}, 0.0) == {1: 0.0, 2: 0.0}
     assert rival_chances({1: np.log(2)}, 0.5) == pytest.approx({1: 0.5})
+
+
+def test_a_hidden_cause_that_alone_leaves_an_edge_undecided_is_named():
+    frame = pd.read_csv(Path(__file__).parent / "unnamed_hidden_cause.csv")
+    options = {"mechanism": "linear", "variable_types": {"site": "categorical"}, "n_classes": 1, "n_jobs": 1}
+    model = MixtureLiNGAM(hidden_causes="model", **options).fit(frame)
+    assert model.edges_.set_index(["cause", "effect"]).reasons["dose", "y"] == ["hidden"]
+    assert "hidden" in [reason.code for reason in model.reasons_]
+    summary = " ".join(model.summary().split())
+    assert "act on both dose and y" in summary.replace("acts", "act") and "split (dose -> y)" not in summary
+    assert re.search("Hidden causes: .* dose and y", summary)

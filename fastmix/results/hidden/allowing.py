@@ -4,7 +4,7 @@ With two columns this is Bayes' rule. With more, each weighed edge is revised as
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import exp
 
@@ -41,6 +41,12 @@ def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping
     kept = [reason for reason in result.reasons if reason.code != "split"]
     ranked = [(graph_text(graph, columns), probability) for graph, probability in graphs.items()]
     split = split_graphs([((graph,), probability) for graph, probability in graphs.items()], columns)
+    if not any(reason.code == "split" for reason in result.reasons):  # then the rivals made any split
+        split, weakened = [], list(weighed.values()) if split else []
+    else:
+        weakened = [each for each in weighed.values() if _is_unsettled(each, edges)]
+    if weakened and not any(reason.code == "hidden" for reason in kept):
+        kept.append(_hidden_reason(max(weakened, key=lambda each: each.plain - each.robust), edges, columns))
     reasons = [*split, *kept] or [reason for each in verdicts.values() for reason in each.reasons][:1]
     result = replace(
         result,
@@ -106,12 +112,30 @@ def _edge_verdict(result: Result, edge: Edge, weighed: Mapping[Edge, Weighed], e
     if own is None:
         return (result.edge_verdicts or {}).get(edge, EdgeVerdict((split,)))
     plain = result.edge_verdict(own.edge).reasons
-    reasons = [split] if probability < THRESHOLD else []
-    reasons += [reason for reason in plain if reason.code != "split"]
+    reasons = [reason for reason in plain if reason.code != "split"]
+    if not _is_unsettled(own, edges):
+        reasons = [split] * bool(probability < THRESHOLD) + reasons
+    elif not any(reason.code == "hidden" for reason in reasons):
+        reasons.append(_hidden_reason(own, edges, result.columns))
     if not reasons and (plain or edge != own.edge):
         unchecked = "leads only if one hidden cause acts in straight lines, which is unchecked"
         reasons = [Reason("hidden", f"{graph_text([edge], result.columns)} {unchecked}")]
     return EdgeVerdict(tuple(reasons), own.hidden, probability)
+
+
+def _is_unsettled(weighed: Weighed, edges: np.ndarray) -> bool:
+    """Whether the arrow would be sure but for the hidden cause. More rows are then not the first thing to try."""
+    return bool(weighed.plain >= THRESHOLD > edges[weighed.edge[::-1]])
+
+
+def _hidden_reason(weighed: Weighed, edges: np.ndarray, columns: Sequence[str]) -> Reason:
+    cause, effect = (columns[i] for i in weighed.edge)
+    return Reason(
+        "hidden",
+        f"something unmeasured may act on both {cause} and {effect} (probability {weighed.hidden:.2f}), which takes "
+        f"{graph_text([weighed.edge], columns)} from probability {weighed.plain:.2f} to "
+        f"{edges[weighed.edge[::-1]]:.2f}: add likely common causes as columns",
+    )
 
 
 def _revise_models(result: Result, weighed: Weighed, chances: Mapping[int, float], candidates: Candidates) -> Result:
