@@ -194,9 +194,9 @@ def test_rivals_have_no_chance_where_no_model_is_without_them():
 def test_a_hidden_cause_that_alone_leaves_an_edge_undecided_is_named():
     frame = pd.read_csv(Path(__file__).parent / "unnamed_hidden_cause.csv")
     options = {"mechanism": "linear", "variable_types": {"site": "categorical"}, "n_classes": 1, "n_jobs": 1}
-    model = MixtureLiNGAM(hidden_causes="model", **options).fit(frame)
+    model = MixtureLiNGAM(hidden_causes="model", precision=0.1, **options).fit(frame)
     assert model.edges_.set_index(["cause", "effect"]).reasons["dose", "y"] == ["hidden"]
     assert "hidden" in [reason.code for reason in model.reasons_]
     summary = " ".join(model.summary().split())
-    assert "act on both dose and y" in summary.replace("acts", "act") and "split (dose -> y)" not in summary
+    assert "act on both dose and y" in summary and "split (dose -> y)" not in summary
     assert re.search("Hidden causes: .* dose and y", summary)

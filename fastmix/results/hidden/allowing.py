@@ -41,10 +41,9 @@ def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping
     kept = [reason for reason in result.reasons if reason.code != "split"]
     ranked = [(graph_text(graph, columns), probability) for graph, probability in graphs.items()]
     split = split_graphs([((graph,), probability) for graph, probability in graphs.items()], columns)
-    if not any(reason.code == "split" for reason in result.reasons):  # then the rivals made any split
-        split, weakened = [], list(weighed.values()) if split else []
-    else:
-        weakened = [each for each in weighed.values() if _is_unsettled(each, edges)]
+    weakened = [each for each in weighed.values() if _is_unsettled(each, edges)]
+    if split and not any(reason.code == "split" for reason in result.reasons):  # the rivals alone have split it
+        split, weakened = [], list(weighed.values())
     if weakened and not any(reason.code == "hidden" for reason in kept):
         kept.append(_hidden_reason(max(weakened, key=lambda each: each.plain - each.robust), edges, columns))
     reasons = [*split, *kept] or [reason for each in verdicts.values() for reason in each.reasons][:1]
