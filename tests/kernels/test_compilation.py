@@ -81,30 +81,33 @@ def test_read_only_install_caches_in_the_home_folder_or_not_at_all(copy):
 
 
 READ_ONLY = """
-import os, sys, warnings
+import importlib, os, warnings
+from fastmix import caller
 
-def refuse_writes(event, arguments):
-    writes = event == "os.mkdir" or event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
-    if writes and os.path.abspath(str(arguments[0])).startswith(os.environ["READ_ONLY"]):
-        raise PermissionError(13, "Permission denied")
+def refusing(call):  # as file modes do not stop root
+    def guarded(path, *arguments, **options):
+        if os.path.abspath(path).startswith(read_only):
+            raise PermissionError(13, "Permission denied")
+        return call(path, *arguments, **options)
+    return guarded
 
-sys.addaudithook(refuse_writes)  # as file modes do not stop root
-from fastmix.caller import f
-for arguments in ((), (1,), (1.5,)):
-    with warnings.catch_warnings(record=True) as caught:
-        f(*arguments)
-    print(sum(f.stats.cache_hits.values()), sum("NUMBA_CACHE_DIR" in str(each.message) for each in caught))
+caller.f(0)
+os.open, os.mkdir = refusing(os.open), refusing(os.mkdir)
+for read_only in (os.getcwd(), os.path.abspath("fastmix")):  # with the home folder, and without
+    f = importlib.reload(caller).f
+    for argument in (0, 1.5, True):
+        with warnings.catch_warnings(record=True) as caught:
+            f(argument)
+        print(sum(f.stats.cache_hits.values()), sum("NUMBA_CACHE_DIR" in str(each.message) for each in caught))
 """
 
 
-def test_a_read_only_cache_is_read_and_what_it_lacks_is_saved_elsewhere_or_warned_of_once(copy):
-    (copy / "fastmix" / "caller.py").write_text(
-        "from fastmix.kernels.compile import kernel\n@kernel\ndef f(x=0):\n    return x\n"
-    )
-    home = {"HOME": str(copy / "home"), "XDG_CACHE_HOME": str(copy / "home" / "cache")}
-    assert run(PROBE, copy, **home) == ["0", "0"]
-    assert run(READ_ONLY, copy, READ_ONLY=str(copy), **home) == ["1", "0", "1", "1", "1", "0"]
-    assert run(READ_ONLY, copy, READ_ONLY=str(copy / "fastmix"), **home) == ["1", "0"] * 3
+def test_a_read_only_cache_is_read_and_what_it_lacks_is_warned_of_once_or_saved_elsewhere(copy):
+    caller = "from fastmix.kernels.compile import kernel\n@kernel\ndef f(x):\n    return x\n"
+    (copy / "fastmix" / "caller.py").write_text(caller)
+    printed = run(READ_ONLY, copy, HOME=str(copy / "home"), XDG_CACHE_HOME=str(copy / "home" / "cache"))
+    assert printed[::2] == ["1"] * 6  # hits: the one signature that was compiled beforehand
+    assert printed[1::2] == ["0", "1", "0", "0", "0", "0"]  # warnings
     assert len(list((copy / "home").rglob("*.nbc"))) == 2
 
 
