@@ -145,7 +145,7 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, help="data sets in each setting, in place of the defaults")
     parser.add_argument("--mechanism", default="auto", choices=["auto", "linear", "curved"])
     parser.add_argument("--hidden-causes", default="check", choices=["check", "model", "ignore"])
-    parser.add_argument("--jobs", type=int, help="fastmix's threads; by default every core")
+    parser.add_argument("--jobs", type=int, default=-1, help="fastmix's threads; by default every core")
     parser.add_argument("--out", type=Path, default=Path("results", "graphs.parquet"))
     args = parser.parse_args()
     settings = {}
