@@ -21,6 +21,9 @@ MAX_DRAWS = 1_000_000_000
 
 # Raised whenever a release changes what a step's numbers mean, so that a sweep never mixes old and new.
 ALGORITHM_VERSION = 1
+# Raised whenever a release draws other probabilities, verdicts or estimates from the same steps. A resumed sweep then
+# concludes its finished tasks again.
+RULES_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False)

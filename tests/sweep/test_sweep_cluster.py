@@ -4,6 +4,7 @@ import os
 import pickle
 import signal
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -11,6 +12,7 @@ from sweep_tools import (
     assert_same_rows,
     finish,
     has_results,
+    long_table,
     start_sweep,
     steps_run,
     table,
@@ -19,7 +21,9 @@ from sweep_tools import (
     write_job,
 )
 
+from fastmix import InputError, run_sweep
 from fastmix.sweep.jobs.job import load_job
+from fastmix.sweep.running import work
 
 distributed = pytest.importorskip("distributed")
 
@@ -71,3 +75,16 @@ def test_workers_need_no_shared_disk():
     message = pickle.dumps(source.loader(shared_disk=False))
     Path("a.csv").unlink()
     assert pickle.loads(message)().values.shape == (30, 2)
+
+
+def test_a_client_is_used_and_left_open_and_anything_else_is_refused(monkeypatch):
+    monkeypatch.setattr(work, "ANALYSIS", "fake_analysis")
+    in_this_process = SimpleNamespace(execute=work.run_batch, close=work._loaded.clear)
+    monkeypatch.setattr("fastmix.sweep.running.cluster.Crew", lambda: in_this_process)
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(n_workers=1, threads_per_worker=1, **options) as client:
+        assert run_sweep(long_table([0, 1]), "out", split_by="site", scheduler=client).status.done == 2
+        assert client.submit(abs, -1).result() == 1
+    for scheduler, cause in ((client, "the Dask client is closed"), (8786, "a Client or a cluster, not 8786")):
+        with pytest.raises(InputError, match=cause):
+            run_sweep(long_table([0]), "other", split_by="site", scheduler=scheduler)

@@ -1,6 +1,7 @@
 """Sweeps as real processes, under real signals."""
 
 import json
+import multiprocessing
 import os
 import pty
 import resource
@@ -21,6 +22,7 @@ from sweep_tools import (
     assert_same_rows,
     finish,
     has_results,
+    long_table,
     snapshot,
     start_sweep,
     steps_run,
@@ -30,6 +32,7 @@ from sweep_tools import (
     write_job,
 )
 
+from fastmix import run_sweep
 from fastmix.cli import main
 from fastmix.sweep.running import processes, work
 from fastmix.sweep.storage.status import read_status
@@ -191,3 +194,14 @@ def test_the_soak_script_passes_a_short_soak(monkeypatch):
     soak = subprocess.run([*command, "--fastmix", shlex.join(FAKE_FASTMIX)], capture_output=True, text=True)
     assert soak.returncode == 0, soak.stderr
     assert "kills: 2" in soak.stdout
+
+
+def sweep_as_a_daemon():
+    work.ANALYSIS = "fake_analysis"
+    done = run_sweep(long_table([0, 1]), "out", split_by="site").status.done
+    return done, multiprocessing.current_process().daemon
+
+
+def test_a_sweep_runs_in_a_pools_child():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(sweep_as_a_daemon).get(120) == (2, True)

@@ -4,33 +4,33 @@ Each Dask thread hands its batch to a child process, as a local sweep does. So t
 any cluster, and a task that crashes takes no Dask worker with it. Data and results travel in the messages.
 """
 
-import multiprocessing
 import time
 import uuid
 from concurrent.futures import Future
 from contextlib import suppress
+from typing import Any
 
 from distributed import Client, KilledWorker
+from distributed.deploy import Cluster
 
 from fastmix import __version__
 from fastmix.errors import InputError
-from fastmix.settings import ALGORITHM_VERSION
+from fastmix.settings import ALGORITHM_VERSION, RULES_VERSION
 from fastmix.sweep.running.processes import Crew
 from fastmix.sweep.running.work import Batch, Fault, Report
 
-_RELEASE = f"{__version__} (algorithm {ALGORITHM_VERSION})"
+_RELEASE = f"{__version__} (algorithm {ALGORITHM_VERSION}, rules {RULES_VERSION})"
 _CENSUS_SECONDS = 2.0
 _crews: dict[str, Crew] = {}  # on a Dask worker, by sweep
 
 
 class ClusterRunner:
-    def __init__(self, address: str, workers: int | None) -> None:
-        try:
-            self._client = Client(address, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    def __init__(self, scheduler: Any, workers: int | None) -> None:
+        """``scheduler`` is an address, a cluster, or a client, which is left open."""
+        self._client = _client_of(scheduler)
+        self._owns_client = self._client is not scheduler
         self._executor = self._client.get_executor(pure=False)
-        self._address, self._limit, self._sweep = address, workers, uuid.uuid4().hex
+        self._address, self._limit, self._sweep = self._client.scheduler.address, workers, uuid.uuid4().hex
         self._threads, self._next_census = 0, 0.0
 
     def workers(self) -> int:
@@ -62,7 +62,9 @@ class ClusterRunner:
         if self._client.status == "running":
             with suppress(OSError):
                 self._client.run(_dismiss, self._sweep, on_error="ignore", callback_timeout=10)
-        self._client.close()
+                self._executor.shutdown(wait=False)
+        if self._owns_client:
+            self._client.close()
 
     def _check_connection(self) -> None:
         if self._client.status != "running":
@@ -72,10 +74,24 @@ class ClusterRunner:
         return ConnectionError(f"lost the Dask scheduler at {self._address}")
 
 
+def _client_of(scheduler: Any) -> Client:
+    if not isinstance(scheduler, str | Client | Cluster):
+        raise InputError(f"scheduler must be the address of a Dask scheduler, a Client or a cluster, not {scheduler!r}")
+    if getattr(scheduler, "asynchronous", False):
+        raise InputError("a sweep cannot wait on an asynchronous Dask client or cluster; give the scheduler's address")
+    if isinstance(scheduler, Client):
+        if scheduler.status != "running":
+            raise InputError(f"the Dask client is {scheduler.status}; give one that is connected")
+        return scheduler
+    try:
+        return Client(scheduler, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+
+
 def _execute(sweep: str, release: str, batch: Batch) -> Report | Fault:
     if release != _RELEASE:
         raise InputError(f"they have fastmix {_RELEASE} and this machine has {release}")
-    multiprocessing.current_process().daemon = False  # a nanny's worker is a daemon, which may not have children
     return _crews.setdefault(sweep, Crew()).execute(batch)
 
 

@@ -6,14 +6,15 @@ pipe of its own, whose end tells the parent of its death.
 """
 
 import math
+import multiprocessing
 import multiprocessing.resource_tracker
 import os
 import pickle
 import signal
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -29,6 +30,7 @@ _ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS} | {"VECLIB_
 _IDLE_SECONDS = 300  # after which a worker is not used again; after twice as long it exits, should its sweep have died
 _POLL_SECONDS = 0.2
 _GRACE_SECONDS = 2.0
+_starting = threading.Lock()
 
 
 class Crew:
@@ -91,7 +93,8 @@ class _Worker:
         self._pipe, far_end = context.Pipe()
         self._process = context.Process(target=_serve, args=(far_end, os.getpid()), env=_ONE_THREAD, daemon=True)
         _shield_children_from_ctrl_c()
-        with far_end:  # only the worker may hold it, or the rest of a half-sent result would be awaited for ever
+        # Only the worker may hold the far end, or the rest of a half-sent result would be awaited for ever.
+        with far_end, _children_allowed():
             self._process.start()
         self._last_used, self._lock = time.monotonic(), threading.Lock()
 
@@ -163,6 +166,24 @@ def _cause(exit_code: int | None) -> str:
     if exit_code > 0:
         return f" with exit status {exit_code}"
     return f" of signal {-exit_code} ({signal.strsignal(-exit_code)})" + ", perhaps out of memory" * (exit_code == -9)
+
+
+@contextmanager
+def _children_allowed() -> Iterator[None]:
+    """A daemon, such as a worker of a `multiprocessing.Pool` or of Dask, may have no children, lest they be orphaned.
+
+    These exit with their parent, so the ban is lifted while one starts.
+    """
+    current = multiprocessing.current_process()
+    if not multiprocessing.parent_process():
+        yield
+        return
+    with _starting:
+        was_daemon, current.daemon = current.daemon, False
+        try:
+            yield
+        finally:
+            current.daemon = was_daemon
 
 
 def _shield_children_from_ctrl_c() -> None:

@@ -2,20 +2,23 @@
 
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from tqdm import tqdm
 
 from fastmix.progress import is_watched
+from fastmix.readers.validation import listing
 from fastmix.sweep.jobs.plan import Name
 from fastmix.sweep.running.schedule import Schedule
-from fastmix.sweep.running.work import Fault
+from fastmix.sweep.running.work import Batch, Fault
 from fastmix.sweep.storage.lock import write_note
 from fastmix.sweep.storage.status import counts, duration
 
 _NOTE_SECONDS = 2.0
 _LINE_SECONDS = 30.0
+_MOST_NAMED = 4  # tasks in a line
 
 
 def say(message: str) -> None:
@@ -25,7 +28,11 @@ def say(message: str) -> None:
 
 
 def say_failure(name: Name, fault: Fault) -> None:
-    say(f"failed: {' with '.join(filter(None, name))}: {' '.join(fault.message.split())}")
+    say(f"failed: {_task_text(name)}: {' '.join(fault.message.split())}")
+
+
+def _task_text(name: Name) -> str:
+    return " with ".join(filter(None, name))
 
 
 class Progress:
@@ -48,7 +55,8 @@ class Progress:
         """Compilation is over; the pace is measured from here."""
         self._started, self._warming = time.monotonic(), False
 
-    def update(self) -> None:
+    def update(self, running: Sequence[Batch] = ()) -> None:
+        """``running`` are the batches that workers are on, the oldest first."""
         now, schedule = time.monotonic(), self._schedule
         if now >= self._next_note:
             self._next_note = now + _NOTE_SECONDS
@@ -57,11 +65,11 @@ class Progress:
             self._told_of_setbacks = True
             say(f"will be tried again after the other tasks: {next(iter(schedule.setbacks.waiting.values())).message}")
         if not self._bar.disable:
-            self._bar.set_description_str(self._text(), refresh=False)
+            self._bar.set_description_str(self._text(running), refresh=False)
             self._bar.update(schedule.total - schedule.remaining - self._bar.n)
         elif self._shown and now >= self._next_line:
             self._next_line = now + _LINE_SECONDS
-            say(self._text())
+            say(self._text(running))
 
     def close(self) -> None:
         self._bar.close()
@@ -71,9 +79,11 @@ class Progress:
         settled = self._at_start - self._schedule.remaining
         return settled / (time.monotonic() - self._started) if settled else None
 
-    def _text(self) -> str:
+    def _text(self, running: Sequence[Batch]) -> str:
         schedule, rate = self._schedule, self._rate()
         pace = f"ETA {duration(schedule.remaining / rate)}" if rate else f"{schedule.steps:,} steps so far"
         if self._warming:
             pace = f"starting the workers, which compile on a first run: {duration(time.monotonic() - self._started)}"
-        return f"{counts(schedule.total, schedule.done, schedule.failed)}, {pace}"
+        text = f"{counts(schedule.total, schedule.done, schedule.failed)}, {pace}"
+        names = dict.fromkeys(_task_text(order.name) for batch in running for order in batch.orders)
+        return f"{text}; running {listing(names, _MOST_NAMED)}" if names else text
