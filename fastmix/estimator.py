@@ -25,6 +25,7 @@ from fastmix.readers.names import column_names
 from fastmix.readers.variables import named_values
 from fastmix.report.findings import only_findings
 from fastmix.report.notebook import notebook_html
+from fastmix.results.categorical import without_categorical_slopes
 from fastmix.results.result import Interval
 from fastmix.settings import Settings
 from fastmix.tables.analysis import edges_frame, result_tables
@@ -72,7 +73,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         unless fewer than two other columns remain.
     random_state : int, numpy Generator or RandomState, or None
     n_jobs : int or None
-        Cores to use. None is what joblib's ``parallel_config`` says, or else all. The results do not depend on it.
+        Cores to use. None is what joblib's ``parallel_config`` says, or else all that OMP_NUM_THREADS and SLURM allow,
+        and one in a child of `multiprocessing`. The results do not depend on it.
     verbose : bool
         Show on standard error what a fit is doing, once it has taken a second or two.
 
@@ -101,7 +103,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
     approximate_ : bool
         Whether the probabilities rest on a search.
     adjacency_matrices_, adjacency_intervals_ : (K, d, d), (K, d, d, 2)
-        Direct effects and their 95% limits, given this graph. Of a curve, its average slope.
+        Direct effects and their 95% limits, given this graph. Of a curve, its average slope. Here and below, NaN
+        where the edge or a path has a categorical variable: see `effect`, or the ``contrasts`` of `to_frames`.
     total_effects_, total_effect_intervals_ : (K, d, d), (K, d, d, 2)
         Effects along all paths, given this graph. `effect` also allows for the other graphs.
     population_effects_, population_effect_intervals_ : (d, d), (d, d, 2)
@@ -184,6 +187,16 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         super().__setstate__(MixtureLiNGAM().get_params() | fitted | state)
         if fitted and "levels_" not in state:
             self._describe_variables()
+        elif fitted and state["result_"].rules_version is None:  # it may have slopes along a categorical variable
+            self.result_ = without_categorical_slopes(state["result_"], state["dataset_"])
+            self._describe_variables()
+            self._describe_effects()
+
+    def _describe_effects(self) -> None:
+        classes = self.result_.classes
+        self.adjacency_matrices_, self.adjacency_intervals_ = _split(classes.coefficients)
+        self.total_effects_, self.total_effect_intervals_ = _split(classes.total_effects)
+        self.population_effects_, self.population_effect_intervals_ = _split(classes.population_effects)
 
     def _describe_variables(self) -> None:
         self.edges_, self.variable_types_ = edges_frame(self.dataset_, self.result_), self.dataset_.variable_types
@@ -248,9 +261,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.label_names_ = list(dataset.label_names)
         self.means_ = classes.mixture.means
         self.weights_, self.weight_intervals_ = _split(classes.weights)
-        self.adjacency_matrices_, self.adjacency_intervals_ = _split(classes.coefficients)
-        self.total_effects_, self.total_effect_intervals_ = _split(classes.total_effects)
-        self.population_effects_, self.population_effect_intervals_ = _split(classes.population_effects)
+        self._describe_effects()
         self.memberships_ = np.full((len(dataset.rows) + dataset.n_dropped, len(classes.graphs)), np.nan)
         self.memberships_[dataset.rows] = classes.memberships
         self.labels_ = _most_probable(self.memberships_)
@@ -339,7 +350,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
 
     def to_frames(self, name: str = "data") -> dict[str, pd.DataFrame]:
         """The tables that a sweep would write for a data set of this name."""
-        return {table: rows.to_pandas() for table, rows in self._tables(name).items()}
+        return {table: rows.to_pandas() for table, rows in self._tables(name, with_contrasts=True).items()}
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
         """In a notebook, a fitted model shows its result, and any other scikit-learn's diagram."""
@@ -367,9 +378,9 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.result_ = replace(result, draws=draws)
         return draws
 
-    def _tables(self, name: str) -> dict[str, Any]:
+    def _tables(self, name: str, with_contrasts: bool = False) -> dict[str, Any]:
         check_is_fitted(self)
-        return result_tables(name, self.dataset_, self.result_)
+        return result_tables(name, self.dataset_, self.result_, with_contrasts=with_contrasts)
 
     def _findings(self) -> report.Findings:
         return only_findings(self._tables("data"))

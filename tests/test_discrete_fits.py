@@ -1,6 +1,7 @@
 """Tables with binary, ordinal and categorical columns, from reading to the report."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -147,3 +148,29 @@ def test_types_reach_the_command_line_and_a_sweep(tmp_path, capsys):
     stored = [row for row in pq.read_table(tmp_path / "out/classes").to_pylist() if row["dataset"] == "data[sex,cured]"]
     cells = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
     assert np.exp(read_mixture(stored).log_density(cells)).sum() == pytest.approx(1)
+
+
+def test_no_slope_runs_into_out_of_or_through_a_categorical_variable():
+    rng = np.random.default_rng(0)
+    x, z = rng.uniform(-1, 1, (2, 300))
+    site = np.digitize(4 * x + rng.logistic(size=300), [-1, 1])
+    y = np.array([0, 9, 4])[site] + 2 * z + rng.normal(size=300)
+    frame = pd.DataFrame({"x": x, "site": np.array([*"abc"])[site], "z": z, "y": y})
+    options = {"graphs": ["x->site, site->y, z->y"], "mechanism": "linear", "hidden_causes": "ignore"}
+    found = fit(frame, variable_types={"site": "categorical"}, n_classes=1, **options)
+    tables, direct = found.to_frames(), {("x", "site"), ("site", "y")}
+
+    def blank(table, column):
+        rows = tables[table].set_index(["cause", "effect"])[[column, f"{column}_low", f"{column}_high"]].isna()
+        assert (rows.any(axis=1) == rows.all(axis=1)).all()
+        return set(rows.index[rows[column]])
+
+    assert blank("effects", "coefficient") == direct
+    assert blank("effects", "total_effect") == blank("edges", "population_effect") == direct | {("x", "y")}
+    assert np.isnan(found.adjacency_matrices_).sum() == np.isnan(np.stack(tables["classes"].coefficients[0])).sum() == 2
+    assert found.population_effects_[3, 2] == pytest.approx(2, abs=0.5)
+    assert not re.search(r"\bnan\b", found.summary()) and np.isfinite(found.score(frame))
+
+    by_level = tables["contrasts"].query("cause == 'x' and class_id == 0").set_index("effect_level")
+    assert by_level.from_level.isna().all() and by_level.averaged_effect.sum() == pytest.approx(0, abs=0.05)
+    assert by_level.averaged_effect_high["a"] < 0 < by_level.averaged_effect_low["c"]

@@ -154,7 +154,7 @@ def _fit(args: argparse.Namespace, progress: "FitProgress") -> str:
 
     progress.begin("writing the result")
     title = args.file.name.encode(errors="backslashreplace").decode()
-    tables = result_tables(title, dataset, result, seed=args.seed)
+    tables = result_tables(title, dataset, result, seed=args.seed, with_contrasts=args.json)
     findings = only_findings(tables)
     _write_files(args, title, tables, findings)
     if not (question and result.draws):

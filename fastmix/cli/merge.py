@@ -14,7 +14,9 @@ from fastmix.cli.sweep import FAILURES, UNFINISHED, stopped_by
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("shards", type=Path, nargs="+", metavar="SHARD", help="the shards' folders, in any order")
+    parser.add_argument(
+        "shards", type=Path, nargs="+", metavar="SHARD", help="the shards' folders, or the folder that holds them"
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder of merged results")
     parser.add_argument("--partial", action="store_true", help="merge although shards are missing or unfinished")
     parser.add_argument("--replace", action="store_true", help="take over a folder that holds other results")
@@ -23,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from fastmix.sweep.running.progress import say
     from fastmix.sweep.storage.merge import merge
+    from fastmix.sweep.storage.rules import mixture_notice
     from fastmix.sweep.storage.status import counts, read_status
 
     try:
@@ -30,5 +33,7 @@ def run(args: argparse.Namespace) -> int:
     except OSError as error:
         return stopped_by(error, f"the merge into {args.out}")
     status = read_status(args.out)
+    if notice := mixture_notice(status.rules):
+        say(notice)
     print(f"{args.out}: {counts(status.total, status.done, status.failed)}")
     return UNFINISHED if status.remaining else FAILURES if status.failed else 0

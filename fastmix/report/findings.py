@@ -1,7 +1,7 @@
 """One analysis's rows from each of the result tables."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import nan
 from typing import Any
@@ -15,7 +15,7 @@ from fastmix.errors import InputError
 from fastmix.model.mechanisms import read_mixture
 from fastmix.model.mixture import FittedMixture
 from fastmix.tables.edge_rows import ABSENT, FAVOURED
-from fastmix.tables.schemas import RESULT_TABLES
+from fastmix.tables.schemas import RESULT_TABLES, SCHEMAS
 
 Record = dict[str, Any]
 Tables = Mapping[str, pa.Table]
@@ -40,6 +40,7 @@ class Findings:
     effects: list[Record]
     edges: list[Record]
     not_continuous: frozenset[int] = frozenset()  # the columns that have levels, or are of any other such type
+    contrasts: list[Record] = field(default_factory=list)
 
     @cached_property
     def mixture(self) -> FittedMixture:
@@ -104,11 +105,13 @@ def arrow(edge: Record) -> str:
 
 def each_findings(tables: Tables) -> Iterator[Findings | None]:
     """For each row of ``selections``, its findings; None if a running sweep has since taken some of its rows away."""
+    tables = {"contrasts": SCHEMAS["contrasts"].empty_table(), **tables}  # a caller may not know of that table
     groups = {
         name: _Groups(tables[name], by_settings=name != "inputs") for name in RESULT_TABLES if name != "selections"
     }
     for selection in tables["selections"].to_pylist():
         rows = {name: group[selection] for name, group in groups.items()}
+        contrasts = rows.pop("contrasts")  # the one table in which an analysis may have no rows
         if not all(map(len, rows.values())) or len(rows["memberships"]) != rows["inputs"]["n_rows"][0].as_py():
             yield None
             continue
@@ -128,6 +131,7 @@ def each_findings(tables: Tables) -> Iterator[Findings | None]:
             rows["effects"].to_pylist(),
             [_with_verdict(edge, selection) for edge in rows["edges"].to_pylist()],
             frozenset(i for i, kind in enumerate(source["variable_types"][0].as_py() or ()) if kind != CONTINUOUS),
+            contrasts.to_pylist(),
         )
 
 

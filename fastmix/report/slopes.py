@@ -66,7 +66,7 @@ def classes(findings: Findings) -> Section:
             ends = findings.ends(effect)
             if changes := level_changes(findings, c, *ends):
                 blocks += [Indented(f"{arrow(effect)}:"), *(Indented(change, 2) for change in changes)]
-            elif is_pair:
+            elif is_pair and not _by_level(findings, effect):
                 slope = f"{_slope_word(findings)} {_estimate(effect, 'coefficient')}"
                 blocks.append(Indented(f"{arrow(effect)}: {slope}{slope_meaning(findings, *ends)}"))
     if k > 1 and slopes and is_pair and findings.is_shared and not findings.not_continuous:

@@ -13,6 +13,7 @@ from fastmix.report.frequencies import COLUMNS
 from fastmix.report.page import to_html
 from fastmix.sweep.storage.manifest import read_manifest
 from fastmix.sweep.storage.results import natural_order, read_table
+from fastmix.sweep.storage.rules import mixture_notice
 from fastmix.sweep.storage.status import counts, read_status
 from fastmix.tables.schemas import RESULT_TABLES
 
@@ -42,6 +43,8 @@ def sweep_html(folder: Path, match: str | None, max_plots: int) -> str:
     notes = [] if match is None else [f"Only the data sets that match {match!r} are shown."]
     if status.remaining:
         notes.append(f"The sweep is {status.state}: {counts(status.total, status.done, status.failed)}.")
+    if notice := mixture_notice(status.rules):
+        notes.append(f"{notice[0].upper()}{notice[1:]}.")
     if status.shard:
         notes.append(f"This is shard {status.shard} of the job.")
     tables = _tables_of(folder, selections.slice(0, max_plots)) | {"failures": failures}

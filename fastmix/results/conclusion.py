@@ -15,6 +15,7 @@ from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.noise import SKEWED, SYMMETRIC
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.widening import widen
+from fastmix.results.categorical import without_categorical_slopes
 from fastmix.results.fitted import Fitted
 from fastmix.results.hidden.allowing import allow_for_hidden_causes
 from fastmix.results.hidden.weighing import Weighed, under
@@ -73,7 +74,8 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
     modelled = weighed if result.hidden_causes == "model" else {}
     if modelled:
         result = allow_for_hidden_causes(result, selected, modelled)
-    return replace(result, draws=gather_draws(fitted, selected, result.classes, modelled))
+    result = replace(result, draws=gather_draws(fitted, selected, result.classes, modelled))
+    return without_categorical_slopes(result, dataset)
 
 
 def _with_hidden(

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from fastmix import __version__
 from fastmix.effects.draws import PosteriorDraws
 from fastmix.model.mixture import FittedMixture
+from fastmix.settings import RULES_VERSION
 from fastmix.structure.graphs import Edge, Graph
 
 
@@ -96,6 +99,12 @@ class Result:
     hidden_causes: str = "ignore"
     edge_verdicts: Mapping[Edge, EdgeVerdict] | None = None  # if None, each edge has the verdict of the whole
     draws: PosteriorDraws | None = None  # over all the models; None for methods without a posterior
+    rules_version: int | None = RULES_VERSION  # with the release, what concluded it
+    fastmix_version: str | None = __version__
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An old pickle does not say what concluded it."""
+        vars(self).update({"rules_version": None, "fastmix_version": None} | state)
 
     @property
     def verdict(self) -> str:

@@ -34,11 +34,12 @@ def run_sweep(
     split_by: str | None = None,
     pairs: bool = False,
     seed: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     shard: str | tuple[int, int] | None = None,
     retry_failed: bool = False,
     prune: bool = False,
     replace: bool = False,
+    reconclude: bool = False,
     progress: bool = True,
     tables: Iterable[str] | None = None,
     **options: Any,
@@ -58,7 +59,8 @@ def run_sweep(
       ``variable_types``, ``use_categories``: as in docs/input.md.
 
     ``workers``, ``retries``, ``time_limit`` and ``budget`` are the keys of [run], and ``scheduler``, ``shard``,
-    ``retry_failed``, ``prune`` and ``replace`` the flags of ``fastmix sweep``. ``tables`` is as in `read_results`.
+    ``retry_failed``, ``prune``, ``replace`` and ``reconclude`` the flags of ``fastmix sweep``. ``scheduler`` may also
+    be a Dask ``Client`` or cluster, which is left open. ``tables`` is as in `read_results`.
 
     Ctrl-C saves what is finished and then raises `KeyboardInterrupt`. Tasks that failed or that the budget left undone
     give a `FastmixWarning`. A full disk, or input that stays out of reach, raises `OSError`.
@@ -82,9 +84,8 @@ def run_sweep(
         loaded = _job_of_tables(job, section, model, 0 if seed is None else seed, run)
 
     folder = Path(out).expanduser()
-    ending = driver.run_sweep(
-        loaded, folder, scheduler, retry_failed, shard=share, prune=prune, replace=replace, show_progress=progress
-    )
+    choices = {"prune": prune, "replace": replace, "reconclude": reconclude, "show_progress": progress}
+    ending = driver.run_sweep(loaded, folder, scheduler, retry_failed, shard=share, **choices)
     if ending.signal:
         signal.raise_signal(ending.signal)  # now that the work is saved, to whatever would have handled it
     if ending.failed:

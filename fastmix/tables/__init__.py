@@ -1,4 +1,4 @@
-"""The result tables: their `schemas`, and the `rows` that one `analysis` adds to each, with its `edge_rows`."""
+"""The result tables: their `schemas`, and the `rows` that one `analysis` adds, with `edge_rows` and `contrast_rows`."""
 
 from fastmix.moved import former_names
 

@@ -12,6 +12,7 @@ from fastmix.dataset import Dataset
 from fastmix.effects.matrices import EffectMatrices, effect_matrices
 from fastmix.model.simulation import Simulation
 from fastmix.structure.graphs import adjacency, graph_text
+from fastmix.tables.contrast_rows import contrast_columns
 from fastmix.tables.edge_rows import edge_verdict_columns
 from fastmix.tables.rows import Rows, build_table
 from fastmix.tables.schemas import RESULT_TABLES, SCHEMAS, with_limits
@@ -44,22 +45,28 @@ def result_rows(
     seed: int | None = None,
     task: str | None = None,
     seconds: float | None = None,
+    with_contrasts: bool = True,
 ) -> dict[str, Rows]:
-    """The rows of one analysis in each of `RESULT_TABLES`. ``task`` is the key under which a sweep files them."""
+    """The rows of one analysis in each of `RESULT_TABLES`. ``task`` is the key under which a sweep files them.
+
+    Contrasts among many levels take seconds, so a caller that shows none can do without.
+    """
     key = {"dataset": name, "settings": settings}
     about = key | _description(dataset, origin or Origin())
     run = {"seed": seed, "task": task, "seconds": seconds}
     model = {"prior": result.prior, "method": result.method, "noise": result.noise}
     evidence = {item.name: [getattr(row, item.name) for row in result.evidence] for item in fields(result.evidence[0])}
     averaged = effect_matrices(result.draws) if result.draws else None
+    contrasts = Rows(key, contrast_columns(dataset, result.draws if with_contrasts else None, averaged))
     return {
         "inputs": Rows(about | _input(dataset)),
         "evidence": Rows(key | model, evidence),
         "classes": Rows(key, _classes(result)),
         "effects": Rows(key, _effects(result, averaged)),
         "edges": Rows(key, _edges(dataset, result, averaged)),
+        "contrasts": contrasts,
         "memberships": Rows(key, _memberships(dataset, result)),
-        "selections": Rows(about | model | run | _selection(dataset, result)),
+        "selections": Rows(about | model | run | _selection(dataset, result) | {"n_contrasts": len(contrasts)}),
     }
 
 
@@ -109,7 +116,7 @@ def _input(dataset: Dataset) -> dict[str, Any]:
 
 def _selection(dataset: Dataset, result: Result) -> dict[str, Any]:
     plain = "graph n_classes probability verdict warnings top_graph top_n_classes approximate log_bayes_factor_shared"
-    names = *plain.split(), "mechanism", "curved_probability", "hidden_causes"
+    names = *plain.split(), "mechanism", "curved_probability", "hidden_causes", "rules_version", "fastmix_version"
     row = result.checks | {name: getattr(result, name) for name in names}
     row |= {
         "reasons": [reason.code for reason in result.reasons],

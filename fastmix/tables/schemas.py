@@ -1,7 +1,7 @@
 """The Arrow schemas of the result tables. docs/tables.md describes each column.
 
 ``inputs`` has one row a data set. The other tables are keyed by ``dataset`` and ``settings``, the label of a member of
-a job's grid of model settings. An analysis puts at least one row in each of `RESULT_TABLES`.
+a job's grid of model settings. An analysis puts at least one row in each of `RESULT_TABLES` but ``contrasts``.
 """
 
 from collections.abc import Mapping
@@ -114,6 +114,16 @@ SCHEMAS: dict[str, pa.Schema] = {
         selected=_BOOL,
         true_edge=_BOOL,
     ),
+    "contrasts": _schema(
+        _KEY,
+        dict.fromkeys((*with_limits("averaged_effect"), "path_probability"), _REAL),
+        class_id=_INT,  # null for the whole population
+        cause=_TEXT,
+        effect=_TEXT,
+        from_level=_TEXT,
+        to_level=_TEXT,
+        effect_level=_TEXT,
+    ),
     "memberships": _schema(
         _KEY,
         row=_INT,
@@ -163,6 +173,9 @@ SCHEMAS: dict[str, pa.Schema] = {
         order_correlation=_REAL,
         hidden_causes=_TEXT,
         hidden_cause_probability=_REAL,
+        n_contrasts=_INT,
+        rules_version=_INT,
+        fastmix_version=_TEXT,
     ),
     "failures": _schema(_KEY, kind=_TEXT, message=_TEXT, attempts=_INT, traceback=_TEXT, source=_TEXT, task=_TEXT),
 }

@@ -17,6 +17,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
@@ -41,15 +42,18 @@ KEYS = {
     "classes": [*TASK, "class_id"],
     "effects": [*TASK, "class_id", "cause", "effect"],
     "edges": [*TASK, "cause", "effect"],
+    "contrasts": [*TASK, "class_id", "cause", "effect", "from_level", "to_level", "effect_level"],
     "memberships": [*TASK, "row"],
     "failures": TASK,
 }
 
 
-def snapshot(folder: Path) -> dict[str, pd.DataFrame]:
+def snapshot(folder: Path, without: Collection[str] = ()) -> dict[str, pd.DataFrame]:
     """Every table in a fixed order and without timings, checked for repeated rows."""
     tables = {}
     for name, key in KEYS.items():
+        if name in without:
+            continue
         frame = pd.read_parquet(folder / name).drop(columns="seconds", errors="ignore")
         assert not frame.duplicated(key).any(), f"{name} has a row twice"
         tables[name] = frame.sort_values(key, ignore_index=True)

@@ -140,6 +140,18 @@ def test_the_tables_and_a_pickle_give_the_same_effect(trial):
     assert edges.path_probability["site", "grade"] == 1 and np.isnan(edges.averaged_effect["site", "grade"])
 
 
+def test_contrasts_are_the_effects_of_level_against_level(trial):
+    contrasts = trial.to_frames()["contrasts"]
+    assert set(zip(contrasts.cause, contrasts.effect, strict=True)) == {("site", "response"), ("site", "grade")}
+    overall = contrasts[contrasts.class_id.isna()]
+    assert overall.query("effect == 'response'").averaged_effect.tolist() == pytest.approx([2, -1, -3], abs=0.2)
+    for row, of_class in zip(overall.itertuples(), contrasts.query("class_id == 0").itertuples(), strict=True):
+        level = None if pd.isna(row.effect_level) else row.effect_level
+        effect = trial.effect(row.cause, row.effect, (row.from_level, row.to_level), level=level)
+        assert [row.averaged_effect_low, row.averaged_effect_high] == [effect.low, effect.high]
+        assert of_class.averaged_effect == effect.by_class.estimate[0]
+
+
 def test_a_pickle_without_draws_makes_them_once():
     model = pickle.loads((ROOT / "tests" / "released" / "estimators.pkl").read_bytes())[0][0].set_params(n_jobs=1)
     with pytest.warns(FastmixWarning, match="saved without its draws") as caught:

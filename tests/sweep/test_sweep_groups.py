@@ -177,7 +177,7 @@ def test_a_store_of_release_0_1_keeps_sound_groups_and_names_the_others(sweep, m
     identity |= dict.fromkeys(("n_draws", "prior_knowledge", "n_classes", "max_classes", "graph_priors", "precision"))
     monkeypatch.setattr(Settings, "identity", lambda self: identity | {"shared_graph": True, "exhaustive": False})
     monkeypatch.setattr(Settings, "step_identity", lambda self: {})
-    old = snapshot(Path("out"))["selections"].set_index("dataset")
+    old = snapshot(Path("out"), without=["contrasts"])["selections"].set_index("dataset")
 
     assert sweep() == 0
     new = snapshot(Path("out"))["selections"].set_index("dataset")
@@ -190,4 +190,5 @@ def test_a_store_of_release_0_1_keeps_sound_groups_and_names_the_others(sweep, m
     assert set(table("selections", archive).dataset) == set(old.index) - set(sound)
     assert "may have changed names" in (said := capsys.readouterr().err) and "merged.csv[site=1.10]" in said
     assert sweep() == 0
-    assert capsys.readouterr().err == ""
+    (only_notice,) = capsys.readouterr().err.splitlines()
+    assert f"another release's rules: 5 of {len(new)}" in only_notice

@@ -15,7 +15,7 @@ from sweep_tools import HERE, ROOT, finish, has_results, long_table, steps_run, 
 
 import fastmix
 from fastmix import FastmixWarning, InputError, PaperPrior, read_results, run_sweep
-from fastmix.sweep.running import work
+from fastmix.sweep.running import progress, work
 from fastmix.tables.analysis import SCHEMAS
 
 pytestmark = pytest.mark.usefixtures("inline")
@@ -179,3 +179,11 @@ def test_the_documented_example_gives_the_estimators_numbers(monkeypatch):
     model = fastmix.MixtureLiNGAM(max_classes=2, n_jobs=1).fit(gentoo)
     stored = found["results"].evidence.query("dataset == 'data[species=Gentoo]'")
     np.testing.assert_array_equal(stored.log_evidence, [row.log_evidence for row in model.result_.evidence])
+
+
+def test_the_log_names_the_data_set_that_is_running(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_LINE_SECONDS", 0.0)
+    run_sweep(frames(2), "out", workers=1)
+    lines = capsys.readouterr().err.splitlines()
+    assert lines[0].endswith("2 remaining; workers: 1")
+    assert lines[1].endswith("; running 'set 0'")

@@ -1,7 +1,9 @@
 """Job arrays: shards, and their merge."""
 
+import json
 import random
 import shutil
+from glob import glob
 from pathlib import Path
 
 import pytest
@@ -154,3 +156,36 @@ def test_a_merge_that_is_cut_at_any_write_ends_like_an_unbroken_one(shards, monk
             assert (status.state == "finished") == (status.done == 14)
         assert merge(*FOLDERS) == 0
         assert_same_rows(Path("out"), Path("whole"))
+
+
+def test_status_and_merge_take_a_folder_of_shards_with_its_logs(sweep, capsys):
+    def status(*arguments):
+        capsys.readouterr()
+        assert main(["status", *arguments]) == 0
+        return capsys.readouterr().out
+
+    Path("shards/logs").mkdir(parents=True)
+    Path("shards/slurm-1.out").write_text("a log")
+    assert sweep("--shard", "0/2", out="shards/0") == 0
+    n = len(table("selections", "shards/0"))
+    assert status("shards").splitlines() == [
+        f"stopped: {n} of 14 done, 0 failed, {14 - n} remaining",
+        f"  {Path('shards/0')}: finished: {n} of {n} done, 0 failed, 0 remaining in shard 0/2",
+        "missing shards: 1/2",
+    ]
+    assert merge(*glob("shards/*")) == 2 and "missing shards: 1/2" in capsys.readouterr().err
+
+    assert sweep("--shard", "1/2", out="shards/1") == 0
+    for _ in range(2):  # the second time, the merged folder is among those given
+        assert main(["merge", *glob("shards/*"), "--out", "shards/all"]) == 0
+        assert "slurm-1.out" in capsys.readouterr().err
+    assert merge("shards") == 0
+    assert_same_rows(Path("out"), Path("shards/all"))
+    whole = json.loads(status(*glob("shards/*"), "--json"))
+    assert len(whole.pop("shards")) == 2 and whole.pop("missing_shards") == []
+    assert whole == json.loads(status("out", "--json"))
+
+    assert sweep("--shard", "0/3", out="other") == 0
+    assert main(["status", "shards", "other"]) == merge("shards", "mistyped") == 2
+    said = capsys.readouterr().err
+    assert "of two arrays" in said and "mistyped is not a folder of fastmix results: it does not exist" in said

@@ -136,7 +136,7 @@ def test_every_column_is_documented(name):
 @pytest.fixture
 def old_tables():
     shutil.copytree(HERE / "store_v1", ".", dirs_exist_ok=True)
-    return snapshot(Path("out"))
+    return snapshot(Path("out"), without=["contrasts"])
 
 
 def test_a_format_1_store_resumes_with_nothing_to_do(sweep, old_tables, monkeypatch):
@@ -146,7 +146,7 @@ def test_a_format_1_store_resumes_with_nothing_to_do(sweep, old_tables, monkeypa
     old = pd.concat([old_tables["selections"], old_tables["failures"]]).set_index(["dataset", "settings"])
     monkeypatch.setattr(Plan, "key", lambda plan, name: old.task[name])
     assert sweep() == 1
-    for name, frame in snapshot(Path("out")).items():
+    for name, frame in snapshot(Path("out"), without=["contrasts"]).items():
         pd.testing.assert_frame_equal(frame[list(old_tables[name])], old_tables[name])
 
 
@@ -157,3 +157,21 @@ def test_a_format_1_store_takes_new_results_and_keeps_the_old(sweep, old_tables)
     assert set(table("selections", archive).task) == set(old_tables["selections"].task)
     assert set(table("inputs").query("source == 'a.csv'").digest) <= set(old_tables["inputs"].digest)
     assert not Path("out/_damaged").exists()
+
+
+def test_a_categorical_cause_has_contrasts_and_no_slope_and_lost_contrasts_are_rebuilt(sweep):
+    shutil.copy(HERE / "three_sites.csv", ".")
+    write_job(
+        "[data]\nfiles = 'three_sites.csv'\ncolumns = ['site', 'y']\n[model]\nn_classes = 1\ngraphs = ['site->y']"
+    )
+    assert sweep(analysis="fastmix.analysis") == 0
+    assert table("edges").query("selected").population_effect.isna().tolist() == [True]
+    overall = table("contrasts").query("class_id.isna()").set_index(["from_level", "to_level"])
+    assert overall.index.tolist() == [("east", "north"), ("east", "south"), ("north", "south")]
+    assert overall.averaged_effect_low["east", "north"] < 2 < overall.averaged_effect_high["east", "north"]
+    assert len(report.load("out", "three_sites.csv").contrasts) == table("selections").n_contrasts[0] == 6
+    shutil.copytree("out", "unbroken")
+    shutil.rmtree("out/contrasts")
+    assert read_status(Path("out")).remaining == 1
+    assert sweep(analysis="fastmix.analysis") == 0
+    assert_same_rows(Path("out"), Path("unbroken"))

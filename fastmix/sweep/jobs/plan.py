@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fastmix.errors import InputError
-from fastmix.settings import Settings
+from fastmix.settings import RULES_VERSION, Settings
 from fastmix.sweep.digest import digest
 from fastmix.sweep.jobs.job import Job
 from fastmix.sweep.jobs.shards import Shard
@@ -37,6 +37,7 @@ class Outline:
     models: dict[str, str]  # for each label, a digest of the settings and the seed
     shard: Shard | None = None
     absent: set[str] = field(default_factory=set)  # data sets that an earlier run had, and this one cannot find
+    rules: dict[Name, int] = field(default_factory=dict)  # in a merge, those by which the shards concluded each task
 
     def __len__(self) -> int:
         return sum(1 for _ in self) if self.shard else len(self.entries) * len(self.models)
@@ -51,10 +52,15 @@ class Outline:
             return None
         return digest(self.entries[name[0]].digest, self.models[name[1]])
 
+    def concludes_again(self, name: Name, rules: int | None) -> bool:
+        """Whether a result that was concluded by these rules, None if they are unrecorded, gives way to a new one."""
+        return self.rules.get(name, 0) > (rules or 0)
+
 
 class Plan(Outline):
-    def __init__(self, job: Job, shard: Shard | None = None) -> None:
-        self.job = job
+    def __init__(self, job: Job, shard: Shard | None = None, reconclude: bool = False) -> None:
+        """``reconclude`` is whether results whose rules are unrecorded are concluded again too."""
+        self.job, self._reconclude = job, reconclude
         self.sources: dict[str, Source] = {}
         for source in job.sources():
             if self.sources.setdefault(source.name, source) is not source:
@@ -71,6 +77,10 @@ class Plan(Outline):
         source = self.sources[dataset]
         key, steps_key = (digest(source.origin.digest, model[label]) for model in (self.models, self._steps))
         return Task(source, label, self.job.models[label], key, steps_key)
+
+    def concludes_again(self, name: Name, rules: int | None) -> bool:
+        """Never one whose data is absent, as nothing could take its place."""
+        return name[0] not in self.absent and (self._reconclude if rules is None else rules != RULES_VERSION)
 
     def keep_if_absent(self, entry: Entry) -> None:
         """Keep a data set of an earlier run in the job if it is only out of reach, and has not been edited out."""

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from fastmix.errors import InputError
 from fastmix.sweep.jobs.job import Job
@@ -17,6 +19,7 @@ from fastmix.sweep.running.progress import Progress, say, say_failure
 from fastmix.sweep.running.runners import Runner, start_runner
 from fastmix.sweep.running.schedule import Schedule
 from fastmix.sweep.running.work import Batch, Fault
+from fastmix.sweep.storage.rules import rules_notice
 from fastmix.sweep.storage.status import counts
 from fastmix.sweep.storage.store import Store, open_store
 
@@ -70,24 +73,28 @@ def default_folder(job: Path, shard: Shard | None) -> Path:
 def run_sweep(
     job: Job,
     folder: Path,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     retry_failed: bool = False,
     *,
     shard: Shard | None = None,
     prune: bool = False,
     replace: bool = False,
+    reconclude: bool = False,
     show_progress: bool = True,
 ) -> Ending:
     """Do what the folder lacks of the job. An `OSError`, such as a full disk, ends the run and spoils nothing."""
     stop = _Stop(job.run.budget)
-    plan = Plan(job, shard)
+    plan = Plan(job, shard, reconclude)
     with open_store(folder, plan, retry_failed, say, prune, replace) as store:
+        if notice := rules_notice(store.rules):
+            say(notice)
         schedule = Schedule(plan, store, scheduler is None, say_failure if show_progress else lambda *_: None)
         with closing(Progress(schedule, folder, show_progress)) as progress:
             if schedule.remaining:
-                if show_progress:
-                    say(f"{folder}: {counts(schedule.total, schedule.done, schedule.failed)}")
                 with closing(start_runner(job.run.workers, scheduler)) as runner, stop.listening():
+                    if show_progress:
+                        so_far = counts(schedule.total, schedule.done, schedule.failed)
+                        say(f"{folder}: {so_far}; workers: {runner.workers()}")
                     _warm_up(job, runner, progress, stop)
                     try:
                         _work(schedule, store, runner, progress, stop)
@@ -121,7 +128,7 @@ def _work(schedule: Schedule, store: Store, runner: Runner, progress: Progress, 
         while len(out) < _BATCHES_PER_WORKER * workers and (batch := schedule.next_batch(workers)):
             out[runner.submit(batch)] = batch
         store.flush_if_due()
-        progress.update()
+        progress.update(list(islice(out.values(), workers)))  # the later ones wait for a worker
         if schedule.setbacks.outage:
             raise OSError(schedule.setbacks.outage)
         if not out and schedule.remaining:

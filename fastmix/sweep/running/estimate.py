@@ -28,7 +28,7 @@ from fastmix.sweep.running.runners import LocalRunner, Runner
 from fastmix.sweep.running.work import TIMEOUT, Batch, Fault, Order, Outcome
 from fastmix.sweep.storage.admission import admit, check_folder
 from fastmix.sweep.storage.status import duration
-from fastmix.sweep.storage.store import settled
+from fastmix.sweep.storage.store import concluded_again, settled
 from fastmix.sweep.storage.survey import Survey
 
 _TRIALS = 24
@@ -59,9 +59,10 @@ def estimate(
     shard: Shard | None = None,
     prune: bool = False,
     replace: bool = False,
+    reconclude: bool = False,
 ) -> list[str]:
     """Lines for the user. The folder is only read."""
-    plan = Plan(job, shard)
+    plan = Plan(job, shard, reconclude)
     check_folder(folder)
     notices, survey = admit(folder, plan, prune, replace), Survey.of(folder)
     finished, failed = settled(survey, plan, retry_failed)
@@ -74,6 +75,8 @@ def estimate(
     ]
     if outdated := sum(key != plan.key(name) for name, key in survey.held("selections").items()):
         lines.append(f"rows of {folder} that this job would supersede: {outdated:,}")
+    if again := concluded_again(survey, plan):
+        lines.append(f"tasks to conclude again, which the time below counts in full: {len(again):,}")
     return [*lines, *_forecast(plan, todo)] if todo else lines
 
 

@@ -22,7 +22,7 @@ _LITTER = (LOCK, durable.TEMPORARY, ".DS_Store", "._", "desktop.ini", "Thumbs.db
 
 def check_folder(folder: Path) -> None:
     """Refuse a path that holds anything but a store that this release can write."""
-    if (folder / manifest.NAME).exists():
+    if manifest.is_store(folder):
         manifest.read_manifest(folder)
     elif folder.exists() and (not folder.is_dir() or any(not p.name.startswith(_LITTER) for p in folder.iterdir())):
         raise InputError(f"{folder} exists and is not a folder of fastmix results; give a new or empty one with --out")
@@ -30,7 +30,7 @@ def check_folder(folder: Path) -> None:
 
 def admit(folder: Path, plan: Outline, prune: bool, replace: bool) -> list[str]:
     """Refuse another job's folder, or add the absent data sets to the plan. Returns notices for the user."""
-    if not (folder / manifest.NAME).exists():
+    if not manifest.is_store(folder):
         return []
     run, survey = manifest.last_run(folder), Survey.of(folder, ("selections", "failures", "inputs"))
     known, results = survey.inputs | entries_of(read_roster(folder)), survey.held("selections")

@@ -18,6 +18,10 @@ NAME = "_store.json"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "joblib")
 
 
+def is_store(folder: Path) -> bool:
+    return (folder / NAME).exists()
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
     """The manifest. Refuses a folder that is not a store, or whose format is newer than this release."""
     try:
@@ -51,7 +55,7 @@ def job_places(folder: Path, job: Path | None) -> dict[str, str | None]:
 
 def record_run(folder: Path, job: dict[str, Any]) -> None:
     """Note these facts of a job, and the library versions, unless they are those of the last run."""
-    runs = read_manifest(folder).get("runs", []) if (folder / NAME).exists() else []
+    runs = read_manifest(folder).get("runs", []) if is_store(folder) else []
     versions = {"fastmix": __version__, "python": platform.python_version()} | {n: version(n) for n in _LIBRARIES}
     run = job | {"versions": versions}
     if not runs or not run.items() <= runs[-1].items():

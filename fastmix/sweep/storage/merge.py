@@ -4,7 +4,7 @@ The result is written as a sweep's is, so a merge that is killed leaves sound ta
 The shards are only read.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +20,7 @@ from fastmix.sweep.storage import manifest
 from fastmix.sweep.storage.checkpoints import Checkpoints
 from fastmix.sweep.storage.parts import DamagedPart, Parts
 from fastmix.sweep.storage.roster import entries_of, read_roster
+from fastmix.sweep.storage.shard_folders import check_distinct, find_shards, missing_shards, missing_text, shard_of
 from fastmix.sweep.storage.store import Store, open_store
 from fastmix.sweep.storage.survey import Survey, as_keyed, rows_of
 from fastmix.tables.schemas import SCHEMAS
@@ -34,15 +35,20 @@ class _Piece:
     finished: set[Name]
     failed: set[Name]
     n_remaining: int
+    rules: dict[Name, int]  # of the finished tasks, where they are recorded
 
 
 def merge(
     folders: Sequence[Path], out: Path, say: Callable[[str], None], partial: bool = False, take_over: bool = False
 ) -> None:
-    """Refuses shards that differ and, unless ``partial``, a set with any that are missing or unfinished."""
+    """Refuses shards that differ and, unless ``partial``, a set with any that are missing or unfinished.
+
+    ``folders`` are as `find_shards` takes them.
+    """
+    folders = find_shards(folders, say)
     if any(folder.resolve() in (out.resolve(), *out.resolve().parents) for folder in folders):
         raise InputError(f"{out} is one of the shards, or inside one; give another --out")
-    whole, pieces = _examine(list({folder.resolve(): folder for folder in folders}.values()))
+    whole, pieces = _examine(folders)
     if gaps := "; ".join(_gaps(pieces)):
         if not partial:
             raise InputError(f"{gaps}. Run those shards, or add --partial to merge what there is")
@@ -59,7 +65,7 @@ def merge(
         store.flush()
 
 
-def _examine(folders: list[Path]) -> tuple[Outline, list[_Piece]]:
+def _examine(folders: Sequence[Path]) -> tuple[Outline, list[_Piece]]:
     """The whole job, and its shards in order. One outline is in memory at a time, besides the whole."""
     kinds: dict[str, list[Path]] = defaultdict(list)
     absent: set[str] = set()
@@ -75,17 +81,13 @@ def _examine(folders: list[Path]) -> tuple[Outline, list[_Piece]]:
     if odd:
         differences = (f"{listing(map(str, kind), 4)}: {_difference(kind[0], usual[0])}" for kind in odd[:4])
         raise InputError(f"these shards do not match {usual[0]}: {'; '.join(differences)}")
-    for shard, count in Counter(piece.shard for piece in pieces).items():
-        if count > 1:
-            twins = listing(str(piece.folder) for piece in pieces if piece.shard == shard)
-            raise InputError(f"shard {shard} is given more than once: {twins}")
-    return replace(outline, shard=None, absent=absent), sorted(pieces, key=lambda piece: piece.shard)
+    check_distinct({piece.folder: piece.shard for piece in pieces})
+    rules = {name: version for piece in pieces for name, version in piece.rules.items()}
+    return replace(outline, shard=None, absent=absent, rules=rules), sorted(pieces, key=lambda piece: piece.shard)
 
 
 def _outline(folder: Path) -> tuple[Shard, Outline]:
-    run, roster = manifest.last_run(folder), read_roster(folder)
-    if not (shard := Shard.parse(run.get("shard"))):
-        raise InputError(f"{folder} is not a shard: its sweep was not run with --shard")
+    shard, run, roster = shard_of(folder), manifest.last_run(folder), read_roster(folder)
     if not roster.num_rows:
         raise InputError(f"{folder} has lost its list of data sets; run shard {shard} again to repair it")
     absent = set(roster.filter(roster["absent"])["dataset"].to_pylist())
@@ -100,7 +102,8 @@ def _piece(folder: Path, shard: Shard, outline: Outline) -> _Piece:
         raise InputError(f"{spoilt[0]} is damaged; run shard {shard} again to repair it")
     finished = {name for name, key in survey.finished().items() if key == outline.key(name)}
     failed = {name for name, key in survey.held("failures").items() if key == outline.key(name)} - finished
-    return _Piece(folder, shard, finished, failed, len(outline) - len(finished) - len(failed))
+    rules = {name: survey.rules[name] for name in finished & survey.rules.keys()}
+    return _Piece(folder, shard, finished, failed, len(outline) - len(finished) - len(failed), rules)
 
 
 def _difference(folder: Path, reference: Path) -> str:
@@ -114,10 +117,8 @@ def _difference(folder: Path, reference: Path) -> str:
 
 
 def _gaps(pieces: list[_Piece]) -> Iterator[str]:
-    out_of = pieces[0].shard.out_of
-    if missing := sorted(set(range(out_of)) - {piece.shard.number for piece in pieces}):
-        named = ", ".join(str(Shard(number, out_of)) for number in missing[:100])
-        yield f"missing shards: {named}" + f" and {len(missing) - 100:,} more" * (len(missing) > 100)
+    if missing := missing_shards([piece.shard for piece in pieces]):
+        yield missing_text(missing)
     for piece in pieces:
         if piece.n_remaining:
             yield f"shard {piece.shard} in {piece.folder} is unfinished, with {piece.n_remaining:,} task(s) remaining"

@@ -14,6 +14,7 @@ from fastmix.errors import FastmixWarning, InputError, check_keys
 from fastmix.sweep.jobs.plan import Name
 from fastmix.sweep.storage.parts import DamagedPart, Parts
 from fastmix.sweep.storage.roster import read_roster
+from fastmix.sweep.storage.rules import mixture_notice
 from fastmix.sweep.storage.status import Status, counts, read_status
 from fastmix.sweep.storage.survey import as_keyed, places_in, task_keys
 from fastmix.tables.schemas import SCHEMAS
@@ -22,9 +23,9 @@ from fastmix.tables.schemas import SCHEMAS
 class SweepResults(Mapping[str, pd.DataFrame]):
     """A sweep's tables as DataFrames: ``results.selections`` or ``results["selections"]``, and so on.
 
-    The tables are ``selections``, ``evidence``, ``classes``, ``effects``, ``edges``, ``memberships``, ``inputs`` and
-    ``failures``; docs/tables.md describes them. ``datasets`` has the ``source`` and the ``group`` (its id under
-    ``split_by``) of each data set in the job, ``status`` says how far the sweep is, and ``folder`` where.
+    The tables are ``selections``, ``evidence``, ``classes``, ``effects``, ``edges``, ``contrasts``, ``memberships``,
+    ``inputs`` and ``failures``; docs/tables.md describes them. ``datasets`` has the ``source`` and the ``group`` (its
+    id under ``split_by``) of each data set in the job, ``status`` says how far the sweep is, and ``folder`` where.
     """
 
     def __init__(self, folder: Path, status: Status, datasets: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
@@ -65,6 +66,8 @@ def read_results(folder: str | os.PathLike[str], tables: Iterable[str] | None = 
     if status.damaged or status.strays or (status.remaining and status.state != "running"):
         doubt = f"{folder} is {status.state}: {counts(status.total, status.done, status.failed)}"
         warnings.warn(f"{doubt}; run the sweep again to complete it", FastmixWarning, stacklevel=2)
+    if notice := mixture_notice(status.rules):
+        warnings.warn(notice, FastmixWarning, stacklevel=2)
     selections = read_table(folder, "selections")
     tasks, frames = sorted(task_keys(selections), key=natural_order), {}
     for name in wanted:

@@ -9,6 +9,7 @@ from fastmix.sweep.storage.lock import read_note
 from fastmix.sweep.storage.manifest import last_run
 from fastmix.sweep.storage.parts import Parts
 from fastmix.sweep.storage.roster import read_roster
+from fastmix.sweep.storage.rules import count_rules
 from fastmix.sweep.storage.survey import Survey
 from fastmix.tables.schemas import SCHEMAS
 
@@ -26,6 +27,9 @@ class Status:
     strays: list[str] = field(default_factory=list)  # other files among the parts, which pandas would read too
     absent: list[str] = field(default_factory=list)  # data sets that the latest run could not find
     shard: str | None = None
+    rules: dict[str, int] = field(
+        default_factory=dict
+    )  # finished tasks, by the version of the rules that concluded them
 
 
 def read_status(folder: Path, thorough: bool = False) -> Status:
@@ -56,6 +60,7 @@ def read_status(folder: Path, thorough: bool = False) -> Status:
         strays=sorted(map(str, strays)),
         absent=roster.filter(roster["absent"])["dataset"].to_pylist(),
         shard=run.get("shard"),
+        rules=count_rules(survey, finished),
     )
 
 

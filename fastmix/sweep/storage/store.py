@@ -19,6 +19,7 @@ from fastmix.sweep.storage.checkpoints import Checkpoints
 from fastmix.sweep.storage.lock import locked, read_note, write_note
 from fastmix.sweep.storage.parts import Parts, write_part
 from fastmix.sweep.storage.roster import write_roster
+from fastmix.sweep.storage.rules import count_rules
 from fastmix.sweep.storage.survey import Survey, as_keyed, rows_of
 from fastmix.tables.schemas import RESULT_TABLES, SCHEMAS
 
@@ -45,7 +46,7 @@ def open_store(
         durable.clear_temporaries(folder)
         job = {"job": plan.text, "tasks": len(plan), "models": plan.models, "shard": plan.shard and str(plan.shard)}
         job |= manifest.job_places(folder, plan.path)
-        if not (folder / manifest.NAME).exists():
+        if not manifest.is_store(folder):
             manifest.record_run(folder, job)
         write_note(folder, True, None)
         try:
@@ -61,7 +62,14 @@ def settled(survey: Survey, plan: Outline, retry_failed: bool) -> tuple[set[Name
     """The plan's tasks that need no more work: the finished, and the failed that are not to be tried again."""
     finished = {name for name, key in survey.finished().items() if key == plan.key(name)}
     failed = {name for name, key in survey.held("failures").items() if key == plan.key(name) and not retry_failed}
-    return finished, {name for name in failed - finished if survey.failure_kinds[name] != "io"}
+    failed = {name for name in failed - finished if survey.failure_kinds[name] != "io"}
+    return finished - concluded_again(survey, plan), failed
+
+
+def concluded_again(survey: Survey, plan: Outline) -> set[Name]:
+    """The tasks whose results are of the plan's data and settings, but give way to results under other rules."""
+    current = (name for name, key in survey.held("selections").items() if key == plan.key(name))
+    return {name for name in current if plan.concludes_again(name, survey.rules.get(name))}
 
 
 class Store:
@@ -70,7 +78,9 @@ class Store:
         self._stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%S.%f")
         self._tables = {name: Parts(folder / name, schema) for name, schema in SCHEMAS.items()}
         self.checkpoints = Checkpoints(folder)
-        self.finished, self.failed = self._reconcile(plan, retry_failed)
+        survey = self._survey()
+        self.finished, self.failed = self._reconcile(survey, plan, retry_failed)
+        self.rules = count_rules(survey, self.finished)  # of the results that earlier runs left
         for path, table in self._sound_parts(self.checkpoints.parts):
             self.checkpoints.index(path, table)
         self._inputs = {dataset for dataset, _ in self.finished}
@@ -130,18 +140,25 @@ class Store:
             else:
                 yield path, table
 
-    def _reconcile(self, plan: Outline, retry_failed: bool) -> tuple[set[Name], set[Name]]:
-        """Remove all rows but those of the plan's finished and failed tasks, and return the names of those."""
+    def _survey(self) -> Survey:
         survey = Survey(SCHEMAS)
         for table, parts in self._tables.items():
             for path, rows in self._sound_parts(parts):
                 survey.add(table, path, rows)
         for path in survey.copies():
             self._say(f"{path} repeats rows of another part; those tasks will be computed again")
+        return survey
+
+    def _reconcile(self, survey: Survey, plan: Outline, retry_failed: bool) -> tuple[set[Name], set[Name]]:
+        """Remove all rows but those of the plan's finished and failed tasks, and return the names of those."""
         finished, failed = settled(survey, plan, retry_failed)
         selected = (task for part in survey.contents["selections"].values() for task in part.items())
-        if outdated := {name for name, key in selected if key != plan.key(name)}:
-            self._archive(survey, outdated)
+        outdated, again = {name for name, key in selected if key != plan.key(name)}, concluded_again(survey, plan)
+        archive = self._archive(survey, outdated | again)
+        if outdated:
+            self._say(f"results whose data or settings changed or left the job: {len(outdated):,}, moved to {archive}")
+        if again:
+            self._say(f"results of another release's rules that are being replaced: {len(again):,}, moved to {archive}")
         for table in reversed(SCHEMAS):
             parts, keep = (
                 self._tables[table],
@@ -152,7 +169,7 @@ class Store:
                     parts.replace(path, rows_of(parts.read(path), names.keys() & keep))
         return finished, failed
 
-    def _archive(self, survey: Survey, outdated: set[Name]) -> None:
+    def _archive(self, survey: Survey, outdated: set[Name]) -> Path:
         archive = self.folder / "_superseded" / self._stamp
         for table in RESULT_TABLES:
             wanted = {as_keyed(table, name) for name in outdated}
@@ -160,4 +177,4 @@ class Store:
                 if found := names.keys() & wanted:
                     (archive / table).mkdir(parents=True, exist_ok=True)
                     write_part(archive / table / path.name, rows_of(self._tables[table].read(path), found))
-        self._say(f"results whose data or settings changed or left the job: {len(outdated):,}, moved to {archive}")
+        return archive

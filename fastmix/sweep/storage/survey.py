@@ -1,6 +1,7 @@
 """Which tasks a store holds, part by part, and what is wrong with it.
 
-A task is finished when each result table has its rows, in one part.
+A task is finished when each result table has its rows, in one part. Its row of ``selections`` says whether it has any
+``contrasts``.
 """
 
 import sys
@@ -16,7 +17,8 @@ from fastmix.sweep.jobs.sources import Entry
 from fastmix.sweep.storage.parts import Parts
 from fastmix.tables.schemas import SCHEMAS
 
-_COLUMNS = ("dataset", "settings", "task", "source", "digest", "kind", "message")  # all that a survey looks at
+# All that a survey looks at.
+_COLUMNS = ("dataset", "settings", "task", "source", "digest", "kind", "message", "rules_version", "n_contrasts")
 
 
 class Survey:
@@ -25,6 +27,8 @@ class Survey:
         self.damaged: list[Path] = []
         self.inputs: dict[str, Entry] = {}
         self.failure_kinds: dict[Name, str] = {}
+        self.rules: dict[Name, int] = {}  # by which each task was concluded, where that is recorded
+        self._with_contrasts: set[Name] = set()
 
     @classmethod
     def of(cls, folder: Path, tables: Iterable[str] | None = None, thorough: bool = False) -> "Survey":
@@ -44,6 +48,13 @@ class Survey:
         if table == "inputs":
             for row in rows.select(["dataset", "source", "digest"]).to_pylist():
                 self.inputs[row["dataset"]] = Entry(row["dataset"], row["source"], None, row["digest"])
+        elif table == "selections":
+            for row in rows.select(["dataset", "settings", "rules_version", "n_contrasts"]).to_pylist():
+                name = sys.intern(row["dataset"]), sys.intern(row["settings"])
+                if row["rules_version"] is not None:
+                    self.rules[name] = row["rules_version"]
+                if row["n_contrasts"]:
+                    self._with_contrasts.add(name)
         elif table == "failures":
             for row in rows.select(["dataset", "settings", "kind", "message"]).to_pylist():
                 self.failure_kinds[row["dataset"], row["settings"]] = _kind(row["kind"], row["message"])
@@ -56,8 +67,8 @@ class Survey:
     def finished(self) -> dict[Name, str | None]:
         tasks = self.held("selections")
         for table in self.contents.keys() - {"selections", "failures"}:
-            held = self.held(table)
-            tasks = {name: key for name, key in tasks.items() if as_keyed(table, name) in held}
+            held, due = self.held(table), self._with_contrasts if table == "contrasts" else tasks
+            tasks = {name: key for name, key in tasks.items() if as_keyed(table, name) in held or name not in due}
         return tasks
 
     def copies(self) -> list[Path]:

@@ -1,0 +1,90 @@
+"""Results that another release concluded, by other rules."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from sweep_tools import assert_same_rows, steps_run, table, write_data, write_job
+
+import fastmix
+from fastmix.cli import main
+from fastmix.settings import RULES_VERSION
+from fastmix.sweep.storage.status import read_status
+
+
+@pytest.fixture(autouse=True)
+def job():
+    for name in "ab":
+        write_data(f"data/{name}.csv", seed=ord(name))
+    write_job('[data]\nfiles = "data"')
+
+
+def backdate(folder, rules):
+    """As if a release with these rules, None for one that recorded none, had found the first data set decided."""
+    part = Path(folder, "selections", "part-00000.parquet")
+    selections = pq.read_table(part)
+    old = {"rules_version": rules, "verdict": "decided"}
+    rows = [row | old if row["dataset"] == "data/a.csv" else row for row in selections.to_pylist()]
+    pq.write_table(pa.Table.from_pylist(rows, selections.schema), part)
+    Path("notes/steps").unlink(missing_ok=True)
+
+
+def assert_concluded_again(old):
+    assert steps_run() == []
+    assert_same_rows(Path("out"), Path("today"))
+    (archive,) = Path("out/_superseded").iterdir()
+    pd.testing.assert_frame_equal(table("selections", archive), old)
+    assert set(table("evidence", archive).dataset) == {"data/a.csv"}
+
+
+@pytest.fixture
+def swept(sweep):
+    assert sweep(out="today") == 0
+    shutil.copytree("today", "out")
+
+
+def first_row():
+    return table("selections").query("dataset == 'data/a.csv'").reset_index(drop=True)
+
+
+def test_a_task_of_other_rules_is_concluded_again_from_its_steps(sweep, swept):
+    assert set(table("selections").fastmix_version) == {fastmix.__version__}
+    backdate("out", RULES_VERSION - 1)
+    old = first_row()
+    assert read_status(Path("out")).rules == {str(RULES_VERSION - 1): 1, str(RULES_VERSION): 1}
+    assert sweep() == 0
+    assert_concluded_again(old)
+
+
+def test_a_task_of_unrecorded_rules_is_pointed_out_and_concluded_again_on_request(sweep, swept, capsys):
+    backdate("out", None)
+    old = first_row()
+    assert sweep() == main(["status", "out"]) == main(["report", "out"]) == 0
+    pd.testing.assert_frame_equal(first_row(), old)
+    for said in (*capsys.readouterr(), Path("out/report.html").read_text(encoding="utf-8")):
+        assert "rules: 1 of 2" in said and "--reconclude" in said
+    with pytest.warns(fastmix.FastmixWarning, match="reconclude=True"):
+        fastmix.read_results("out")
+    assert sweep("--reconclude") == sweep("--reconclude") == 0
+    assert_concluded_again(old.astype({"rules_version": float}))
+
+
+def test_an_absent_data_set_keeps_its_older_result(sweep, swept, capsys):
+    backdate("out", RULES_VERSION - 1)
+    Path("data/a.csv").unlink()
+    assert sweep("--reconclude") == 0
+    assert first_row().verdict.tolist() == ["decided"] and "rules: 1 of 2" in capsys.readouterr().err
+
+
+def test_a_merge_takes_what_the_shards_have_since_concluded_again(sweep, capsys):
+    assert sweep("--shard", "0/1", out="today") == 0
+    shutil.copytree("today", "earlier")
+    backdate("earlier", None)
+    assert main(["merge", "earlier", "--out", "out"]) == 0
+    assert "rules: 1 of 2" in capsys.readouterr().err
+    old = first_row()
+    assert main(["merge", "today", "--out", "out"]) == main(["merge", "earlier", "--out", "out"]) == 0
+    assert_concluded_again(old)
