@@ -34,7 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--budget", metavar="TIME", help="stop cleanly after this long, such as 90m or 08:00:00")
     parser.add_argument("--time-limit", metavar="TIME", help="fail a task that has had this much worker time")
     parser.add_argument("--retry-failed", action="store_true", help="try the tasks in the failures table again")
-    parser.add_argument("--reconclude", action="store_true", help="conclude again the tasks whose rules are unrecorded")
     parser.add_argument("--prune", action="store_true", help="remove the results of data sets that are absent")
     parser.add_argument("--replace", action="store_true", help="take over a folder that holds another job's results")
     parser.add_argument("--shard", metavar="I/N", help="run share I of N, from 0; fastmix merge joins the folders")
@@ -50,8 +49,7 @@ def run(args: argparse.Namespace) -> int:
 
     given = {name: value for name in ("workers", "budget", "time_limit") if (value := getattr(args, name)) is not None}
     job, shard = load_job(args.job, **given), Shard.parse(args.shard)
-    out = args.out or default_folder(args.job, shard)
-    choices = {name: getattr(args, name) for name in ("prune", "replace", "reconclude")}
+    out, choices = args.out or default_folder(args.job, shard), {"prune": args.prune, "replace": args.replace}
     if args.dry_run:
         print(*estimate(job, out, args.retry_failed, shard=shard, **choices), sep="\n")
         return 0

@@ -21,9 +21,8 @@ class ReadOptions:
     exclude: tuple[str | int, ...] = ()
     labels: str | int | None = None  # a column of known or partly known class labels
     missing: str = "drop"  # or "refuse"
-    na_values: tuple[
-        str | float, ...
-    ] = ()  # further spellings of a missing value, such as -999, or trust=9 for one column
+    # Further spellings of a missing value, such as -999, or trust=9 for one column.
+    na_values: tuple[str | float, ...] = ()
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None

@@ -39,7 +39,6 @@ def run_sweep(
     retry_failed: bool = False,
     prune: bool = False,
     replace: bool = False,
-    reconclude: bool = False,
     progress: bool = True,
     tables: Iterable[str] | None = None,
     **options: Any,
@@ -59,7 +58,7 @@ def run_sweep(
       ``variable_types``, ``use_categories``: as in docs/input.md.
 
     ``workers``, ``retries``, ``time_limit`` and ``budget`` are the keys of [run], and ``scheduler``, ``shard``,
-    ``retry_failed``, ``prune``, ``replace`` and ``reconclude`` the flags of ``fastmix sweep``. ``scheduler`` may also
+    ``retry_failed``, ``prune`` and ``replace`` the flags of ``fastmix sweep``. ``scheduler`` may also
     be a Dask ``Client`` or cluster, which is left open. ``tables`` is as in `read_results`.
 
     Ctrl-C saves what is finished and then raises `KeyboardInterrupt`. Tasks that failed or that the budget left undone
@@ -84,8 +83,9 @@ def run_sweep(
         loaded = _job_of_tables(job, section, model, 0 if seed is None else seed, run)
 
     folder = Path(out).expanduser()
-    choices = {"prune": prune, "replace": replace, "reconclude": reconclude, "show_progress": progress}
-    ending = driver.run_sweep(loaded, folder, scheduler, retry_failed, shard=share, **choices)
+    ending = driver.run_sweep(
+        loaded, folder, scheduler, retry_failed, shard=share, prune=prune, replace=replace, show_progress=progress
+    )
     if ending.signal:
         signal.raise_signal(ending.signal)  # now that the work is saved, to whatever would have handled it
     if ending.failed:

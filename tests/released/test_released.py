@@ -19,6 +19,7 @@ from fastmix.cli import main
 from fastmix.model.mechanisms import LINEAR, LINEAR_SKEWED
 from fastmix.moved import MOVED, RENAMED
 from fastmix.search.linear.keys import model_key, search_key
+from fastmix.settings import RULES_VERSION
 
 HERE = Path(__file__).parent
 
@@ -52,20 +53,23 @@ def test_a_pickle_of_fbbba33_says_what_it_said(which):
     assert model.columns_[0] in model.summary() and model.columns_[0] in model.to_html()
 
 
-def test_a_store_of_fbbba33_opens_whole_and_takes_new_data(tmp_path, monkeypatch):
+def test_a_store_of_fbbba33_opens_whole_takes_new_data_and_keeps_its_old_rows(tmp_path, monkeypatch):
     shutil.copytree(HERE / "store_fbbba33", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     old = {name: pd.read_parquet(f"out/{name}") for name in ("selections", "evidence", "classes", "edges")}
     assert "dose causes level" in report.summary(report.load("out", "curved.csv"))
     assert main(["report", "out"]) == 0
+    assert {name: len(fastmix.read_results("out")[name]) for name in old} == {name: len(old[name]) for name in old}
     Path("more.csv").write_text("".join(Path("curved.csv").read_text().splitlines(keepends=True)[:100]))
     Path("job.toml").write_text(Path("job.toml").read_text().replace('"mixed.csv"', '"mixed.csv", "more.csv"'))
     assert main(["sweep", "job.toml", "--out", "out", "--workers", "1"]) == 0
+    (archive,) = Path("out/_superseded").iterdir()
     for name, rows in old.items():
-        now = pd.read_parquet(f"out/{name}")
-        pd.testing.assert_frame_equal(now.loc[now.dataset != "more.csv", list(rows)], rows)
+        pd.testing.assert_frame_equal(pd.read_parquet(archive / name)[list(rows)], rows)
+    now = pd.read_parquet("out/selections").set_index("dataset")
+    assert now.rules_version.eq(RULES_VERSION).all() and now.graph["curved.csv"] == "dose->level"
     totals = pd.read_parquet("out/evidence").groupby("dataset").posterior.sum(min_count=1)
-    np.testing.assert_allclose(totals[["curved.csv", "mixed.csv", "more.csv"]], [np.nan, np.nan, 1])
+    np.testing.assert_allclose(totals[["curved.csv", "mixed.csv", "more.csv"]], 1)
 
 
 @pytest.mark.parametrize("old", RENAMED)

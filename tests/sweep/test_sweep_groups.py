@@ -183,12 +183,12 @@ def test_a_store_of_release_0_1_keeps_sound_groups_and_names_the_others(sweep, m
     new = snapshot(Path("out"))["selections"].set_index("dataset")
     sound = [name for name in old.index if name.startswith(("numbers", "words")) or name == "commas.csv[c,a]"]
     assert len(sound) == 5
-    pd.testing.assert_frame_equal(new.loc[sound, list(old)], old.loc[sound])
+    pd.testing.assert_frame_equal(new.loc[sound, ["task", "n_rows"]], old.loc[sound, ["task", "n_rows"]])
     assert new.n_rows.filter(like="merged").to_dict() == {f"merged.csv[site={i}]": 12 for i in ("1.1", "1.10", "2")}
     assert len(new.filter(like="commas", axis=0)) == 6
     (archive,) = Path("out/_superseded").iterdir()
-    assert set(table("selections", archive).dataset) == set(old.index) - set(sound)
+    archived = table("selections", archive).set_index("dataset")
+    pd.testing.assert_frame_equal(archived.loc[old.index, list(old)], old)
     assert "may have changed names" in (said := capsys.readouterr().err) and "merged.csv[site=1.10]" in said
-    assert sweep() == 0
-    (only_notice,) = capsys.readouterr().err.splitlines()
-    assert f"another release's rules: 5 of {len(new)}" in only_notice
+    assert f"left the job: {len(old) - 5}," in said and "rules that are being replaced: 5," in said
+    assert sweep() == 0 and capsys.readouterr().err == ""

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -12,6 +13,7 @@ from sweep_tools import assert_same_rows, steps_run, table, write_data, write_jo
 import fastmix
 from fastmix.cli import main
 from fastmix.settings import RULES_VERSION
+from fastmix.sweep.running import work
 from fastmix.sweep.storage.status import read_status
 
 
@@ -59,23 +61,24 @@ def test_a_task_of_other_rules_is_concluded_again_from_its_steps(sweep, swept):
     assert_concluded_again(old)
 
 
-def test_a_task_of_unrecorded_rules_is_pointed_out_and_concluded_again_on_request(sweep, swept, capsys):
+def test_a_task_of_unrecorded_rules_is_pointed_out_until_it_is_concluded_again(sweep, swept, capsys):
     backdate("out", None)
     old = first_row()
-    assert sweep() == main(["status", "out"]) == main(["report", "out"]) == 0
+    capsys.readouterr()
+    assert main(["status", "out"]) == main(["report", "out"]) == 0
     pd.testing.assert_frame_equal(first_row(), old)
-    for said in (*capsys.readouterr(), Path("out/report.html").read_text(encoding="utf-8")):
-        assert "rules: 1 of 2" in said and "--reconclude" in said
-    with pytest.warns(fastmix.FastmixWarning, match="reconclude=True"):
+    for said in (capsys.readouterr().out, Path("out/report.html").read_text(encoding="utf-8")):
+        assert "rules: 1 of 2" in said and "run the sweep again" in said
+    with pytest.warns(fastmix.FastmixWarning, match="another release's rules"):
         fastmix.read_results("out")
-    assert sweep("--reconclude") == sweep("--reconclude") == 0
+    assert sweep() == sweep() == 0
     assert_concluded_again(old.astype({"rules_version": float}))
 
 
 def test_an_absent_data_set_keeps_its_older_result(sweep, swept, capsys):
     backdate("out", RULES_VERSION - 1)
     Path("data/a.csv").unlink()
-    assert sweep("--reconclude") == 0
+    assert sweep() == 0
     assert first_row().verdict.tolist() == ["decided"] and "rules: 1 of 2" in capsys.readouterr().err
 
 
@@ -88,3 +91,16 @@ def test_a_merge_takes_what_the_shards_have_since_concluded_again(sweep, capsys)
     old = first_row()
     assert main(["merge", "today", "--out", "out"]) == main(["merge", "earlier", "--out", "out"]) == 0
     assert_concluded_again(old)
+
+
+@pytest.mark.parametrize("heaped", [False, True])
+def test_steps_from_before_heaps_were_spread_serve_only_data_without_any(sweep, monkeypatch, heaped):
+    values = np.random.default_rng(0).normal(1000, 200, (600, 2))
+    values[::2, 0] = values[::2, 0].round(-2 if heaped else 6)
+    pd.DataFrame(values, columns=["wage", "age"]).to_csv("data/a.csv", index=False)
+    with monkeypatch.context() as earlier:
+        earlier.setattr(work, "has_heaps", lambda column: False)
+        assert sweep() == 0
+    backdate("out", None)
+    assert sweep() == 0
+    assert bool(steps_run()) == heaped

@@ -58,9 +58,8 @@ class Outline:
 
 
 class Plan(Outline):
-    def __init__(self, job: Job, shard: Shard | None = None, reconclude: bool = False) -> None:
-        """``reconclude`` is whether results whose rules are unrecorded are concluded again too."""
-        self.job, self._reconclude = job, reconclude
+    def __init__(self, job: Job, shard: Shard | None = None) -> None:
+        self.job = job
         self.sources: dict[str, Source] = {}
         for source in job.sources():
             if self.sources.setdefault(source.name, source) is not source:
@@ -80,7 +79,7 @@ class Plan(Outline):
 
     def concludes_again(self, name: Name, rules: int | None) -> bool:
         """Never one whose data is absent, as nothing could take its place."""
-        return name[0] not in self.absent and (self._reconclude if rules is None else rules != RULES_VERSION)
+        return name[0] not in self.absent and rules != RULES_VERSION
 
     def keep_if_absent(self, entry: Entry) -> None:
         """Keep a data set of an earlier run in the job if it is only out of reach, and has not been edited out."""

@@ -79,12 +79,11 @@ def run_sweep(
     shard: Shard | None = None,
     prune: bool = False,
     replace: bool = False,
-    reconclude: bool = False,
     show_progress: bool = True,
 ) -> Ending:
     """Do what the folder lacks of the job. An `OSError`, such as a full disk, ends the run and spoils nothing."""
     stop = _Stop(job.run.budget)
-    plan = Plan(job, shard, reconclude)
+    plan = Plan(job, shard)
     with open_store(folder, plan, retry_failed, say, prune, replace) as store:
         if notice := rules_notice(store.rules):
             say(notice)

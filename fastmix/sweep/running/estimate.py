@@ -59,10 +59,9 @@ def estimate(
     shard: Shard | None = None,
     prune: bool = False,
     replace: bool = False,
-    reconclude: bool = False,
 ) -> list[str]:
     """Lines for the user. The folder is only read."""
-    plan = Plan(job, shard, reconclude)
+    plan = Plan(job, shard)
     check_folder(folder)
     notices, survey = admit(folder, plan, prune, replace), Survey.of(folder)
     finished, failed = settled(survey, plan, retry_failed)

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, UnreadableInput
+from fastmix.model.ties import has_heaps
 from fastmix.readers.left_out import explaining_left_out
 from fastmix.settings import Settings
 from fastmix.sweep.digest import digest
@@ -160,14 +161,19 @@ def _load(order: Order, analysis: str) -> _Loaded:
     if loaded is None:
         module = import_module(analysis)
         dataset = module.as_modelled(order.load(), order.settings)
-        labels = b"" if dataset.labels is None else dataset.labels.tobytes()
-        content = digest(dataset.values.tobytes(), labels, dataset.columns)
         with explaining_left_out(dataset):
-            loaded = _Loaded(dataset, module.Analysis(dataset, order.settings, order.seed), content)
+            loaded = _Loaded(dataset, module.Analysis(dataset, order.settings, order.seed), _content(dataset))
     _loaded[order.key] = loaded
     if len(_loaded) > _KEPT_ANALYSES:
         del _loaded[next(iter(_loaded))]
     return loaded
+
+
+def _content(dataset: Dataset) -> str:
+    """A digest of the numbers that steps are made from. Older stores have heaped values spread less widely."""
+    labels = b"" if dataset.labels is None else dataset.labels.tobytes()
+    heaps = ["heaps"] * any(map(has_heaps, dataset.values.T))
+    return digest(dataset.values.tobytes(), labels, dataset.columns, *heaps)
 
 
 def _run_steps(analysis: Any, keys: Sequence[str], new: dict[str, dict], end: float) -> Sequence[str]:

@@ -19,10 +19,9 @@ def rules_notice(counts: Mapping[str, int]) -> str | None:
     """If any task was concluded by other rules than this release's."""
     if not (n_other := sum(counts.values()) - counts.get(str(RULES_VERSION), 0)):
         return None
-    flag = " with --reconclude (in Python, reconclude=True)" * (_UNRECORDED in counts)
     return (
         f"results that were concluded by another release's rules: {n_other:,} of {sum(counts.values()):,}. To conclude "
-        f"them again from their data and saved steps, run the sweep{flag}; their old rows move to _superseded"
+        f"them again from their data and saved steps, run the sweep again; their old rows move to _superseded"
     )
 
 

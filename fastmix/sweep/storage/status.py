@@ -27,9 +27,7 @@ class Status:
     strays: list[str] = field(default_factory=list)  # other files among the parts, which pandas would read too
     absent: list[str] = field(default_factory=list)  # data sets that the latest run could not find
     shard: str | None = None
-    rules: dict[str, int] = field(
-        default_factory=dict
-    )  # finished tasks, by the version of the rules that concluded them
+    rules: dict[str, int] = field(default_factory=dict)  # finished tasks, by the version of their rules
 
 
 def read_status(folder: Path, thorough: bool = False) -> Status:
