@@ -19,7 +19,7 @@ from fastmix.structure.graphs import parse_graph
 from fastmix.structure.positions import position_warnings
 
 _DEFAULT = Effort(se=0.1, budget=2e8)
-_CURVED_SE = 0.3
+_CURVED_SE = 0.3  # about what two runs of the bridge give
 _METHODS = [name for name, method in METHODS.items() if method.has_evidence and not method.one_class]
 
 

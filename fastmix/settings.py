@@ -125,7 +125,7 @@ class Settings:
         return self.exhaustive or self.resolved_method.averages_prior_draws
 
     def is_long(self, n_rows: int) -> bool:
-        """Whether the evidence of so many rows comes from a peak that was found on a sample of them."""
+        """Whether the evidence of so many rows comes from a mode that was found on a sample of them."""
         sampled = self.published or self.resolved_method.always_tempers or self.precision or self.exhaustive
         return n_rows > LONG and not sampled
 

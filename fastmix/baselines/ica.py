@@ -44,7 +44,7 @@ class IcaFit:
 @dataclass(frozen=True, eq=False)
 class _State:
     unmixing: np.ndarray  # (K, d, d)
-    shares: np.ndarray  # (K, N)
+    resp: np.ndarray  # (K, N)
     log_likelihood: float = -np.inf
 
 
@@ -62,7 +62,7 @@ def fit_ica(values: np.ndarray, n_classes: int, seed: int, *, mixture: bool) -> 
     trials = [_climb(table, prior, _start(table, rng), _TRIAL_ITERATIONS) for _ in range(_STARTS)]
     state = _climb(table, prior, max(trials, key=lambda trial: trial.log_likelihood), _MOST_ITERATIONS)
 
-    rows = gather(table.columns, state.shares)
+    rows = gather(table.columns, state.resp)
     weights = (rows.counts + 1) / (n + n_classes)
     sds = np.sqrt(np.diagonal(rows.scatter, axis1=1, axis2=2) + _FLOOR)
     graph = tuple(sorted(combinations(shared_order(state.unmixing, rows.counts, sds), 2)))
@@ -97,19 +97,19 @@ def _seed_classes(values: np.ndarray, n_classes: int, rng: np.random.Generator) 
 
 def _start(table: Table, rng: np.random.Generator) -> _State:
     """Each class is whitened and turned at random."""
-    shares = table.resp(_seed_classes(table.columns.T, len(table.barred), rng))
-    scatter = gather(table.columns, shares).scatter + _FLOOR * np.eye(len(table.columns))
+    resp = table.resp(_seed_classes(table.columns.T, len(table.barred), rng))
+    scatter = gather(table.columns, resp).scatter + _FLOOR * np.eye(len(table.columns))
     unmixing = np.linalg.qr(rng.standard_normal(scatter.shape))[0] @ np.linalg.inv(np.linalg.cholesky(scatter))
-    return _State(unmixing / np.linalg.norm(unmixing, axis=2, keepdims=True), shares)
+    return _State(unmixing / np.linalg.norm(unmixing, axis=2, keepdims=True), resp)
 
 
 def _climb(table: Table, prior: LocalPrior, state: _State, iterations: int) -> _State:
     for _ in range(iterations):
-        rows, unmixing = gather(table.columns, state.shares), state.unmixing.copy()
+        rows, unmixing = gather(table.columns, state.resp), state.unmixing.copy()
         noises = improve_unmixing(rows, prior, unmixing)
         log_weights = np.log((rows.counts + 1) / (rows.counts + 1).sum()) + np.linalg.slogdet(unmixing)[1]
-        shares, log_likelihood, _ = table.assign(LinearClasses(log_weights, rows.means, unmixing, noises))
-        gain, state = log_likelihood - state.log_likelihood, _State(unmixing, shares, log_likelihood)
+        resp, log_likelihood, _ = table.assign(LinearClasses(log_weights, rows.means, unmixing, noises))
+        gain, state = log_likelihood - state.log_likelihood, _State(unmixing, resp, log_likelihood)
         if abs(gain) < _TOLERANCE:
             break
     return state

@@ -12,7 +12,7 @@ LONG = 2 * SEARCH_ROWS  # rows above which a table is long
 FEWEST_CLASS_ROWS = 8  # for a class to have a say in local scores, or in the checks
 FEWEST_PAIR_ROWS = 20  # of a class, for a pair with a hidden cause to be fitted to it
 
-_GROWTH = 8
+_GROWTH = 8  # of the rows from stage to stage, so that the earlier stages cost little beside the last
 _PIECE = 16_384  # rows
 _QUANTILES = 20_000
 

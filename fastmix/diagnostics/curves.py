@@ -20,7 +20,7 @@ from fastmix.structure.graphs import Edge, Graph, covered_edges, parents, turn
 
 _FEWEST_ROWS = 80  # a cubic passes through a few small straight classes by chance
 _BEND = 7.0  # nats that the curve must gain on a straight line: p = 0.001 for its two parameters
-_BEND_PARAMETERS = 2
+_BEND_PARAMETERS = 2  # what a curve has beyond a line
 _RIVAL = LINEAR_SKEWED  # the one class is this but for its bend, whatever noise the pieces have
 
 

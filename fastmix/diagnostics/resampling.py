@@ -16,7 +16,7 @@ from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Edge
 
 _RIVALS, _MOST_RIVALS = 2, 8  # graphs of each family: the best ones, and with those that dispute further edges
-_RESAMPLES = 4000
+_RESAMPLES = 4000  # a share near 0.9 is then known to 0.005
 _WILDEST = 30.0  # nats for one row. A point estimate can rule out a row that the posterior does not
 _SAFE = 3.0  # nats a root of the rows: such a lead stands unless the rows' ratios have an sd of about 2 nats
 

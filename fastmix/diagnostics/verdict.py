@@ -7,18 +7,18 @@ import numpy as np
 
 from fastmix.diagnostics.battery import Checks
 from fastmix.model.priors.class_count import MISFIT
+from fastmix.model.ties import NOTABLE_MASS
 from fastmix.posterior.bayes import RIVAL, THRESHOLD, Posterior
 from fastmix.results.result import Reason
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Edge, adjacency, changes_text, class_graphs_text, graph_text
 
-LOW_ESS = 20
+LOW_ESS = 20  # effective draws, below which their spread says little of the error
 # Under a true model a lead has a variance of about twice its size, so one of probability 0.95 wins 9 resamples in 10.
 _RESAMPLES_WON = 0.9
 _GAUSSIAN_P = 0.01  # strict, because the direction was picked for having the less Gaussian noise
-_DEPENDENCE_P = 0.005
+_DEPENDENCE_P = 0.005  # strict, so that a true model is seldom doubted
 _ORDER_P, _ORDER_CORRELATION = 0.001, 0.25  # a weaker one leaves most of the rows' worth
-_POINT_MASS = 0.05
 _MOST_SPELT_OUT = 3  # edges of a graph, in a message
 _CAP_GAIN = 2.0  # nats
 _FEW_DRAWS = Reason("monte-carlo", "too few prior draws carry the evidence for its error to be known")
@@ -194,7 +194,7 @@ def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> I
             "raise max_classes" + ("" if curves_raced else ", or suspect that classes are standing in for curvature"),
         )
     for i, mass in checks.point_masses.items():
-        if mass > _POINT_MASS:
+        if mass > NOTABLE_MASS:
             yield Reason(
                 "point-mass", f"{mass:.0%} of {columns[i]} is one value, which continuous noise cannot describe"
             )

@@ -11,9 +11,7 @@ from fastmix.effects.draws import PosteriorDraws
 from fastmix.effects.matrices import limits
 from fastmix.effects.responses import Move
 
-_MOST_PAIRED = (
-    6  # levels up to which every pair is compared. Pairs grow as the square, so more are set against the first
-)
+_MOST_PAIRED = 6  # levels up to which every pair is compared. With more, each is set against the first
 
 
 class Contrast(NamedTuple):

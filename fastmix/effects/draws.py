@@ -10,7 +10,7 @@ from fastmix.effects.responses import CurvedClass, Move
 from fastmix.moved import HasResponsibilities
 from fastmix.structure.graphs import Edge
 
-N_DRAWS = 1000
+N_DRAWS = 1000  # 25 beyond each limit of a 95% interval
 NEGLIGIBLE_SHARE = 0.01  # of the draws: it would not move a 95% interval
 
 

@@ -22,7 +22,7 @@ from fastmix.results.selected import Selected
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Edge
 
-_SAMPLED_ROWS = 2000
+_SAMPLED_ROWS = 2000  # that an effect is averaged over
 _MOST_MODELS = 10  # that bring parameters of their own
 _LEAST_SHARE = 0.02  # of the posterior, for a model to bring them
 _LEAST_CURVED_SHARE = 0.05  # as a curved model's cost more

@@ -15,7 +15,7 @@ from fastmix.model.mixing import Mixing
 from fastmix.model.ties import spread_ties
 
 _FENCE = 5  # a far outlier lies this many times the range of the bulk (all but 1% at each end) beyond the bulk
-_ROWS_A_LABEL = 50
+_ROWS_A_LABEL = 50  # in a sample, so that a rare label still places its class
 _MAX_RANGE = 1e14  # the kernels are float32 and square their input
 
 

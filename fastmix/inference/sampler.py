@@ -104,7 +104,7 @@ class Sampler:
         return fit_gaussians(self.data, n_classes, self.rng("gaussians", n_classes, restart), self._centres)
 
     def _find_starts(self, n_classes: int, restart: int) -> GaussianFits:
-        """Every graph starts from the same fits, so luck in finding the classes does not favour one of them."""
+        """Every graph starts from the same fits, so that search error does not favour one of them."""
         fits = self.gaussians(n_classes, restart)
         if n_classes <= max(1, self.data.n_labels) or self.prior.places_classes:
             return fits

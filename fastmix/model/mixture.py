@@ -11,6 +11,8 @@ import scipy
 from fastmix.common.samples import in_pieces
 from fastmix.model.mixing import Mixing
 
+TREND_POINTS = 80  # along a plotted curve
+
 
 @dataclass(frozen=True, eq=False)
 class FittedMixture(ABC):

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-_FEWEST_PIECES, _MOST_PIECES = 6, 24
+_FEWEST_PIECES, _MOST_PIECES = 6, 24  # enough for a wave; and few enough to be quick, as the prior does the smoothing
 _REACH = 0.5  # of the prior's correlation, as a share of the knots
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
 _WIDEST_PANEL = 0.25  # sds: the narrowest class that the prior allows is then still wider than the gap between nodes

@@ -4,6 +4,8 @@ import zlib
 
 import numpy as np
 
+NOTABLE_MASS = 0.05  # the share of the rows above which a point mass can get a class of its own
+
 _REACH = 10  # distinct values on either side that count as near
 _RARER = 4  # times, at most, for a value to be about as common as another
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fastmix.dataset import Dataset, Levels
-from fastmix.model.ties import point_mass
+from fastmix.model.ties import NOTABLE_MASS, point_mass
 from fastmix.readers.cells import numeric_codes
 from fastmix.readers.discrete import Variable
 from fastmix.readers.labels import spelled_alike
@@ -13,7 +13,6 @@ from fastmix.readers.missing_codes import means_no_answer, suspected_codes
 from fastmix.readers.refusals import flags
 from fastmix.readers.validation import listing, robustly_scaled
 
-_POINT_MASS = 0.1
 _OUTLIER = 100  # in widths of the column's central 90%
 _DATE_SERIALS = (32874, 54789)  # 1990 to 2050, as a spreadsheet counts days
 
@@ -37,8 +36,8 @@ def value_warnings(dataset: Dataset, variables: Mapping[str, Variable]) -> list[
                 )
             continue
         distinct, far = np.unique(column), int(np.abs(scaled).argmax())
-        tied = i not in dataset.kinds and n - len(distinct) >= _POINT_MASS * n - 1
-        if tied and (share := point_mass(column)) >= _POINT_MASS:
+        tied = i not in dataset.kinds and n - len(distinct) >= NOTABLE_MASS * n - 1
+        if tied and (share := point_mass(column)) > NOTABLE_MASS:
             warnings.append(f"column {name!r} has one value in {share:.0%} of its rows, unlike a continuous variable")
         if _DATE_SERIALS[0] <= distinct[0] and distinct[-1] <= _DATE_SERIALS[1] and not (distinct % 1).any():
             warnings.append(

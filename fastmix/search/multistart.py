@@ -2,7 +2,7 @@
 
 It goes up the class counts for as long as another class may pay, and then back down. A mixture has many modes, and
 finding a high one matters more than measuring it. So each good fit seeds its neighbours: a class more or fewer, or
-another graph on the same classes. Rival graphs thereby share their luck in finding the classes.
+another graph on the same classes. Rival graphs thereby share their error in finding the classes.
 """
 
 from collections.abc import Iterable, Iterator

@@ -3,7 +3,7 @@
 1. A quick search of each family finds out where it stands. A lone family with listed graphs needs none.
 2. Full searches follow for each family that could come near the lead.
 3. The leading models of each family that is near the lead are refined.
-4. A family searches again if the luck of its searches could change the graph.
+4. A family searches again if its search error could change the graph.
 """
 
 from collections.abc import Sequence

@@ -12,9 +12,9 @@ from fastmix.model.mechanisms.curved.conditionals import LocationScale, LogSplin
 from fastmix.model.mechanisms.discrete import Logit
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
 from fastmix.model.mechanisms.registry import VARIABLE_TYPES, mechanism_of
+from fastmix.model.mixture import TREND_POINTS
 from fastmix.structure.graphs import causal_order
 
-_TREND_POINTS = 80
 _DIGITS = 12  # that are kept of a value with no density: standardizing and back must not turn a 0 into 1e-17
 # The conditionals that have a field of their own in the column ``curves``. Any other is JSON in ``other_mechanisms``.
 _FIELDS: dict[type[Conditional], str] = {LogSpline: "root", LocationScale: "effect", Logit: "choice"}
@@ -98,8 +98,8 @@ class CurvedMixture(LinearMixture):
         """One of the pair is set along its range and its descendants follow; the rest stay at their medians."""
         order, columns = self._order(c), self._standardize(members)
         cause = min(pair, key=order.index)
-        line = np.tile(np.median(columns, axis=1)[:, None], _TREND_POINTS)
-        line[cause], moved = np.linspace(columns[cause].min(), columns[cause].max(), _TREND_POINTS), {cause}
+        line = np.tile(np.median(columns, axis=1)[:, None], TREND_POINTS)
+        line[cause], moved = np.linspace(columns[cause].min(), columns[cause].max(), TREND_POINTS), {cause}
         for i in order:
             if moved.intersection(self.mechanisms[c, i].parents):
                 line[i] = self.mechanisms[c, i].typical(line)

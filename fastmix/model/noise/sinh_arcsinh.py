@@ -18,8 +18,8 @@ class of its own.
 import numpy as np
 import scipy
 
-CONTAMINATION = 0.001
-FLATNESS_RANGE = 30.0
+CONTAMINATION = 0.001  # the share of rows from a heavy tail, so that one outlier cannot set the noise's shape
+FLATNESS_RANGE = 30.0  # at its top the bell is as good as uniform
 LEAST_LOG_SPREAD = -12.0  # of what multiplies the noise: about what float32 can resolve in a standardized column
 
 _NEWTON_STEPS = 30

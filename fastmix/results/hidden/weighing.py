@@ -18,7 +18,7 @@ from fastmix.tables.edge_rows import FAVOURED
 
 # An arrow that is undecided in any case is weighed only to say why, if that is cheap and can tell something.
 _UNRELATED = {"order", "levels", "point-mass", "class-cap"}  # reasons that a hidden cause does not explain
-_FEWEST_ROWS_A_CLASS, _MOST_ROWS_TIMES_CLASSES = 100, 20_000
+_FEWEST_ROWS_A_CLASS, _MOST_ROWS_TIMES_CLASSES = 100, 20_000  # for weighing to be cheap
 
 
 class Weighed(NamedTuple):

@@ -1,7 +1,7 @@
 """The additive family's part in the search.
 
 Each move is one run of the optimizer, which finds one mode. So there are several independent searches, whose best fits
-are pooled, and whose disagreement shows what luck remains.
+are pooled, and whose disagreement is the search error.
 """
 
 from collections import defaultdict

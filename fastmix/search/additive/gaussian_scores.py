@@ -20,7 +20,7 @@ _WIDTH = 1 + QUICK_SHAPES  # features for each variable: its value first
 _RIDGE = 0.1  # the noise's variance over a coefficient's
 _FREE_PARENTS = 4  # a curved fit of more is slow, so each further one must gain ...
 _PARENT_COST = 0.1  # ... this many nats a row
-_BLANKET_P = 0.001
+_BLANKET_P = 0.001  # strict, as every pair of variables is tested
 _SPREAD_P = 0.01  # for all pairs together
 
 

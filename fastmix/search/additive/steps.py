@@ -118,7 +118,7 @@ class AdditiveSteps:
         """Optimize on from a fit to fewer rows or with fewer shapes.
 
         There may be two more sources: the best fit of as many classes, before it was grown and after. If it has the
-        same classes, this one takes up what they have in common, and so shares its luck.
+        same classes, this one takes up what they have in common, and so shares its search error.
         """
         rough, *best = map(self._optimum, sources)
         donors, data = [rough], self._data(Level(*level))

@@ -67,7 +67,7 @@ def _carry(pair: Pair, found: Mapping[_Key, PairFit]) -> dict[_Key, PairFit]:
 
 
 def _is_plain(rivalry: Rivalry, n_rows: int) -> bool:
-    """Whether the accounts that have the arrow lead those that lack it, or trail them by more than luck explains."""
+    """Whether the accounts that have the arrow lead those that lack it, or trail them by more than search error."""
     values = {form: rival.estimate.log_evidence for form, rival in rivalry.rivals.items()}
     lead = max(rivalry.alone.log_evidence, values.pop(BESIDE)) - max(values.values(), default=-inf)
     return lead > MEASURED or lead < -pruning_margin(n_rows)

@@ -17,7 +17,7 @@ from fastmix.search.steps import Work, need
 from fastmix.structure.candidates import Model
 
 _DISAGREEMENT = 3.0  # nats between two steps of a model: more than screening reads low by
-_SHAKY_SE = 1.5
+_SHAKY_SE = 1.5  # nats: more than runs that share a mode differ by
 
 
 def _leaders(posterior: Posterior) -> list[Model]:

@@ -9,7 +9,7 @@ from scipy.special import chdtri
 from fastmix.structure.graph_prior import edge_cost
 from fastmix.structure.proposals.dags import Dag, bits
 
-_PROMISING_P = 0.1
+_PROMISING_P = 0.1  # lenient, as the full score has the last word
 
 Shortlist = Callable[[int, int], int]  # for a child and its parents, the variables worth trying as one more; as bits
 

@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
+from fastmix.model.mixture import TREND_POINTS
 from fastmix.model.noise.sinh_arcsinh import CONTAMINATION
 from fastmix.model.scales import Scale
 
@@ -18,7 +19,6 @@ PIECE_WEIGHTS = np.array([1, 4, 8, 4, 1]) / 18
 _CELLS = np.array([*product(range(PIECES), repeat=3)])  # a piece of each source
 _CELL_WEIGHTS = PIECE_WEIGHTS[_CELLS].prod(axis=1)
 _BLOCK = 4096  # rows that are set against every cell at a time
-_TREND_POINTS = 80
 
 
 def _t2(x: np.ndarray) -> np.ndarray:
@@ -106,7 +106,7 @@ class HiddenMixture(LinearMixture):
         """The regression line on the scales, to which the hidden cause adds its part."""
         own = self.sources[c]
         along, lead = own.scaled(members)[0][:, own.first], own.loadings[own.first]
-        steps = np.linspace(along.min(), along.max(), _TREND_POINTS) - own.means[own.first]
+        steps = np.linspace(along.min(), along.max(), TREND_POINTS) - own.means[own.first]
         line = own.unscaled(own.means + steps[:, None] * (own.loadings @ lead) / (lead @ lead))
         return line[:, pair[0]], line[:, pair[1]]
 

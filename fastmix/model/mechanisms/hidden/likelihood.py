@@ -33,9 +33,8 @@ CHUNK = 32  # groups of rows that are worked on at a time, and added up in float
 
 _NUDGE = 1e-6  # of a parameter, for the slopes of the loadings and pieces
 _PROBE = 0.01  # of a parameter, in units of its effect on a row, for a row's gradient
-_NEGLIGIBLE = (
-    -60.0
-)  # the least log2 of a density: far below any contaminant's, yet its products are not subnormal and slow
+# The least log2 of a density: far below any contaminant's, yet its products are not subnormal and slow.
+_NEGLIGIBLE = -60.0
 
 
 class Room(NamedTuple):
