@@ -17,7 +17,7 @@ from fastmix import MixtureLiNGAM, report
 from fastmix.cli import main
 from fastmix.model.simulation import Simulation
 from fastmix.search.runner import Steps
-from fastmix.settings import Settings
+from fastmix.settings import RULES_VERSION, Settings
 from fastmix.sweep.jobs.job import job_datasets, load_job
 from fastmix.sweep.jobs.plan import Plan
 from fastmix.sweep.storage.status import read_status
@@ -139,15 +139,18 @@ def old_tables():
     return snapshot(Path("out"), without=["contrasts"])
 
 
-def test_a_format_1_store_resumes_with_nothing_to_do(sweep, old_tables, monkeypatch):
+def test_a_format_1_store_is_concluded_again_and_keeps_every_old_row(sweep, old_tables, monkeypatch):
     """Task keys are pinned, as they are between releases that change no number."""
     status = read_status(Path("out"))
     assert (status.state, status.done, status.failed) == ("finished", 2, 1)
     old = pd.concat([old_tables["selections"], old_tables["failures"]]).set_index(["dataset", "settings"])
     monkeypatch.setattr(Plan, "key", lambda plan, name: old.task[name])
     assert sweep() == 1
-    for name, frame in snapshot(Path("out"), without=["contrasts"]).items():
-        pd.testing.assert_frame_equal(frame[list(old_tables[name])], old_tables[name])
+    (archive,) = Path("out/_superseded").iterdir()
+    kept = snapshot(archive, without=["contrasts", "failures"]) | {"failures": snapshot(Path("out"))["failures"]}
+    for name, rows in old_tables.items():
+        pd.testing.assert_frame_equal(kept[name][list(rows)], rows)
+    assert read_status(Path("out")).rules == {str(RULES_VERSION): 2}
 
 
 def test_a_format_1_store_takes_new_results_and_keeps_the_old(sweep, old_tables):
