@@ -128,7 +128,7 @@ def _sweep(n_rows: int, seed: int, n_workers: int) -> float:
     """The seconds for one table of 8 columns, with the start of the workers."""
     table, began = pd.DataFrame(simulate(n_rows, 3, n_variables=8, random_state=seed).values), time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
-        run_sweep({"table": table}, out=Path(folder, "out"), workers=n_workers)
+        run_sweep({"table": table}, out=Path(folder, "out"), workers=n_workers, progress=False)
     return time.perf_counter() - began
 
 
