@@ -43,7 +43,8 @@ def _heap_gaps(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
 def has_heaps(column: np.ndarray) -> bool:
     """Whether some value is rounded more coarsely than those near it show."""
     distinct, counts = np.unique(column, return_counts=True)
-    return len(distinct) > 2 and bool((_heap_gaps(distinct, counts) > _near_gaps(distinct, counts)).any())
+    heaps = _heap_gaps(distinct, counts)
+    return bool(heaps.any() and (heaps > _near_gaps(distinct, counts)).any())
 
 
 def spread_ties(column: np.ndarray) -> np.ndarray:
