@@ -213,7 +213,28 @@ class AdditiveFamily(Family):
         is_dear = self.candidates.n_rows > LONG and not (settings.precision or settings.exhaustive)
         if is_dear and len({model[0] for model in models}) == 1:
             return
-        fits = [fit for model in models for fit in self._with_fewer_classes(model) if fit.step not in self._measured]
+        yield from self._measure(fit for model in models for fit in self._with_fewer_classes(model))
+        if settings.precision and self.candidates.d == 2:
+            yield from self._doubt_spikes(models)
+        self._rescore()
+
+    def _doubt_spikes(self, models: Iterable[Model]) -> Work[None]:
+        """Laplace's approximation can put a spike above a mode of more mass. So where one search stands alone at the
+        top, the next best is measured too, and the greater is kept.
+        """
+        doubted = {}
+        for best in (self.fits.best[model] for model in models):
+            found = (own.best[best.model] for own in self.searches if best.model in own.best)
+            others = (fit for fit in found if fit.step != best.step and fit.value["level"] == best.value["level"])
+            second = max(others, key=lambda fit: fit.log_posterior, default=None)
+            if second and second.log_posterior < best.log_posterior - best.se:
+                doubted[best] = second
+        yield from self._measure(doubted.values())
+        for pair in doubted.items():
+            self.fits.best[pair[0].model] = max(pair, key=lambda fit: self._measured[fit.step].log_evidence)
+
+    def _measure(self, wanted: Iterable[Fit]) -> Work[None]:
+        settings, fits = self.settings, [fit for fit in wanted if fit.step not in self._measured]
         bases = {fit: self._base(fit) for fit in fits}
         bases = {base: None for base in bases.values() if base} | bases
         precision = settings.precision and float(settings.precision)
@@ -224,7 +245,6 @@ class AdditiveFamily(Family):
             value, shared = values[fit], values[base] if base else {"log_evidence": 0.0, "se": 0.0}
             log_evidence, se = value["log_evidence"] + shared["log_evidence"], hypot(value["se"], shared["se"])
             self._measured[fit.step] = Measured(log_evidence, se, value["own_se"], value["seconds"])
-        self._rescore()
 
     def _with_fewer_classes(self, model: Model) -> list[Fit]:
         """Its fit, and those with fewer classes whose evidence with a spare class may be the greater."""
