@@ -43,7 +43,12 @@ class Levels:
     def nearest(self, numbers: np.ndarray) -> np.ndarray:
         """The value that each number is, but for rounding."""
         values = np.array(self.values)
-        return values[np.searchsorted((values[1:] + values[:-1]) / 2, numbers)]
+        return values[nearest_places(values, numbers)]
+
+
+def nearest_places(levels: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """For each number, the position of the nearest of these rising levels."""
+    return np.searchsorted((levels[1:] + levels[:-1]) / 2, numbers)
 
 
 class GuessedTypes(str):

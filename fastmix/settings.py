@@ -144,7 +144,7 @@ class Settings:
         """As plain data, everything here that the result depends on."""
         planning = "noise n_classes max_classes graphs graph_priors shared_graph precision exhaustive"
         result = self.step_identity() | {name: _plain(getattr(self, name)) for name in planning.split()}
-        # Plain linear fits have the identity that they have in stores of format 1, so those results stay current.
+        # Plain linear fits have the identity that they have in stores of format 1, so their tasks keep their keys.
         if self.allows_curves:
             result["families"] = list(self.families)
         if self.resolved_hidden_causes != "ignore":

@@ -80,7 +80,7 @@ class LongModels(LinearModels):
         if run.step == self.screening_key(run.model):  # which has all the rows already
             return run
         step = self.key("grow", run.model, sources=[(run.step, run.value)])
-        (value,) = yield from self._wait(run.model, [step])
+        (value,) = yield from need([step])
         return run._replace(step=step, value=value)
 
     def _measured(self, run: _Best) -> Work[_Best]:

@@ -21,7 +21,7 @@ def rules_notice(counts: Mapping[str, int]) -> str | None:
         return None
     return (
         f"results that were concluded by another release's rules: {n_other:,} of {sum(counts.values()):,}. To conclude "
-        f"them again from their data and saved steps, run the sweep again; their old rows move to _superseded"
+        "them again from their data and saved steps, run the sweep again; their old rows move to _superseded"
     )
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import scipy
 
 from fastmix.common.logweights import sample_assignments
-from fastmix.dataset import CATEGORICAL
+from fastmix.dataset import CATEGORICAL, nearest_places
 from fastmix.model.mechanisms.base import AdditiveMechanism, Node, Part, Sum, Weights
 from fastmix.model.mechanisms.conditional import Conditional, Link, Values, randomized_scores
 from fastmix.model.mechanisms.predictors import links, location_parts
@@ -47,7 +47,7 @@ class Logit(Conditional):
         return scipy.special.log_softmax(odds, axis=-1)
 
     def _of_own_level(self, by_level: np.ndarray, x: np.ndarray) -> np.ndarray:
-        nearest = np.searchsorted((self.levels[1:] + self.levels[:-1]) / 2, x)
+        nearest = nearest_places(self.levels, x)
         return np.where(np.isnan(x), np.nan, np.take_along_axis(by_level, nearest[:, None], axis=1)[:, 0])
 
     def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
