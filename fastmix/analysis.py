@@ -90,7 +90,8 @@ class _Engine(Protocol):
 class _BayesianEngine:
     def __init__(self, dataset: Dataset, settings: Settings, seed: int) -> None:
         self.dataset, self.settings, sizes = dataset, settings, (len(dataset.values), len(dataset.label_names))
-        self.candidates = Candidates(dataset.columns, *sizes, settings, dataset.discrete, dataset.kinds)
+        labels = dataset.label_names, dataset.labels is not None and bool(dataset.labels.min() >= 0)
+        self.candidates = Candidates(dataset.columns, *sizes, settings, dataset.discrete, dataset.kinds, *labels)
         self.steps = Steps(Sampler(dataset, settings, seed), self.candidates)
 
     def plan(self) -> Work[ScoreTable]:

@@ -28,7 +28,7 @@ from fastmix.report.notebook import notebook_html
 from fastmix.results.categorical import without_categorical_slopes
 from fastmix.results.result import Interval
 from fastmix.settings import Settings
-from fastmix.tables.analysis import edges_frame, result_tables
+from fastmix.tables.analysis import changes_frame, edges_frame, result_tables
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -67,6 +67,11 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
     hidden_causes : "check", "model" or "ignore"
         "check" withholds `decided` from an arrow that a hidden common cause explains better. "model" also lets such
         causes into the probabilities and slopes.
+    shared_mechanisms : "auto" or "none"
+        "auto" lets the evidence choose, for each variable, which classes share its mechanism. With "none", as under
+        ``prior="paper"``, every class has its own.
+    interventions : a mapping from a label to the columns that were acted on in its rows
+        Such a column may lose its causes there, or only change. Other columns may change too.
     variable_types : a mapping from column to "continuous", "binary", "ordinal", "categorical", "count"
         or a list of levels.
         By default two values are binary, up to ten are ordinal, and text, booleans and categories are left out
@@ -112,6 +117,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         Total effects averaged over the classes, given this graph.
     weights_, weight_intervals_, means_ : (K,), (K, 2), (K, d)
         The classes, given this graph: labelled ones first, then by falling weight.
+    changes_ : DataFrame
+        For each ``variable`` and ``class_id``, the ``probability`` that its mechanism there is not the common one.
     memberships_, labels_ : (N, K), (N,)
         Each row's class probabilities and most probable class; NaN and -1 if it was dropped.
     class_graphs_, log_bayes_factor_shared_ : list, float
@@ -158,6 +165,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         n_draws: int = Settings.n_draws,
         mechanism: str = Settings.mechanism,
         hidden_causes: str = Settings.hidden_causes,
+        shared_mechanisms: str = Settings.shared_mechanisms,
+        interventions: Any = Settings.interventions,
         variable_types: Any = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
@@ -177,6 +186,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.n_draws = n_draws
         self.mechanism = mechanism
         self.hidden_causes = hidden_causes
+        self.shared_mechanisms = shared_mechanisms
+        self.interventions = interventions
         self.variable_types = variable_types
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -192,6 +203,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             self.result_ = without_categorical_slopes(state["result_"], state["dataset_"])
             self._describe_variables()
             self._describe_effects()
+        if fitted and "changes_" not in state:
+            self.changes_ = changes_frame(self.dataset_, self.result_)
 
     def _describe_effects(self) -> None:
         classes = self.result_.classes
@@ -260,6 +273,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
 
         self.class_graphs_ = [list(graph) for graph in classes.graphs]
         self.label_names_ = list(dataset.label_names)
+        self.changes_ = changes_frame(dataset, result)
         self.means_ = classes.mixture.means
         self.weights_, self.weight_intervals_ = _split(classes.weights)
         self._describe_effects()
@@ -370,7 +384,9 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         if result.draws is not None:
             return result.draws
         warnings.warn("this model was saved without its draws, so they are made again", FastmixWarning, stacklevel=3)
-        settings = replace(self._settings(), hidden_causes=result.hidden_causes)
+        settings = replace(
+            self._settings(), hidden_causes=result.hidden_causes, shared_mechanisms=result.shared_mechanisms
+        )
         if result.mechanism == "linear" and np.isnan(result.curved_probability) and not self.levels_:
             settings = replace(settings, mechanism="linear")
         draws = analyse(self.dataset_, settings, _seed(self.random_state), self.n_jobs).draws

@@ -13,9 +13,11 @@ from fastmix.model.mechanisms import LINEAR, Linear
 from fastmix.model.mechanisms.base import CURVED_FAMILY, FAMILIES, LINEAR_FAMILY
 from fastmix.model.noise import NOISE_KINDS
 from fastmix.model.priors import Prior, resolve_prior
+from fastmix.structure.interventions import targets_by_label
 
 NOISES = ("auto", *NOISE_KINDS)
 HIDDEN_CAUSES = ("check", "model", "ignore")
+SHARED_MECHANISMS = ("auto", "none")
 MAX_CLASSES = 40
 MAX_DRAWS = 1_000_000_000
 
@@ -23,7 +25,7 @@ MAX_DRAWS = 1_000_000_000
 ALGORITHM_VERSION = 1
 # Raised whenever a release draws other probabilities, verdicts or estimates from the same steps. A resumed sweep then
 # concludes its finished tasks again.
-RULES_VERSION = 2
+RULES_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,8 @@ class Settings:
     n_draws: int = 10_000
     mechanism: str = "auto"
     hidden_causes: str = "check"
+    shared_mechanisms: str = "auto"
+    interventions: Any = None
 
     def __post_init__(self) -> None:
         resolve_prior(self.prior)
@@ -51,6 +55,9 @@ class Settings:
         check_choice("noise", self.noise, NOISES)
         check_choice("mechanism", self.mechanism, ("auto", *FAMILIES))
         check_choice("hidden_causes setting", self.hidden_causes, HIDDEN_CAUSES)
+        check_choice("shared_mechanisms setting", self.shared_mechanisms, SHARED_MECHANISMS)
+        if targets_by_label(self.interventions) and self.published:
+            raise InputError(f"{self.published} gives every class its own mechanisms, so it cannot use interventions")
         if self.mechanism == CURVED_FAMILY and self.published:
             raise InputError(f"{self.published} is linear, so the mechanism cannot be 'curved'")
         if self.hidden_causes == "model" and self.published:
@@ -95,6 +102,11 @@ class Settings:
     @property
     def resolved_hidden_causes(self) -> str:
         return "ignore" if self.published else self.hidden_causes
+
+    @property
+    def shares_mechanisms(self) -> bool:
+        """Whether the evidence chooses which classes share a mechanism."""
+        return self.shared_mechanisms == "auto" and not self.published
 
     @property
     def families(self) -> tuple[str, ...]:
@@ -149,6 +161,10 @@ class Settings:
             result["families"] = list(self.families)
         if self.resolved_hidden_causes != "ignore":
             result["hidden_causes"] = self.hidden_causes
+        if not (self.shares_mechanisms or self.published):
+            result["shared_mechanisms"] = self.shared_mechanisms
+        if targets := targets_by_label(self.interventions):
+            result["interventions"] = _plain(targets)
         return result
 
 

@@ -100,9 +100,11 @@ def log_joint(layout, theta):
     result = np.tile(special.log_softmax(theta[-k:]), (len(features), 1))
     for c, parents in enumerate(layout.classes):
         for i, column in enumerate(features.columns):
-            parts = [part for part in layout.parts if (part.c, part.variable) == (c, i)]
+            parts = [part for part in layout.parts if c in part.classes and part.variable == i]
             own = {(part.kind, part.parent): theta[part.place] for part in parts}
-            mechanism = next(block.mechanism for block in layout.blocks if (block.c, block.node.variable) == (c, i))
+            mechanism = next(
+                block.mechanism for block in layout.blocks if c in block.classes and block.node.variable == i
+            )
             if column.kind == "count":
                 result[:, c] += _log_count(features, i, own)
                 continue

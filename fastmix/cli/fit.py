@@ -14,6 +14,9 @@ examples:
   fastmix fit data.csv
   fastmix fit data.csv --columns dose,response --report result.html
   fastmix fit data.csv --labels site          the groups are known
+  fastmix fit data.csv --labels run --interventions knockout=akt
+                                              akt was acted on in that run
+  fastmix fit data.csv --randomized treated   nothing acts on the treatment
   fastmix fit data.csv --exogenous age,sex --outcomes death
                                               no column causes age or sex, and
                                               death causes none
@@ -41,6 +44,8 @@ if TYPE_CHECKING:
     from fastmix.effects.effect import Question
     from fastmix.progress import FitProgress
     from fastmix.report.findings import Findings, Tables
+
+_ROLES = "exogenous", "outcomes", "randomized"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -110,6 +115,14 @@ def _add_model(add: Any) -> None:
     add("--tier", action="append", metavar="A,B", help="columns that no later tier causes; repeat, earliest first")
     add("--exogenous", action="append", metavar="A,B", help="columns that no column causes, such as age and sex")
     add("--outcomes", action="append", metavar="A,B", help="columns that cause no column")
+    add("--randomized", action="append", metavar="A,B", help="columns that were assigned at random")
+    add(
+        "--interventions",
+        action="append",
+        metavar="LABEL=A,B",
+        help="the columns that were acted on in the rows of a label; repeat for each",
+    )
+    add("--shared-mechanisms", metavar="NAME", help="auto (default), or none: each class has its own for every column")
     add("--shared-graph", action=argparse.BooleanOptionalAction, help="whether classes have one graph (default: yes)")
     add("--precision", type=float, metavar="NATS", help="target standard error of the log evidence")
     add("--exhaustive", action="store_true", help="estimate every model at full precision")
@@ -145,7 +158,7 @@ def _fit(args: argparse.Namespace, progress: "FitProgress") -> str:
 
     progress.begin("reading the table")
     dataset = read_dataset(args.file, ReadOptions(**_given(args, ReadOptions)))
-    settings = Settings(**_given(args, Settings) | _structure(args, dataset.columns))
+    settings = Settings(**_given(args, Settings) | _structure(args, dataset))
 
     progress.begin("starting")
     from fastmix.analysis import analyse, as_modelled  # only now, so that a bad file is refused before Numba loads
@@ -204,20 +217,32 @@ def _given(args: argparse.Namespace, options: Any) -> dict[str, Any]:
     return {field.name: value for field in fields(options) if (value := getattr(args, field.name, None)) is not None}
 
 
-def _structure(args: argparse.Namespace, columns: tuple[str, ...]) -> dict[str, Any]:
+def _structure(args: argparse.Namespace, dataset: "Dataset") -> dict[str, Any]:
     """The settings that are put together from repeated flags."""
     if args.graph and args.graphs:
         raise InputError("give --graphs or --graph, not both")
 
     def groups(flags: list[str] | None) -> list[Sequence[str]]:
-        return [rejoin_names(split_list(flag), columns) for flag in flags or ()]
+        return [rejoin_names(split_list(flag), dataset.columns) for flag in flags or ()]
 
     knowledge = {
         "required": args.require,
         "forbidden": args.forbid,
         "tiers": groups(args.tier),
-        "exogenous": [name for group in groups(args.exogenous) for name in group],
-        "outcomes": [name for group in groups(args.outcomes) for name in group],
+        **{role: [name for group in groups(getattr(args, role)) for name in group] for role in _ROLES},
     }
     given = {"graphs": args.graph, "prior_knowledge": {kind: items for kind, items in knowledge.items() if items}}
+    given["interventions"] = _interventions(args.interventions or (), dataset)
     return {name: value for name, value in given.items() if value}
+
+
+def _interventions(flags: Sequence[str], dataset: "Dataset") -> dict[str, list[str]]:
+    """A label may itself hold an equals sign, as dose=5 does."""
+    result: dict[str, list[str]] = {}
+    for flag in flags:
+        if "=" not in flag:
+            raise InputError(f"--interventions takes a label and its columns, as knockout=akt, not {flag!r}")
+        known = (name for name in dataset.label_names if flag.startswith(f"{name}="))
+        label = max(known, key=len, default=flag.partition("=")[0])
+        result.setdefault(label, []).extend(rejoin_names(split_list(flag[len(label) + 1 :]), dataset.columns))
+    return result

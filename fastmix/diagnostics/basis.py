@@ -5,22 +5,30 @@ from math import exp
 from fastmix.posterior.bayes import CALL_ODDS
 from fastmix.results.choosing import Choice
 from fastmix.structure.graphs import Edge
-from fastmix.structure.orientation import compelled
-from fastmix.tables.edge_rows import INDEPENDENCES, KNOWLEDGE, SHAPES
+from fastmix.structure.orientation import compelled, propagate
+from fastmix.tables.edge_rows import INDEPENDENCES, INVARIANCE, KNOWLEDGE, SHAPES
 
 _HALF_A_CALL = exp(CALL_ODDS / 2)  # as odds
 
 
 def direction_bases(choice: Choice) -> dict[Edge, str]:
-    """An edge rests on independences if they compel it, and by themselves give it half the log odds of a call."""
+    """An edge rests on independences if they compel it, and by themselves give it half the log odds of a call.
+
+    It rests on invariance if the same holds once the classes help: an edge cannot be turned at no cost if different
+    classes share the mechanisms of its two ends.
+    """
     selected, blind = choice.selected, choice.blind
     given = {edge for edge in selected.edges if not selected.table.candidates.may_reverse(edge)}
     implied = set().union(*(compelled(graph, given.intersection(graph)) for graph in selected.winner))
 
+    changing = {edge for edge in selected.edges if not selected.changes_alike(edge)}
+    with_class = propagate(selected.winner[0], implied | changing) if changing else implied
+
     def basis(edge: Edge) -> str:
         if edge in given:
             return KNOWLEDGE
-        holds = edge in implied and (blind is None or blind[edge[::-1]] >= _HALF_A_CALL * blind[edge])
-        return INDEPENDENCES if holds else SHAPES
+        if blind is not None and blind[edge[::-1]] < _HALF_A_CALL * blind[edge]:
+            return SHAPES
+        return INDEPENDENCES if edge in implied else INVARIANCE if edge in with_class else SHAPES
 
     return {edge: basis(edge) for edge in selected.edges}

@@ -13,10 +13,11 @@ from fastmix.diagnostics.margin import NO_MARGIN, Margin
 from fastmix.diagnostics.order import NO_ORDER, Order, order_dependence
 from fastmix.diagnostics.resampling import NOT_RESAMPLED, Challenge, Resampled
 from fastmix.diagnostics.rows import NO_TEST, Test, thinned
+from fastmix.model.mechanisms import LINEAR_SKEWED
 from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.ties import point_mass
 from fastmix.results.selected import Selected
-from fastmix.structure.candidates import Candidates, Model
+from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Edge, Graph, covered_edges, turn
 
 
@@ -95,8 +96,9 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
     """Those of the model's fit. The two that compare it with other graphs are left to judging.py."""
     table, classes, winner = selected.table, selected.classes, selected.winner
     groups = thinned(selected.groups, selected.steps.sampler.rng("thinning"))
-    curved, labelled = selected.score.family == CURVED_FAMILY, table.candidates.n_labels
-    departure = on_any_scales if curved else partial(in_noise, table.linear.models.mechanism.noise)
+    curved, labelled = not selected.is_linear, table.candidates.n_labels
+    linear = LINEAR_SKEWED if selected.score.family == CURVED_FAMILY else table.linear.models.mechanism
+    departure = on_any_scales if curved else partial(in_noise, linear.noise)
     unlabelled = [group for group in groups if group.label >= labelled]
     return Battery(
         mechanism=selected.score.family,
@@ -104,12 +106,10 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
         winner=winner,
         resampled=NOT_RESAMPLED,
         margins=[],
-        gaussianities=[
-            gaussianity(groups, g, edge, departure) for g in winner for edge in _by_shapes(g, table.candidates)
-        ],
+        gaussianities=[gaussianity(groups, g, edge, departure) for g in winner for edge in _by_shapes(g, selected)],
         gaussianity_of=lambda edge: gaussianity(groups, selected.graph_of[edge], edge, departure),
         dependences=dependence(groups),
-        curve=NO_CURVE if curved else best_curve(unlabelled, classes, table.linear.models.mechanism),
+        curve=NO_CURVE if curved else best_curve(unlabelled, classes, linear),
         orders=order_dependence(selected.groups, dataset.values),
         copied=list(copied_columns(dataset.values, classes.memberships)) if len(classes.graphs) > labelled else [],
         beyond_cap=table.beyond_cap(selected.reported.posterior),
@@ -117,10 +117,11 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
     )
 
 
-def _by_shapes(graph: Graph, candidates: Candidates) -> list[Edge]:
+def _by_shapes(graph: Graph, selected: Selected) -> list[Edge]:
     """The edges that only the shapes of distributions can orient, and that have a continuous end to show one."""
+    candidates = selected.table.candidates
     reversible = (edge for edge in covered_edges(graph) if candidates.includes(turn(graph, edge)))
-    return [edge for edge in reversible if not candidates.kinds.keys() >= set(edge)]
+    return [edge for edge in reversible if selected.changes_alike(edge) and not candidates.kinds.keys() >= set(edge)]
 
 
 def _unidentified(selected: Selected) -> list[Edge]:
@@ -128,5 +129,7 @@ def _unidentified(selected: Selected) -> list[Edge]:
     return [
         edge
         for edge in selected.edges
-        if any(edge[::-1] in other for other in alike) and not selected.is_continuous(edge)
+        if any(edge[::-1] in other for other in alike)
+        and not selected.is_continuous(edge)
+        and selected.changes_alike(edge)
     ]

@@ -65,9 +65,18 @@ def judge(
     for edge, own in by_edge.items():
         doubted = any(reason in unsettled for reason in own) or doubts_link(own, battery.orders, edge)
         verdicts[edge] = EdgeVerdict(tuple(own), basis=bases[edge], link_checked=not doubted)
+    if (readings := choice.readings) and sum(readings.weights.values()) >= 1 - THRESHOLD:
+        overall = [readings.reason(columns), *overall]
+        for edge in verdicts.keys() & {(readings.treatment, i) for i in readings.outcomes}:
+            by_edge[edge] = [overall[0], *by_edge[edge]]
+            verdicts[edge] = replace(verdicts[edge], reasons=tuple(by_edge[edge]), link_checked=False)
+    for edge in (edge for edge in verdicts if edge[0] in selected.table.candidates.sharing.randomized):
+        verdicts[edge] = replace(
+            verdicts[edge], hidden_cause_probability=0.0, robust_probability=selected.probability(edge)
+        )
     weighed = weigh_arrows(selected, by_edge, choice.leads)
     for edge, each in weighed.items():
-        hidden = each.reasons(columns)
+        hidden = [] if any(reason.code == "hidden" for reason in by_edge[edge]) else each.reasons(columns)
         verdicts[edge] = replace(
             verdicts[edge],
             reasons=(*by_edge[edge], *hidden),
@@ -78,4 +87,5 @@ def judge(
         )
     of_edges = [reason for verdict in verdicts.values() for reason in verdict.reasons]
     hidden = [reason for reason in of_edges if reason.code == "hidden"]
+    hidden = [] if any(reason.code == "hidden" for reason in overall) else hidden
     return tuple([*overall, *hidden[:1]] or of_edges[:1]), verdicts, weighed

@@ -62,7 +62,8 @@ def gather_draws(
     for own, models in drawn.items():
         make = _curved if own.family == CURVED_FAMILY else _linear
         plain.append(make(fitted, own, len(models), rows, rng))
-        graphs.append([_for_classes(model, own.model) for model in models])
+        cut_off = _cut_off(fitted, own)
+        graphs.append([_for_classes(model, own.model, cut_off) for model in models])
     revised = Reviser(selected, hidden, rows, rng).revise(plain, graphs)
     ordered = np.array([i not in data.discrete or data.discrete[i].kind != CATEGORICAL for i in range(d)])
     return PosteriorDraws(tuple(revised), rows, classes.memberships[rows], ordered)
@@ -70,8 +71,13 @@ def gather_draws(
 
 def _scored(selected: Selected) -> Iterator[Scored]:
     """A model's probability is shared among its families as in the posterior."""
-    posterior = selected.reported.posterior
-    for model, probability in selected.reported.models.items():
+    reported, posterior, rest = selected.reported, selected.reported.posterior, 1.0
+    if reported.parts:
+        reported, others = reported.parts
+        rest -= sum(others.values())
+        yield from (Scored(score.model, score, weight) for score, weight in others.items())
+    for model, own in reported.models.items():
+        probability = rest * own
         if model not in posterior.scores:
             yield Scored(model, selected.score, probability)
         for score in posterior.family_scores.get(model, ()):
@@ -82,7 +88,7 @@ def _scored(selected: Selected) -> Iterator[Scored]:
 def _lends(scored: Scored, selected: Selected) -> bool:
     """Whether a model's own parameters are worth having. The others borrow those of the nearest that are."""
     table, score = selected.table, scored.score
-    if score is selected.score:
+    if score is selected.score or not score.step:  # the second was fitted when concluding
         return scored.model == score.model
     if scored.probability < _LEAST_SHARE or table.settings.resolved_method.averages_prior_draws:
         return False
@@ -92,16 +98,25 @@ def _lends(scored: Scored, selected: Selected) -> bool:
     return score.refined or len(table.linear.scores()) <= _MANY or scored.probability >= _LEAST_SHARE_OF_MANY
 
 
-def _distance(first: Scored, second: Score) -> tuple[int, int, bool, bool]:
+def _distance(first: Scored, second: Score) -> tuple[int, int, bool, bool, bool]:
     """By edges, then by class count, then by family."""
     edges = set().union(*first.model) ^ set().union(*second.model)
     gap = abs(len(first.model) - len(second.model))
-    return len(edges), gap, first.model != second.model, first.score.family != second.family
+    return len(edges), gap, first.model != second.model, first.score.family != second.family, first.score is not second
 
 
-def _for_classes(model: Model, lender: Model) -> Model:
+def _cut_off(fitted: Fitted, own: Score) -> set[tuple[int, int]]:
+    """Each class and variable that an intervention has cut off from its parents."""
+    sharing = fitted.optimum(own).sharing if own.family == CURVED_FAMILY else ()
+    return {(group.classes[0], i) for i, groups in enumerate(sharing) for group in groups if group.cut_off}
+
+
+def _for_classes(model: Model, lender: Model, cut_off: set[tuple[int, int]]) -> Model:
     """A graph for each of the lender's classes."""
-    return (model * len(lender))[: len(lender)]
+    graphs = (model * len(lender))[: len(lender)]
+    if not cut_off:
+        return graphs
+    return tuple(tuple(edge for edge in graph if (c, edge[1]) not in cut_off) for c, graph in enumerate(graphs))
 
 
 def _picks(available: int, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -120,7 +135,7 @@ def _linear(fitted: Fitted, own: Score, n: int, rows: np.ndarray, rng: np.random
 
 
 def _curved(fitted: Fitted, own: Score, n: int, rows: np.ndarray, rng: np.random.Generator) -> ModelDraws:
-    optimum, thetas = fitted.optimum(own.model), fitted.around_mode(own.model)
+    optimum, thetas = fitted.optimum(own), fitted.around_mode(own)
     thetas = thetas[rng.permutation(len(thetas))[:n]]
     classes = curved_classes(fitted.sampler.data, optimum.layout, thetas, optimum.resp, rows)
     edges, picks = tuple(sorted(set().union(*own.model))), _picks(len(thetas), n, rng)

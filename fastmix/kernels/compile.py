@@ -100,7 +100,7 @@ def parallel_kernel(function: Callable[..., Any]) -> Any:
 
 def allocator(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, and that returns new arrays."""
-    return numba.njit(**_if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True))(function)
+    return numba.njit(**_if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True))(function)
 
 
 def helper(function: Callable[..., Any]) -> Any:

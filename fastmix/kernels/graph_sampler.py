@@ -1,7 +1,8 @@
 """Graphs drawn from their posterior under a Gaussian score, among all DAGs.
 
-A variable's local score is  -sum over classes of n_c / 2 ln(its residual variance given its parents),  plus one term
-for each parent. Without those terms, Markov-equivalent graphs score the same. A graph is (d,) parent sets as bits.
+A variable's local score is the BIC of its regression on its parents, with the classes that share it chosen as well
+(sharing.py), plus one term for each parent. Without those terms, graphs score the same if they are Markov equivalent
+when the class counts as a variable. A graph is (d,) parent sets as bits.
 
 A chain that changes one edge at a time cannot cross from one good graph to a far one. So it is started from the best
 graph of a search among causal orders (BOSS: Andrews, Ramsey, Sanchez-Romero, Camchong and Kummerfeld 2023).
@@ -12,15 +13,22 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.kernels.compile import allocator, helper, kernel
+from fastmix.kernels.sharing import Regressions, best_sharing
 
 _ROUNDING = 1e-6  # nats: a smaller rise is no rise
+_REMEMBERED = 32  # local scores, for each pair of variables
 
 
 class GaussianScore(NamedTuple):
-    covariances: np.ndarray  # (K, d, d), positive definite
-    counts: np.ndarray  # (K,) rows
+    regressions: Regressions  # whose features are 1 and the variables
     terms: np.ndarray  # (d, d): [i, j] is what the edge j -> i adds
-    work: np.ndarray  # (d + 1, d) room for a Cholesky factor, and for the variables that it is of
+    keys: np.ndarray  # a hash table of the local scores so far, in which a new one may displace an old
+    values: np.ndarray
+
+
+def gaussian_score(regressions: Regressions, terms: np.ndarray) -> GaussianScore:
+    size = _REMEMBERED * terms.size + 1
+    return GaussianScore(regressions, terms, np.full(size, -1), np.empty(size))
 
 
 class Rules(NamedTuple):
@@ -34,23 +42,21 @@ class Rules(NamedTuple):
 
 @helper
 def local_score(score: GaussianScore, child: int, mask: int) -> float:
-    """The residual variance is the last pivot of a Cholesky factor."""
-    d, factor, size, total = len(score.terms), score.work, 0, 0.0
-    for j in range(d):
+    key = mask * len(score.terms) + child
+    place = key % len(score.keys)
+    if score.keys[place] != key:
+        score.keys[place], score.values[place] = key, _new_score(score, child, mask)
+    return score.values[place]
+
+
+@allocator
+def _new_score(score: GaussianScore, child: int, mask: int) -> float:
+    features, size, total = np.zeros(len(score.terms) + 1, np.int64), 1, 0.0
+    for j in range(len(score.terms)):
         if mask >> j & 1:
-            factor[d, size] = j
-            size += 1
-            total += score.terms[child, j]
-    factor[d, size] = child
-    for c in range(len(score.counts)):
-        for row in range(size + 1):
-            for column in range(row + 1):
-                rest = score.covariances[c, int(factor[d, row]), int(factor[d, column])]
-                for k in range(column):
-                    rest -= factor[row, k] * factor[column, k]
-                factor[row, column] = np.sqrt(rest) if row == column else rest / factor[column, column]
-        total -= score.counts[c] * np.log(factor[size, size])
-    return total
+            features[size], size, total = 1 + j, size + 1, total + score.terms[child, j]
+    features[size], groups = 1 + child, np.empty(len(score.regressions.moments), np.int64)
+    return total + best_sharing(score.regressions, child, features[: size + 1], groups)
 
 
 @kernel

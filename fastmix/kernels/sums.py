@@ -4,6 +4,9 @@ A *sum* is a run of parameters, each times a feature of the row. A *block* is on
 depends on a few sums in the way that its mechanism's `SumBlocks` say. The blocks add up to a log density for each row
 and class, which goes to the mixing (mixing.py). The parameters after the last sum are the mixing's own.
 
+A block that several classes share is computed once. To its mechanism, that *set* of classes is one class more, with
+a number from K on. Its log density is added to each member's, and its responsibility is the sum of theirs.
+
 Rows are taken a *chunk* of a few groups at a time, in short loops that each do one thing. A CPU overlaps the turns of
 such a loop, whereas in one long chain of logs and exponentials each instruction would wait for the one before.
 """
@@ -12,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmix.kernels.compile import allocator, helper
+from fastmix.kernels.compile import allocator, helper, kernel
 from fastmix.kernels.interfaces import SumBlocks
 from fastmix.kernels.mixing import NEGLIGIBLE_GAP, IndependentRows
 from fastmix.kernels.records import allocating_method, method, record
@@ -31,8 +34,9 @@ CLASS, VARIABLE, RESPONSE, FIRST_SUM, N_SUMS, FLAG = range(6)
 class Sums(NamedTuple):
     table: np.ndarray  # (G, F, 16) features
     starts: np.ndarray  # (S + 1,) the first parameter of each sum
-    owners: np.ndarray  # (S,) its class
+    owners: np.ndarray  # (S,) its class, or its set of classes
     features: np.ndarray  # the feature of each parameter of the sums
+    members: np.ndarray  # (M, 2) each set with each of its classes, in the order of the sets
 
 
 class Chunk(NamedTuple):
@@ -45,13 +49,13 @@ class Room(NamedTuple):
     """Scratch space."""
 
     theta: np.ndarray  # (P,) float32
-    constants: np.ndarray  # (K,) what each class's log density has in every row
+    constants: np.ndarray  # what each class's log density has in every row; and then each set's
     log_weights: np.ndarray  # (K,)
-    counts: np.ndarray  # (K,) sums of the responsibilities
+    counts: np.ndarray  # sums of the responsibilities, likewise
     expected: np.ndarray  # (P,) what is taken off a parameter's feature in its gradient
     terms: np.ndarray  # (S, N_TERMS) as the blocks please
     totals: np.ndarray  # (P, 16) of the gradient over some groups
-    joint: np.ndarray  # (K, CHUNK, 16) log densities of all the variables, then responsibilities
+    joint: np.ndarray  # (classes and sets, CHUNK, 16) log densities of the variables, then responsibilities
     slopes: np.ndarray  # (S, CHUNK, 16) the derivative of a row's log density in each sum
     work: np.ndarray  # (W, CHUNK, 16) as the blocks please; after them, the first holds the rows' log densities
 
@@ -68,6 +72,16 @@ def fill_table(table: np.ndarray, features: range, values: np.ndarray, first_row
     place[:whole] = values[: whole * WIDTH].reshape(whole, WIDTH, len(features)).swapaxes(1, 2)
     if rest:
         place[whole, :, :rest] = values[-rest:].T
+
+
+@kernel
+def copy_rows(table: np.ndarray, rows: np.ndarray, features: np.ndarray, out: np.ndarray) -> None:
+    """Fill these ``features`` of the table ``out`` from these ``rows``."""
+    for first in range(0, len(rows), WIDTH):
+        for f in features:
+            for lane in range(min(WIDTH, len(rows) - first)):
+                row = np.uintp(rows[first + lane])
+                out[first // WIDTH, f, lane] = table[row // np.uintp(WIDTH), f, row % np.uintp(WIDTH)]
 
 
 @record
@@ -102,7 +116,7 @@ class SumLikelihood(NamedTuple):
 
     @allocating_method
     def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray, first: int, last: int) -> float:
-        room = _new_room(self.mixing.log_allowed.shape[1], len(self.sums.owners), len(theta), self.blocks.n_work())
+        room = _new_room(self.mixing.log_allowed.shape[1], self.sums, len(theta), self.blocks.n_work())
         _prepare(self, room, theta)
         return _add_up(self, room, theta, gradient, first, last)
 
@@ -111,7 +125,7 @@ class SumLikelihood(NamedTuple):
         self, theta: np.ndarray, first: int, densities: np.ndarray, resp: np.ndarray, scores: np.ndarray
     ) -> None:
         sums = self.sums
-        room = _new_room(len(resp), len(sums.owners), len(theta), self.blocks.n_work())
+        room = _new_room(len(resp), sums, len(theta), self.blocks.n_work())
         _prepare(self, room, theta)
         for done in range(0, len(densities), CHUNK):
             chunk = Chunk(sums.table, first + done, min(CHUNK, len(densities) - done))
@@ -130,11 +144,12 @@ class SumLikelihood(NamedTuple):
 
 
 @allocator
-def _new_room(k: int, n_sums: int, size: int, n_work: int) -> Room:
-    chunks = new_vectors((k + n_sums + n_work) * CHUNK).reshape(k + n_sums + n_work, CHUNK, WIDTH)
-    by_class, terms = np.empty((3, k)), np.empty((n_sums, N_TERMS), np.float32)
-    vectors = np.empty(size, np.float32), by_class[0], by_class[1], by_class[2], np.empty(size), terms
-    return Room(*vectors, new_vectors(size), chunks[:k], chunks[k : k + n_sums], chunks[k + n_sums :])
+def _new_room(k: int, sums: Sums, size: int, n_work: int) -> Room:
+    n, n_sums = sums.members[-1, 0] + 1 if len(sums.members) else k, len(sums.owners)
+    chunks = new_vectors((n + n_sums + n_work) * CHUNK).reshape(n + n_sums + n_work, CHUNK, WIDTH)
+    by_class, terms = np.empty((3, n)), np.empty((n_sums, N_TERMS), np.float32)
+    vectors = np.empty(size, np.float32), by_class[0], by_class[1, :k], by_class[2], np.empty(size), terms
+    return Room(*vectors, new_vectors(size), chunks[:n], chunks[n : n + n_sums], chunks[n + n_sums :])
 
 
 @helper
@@ -177,6 +192,15 @@ def _prepare(model: SumLikelihood, room: Room, theta: np.ndarray) -> None:
 
 
 @helper
+def _pass_on(members: np.ndarray, source: int, joint: np.ndarray, size: int) -> None:
+    """Add each set's values to its classes' if ``source`` is 0, or the other way round if it is 1."""
+    for m in range(len(members)):
+        giver, taker = members[m, source], members[m, 1 - source]
+        for g in range(size):
+            store(joint, (taker, g), load(joint, (taker, g)) + load(joint, (giver, g)))
+
+
+@helper
 def _weigh_rows(model: SumLikelihood, room: Room, chunk: Chunk, for_curvature: bool) -> None:
     """Leaves the rows' log likelihoods in ``work[0]``, and in ``joint`` the responsibilities that weigh ``slopes``."""
     sums, joint = model.sums, room.joint
@@ -184,7 +208,12 @@ def _weigh_rows(model: SumLikelihood, room: Room, chunk: Chunk, for_curvature: b
         for g in range(chunk.size):
             store(joint, (c, g), single(room.constants[c]))
     model.blocks.add_densities(sums, room, chunk, for_curvature)
+    _pass_on(sums.members, 0, joint, chunk.size)
     model.mixing.e_step(room.log_weights, chunk.first, chunk.size, NEGLIGIBLE_GAP, joint, room.work[0])
+    for c in range(len(room.log_weights), len(joint)):
+        for g in range(chunk.size):
+            store(joint, (c, g), 0.0)
+    _pass_on(sums.members, 1, joint, chunk.size)
     for s in range(len(sums.owners)):
         for g in range(chunk.size):
             store(room.slopes, (s, g), load(room.slopes, (s, g)) * load(joint, (sums.owners[s], g)))
@@ -192,7 +221,7 @@ def _weigh_rows(model: SumLikelihood, room: Room, chunk: Chunk, for_curvature: b
 
 @helper
 def _add_up(model: SumLikelihood, room: Room, theta: np.ndarray, gradient: np.ndarray, first: int, last: int) -> Any:
-    sums, value, k = model.sums, widen(0.0), len(room.counts)
+    sums, value, k = model.sums, widen(0.0), len(room.log_weights)
     size = len(theta) - k  # the totals of the mixing's parameters add up the responsibilities
     gradient[:] = 0.0
     for begin in range(first, last, _FLUSH):
@@ -209,10 +238,12 @@ def _add_up(model: SumLikelihood, room: Room, theta: np.ndarray, gradient: np.nd
                 add_features(sums, room, chunk, s, room.slopes[s])
         for p in range(len(theta)):
             gradient[p] += total(load(room.totals, p))
-    for c in range(k):
-        room.counts[c] = gradient[size + c]
+    for c in range(len(room.counts)):
+        room.counts[c] = gradient[size + c] if c < k else 0.0
+    for m in range(len(sums.members)):
+        room.counts[sums.members[m, 0]] += room.counts[sums.members[m, 1]]
     for s in range(len(sums.owners)):
         for p in range(sums.starts[s], sums.starts[s + 1]):
             gradient[p] -= room.expected[p] * room.counts[sums.owners[s]]
-    model.mixing.fill_gradient(room.log_weights, room.counts, gradient)
+    model.mixing.fill_gradient(room.log_weights, room.counts[:k], gradient)
     return total(value)

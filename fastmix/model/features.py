@@ -11,7 +11,7 @@ from fastmix.common.samples import in_pieces, quantile_sample
 from fastmix.dataset import CATEGORICAL, CONTINUOUS, LEVEL_TYPES
 from fastmix.kernels.simd.lanes import WIDTH
 from fastmix.kernels.simd.maths import NEVER
-from fastmix.kernels.sums import ONE, fill_table, new_table
+from fastmix.kernels.sums import ONE, copy_rows, fill_table, new_table
 from fastmix.model.mixing import Mixing
 from fastmix.model.scales import Scale, log_like_scale
 from fastmix.model.splines import place_knots, quadrature, shapes_at, smooth_shapes, spline
@@ -108,13 +108,15 @@ class Features:
         """(N, F) these features of every row."""
         return self.table[:, features].swapaxes(1, 2).reshape(-1, len(features))[: len(self)].astype(float)
 
-    def take(self, rows: np.ndarray) -> Self:
-        """These rows alone, with the same knots and scales."""
+    def take(self, rows: np.ndarray, variables: Sequence[int] | None = None) -> Self:
+        """These rows alone, with the same knots and scales. It is quicker if only some ``variables`` are needed."""
         part = copy(self)
         vars(part).pop("unlabelled", None)
         part.recorded, part.spread = self.recorded[rows], self.spread[rows]
         part.table = new_table(len(rows), self.table.shape[1])
-        fill_table(part.table, range(self.table.shape[1]), self.table[rows // WIDTH, :, rows % WIDTH])
+        columns = self.columns if variables is None else [self.columns[i] for i in variables]
+        features = [ONE, *(f for own in columns for f in range(own.as_effect.start, own.as_cause.stop))]
+        copy_rows(self.table, rows, np.array(features), part.table)
         return part
 
 

@@ -1,6 +1,7 @@
 """One model's parameters as a vector, and its likelihood: a mechanism for each variable in each class, and a mixing.
 
 The vector has the blocks of the first variable, class by class, then those of the next, and last the log weights.
+Classes that share a mechanism have one block between them.
 """
 
 from collections import defaultdict
@@ -21,6 +22,7 @@ from fastmix.model.mechanisms.conditional import Conditional
 from fastmix.model.mechanisms.registry import mechanism_of
 from fastmix.model.mixing import LOG_WEIGHT_PRIOR, Mixing
 from fastmix.model.priors.normal import Normal
+from fastmix.model.sharing import Sharing, each_alone
 from fastmix.model.smooth import MOST_JOINT, SmoothModel, Term, sd_grid
 
 _NORMAL_GRID = np.linspace(-8, 8, 161)
@@ -31,9 +33,9 @@ Parents = Mapping[int, tuple[int, ...]]  # of each variable that is modelled
 
 
 class Block(NamedTuple):
-    """One variable in one class."""
+    """One variable in the classes that share its mechanism."""
 
-    c: int
+    classes: tuple[int, ...]
     node: Node
     mechanism: Any  # a `Mechanism`; in an `AdditiveLayout`, an additive one
     sums: Sequence[Sum]
@@ -44,7 +46,7 @@ class Placed(NamedTuple):
     """Where a mechanism's `Part` is in the vector."""
 
     kind: str
-    c: int
+    classes: tuple[int, ...]
     variable: int
     parent: int
     place: slice
@@ -55,46 +57,48 @@ class Layout(SmoothModel):
 
     def __init__(
         self,
-        nodes: Sequence[tuple[int, Node, Mechanism]],
+        nodes: Sequence[tuple[tuple[int, ...], Node, Mechanism]],
         mixing: Mixing,
         kernels: Sequence[Callable[[np.ndarray, Features], Any]],
         log_weight_prior: Normal = LOG_WEIGHT_PRIOR,
     ) -> None:
-        """``nodes`` has each block's class, node and mechanism. ``kernels`` include those of the mechanisms."""
-        self.features, self.mixing, self.n_classes = nodes[0][1].features, mixing, nodes[-1][0] + 1
+        """``nodes`` has each block's classes, node and mechanism. ``kernels`` include those of the mechanisms."""
+        self.features, self.mixing = nodes[0][1].features, mixing
+        self.n_classes = 1 + max(classes[-1] for classes, _, _ in nodes)
         self.n_rows, self.n_groups = len(mixing.known), len(self.features.table)
         self.blocks: list[Block] = []
         self.parts: list[Placed] = []
         self._features, self._priors, self._starts, self._owners = list[int](), list[Normal](), [0], list[int]()
         self._members: dict[tuple[Any, ...], list[int]] = defaultdict(list)  # of each term
         by_kernel: dict[Any, list[tuple[int, ...]]] = {kernel: [] for kernel in kernels}
-        for c, node, mechanism in nodes:
-            sums, first = mechanism.sums(node), len(self._features)
+        owners: dict[tuple[int, ...], int] = {(c,): c for c in range(self.n_classes)}  # as the kernels number them
+        for classes, node, mechanism in nodes:
+            sums, first, owner = mechanism.sums(node), len(self._features), owners.setdefault(classes, len(owners))
             about = mechanism.response(node), len(self._owners), len(sums), mechanism.flag(node)
-            by_kernel[mechanism.kernel].append((c, node.variable, *about))
+            by_kernel[mechanism.kernel].append((owner, node.variable, *about))
             for parts in sums:
-                self._add_sum(c, node.variable, parts)
-            self.blocks.append(Block(c, node, mechanism, sums, slice(first, len(self._features))))
+                self._add_sum(classes, node.variable, parts)
+                self._owners.append(owner)
+            self.blocks.append(Block(classes, node, mechanism, sums, slice(first, len(self._features))))
         self._set_prior(log_weight_prior)
         self._set_groups()
-        graphs = [
-            tuple(block.node.parents for block in self.blocks[c :: self.n_classes]) for c in range(self.n_classes)
-        ]
+        graphs = [tuple(b.node.parents for b in self.blocks if c in b.classes) for c in range(self.n_classes)]
         self.log_constant = mixing.log_relabellings(graphs)
         compiled = [kernel(np.array(own, np.int64).reshape(-1, 6), self.features) for kernel, own in by_kernel.items()]
-        all_sums = Sums(self.features.table, *map(np.array, (self._starts, self._owners, self._features)))
+        members = [(owner, c) for classes, owner in owners.items() if len(classes) > 1 for c in classes]
+        arrays = *map(np.array, (self._starts, self._owners, self._features)), np.array(members, int).reshape(-1, 2)
+        all_sums = Sums(self.features.table, *arrays)
         self.likelihood = SumLikelihood(all_sums, reduce(BothKernels, compiled), mixing.compiled(self.n_classes))
 
-    def _add_sum(self, c: int, i: int, parts: Sequence[Part]) -> None:
+    def _add_sum(self, classes: tuple[int, ...], i: int, parts: Sequence[Part]) -> None:
         for kind, prior, features, parent, tied_to in parts:
             first = len(self._features)
             self._features += features
             self._priors += [prior] * len(features)
-            self.parts.append(Placed(kind, c, i, parent, slice(first, len(self._features))))
+            self.parts.append(Placed(kind, classes, i, parent, slice(first, len(self._features))))
             if prior.sd_range:
-                self._members[tied_to or kind, c, i, parent] += range(first, len(self._features))
+                self._members[tied_to or kind, classes, i, parent] += range(first, len(self._features))
         self._starts.append(len(self._features))
-        self._owners.append(c)
 
     def _set_prior(self, log_weight_prior: Normal) -> None:
         priors, terms = self._priors + [log_weight_prior] * self.n_classes, [*self._members.values()]
@@ -108,11 +112,9 @@ class Layout(SmoothModel):
         ]
 
     def _set_groups(self) -> None:
-        size, together = (
-            len(self.prior_means),
-            self.n_classes if len(self.blocks) <= _MOST_LINKED * self.n_classes else 1,
-        )
-        bounds = [*(block.place.start for block in self.blocks[::together]), len(self._priors)]
+        size, firsts = len(self.prior_means), [block for block in self.blocks if 0 in block.classes]
+        bounds = [block.place.start for block in (firsts if len(firsts) <= _MOST_LINKED else self.blocks)]
+        bounds.append(len(self._priors))
         self.groups = [slice(*ends) for ends in pairwise([*bounds, size] if size > MOST_JOINT else [0, size])]
 
 
@@ -132,14 +134,19 @@ class AdditiveLayout(Layout):
         mechanisms: Mapping[int, AdditiveMechanism] | Sequence[AdditiveMechanism],
         mixing: Mixing | None = None,
         *,
+        sharing: Sharing = (),
         symmetric: bool = False,
         shapes: Shapes = ALL_SHAPES,
     ) -> None:
-        """``mechanisms`` are by variable, and are the same in every class."""
+        """``mechanisms`` are by variable, and of the same kind in every class. Without ``sharing``, none is shared."""
         self.classes, nodes, log_prior = classes, [], 0.0
-        for i in classes[0]:
+        self.sharing = sharing or (each_alone(range(len(classes))),) * len(classes[0])
+        for i, groups in zip(classes[0], self.sharing, strict=True):
             own = [Node(features, i, parents[i], shapes, symmetric) for parents in classes]
-            nodes += [(c, node, mechanisms[i].given(node)) for c, node in enumerate(own)]
+            for group in groups:
+                node = own[group.classes[0]]
+                mechanism = mechanisms[i].given(node)
+                nodes.append((group.classes, node._replace(parents=()) if group.cut_off else node, mechanism))
             log_prior -= log(len(mechanism_options(features, i, [bool(node.parents) for node in own])))
         kinds = (*_ALWAYS_COMPILED, *sorted({column.kind for column in features.columns}))
         super().__init__(nodes, mixing or features.unlabelled, [mechanism_of(kind).kernel for kind in kinds])
@@ -147,7 +154,7 @@ class AdditiveLayout(Layout):
 
     def row_log_jacobians(self) -> np.ndarray | float:
         """(N,) of the scales that the variables are on."""
-        return sum(block.mechanism.log_jacobians(block.node) for block in self.blocks[:: self.n_classes])
+        return sum(block.mechanism.log_jacobians(block.node) for block in self.blocks if 0 in block.classes)
 
     def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         densities, resp = super().rows(theta)
@@ -157,29 +164,34 @@ class AdditiveLayout(Layout):
         """Parameters for classes with these (N, K) responsibilities."""
         theta, log_counts = self.prior_means.copy(), np.log(resp.sum(axis=0) + 1)
         theta[-self.n_classes :] = log_counts - log_counts.mean()
-        for c, node, mechanism, sums, place in self.blocks:
-            mechanism.start(node, sums, resp[:, c], theta[place])
+        for classes, node, mechanism, sums, place in self.blocks:
+            mechanism.start(node, sums, resp[:, classes].sum(axis=1), theta[place])
         return theta
 
     def conditionals(self, theta: np.ndarray, *, with_roots: bool = True) -> list[dict[int, Conditional]]:
         """By class and variable, for one value of the parameters (P,) or for n draws (n, P)."""
         result: list[dict[int, Conditional]] = [{} for _ in self.classes]
-        for c, node, mechanism, sums, place in self.blocks:
+        for classes, node, mechanism, sums, place in self.blocks:
             if with_roots or node.parents:
-                result[c][node.variable] = mechanism.conditional(node, Weights(node, sums, theta[..., place]))
+                conditional = mechanism.conditional(node, Weights(node, sums, theta[..., place]))
+                for c in classes:
+                    result[c][node.variable] = conditional
         return result
 
-    def adopt(self, own: np.ndarray, other: "AdditiveLayout", theirs: np.ndarray) -> None:
+    def adopt(self, own: np.ndarray, other: "AdditiveLayout", theirs: np.ndarray, *, blank: bool = False) -> None:
         """Copy to ``own`` (P,) what ``theirs`` has for another model's parameters, wherever a block is the same.
 
-        The other model has as many classes, and may have fewer shapes.
+        The other model has as many classes, and may have fewer shapes. With ``blank``, the further ones get no weight.
         """
-        alike = {
-            (mine.c, mine.node.variable)
-            for mine, its in zip(self.blocks, other.blocks, strict=True)
-            if (mine.node.parents, mine.mechanism) == (its.node.parents, its.mechanism)
-        }
-        sides = ([part for part in each.parts if (part.c, part.variable) in alike] for each in (self, other))
+        mine, its = (
+            {(block.classes, block.node.variable): (block.node.parents, block.mechanism) for block in each.blocks}
+            for each in (self, other)
+        )
+        alike = {key for key, form in mine.items() if its.get(key) == form}
+        for block in self.blocks if blank else ():
+            if (block.classes, block.node.variable) in alike:
+                own[block.place] = self.prior_means[block.place]
+        sides = ([part for part in each.parts if (part.classes, part.variable) in alike] for each in (self, other))
         for target, source in zip(*sides, strict=True):
             own[target.place][: len(theirs[source.place])] = theirs[source.place]
         own[-self.n_classes :] = theirs[-self.n_classes :]

@@ -1,6 +1,7 @@
 """The posterior over all graphs of three or more variables, given the classes. docs/model.md has the formula.
 
-Independences are scored by the BIC of linear Gaussian regressions, which is blind to shapes. On real data the best
+Independences are scored by the BIC of linear Gaussian regressions, which is blind to shapes. Classes may share a
+regression, so a direction under which fewer of them change gains too. On real data the best
 graph under that score changes from one sample to the next, so the posterior is averaged over resamples of the rows
 (a bagged posterior: Huggins and Miller 2023). Each resample also has its own draw of the misfit.
 """
@@ -13,9 +14,10 @@ import numpy as np
 
 from fastmix.common.cores import spread
 from fastmix.common.logweights import normalize
-from fastmix.kernels.graph_sampler import GaussianScore, Rules, graph_scores, sample_graphs
+from fastmix.kernels.graph_sampler import GaussianScore, Rules, gaussian_score, graph_scores, sample_graphs
+from fastmix.model.sharing import SharingPrior
 from fastmix.posterior.linearizing import LinearClass
-from fastmix.posterior.misfit import NO_LEAD, Lead, direction_log_odds
+from fastmix.posterior.misfit import MEDIAN_MISFIT, NO_LEAD, Lead, chance_to_count, direction_log_odds
 from fastmix.structure.candidates import Candidates
 from fastmix.structure.graph_prior import edge_cost
 from fastmix.structure.graphs import Edge, Graph, causal_order
@@ -25,6 +27,7 @@ _MOST_RESAMPLES, _FEWEST_RESAMPLES = 1000, 100  # with the first, a probability 
 _WORK = 100_000  # resamples times variables squared, between those limits
 _BLOCKS = 500  # sets of rows that are resampled together, so that a long table costs no more than a short one
 _RESTARTS = 2  # random orders that the search of each resample begins from
+_FEW_CLASSES = 4  # that may share mechanisms. With more, only some resamples can afford those restarts
 _SWEEPS, _KEPT_SWEEPS = 16, 8
 _PARTS = 16  # of the resamples, that can be worked on side by side
 
@@ -34,6 +37,7 @@ class Bagging:
         self,
         classes: Sequence[LinearClass],
         candidates: Candidates,
+        prior: SharingPrior,
         best: Graph,
         gains: Mapping[Edge, float],
         rng: np.random.Generator,
@@ -45,47 +49,62 @@ class Bagging:
         Without ``resample`` this is the plain posterior. The resamples are the same whatever the seed.
         """
         self.candidates, self.best, self.rng, d = candidates, best, rng, candidates.d
-        fixed, n = np.random.default_rng(candidates.n_rows), np.clip(_WORK // d**2, _FEWEST_RESAMPLES, _MOST_RESAMPLES)
+        self._cost = len(classes) if prior.chosen and len(classes) > _FEW_CLASSES else 1
+        n = np.clip(_WORK // d**2 // self._cost, _FEWEST_RESAMPLES, _MOST_RESAMPLES)
+        fixed = np.random.default_rng(candidates.n_rows)
         blocks = fixed.permutation(candidates.n_rows) % _BLOCKS
         self._moments = np.stack([_moments(own, blocks) for own in classes], axis=1)  # (blocks, K, d + 1, d + 1)
-        self._ridges = np.array([np.diag(own.ridge) for own in classes])
+        self._ridges = np.array([np.diag([0, *own.ridge]) for own in classes])
         self._counts = np.array([own.resp.sum() for own in classes])
         size = n, len(self._moments)
         self._weights = fixed.exponential(size=size) if resample else np.ones(size)  # the Bayesian bootstrap
-        self._bic_penalty = np.log(self._counts).sum() / 2
-        # A resample makes each slope look half a nat better than it is (Steck and Jaakkola 2003).
-        self._links = self._unseen_gains(gains) - self._bic_penalty - resample * len(classes) / 2
+        self._regressions = prior.regressions(self._moments[0], [own.label for own in classes], d)
+        self._links = self._unseen_gains(gains)
+        # Where the classes may share a regression here too, those gains are all from shapes, and may be misfit.
+        self._link_chances = chance_to_count(self._links / candidates.n_rows, MEDIAN_MISFIT * prior.chosen)
+        # A resample makes each parameter look half a nat better than it is (Steck and Jaakkola 2003).
+        self._regressions = self._regressions._replace(surcharge=resample / 2)
 
-    def graphs(self, leads: Mapping[Edge, Lead]) -> dict[Graph, float]:
-        """With their probabilities. Resample b of n has the misfit's quantile (b + 1/2) / n."""
+    def graphs(self, leads: Mapping[Edge, Lead], among: Sequence[Graph] = ()) -> dict[Graph, float]:
+        """With their probabilities ``among`` some, or all. Resample b of n has the misfit's quantile (b + 1/2) / n."""
         (chances, counted, uncounted), n = self._direction_terms(leads), len(self._weights)
-        return self._average(lambda b: self._links + np.where(chances > (b + 0.5) / n, counted, uncounted), n)
+
+        def terms(b: int) -> np.ndarray:
+            quantile = (b + 0.5) / n
+            return self._links * (self._link_chances > quantile) + np.where(chances > quantile, counted, uncounted)
+
+        return self._average(terms, n, among)
 
     def blind_graphs(self) -> dict[Graph, float]:
         """The same from independences alone, and more roughly."""
         return self._average(lambda b: self._links, len(self._weights) // 5)
 
-    def _average(self, terms: Callable[[int], np.ndarray], n: int) -> dict[Graph, float]:
+    def _average(self, terms: Callable[[int], np.ndarray], n: int, among: Sequence[Graph] = ()) -> dict[Graph, float]:
         """Over the first n resamples. ``terms`` gives the (d, d) terms of the edges in each."""
         candidates, weights = self.candidates, self._weights
-        if not candidates.searched:
-            dags = np.array([from_graph(graph, candidates.d) for graph in candidates.graphs])
-            priors = np.array([candidates.log_prior((graph,)) for graph in candidates.graphs])
+        if listed := among or candidates.graphs:
+            dags = np.array([from_graph(graph, candidates.d) for graph in listed])
+            priors = np.array([candidates.log_prior((graph,)) for graph in listed])
             each = [normalize(graph_scores(self._score(weights[b], terms(b)), dags) + priors) for b in range(n)]
-            return dict(zip(candidates.graphs, np.mean(each, axis=0).tolist(), strict=True))
+            return dict(zip(listed, np.mean(each, axis=0).tolist(), strict=True))
         sampler, streams, cost = _Sampler(candidates, self.best), self.rng.spawn(n), edge_cost(candidates.d)
 
-        def draw(resamples: np.ndarray) -> np.ndarray:
-            return np.vstack([sampler.draw(self._score(weights[b], terms(b) - cost), streams[b]) for b in resamples])
+        def draw(resamples: range, far: Sequence[np.ndarray]) -> list[np.ndarray]:
+            def one(b: int) -> np.ndarray:
+                score = self._score(weights[b], terms(b) - cost)
+                return sampler.draw(score, streams[b], far[b % len(far)][-1] if far else None)
 
-        drawn = np.vstack(spread(draw, np.array_split(np.arange(n), _PARTS)))
+            parts = spread(lambda part: [*map(one, part)], np.array_split(resamples, _PARTS))
+            return [each for part in parts for each in part]
+
+        restarted = draw(range(-(-n // self._cost)), ())
+        drawn = np.vstack([*restarted, *draw(range(len(restarted), n), restarted)])
         return {to_graph(dag): count / len(drawn) for dag, count in Counter(map(tuple, drawn.tolist())).items()}
 
     def _score(self, weights: np.ndarray, terms: np.ndarray) -> GaussianScore:
         moments = np.tensordot(weights, self._moments, 1)
-        moments /= moments[:, :1, :1]
-        covariances = moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:] + self._ridges
-        return GaussianScore(covariances, self._counts, terms, np.zeros((len(terms) + 1, len(terms))))
+        moments = (moments / moments[:, :1, :1] + self._ridges) * self._counts[:, None, None]
+        return gaussian_score(self._regressions._replace(moments=moments), terms)
 
     def _unseen_gains(self, gains: Mapping[Edge, float]) -> np.ndarray:
         """(d, d) what the model sees of a link and a straight line does not, as in a U or a changing spread."""
@@ -95,7 +114,7 @@ class Bagging:
         whole, *without = graph_scores(score, np.array([from_graph(graph, d) for graph in graphs]))
         terms = np.zeros((d, d))
         for (edge, gain), rest in zip(gains.items(), without, strict=True):
-            terms[edge] = max(0.0, gain - (whole - rest - self._bic_penalty))
+            terms[edge] = max(0.0, gain - (whole - rest))
         return terms + terms.T
 
     def _direction_terms(self, leads: Mapping[Edge, Lead]) -> np.ndarray:
@@ -130,9 +149,12 @@ class _Sampler:
         self._rules = Rules(*(mask @ (1 << np.arange(self.d)) for mask in masks))
         self._start, self._order = np.array(from_graph(best, self.d)), causal_order(best, self.d)
 
-    def draw(self, score: GaussianScore, rng: np.random.Generator) -> np.ndarray:
-        """(n, d) parent sets as bits."""
-        orders = [np.argsort(self._earlier.sum(axis=1) + rng.random(self.d)) for _ in range(_RESTARTS)]
+    def draw(self, score: GaussianScore, rng: np.random.Generator, far: np.ndarray | None) -> np.ndarray:
+        """(n, d) parent sets as bits. A graph from ``far``, if given, takes the place of the random orders."""
+        if far is None:
+            orders = [np.argsort(self._earlier.sum(axis=1) + rng.random(self.d)) for _ in range(_RESTARTS)]
+        else:
+            orders = [np.array(causal_order(to_graph(tuple(far.tolist())), self.d))]
         uniforms = rng.random((_SWEEPS, self.d, self.d))
         drawn = sample_graphs(score, self._rules, self._start, np.array([self._order, *orders]), uniforms)
         return drawn[-_KEPT_SWEEPS:]

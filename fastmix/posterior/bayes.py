@@ -94,8 +94,12 @@ class Posterior:
         groups = grouped(self.weighted, lambda score: score.family).values()
         return [Contender(log_total(own.values()), heaviest(own)) for own in groups]
 
+    def family_probability(self, family: str) -> float:
+        return sum(exp(value) for score, value in self.weighted.items() if score.family == family)
+
     def curved_probability(self) -> float:
-        return min(1.0, sum(exp(value) for score, value in self.weighted.items() if score.family == CURVED_FAMILY))
+        """Of the models that have a curve."""
+        return min(1.0, sum(exp(value) for score, value in self.weighted.items() if score.mechanism == CURVED_FAMILY))
 
     def class_counts(self) -> dict[int, float]:
         by_count = grouped(self.weighted, lambda score: len(score.model))

@@ -1,6 +1,6 @@
 """The rows of each class as a linear Gaussian model would have them, so that only their independences are left."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ from scipy.special import ndtri
 from fastmix.common.samples import FEWEST_CLASS_ROWS
 from fastmix.dataset import CATEGORICAL
 from fastmix.inference.prepared import PreparedData
-from fastmix.model.mixture import FittedMixture
+from fastmix.model.sharing import Group, Sharing
+from fastmix.results.result import Classes
 from fastmix.structure.graphs import Graph, causal_order, parents
 
 _LEAST_RESP = 0.01  # for a row to count in a class
@@ -17,6 +18,7 @@ _LEAST_RIDGE = 1e-8
 
 
 class LinearClass(NamedTuple):
+    label: int
     positions: np.ndarray  # (n,) in the table
     resp: np.ndarray  # (n,)
     values: np.ndarray  # (n, d), each with a variance of about 1
@@ -24,23 +26,44 @@ class LinearClass(NamedTuple):
 
 
 def linear_classes(
-    data: PreparedData, mixture: FittedMixture, graph: Graph, memberships: np.ndarray, curved: bool
+    data: PreparedData, classes: Classes, graph: Graph, *, curved: bool, sharing: Sharing | None
 ) -> list[LinearClass]:
-    """Those that have enough rows. Under a linear model the rows are only standardized."""
-    result, sizes = [], memberships.sum(axis=0)
-    for c in np.flatnonzero(sizes >= min(FEWEST_CLASS_ROWS, sizes.max())).tolist():
-        rows = np.flatnonzero(memberships[:, c] >= _LEAST_RESP * memberships[:, c].max())
-        resp, recorded = memberships[rows, c], data.recorded[rows]
-        if curved:
-            scores = _table_scores(recorded, resp, data.kinds)
-            values = _straightened(scores, mixture.residuals(data.values[rows], c, recorded), resp, graph, data.kinds)
-        else:
-            values = scores = _standardized(data.values[rows], resp)
-        # A column that is nearly constant in the class, and a class of hardly more rows than columns, show by chance
-        # what looks like an exact relation. The two terms guard against that, and vanish otherwise.
-        lost = np.maximum(1 - np.average(scores**2, axis=0, weights=resp), 0)
-        ridge = lost / resp.sum() + (recorded.shape[1] / resp.sum()) ** 3 + _LEAST_RIDGE
-        result.append(LinearClass(rows, resp, values, ridge))
+    """Those that have enough rows. Under a linear model the rows are only standardized.
+
+    With a ``sharing``, all classes are put on one scale, and those that share a curve get one straight line for it.
+    """
+    sizes = classes.memberships.sum(axis=0)
+    kept = np.flatnonzero(sizes >= min(FEWEST_CLASS_ROWS, sizes.max())).tolist()
+    if sharing:
+        return _on_one_scale(data, classes, kept, graph if curved else None, sharing)
+    alone = [((Group((c,)),),) * data.values.shape[1] for c in kept]
+    return [
+        _on_one_scale(data, classes, [c], graph if curved else None, own)[0] for c, own in zip(kept, alone, strict=True)
+    ]
+
+
+def _on_one_scale(
+    data: PreparedData, classes: Classes, labels: Sequence[int], curved: Graph | None, sharing: Sharing
+) -> list[LinearClass]:
+    """The classes' rows are stacked, so a row may be there several times. ``curved`` is a graph to straighten."""
+    memberships = classes.memberships
+    members = [np.flatnonzero(memberships[:, c] >= _LEAST_RESP * memberships[:, c].max()) for c in labels]
+    rows, owners = np.concatenate(members), np.repeat(labels, [*map(len, members)])
+    resp = memberships[rows, owners]
+    if curved is None:
+        values = scores = _standardized(data.values[rows], resp)
+    else:
+        scores = _table_scores(data.recorded[rows], resp, data.kinds)
+        pairs = zip(labels, members, strict=True)
+        residuals = np.vstack([classes.mixture.residuals(data.values[own], c, data.recorded[own]) for c, own in pairs])
+        values = _straightened(scores, residuals, resp, owners, curved, sharing, data.kinds)
+    # A column that is nearly constant in the classes, and a class of hardly more rows than columns, show by chance what
+    # looks like an exact relation. The two terms guard against that, and vanish otherwise.
+    lost, result = np.maximum(1 - np.average(scores**2, axis=0, weights=resp), 0), []
+    for c, own in zip(labels, members, strict=True):
+        mine = owners == c
+        ridge = lost / resp[mine].sum() + (len(lost) / resp[mine].sum()) ** 3 + _LEAST_RIDGE
+        result.append(LinearClass(c, own, resp[mine], values[mine], ridge))
     return result
 
 
@@ -74,19 +97,29 @@ def _table_scores(recorded: np.ndarray, resp: np.ndarray, kinds: Mapping[int, st
 
 
 def _straightened(
-    scores: np.ndarray, residuals: np.ndarray, resp: np.ndarray, graph: Graph, kinds: Mapping[int, str]
+    scores: np.ndarray,
+    residuals: np.ndarray,
+    resp: np.ndarray,
+    owners: np.ndarray,
+    graph: Graph,
+    sharing: Sharing,
+    kinds: Mapping[int, str],
 ) -> np.ndarray:
     """Each effect as a straight line in its parents, plus the model's own residual.
 
     Normal scores alone would leave what is curved in a chain to look like a further edge. What the graph fails to
     explain stays, as correlation between the residuals.
     """
-    result, residuals, root = scores.copy(), _standardized(residuals, resp), np.sqrt(resp)
+    result = scores.copy()
     for i in causal_order(graph, scores.shape[1]):
-        if causes := parents(graph, i):
-            slopes = np.linalg.lstsq(scores[:, causes] * root[:, None], scores[:, i] * root)[0]
-            noise = scores[:, i] - scores[:, causes] @ slopes
+        for group in sharing[i] if parents(graph, i) else ():
+            if group.cut_off or not (rows := np.isin(owners, group.classes)).any():
+                continue
+            causes, weights, root = parents(graph, i), resp[rows], np.sqrt(resp[rows])
+            design = np.column_stack([np.ones(len(weights)), scores[:, causes][rows]])
+            line = np.linalg.lstsq(design * root[:, None], scores[rows, i] * root)[0]
+            noise = scores[rows, i] - design @ line
             if i not in kinds:  # the residual of a discrete variable is partly random
-                noise = residuals[:, i] * np.sqrt(np.average(noise**2, weights=resp))
-            result[:, i] = result[:, causes] @ slopes + noise
+                noise = _standardized(residuals[rows, i], weights) * np.sqrt(np.average(noise**2, weights=weights))
+            result[rows, i] = line[0] + result[:, causes][rows] @ line[1:] + noise
     return result

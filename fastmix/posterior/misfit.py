@@ -8,7 +8,10 @@ then do not make a direction sure, as in the coarsened posterior of Miller and D
 
 from collections.abc import Collection
 from math import log
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
 
 from fastmix.model.priors.class_count import MISFIT
 from fastmix.structure.graphs import Edge
@@ -17,6 +20,11 @@ MEDIAN_MISFIT = 0.012  # nats a row, so that a lead of 0.036 gives a probability
 MEDIAN_KNOWN_MISFIT = MISFIT  # where the data itself shows the model to be flawed
 
 _NARROWER = log(2)  # Occam's factor for the narrower of two models that fit alike
+
+
+def chance_to_count(per_row: Any, median_misfit: float) -> Any:
+    """That a gain of so many nats a row exceeds the misfit. It may be an array."""
+    return per_row**2 / (per_row**2 + median_misfit**2) if median_misfit else 1.0
 
 
 class Lead(NamedTuple):
@@ -32,7 +40,7 @@ class Lead(NamedTuple):
     @property
     def chance(self) -> float:
         """That it exceeds the misfit."""
-        return self.per_row**2 / (self.per_row**2 + self.median_misfit**2) if self.median_misfit else 1.0
+        return chance_to_count(self.per_row, self.median_misfit)
 
 
 NO_LEAD = Lead(0.0, 0.0, MEDIAN_MISFIT)
@@ -53,3 +61,10 @@ def direction_log_odds(lead: Lead, edge: Edge, discrete: Collection[int]) -> tup
         counted, uncounted = direction_log_odds(lead.reversed(), (effect, cause), discrete)
         return -counted, -uncounted
     return lead.log_odds, 0.0
+
+
+def direction_shares(lead: Lead, edge: Edge, discrete: Collection[int], prior_log_odds: float) -> tuple[float, float]:
+    """Of the edge and of its reverse in the probability of their link, if nothing but shapes tells them apart."""
+    odds = prior_log_odds + np.array(direction_log_odds(lead, edge, discrete))
+    forwards, backwards = expit([odds, -odds]) @ [lead.chance, 1 - lead.chance]
+    return forwards, backwards

@@ -7,10 +7,9 @@ from math import exp, inf
 from typing import Self
 
 import numpy as np
-from scipy.special import expit
 
 from fastmix.posterior.bayes import Posterior, structure
-from fastmix.posterior.misfit import Lead, direction_log_odds
+from fastmix.posterior.scores import Score
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Edge, Graph, adjacency
 
@@ -33,18 +32,27 @@ class Reported:
             graphs |= {(graph,): min(1.0, mass * probability) for graph, probability in shared.items()}
         self.graphs: dict[Model, float] = dict(sorted(graphs.items(), key=lambda item: -item[1]))
         self.edges = self._edges() if edges is None else edges
+        self.parts: tuple[Reported, Mapping[Score, float]] | None = None  # if it was made by `beside`
 
     @classmethod
-    def of_pair(cls, posterior: Posterior, edge: Edge, lead: Lead) -> Self:
-        """With two variables. The link keeps its probability, which the ``lead`` shares out between the directions."""
+    def of_pair(cls, posterior: Posterior, edge: Edge, shares: tuple[float, float]) -> Self:
+        """With two variables. The link keeps its probability, and the edge and its reverse get these ``shares``."""
         candidates, forwards, backwards = posterior.candidates, (edge,), (edge[::-1],)
         masses = np.exp([posterior.structures.get((graph,), -inf) for graph in ((), forwards, backwards)])
         empty, link = masses[0] / masses.sum(), masses[1:].sum() / masses.sum()
-        prior = candidates.log_prior((forwards,)) - candidates.log_prior((backwards,))
-        odds = prior + np.array(direction_log_odds(lead, edge, candidates.discrete))
-        shares = expit([odds, -odds]) @ [lead.chance, 1 - lead.chance]
         graphs = {forwards: link * shares[0], backwards: link * shares[1], (): empty}
         return cls(posterior, {graph: float(value) for graph, value in graphs.items() if candidates.includes(graph)})
+
+    def beside(self, others: Mapping[Score, float]) -> Self:
+        """With these weights given to models that the posterior does not hold."""
+        own = {key[0]: probability for key, probability in self.graphs.items() if len(key) == 1}
+        rest = (1 - sum(others.values())) / sum(own.values())
+        shared = defaultdict(float, {graph: rest * probability for graph, probability in own.items()})
+        for score, weight in others.items():
+            shared[score.model[0]] += weight
+        result = type(self)(self.posterior, shared)
+        result.parts = self, others
+        return result
 
     @cached_property
     def models(self) -> dict[Model, float]:

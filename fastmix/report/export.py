@@ -76,7 +76,7 @@ def to_json(findings: Findings, **more: Any) -> str:
     """The row of ``selections`` with the rows of the smaller tables. Numbers that were not computed are null."""
     document = {name: value for name, value in findings.selection.items() if value is not None}
     document |= {name: getattr(findings, name) for name in ("columns", "label_names", "notices")}
-    document |= {name: getattr(findings, name) for name in ("classes", "effects", "edges", "contrasts")}
+    document |= {name: getattr(findings, name) for name in ("classes", "changes", "effects", "edges", "contrasts")}
     document["evidence"] = findings.evidence.to_pylist()
     return json.dumps(finite(document | more), indent=2, allow_nan=False)
 

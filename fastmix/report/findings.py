@@ -15,7 +15,7 @@ from fastmix.errors import InputError
 from fastmix.model.mechanisms import read_mixture
 from fastmix.model.mixture import FittedMixture
 from fastmix.tables.edge_rows import ABSENT, FAVOURED, KNOWLEDGE
-from fastmix.tables.schemas import RESULT_TABLES, SCHEMAS
+from fastmix.tables.schemas import COUNTED, RESULT_TABLES, SCHEMAS
 
 Record = dict[str, Any]
 Tables = Mapping[str, pa.Table]
@@ -43,6 +43,7 @@ class Findings:
     edges: list[Record]
     not_continuous: frozenset[int] = frozenset()  # the columns that have levels, or are of any other such type
     contrasts: list[Record] = field(default_factory=list)
+    changes: list[Record] = field(default_factory=list)
 
     @cached_property
     def mixture(self) -> FittedMixture:
@@ -126,13 +127,13 @@ def pair(edge: Record) -> frozenset[str]:
 
 def each_findings(tables: Tables) -> Iterator[Findings | None]:
     """For each row of ``selections``, its findings; None if a running sweep has since taken some of its rows away."""
-    tables = {"contrasts": SCHEMAS["contrasts"].empty_table(), **tables}  # a caller may not know of that table
+    tables = {name: SCHEMAS[name].empty_table() for name in COUNTED} | dict(tables)  # a caller may not know of those
     groups = {
         name: _Groups(tables[name], by_settings=name != "inputs") for name in RESULT_TABLES if name != "selections"
     }
     for selection in tables["selections"].to_pylist():
         rows = {name: group[selection] for name, group in groups.items()}
-        contrasts = rows.pop("contrasts")  # the one table in which an analysis may have no rows
+        counted = {name: rows.pop(name).to_pylist() for name in COUNTED}
         if not all(map(len, rows.values())) or len(rows["memberships"]) != rows["inputs"]["n_rows"][0].as_py():
             yield None
             continue
@@ -152,7 +153,7 @@ def each_findings(tables: Tables) -> Iterator[Findings | None]:
             rows["effects"].to_pylist(),
             [_with_verdict(edge, selection) for edge in rows["edges"].to_pylist()],
             frozenset(i for i, kind in enumerate(source["variable_types"][0].as_py() or ()) if kind != CONTINUOUS),
-            contrasts.to_pylist(),
+            **counted,
         )
 
 

@@ -3,6 +3,7 @@
 import math
 
 from fastmix.report.blocks import Block, Indented, Section, Table
+from fastmix.report.changes import sets_apart, shared_by_all
 from fastmix.report.findings import DIRECTION_OPEN, Findings, Record, arrow, pair
 from fastmix.report.levels import level_changes, slope_meaning
 from fastmix.report.numbers import interval_text, number_text, probability_text, with_probability
@@ -62,9 +63,19 @@ def _slope_cells(findings: Findings, edge: Record) -> list[str]:
         return ["by level" * edge["selected"]] * (1 if len(slopes) > _MOST_CLASSES else len(slopes))
     if len(slopes) == 1:
         return [_estimate(slopes[0], "coefficient")]
+    if edge["effect"] in shared_by_all(findings):
+        return [f"{_shared_slope(findings, edge)} in all", *[""] * (len(slopes) - 1) * (len(slopes) <= _MOST_CLASSES)]
     if len(slopes) > _MOST_CLASSES:
         return [" to ".join(number_text(end(row["coefficient"] for row in slopes)) for end in (min, max))]
     return [number_text(row["coefficient"]) if row["selected"] else "" for row in slopes]
+
+
+def _shared_slope(findings: Findings, edge: Record) -> str:
+    """A shared curve has its average slope over all the classes, whose limits are not known."""
+    rows = findings.slopes(edge)
+    if math.isclose(min(row["coefficient"] for row in rows), max(row["coefficient"] for row in rows), rel_tol=1e-6):
+        return _estimate(rows[0], "coefficient")
+    return number_text(sum(row["coefficient"] * findings.classes[row["class_id"]]["weight"] for row in rows))
 
 
 def _by_level(findings: Findings, edge: Record) -> bool:
@@ -75,16 +86,25 @@ def classes(findings: Findings) -> Section:
     """With two variables, each class's slope is here too."""
     k, is_pair, blocks = len(findings.classes), len(findings.columns) == 2, list[Block]()
     slopes = [effect for effect in findings.effects if effect["selected"]]
+    shared = shared_by_all(findings)
+
+    def lines(effect: Record, slope: str) -> list[Indented]:
+        ends = findings.ends(effect)
+        if changes := level_changes(findings, effect["class_id"], *ends):
+            return [Indented(f"{arrow(effect)}:"), *(Indented(change, 2) for change in changes)]
+        if is_pair and not _by_level(findings, effect):
+            return [Indented(f"{arrow(effect)}: {_slope_word(findings)} {slope}{slope_meaning(findings, *ends)}")]
+        return []
+
     for c, row in enumerate(findings.classes):
         weight = f", weight {_estimate(row, 'weight', 2)}" if k > 1 else ""
-        blocks.append(f"{findings.class_name(c)}: {row['n_members']:,} rows{weight}")
-        for effect in (effect for effect in slopes if effect["class_id"] == c):
-            ends = findings.ends(effect)
-            if changes := level_changes(findings, c, *ends):
-                blocks += [Indented(f"{arrow(effect)}:"), *(Indented(change, 2) for change in changes)]
-            elif is_pair and not _by_level(findings, effect):
-                slope = f"{_slope_word(findings)} {_estimate(effect, 'coefficient')}"
-                blocks.append(Indented(f"{arrow(effect)}: {slope}{slope_meaning(findings, *ends)}"))
+        blocks += [f"{findings.class_name(c)}: {row['n_members']:,} rows{weight}", *sets_apart(findings, c)]
+        for effect in (effect for effect in slopes if effect["class_id"] == c and effect["effect"] not in shared):
+            blocks += lines(effect, _estimate(effect, "coefficient"))
+    if shared:
+        blocks.append(f"All classes share the mechanism{'s' * (len(shared) > 1)} of {', '.join(shared)}.")
+        for effect in (effect for effect in slopes if effect["class_id"] == 0 and effect["effect"] in shared):
+            blocks += lines(effect, _shared_slope(findings, effect))
     if k > 1 and slopes and is_pair and findings.is_shared and not findings.not_continuous:
         pooled = findings.pooled_slope(*findings.ends(slopes[0]))
         opposite = all(effect["coefficient"] * pooled < 0 for effect in slopes)

@@ -9,9 +9,14 @@ from fastmix.report.findings import DIRECTION_OPEN, Findings, Record
 from fastmix.report.numbers import probability_text, with_probability
 from fastmix.report.reasons import next_steps
 from fastmix.structure.graphs import NO_EDGES, changes_text
-from fastmix.tables.edge_rows import ABSENT, FAVOURED, INDEPENDENCES, KNOWLEDGE, SHAPES
+from fastmix.tables.edge_rows import ABSENT, FAVOURED, INDEPENDENCES, INVARIANCE, KNOWLEDGE, SHAPES
 
-_BASES = {KNOWLEDGE: "the knowledge that you gave", INDEPENDENCES: "independences", SHAPES: "the shapes of the data"}
+_BASES = {
+    KNOWLEDGE: "the knowledge that you gave",
+    INDEPENDENCES: "independences",
+    INVARIANCE: "what stays the same from class to class",
+    SHAPES: "the shapes of the data",
+}
 _RUNNERS_UP = 3
 _MOST_NAMED = 4  # edges in a sentence
 
@@ -97,11 +102,14 @@ def _hidden_causes(findings: Findings) -> Section:
     doubted = [edge for edge in findings.selected_edges if "hidden" in edge["reasons"]]
     if possible := [edge for edge in decided + doubted if ABSENT <= edge["hidden_cause_probability"] <= FAVOURED]:
         lines.append(f"The data does not favour a hidden cause of {listed(possible)}, but cannot exclude one.")
-    if unlikely := [edge for edge in decided if edge["hidden_cause_probability"] < ABSENT]:
+    randomized = findings.selection.get("randomized") or ()
+    if unlikely := [e for e in decided if e["hidden_cause_probability"] < ABSENT and e["cause"] not in randomized]:
         pairs = listed(unlikely) if len(unlikely) == 1 else f"the ends of {len(unlikely)} of the decided edges"
         lines.append(f"A hidden cause of {pairs} is unlikely, unless one of the two measures it almost exactly.")
     if lines and len(findings.columns) > 2:
         lines.append("These figures are approximate: each edge was weighed on its own, given the other parents.")
+    if randomized:
+        lines.append(f"None acts on {', '.join(randomized)}, which you gave as randomized.")
     if findings.selection["hidden_causes"] != "ignore" and any(
         findings.not_continuous.intersection(findings.ends(e)) and math.isnan(e["hidden_cause_probability"])
         for e in decided

@@ -1,6 +1,6 @@
 """From the best model of the race to the reported probabilities, and the model that stands for them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,12 +10,15 @@ from fastmix.common.cores import spread
 from fastmix.diagnostics.battery import Battery, Checks
 from fastmix.diagnostics.verdict import fit_reasons, looks_gaussian
 from fastmix.model.mechanisms.base import CURVED_FAMILY
+from fastmix.model.sharing import SharingPrior
 from fastmix.posterior.bagging import Bagging
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.linearizing import linear_classes
+from fastmix.posterior.misfit import direction_shares
 from fastmix.posterior.reported import Reported
 from fastmix.posterior.scores import Score
 from fastmix.results.leads import Leads
+from fastmix.results.readings import Readings, other_readings
 from fastmix.results.selected import Selected
 from fastmix.structure.graphs import Edge, Graph, adjacency, causal_order, from_adjacency
 
@@ -27,6 +30,7 @@ class Choice(NamedTuple):
     leads: Leads | None = None  # None if the best model's own posterior is reported, and there is no more to know
     bagged: bool = False  # whether the probabilities are averaged over resamples of the rows
     blind: np.ndarray | None = None  # (d, d) what the edges' probabilities would be from independences alone
+    readings: Readings | None = None  # of the classes, if others fit as well
 
 
 def choose(best: Selected, battery: Battery, exact: Posterior, columns: Sequence[str]) -> Choice:
@@ -40,7 +44,7 @@ def choose(best: Selected, battery: Battery, exact: Posterior, columns: Sequence
         return {reason.code for reason in fit_reasons(checks, table.settings.allows_curves, columns)}
 
     # Gaussian noise is no flaw in a linear model, whose evidence allows for it.
-    trusted = best.score.family != CURVED_FAMILY and objections(battery.overall()) <= {"gaussian"}
+    trusted = best.is_linear and objections(battery.overall()) <= {"gaussian"}
     if table.settings.published or (trusted and (candidates.d == 2 or not candidates.searched or not best.is_shared)):
         return Choice(best)
 
@@ -54,18 +58,43 @@ def choose(best: Selected, battery: Battery, exact: Posterior, columns: Sequence
     return _choose_of_pair(best, leads) if best.is_pair else _choose_of_many(best, leads, trusted)
 
 
+def with_other_readings(choice: Choice) -> Choice:
+    """If that makes another reading's graph the likelier, its model is selected."""
+    selected = choice.selected
+    if not (readings := other_readings(selected)):
+        return choice
+    reported = selected.reported.beside(readings.weights)
+    score = max([selected.score, *readings.weights], key=lambda each: reported.graphs.get(each.model[:1], 0.0))
+    return choice._replace(selected=selected.under(reported, score), readings=readings)
+
+
 def _choose_of_pair(best: Selected, leads: Leads) -> Choice:
     candidates, edge = best.table.candidates, best.edges[0] if best.edges else (0, 1)
     if not (candidates.includes((edge,)) and candidates.includes((edge[::-1],))):
         return Choice(best, leads)
-    reported = Reported.of_pair(best.reported.posterior, edge, leads.of(edge, (edge,)))
-    return Choice(best.under(reported, _standing_for(reported, best, leads)), leads)
+    lead, posterior = leads.of(edge, (edge,)), best.reported.posterior
+    ways, blind = [(edge,), (edge[::-1],)], None
+    if best.weighs_invariance:
+        bagging = _bagging(best, leads, {}, resample=True)
+        graphs, blind = bagging.graphs({edge: lead}, ways), Reported(posterior, bagging.graphs({}, ways)).edges
+        reported = Reported.of_pair(posterior, edge, (graphs[ways[0]], graphs[ways[1]]))
+    else:
+        prior = candidates.log_prior(((edge,),)) - candidates.log_prior(((edge[::-1],),))
+        reported = Reported.of_pair(posterior, edge, direction_shares(lead, edge, candidates.discrete, prior))
+    return Choice(best.under(reported, _standing_for(reported, best, leads)), leads, blind=blind)
+
+
+def _bagging(best: Selected, leads: Leads, gains: Mapping[Edge, float], *, resample: bool) -> Bagging:
+    candidates, sampler, graph = best.table.candidates, best.steps.sampler, best.winner[0]
+    sharing = leads.telling_sharing() if best.weighs_invariance else None
+    rows = linear_classes(sampler.data, best.classes, graph, curved=not best.is_linear, sharing=sharing)
+    prior = candidates.sharing if sharing else SharingPrior()
+    return Bagging(rows, candidates, prior, graph, gains, sampler.rng("bagging"), resample=resample)
 
 
 def _choose_of_many(best: Selected, leads: Leads, trusted: bool) -> Choice:
-    candidates, sampler, classes, graph = best.table.candidates, best.steps.sampler, best.classes, best.winner[0]
-    rows = linear_classes(sampler.data, classes.mixture, graph, classes.memberships, best.score.family == CURVED_FAMILY)
-    bagging = Bagging(rows, candidates, graph, leads.gains(graph), sampler.rng("bagging"), resample=not trusted)
+    candidates, graph = best.table.candidates, best.winner[0]
+    bagging = _bagging(best, leads, leads.gains(graph), resample=not trusted)
     edges = [edge for edge in graph if candidates.may_reverse(edge)]
     found = dict(zip(edges, spread(lambda edge: leads.of(edge, graph), edges), strict=True))
     reported, blind = (
@@ -98,7 +127,7 @@ def _standing_for(reported: Reported, best: Selected, leads: Leads) -> Score:
         return posterior.scores[model]
     if not refits:
         return posterior.scores[posterior.best_model((graph,))]
-    return best.fitted.refit(best.score, model, leads.mechanisms(graph)) or best.score
+    return best.fitted.refit(best.score, model, leads.form(graph), best.classes.memberships) or best.score
 
 
 def _consensus_graphs(reported: Reported, best: Graph) -> list[Graph]:

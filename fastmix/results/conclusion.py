@@ -19,7 +19,8 @@ from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.reported import Reported
 from fastmix.posterior.widening import widen
 from fastmix.results.categorical import without_categorical_slopes
-from fastmix.results.choosing import choose
+from fastmix.results.changes import change_probabilities
+from fastmix.results.choosing import choose, with_other_readings
 from fastmix.results.fitted import Fitted
 from fastmix.results.hidden.allowing import allow_for_hidden_causes
 from fastmix.results.hidden.weighing import Weighed, under
@@ -42,7 +43,7 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
     columns, plain = dataset.columns, Reported(posterior, edges=table.edge_probabilities(posterior))
     best = Selected(fitted, plain, posterior.scores[posterior.selected])
     battery = run_checks(dataset, best)
-    choice = choose(best, battery, exact, columns)
+    choice = with_other_readings(choose(best, battery, exact, columns))
     selected, score, reported = choice.selected, choice.selected.score, choice.selected.reported
     bases = direction_bases(choice)
     battery = with_rivals(battery if score is best.score else run_checks(dataset, selected), choice, bases, exact)
@@ -77,14 +78,19 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
         | {"cap_probability": counts.get(candidates.counts[-1], 0.0) if len(candidates.counts) > 1 else nan},
         log_bayes_factor_shared=exact.log_bayes_factor_shared(),
         mechanism=score.mechanism,
-        curved_probability=posterior.curved_probability() if len(table.families) > 1 else nan,
+        curved_probability=posterior.curved_probability()
+        if len(table.families) > 1 and settings.allows_curves
+        else nan,
         hidden_causes=settings.resolved_hidden_causes,
         edge_verdicts=verdicts,
+        randomized=tuple(columns[i] for i in sorted(candidates.sharing.randomized)),
+        shared_mechanisms="auto" if settings.shares_mechanisms else "none",
     )
     modelled = weighed if result.hidden_causes == "model" else {}
     if modelled:
         result = allow_for_hidden_causes(result, selected, modelled)
-    result = replace(result, draws=gather_draws(fitted, selected, result.classes, modelled))
+    draws = gather_draws(fitted, selected, result.classes, modelled)
+    result = replace(result, draws=draws, changes=change_probabilities(selected, result.classes))
     return without_categorical_slopes(result, dataset)
 
 
@@ -128,7 +134,10 @@ def _evidence_rows(posterior: Posterior, reported: Reported, columns: tuple[str,
             mechanism=score.mechanism,
             log_prior=log_prior,
             posterior=by_row[model],
-            **{f"log_evidence_{each.mechanism}": each.log_evidence for each in posterior.family_scores[model]},
+            **{
+                f"log_evidence_{each.mechanism}": each.log_evidence
+                for each in sorted(posterior.family_scores[model], key=lambda each: each.log_evidence)
+            },
         )
 
 

@@ -12,6 +12,7 @@ from fastmix.model.layout import AdditiveLayout
 from fastmix.model.mechanisms.conditional import Conditional
 from fastmix.model.mechanisms.fitted import CurvedMixture
 from fastmix.model.noise.profile import describe
+from fastmix.model.sharing import renumbered
 from fastmix.results.estimates import class_order, total_effects
 from fastmix.results.result import Classes, Interval
 from fastmix.structure.candidates import Model
@@ -57,7 +58,8 @@ def estimate_curved_classes(
     estimates = weights, slopes, effects, np.einsum("nk,nkij->nij", weights, effects)
     by_weight, by_slope, by_effect, population = map(_interval, estimates)
     memberships = resp / resp.sum(axis=1, keepdims=True)
-    return Classes(tuple(model[c] for c in order), mixture, by_weight, by_slope, by_effect, population, memberships)
+    graphs, sharing = tuple(model[c] for c in order), renumbered(layout.sharing, order)
+    return Classes(graphs, mixture, by_weight, by_slope, by_effect, population, memberships, sharing)
 
 
 def _mixture(

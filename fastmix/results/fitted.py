@@ -12,7 +12,8 @@ from fastmix.posterior.scores import Score
 from fastmix.results.curved_estimates import estimate_curved_classes
 from fastmix.results.estimates import estimate_classes, row_densities
 from fastmix.results.result import Classes
-from fastmix.search.additive.data import AdditiveData, Mechanisms, Optimum
+from fastmix.search.additive.data import AdditiveData, Optimum
+from fastmix.search.additive.local_scores import Form
 from fastmix.search.additive.scores import rough_se
 from fastmix.search.runner import Steps
 from fastmix.search.table import ScoreTable
@@ -27,13 +28,13 @@ class Fitted:
 
     def __init__(self, steps: Steps, table: ScoreTable) -> None:
         self.steps, self.table, self.sampler = steps, table, steps.sampler
-        self._optima: dict[Model, Optimum] = {}
+        self._optima: dict[str | Score, Optimum] = {}
         self.around_mode = cache(self._around_mode)
         self.row_densities = cache(self._row_densities)
 
     def classes(self, score: Score) -> Classes:
         if score.family == CURVED_FAMILY:
-            own, draws, rng = self.optimum(score.model), self.around_mode(score.model), self.sampler.rng("limits")
+            own, draws, rng = self.optimum(score), self.around_mode(score), self.sampler.rng("limits")
             return estimate_curved_classes(self.sampler.data, score.model, own.layout, own.mode, draws[::2], rng)
         return estimate_classes(self.steps.linear.target(score.step), self.steps.linear.draws(score.step))
 
@@ -43,7 +44,7 @@ class Fitted:
         In a long table they are those of a subsample of the rows, which is the same for every model.
         """
         if score.family == CURVED_FAMILY:
-            own = self.optimum(score.model).on(self._additive_subsample)
+            own = self.optimum(score).on(self._additive_subsample)
             densities = own.layout.rows(own.mode.theta)[0] + own.data.data.log_jacobian / own.layout.n_rows
             return np.tile(densities, (2, 1))
         return row_densities(self.steps.linear.target(score.step), self.steps.linear.draws(score.step), self._subsample)
@@ -64,26 +65,26 @@ class Fitted:
         whole = self.steps.additive.whole
         return whole if self._subsample_rows is None else whole.take(self._subsample_rows)
 
-    def optimum(self, model: Model) -> Optimum:
+    def optimum(self, score: Score) -> Optimum:
         """Of a model of the curved family."""
-        if model not in self._optima:
-            self._optima[model] = self.steps.additive.optimum(self.table.additive.fits.best[model].value)
-        return self._optima[model]
+        if (key := score.step or score) not in self._optima:
+            self._optima[key] = self.steps.additive.optimum(self.table.additive.fits.best[score.model].value)
+        return self._optima[key]
 
-    def refit(self, source: Score, model: Model, mechanisms: Mechanisms) -> Score | None:
-        """A model of the curved family that the race did not score, from the classes of one that it did.
+    def refit(self, source: Score, model: Model, form: Form, resp: np.ndarray) -> Score | None:
+        """A model of the curved family that the race did not score, from classes like those of one that it did.
 
         Its evidence is Laplace's, with the same correction as the source's. None if no mode was found.
         """
-        known = self.optimum(source.model)
-        own = self.steps.additive.refit(known, model, mechanisms)
+        known, own = self.optimum(source), self.steps.additive.refit(model, form, resp)
         if not isfinite(own.log_evidence):
             return None
-        self._optima[model] = own
         value, se = source.log_evidence + own.log_evidence - known.log_evidence, rough_se(model)
-        return Score(model, value, hypot(source.se, se), se, CURVED_FAMILY, refined=False, straight=own.is_straight)
+        score = Score(model, value, hypot(source.se, se), se, CURVED_FAMILY, refined=False, straight=own.is_straight)
+        self._optima[score] = own
+        return score
 
-    def _around_mode(self, model: Model) -> np.ndarray:
+    def _around_mode(self, score: Score) -> np.ndarray:
         """(n, P) draws from Laplace's approximation."""
-        own = self.optimum(model)
-        return laplace_draws(own.layout, own.mode, _MODE_DRAWS, self.sampler.rng("mode", model))
+        own = self.optimum(score)
+        return laplace_draws(own.layout, own.mode, _MODE_DRAWS, self.sampler.rng("mode", score.model))

@@ -10,17 +10,23 @@ from fastmix.common.cores import spread
 from fastmix.common.logweights import log_total
 from fastmix.common.samples import LONG
 from fastmix.model.mechanisms.base import CURVED_FAMILY
+from fastmix.model.sharing import Group, Groups, Sharing, common_refinement, each_alone
 from fastmix.model.ties import is_rounded
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, MEDIAN_MISFIT, Lead
 from fastmix.results.selected import Selected
-from fastmix.search.additive.data import Mechanisms
-from fastmix.search.additive.local_scores import LocalScores
+from fastmix.search.additive.local_scores import Form, LocalScores
 from fastmix.structure.graph_prior import edge_cost
 from fastmix.structure.graphs import Edge, Graph, parents
 from fastmix.structure.proposals.proposal import regression_scorer
 
 _LEAST_NOISE = 1e-6  # of a rounded variable's variance given its causes, that is not due to the rounding
+
+
+def _other_parents(edge: Edge, graph: Graph) -> set[int]:
+    """Of either end, unless they come after the cause. Given those, independences say nothing of the direction."""
+    below = {edge[0], *nx.descendants(nx.DiGraph(graph), edge[0])}
+    return {parent for end in edge for parent in parents(graph, end)} - below
 
 
 class Leads:
@@ -32,6 +38,7 @@ class Leads:
         candidates, sampler = best.table.candidates, best.steps.sampler
         numbers = ((i, column) for i, column in enumerate(sampler.data.recorded.T) if i not in candidates.discrete)
         self._rounded = {i for i, column in numbers if is_rounded(column)}
+        self._is_raced = best.is_pair and not best.weighs_invariance  # whose odds would count that twice
         self._data, resp, rows = sampler.data, best.classes.memberships, None
         if len(resp) > LONG:
             rows = sampler.data.sample_rows(LONG, sampler.rng("compared rows"))
@@ -39,22 +46,27 @@ class Leads:
         self._scores: LocalScores | Callable[[np.ndarray], np.ndarray]
         if best.score.family == CURVED_FAMILY:
             data = best.steps.additive.whole if rows is None else best.steps.additive.whole.take(rows)
-            self._scores = LocalScores(data, candidates, resp, sampler.rng("compared classes"))
+            self._scores = LocalScores(
+                data.suiting(best.classes.sharing), candidates, resp, sampler.rng("compared classes")
+            )
         else:
             values, mechanism = self._data.clipped - self._data.clipped.mean(axis=0), best.table.linear.models.mechanism
             self._scores = regression_scorer(values, resp, mechanism, sampler.prior.for_search())
 
-    def mechanisms(self, graph: Graph) -> Mechanisms:
-        """The best of the curved family under this graph."""
+    def form(self, graph: Graph) -> Form:
+        """The best of the curved family under this graph. A variable with the same parents keeps its groups."""
         assert isinstance(self._scores, LocalScores)
-        return self._scores.mechanisms(graph)
+        best = self._best
+        same = (i for i in range(best.table.candidates.d) if parents(graph, i) == parents(best.winner[0], i))
+        return self._scores.form(graph, {i: best.classes.sharing[i] for i in same})
 
     def gains(self, graph: Graph) -> dict[Edge, float]:
         """What each edge of the best model's graph adds to the log evidence of the rest.
 
         A sample's gains are scaled up. It may miss a weak edge, which on all the rows has at least paid its prior.
         """
-        found = spread(lambda edge: self._gain(edge, {*parents(graph, edge[1])} - {edge[0]}), graph)
+        sharing = self._best.classes.sharing
+        found = spread(lambda edge: self._gain(edge, {*parents(graph, edge[1])} - {edge[0]}, sharing[edge[1]]), graph)
         candidates = self._best.table.candidates
         if (growth := candidates.n_rows / len(self._data.values)) > 1:
             found = [max(gain * growth, edge_cost(candidates.d)) for gain in found]
@@ -62,9 +74,8 @@ class Leads:
 
     def of(self, edge: Edge, graph: Graph) -> Lead:
         """For an edge of this graph."""
-        below = {edge[0], *nx.descendants(nx.DiGraph(graph), edge[0])}
-        given = {parent for end in edge for parent in parents(graph, end)} - below  # so that only shapes differ
-        nats, per_row = (self._best.is_pair and self._raced(edge)) or self._local(edge, given)
+        given = _other_parents(edge, graph)
+        nats, per_row = (self._is_raced and self._raced(edge)) or self._local(edge, given)
         if self._trusted:
             return Lead(nats, per_row, MEDIAN_KNOWN_MISFIT * self._fails_check(edge))
         kinds = self._best.table.candidates.kinds
@@ -73,18 +84,62 @@ class Leads:
             return Lead(nats, per_row, max([MEDIAN_KNOWN_MISFIT, *losses]))
         return Lead(nats, per_row, MEDIAN_KNOWN_MISFIT if self._fails_check(edge) else MEDIAN_MISFIT)
 
-    def _score(self, child: int, causes: Iterable[int], link: Edge) -> float:
-        """The log evidence of one variable, in the classes that have the link."""
-        best = self._best
-        classes = [c for c, own in enumerate(best.classes.graphs) if best.is_shared or {link, link[::-1]} & {*own}]
-        if isinstance(self._scores, LocalScores):
-            return self._scores.best_score(classes, child, sorted(causes))
-        mask = sum(1 << cause for cause in causes)
-        return float(self._scores(np.array([(c, child, mask) for c in classes], np.int64)).sum())
+    def telling_sharing(self) -> Sharing:
+        """The best model's, less what says nothing of a direction.
 
-    def _gain(self, edge: Edge, given: Iterable[int]) -> float:
+        One curve can join classes that lie apart whichever way it points. So an effect counts as shared across a
+        change of its cause only if the reverse curve could not be shared as well, or if the cause was acted on.
+        """
+        best, scores, sharing = self._best, self._scores, self._best.classes.sharing
+        if best.is_linear or not isinstance(scores, LocalScores):
+            return sharing
+
+        def telling(edge: Edge) -> Groups:
+            (cause, effect), result = edge, list[Group]()
+            given, pieces = sorted({edge[1], *_other_parents(edge, best.winner[0])}), self._groups(edge)
+            for group in sharing[effect]:
+                main, *others = sorted(
+                    (own for own in pieces if own.classes[0] in group.classes), key=lambda own: -len(own.classes)
+                )
+                kept = [*main.classes]
+                for other in others:
+                    joined = (Group(tuple(sorted(main.classes + other.classes))),)
+                    is_target = (other.classes[0], cause) in best.table.candidates.sharing.targets
+                    if is_target or scores.best_score(cause, given, joined) < scores.best_score(
+                        cause, given, (main, other)
+                    ):
+                        kept += other.classes
+                    else:
+                        result.append(other)
+                result.append(Group(tuple(sorted(kept))))
+            return tuple(result)
+
+        found = dict(zip(best.edges, spread(telling, best.edges), strict=True))
+
+        def refined(i: int) -> Groups:
+            cut_off = {group.classes for group in sharing[i] if group.cut_off}
+            groups = common_refinement([sharing[i], *(own for edge, own in found.items() if edge[1] == i)])
+            return tuple(Group(group.classes, group.classes in cut_off) for group in groups)
+
+        return tuple(map(refined, range(len(sharing))))
+
+    def _groups(self, link: Edge) -> Groups:
+        """The classes that have the link, together where they share both its ends. Only shapes then orient it."""
+        best = self._best
+        if best.is_shared:
+            return common_refinement([best.classes.sharing[i] for i in link])
+        return each_alone(c for c, own in enumerate(best.classes.graphs) if {link, link[::-1]} & {*own})
+
+    def _score(self, child: int, causes: Iterable[int], groups: Groups) -> float:
+        """The log evidence of one variable."""
+        if isinstance(self._scores, LocalScores):
+            return self._scores.best_score(child, sorted(causes), groups)
+        mask = sum(1 << cause for cause in causes)
+        return float(self._scores(np.array([(group.classes[0], child, mask) for group in groups], np.int64)).sum())
+
+    def _gain(self, edge: Edge, given: Iterable[int], groups: Groups) -> float:
         """In the log evidence of the edge's effect, with these other parents. A fit that fails shows nothing."""
-        gain = self._score(edge[1], {*given, edge[0]}, edge) - self._score(edge[1], given, edge)
+        gain = self._score(edge[1], {*given, edge[0]}, groups) - self._score(edge[1], given, groups)
         return gain if isfinite(gain) else 0.0
 
     def _rounding_loss(self, child: int, causes: Iterable[int], link: Edge) -> float:
@@ -93,7 +148,7 @@ class Leads:
         A cause loses none. So where one column nearly fixes the other, the finer one would win as the effect.
         """
         data = self._data
-        entropy = -self._score(child, causes, link) / len(data.values)  # of the standardized variable
+        entropy = -self._score(child, causes, self._groups(link)) / len(data.values)  # of the standardized variable
         rounding = np.mean(((data.values[:, child] - data.recorded[:, child]) / data.sd[child]) ** 2)
         share = rounding * 2 * pi * exp(1 - 2 * entropy)  # of the noise's variance
         return -log(max(1 - share, _LEAST_NOISE)) / 2
@@ -103,7 +158,7 @@ class Leads:
 
         An edge can do nothing, so a gain below 0 shows only that its effect has a more flexible density as a root.
         """
-        forwards, backwards = (max(0.0, self._gain(way, given)) for way in (edge, edge[::-1]))
+        forwards, backwards = (max(0.0, self._gain(way, given, self._groups(edge))) for way in (edge, edge[::-1]))
         return forwards - backwards, (forwards - backwards) / len(self._data.values)
 
     def _raced(self, edge: Edge) -> tuple[float, float] | None:

@@ -9,6 +9,7 @@ import numpy as np
 from fastmix import __version__
 from fastmix.effects.draws import PosteriorDraws
 from fastmix.model.mixture import FittedMixture
+from fastmix.model.sharing import Sharing, each_alone
 from fastmix.settings import RULES_VERSION
 from fastmix.structure.graphs import Edge, Graph
 
@@ -52,6 +53,12 @@ class Classes:
     total_effects: Interval  # (K, d, d)
     population_effects: Interval  # (d, d): total effects averaged over the classes by weight
     memberships: np.ndarray  # (N, K)
+    shared: Sharing = ()  # empty if no class shares a mechanism
+
+    @property
+    def sharing(self) -> Sharing:
+        """For each variable, the groups of classes that have one mechanism."""
+        return self.shared or (each_alone(range(len(self.graphs))),) * self.mixture.means.shape[1]
 
 
 @dataclass(frozen=True)
@@ -101,6 +108,9 @@ class Result:
     hidden_causes: str = "ignore"
     edge_verdicts: Mapping[Edge, EdgeVerdict] | None = None  # if None, each edge has the verdict of the whole
     draws: PosteriorDraws | None = None  # over all the models; None for methods without a posterior
+    shared_mechanisms: str = "none"
+    randomized: tuple[str, ...] = ()  # columns
+    changes: np.ndarray | None = None  # (K, d) that a class's mechanism is not the common one; None if not weighed
     rules_version: int | None = RULES_VERSION  # with the release, what concluded it
     fastmix_version: str | None = __version__
 

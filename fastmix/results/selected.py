@@ -4,8 +4,12 @@ from copy import copy
 from functools import cache
 from typing import Self
 
+import numpy as np
+
 from fastmix.common.samples import FEWEST_PAIR_ROWS, SEARCH_ROWS
 from fastmix.diagnostics.rows import class_rows
+from fastmix.model.mechanisms.base import LINEAR_FAMILY
+from fastmix.model.sharing import common_refinement
 from fastmix.posterior.bayes import THRESHOLD, structure
 from fastmix.posterior.reported import Reported
 from fastmix.posterior.scores import Score
@@ -24,6 +28,8 @@ class Selected:
         self.edges = sorted(self.graph_of)
         self.is_shared = len(self.winner) == 1  # whether all classes have one graph
         self.is_pair = self.table.candidates.d == 2 and self.is_shared  # one edge is then all there is
+        # Whether it is a model of continuous variables and straight lines, in either family.
+        self.is_linear = score.mechanism == LINEAR_FAMILY and not self.table.candidates.kinds
         self.isolated = cache(self._isolated)
 
     def under(self, reported: Reported, score: Score) -> Self:
@@ -31,6 +37,21 @@ class Selected:
         result = copy(self) if score is self.score else type(self)(self.fitted, reported, score)
         result.reported = reported
         return result
+
+    @property
+    def weighs_invariance(self) -> bool:
+        """Whether what the classes share tells on directions by itself, as independences do.
+
+        Hidden classes that are curved, or of a mere pair, may be only a way to describe a shape.
+        """
+        candidates = self.table.candidates
+        are_groups = candidates.n_labels > 1 or (self.is_linear and not self.is_pair)
+        return candidates.sharing.chosen and self.is_shared and len(self.score.model) > 1 and are_groups
+
+    def changes_alike(self, edge: Edge) -> bool:
+        """Whether the same classes share the mechanisms of its two ends, so that invariance cannot orient it."""
+        first, second = ({group.classes for group in self.classes.sharing[i]} for i in edge)
+        return first == second or not self.weighs_invariance
 
     def is_continuous(self, edge: Edge) -> bool:
         return self.table.candidates.kinds.keys().isdisjoint(edge)
@@ -46,12 +67,24 @@ class Selected:
         return self.probability(edge) + self.probability(edge[::-1]) >= THRESHOLD
 
     def _isolated(self, edge: Edge) -> dict[int, Isolated]:
-        """In each class that has the edge, and enough rows."""
-        data, rng, result = self.steps.sampler.data, self.steps.sampler.rng("isolated", *edge), {}
-        for group in self.groups:
-            if edge in group.graph and len(group.positions) >= FEWEST_PAIR_ROWS:
-                rows = rng.permutation(group.positions)[:SEARCH_ROWS]
-                mixture, symmetric = self.classes.mixture, self.steps.additive.whole.symmetric
-                own = Isolated(mixture, group.label, edge, data.values[rows], data.recorded[rows], symmetric)
-                result[group.label] = own
+        """In each class that has the edge, and enough rows. Classes that share both its ends have one between them.
+
+        Where mechanisms may be shared, a check stops at the largest groups that make up a sample.
+        """
+        data, rng, result = self.steps.sampler.data, self.steps.sampler.rng("isolated", *edge), dict[int, Isolated]()
+        sharing, mixture, symmetric = self.classes.sharing, self.classes.mixture, self.steps.additive.whole.symmetric
+        cut_off = {group.classes[0] for group in sharing[edge[1]] if group.cut_off}
+        positions = {own.label: own.positions for own in self.groups if edge in own.graph and own.label not in cut_off}
+        members = {
+            classes: np.concatenate([positions[c] for c in classes])
+            for group in common_refinement([sharing[i] for i in edge])
+            if (classes := tuple(c for c in group.classes if c in positions))
+        }
+        is_check = self.table.settings.resolved_hidden_causes == "check" and self.table.candidates.sharing.chosen
+        for classes, own in members.items():
+            in_larger = sum(len(other) for other in members.values() if len(other) > len(own))
+            if len(own) >= FEWEST_PAIR_ROWS and not (is_check and in_larger >= SEARCH_ROWS):
+                rows = rng.permutation(own)[:SEARCH_ROWS]
+                pair = Isolated(mixture, classes[0], edge, data.values[rows], data.recorded[rows], symmetric)
+                result |= dict.fromkeys(classes, pair)
         return result

@@ -64,6 +64,10 @@ class Search:
         """Whether a better fit of k classes might change the answer. One with a class more may lead to it."""
         return self.fits.number != QUICK and any(self.fits.is_close(own, self.family.margin) for own in (k, k + 1))
 
+    def _has_choice(self, k: int) -> bool:
+        """Whether there is more than one way to put the rows in k classes."""
+        return k > 1 and not self.candidates.knows_classes(k)
+
     def _try(self, moves: Iterable[Move]) -> Work[bool]:
         """Says whether any was new."""
         moves = [move for move in dict.fromkeys(moves) if move not in self._tried]
@@ -105,7 +109,7 @@ class Search:
         top = -inf
         while self.fits.top(k) > top + _GAIN:
             yield from self._compare_graphs(k)
-            if k == 1 or not self._is_thorough(k):
+            if not (self._has_choice(k) and self._is_thorough(k)):
                 return
             top, leaders = self.fits.top(k), self.fits.leaders(k, _THOROUGH_GRAPHS)
             moves = [Move(fit.model, Start.SWAP, fit, next(self._numbers), fit) for fit in leaders]
@@ -117,7 +121,8 @@ class Search:
     def _compare_graphs(self, k: int) -> Work[None]:
         """Try other graphs on the best classes, unless those have hardly changed since that was done."""
         for best in self.fits.leaders(k):
-            if k not in self._sources or (k > 1 and best.log_posterior > self._sources[k].log_posterior + _GAIN):
+            last = self._sources.get(k)
+            if last is None or (self._has_choice(k) and best.log_posterior > last.log_posterior + _GAIN):
                 self._sources[k] = best
                 while (yield from self._try((yield from self.family.propose(self.fits, best)))):
                     pass

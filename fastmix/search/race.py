@@ -1,6 +1,7 @@
 """The stages in which the families' models are searched and scored.
 
-1. A quick search of each family finds out where it stands. A lone family with listed graphs needs none.
+1. A quick search of each family finds out where it stands. A lone family with listed graphs, or with known
+   classes, needs none.
 2. Full searches follow for each family that could come near the lead.
 3. The leading models of each family that is near the lead are refined.
 4. A family searches again if its search error could change the graph.
@@ -18,7 +19,8 @@ from fastmix.search.table import ScoreTable
 
 def run_race(table: ScoreTable) -> Work[ScoreTable]:
     families, exhaustive = table.families, table.settings.exhaustive
-    if not exhaustive and (len(families) > 1 or table.candidates.searched):
+    seeks_classes = table.candidates.searched and not table.candidates.knows_classes(table.candidates.n_labels)
+    if not exhaustive and (len(families) > 1 or seeks_classes):
         for family in families:
             yield from _search(table, family, [QUICK])
     contenders = []

@@ -21,8 +21,10 @@ class ScoreTable:
         self.candidates, self.settings, self.n_rows = candidates, settings, candidates.n_rows
         self.linear, self.additive = LinearFamily(candidates, settings), AdditiveFamily(candidates, settings)
         self._by_name: dict[str, Family] = {family.name: family for family in (self.linear, self.additive)}
-        # Only continuous variables can be annealed. Additive mechanisms can also be straight.
-        names = (CURVED_FAMILY,) if candidates.kinds else settings.families
+        names = {CURVED_FAMILY}  # its mechanisms can also be straight
+        if candidates.can_anneal:
+            shares = candidates.sharing.chosen and candidates.counts[-1] > 1
+            names = {*settings.families} | (names if shares else set())
         self.families = [self._by_name[name] for name in (LINEAR_FAMILY, CURVED_FAMILY) if name in names]
 
     @property

@@ -10,6 +10,7 @@ from fastmix.common.logweights import log_total
 from fastmix.dataset import Levels
 from fastmix.errors import InputError, check_positive
 from fastmix.model.priors.class_count import class_penalty
+from fastmix.model.sharing import SharingPrior
 from fastmix.settings import Settings
 from fastmix.structure.graph_prior import log_graph_prior
 from fastmix.structure.graphs import (
@@ -22,6 +23,7 @@ from fastmix.structure.graphs import (
     parse_graph,
     turn,
 )
+from fastmix.structure.interventions import resolve_interventions
 
 MAX_ENUMERATED = 4  # variables, for graphs="all"
 MAX_COMPLETE = 6  # variables, for graphs="complete"
@@ -100,11 +102,13 @@ class Candidates:
         settings: Settings,
         discrete: Mapping[int, Levels] | None = None,
         kinds: Mapping[int, str] | None = None,
+        label_names: Sequence[str] = (),
+        all_labelled: bool = False,
     ) -> None:
-        """``discrete`` and ``kinds`` are the data set's."""
+        """``discrete``, ``kinds`` and ``label_names`` are the data set's."""
         from fastmix.structure.knowledge import resolve_knowledge
 
-        self.d, self.n_rows, self.n_labels = len(columns), n_rows, n_labels
+        self.d, self.n_rows, self.n_labels, self.all_labelled = len(columns), n_rows, n_labels, all_labelled
         self.discrete = discrete or {}
         self.kinds = kinds or {i: levels.kind for i, levels in self.discrete.items()}
         self.counts = class_counts(n_rows, settings, n_labels)
@@ -117,7 +121,17 @@ class Candidates:
         self._penalizes_classes = not settings.published
         self._log_count_total = log_total(-self.class_penalty(k) for k in self.counts)
         self.constraints = resolve_knowledge(settings.prior_knowledge, columns)
-        self.searched = is_searched(self.d, settings)
+        self.searched, randomized = is_searched(self.d, settings), self.constraints.randomized
+        if randomized and settings.published and self.counts[-1] > 1:
+            name = columns[min(randomized)]
+            raise InputError(
+                f"{settings.published} lets the class act on every column, so {name!r} cannot be randomized; "
+                "use the default, or call it exogenous"
+            )
+        targets = resolve_interventions(settings.interventions, columns, label_names, randomized)
+        self.sharing = SharingPrior(
+            settings.shares_mechanisms, frozenset() if settings.published else randomized, targets
+        )
         listed = [] if self.searched else _listed_graphs(columns, settings)
         for graph, count in Counter(listed).items():
             if count > 1:
@@ -150,6 +164,20 @@ class Candidates:
             if weight != 0:
                 check_positive(f"the prior weight of {graph_text(graph, columns)}", weight)
         return weights
+
+    @property
+    def can_anneal(self) -> bool:
+        """Whether the annealer takes part, whose models have only continuous variables and share no mechanism.
+
+        For known groups and a large graph, a copy of every mechanism is slow and seldom right.
+        """
+        sharing = self.sharing
+        is_large = sharing.chosen and self.searched and self.n_labels > 1
+        return not (self.kinds or sharing.randomized or sharing.targets or is_large)
+
+    def knows_classes(self, n_classes: int) -> bool:
+        """Whether, with so many classes, every row's is given. The paper's model is searched as if it were not."""
+        return self.all_labelled and n_classes == self.n_labels and not self.sharing.is_plain
 
     @cached_property
     def digest(self) -> str:

@@ -27,7 +27,8 @@ class PriorKnowledge:
 
     ``required`` edges are in every candidate graph and ``forbidden`` edges in none. ``tiers`` lists groups of columns,
     earliest first: no column causes one in an earlier tier, directly or through others. Columns in no tier are free.
-    No column causes an ``exogenous`` one, and the ``outcomes`` cause no column.
+    No column causes an ``exogenous`` one, and the ``outcomes`` cause no column. Nothing acts on a ``randomized`` one:
+    no column, no class and no hidden cause.
     """
 
     required: Any = ()
@@ -35,6 +36,7 @@ class PriorKnowledge:
     tiers: Any = ()
     exogenous: Any = ()
     outcomes: Any = ()
+    randomized: Any = ()
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -52,6 +54,7 @@ class Constraints:
     forbidden: np.ndarray  # edges, with loops and those that the rest of the knowledge rules out
     required_paths: np.ndarray
     forbidden_paths: np.ndarray
+    randomized: frozenset[int] = frozenset()  # variables
 
     @property
     def required_ancestors(self) -> np.ndarray:
@@ -73,7 +76,9 @@ def resolve_knowledge(knowledge: Any, columns: Sequence[str]) -> Constraints:
         knowledge = PriorKnowledge(**knowledge)
     d = len(columns)
     required, forbidden, required_paths = np.zeros((3, d, d), dtype=bool)
+    randomized = frozenset[int]()
     if isinstance(knowledge, PriorKnowledge):
+        randomized = frozenset(column_position(item, columns) for item in knowledge.randomized)
         required = adjacency(parse_graph(knowledge.required, columns), d)
         forbidden = adjacency(tuple(parse_edge(edge, columns) for edge in knowledge.forbidden), d)
         forbidden |= _forbidden_by_roles(knowledge, required, columns)
@@ -96,7 +101,7 @@ def resolve_knowledge(knowledge: Any, columns: Sequence[str]) -> Constraints:
     loops = np.eye(d, dtype=bool)
     reach = _paths(known) | loops
     forbidden |= reach.T @ (forbidden_paths | loops) @ reach.T
-    return Constraints(required, forbidden, required_paths, forbidden_paths)
+    return Constraints(required, forbidden, required_paths, forbidden_paths, randomized)
 
 
 def _is_list(value: Any) -> bool:
@@ -118,17 +123,18 @@ def _paths(edges: np.ndarray) -> np.ndarray:
 
 
 def _forbidden_by_roles(knowledge: PriorKnowledge, required: np.ndarray, columns: Sequence[str]) -> np.ndarray:
-    """The edges into exogenous columns and those out of outcomes."""
-    exogenous, outcomes = (
+    """The edges into exogenous and randomized columns, and those out of outcomes."""
+    exogenous, randomized, outcomes = (
         np.isin(range(len(columns)), [column_position(item, columns) for item in items])
-        for items in (knowledge.exogenous, knowledge.outcomes)
+        for items in (knowledge.exogenous, knowledge.randomized, knowledge.outcomes)
     )
-    if both := np.flatnonzero(exogenous & outcomes).tolist():
-        raise InputError(f"prior knowledge has column {columns[both[0]]!r} both as exogenous and as an outcome")
-    forbidden = exogenous[:, None] | outcomes
+    roots, roles = exogenous | randomized, np.where(randomized, "randomized", "exogenous")
+    for i in np.flatnonzero(roots & outcomes).tolist():
+        raise InputError(f"prior knowledge has column {columns[i]!r} both as {roles[i]} and as an outcome")
+    forbidden = roots[:, None] | outcomes
     if clash := from_adjacency(required & forbidden):
         cause, effect = clash[0]
-        role = f"{columns[effect]!r} is exogenous" if exogenous[effect] else f"{columns[cause]!r} is an outcome"
+        role = f"{columns[effect]!r} is {roles[effect]}" if roots[effect] else f"{columns[cause]!r} is an outcome"
         raise InputError(f"prior knowledge requires {graph_text([(cause, effect)], columns)}, but {role}")
     return forbidden
 

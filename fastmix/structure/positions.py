@@ -34,7 +34,8 @@ def with_position_warnings(dataset: Dataset, settings: "Settings") -> Dataset:
     knowledge = settings.prior_knowledge
     by_kind = vars(knowledge) if is_dataclass(knowledge) else knowledge if isinstance(knowledge, Mapping) else {}
     weighted = list(settings.graph_priors) if isinstance(settings.graph_priors, Mapping) else None
-    arguments = {"graphs": settings.graphs, "graph_priors": weighted, **by_kind}
+    targets = list(settings.interventions.values()) if settings.interventions else None
+    arguments = {"graphs": settings.graphs, "graph_priors": weighted, "interventions": targets, **by_kind}
     found = position_warnings(arguments, dataset.columns, dataset.numbered)
     found = [warning for warning in found if warning not in dataset.warnings]
     return replace(dataset, warnings=(*dataset.warnings, *found)) if found else dataset

@@ -22,7 +22,17 @@ if TYPE_CHECKING:
 
     from fastmix.results.result import Interval, Result
 
-__all__ = ["RESULT_TABLES", "SCHEMAS", "Origin", "Rows", "build_table", "edges_frame", "result_rows", "result_tables"]
+__all__ = [
+    "RESULT_TABLES",
+    "SCHEMAS",
+    "Origin",
+    "Rows",
+    "build_table",
+    "changes_frame",
+    "edges_frame",
+    "result_rows",
+    "result_tables",
+]
 
 
 @dataclass(frozen=True)
@@ -58,15 +68,18 @@ def result_rows(
     evidence = {item.name: [getattr(row, item.name) for row in result.evidence] for item in fields(result.evidence[0])}
     averaged = effect_matrices(result.draws) if result.draws else None
     contrasts = Rows(key, contrast_columns(dataset, result.draws if with_contrasts else None, averaged))
+    changes = Rows(key, _changes(dataset, result))
+    counts = {"n_contrasts": len(contrasts), "n_changes": len(changes)}
     return {
         "inputs": Rows(about | _input(dataset)),
         "evidence": Rows(key | model, evidence),
         "classes": Rows(key, _classes(result)),
+        "changes": changes,
         "effects": Rows(key, _effects(result, averaged)),
         "edges": Rows(key, _edges(dataset, result, averaged)),
         "contrasts": contrasts,
         "memberships": Rows(key, _memberships(dataset, result)),
-        "selections": Rows(about | model | run | _selection(dataset, result) | {"n_contrasts": len(contrasts)}),
+        "selections": Rows(about | model | run | _selection(dataset, result) | counts),
     }
 
 
@@ -89,6 +102,12 @@ def edges_frame(dataset: Dataset, result: Result) -> pd.DataFrame:
     rest = [name for name in frame if name not in first + unwanted and (dataset.truth or name != "true_edge")]
     frame = frame.loc[frame["verdict"] != "absent", first + rest]
     return frame.sort_values(["selected", "probability"], ascending=False, kind="stable", ignore_index=True)
+
+
+def changes_frame(dataset: Dataset, result: Result) -> pd.DataFrame:
+    return (
+        build_table("changes", [Rows({}, _changes(dataset, result))]).drop_columns(["dataset", "settings"]).to_pandas()
+    )
 
 
 def _description(dataset: Dataset, origin: Origin) -> dict[str, Any]:
@@ -117,7 +136,16 @@ def _input(dataset: Dataset) -> dict[str, Any]:
 
 def _selection(dataset: Dataset, result: Result) -> dict[str, Any]:
     plain = "graph n_classes probability verdict warnings top_graph top_n_classes approximate log_bayes_factor_shared"
-    names = *plain.split(), "mechanism", "curved_probability", "hidden_causes", "rules_version", "fastmix_version"
+    names = (
+        *plain.split(),
+        "mechanism",
+        "curved_probability",
+        "hidden_causes",
+        "shared_mechanisms",
+        "randomized",
+        "rules_version",
+        "fastmix_version",
+    )
     row = result.checks | {name: getattr(result, name) for name in names}
     row |= {
         "reasons": [reason.code for reason in result.reasons],
@@ -147,6 +175,17 @@ def _classes(result: Result) -> dict[str, Any]:
         "n_members": np.bincount(classes.memberships.argmax(axis=1), minlength=k),
         **classes.mixture.to_columns(),
     }
+
+
+def _changes(dataset: Dataset, result: Result) -> dict[str, Any]:
+    """A row for each variable and class; none for a method that weighs nothing."""
+    rows, names = [], dict(enumerate(dataset.label_names))
+    if result.changes is not None:
+        for name, groups, probabilities in zip(result.columns, result.classes.sharing, result.changes.T, strict=True):
+            places = sorted((c, number, group.cut_off) for number, group in enumerate(groups) for c in group.classes)
+            rows += [(name, c, probabilities[c], names.get(c), number, cut_off) for c, number, cut_off in places]
+    columns = "variable", "class_id", "probability", "label", "mechanism_id", "cut_off"
+    return {name: [row[place] for row in rows] for place, name in enumerate(columns)}
 
 
 def _pairs(result: Result) -> tuple[tuple[Any, ...], dict[str, list[str]], np.ndarray]:

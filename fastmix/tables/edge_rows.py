@@ -11,7 +11,8 @@ from fastmix.structure.graphs import Edge
 if TYPE_CHECKING:
     from fastmix.results.result import Result
 
-KNOWLEDGE, INDEPENDENCES, SHAPES = "knowledge", "independences", "shapes"  # what a direction can rest on
+# What a direction can rest on.
+KNOWLEDGE, INDEPENDENCES, INVARIANCE, SHAPES = "knowledge", "independences", "invariance", "shapes"
 ABSENT = 0.05  # the probability below which an edge outside the selected graph is taken to be absent
 FAVOURED = 0.6  # the probability of a hidden cause above which the data favours one. Data that cannot tell leaves 0.5
 

@@ -1,7 +1,7 @@
 """The Arrow schemas of the result tables. docs/tables.md describes each column.
 
 ``inputs`` has one row a data set. The other tables are keyed by ``dataset`` and ``settings``, the label of a member of
-a job's grid of model settings. An analysis puts at least one row in each of `RESULT_TABLES` but ``contrasts``.
+a job's grid of model settings. An analysis puts at least one row in each of `RESULT_TABLES` but those of `COUNTED`.
 """
 
 from collections.abc import Mapping
@@ -93,6 +93,9 @@ SCHEMAS: dict[str, pa.Schema] = {
         sources=_SOURCES,  # likewise, for a pair with a hidden cause
         other_mechanisms=_TEXTS,  # as JSON, for each variable whose type has no field in curves
     ),
+    "changes": _schema(
+        _KEY, variable=_TEXT, class_id=_INT, probability=_REAL, label=_TEXT, mechanism_id=_INT, cut_off=_BOOL
+    ),
     "effects": _schema(
         _KEY,
         dict.fromkeys(with_limits("coefficient") + with_limits("total_effect"), _REAL),
@@ -177,7 +180,12 @@ SCHEMAS: dict[str, pa.Schema] = {
         n_contrasts=_INT,
         rules_version=_INT,
         fastmix_version=_TEXT,
+        shared_mechanisms=_TEXT,
+        randomized=_TEXTS,
+        n_changes=_INT,
     ),
     "failures": _schema(_KEY, kind=_TEXT, message=_TEXT, attempts=_INT, traceback=_TEXT, source=_TEXT, task=_TEXT),
 }
 RESULT_TABLES = tuple(name for name in SCHEMAS if name != "failures")
+# The tables in which an analysis may have no rows, and the columns of ``selections`` that say how many it has.
+COUNTED = {"contrasts": "n_contrasts", "changes": "n_changes"}

@@ -68,7 +68,7 @@ def revise_classes(selected: Selected, graph: Graph, shares: Sequence[Share]) ->
     by_weight.estimate[...] /= by_weight.estimate.sum()
     sources = [_sources(fit, c, shares[0], data) for c in order]
     mixture = _mixture(data, by_weight.estimate, revised.coefficients.estimate, sources, memberships + 1e-12)
-    return replace(revised, weights=by_weight, memberships=memberships, mixture=mixture), True
+    return replace(revised, weights=by_weight, memberships=memberships, mixture=mixture, shared=()), True
 
 
 def _draws_within(interval: Interval, rng: np.random.Generator) -> np.ndarray:

@@ -81,6 +81,8 @@ def _is_worth_weighing(selected: Selected, edge: Edge, reasons: Collection[Reaso
         selected.table.n_rows,
         len(selected.classes.graphs),
     )
+    if edge[0] in selected.table.candidates.sharing.randomized:
+        return False
     if mode != "check" or not reasons:
         return mode != "ignore"
     cheap = _FEWEST_ROWS_A_CLASS * k <= n_rows <= _MOST_ROWS_TIMES_CLASSES / k

@@ -1,6 +1,7 @@
 """A data set, or some of its rows, with the features that additive mechanisms need."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from fastmix.inference.smooth.modes import Mode
 from fastmix.model.features import Features
 from fastmix.model.layout import AdditiveLayout, mechanism_options
 from fastmix.model.mechanisms.base import ALL_SHAPES, COARSE, CURVED_FAMILY, LINEAR_FAMILY, AdditiveMechanism, Shapes
+from fastmix.model.sharing import Sharing, SharingPrior, shares_any
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import parents
 
@@ -21,7 +23,9 @@ Mechanisms = tuple[AdditiveMechanism, ...]  # one for each variable
 class AdditiveData:
     data: PreparedData
     symmetric: bool  # whether the noise is held symmetric
-    families: tuple[str, ...] = (CURVED_FAMILY,)  # the settings'. Continuous tables have a better way to fit lines
+    families: tuple[str, ...] = (CURVED_FAMILY,)  # the settings'
+    prior: SharingPrior = SharingPrior()
+    only_curves: bool = False  # whether straight lines are left to the annealer, in a model that shares nothing
     shapes: Shapes = ALL_SHAPES
     _taken: Features | None = None  # the features, if the rows are part of a larger table
 
@@ -29,9 +33,24 @@ class AdditiveData:
     def features(self) -> Features:
         if self._taken:
             return self._taken
-        data, families = self.data, self.families if self.data.kinds else (CURVED_FAMILY,)
+        data, families = self.data, (CURVED_FAMILY,) if self.only_curves else self.families
         recorded, spread = ((values - data.mean) / data.sd for values in (data.recorded, data.values))
         return Features(recorded, spread, data.kinds, families, (data.mean, data.sd))
+
+    @cached_property
+    def pooled_modes(self) -> dict[Hashable, Mode]:
+        """Room for the local fits to all the rows, which are the same whatever the classes."""
+        return {}
+
+    def suiting(self, sharing: Sharing) -> "AdditiveData":
+        """With the mechanisms that a model may have if it shares these."""
+        return self._with_lines if self.only_curves and shares_any(sharing) else self
+
+    @cached_property
+    def _with_lines(self) -> "AdditiveData":
+        features = copy(self.features)
+        features.families = self.families
+        return replace(self, only_curves=False, _taken=features)
 
     def take(self, rows: np.ndarray) -> "AdditiveData":
         """These rows alone. Parameters mean the same as for the whole."""
@@ -40,11 +59,21 @@ class AdditiveData:
     def coarse(self) -> "AdditiveData":
         return replace(self, shapes=COARSE, _taken=self.features)
 
-    def layout(self, model: Model, mechanisms: Mechanisms) -> AdditiveLayout:
+    def layout(self, model: Model, mechanisms: Mechanisms, sharing: Sharing = ()) -> AdditiveLayout:
+        """Its evidence includes the prior of the ``sharing``. By default nothing is shared."""
         classes = [{i: tuple(parents(graph, i)) for i in range(len(mechanisms))} for graph in model]
-        return AdditiveLayout(
-            self.features, classes, mechanisms, self.data.mixing, symmetric=self.symmetric, shapes=self.shapes
+        layout = AdditiveLayout(
+            self.features,
+            classes,
+            mechanisms,
+            self.data.mixing,
+            sharing=sharing,
+            symmetric=self.symmetric,
+            shapes=self.shapes,
         )
+        for i, groups in enumerate(layout.sharing):
+            layout.log_constant += self.prior.log_prior(i, groups, bool(classes[0][i]))
+        return layout
 
     def mechanisms(self, model: Model, names: Sequence[str] | None = None) -> Mechanisms:
         """Those of these names where the model allows them, and otherwise the plainest."""
@@ -65,6 +94,10 @@ class Optimum:
     layout: AdditiveLayout
     mode: Mode
 
+    @property
+    def sharing(self) -> Sharing:
+        return self.layout.sharing
+
     @cached_property
     def resp(self) -> np.ndarray:
         """(N, K)."""
@@ -83,4 +116,5 @@ class Optimum:
 
     def on(self, data: AdditiveData) -> "Optimum":
         """The same parameters, for other rows."""
-        return Optimum(self.model, self.mechanisms, data, data.layout(self.model, self.mechanisms), self.mode)
+        data = data.suiting(self.sharing)
+        return replace(self, data=data, layout=data.layout(self.model, self.mechanisms, self.sharing))

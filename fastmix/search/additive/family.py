@@ -13,6 +13,7 @@ from fastmix.common.samples import LONG
 from fastmix.inference.effort import Effort
 from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.priors.class_count import MISFIT
+from fastmix.model.sharing import as_sharing, shares_any
 from fastmix.posterior.bayes import RIVAL, THRESHOLD, Posterior
 from fastmix.posterior.scores import Score
 from fastmix.search.additive.levels import Level, leading, search_level, stages
@@ -37,8 +38,11 @@ class AdditiveFamily(Family):
         self._measured: dict[str, Measured] = {}
         self._seconds: dict[Model, dict[str, float]] = defaultdict(dict)  # by step
         self._scores: dict[Model, Score] = {}
-        families = settings.families if candidates.kinds else ()
-        self._setup = settings.noise == "symmetric", families, sorted(candidates.kinds.items())
+        sharing = candidates.sharing
+        families = settings.families if candidates.kinds or not sharing.is_plain else ()
+        self._setup: tuple[Any, ...] = settings.noise == "symmetric", families, sorted(candidates.kinds.items())
+        if not sharing.is_plain:
+            self._setup += (sharing.chosen, sorted(sharing.targets))
 
     def _step(self, kind: str, sources: Iterable[Fit | None], *arguments: Any) -> Step:
         return step_from((fit.source for fit in sources if fit), kind, self._setup, *arguments)
@@ -60,6 +64,8 @@ class AdditiveFamily(Family):
             fits.hint, fits.rival = fits.rival, None  # its log posterior is of more rows
         fewest = max(1, candidates.n_labels)
         most = min(candidates.searched_counts[-1], max(candidates.counts[0], level.n_rows // _ROWS_A_CLASS))
+        if candidates.knows_classes(fewest):  # a further class could get no rows
+            most = candidates.counts[0]
         best = self.leader() if candidates.searched else None
         return len(best.model) if best else fewest, range(fewest, most + 1)
 
@@ -99,9 +105,10 @@ class AdditiveFamily(Family):
         """First a quick guess. Ranking is too dear for a quick search, or for poor classes."""
         k, level = len(source.model), search_level(self.candidates, fits.number)
         (value,) = yield from need([self._step("guess", [source], level, fits.number, k, source.model[0])])
-        guess = as_model(value["graphs"]) * k
-        if guess not in fits.best:
-            return [Move(guess, Start.SAME, source, like=source)]
+        guesses = [(graph,) * k for graph in as_model(value["graphs"])]
+        if new := [guess for guess in guesses if guess not in fits.best]:
+            return [Move(guess, Start.SAME, source, like=source) for guess in new]
+        guess = max(guesses, key=lambda guess: fits.best[guess].log_posterior)
         in_doubt = bool(self.searches) and k < len(self.fits.ranked()[0].model)  # a class may stand in for edges
         models = []
         if fits.number != QUICK and (in_doubt or fits.is_close(k, self.candidates.d**0.5 * self.margin)):
@@ -187,9 +194,10 @@ class AdditiveFamily(Family):
             return _FULL[:1] if searched else _FULL
         if posterior is None or n_done > len(_FULL):
             return ()
-        weighty = posterior.curved_probability() > 1 - THRESHOLD
+        weighty = posterior.family_probability(self.name) > 1 - THRESHOLD
         # Among searched graphs with no classes to find, another search would only do the same.
-        if searched and not self.settings.precision and not (weighty and len(posterior.selected) > 1):
+        hidden = len(posterior.selected) > 1 and not self.candidates.knows_classes(len(posterior.selected))
+        if searched and not self.settings.precision and not (weighty and hidden):
             return ()
         if n_done < len(_FULL):
             return _FULL[n_done:]
@@ -244,7 +252,7 @@ class AdditiveFamily(Family):
     def _with_fewer_classes(self, model: Model) -> list[Fit]:
         """Its fit, and those with fewer classes whose evidence with a spare class may be the greater."""
         fit, fewer = self.fits.best[model], self.fits.best.get(model[1:]) if len(set(model)) == 1 else None
-        if fewer is None:
+        if fewer is None or fewer.model not in self._scores:
             return [fit]
         with_spare = self._scores[fewer.model].log_evidence + fewer.value["log_spare_class"]
         if fit.value["has_empty_class"] or with_spare > fit.value["log_evidence"] - RIVAL:
@@ -264,6 +272,9 @@ class AdditiveFamily(Family):
         growth = self.candidates.n_rows / stages(self.candidates)[0].n_rows
         seconds = {model: sum(own.values()) for model, own in self._seconds.items()}
         self._scores = additive_scores(self.fits, self._measured, self.searches, growth, seconds)
+        if self.candidates.can_anneal and not self.settings.allows_curves:  # the annealer has all that share nothing
+            shared = (fit for fit in self.fits.best.values() if shares_any(as_sharing(fit.value["sharing"])))
+            self._scores = {fit.model: self._scores[fit.model] for fit in shared}
 
     def scores(self) -> Mapping[Model, Score]:
         return self._scores

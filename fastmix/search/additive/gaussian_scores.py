@@ -2,7 +2,7 @@
 
 It is that of Bühlmann, Peters and Ernest's causal additive models (2014), with Occam's factor. It needs only sums of
 products, so a search can try many thousands of parent sets. It finds which variables are joined, but not always which
-way.
+way, and which classes share a mechanism.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,10 @@ from itertools import cycle, islice, permutations
 import numpy as np
 from scipy.special import chdtrc
 
+from fastmix.kernels.sharing import Regressions, sharing_scores
 from fastmix.model.features import Features
+from fastmix.model.mechanisms.base import CURVED_FAMILY
+from fastmix.model.sharing import Groups, SharingPrior, from_numbers
 from fastmix.structure.graphs import Edge, Graph, from_adjacency, parents
 from fastmix.structure.proposals.dags import Dag, bits, from_graph
 
@@ -25,7 +28,7 @@ _SPREAD_P = 0.01  # for all pairs together
 
 
 class AdditiveScores:
-    def __init__(self, features: Features, resp: np.ndarray) -> None:
+    def __init__(self, features: Features, resp: np.ndarray, prior: SharingPrior) -> None:
         # A variable of few levels has few shapes, which are repeated to fill its place.
         wanted = [
             f for own in features.columns for f in (own.as_cause[0], *islice(cycle(own.as_cause[2:]), QUICK_SHAPES))
@@ -35,25 +38,47 @@ class AdditiveScores:
         centred = (self._design - mean for mean in self._means)
         products = [(rows.T * weights) @ rows for rows, weights in zip(centred, resp.T, strict=True)]
         self._scatter = np.array(products) + _RIDGE * np.eye(len(wanted))
+        self._widths = (1, _WIDTH) if CURVED_FAMILY in features.families else (1,)
+        means, k, d = np.column_stack([np.ones(len(products)), self._means]), len(products), len(features.columns)
+        moments = (self._counts[:, None, None] + 1e-9) * means[:, :, None] * means[:, None]
+        moments[:, 1:, 1:] += products
+        if not prior.is_plain:  # or the ridge would swamp the noise of a variable whose classes lie far apart
+            units = np.ones(moments.shape[1])
+            units[1::_WIDTH] = np.sqrt(self._scatter.sum(axis=0).diagonal()[::_WIDTH] / self._counts.sum())
+            moments /= np.outer(units, units)
+        self._regressions = prior.regressions(moments, range(k), d, _RIDGE)
+        self._unshared = SharingPrior().regressions(moments, range(k), d, _RIDGE)
 
-    def local(self, child: int, masks: Sequence[int]) -> list[float]:
-        """Each with its edges all straight or all curved, whichever is better."""
+    def local(self, child: int, masks: Sequence[int], *, straight: bool = False) -> list[float]:
+        """Each with its edges all straight or all curved, whichever is better; or only ``straight``."""
         result, sizes = np.empty(len(masks)), np.array([mask.bit_count() for mask in masks])
         for size in set(sizes.tolist()):
             places = np.flatnonzero(sizes == size).tolist()
-            causes = _WIDTH * np.array([[*bits(masks[place])] for place in places], np.int64)
-            curved = (causes[:, :, None] + np.arange(_WIDTH)).reshape(len(places), -1)
-            cost = _PARENT_COST * self._counts.sum() * max(0, size - _FREE_PARENTS)
-            result[places] = np.maximum(self._scores(causes, child), self._scores(curved, child)) - cost
+            cost = 0.0 if straight else _PARENT_COST * self._counts.sum() * max(0, size - _FREE_PARENTS)
+            parent_sets = [[*bits(masks[place])] for place in places]
+            result[places] = self._best(self._regressions, child, parent_sets, straight)[0] - cost
         return result.tolist()
 
-    def _scores(self, features: np.ndarray, child: int) -> np.ndarray:
-        """(n,) for (n, F) features. The last Cholesky pivot is the residual's size; the others give Occam's factor."""
-        chosen = np.column_stack([features, np.full(len(features), _WIDTH * child)])
-        entries = (chosen * self._scatter.shape[1])[:, :, None] + chosen[:, None]
-        factors = np.linalg.cholesky(self._scatter.reshape(len(self._counts), -1).take(entries, axis=1))
-        logs = np.log(np.einsum("cnii->cni", factors))
-        return (np.log(_RIDGE) / 2 - logs[..., :-1]).sum(axis=(0, 2)) - self._counts @ logs[..., -1]
+    def groups(self, child: int, causes: Sequence[int]) -> Groups:
+        """The classes that share the mechanism."""
+        return from_numbers(self._best(self._regressions, child, [causes])[1][0].tolist())
+
+    def sharing_gain(self, child: int, causes: Sequence[int]) -> float:
+        """Of those groups over a mechanism for each class."""
+        shared, unshared = (self._best(own, child, [causes])[0][0] for own in (self._regressions, self._unshared))
+        return float(shared - unshared)
+
+    def _best(
+        self, regressions: Regressions, child: int, parent_sets: Sequence[Sequence[int]], straight: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The scores (n,) and groups (n, K) for n sets of one size."""
+        n, causes, found = len(parent_sets), 1 + _WIDTH * np.array(parent_sets, np.int64), []
+        for width in self._widths[: 1 if straight else None]:
+            inputs = (causes[:, :, None] + np.arange(width)).reshape(n, -1)
+            features = np.column_stack([np.zeros(n, np.int64), inputs, np.full(n, 1 + _WIDTH * child)])
+            found.append(sharing_scores(regressions, child, features))
+        scores, groups = map(np.array, zip(*found, strict=True))
+        return scores.max(axis=0), groups[scores.argmax(axis=0), np.arange(n)]
 
     def blankets(self) -> Dag:
         """For each variable, the others that it is correlated with given all the rest.

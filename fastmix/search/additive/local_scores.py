@@ -1,24 +1,28 @@
 """The graphs and mechanisms that suit given classes.
 
 With each row assigned to a class, a graph's evidence is a product over its variables. Each factor is a *local score*:
-the evidence of one variable given its parents.
+the evidence of one variable given its parents, with one mechanism for each group of classes that share it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.common.cores import spread
 from fastmix.common.logweights import log_total, sample_assignments
 from fastmix.common.samples import FEWEST_CLASS_ROWS
 from fastmix.inference.smooth.modes import Mode, find_mode
 from fastmix.model.features import Features
 from fastmix.model.layout import AdditiveLayout, mechanism_options
 from fastmix.model.mechanisms.base import ALL_SHAPES, COARSE, AdditiveMechanism, Shapes
+from fastmix.model.sharing import Group, Groups, Sharing, common_refinement, each_alone
 from fastmix.search.additive.data import AdditiveData, Mechanisms
+from fastmix.search.additive.dividing import Divider
 from fastmix.search.additive.gaussian_scores import AdditiveScores
-from fastmix.structure.candidates import Candidates
+from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import Graph, adjacency, parents
 from fastmix.structure.knowledge import Constraints
 from fastmix.structure.proposals.dags import bits, from_graph, to_graph
@@ -31,6 +35,18 @@ _ROUNDS = 3  # of the optimizer
 _CLEAR_CURVE = 2.0  # nats that a curve must gain to stand for a model. A smooth enough one ties with any straight line
 
 
+def local_layout(
+    rows: Features,
+    child: int,
+    causes: tuple[int, ...],
+    mechanism: AdditiveMechanism,
+    symmetric: bool,
+    shapes: Shapes = ALL_SHAPES,
+) -> AdditiveLayout:
+    """One variable given its parents, in one class."""
+    return AdditiveLayout(rows, [{child: causes}], {child: mechanism}, symmetric=symmetric, shapes=shapes)
+
+
 def fit_locally(
     rows: Features,
     child: int,
@@ -40,96 +56,188 @@ def fit_locally(
     shapes: Shapes = ALL_SHAPES,
     rounds: int | None = None,
 ) -> tuple[AdditiveLayout, Mode]:
-    """One variable given its parents, in one class."""
-    layout = AdditiveLayout(rows, [{child: causes}], {child: mechanism}, symmetric=symmetric, shapes=shapes)
+    layout = local_layout(rows, child, causes, mechanism, symmetric, shapes)
     return layout, find_mode(layout, layout.start(np.ones((len(rows), 1))), rounds=rounds)
+
+
+class Form(NamedTuple):
+    """What a model has besides its graphs."""
+
+    mechanisms: Mechanisms
+    sharing: Sharing
 
 
 class LocalScores:
     def __init__(self, data: AdditiveData, candidates: Candidates, resp: np.ndarray, rng: np.random.Generator) -> None:
         """``rng`` assigns the rows to the classes. Nothing else depends on chance, or on what was asked before."""
         self.data, self.candidates, self.resp, self._labels = data, candidates, resp, sample_assignments(resp, rng)
-        self._score = cache(self._fit)
+        self._sizes = np.bincount(self._labels, minlength=resp.shape[1])
+        self._shapes = COARSE if candidates.d > 2 else ALL_SHAPES
+        self._fitted, self.mode = cache(self._fit), cache(self._find_mode)
 
-    @cached_property
-    def classes(self) -> dict[int, Features]:
-        """The rows of each class that has enough."""
-        features, members = self.data.features, (np.flatnonzero(self._labels == c) for c in range(self.resp.shape[1]))
-        return {
-            c: features if len(rows) == len(features) else features.take(rows)
-            for c, rows in enumerate(members)
-            if len(rows) >= FEWEST_CLASS_ROWS
-        }
+    def has_enough_rows(self, classes: tuple[int, ...]) -> bool:
+        return self._sizes[[*classes]].sum() >= FEWEST_CLASS_ROWS
 
-    def _fit(self, c: int, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism) -> float:
-        if c not in self.classes:
+    def rows(self, child: int, causes: tuple[int, ...], classes: tuple[int, ...]) -> Features:
+        """Those of some classes, with the features of a variable and its parents."""
+        features, rows = self.data.features, np.flatnonzero(np.isin(self._labels, classes))
+        return features if len(rows) == len(features) else features.take(rows, (child, *causes))
+
+    def _find_mode(
+        self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, classes: tuple[int, ...]
+    ) -> tuple[Mode, float]:
+        """Of a group, with the data's shapes and in full. Also the constant that its evidence includes."""
+        layout, mode = fit_locally(
+            self.rows(child, causes, classes), child, causes, mechanism, self.data.symmetric, self.data.shapes
+        )
+        return mode, layout.log_constant
+
+    def _fit(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, classes: tuple[int, ...]) -> Mode:
+        """Roughly."""
+        kept = self.data.pooled_modes if len(classes) == len(self._sizes) else {}
+        if (key := (child, causes, mechanism)) not in kept:
+            rows = self.rows(child, causes, classes)
+            mode = fit_locally(rows, child, causes, mechanism, self.data.symmetric, self._shapes, _ROUNDS)[1]
+            kept[key] = replace(mode, covariance=None)
+        return kept[key]
+
+    def _log_evidence(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, group: Group) -> float:
+        if not self.has_enough_rows(group.classes):
             return 0.0
-        shapes = COARSE if self.candidates.d > 2 else ALL_SHAPES
-        _, mode = fit_locally(self.classes[c], child, causes, mechanism, self.data.symmetric, shapes, _ROUNDS)
-        return mode.log_evidence
+        return self._fitted(child, () if group.cut_off else causes, mechanism, group.classes).log_evidence
 
-    def by_mechanism(self, classes: Iterable[int], child: int, causes: Iterable[int]) -> dict[AdditiveMechanism, float]:
+    def score(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, groups: Groups) -> float:
+        """It includes the prior of the ``groups`` if they hold all the classes."""
+        total = sum(self._log_evidence(child, causes, mechanism, group) for group in groups)
+        is_whole = sum(len(group.classes) for group in groups) == len(self._sizes)
+        return total + (self.data.prior.log_prior(child, groups, bool(causes)) if is_whole else 0.0)
+
+    def quick_groups(self, child: int, causes: Iterable[int]) -> Groups:
+        """The classes that share a mechanism, as far as means and a constant spread can tell."""
+        if len(self._sizes) == 1 or self.data.prior.is_plain:
+            return each_alone(range(len(self._sizes)))
+        return self._gaussian.groups(child, [*causes])
+
+    def by_mechanism(
+        self, child: int, causes: Iterable[int], groups: Groups | None = None
+    ) -> dict[AdditiveMechanism, float]:
+        """With these ``groups``, or else the quick ones."""
         causes = tuple(causes)
-        options = mechanism_options(self.data.features, child, [bool(causes)])
-        return {own: sum(self._score(c, child, causes, own) for c in classes) for own in options}
+        options, groups = (
+            mechanism_options(self.data.features, child, [bool(causes)]),
+            groups or self.quick_groups(child, causes),
+        )
+        return {own: self.score(child, causes, own, groups) for own in options}
 
-    def best_score(self, classes: Iterable[int], child: int, causes: Iterable[int]) -> float:
+    def best_score(self, child: int, causes: Iterable[int], groups: Groups | None = None) -> float:
         """Under the best of its mechanisms."""
-        return max(self.by_mechanism(classes, child, causes).values())
+        return max(self.by_mechanism(child, causes, groups).values())
 
     def _search_scores(
-        self, classes: Sequence[int], kept: dict[int, list[AdditiveMechanism]], child: int, masks: Sequence[int]
+        self, groups: Groups | None, kept: dict[int, list[AdditiveMechanism]], child: int, masks: Sequence[int]
     ) -> list[float]:
         """To halve a search's work, only the curved mechanism that suits a variable's first parents is ``kept``."""
-        result = []
-        for causes in (tuple(bits(mask)) for mask in masks):
+        parent_sets = [tuple(bits(mask)) for mask in masks]
+        if child not in kept and (first := next(filter(None, parent_sets), None)):
+            scores = self.by_mechanism(child, first, groups)
+            curved = sorted((own for own in scores if own.curved), key=scores.__getitem__)
+            kept[child] = [*curved[-1:], *(own for own in scores if not own.curved)]
+
+        def best(causes: tuple[int, ...]) -> float:
             if not causes:
-                result.append(self.best_score(classes, child, causes))
-                continue
-            if child not in kept:
-                scores = self.by_mechanism(classes, child, causes)
-                curved = sorted((own for own in scores if own.curved), key=scores.__getitem__)
-                kept[child] = [*curved[-1:], *(own for own in scores if not own.curved)]
-            result.append(max(sum(self._score(c, child, causes, own) for c in classes) for own in kept[child]))
-        return result
+                return self.best_score(child, causes, groups)
+            chosen = groups or self.quick_groups(child, causes)
+            return max(self.score(child, causes, own, chosen) for own in kept[child])
 
-    def mechanisms(self, graph: Graph) -> Mechanisms:
-        """The best under this graph."""
+        return spread(best, parent_sets)
 
-        def best(i: int) -> AdditiveMechanism:
-            if len(options := mechanism_options(self.data.features, i, [bool(parents(graph, i))])) == 1:
-                return options[0]
-            scores = self.by_mechanism(self.classes, i, parents(graph, i))
-            return max(scores, key=lambda own: scores[own] - _CLEAR_CURVE * own.curved)
+    def divider(self, child: int, causes: Iterable[int], mechanism: AdditiveMechanism) -> Divider:
+        causes = tuple(causes)
 
-        return tuple(map(best, range(self.candidates.d)))
+        def log_likelihood(group: Group, c: int) -> float:
+            if not self.has_enough_rows((c,)):  # which has no evidence of its own either
+                return 0.0
+            rows = self.rows(child, causes, (c,))
+            layout = local_layout(rows, child, causes, mechanism, self.data.symmetric, self._shapes)
+            return float(layout.rows(self._fitted(child, causes, mechanism, group.classes).theta)[0].sum())
 
-    def log_other_mechanisms(self, child: int, causes: tuple[int, ...], own: AdditiveMechanism) -> float:
+        log_evidence = partial(self._log_evidence, child, causes, mechanism)
+        return Divider(self.data.prior, child, bool(causes), self._sizes, log_evidence, log_likelihood)
+
+    def best_mechanism(self, child: int, causes: Sequence[int], groups: Groups) -> AdditiveMechanism:
+        if len(options := mechanism_options(self.data.features, child, [bool(causes)])) == 1:
+            return options[0]
+        scores = self.by_mechanism(child, causes, groups)
+        return max(scores, key=lambda own: scores[own] - _CLEAR_CURVE * own.curved)
+
+    def form(self, graph: Graph, known: Mapping[int, Groups] | None = None) -> Form:
+        """The best mechanisms under this graph, and the classes that share them where those are not ``known``."""
+        known = known or {}
+
+        def best(i: int) -> tuple[AdditiveMechanism, Groups]:
+            causes = parents(graph, i)
+            groups = known.get(i) or self.quick_groups(i, causes)
+            mechanism = self.best_mechanism(i, causes, groups)
+            if i in known or len(self._sizes) == 1 or self.data.prior.is_plain:
+                return mechanism, groups
+            groups = self.divider(i, causes, mechanism).improve(groups)
+            return self.best_mechanism(i, causes, groups), groups
+
+        mechanisms, sharing = zip(*spread(best, range(self.candidates.d)), strict=True)
+        return Form(mechanisms, self._told_apart(graph, sharing))
+
+    def quick_sharing(self, model: Model) -> Sharing:
+        """A variable whose parents differ from class to class is not shared."""
+
+        def groups(i: int) -> Groups:
+            parent_sets = {tuple(parents(graph, i)) for graph in model}
+            return self.quick_groups(i, *parent_sets) if len(parent_sets) == 1 else each_alone(range(len(model)))
+
+        return self._told_apart(model[0], tuple(map(groups, range(self.candidates.d))))
+
+    def _told_apart(self, graph: Graph, sharing: Sharing) -> Sharing:
+        """A hidden class must differ from every other. If one does not, the variable that loses least is unshared."""
+        k, free = len(self._sizes), [i for i in range(len(sharing)) if self.data.prior.is_free(i)]
+        twins = (group.classes for group in common_refinement(sharing) if len(group.classes) > 1)
+        if not (free and any(classes[-1] >= self.candidates.n_labels for classes in twins)):
+            return sharing
+        i = min(free, key=lambda i: self._gaussian.sharing_gain(i, parents(graph, i)))
+        return (*sharing[:i], each_alone(range(k)), *sharing[i + 1 :])
+
+    def log_other_mechanisms(
+        self, child: int, causes: tuple[int, ...], own: AdditiveMechanism, groups: Groups
+    ) -> float:
         """What summing over a variable's mechanisms adds to the log evidence of its ``own``, taken to be the best."""
-        scores = self.by_mechanism(self.classes, child, causes)
+        scores = self.by_mechanism(child, causes, groups)
         return log_total(min(score - scores[own], _CLEAR_CURVE * (not own.curved)) for score in scores.values())
 
-    def guess(self, start: Graph) -> Graph:
-        """One searched graph, quickly."""
-        d, gaussian = self.candidates.d, self._gaussian
-        explorer = Explorer(Scores(gaussian.local, d), self.candidates.constraints, [(0,) * d, gaussian.blankets()])
-        return next(iter(self._explore(explorer, start, patience=1)))
+    def guesses(self, start: Graph) -> list[Graph]:
+        """Searched graphs, quickly: one with curves and, where classes may share mechanisms, one with straight lines.
+
+        A curve can stand in for a change from class to class, and hide what that says of the direction.
+        """
+        d, gaussian, graphs = self.candidates.d, self._gaussian, []
+        for straight in (False, True)[: 1 + (len(self._sizes) > 1 and not self.data.prior.is_plain)]:
+            scores = Scores(partial(gaussian.local, straight=straight), d)
+            explorer = Explorer(scores, self.candidates.constraints, [(0,) * d, gaussian.blankets()])
+            graphs.append(next(iter(self._explore(explorer, start, patience=1))))
+        return graphs
 
     @cached_property
     def _gaussian(self) -> AdditiveScores:
-        return AdditiveScores(self.data.features, self.resp)
+        return AdditiveScores(self.data.features, self.resp, self.data.prior)
 
-    def rank(self, hints: Sequence[Graph], classes: Sequence[int] | None = None) -> Ranking:
-        """For all classes together, or for some. Searched graphs are sought from the first of the ``hints``."""
-        candidates, classes = self.candidates, classes or [*self.classes]
+    def rank(self, hints: Sequence[Graph], only: int | None = None) -> Ranking:
+        """For all classes together, or ``only`` for one. Searched graphs are sought from the first of the ``hints``."""
+        candidates, groups = self.candidates, None if only is None else each_alone([only])
         if candidates.searched:
-            scores, guess = Scores(partial(self._search_scores, classes, {}), candidates.d), self.guess(hints[0])
+            scores, guess = Scores(partial(self._search_scores, groups, {}), candidates.d), self.guesses(hints[0])[-1]
             neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), candidates.d)
             explorer = Explorer(scores, self._near(hints, guess), [neighbours])
             return self._explore(explorer, hints[0], patience=candidates.d)
+        local = cache(partial(self.best_score, groups=groups))
         totals = {
-            graph: candidates.log_prior((graph,))
-            + sum(self.best_score(classes, i, parents(graph, i)) for i in range(candidates.d))
+            graph: candidates.log_prior((graph,)) + sum(local(i, tuple(parents(graph, i))) for i in range(candidates.d))
             for graph in candidates.graphs
         }
         top = max(totals.values())

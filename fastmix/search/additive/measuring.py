@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.common.cores import spread
 from fastmix.common.logweights import log_total, normalize
 from fastmix.inference.smooth.bridge import measure
 from fastmix.inference.smooth.modes import Mode
 from fastmix.model.layout import AdditiveLayout, mechanism_options
 from fastmix.model.mechanisms.base import AdditiveMechanism
+from fastmix.model.sharing import Groups
 from fastmix.search.additive.data import Optimum
-from fastmix.search.additive.local_scores import LocalScores, fit_locally
+from fastmix.search.additive.local_scores import LocalScores, local_layout
 from fastmix.structure.graphs import parents
 
 _MOST_WORK = 5e9  # rows times parameters squared, for measuring a model whole: some seconds
@@ -31,6 +33,7 @@ class _Local(NamedTuple):
     child: int
     causes: tuple[int, ...]
     mechanism: AdditiveMechanism
+    groups: Groups  # of the base's classes
 
 
 class _Estimate(NamedTuple):
@@ -41,10 +44,6 @@ class _Estimate(NamedTuple):
 def _has_few_rows(layout: AdditiveLayout) -> bool:
     """Whether Laplace's approximation is poor for that reason, in a model that is small enough to work harder on."""
     return layout.n_rows < _FEW_ROWS * layout.n_classes and len(layout.groups) == 1
-
-
-def _locals(fit: Optimum) -> list[_Local]:
-    return [_Local(i, tuple(parents(fit.model[0], i)), own) for i, own in enumerate(fit.mechanisms)]
 
 
 def _product(estimates: Iterable[_Estimate]) -> _Estimate:
@@ -59,16 +58,29 @@ class Measurer:
         self.base, self.scores, self.precision, self.rng = base, scores, precision, rng
         self._modes, self._measured = cache(self._find_modes), cache(self._measure)
 
+    def _locals(self, fit: Optimum) -> list[_Local]:
+        """Another fit may number its classes differently, so its own groups are of no use."""
+        result = []
+        for i, mechanism in enumerate(fit.mechanisms):
+            causes = parents(fit.model[0], i)
+            groups = (
+                self.base.sharing[i]
+                if causes == parents(self.base.model[0], i)
+                else self.scores.quick_groups(i, causes)
+            )
+            result.append(_Local(i, tuple(causes), mechanism, groups))
+        return result
+
     def whole(self) -> Measurement:
         """Of the base."""
-        base, (k, d), own = self.base, (len(self.base.model), len(self.base.mechanisms)), _locals(self.base)
+        base, (k, d), own = self.base, (len(self.base.model), len(self.base.mechanisms)), self._locals(self.base)
         shared, work = len(set(base.model)) == 1, base.layout.n_rows * len(base.mode.theta) ** 2
         if k == 1 and (d > 2 or _has_few_rows(base.layout)):  # with no classes the variables are independent
             value, variance = _product(map(self._summed, own))
             value += base.data.data.log_jacobian
         elif shared and d > 2 and work > _MOST_WORK and not self.precision:
             # With the rows assigned to classes. That leaves out the doubt about those, so the error is wider.
-            value, variance = _product(map(self._summed, own))
+            value, variance = _product(spread(self._summed, own))
             value, variance = value + self._unexplained(base, own), variance + _ASSIGNED_SE**2 * k * d
         else:
             rng = self.rng("measure", base.model)
@@ -82,7 +94,7 @@ class Measurer:
 
         A variable with the same parents in both adds nothing, whichever mechanisms the two fits gave it.
         """
-        pairs = [(own, usual) for own, usual in zip(_locals(fit), _locals(self.base), strict=True) if own != usual]
+        pairs = [(own, usual) for own, usual in zip(*map(self._locals, (fit, self.base)), strict=True) if own != usual]
         gained = _product(self._summed(own) for own, usual in pairs if own.causes != usual.causes)
         lost = _product(self._summed(usual) for own, usual in pairs if own.causes != usual.causes)
         value, se = gained.log_evidence - lost.log_evidence, (gained.variance + lost.variance) ** 0.5
@@ -113,7 +125,7 @@ class Measurer:
         options = mechanism_options(self.base.data.features, local.child, [bool(local.causes)])
         if len(options) == 1:
             return options
-        scores = self.scores.by_mechanism(self.scores.classes, local.child, local.causes)
+        scores = self.scores.by_mechanism(local.child, local.causes, local.groups)
         return [own for own in options if scores[own] > max(scores.values()) - _COARSE_ERROR]
 
     def _other_mechanisms(self, local: _Local) -> _Estimate:
@@ -127,7 +139,16 @@ class Measurer:
         return _Estimate(others, (total.variance + own.variance) * (1 - np.exp(-max(others, 0))) ** 2)
 
     def _find_modes(self, local: _Local) -> dict[int, tuple[AdditiveLayout, Mode]]:
-        return {c: fit_locally(rows, *local, self.base.data.symmetric) for c, rows in self.scores.classes.items()}
+        """By the first class of each group that has enough rows."""
+        (child, _, mechanism, groups), scores, result = local, self.scores, {}
+        for classes, cut_off in groups:
+            if scores.has_enough_rows(classes):
+                causes = () if cut_off else local.causes
+                layout = local_layout(
+                    scores.rows(child, causes, classes), child, causes, mechanism, scores.data.symmetric
+                )
+                result[classes[0]] = layout, scores.mode(child, causes, mechanism, classes)[0]
+        return result
 
     def _laplace(self, local: _Local) -> float:
         return sum(mode.log_evidence for _, mode in self._modes(local).values())

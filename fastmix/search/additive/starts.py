@@ -1,6 +1,6 @@
 """Divisions of the rows to start a fit from. Each is (N, K) responsibilities."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -27,16 +27,27 @@ def gaussian_classes(data: PreparedData, n_classes: int, rng: np.random.Generato
         yield fit_gaussians(replace(data, clipped=rest / (rest.std(axis=0) + 1e-9)), n_classes, rng).memberships
 
 
-def split(features: Features, graph: Graph, resp: np.ndarray, number: int, rng: np.random.Generator) -> np.ndarray:
+def split(
+    features: Features,
+    graph: Graph,
+    resp: np.ndarray,
+    number: int,
+    rng: np.random.Generator,
+    changed: Sequence[int] = (),
+) -> np.ndarray:
     """The classes with one of them cut in two.
 
     The cuts take turns by their ``number``: above and below a curve, the same with the sides swapped where two curves
-    might cross, left and right of a value, and near and far from the curve.
+    might cross, left and right of a value, and near and far from the curve. If the classes differ in only some
+    variables, the ``changed``, the curve is one of theirs.
     """
     x, masses = features.spread, resp.sum(axis=0) ** 2
     c = rng.choice(len(masses), p=masses / masses.sum())
     weights = resp[:, c]
     cause, effect = graph[rng.integers(len(graph))] if graph else rng.permutation(x.shape[1])[:2]
+    if changed:
+        effect = rng.choice(changed)
+        cause = rng.choice(parents(graph, effect) or [effect])
     causes = [features.columns[j] for j in parents(graph, effect)]
     design = features.read([ONE, *(f for own in causes for f in (own.as_cause[0], *own.shape_features[:QUICK_SHAPES]))])
     weighted = design.T * weights

@@ -12,10 +12,13 @@ import numpy as np
 
 from fastmix.inference.sampler import Sampler
 from fastmix.inference.smooth.modes import Mode, find_mode, resume
+from fastmix.model.mechanisms.base import COARSE, CURVED_FAMILY
+from fastmix.model.sharing import Sharing, as_sharing, shares_any, to_numbers
 from fastmix.posterior.bayes import RIVAL
-from fastmix.search.additive.data import AdditiveData, Mechanisms, Optimum
-from fastmix.search.additive.levels import Level
-from fastmix.search.additive.local_scores import LocalScores
+from fastmix.search.additive.data import AdditiveData, Optimum
+from fastmix.search.additive.known_classes import assembled_mode
+from fastmix.search.additive.levels import Level, stages
+from fastmix.search.additive.local_scores import Form, LocalScores
 from fastmix.search.additive.measuring import Measurer
 from fastmix.search.additive.starts import gaussian_classes, merges, split, swaps
 from fastmix.search.family import QUICK, Start
@@ -32,7 +35,10 @@ class AdditiveSteps:
 
     def __init__(self, sampler: Sampler, candidates: Candidates) -> None:
         self.rng, self.candidates = sampler.rng, candidates
-        self.whole = AdditiveData(sampler.data, sampler.settings.noise == "symmetric", sampler.settings.families)
+        symmetric, families = sampler.settings.noise == "symmetric", sampler.settings.families
+        only_curves = candidates.can_anneal and CURVED_FAMILY in families
+        self.whole = AdditiveData(sampler.data, symmetric, families, candidates.sharing, only_curves)
+        self._known_classes = lru_cache(_KEPT_LEVELS)(self._score_known_classes)
         self._data = lru_cache(_KEPT_LEVELS)(self._take_level)
         self._optimum = lru_cache(_KEPT_SOURCES)(lambda source: self.optimum(source.value))
         self._local_scores = lru_cache(_KEPT_SOURCES)(self._score_locally)
@@ -44,25 +50,44 @@ class AdditiveSteps:
 
     def optimum(self, value: Value) -> Optimum:
         """From the value of a step that fitted a model."""
-        data, model = self._data(Level(*value["level"])), as_model(value["graphs"])
+        model, sharing = as_model(value["graphs"]), as_sharing(value.get("sharing", ()))
+        data = self._data(Level(*value["level"])).suiting(sharing)
         mechanisms = data.mechanisms(model, value["mechanisms"])
         mode = Mode(np.array(value["theta"]), np.array(value["sds"]), value["log_evidence"] - data.data.log_jacobian)
-        return Optimum(model, mechanisms, data, data.layout(model, mechanisms), mode)
+        return Optimum(model, mechanisms, data, data.layout(model, mechanisms, sharing), mode)
 
-    def refit(self, source: Optimum, model: Model, mechanisms: Mechanisms) -> Optimum:
-        """Another graph, from the classes of a fit and on its rows."""
-        trial = self._trial(source.data, model, mechanisms, source.resp)
-        return replace(trial, mode=resume(trial.layout, trial.mode))
+    def refit(self, model: Model, form: Form, resp: np.ndarray) -> Optimum:
+        """A model of all the rows, from classes with these responsibilities."""
+        return self._finished(self._trial(self.whole, model, form, resp))
+
+    def scores_for(self, data: AdditiveData, resp: np.ndarray) -> LocalScores:
+        """Classes that are all known are the same in every fit, so those share their local scores."""
+        if self.candidates.knows_classes(resp.shape[1]):
+            return self._known_classes(data)
+        return LocalScores(data, self.candidates, resp, self.rng("assignments", resp.shape[1]))
+
+    def scores_on_sample(self, resp: np.ndarray, sharing: Sharing) -> LocalScores:
+        """For classes of all the rows, on those by which sharing is chosen."""
+        level = stages(self.candidates)[0]
+        rows = self._rows(level) if level.n_rows < len(resp) else slice(None)
+        return self.scores_for(self._data(level).suiting(sharing), resp[rows])
+
+    def _score_known_classes(self, data: AdditiveData) -> LocalScores:
+        resp = data.data.mixing.allowed(self.candidates.n_labels).astype(float)
+        return LocalScores(data, self.candidates, resp, self.rng("assignments", resp.shape[1]))
+
+    def _rows(self, level: Level) -> np.ndarray:
+        return self.whole.data.sample_rows(level.n_rows, self.rng("rows", level.n_rows, level.sample))
 
     def _take_level(self, level: Level) -> AdditiveData:
         data = self.whole
         if level.n_rows < self.candidates.n_rows:
-            data = data.take(data.data.sample_rows(level.n_rows, self.rng("rows", level.n_rows, level.sample)))
+            data = data.take(self._rows(level))
         return data.coarse() if level.coarse else data
 
     def _score_locally(self, source: Finished) -> LocalScores:
         optimum = self._optimum(source)
-        return LocalScores(optimum.data, self.candidates, optimum.resp, self.rng("assignments", len(optimum.model)))
+        return self.scores_for(optimum.data, optimum.resp)
 
     def _fit(
         self,
@@ -81,19 +106,42 @@ class AdditiveSteps:
         """
         data, model = self._data(Level(*level)), as_model(graphs)
         source = self._optimum(sources[0]) if sources else None
-        mechanisms = data.mechanisms(model, names)
+        kind, chosen = Start(start), None
         if source and names is None:
-            mechanisms = self._local_scores(sources[0]).mechanisms(model[0])
-            if search == QUICK and (model, mechanisms) == (source.model, source.mechanisms):
+            chosen = self._local_scores(sources[0]).form(model[0])
+            if search == QUICK and (model, *chosen) == (source.model, source.mechanisms, source.sharing):
                 return {}
-        elif names and start in (Start.FRESH, Start.SPLIT):
-            mechanisms = data.mechanisms(model, [own.guide().name for own in mechanisms])
-        starts = self._starts(data, len(model), Start(start), source, search, number)
-        trials = [self._trial(data, model, mechanisms, resp) for resp in starts]
-        best = max(trials, key=lambda trial: trial.log_evidence, default=None)
+
+        canonical, trials = self.candidates.canonical(model), []
+        for start_resp in self._starts(data, len(model), kind, source, search, number):
+            resp = data.data.mixing.impose(start_resp[:, self._class_order(model)])
+            forms = [chosen] if chosen else self._forms(data, canonical, kind, source, names, resp)
+            trials += [self._trial(data, canonical, form, resp) for form in forms]
+        best = max(trials, key=lambda each: each.log_evidence, default=None)
         if best is None or (floor is not None and best.log_evidence < floor):
             return {}
-        return _value(Optimum(best.model, mechanisms, data, best.layout, resume(best.layout, best.mode)), level)
+        return _value(self._finished(best), level)
+
+    def _forms(
+        self,
+        data: AdditiveData,
+        model: Model,
+        start: Start,
+        source: Optimum | None,
+        names: Sequence[str] | None,
+        resp: np.ndarray,
+    ) -> list[Form]:
+        """To try from a start. A curve can bend to patch what a new class would explain, so lines are tried too."""
+        sharing = source.sharing if source and start is Start.SWAP else self.scores_for(data, resp).quick_sharing(model)
+        named, plainest = (data.suiting(sharing).mechanisms(model, own) for own in (names, None))
+        if not (names and start in (Start.FRESH, Start.SPLIT)):
+            return [Form(named, sharing)]
+        guides = tuple(own.guide() for own in named)
+        lines = tuple(
+            plain if len(groups) > 1 and not plain.curved else guide
+            for plain, guide, groups in zip(plainest, guides, sharing, strict=True)
+        )
+        return [Form(own, sharing) for own in dict.fromkeys([guides, lines] if shares_any(sharing) else [guides])]
 
     def _starts(
         self, data: AdditiveData, k: int, start: Start, source: Optimum | None, search: int, number: int
@@ -102,7 +150,8 @@ class AdditiveSteps:
             return gaussian_classes(data.data, k, self.rng("fresh", search, k))
         rng = self.rng(str(start), search, k, number)
         if start is Start.SPLIT:
-            return [split(data.features, source.model[0], source.resp, number, rng)]
+            changed = [i for i, groups in enumerate(source.sharing) if len(groups) > 1 and shares_any(source.sharing)]
+            return [split(data.features, source.model[0], source.resp, number, rng, changed)]
         if start is Start.SAME:
             return [source.resp]
         moved: Iterator[np.ndarray] = merges(source.resp, self.candidates.n_labels)
@@ -110,41 +159,65 @@ class AdditiveSteps:
             moved if start is Start.MERGE else swaps(data.features, source.model[0], source.resp, rng), _TRIALS
         )
 
-    def _trial(self, data: AdditiveData, model: Model, mechanisms: Mechanisms, resp: np.ndarray) -> Optimum:
+    def _class_order(self, model: Model) -> list[int]:
+        """That which makes the model canonical."""
         labelled = self.candidates.n_labels
-        order = [*range(labelled), *sorted(range(labelled, len(model)), key=model.__getitem__)]
-        layout = data.layout(model := self.candidates.canonical(model), mechanisms)
-        mode = find_mode(layout, layout.start(data.data.mixing.impose(resp[:, order])), rounds=1)
-        return Optimum(model, mechanisms, data, layout, mode)
+        return [*range(labelled), *sorted(range(labelled, len(model)), key=model.__getitem__)]
+
+    def _trial(self, data: AdditiveData, model: Model, form: Form, resp: np.ndarray) -> Optimum:
+        """A mechanism that the model may not have gives way to the plainest."""
+        data = data.suiting(form.sharing)
+        mechanisms = data.mechanisms(model, [own.name for own in form.mechanisms])
+        layout = data.layout(model, mechanisms, form.sharing)
+        if self._is_assembled(model):
+            return Optimum(model, mechanisms, data, layout, assembled_mode(layout, self._known_classes(data)))
+        return Optimum(model, mechanisms, data, layout, find_mode(layout, layout.start(resp), rounds=1))
+
+    def _finished(self, trial: Optimum) -> Optimum:
+        return trial if self._is_assembled(trial.model) else replace(trial, mode=resume(trial.layout, trial.mode))
+
+    def _is_assembled(self, model: Model) -> bool:
+        return len(model) > 1 and self.candidates.knows_classes(len(model))
 
     def _grow(self, sources: Sequence[Finished], level: Sequence[Any], rounds: int | None) -> dict[str, Any]:
         """Optimize on from a fit to fewer rows or with fewer shapes.
 
         There may be two more sources: the best fit of as many classes, before it was grown and after. If it has the
         same classes, this one takes up what they have in common, and so shares its search error.
+
+        Which classes share a mechanism is chosen again at the first stage, whose ``rounds`` are not limited.
         """
         rough, *best = map(self._optimum, sources)
         donors, data = [rough], self._data(Level(*level))
         if best and ((rough.resp.T @ best[0].resp).argmax(axis=1) == range(len(rough.model))).all():
             donors.append(best[1])
-        layout = data.layout(rough.model, rough.mechanisms)
+        model, mechanisms, sharing, resp = rough.model, rough.mechanisms, rough.sharing, None
+        if rounds is None and len(model) > 1 and len(set(model)) == 1 and not data.prior.is_plain:
+            resp = rough.on(data.coarse() if rough.data.shapes == COARSE else data).resp
+            mechanisms, sharing = self.scores_for(data.suiting(sharing), resp).form(model[0])
+            if self._is_assembled(model):
+                return _value(self._trial(data, model, Form(mechanisms, sharing), resp), level)
+        data = data.suiting(sharing)
+        mechanisms = data.mechanisms(model, [own.name for own in mechanisms])
+        layout = data.layout(model, mechanisms, sharing)
         theta, precisions = layout.prior_means.copy(), np.ones(len(layout.prior_means))
+        if resp is not None:
+            theta = layout.start(resp)
+            precisions = layout.precisions(np.array([term.first_sd for term in layout.terms]))
         for donor in donors:
-            layout.adopt(theta, donor.layout, donor.mode.theta)
+            layout.adopt(theta, donor.layout, donor.mode.theta, blank=True)
             layout.adopt(precisions, donor.layout, donor.layout.precisions(donor.mode.sds))
         sds = np.array([precisions[term.members[0]] ** -0.5 for term in layout.terms])
-        return _value(
-            Optimum(rough.model, rough.mechanisms, data, layout, find_mode(layout, theta, sds, rounds)), level
-        )
+        return _value(Optimum(model, mechanisms, data, layout, find_mode(layout, theta, sds, rounds)), level)
 
     def _guess(
         self, sources: Sequence[Finished], level: Sequence[Any], search: int, k: int, graph: Any
     ) -> dict[str, Any]:
-        """A graph for the classes of a fit, or else for each way of making fresh ones."""
+        """Graphs for the classes of a fit, or else for each way of making fresh ones."""
         data, source = self._data(Level(*level)), self._optimum(sources[0]) if sources else None
         divisions = self._starts(data, k, Start.SAME, source, search, 0)
-        scores = (LocalScores(data, self.candidates, resp, self.rng("assignments", k)) for resp in divisions)
-        return {"graphs": [own.guess(as_model([graph])[0]) for own in scores]}
+        scores = (self.scores_for(data, resp) for resp in divisions)
+        return {"graphs": [guess for own in scores for guess in own.guesses(as_model([graph])[0])]}
 
     def _rank(self, sources: Sequence[Finished], digest: str, hints: Any) -> dict[str, Any]:
         ranking = self._local_scores(sources[0]).rank(as_model(hints))
@@ -156,7 +229,7 @@ class AdditiveSteps:
     def _rank_by_class(self, sources: Sequence[Finished], digest: str) -> dict[str, Any]:
         """The two best graphs of each class."""
         scores, model = self._local_scores(sources[0]), self._optimum(sources[0]).model
-        return {"graphs": [[*scores.rank(model[:1], [c])][:2] for c in range(len(model))]}
+        return {"graphs": [[*scores.rank(model[:1], c)][:2] for c in range(len(model))]}
 
     def _begin_measuring(self, base: Finished, precision: float | None) -> Measurer:
         return Measurer(self._optimum(base), self._local_scores(base), precision, self.rng)
@@ -175,6 +248,7 @@ def _value(optimum: Optimum, level: Sequence[Any]) -> dict[str, Any]:
         "level": [*level],
         "graphs": model,
         "mechanisms": [own.name for own in mechanisms],
+        "sharing": [*map(to_numbers, optimum.sharing)],
         "theta": theta.round(_DECIMALS).tolist(),
         "sds": optimum.mode.sds.round(_DECIMALS).tolist(),
         "log_evidence": optimum.log_evidence,

@@ -17,11 +17,11 @@ def weigh_partial(
     classes: Mapping[int, Isolated], forms: Sequence[int], settings: Settings, rng: np.random.Generator
 ) -> Rivalry:
     curved, fits, plain, gaussian = settings.allows_curves, {}, {}, 0.0
-    for c, own in classes.items():
+    for own in dict.fromkeys(classes.values()):  # several classes may have the same
         pair = Pair(own.features.spread, None, symmetric=own.symmetric, curved=curved)
-        fits[c] = pair.fits(np.ones((len(pair.values), 1)), [ALONE, *forms])
-        gaussian += pair.gaussian(fits[c][ALONE]).log_evidence
-        plain[c] = Estimate(max(own.log_evidence(bent) for bent in {False, curved}), LAPLACE_SE)
+        fits[own] = pair.fits(np.ones((len(pair.values), 1)), [ALONE, *forms])
+        gaussian += pair.gaussian(fits[own][ALONE]).log_evidence
+        plain[own] = Estimate(max(own.log_evidence(bent) for bent in {False, curved}), LAPLACE_SE)
 
     totals = {form: sum(own[form].log_evidence for own in fits.values()) for form in (ALONE, *forms)}
     floor = max(_product([*plain.values()]).log_evidence, *totals.values()) - MEASURED
@@ -32,7 +32,9 @@ def weigh_partial(
         return [own[form].estimate(measured, settings.precision, rng) for own in fits.values()]
 
     alone = _product(list(map(max, estimates(ALONE), plain.values())))
-    rivals = {form: Rival(_product(estimates(form)), {c: own[form] for c, own in fits.items()}, {}) for form in forms}
+    rivals = {
+        form: Rival(_product(estimates(form)), {c: fits[own][form] for c, own in classes.items()}, {}) for form in forms
+    }
     return Rivalry(alone, rivals, gaussian)
 
 

@@ -1,7 +1,7 @@
 """Which tasks a store holds, part by part, and what is wrong with it.
 
 A task is finished when each result table has its rows, in one part. Its row of ``selections`` says whether it has any
-``contrasts``.
+in the tables that can do without.
 """
 
 import sys
@@ -15,10 +15,10 @@ import pyarrow.compute as pc
 from fastmix.sweep.jobs.plan import Name
 from fastmix.sweep.jobs.sources import Entry
 from fastmix.sweep.storage.parts import Parts
-from fastmix.tables.schemas import SCHEMAS
+from fastmix.tables.schemas import COUNTED, SCHEMAS
 
 # All that a survey looks at.
-_COLUMNS = ("dataset", "settings", "task", "source", "digest", "kind", "message", "rules_version", "n_contrasts")
+_COLUMNS = ("dataset", "settings", "task", "source", "digest", "kind", "message", "rules_version", *COUNTED.values())
 
 
 class Survey:
@@ -28,7 +28,7 @@ class Survey:
         self.inputs: dict[str, Entry] = {}
         self.failure_kinds: dict[Name, str] = {}
         self.rules: dict[Name, int] = {}  # by which each task was concluded, where that is recorded
-        self._with_contrasts: set[Name] = set()
+        self._with_rows: dict[str, set[Name]] = {table: set() for table in COUNTED}
 
     @classmethod
     def of(cls, folder: Path, tables: Iterable[str] | None = None, thorough: bool = False) -> "Survey":
@@ -49,12 +49,13 @@ class Survey:
             for row in rows.select(["dataset", "source", "digest"]).to_pylist():
                 self.inputs[row["dataset"]] = Entry(row["dataset"], row["source"], None, row["digest"])
         elif table == "selections":
-            for row in rows.select(["dataset", "settings", "rules_version", "n_contrasts"]).to_pylist():
+            for row in rows.select(["dataset", "settings", "rules_version", *COUNTED.values()]).to_pylist():
                 name = sys.intern(row["dataset"]), sys.intern(row["settings"])
                 if row["rules_version"] is not None:
                     self.rules[name] = row["rules_version"]
-                if row["n_contrasts"]:
-                    self._with_contrasts.add(name)
+                for counted, column in COUNTED.items():
+                    if row[column]:
+                        self._with_rows[counted].add(name)
         elif table == "failures":
             for row in rows.select(["dataset", "settings", "kind", "message"]).to_pylist():
                 self.failure_kinds[row["dataset"], row["settings"]] = _kind(row["kind"], row["message"])
@@ -67,7 +68,7 @@ class Survey:
     def finished(self) -> dict[Name, str | None]:
         tasks = self.held("selections")
         for table in self.contents.keys() - {"selections", "failures"}:
-            held, due = self.held(table), self._with_contrasts if table == "contrasts" else tasks
+            held, due = self.held(table), self._with_rows.get(table, tasks)
             tasks = {name: key for name, key in tasks.items() if as_keyed(table, name) in held or name not in due}
         return tasks
 

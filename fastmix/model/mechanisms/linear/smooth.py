@@ -25,13 +25,13 @@ class SmoothLinear(Layout):
     def __init__(self, features: Features, graphs: Sequence[Graph], mechanism: Linear, mixing: Mixing) -> None:
         d, n_noise = len(features.columns), mechanism.noise.n_parameters
         nodes = [
-            (c, Node(features, i, tuple(parents(graph, i))), mechanism)
+            ((c,), Node(features, i, tuple(parents(graph, i))), mechanism)
             for i in range(d)
             for c, graph in enumerate(graphs)
         ]
         super().__init__(nodes, mixing, [mechanism.kernel], _LOG_WEIGHT)
         particles, places = mechanism.layout(graphs, d), []
-        for c, node, *_ in self.blocks:  # a particle has the noise first, and the mean's sum after it
+        for (c,), node, *_ in self.blocks:  # a particle has the noise first, and the mean's sum after it
             first = particles.first_slot[c, node.variable]
             places += [(c, slot) for slot in np.roll(first + np.arange(n_noise + 1 + len(node.parents)), -n_noise)]
         classes, slots = np.transpose([*places, *((c, 0) for c in range(len(graphs)))])
