@@ -17,7 +17,7 @@ from fastmix.common.logweights import normalize
 from fastmix.kernels.graph_sampler import GaussianScore, Rules, gaussian_score, graph_scores, sample_graphs
 from fastmix.model.sharing import SharingPrior
 from fastmix.posterior.linearizing import LinearClass
-from fastmix.posterior.misfit import MEDIAN_MISFIT, NO_LEAD, Lead, chance_to_count, direction_log_odds
+from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, NO_LEAD, Lead, chance_to_count, direction_log_odds
 from fastmix.structure.candidates import Candidates
 from fastmix.structure.graph_prior import edge_cost
 from fastmix.structure.graphs import Edge, Graph, causal_order
@@ -61,7 +61,7 @@ class Bagging:
         self._regressions = prior.regressions(self._moments[0], [own.label for own in classes], d)
         self._links = self._unseen_gains(gains)
         # Where the classes may share a regression here too, those gains are all from shapes, and may be misfit.
-        self._link_chances = chance_to_count(self._links / candidates.n_rows, MEDIAN_MISFIT * prior.chosen)
+        self._link_chances = chance_to_count(self._links / candidates.n_rows, MEDIAN_KNOWN_MISFIT * prior.chosen)
         # A resample makes each parameter look half a nat better than it is (Steck and Jaakkola 2003).
         self._regressions = self._regressions._replace(surcharge=resample / 2)
 

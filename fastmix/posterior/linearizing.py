@@ -9,6 +9,8 @@ from scipy.special import ndtri
 from fastmix.common.samples import FEWEST_CLASS_ROWS
 from fastmix.dataset import CATEGORICAL
 from fastmix.inference.prepared import PreparedData
+from fastmix.model.mechanisms.curved.conditionals import LocationScale
+from fastmix.model.mechanisms.fitted import CurvedMixture
 from fastmix.model.sharing import Group, Sharing
 from fastmix.results.result import Classes
 from fastmix.structure.graphs import Graph, causal_order, parents
@@ -54,6 +56,9 @@ def _on_one_scale(
         values = scores = _standardized(data.values[rows], resp)
     else:
         scores = _table_scores(data.recorded[rows], resp, data.kinds)
+        for i in range(scores.shape[1]) if len(labels) > 1 else ():
+            if i not in data.kinds:  # the ranks of several classes together would bend what is straight in each
+                scores[:, i] = _standardized(_on_own_scale(data, classes, i)[rows], resp)
         pairs = zip(labels, members, strict=True)
         residuals = np.vstack([classes.mixture.residuals(data.values[own], c, data.recorded[own]) for c, own in pairs])
         values = _straightened(scores, residuals, resp, owners, curved, sharing, data.kinds)
@@ -65,6 +70,13 @@ def _on_one_scale(
         ridge = lost / resp[mine].sum() + (len(lost) / resp[mine].sum()) ** 3 + _LEAST_RIDGE
         result.append(LinearClass(c, own, resp[mine], values[mine], ridge))
     return result
+
+
+def _on_own_scale(data: PreparedData, classes: Classes, i: int) -> np.ndarray:
+    """A continuous column on the scale on which its causes add up, if it has any."""
+    assert isinstance(classes.mixture, CurvedMixture)
+    own, column = classes.mixture.mechanisms[0, i], (data.recorded[:, i] - data.mean[i]) / data.sd[i]
+    return own.scale.apply(column) if isinstance(own, LocationScale) and own.links else column
 
 
 def _standardized(values: np.ndarray, resp: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ def targets_by_label(interventions: Any) -> dict[str, list[Any]]:
         return {}
     if not isinstance(interventions, Mapping):
         raise InputError(
-            f"interventions must map each label to the columns acted on, as {{'knockout': ['akt']}}, not {interventions!r}"
+            f"interventions must map labels to the columns acted on, as {{'knockout': ['akt']}}, not {interventions!r}"
         )
     from fastmix.readers.labels import label_text  # which loads pandas
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +24,7 @@ class AdditiveData:
     data: PreparedData
     symmetric: bool  # whether the noise is held symmetric
     families: tuple[str, ...] = (CURVED_FAMILY,)  # the settings'
-    prior: SharingPrior = SharingPrior()
+    prior: SharingPrior = field(default_factory=SharingPrior)
     only_curves: bool = False  # whether straight lines are left to the annealer, in a model that shares nothing
     shapes: Shapes = ALL_SHAPES
     _taken: Features | None = None  # the features, if the rows are part of a larger table

@@ -1,6 +1,6 @@
 """Which classes share one variable's mechanism, by the evidence of that mechanism itself.
 
-The quick scores (gaussian_scores.py) propose a division. They see only means and a constant spread, so each class in turn
+The quick scores (gaussian_scores.py) propose a division. They see only means and a constant spread, so each class
 is then tried alone and in the *common* group, the one that most classes are in.
 """
 

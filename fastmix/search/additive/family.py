@@ -210,11 +210,12 @@ class AdditiveFamily(Family):
 
     def refine(self, models: Iterable[Model], effort: Effort) -> Work[None]:
         """One run of the bridge does unless a precision was asked for. In a long table even that is dear, and is made
-        only if graphs are close.
+        only if graphs are close, and not for a search in known classes, whose probabilities do not rest on it.
         """
         settings, models = self.settings, list(models)
         is_dear = self.candidates.n_rows > LONG and not (settings.precision or settings.exhaustive)
-        if is_dear and len({model[0] for model in models}) == 1:
+        is_assembled = self.candidates.searched and self.candidates.knows_classes(self.candidates.n_labels)
+        if is_dear and (is_assembled or len({model[0] for model in models}) == 1):
             return
         yield from self._measure(fit for model in models for fit in self._with_fewer_classes(model))
         if settings.precision and self.candidates.d == 2:

@@ -141,7 +141,8 @@ class LocalScores:
         if child not in kept and (first := next(filter(None, parent_sets), None)):
             scores = self.by_mechanism(child, first, groups)
             curved = sorted((own for own in scores if own.curved), key=scores.__getitem__)
-            kept[child] = [*curved[-1:], *(own for own in scores if not own.curved)]
+            straight = [own for own in scores if not own.curved]
+            kept[child] = [*curved[-1:], *straight] if self.candidates.kinds else curved[-1:] or straight
 
         def best(causes: tuple[int, ...]) -> float:
             if not causes:
