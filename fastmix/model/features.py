@@ -16,6 +16,7 @@ from fastmix.model.mixing import Mixing
 from fastmix.model.scales import Scale, log_like_scale
 from fastmix.model.splines import place_knots, quadrature, shapes_at, smooth_shapes, spline
 
+QUICK_SHAPES = 6  # of each parent, in a curve that is fitted by least squares. Straight mechanisms need no more
 _DECIMALS = 6  # that are kept of a value in the user's units, so that a whole number is whole again
 
 
@@ -23,7 +24,7 @@ class Column(NamedTuple):
     """One variable's knots and scales, and where its features are."""
 
     knots: np.ndarray
-    shapes: np.ndarray  # (M, M) B-spline coefficients of the smooth shapes, each with mean 0 over the rows
+    shapes: np.ndarray  # (M, S) B-spline coefficients of the smooth shapes, each with mean 0 over the rows
     scales: tuple[Scale, ...]  # its own, then the log-like one if it has one
     as_effect: range  # its value on each scale; or the number of its level; or else its value in the user's units
     as_root: range  # x, -x^2 / 2 and the shapes
@@ -64,7 +65,7 @@ class Features:
             column = (
                 _level_column(before, kind, count)
                 if kind in LEVEL_TYPES
-                else _number_column(before, after, kind, count)
+                else _number_column(before, after, kind, count, None if "curved" in families else QUICK_SHAPES)
             )
             origin, unit = float(origins[i]), float(units[i])
             self.columns.append(column._replace(origin=origin, unit=unit, mean=origin + unit * float(before.mean())))
@@ -140,11 +141,11 @@ class LinearFeatures(Features):
         return part
 
 
-def _number_column(recorded: np.ndarray, spread: np.ndarray, kind: str, first: int) -> Column:
+def _number_column(recorded: np.ndarray, spread: np.ndarray, kind: str, first: int, most_shapes: int | None) -> Column:
     knots, log_like = place_knots(spread), log_like_scale(spread) if kind == CONTINUOUS else None
-    shapes = smooth_shapes(len(knots))
+    shapes = smooth_shapes(len(knots))[:, :most_shapes]
     shapes -= spline(knots, shapes, quantile_sample(spread)).mean(axis=0)
-    scales, size = (Scale(), log_like) if log_like else (Scale(),), 2 + len(shapes)
+    scales, size = (Scale(), log_like) if log_like else (Scale(),), 2 + shapes.shape[1]
     as_effect = range(first, first + len(scales))
     as_root = range(as_effect.stop, as_effect.stop + size * (kind == CONTINUOUS))
     as_cause = as_root if as_root and np.array_equal(recorded, spread) else range(as_root.stop, as_root.stop + size)

@@ -11,10 +11,12 @@ import numpy as np
 from fastmix.report.findings import DIRECTION_OPEN, Findings, Record
 from fastmix.report.layers import Layout, Link, lay_out
 from fastmix.report.marks import GREY, INK, WHITE, Chart, Mark, shortened, text
+from fastmix.tables.edge_rows import INDEPENDENCES, INVARIANCE, KNOWLEDGE, SHAPES
 
 _LONGEST_NAME = 24
 _LETTER, _BOX_HEIGHT, _MARGIN, _KEY_LINE, _KEY_WIDTH = 6.3, 20.0, 14.0, 15.0, 190.0  # points
 _LANE, _WIDE_LANE = 9.0, 19.0  # for an arrow and its probability, where it runs across and where it runs down
+_MARKS = {KNOWLEDGE: "k", INDEPENDENCES: "i", INVARIANCE: "v", SHAPES: "s"}
 _SHAPE = 1.3  # the width over the height that a picture is meant for
 _HEAD = np.array([0, -8 + 3.2j, -8 - 3.2j])
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 - 1j, -1 + 1j]) / 2
@@ -49,7 +51,7 @@ def graph_chart(findings: Findings) -> Chart:
     marks.sort(key=lambda mark: mark.kind == "text")  # so that no line crosses a text
     title = "Graph" + ", with edge probabilities" * labelled + " below 0.99" * (labelled and not few)
     bases = sorted(set(filter(None, map(_basis, findings.selected_edges))))
-    notes = [f"({basis[0]}) decided by {basis}" for basis in bases]
+    notes = [f"({_MARKS[basis]}) decided by {basis}" for basis in bases]
     if apart:
         notes.append("no edge: " + ", ".join(shortened(name, _LONGEST_NAME) for name in apart))
     return _with_key(title, marks, notes)
@@ -98,7 +100,9 @@ def _arrow(route: np.ndarray, link: Link, edges: list[Record], is_open: bool, la
         head = path[-1] + _HEAD * way / abs(way)
         yield Mark("shape", head.real, head.imag, colour, size=0.5, fill=INK if decided else WHITE)
         figure = ">0.99" if edge["probability"] > 0.99 else f"{edge['probability']:.2f}"
-        words = [figure] * (edge["probability"] < labelled_below) + [f"({own[0]})" for own in [_basis(edge)] if own]
+        words = [figure] * (edge["probability"] < labelled_below) + [
+            f"({_MARKS[own]})" for own in [_basis(edge)] if own
+        ]
         if label := " ".join(words):
             place = _before_end(path, 21 if len(edges) > 1 else 30)
             yield text(place.real, place.imag, label, colour, 0.8)

@@ -45,15 +45,15 @@ class Peers(subprocess.Popen):
         except OSError as error:
             sys.exit(f"cannot run {python}: {error.strerror}")
 
-    def ask(self, dataset: Dataset, method: str) -> Row:
+    def ask(self, dataset: Dataset, method: str, **more: object) -> Row:
         """The worker's reply as it is."""
         labels = {"direct": [0] * len(dataset.values), "pipeline": None}
         if dataset.truth:
-            labels["told"] = dataset.truth.labels.tolist()
+            labels["told"] = labels["gnies"] = dataset.truth.labels.tolist()
         continuous = [len(np.unique(column)) > 2 for column in dataset.values.T]
         request = {"values": dataset.values.tolist(), "method": method, "continuous": continuous}
         try:
-            print(json.dumps(request | {"labels": labels.get(method)}), file=self.stdin, flush=True)
+            print(json.dumps(request | {"labels": labels.get(method)} | more), file=self.stdin, flush=True)
             return json.loads(self.stdout.readline())
         except (BrokenPipeError, json.JSONDecodeError):
             sys.exit(f"{self.args[0]} gave no answer; are its packages installed there?")

@@ -66,6 +66,14 @@ def pattern_answer(values: np.ndarray, method: str) -> dict[str, list]:
     return {"edges": ((marks != 0) & (marks >= marks.T)).tolist()}
 
 
+def experiment_answer(values: np.ndarray, labels: np.ndarray, targets: list[int]) -> dict[str, list]:
+    """From GnIES with its defaults. Its matrix has the causes in rows, and an undirected edge both ways."""
+    import gnies
+
+    _, pattern, _ = gnies.fit([values[labels == c] for c in np.unique(labels)], known_targets=set(targets))
+    return {"edges": (pattern.T != 0).tolist()}
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     threadpool_limits(1)
@@ -77,6 +85,8 @@ def main() -> None:
                 reply = special_answer(values, request["method"], request["continuous"])
             elif request["method"] in ("boss", "pc"):
                 reply = pattern_answer(values, request["method"])
+            elif request["method"] == "gnies":
+                reply = experiment_answer(values, np.array(request["labels"]), request["targets"])
             else:
                 reply = answer(values, np.array(request["labels"]) if request["labels"] else gaussian_classes(values))
         except (ValueError, np.linalg.LinAlgError) as error:

@@ -12,13 +12,12 @@ import numpy as np
 from scipy.special import chdtrc
 
 from fastmix.kernels.sharing import Regressions, sharing_scores
-from fastmix.model.features import Features
+from fastmix.model.features import QUICK_SHAPES, Features
 from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.sharing import Groups, SharingPrior, from_numbers
 from fastmix.structure.graphs import Edge, Graph, from_adjacency, parents
 from fastmix.structure.proposals.dags import Dag, bits, from_graph
 
-QUICK_SHAPES = 6  # of each parent, in a curve that is fitted by least squares
 _WIDTH = 1 + QUICK_SHAPES  # features for each variable: its value first
 _RIDGE = 0.1  # the noise's variance over a coefficient's
 _FREE_PARENTS = 4  # a curved fit of more is slow, so each further one must gain ...

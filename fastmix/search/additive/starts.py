@@ -9,8 +9,7 @@ import numpy as np
 from fastmix.inference.gaussians import fit_gaussians
 from fastmix.inference.prepared import PreparedData
 from fastmix.kernels.sums import ONE
-from fastmix.model.features import Features
-from fastmix.search.additive.gaussian_scores import QUICK_SHAPES
+from fastmix.model.features import QUICK_SHAPES, Features
 from fastmix.structure.graphs import Graph, parents
 
 _LEAST_PRECISION = 0.01  # of a curve's weights, so that a class of few rows can be split along one
