@@ -45,7 +45,7 @@ def log_evidence(
     random_state: int = 0,
     n_jobs: int | None = None,
 ) -> Evidence:
-    """ln p(X | graph, class count), with its Monte Carlo standard error.
+    """ln p(X | graph, class count), with its Monte Carlo standard error. Each class has its own mechanisms.
 
     ``edges`` are (cause, effect) pairs of positions or names. ``n_classes`` defaults to the number of the prior's
     centres, or 1. ``precision`` is the standard error to reach; by default 0.1, or 0.3 for curves, as far as some
@@ -64,6 +64,7 @@ def log_evidence(
     doubts += dataset.notices
     if settings.allows_curves or dataset.kinds:
         alone = replace(settings, graphs=graphs[:1], n_classes=len(graphs), precision=precision or _CURVED_SE)
+        alone = replace(alone, shared_mechanisms="none")
         score = race(dataset, alone, random_state, n_jobs).scores[graphs]
         result = Evidence(score.log_evidence, score.se, float("nan"))
     elif settings.resolved_method.averages_prior_draws:

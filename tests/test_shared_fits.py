@@ -59,7 +59,7 @@ def test_the_summary_says_what_sets_each_class_apart_and_gives_a_shared_slope_on
     assert "differs in b (>0.999, cut off from its causes)" in words and "differs in a (>0.999)" in words
     assert "All classes share the mechanism of c." in words and words.count(" in all") == 1
     assert np.ptp(knocked_out.adjacency_matrices_[:, 0, 1]) < 0.01
-    assert "decided by invariance" in knocked_out.to_html()
+    assert "(v) decided by invariance" in [own.get_text() for own in knocked_out.plot("graph").axes[0].texts]
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(knocked_out)).changes_, knocked_out.changes_)
 
 
@@ -106,6 +106,21 @@ def test_every_kind_of_mechanism_can_be_shared_or_change(kind):
     types = {} if kind == "curved" else {"y": kind}
     model = fit(pd.DataFrame({"x": x, "y": 1.0 * y}), site, variable_types=types, prior_knowledge={"exogenous": ["x"]})
     assert changed(model) == {("x", "b"), ("y", "c")}
+
+
+def test_a_known_class_of_a_few_rows_borrows_the_common_slope():
+    rng, site = np.random.default_rng(0), np.repeat(["a", "b", "c"], [200, 200, 5])
+    x = rng.uniform(size=405) + (site == "b")
+    model = fit(pd.DataFrame({"x": x, "y": 2 * x + rng.normal(size=405)}), site, prior_knowledge={"exogenous": ["x"]})
+    assert model.adjacency_matrices_[:, 1, 0] == pytest.approx(2, abs=0.3) and ("y", "c") not in changed(model)
+
+
+@pytest.mark.parametrize("hidden_causes", ["check", "model"])
+def test_labels_that_mean_nothing_do_not_hide_a_hidden_cause(hidden_causes):
+    rng = np.random.default_rng(0)
+    hidden, x, y = rng.uniform(-1, 1, (3, 1200))
+    model = fit(np.column_stack([hidden + 0.5 * x, hidden + y]), np.arange(1200) % 4, hidden_causes=hidden_causes)
+    assert model.verdict_ == "undecided" and model.checks_["hidden_cause_probability"] > 0.9 and not changed(model)
 
 
 def test_hidden_classes_that_differ_in_two_of_six_mechanisms_are_found():
@@ -202,12 +217,17 @@ def test_the_command_line_and_a_sweep_take_the_same_options(knocked_out, half_re
     assert main(f"fit runs.csv {flags}".split()) == 0
     printed = pd.DataFrame(json.loads(capsys.readouterr().out)["changes"])
     assert printed.probability.tolist() == pytest.approx(knocked_out.changes_.probability.tolist(), abs=0.02)
-    assert main(["fit", "trial.csv", "--randomized", "treated", "--shared-mechanisms", "none", "--n-classes", "1", "--json"]) == 0
+    assert (
+        main(
+            ["fit", "trial.csv", "--randomized", "treated", "--shared-mechanisms", "none", "--n-classes", "1", "--json"]
+        )
+        == 0
+    )
     printed = json.loads(capsys.readouterr().out)
     assert (printed["randomized"], printed["shared_mechanisms"]) == (["treated"], "none")
 
-    job = "[data]\nfiles = 'runs.csv'\nlabels = 'run'\n[model.interventions]\nknockout = ['b']\n'shift=2' = ['a']"
-    Path("job.toml").write_text(job)
+    targets = "[model.interventions]\nknockout = ['b']\n'shift=2' = ['a']"
+    Path("job.toml").write_text(f"[data]\nfiles = 'runs.csv'\nlabels = 'run'\n{targets}")
     assert main(["sweep", "job.toml", "--out", "out", "--workers", "1"]) == 0
     stored = read_results("out").changes
     assert stored[["variable", "label", "mechanism_id", "cut_off"]].equals(

@@ -158,7 +158,7 @@ def _fit(args: argparse.Namespace, progress: "FitProgress") -> str:
 
     progress.begin("reading the table")
     dataset = read_dataset(args.file, ReadOptions(**_given(args, ReadOptions)))
-    settings = Settings(**_given(args, Settings) | _structure(args, dataset))
+    settings = Settings(**_given(args, Settings) | _structure(args, dataset.columns, dataset.label_names))
 
     progress.begin("starting")
     from fastmix.analysis import analyse, as_modelled  # only now, so that a bad file is refused before Numba loads
@@ -217,13 +217,13 @@ def _given(args: argparse.Namespace, options: Any) -> dict[str, Any]:
     return {field.name: value for field in fields(options) if (value := getattr(args, field.name, None)) is not None}
 
 
-def _structure(args: argparse.Namespace, dataset: "Dataset") -> dict[str, Any]:
+def _structure(args: argparse.Namespace, columns: Sequence[str], labels: Sequence[str] = ()) -> dict[str, Any]:
     """The settings that are put together from repeated flags."""
     if args.graph and args.graphs:
         raise InputError("give --graphs or --graph, not both")
 
     def groups(flags: list[str] | None) -> list[Sequence[str]]:
-        return [rejoin_names(split_list(flag), dataset.columns) for flag in flags or ()]
+        return [rejoin_names(split_list(flag), columns) for flag in flags or ()]
 
     knowledge = {
         "required": args.require,
@@ -232,17 +232,17 @@ def _structure(args: argparse.Namespace, dataset: "Dataset") -> dict[str, Any]:
         **{role: [name for group in groups(getattr(args, role)) for name in group] for role in _ROLES},
     }
     given = {"graphs": args.graph, "prior_knowledge": {kind: items for kind, items in knowledge.items() if items}}
-    given["interventions"] = _interventions(args.interventions or (), dataset)
+    given["interventions"] = _interventions(args.interventions or (), columns, labels)
     return {name: value for name, value in given.items() if value}
 
 
-def _interventions(flags: Sequence[str], dataset: "Dataset") -> dict[str, list[str]]:
+def _interventions(flags: Sequence[str], columns: Sequence[str], labels: Sequence[str]) -> dict[str, list[str]]:
     """A label may itself hold an equals sign, as dose=5 does."""
     result: dict[str, list[str]] = {}
     for flag in flags:
         if "=" not in flag:
             raise InputError(f"--interventions takes a label and its columns, as knockout=akt, not {flag!r}")
-        known = (name for name in dataset.label_names if flag.startswith(f"{name}="))
+        known = (name for name in labels if flag.startswith(f"{name}="))
         label = max(known, key=len, default=flag.partition("=")[0])
-        result.setdefault(label, []).extend(rejoin_names(split_list(flag[len(label) + 1 :]), dataset.columns))
+        result.setdefault(label, []).extend(rejoin_names(split_list(flag[len(label) + 1 :]), columns))
     return result

@@ -16,6 +16,7 @@ from fastmix.kernels.compile import allocator, helper, kernel
 
 CHOSEN, BY_ALL, BY_NONE = range(3)  # how a variable's mechanism is shared
 NO_PARENTS = -1  # in place of a group, for a class in which an intervention has cut the variable off
+_FEW = 4  # classes in a group, up to which each is tried as the one to leave
 
 
 class Regressions(NamedTuple):
@@ -61,7 +62,7 @@ def _group_score(regressions: Regressions, moments: np.ndarray, n_classes: int, 
 def _worst_member(
     moments: np.ndarray, members: np.ndarray, alone: np.ndarray, factor: np.ndarray, n_rows: float, ridge: float
 ) -> int:
-    """The class that would gain most by leaving its group, whose Cholesky ``factor`` this is."""
+    """The class that would gain most by leaving its group, if the others' fit stayed as in this Cholesky ``factor``."""
     last = len(factor) - 1
     residual = np.ones(last + 1)  # as a sum of the features
     for row in range(last - 1, -1, -1):
@@ -93,13 +94,17 @@ def _peel(regressions: Regressions, moments: np.ndarray, members: np.ndarray, al
             count, apart = count + 1, apart + alone[c]
     gain = _group_score(regressions, pooled, count, factor) - apart
     while count > 2 and not stay:
-        c = _worst_member(moments, members, alone, factor, pooled[0, 0], regressions.ridge)
-        _add(fewer, pooled, -1.0, moments[c])
-        without = _group_score(regressions, fewer, count - 1, factor) - (apart - alone[c])
+        c, without = _worst_member(moments, members, alone, factor, pooled[0, 0], regressions.ridge), -1e300
+        for other in range(len(members)) if count <= _FEW else range(c, c + 1):
+            if members[other]:
+                _add(fewer, pooled, -1.0, moments[other])
+                value = _group_score(regressions, fewer, count - 1, factor) - (apart - alone[other])
+                if value > without:
+                    c, without = other, value
         if without <= gain and gain > 0:
             break
-        pooled, fewer, members[c] = fewer, pooled, False
-        gain, count, apart = without, count - 1, apart - alone[c]
+        _add(pooled, pooled, -1.0, moments[c])
+        members[c], gain, count, apart = False, without, count - 1, apart - alone[c]
     return gain
 
 

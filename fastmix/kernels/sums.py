@@ -76,12 +76,12 @@ def fill_table(table: np.ndarray, features: range, values: np.ndarray, first_row
 
 @kernel
 def copy_rows(table: np.ndarray, rows: np.ndarray, features: np.ndarray, out: np.ndarray) -> None:
-    """Fill these ``features`` of the table ``out`` from these ``rows``."""
+    """Fill the table ``out`` with these ``rows`` and ``features``."""
     for first in range(0, len(rows), WIDTH):
-        for f in features:
+        for place, f in enumerate(features):
             for lane in range(min(WIDTH, len(rows) - first)):
                 row = np.uintp(rows[first + lane])
-                out[first // WIDTH, f, lane] = table[row // np.uintp(WIDTH), f, row % np.uintp(WIDTH)]
+                out[first // WIDTH, place, lane] = table[row // np.uintp(WIDTH), f, row % np.uintp(WIDTH)]
 
 
 @record

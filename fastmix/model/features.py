@@ -9,7 +9,7 @@ import numpy as np
 
 from fastmix.common.samples import in_pieces, quantile_sample
 from fastmix.dataset import CATEGORICAL, CONTINUOUS, LEVEL_TYPES
-from fastmix.kernels.simd.lanes import WIDTH
+from fastmix.kernels.simd.lanes import WIDTH, blank
 from fastmix.kernels.simd.maths import NEVER
 from fastmix.kernels.sums import ONE, copy_rows, fill_table, new_table
 from fastmix.model.mixing import Mixing
@@ -17,6 +17,7 @@ from fastmix.model.scales import Scale, log_like_scale
 from fastmix.model.splines import place_knots, quadrature, shapes_at, smooth_shapes, spline
 
 QUICK_SHAPES = 6  # of each parent, in a curve that is fitted by least squares. Straight mechanisms need no more
+_NONE = range(0)
 _DECIMALS = 6  # that are kept of a value in the user's units, so that a whole number is whole again
 
 
@@ -37,6 +38,14 @@ class Column(NamedTuple):
     @property
     def shape_features(self) -> range:
         return self.as_cause[2:]
+
+    def moved_to(self, first: int) -> "Column":
+        """In a table where its features begin at ``first``."""
+        shift = first - self.as_effect.start
+        as_effect, as_root, as_cause = (
+            range(own.start + shift, own.stop + shift) for own in (self.as_effect, self.as_root, self.as_cause)
+        )
+        return self._replace(as_effect=as_effect, as_root=as_root, as_cause=as_cause)
 
 
 class Features:
@@ -110,13 +119,22 @@ class Features:
         return self.table[:, features].swapaxes(1, 2).reshape(-1, len(features))[: len(self)].astype(float)
 
     def take(self, rows: np.ndarray, variables: Sequence[int] | None = None) -> Self:
-        """These rows alone, with the same knots and scales. It is quicker if only some ``variables`` are needed."""
+        """These rows alone, with the same knots and scales. If ``variables`` are given, the others have no features."""
         part = copy(self)
         vars(part).pop("unlabelled", None)
         part.recorded, part.spread = self.recorded[rows], self.spread[rows]
-        part.table = new_table(len(rows), self.table.shape[1])
-        columns = self.columns if variables is None else [self.columns[i] for i in variables]
-        features = [ONE, *(f for own in columns for f in range(own.as_effect.start, own.as_cause.stop))]
+        features = [*range(self.table.shape[1])]
+        if variables is not None:
+            features, part.columns = (
+                [ONE],
+                [own._replace(as_effect=_NONE, as_root=_NONE, as_cause=_NONE) for own in self.columns],
+            )
+            for i in variables:
+                part.columns[i] = self.columns[i].moved_to(len(features))
+                features += range(self.columns[i].as_effect.start, self.columns[i].as_cause.stop)
+            part.nodes = blank(len(self.nodes), len(features))
+            part.nodes[:] = self.nodes[:, features]
+        part.table = new_table(len(rows), len(features))
         copy_rows(self.table, rows, np.array(features), part.table)
         return part
 

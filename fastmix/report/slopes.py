@@ -64,7 +64,10 @@ def _slope_cells(findings: Findings, edge: Record) -> list[str]:
     if len(slopes) == 1:
         return [_estimate(slopes[0], "coefficient")]
     if edge["effect"] in shared_by_all(findings):
-        return [f"{_shared_slope(findings, edge)} in all", *[""] * (len(slopes) - 1) * (len(slopes) <= _MOST_CLASSES)]
+        return [
+            f"{number_text(_mean_slope(findings, edge))} in all",
+            *[""] * (len(slopes) - 1) * (len(slopes) <= _MOST_CLASSES),
+        ]
     if len(slopes) > _MOST_CLASSES:
         return [" to ".join(number_text(end(row["coefficient"] for row in slopes)) for end in (min, max))]
     return [number_text(row["coefficient"]) if row["selected"] else "" for row in slopes]
@@ -75,7 +78,11 @@ def _shared_slope(findings: Findings, edge: Record) -> str:
     rows = findings.slopes(edge)
     if math.isclose(min(row["coefficient"] for row in rows), max(row["coefficient"] for row in rows), rel_tol=1e-6):
         return _estimate(rows[0], "coefficient")
-    return number_text(sum(row["coefficient"] * findings.classes[row["class_id"]]["weight"] for row in rows))
+    return number_text(_mean_slope(findings, edge))
+
+
+def _mean_slope(findings: Findings, edge: Record) -> float:
+    return sum(row["coefficient"] * findings.classes[row["class_id"]]["weight"] for row in findings.slopes(edge))
 
 
 def _by_level(findings: Findings, edge: Record) -> bool:

@@ -53,6 +53,17 @@ class Selected:
         first, second = ({group.classes for group in self.classes.sharing[i]} for i in edge)
         return first == second or not self.weighs_invariance
 
+    def follows_change(self, edge: Edge) -> bool:
+        """Whether its effect keeps to one line across a change of its cause, or to one curve across an intervention.
+
+        The cause then moves the effect, whatever else acts on both.
+        """
+        (cause, effect), targets = edge, self.table.candidates.sharing.targets
+        changes = (group.classes for group in self.classes.sharing[cause])
+        telling = [{*own} for own in changes if self.is_linear or (own[0], cause) in targets]
+        kept = [{*group.classes} for group in self.classes.sharing[effect]]
+        return self.weighs_invariance and any(own & change and own - change for own in kept for change in telling)
+
     def is_continuous(self, edge: Edge) -> bool:
         return self.table.candidates.kinds.keys().isdisjoint(edge)
 

@@ -74,6 +74,21 @@ def experiment_answer(values: np.ndarray, labels: np.ndarray, targets: list[int]
     return {"edges": (pattern.T != 0).tolist()}
 
 
+def mixture_answer(values: np.ndarray) -> dict[str, list]:
+    """From causalchange's CMM with its defaults. A variable has changed if it gets more than one component."""
+    import pandas as pd
+    from causalchange import CMM
+
+    names = [f"x{i}" for i in range(values.shape[1])]
+    with redirect_stdout(io.StringIO()):
+        model = CMM().fit(pd.DataFrame(values, columns=names))
+    components = model.cmm_components_.target_components
+    return {
+        "edges": [[model.graph_.has_edge(cause, effect) for cause in names] for effect in names],
+        "changed": [i for i, name in enumerate(names) if len(set(components[name].labels)) > 1],
+    }
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     threadpool_limits(1)
@@ -85,6 +100,8 @@ def main() -> None:
                 reply = special_answer(values, request["method"], request["continuous"])
             elif request["method"] in ("boss", "pc"):
                 reply = pattern_answer(values, request["method"])
+            elif request["method"] == "cmm":
+                reply = mixture_answer(values)
             elif request["method"] == "gnies":
                 reply = experiment_answer(values, np.array(request["labels"]), request["targets"])
             else:

@@ -1,11 +1,12 @@
 """Classes that share mechanisms, experiments and randomized treatments. The same command resumes.
 
-    python -m venv peers-env && peers-env/bin/pip install lingam gnies
+    python -m venv peers-env && peers-env/bin/pip install lingam gnies "causalchange[cmm]"
     python jobs/benchmarks/sharing.py DATA [--only SET ...] [--python peers-env/bin/python] [--jobs 2] [--out FILE]
 
 DATA holds chamber/, as chamber.py describes, with experiments.csv and targets.csv too; and sachs/, with sachs.csv,
 graph.csv and targets.csv. A change counts as found at a probability over 0.5. In the simulated tables it is a variable
-that differs in any class. The peers are run on Sachs; GnIES is told the targets, and its undirected edges count both ways.
+that differs in any class. On Sachs, GnIES is told the targets, and its undirected edges count both ways.
+causalchange's CMM is run on the simulated tables of two changes; it needs R with flexmix.
 """
 
 import argparse
@@ -32,6 +33,7 @@ from fastmix.settings import Settings
 from fastmix.structure.graphs import from_adjacency, parse_graph
 
 MEAN_EFFECT = 2  # of a treatment that adds 4 to half of the people
+PEERS = {"sachs": ("gnies", "direct"), "two-changes": ("cmm",)}
 
 
 class Case(NamedTuple):
@@ -86,6 +88,10 @@ SETS: dict[str, Callable[[Path], Iterator[Case]]] = {
 }
 
 
+def f1(found: set, true: set) -> float:
+    return 2 * len(found & true) / (len(found) + len(true))
+
+
 def measure(case: Case, n_jobs: int) -> Row:
     dataset, began = case.dataset, time.perf_counter()
     result = analyse(dataset, Settings(**case.settings), 0, n_jobs)
@@ -99,7 +105,7 @@ def measure(case: Case, n_jobs: int) -> Row:
     row["true_count"] = result.n_classes == dataset.truth.n_classes
     if case.changed:
         found = set(np.flatnonzero(result.changes.max(axis=0) > 0.5).tolist())
-        row["changes_f1"] = 2 * len(found & case.changed) / (len(found) + len(case.changed))
+        row["changes_f1"] = f1(found, case.changed)
     if targets := case.settings.get("interventions"):
         places = [(dataset.label_names.index(label), dataset.columns.index(own)) for label, (own,) in targets.items()]
         row["targets_found"] = np.mean([result.changes[place] > 0.5 for place in places])
@@ -107,10 +113,11 @@ def measure(case: Case, n_jobs: int) -> Row:
 
 
 def measure_peer(peers: Peers, case: Case, method: str) -> Row:
-    targets = [case.dataset.columns.index(own) for (own,) in case.settings["interventions"].values()]
+    targets = [case.dataset.columns.index(own) for (own,) in case.settings.get("interventions", {}).values()]
     reply = peers.ask(case.dataset, method, targets=targets)
     edges, true = set(from_adjacency(np.array(reply["edges"]))), set(case.dataset.truth.graph)
-    return {"seconds": reply["seconds"], "f1": 2 * len(edges & true) / (len(edges) + len(true))}
+    row = {"seconds": reply["seconds"], "f1": f1(edges, true)}
+    return row | ({"changes_f1": f1(set(reply["changed"]), case.changed)} if case.changed else {})
 
 
 def main() -> None:
@@ -126,7 +133,7 @@ def main() -> None:
     with open_ledger(args.out) as ledger, Peers(args.python) if args.python else nullcontext() as peers:
         for key, name, case in tqdm(cases, disable=None):
             rows.append(ledger.row(key, case.dataset, name, partial(measure, case, args.jobs)))
-            for method in ("gnies", "direct") if peers and name == "sachs" else ():
+            for method in PEERS.get(name, ()) if peers else ():
                 rows.append(ledger.row(key, case.dataset, method, partial(measure_peer, peers, case, method)))
     table = pd.DataFrame(rows).drop(columns=["dataset", "checksum", "graph"], errors="ignore").set_index("method")
     print(table.astype(float).groupby("method", sort=False).mean().round(3).T.to_string(na_rep=""))

@@ -1,5 +1,7 @@
 """Blocks that several classes own: the likelihood against its twin, and the evidence of known classes."""
 
+from itertools import product
+
 import naive_curves as naive
 import numpy as np
 import pytest
@@ -24,7 +26,7 @@ def test_the_likelihood_its_gradient_and_the_responsibilities_match_their_twin(s
     labels = None if seed % 3 else np.concatenate([np.arange(k), rng.integers(-1, k, n - k)])
     data = naive.curved_data(values, labels, kinds={2: ["ordinal", "categorical"][seed % 2], 3: "count"})
     model, sharing = (all_graphs(4)[rng.integers(543)],) * k, tuple(map(from_numbers, rng.integers(-1, 2, (4, k))))
-    layout = data.layout(model, data.mechanisms(model, rng.choice(["straight", "curved", "log-like"], 4)), sharing)
+    layout = data.layout(model, data.mechanisms(model, [*rng.choice(["straight", "curved", "log-like"], 4)]), sharing)
     assert len(layout.blocks) == sum(map(len, sharing))
     theta = rng.normal(layout.prior_means, 0.3)
     naive.assert_matches_twin(layout, theta, seed)
@@ -37,9 +39,12 @@ def test_the_likelihood_its_gradient_and_the_responsibilities_match_their_twin(s
 def test_rows_are_taken_with_the_features_that_are_asked_for(n):
     rng = np.random.default_rng(n)
     features, rows = naive.curved_data(rng.normal(size=(70, 3)).round(1)).features, rng.integers(70, size=n)
-    every, own = range(features.table.shape[1]), [0, *features.columns[1].as_effect, *features.columns[1].as_cause]
+    every, part = range(features.table.shape[1]), features.take(rows, [2, 0])
     np.testing.assert_array_equal(features.take(rows).read(every), features.read(every)[rows])
-    np.testing.assert_array_equal(features.take(rows, [1]).read(own), features.read(own)[rows])
+    for i, use in product((0, 2), ("as_effect", "as_root", "as_cause")):
+        before, after = (getattr(each.columns[i], use) for each in (features, part))
+        np.testing.assert_array_equal(part.read(after), features.read(before)[rows])
+        np.testing.assert_array_equal(part.nodes[:, after], features.nodes[:, before])
 
 
 def test_known_classes_have_the_mode_and_the_evidence_of_the_whole_model():

@@ -113,7 +113,7 @@ def test_precision_holds_for_every_model_that_matters():
 
 def test_graph_priors_shift_the_odds_by_their_ratio():
     data, options = simulate(40, noise="gaussian"), {"graphs": "complete", "n_classes": 2, "exhaustive": True}
-    options |= {"mechanism": "linear", "precision": 0.05}
+    options |= {"mechanism": "linear", "shared_mechanisms": "none", "precision": 0.05}
     even, tilted = (fit(data, graph_priors=priors, **options).edge_probabilities for priors in (None, {"x0->x1": 5}))
     assert tilted[1, 0] / tilted[0, 1] == pytest.approx(5 * even[1, 0] / even[0, 1], rel=5e-3)
 

@@ -40,7 +40,7 @@ def revise_classes(selected: Selected, graph: Graph, shares: Sequence[Share]) ->
     shares = [each for each in shares if each.share > NEGLIGIBLE_SHARE and each.form in each.rivalry.rivals]
     if not shares and graph == plain.graphs[0]:
         return plain, False
-    own_classes = selected.is_pair and bool(shares) and shares[0].share > 0.5 and selected.is_continuous(shares[0].edge)
+    own_classes = bool(shares) and shares[0].share > 0.5 and WHOLE in shares[0].rivalry.rivals[shares[0].form].fits
     if own_classes:
         fit = shares[0].rivalry.rivals[shares[0].form].fits[WHOLE]
         weights = softmax(laplace_draws(fit.layout, fit.mode, N_DRAWS, rng)[:, -fit.layout.n_classes :], axis=1)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from fastmix.common.cores import spread
 from fastmix.common.logweights import normalize
 from fastmix.model.mechanisms.hidden.forms import BESIDE, INSTEAD, REVERSED
+from fastmix.model.sharing import shares_any
 from fastmix.posterior.bayes import THRESHOLD
 from fastmix.results.leads import Leads
 from fastmix.results.result import Reason
@@ -92,12 +93,15 @@ def _is_worth_weighing(selected: Selected, edge: Edge, reasons: Collection[Reaso
 def _weigh(selected: Selected, edge: Edge, leads: Leads | None) -> Weighed | None:
     table, steps, candidates = selected.table, selected.steps, selected.table.candidates
     forms = [BESIDE]
-    forms += [] if candidates.constraints.required[edge[1], edge[0]] else [INSTEAD]
-    forms += [REVERSED] if candidates.may_reverse(edge) else []
+    if not (selected.follows_change(edge) and selected.probability(edge) >= THRESHOLD):
+        forms += [] if candidates.constraints.required[edge[1], edge[0]] else [INSTEAD]
+        forms += [REVERSED] if candidates.may_reverse(edge) else []
+    # A pair's rivals have classes that share nothing. Known classes that do share would win for that alone.
+    shares_known = candidates.n_labels > 1 and shares_any(selected.classes.sharing)
     if not selected.is_continuous(edge):
         assert leads, "only a model of continuous variables is ever taken to be true"
         rivalry = weigh_discrete(leads.of(edge, selected.graph_of[edge]), edge, candidates.discrete, forms)
-    elif selected.is_pair:
+    elif selected.is_pair and not shares_known:
         rivalry = weigh_whole(steps, table, edge, forms, selected.classes.memberships)
     elif classes := selected.isolated(edge):
         rivalry = weigh_partial(classes, forms, table.settings, steps.sampler.rng("hidden", *edge))

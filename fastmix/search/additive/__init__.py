@@ -2,6 +2,8 @@
 
 family.py           its part in the search, with levels.py for the way to all the rows and scores.py for the scores
 steps.py            what its steps compute, from data.py and the classes of starts.py
-local_scores.py     the graphs and mechanisms that suit given classes, with gaussian_scores.py for large graphs
+local_scores.py     the mechanisms that suit given classes, with dividing.py for which classes share each
+ranking.py          the graphs that suit them, with gaussian_scores.py for a quick look
+known_classes.py    a fit that is put together from local ones
 measuring.py        the accurate evidence of a fit
 """

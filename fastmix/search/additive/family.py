@@ -273,9 +273,17 @@ class AdditiveFamily(Family):
         growth = self.candidates.n_rows / stages(self.candidates)[0].n_rows
         seconds = {model: sum(own.values()) for model, own in self._seconds.items()}
         self._scores = additive_scores(self.fits, self._measured, self.searches, growth, seconds)
-        if self.candidates.can_anneal and not self.settings.allows_curves:  # the annealer has all that share nothing
-            shared = (fit for fit in self.fits.best.values() if shares_any(as_sharing(fit.value["sharing"])))
-            self._scores = {fit.model: self._scores[fit.model] for fit in shared}
+        if self.candidates.can_anneal and not self.settings.allows_curves:
+            self._scores = {fit.model: self._scores[fit.model] for fit in self._gaining_by_sharing()}
+
+    def _gaining_by_sharing(self) -> list[Fit]:
+        """The annealer has the straight models that share nothing. One that shares must beat those here too, or it
+        could win for its noise alone.
+        """
+        shares = {fit: shares_any(as_sharing(fit.value["sharing"])) for fit in self.fits.best.values()}
+        others = (fit.log_posterior for fit in shares if not shares[fit] and len(fit.model) in self.candidates.counts)
+        bar = max(others, default=-inf)
+        return [fit for fit in shares if shares[fit] and fit.log_posterior > bar]
 
     def scores(self) -> Mapping[Model, Score]:
         return self._scores

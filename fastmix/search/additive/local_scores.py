@@ -1,4 +1,4 @@
-"""The graphs and mechanisms that suit given classes.
+"""The mechanisms that suit given classes, and their evidence.
 
 With each row assigned to a class, a graph's evidence is a product over its variables. Each factor is a *local score*:
 the evidence of one variable given its parents, with one mechanism for each group of classes that share it.
@@ -23,13 +23,7 @@ from fastmix.search.additive.data import AdditiveData, Mechanisms
 from fastmix.search.additive.dividing import Divider
 from fastmix.search.additive.gaussian_scores import AdditiveScores
 from fastmix.structure.candidates import Candidates, Model
-from fastmix.structure.graphs import Graph, adjacency, parents
-from fastmix.structure.knowledge import Constraints
-from fastmix.structure.proposals.dags import bits, from_graph, to_graph
-from fastmix.structure.proposals.exploring import Explorer
-from fastmix.structure.proposals.scores import Scores
-
-Ranking = dict[Graph, float]  # log evidence plus log prior, less the best's; best first
+from fastmix.structure.graphs import Graph, parents
 
 _ROUNDS = 3  # of the optimizer
 _CLEAR_CURVE = 2.0  # nats that a curve must gain to stand for a model. A smooth enough one ties with any straight line
@@ -72,11 +66,19 @@ class LocalScores:
         """``rng`` assigns the rows to the classes. Nothing else depends on chance, or on what was asked before."""
         self.data, self.candidates, self.resp, self._labels = data, candidates, resp, sample_assignments(resp, rng)
         self._sizes = np.bincount(self._labels, minlength=resp.shape[1])
+        self.may_share = len(self._sizes) > 1 and not data.prior.is_plain
         self._shapes = COARSE if candidates.d > 2 else ALL_SHAPES
         self._fitted, self.mode = cache(self._fit), cache(self._find_mode)
 
+    @cached_property
+    def gaussian(self) -> AdditiveScores:
+        """The quick scores of the same classes."""
+        return AdditiveScores(self.data.features, self.resp, self.data.prior)
+
     def has_enough_rows(self, classes: tuple[int, ...]) -> bool:
-        return self._sizes[[*classes]].sum() >= FEWEST_CLASS_ROWS
+        """A known class that may share always counts, as the smallest have most to gain by it."""
+        is_known = self.may_share and classes[0] < self.candidates.n_labels
+        return self._sizes[[*classes]].sum() >= (1 if is_known else FEWEST_CLASS_ROWS)
 
     def rows(self, child: int, causes: tuple[int, ...], classes: tuple[int, ...]) -> Features:
         """Those of some classes, with the features of a variable and its parents."""
@@ -114,43 +116,22 @@ class LocalScores:
 
     def quick_groups(self, child: int, causes: Iterable[int]) -> Groups:
         """The classes that share a mechanism, as far as means and a constant spread can tell."""
-        if len(self._sizes) == 1 or self.data.prior.is_plain:
+        if not self.may_share:
             return each_alone(range(len(self._sizes)))
-        return self._gaussian.groups(child, [*causes])
+        return self.gaussian.groups(child, [*causes])
 
     def by_mechanism(
         self, child: int, causes: Iterable[int], groups: Groups | None = None
     ) -> dict[AdditiveMechanism, float]:
         """With these ``groups``, or else the quick ones."""
         causes = tuple(causes)
-        options, groups = (
-            mechanism_options(self.data.features, child, [bool(causes)]),
-            groups or self.quick_groups(child, causes),
-        )
+        groups = groups or self.quick_groups(child, causes)
+        options = mechanism_options(self.data.features, child, [bool(causes)])
         return {own: self.score(child, causes, own, groups) for own in options}
 
     def best_score(self, child: int, causes: Iterable[int], groups: Groups | None = None) -> float:
         """Under the best of its mechanisms."""
         return max(self.by_mechanism(child, causes, groups).values())
-
-    def _search_scores(
-        self, groups: Groups | None, kept: dict[int, list[AdditiveMechanism]], child: int, masks: Sequence[int]
-    ) -> list[float]:
-        """To halve a search's work, only the curved mechanism that suits a variable's first parents is ``kept``."""
-        parent_sets = [tuple(bits(mask)) for mask in masks]
-        if child not in kept and (first := next(filter(None, parent_sets), None)):
-            scores = self.by_mechanism(child, first, groups)
-            curved = sorted((own for own in scores if own.curved), key=scores.__getitem__)
-            straight = [own for own in scores if not own.curved]
-            kept[child] = [*curved[-1:], *straight] if self.candidates.kinds else curved[-1:] or straight
-
-        def best(causes: tuple[int, ...]) -> float:
-            if not causes:
-                return self.best_score(child, causes, groups)
-            chosen = groups or self.quick_groups(child, causes)
-            return max(self.score(child, causes, own, chosen) for own in kept[child])
-
-        return spread(best, parent_sets)
 
     def divider(self, child: int, causes: Iterable[int], mechanism: AdditiveMechanism) -> Divider:
         causes = tuple(causes)
@@ -179,7 +160,7 @@ class LocalScores:
             causes = parents(graph, i)
             groups = known.get(i) or self.quick_groups(i, causes)
             mechanism = self.best_mechanism(i, causes, groups)
-            if i in known or len(self._sizes) == 1 or self.data.prior.is_plain:
+            if i in known or not self.may_share:
                 return mechanism, groups
             groups = self.divider(i, causes, mechanism).improve(groups)
             return self.best_mechanism(i, causes, groups), groups
@@ -202,7 +183,7 @@ class LocalScores:
         twins = (group.classes for group in common_refinement(sharing) if len(group.classes) > 1)
         if not (free and any(classes[-1] >= self.candidates.n_labels for classes in twins)):
             return sharing
-        i = min(free, key=lambda i: self._gaussian.sharing_gain(i, parents(graph, i)))
+        i = min(free, key=lambda i: self.gaussian.sharing_gain(i, parents(graph, i)))
         return (*sharing[:i], each_alone(range(k)), *sharing[i + 1 :])
 
     def log_other_mechanisms(
@@ -211,46 +192,3 @@ class LocalScores:
         """What summing over a variable's mechanisms adds to the log evidence of its ``own``, taken to be the best."""
         scores = self.by_mechanism(child, causes, groups)
         return log_total(min(score - scores[own], _CLEAR_CURVE * (not own.curved)) for score in scores.values())
-
-    def guesses(self, start: Graph) -> list[Graph]:
-        """Searched graphs, quickly: one with curves and, where classes may share mechanisms, one with straight lines.
-
-        A curve can stand in for a change from class to class, and hide what that says of the direction.
-        """
-        d, gaussian, graphs = self.candidates.d, self._gaussian, []
-        for straight in (False, True)[: 1 + (len(self._sizes) > 1 and not self.data.prior.is_plain)]:
-            scores = Scores(partial(gaussian.local, straight=straight), d)
-            explorer = Explorer(scores, self.candidates.constraints, [(0,) * d, gaussian.blankets()])
-            graphs.append(next(iter(self._explore(explorer, start, patience=1))))
-        return graphs
-
-    @cached_property
-    def _gaussian(self) -> AdditiveScores:
-        return AdditiveScores(self.data.features, self.resp, self.data.prior)
-
-    def rank(self, hints: Sequence[Graph], only: int | None = None) -> Ranking:
-        """For all classes together, or ``only`` for one. Searched graphs are sought from the first of the ``hints``."""
-        candidates, groups = self.candidates, None if only is None else each_alone([only])
-        if candidates.searched:
-            scores, guess = Scores(partial(self._search_scores, groups, {}), candidates.d), self.guesses(hints[0])[-1]
-            neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), candidates.d)
-            explorer = Explorer(scores, self._near(hints, guess), [neighbours])
-            return self._explore(explorer, hints[0], patience=candidates.d)
-        local = cache(partial(self.best_score, groups=groups))
-        totals = {
-            graph: candidates.log_prior((graph,)) + sum(local(i, tuple(parents(graph, i))) for i in range(candidates.d))
-            for graph in candidates.graphs
-        }
-        top = max(totals.values())
-        return {graph: totals[graph] - top for graph in sorted(totals, key=lambda graph: -totals[graph])}
-
-    def _near(self, hints: Sequence[Graph], guess: Graph) -> Constraints:
-        """The user's knowledge, with edges only between variables that a hint or a quick look has joined."""
-        constraints, by_spread = self.candidates.constraints, tuple(self._gaussian.spread_edges(guess))
-        joined = np.any([adjacency(graph, self.candidates.d) for graph in (*hints, guess, by_spread)], axis=0)
-        return replace(constraints, forbidden=constraints.forbidden | ~(joined | joined.T))
-
-    def _explore(self, explorer: Explorer, start: Graph, patience: int) -> Ranking:
-        explorer.climb(from_graph(start, self.candidates.d))
-        explorer.walk(patience)
-        return {to_graph(dag): gap for dag, gap in explorer.graphs.items()}

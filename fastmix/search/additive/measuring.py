@@ -145,7 +145,12 @@ class Measurer:
             if scores.has_enough_rows(classes):
                 causes = () if cut_off else local.causes
                 layout = local_layout(
-                    scores.rows(child, causes, classes), child, causes, mechanism, scores.data.symmetric
+                    scores.rows(child, causes, classes),
+                    child,
+                    causes,
+                    mechanism,
+                    scores.data.symmetric,
+                    scores.data.shapes,
                 )
                 result[classes[0]] = layout, scores.mode(child, causes, mechanism, classes)[0]
         return result

@@ -20,6 +20,7 @@ from fastmix.search.additive.known_classes import assembled_mode
 from fastmix.search.additive.levels import Level, stages
 from fastmix.search.additive.local_scores import Form, LocalScores
 from fastmix.search.additive.measuring import Measurer
+from fastmix.search.additive.ranking import guesses, rank
 from fastmix.search.additive.starts import gaussian_classes, merges, split, swaps
 from fastmix.search.family import QUICK, Start
 from fastmix.search.steps import Finished, Step, Value, as_model
@@ -217,10 +218,10 @@ class AdditiveSteps:
         data, source = self._data(Level(*level)), self._optimum(sources[0]) if sources else None
         divisions = self._starts(data, k, Start.SAME, source, search, 0)
         scores = (self.scores_for(data, resp) for resp in divisions)
-        return {"graphs": [guess for own in scores for guess in own.guesses(as_model([graph])[0])]}
+        return {"graphs": [guess for own in scores for guess in guesses(own, as_model([graph])[0])]}
 
     def _rank(self, sources: Sequence[Finished], digest: str, hints: Any) -> dict[str, Any]:
-        ranking = self._local_scores(sources[0]).rank(as_model(hints))
+        ranking = rank(self._local_scores(sources[0]), as_model(hints))
         return {
             "graphs": [*ranking.items()][:FINALISTS],
             "crowded": any(gap > -RIVAL for gap in [*ranking.values()][FINALISTS:]),
@@ -229,7 +230,7 @@ class AdditiveSteps:
     def _rank_by_class(self, sources: Sequence[Finished], digest: str) -> dict[str, Any]:
         """The two best graphs of each class."""
         scores, model = self._local_scores(sources[0]), self._optimum(sources[0]).model
-        return {"graphs": [[*scores.rank(model[:1], c)][:2] for c in range(len(model))]}
+        return {"graphs": [[*rank(scores, model[:1], c)][:2] for c in range(len(model))]}
 
     def _begin_measuring(self, base: Finished, precision: float | None) -> Measurer:
         return Measurer(self._optimum(base), self._local_scores(base), precision, self.rng)

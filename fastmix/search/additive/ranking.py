@@ -1,0 +1,88 @@
+"""The graphs that suit given classes, by their local scores."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from fastmix.common.cores import spread
+from fastmix.model.mechanisms.base import AdditiveMechanism
+from fastmix.model.sharing import Groups, each_alone
+from fastmix.search.additive.local_scores import LocalScores
+from fastmix.structure.graphs import Graph, adjacency, parents
+from fastmix.structure.knowledge import Constraints
+from fastmix.structure.proposals.dags import bits, from_graph, to_graph
+from fastmix.structure.proposals.exploring import Explorer
+from fastmix.structure.proposals.scores import Scores
+
+Ranking = dict[Graph, float]  # log evidence plus log prior, less the best's; best first
+
+
+def guesses(scores: LocalScores, start: Graph) -> list[Graph]:
+    """Searched graphs, quickly: one with curves and, where classes may share mechanisms, one with straight lines.
+
+    A curve can stand in for a change from class to class, and hide what that says of the direction.
+    """
+    d, gaussian, graphs = scores.candidates.d, scores.gaussian, []
+    for straight in (False, True) if scores.may_share else (False,):
+        quick = Scores(partial(gaussian.local, straight=straight), d)
+        explorer = Explorer(quick, scores.candidates.constraints, [(0,) * d, gaussian.blankets()])
+        graphs.append(next(iter(_explore(explorer, start, d, patience=1))))
+    return graphs
+
+
+def rank(scores: LocalScores, hints: Sequence[Graph], only: int | None = None) -> Ranking:
+    """For all classes together, or ``only`` for one. Searched graphs are sought from the first of the ``hints``."""
+    candidates, d, groups = scores.candidates, scores.candidates.d, None if only is None else each_alone([only])
+    if candidates.searched:
+        guess = guesses(scores, hints[0])[-1]
+        neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), d)
+        explorer = Explorer(
+            Scores(partial(_search_scores, scores, groups, {}), d), _near(scores, hints, guess), [neighbours]
+        )
+        return _explore(explorer, hints[0], d, patience=d)
+    local = cache(partial(scores.best_score, groups=groups))
+    totals = {
+        graph: candidates.log_prior((graph,)) + sum(local(i, tuple(parents(graph, i))) for i in range(d))
+        for graph in candidates.graphs
+    }
+    top = max(totals.values())
+    return {graph: totals[graph] - top for graph in sorted(totals, key=lambda graph: -totals[graph])}
+
+
+def _search_scores(
+    scores: LocalScores,
+    groups: Groups | None,
+    kept: dict[int, list[AdditiveMechanism]],
+    child: int,
+    masks: Sequence[int],
+) -> list[float]:
+    """To halve a search's work, only the curved mechanism that suits a variable's first parents is ``kept``."""
+    parent_sets = [tuple(bits(mask)) for mask in masks]
+    if child not in kept and (first := next(filter(None, parent_sets), None)):
+        options = scores.by_mechanism(child, first, groups)
+        curved = sorted((own for own in options if own.curved), key=options.__getitem__)
+        straight = [own for own in options if not own.curved]
+        kept[child] = [*curved[-1:], *straight] if scores.candidates.kinds else curved[-1:] or straight
+
+    def best(causes: tuple[int, ...]) -> float:
+        if not causes:
+            return scores.best_score(child, causes, groups)
+        chosen = groups or scores.quick_groups(child, causes)
+        return max(scores.score(child, causes, own, chosen) for own in kept[child])
+
+    return spread(best, parent_sets)
+
+
+def _near(scores: LocalScores, hints: Sequence[Graph], guess: Graph) -> Constraints:
+    """The user's knowledge, with edges only between variables that a hint or a quick look has joined."""
+    constraints, by_spread = scores.candidates.constraints, tuple(scores.gaussian.spread_edges(guess))
+    joined = np.any([adjacency(graph, scores.candidates.d) for graph in (*hints, guess, by_spread)], axis=0)
+    return replace(constraints, forbidden=constraints.forbidden | ~(joined | joined.T))
+
+
+def _explore(explorer: Explorer, start: Graph, d: int, patience: int) -> Ranking:
+    explorer.climb(from_graph(start, d))
+    explorer.walk(patience)
+    return {to_graph(dag): gap for dag, gap in explorer.graphs.items()}
