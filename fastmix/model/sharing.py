@@ -66,6 +66,11 @@ def common_refinement(divisions: Sequence[Groups]) -> Groups:
     return from_numbers(map(keys.index, keys))
 
 
+def largest(groups: Iterable[Group]) -> Group:
+    """By the number of its classes."""
+    return max(groups, key=lambda group: len(group.classes))
+
+
 def shares_any(sharing: Sharing) -> bool:
     return any(len(group.classes) > 1 for groups in sharing for group in groups)
 

@@ -43,13 +43,17 @@ class Bagging:
         rng: np.random.Generator,
         *,
         resample: bool,
+        by_invariance: bool,
     ) -> None:
         """``best`` is the best model's graph, and ``gains`` has what each of its edges adds to its log evidence.
 
         Without ``resample`` this is the plain posterior. The resamples are the same whatever the seed.
+
+        ``prior`` lets classes share a regression. Unless directions are to be told ``by_invariance``, that only makes
+        the best model's links as cheap as they are with sharing.
         """
         self.candidates, self.best, self.rng, d = candidates, best, rng, candidates.d
-        self._cost = len(classes) if prior.chosen and len(classes) > _FEW_CLASSES else 1
+        self._cost = len(classes) if by_invariance and len(classes) > _FEW_CLASSES else 1
         n = np.clip(_WORK // d**2 // self._cost, _FEWEST_RESAMPLES, _MOST_RESAMPLES)
         fixed = np.random.default_rng(candidates.n_rows)
         blocks = fixed.permutation(candidates.n_rows) % _BLOCKS
@@ -58,10 +62,15 @@ class Bagging:
         self._counts = np.array([own.resp.sum() for own in classes])
         size = n, len(self._moments)
         self._weights = fixed.exponential(size=size) if resample else np.ones(size)  # the Bayesian bootstrap
-        self._regressions = prior.regressions(self._moments[0], [own.label for own in classes], d)
+        labels = [own.label for own in classes]
+        self._regressions = prior.regressions(self._moments[0], labels, d)
+        # Where classes may share a regression here too, what it fails to see is all from shapes, and may be misfit.
+        self._shape_links = self._unseen_gains(gains)
+        self._shape_chances = chance_to_count(self._shape_links / candidates.n_rows, MEDIAN_KNOWN_MISFIT * prior.chosen)
+        if not by_invariance:
+            self._regressions = SharingPrior().regressions(self._moments[0], labels, d)
         self._links = self._unseen_gains(gains)
-        # Where the classes may share a regression here too, those gains are all from shapes, and may be misfit.
-        self._link_chances = chance_to_count(self._links / candidates.n_rows, MEDIAN_KNOWN_MISFIT * prior.chosen)
+        self._shape_links = np.minimum(self._shape_links, self._links)
         # A resample makes each parameter look half a nat better than it is (Steck and Jaakkola 2003).
         self._regressions = self._regressions._replace(surcharge=resample / 2)
 
@@ -71,7 +80,8 @@ class Bagging:
 
         def terms(b: int) -> np.ndarray:
             quantile = (b + 0.5) / n
-            return self._links * (self._link_chances > quantile) + np.where(chances > quantile, counted, uncounted)
+            links = self._links - self._shape_links * (self._shape_chances <= quantile)
+            return links + np.where(chances > quantile, counted, uncounted)
 
         return self._average(terms, n, among)
 

@@ -28,7 +28,7 @@ class LinearClass(NamedTuple):
 
 
 def linear_classes(
-    data: PreparedData, classes: Classes, graph: Graph, *, curved: bool, sharing: Sharing | None
+    data: PreparedData, classes: Classes, graph: Graph, *, curved: bool, sharing: Sharing
 ) -> list[LinearClass]:
     """Those that have enough rows. Under a linear model the rows are only standardized.
 

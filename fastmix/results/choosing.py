@@ -10,7 +10,7 @@ from fastmix.common.cores import spread
 from fastmix.diagnostics.battery import Battery, Checks
 from fastmix.diagnostics.verdict import fit_reasons, looks_gaussian
 from fastmix.model.mechanisms.base import CURVED_FAMILY
-from fastmix.model.sharing import SharingPrior
+from fastmix.model.sharing import SharingPrior, shares_any
 from fastmix.posterior.bagging import Bagging
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.linearizing import linear_classes
@@ -86,10 +86,16 @@ def _choose_of_pair(best: Selected, leads: Leads) -> Choice:
 
 def _bagging(best: Selected, leads: Leads, gains: Mapping[Edge, float], *, resample: bool) -> Bagging:
     candidates, sampler, graph = best.table.candidates, best.steps.sampler, best.winner[0]
-    sharing = leads.telling_sharing() if best.weighs_invariance else None
+    by_invariance, sharing = best.weighs_invariance, best.classes.sharing
+    if by_invariance:
+        sharing = leads.telling_sharing()
+    elif not (candidates.sharing.chosen and shares_any(sharing)):
+        sharing = ()
     rows = linear_classes(sampler.data, best.classes, graph, curved=not best.is_linear, sharing=sharing)
     prior = candidates.sharing if sharing else SharingPrior()
-    return Bagging(rows, candidates, prior, graph, gains, sampler.rng("bagging"), resample=resample)
+    return Bagging(
+        rows, candidates, prior, graph, gains, sampler.rng("bagging"), resample=resample, by_invariance=by_invariance
+    )
 
 
 def _choose_of_many(best: Selected, leads: Leads, trusted: bool) -> Choice:

@@ -10,7 +10,7 @@ from fastmix.common.cores import spread
 from fastmix.common.logweights import log_total
 from fastmix.common.samples import LONG
 from fastmix.model.mechanisms.base import CURVED_FAMILY
-from fastmix.model.sharing import Group, Groups, Sharing, common_refinement, each_alone
+from fastmix.model.sharing import Group, Groups, Sharing, common_refinement, each_alone, largest
 from fastmix.model.ties import is_rounded
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, MEDIAN_MISFIT, Lead
@@ -96,16 +96,18 @@ class Leads:
 
         def telling(edge: Edge) -> Groups:
             (cause, effect), result = edge, list[Group]()
-            given, pieces = sorted({edge[1], *_other_parents(edge, best.winner[0])}), self._groups(edge)
+            given, targets = (
+                sorted({effect, *_other_parents(edge, best.winner[0])}),
+                best.table.candidates.sharing.targets,
+            )
             for group in sharing[effect]:
-                main, *others = sorted(
-                    (own for own in pieces if own.classes[0] in group.classes), key=lambda own: -len(own.classes)
-                )
+                pieces = [own for own in self._groups(edge) if own.classes[0] in group.classes]
+                main, is_common = largest(pieces), group == largest(sharing[effect])
                 kept = [*main.classes]
-                for other in others:
+                for other in (own for own in pieces if own != main):
                     joined = (Group(tuple(sorted(main.classes + other.classes))),)
-                    is_target = (other.classes[0], cause) in best.table.candidates.sharing.targets
-                    if is_target or scores.best_score(cause, given, joined) < scores.best_score(
+                    was_acted_on = is_common and (other.classes[0], cause) in targets
+                    if was_acted_on or scores.best_score(cause, given, joined) < scores.best_score(
                         cause, given, (main, other)
                     ):
                         kept += other.classes

@@ -9,7 +9,7 @@ import numpy as np
 from fastmix.common.samples import FEWEST_PAIR_ROWS, SEARCH_ROWS
 from fastmix.diagnostics.rows import class_rows
 from fastmix.model.mechanisms.base import LINEAR_FAMILY
-from fastmix.model.sharing import common_refinement
+from fastmix.model.sharing import common_refinement, largest
 from fastmix.posterior.bayes import THRESHOLD, structure
 from fastmix.posterior.reported import Reported
 from fastmix.posterior.scores import Score
@@ -54,15 +54,15 @@ class Selected:
         return first == second or not self.weighs_invariance
 
     def follows_change(self, edge: Edge) -> bool:
-        """Whether its effect keeps to one line across a change of its cause, or to one curve across an intervention.
+        """Whether its effect keeps its common line across a change of its cause, or its curve across an intervention.
 
         The cause then moves the effect, whatever else acts on both.
         """
         (cause, effect), targets = edge, self.table.candidates.sharing.targets
         changes = (group.classes for group in self.classes.sharing[cause])
         telling = [{*own} for own in changes if self.is_linear or (own[0], cause) in targets]
-        kept = [{*group.classes} for group in self.classes.sharing[effect]]
-        return self.weighs_invariance and any(own & change and own - change for own in kept for change in telling)
+        common = {*largest(self.classes.sharing[effect]).classes}
+        return self.weighs_invariance and any(common & change and common - change for change in telling)
 
     def is_continuous(self, edge: Edge) -> bool:
         return self.table.candidates.kinds.keys().isdisjoint(edge)
