@@ -160,7 +160,7 @@ def warm_up(settings: Settings) -> None:
     dataset = Simulation(n_rows=40).draw(0)
     for n_classes in (1,) if settings.resolved_method.one_class else (2, 3):  # anchored, then branched
         small = Settings(settings.resolved_prior.name, settings.method, n_classes=n_classes, graphs=graphs, n_draws=16)
-        small = replace(small, mechanism="linear", hidden_causes="ignore")
+        small = replace(small, mechanism="linear", hidden_causes="ignore", shared_mechanisms=settings.shared_mechanisms)
         analyse(dataset, small, 0, n_jobs=1)
     if settings.allows_curves or settings.resolved_hidden_causes != "ignore":
         hidden_causes = "ignore" if settings.resolved_hidden_causes == "ignore" else "model"

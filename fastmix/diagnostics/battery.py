@@ -17,7 +17,7 @@ from fastmix.model.mechanisms import LINEAR_SKEWED
 from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.ties import point_mass
 from fastmix.results.selected import Selected
-from fastmix.structure.candidates import Model
+from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import Edge, Graph, covered_edges, turn
 
 
@@ -101,12 +101,14 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
     departure = on_any_scales if curved else partial(in_noise, linear.noise)
     unlabelled = [group for group in groups if group.label >= labelled]
     return Battery(
-        mechanism=selected.score.family,
+        mechanism=selected.score.mechanism,
         unidentified=_unidentified(selected),
         winner=winner,
         resampled=NOT_RESAMPLED,
         margins=[],
-        gaussianities=[gaussianity(groups, g, edge, departure) for g in winner for edge in _by_shapes(g, selected)],
+        gaussianities=[
+            gaussianity(groups, g, edge, departure) for g in winner for edge in _by_shapes(g, table.candidates)
+        ],
         gaussianity_of=lambda edge: gaussianity(groups, selected.graph_of[edge], edge, departure),
         dependences=dependence(groups),
         curve=NO_CURVE if curved else best_curve(unlabelled, classes, linear),
@@ -117,11 +119,10 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
     )
 
 
-def _by_shapes(graph: Graph, selected: Selected) -> list[Edge]:
+def _by_shapes(graph: Graph, candidates: Candidates) -> list[Edge]:
     """The edges that only the shapes of distributions can orient, and that have a continuous end to show one."""
-    candidates = selected.table.candidates
     reversible = (edge for edge in covered_edges(graph) if candidates.includes(turn(graph, edge)))
-    return [edge for edge in reversible if selected.changes_alike(edge) and not candidates.kinds.keys() >= set(edge)]
+    return [edge for edge in reversible if not candidates.kinds.keys() >= set(edge)]
 
 
 def _unidentified(selected: Selected) -> list[Edge]:
@@ -129,7 +130,5 @@ def _unidentified(selected: Selected) -> list[Edge]:
     return [
         edge
         for edge in selected.edges
-        if any(edge[::-1] in other for other in alike)
-        and not selected.is_continuous(edge)
-        and selected.changes_alike(edge)
+        if any(edge[::-1] in other for other in alike) and not selected.is_continuous(edge)
     ]

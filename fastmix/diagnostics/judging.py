@@ -21,15 +21,24 @@ from fastmix.results.choosing import Choice
 from fastmix.results.hidden.weighing import Weighed, weigh_arrows
 from fastmix.results.result import EdgeVerdict, Reason
 from fastmix.structure.graphs import Edge
+from fastmix.tables.edge_rows import INVARIANCE
 
 
 def with_rivals(battery: Battery, choice: Choice, bases: Mapping[Edge, str], estimated: Posterior) -> Battery:
-    """With the two checks that compare the selected graph with others. A bagged posterior needs no more resampling."""
+    """With the two checks that compare the selected graph with others. A bagged posterior needs no more resampling.
+
+    An edge that rests on invariance needs no shapes, so it is not doubted for a lack of them.
+    """
     selected = choice.selected
     noisy = selected.table.settings.resolved_method.averages_prior_draws  # its leads are mostly Monte Carlo error
     if not (noisy or choice.bagged) and selected.winner == selected.reported.posterior.winner:
         battery = battery._replace(resampled=resample(estimated, selected.winner, selected.fitted))
-    return battery._replace(margins=margins(selected, choice.leads, bases) if choice.leads else [])
+    invariant = {edge for edge, basis in bases.items() if basis == INVARIANCE}
+    return battery._replace(
+        margins=margins(selected, choice.leads, bases) if choice.leads else [],
+        gaussianities=[test for test in battery.gaussianities if test.edge not in invariant],
+        unidentified=[edge for edge in battery.unidentified if edge not in invariant],
+    )
 
 
 def judge(

@@ -24,7 +24,7 @@ _SAFE = 3.0  # nats a root of the rows: such a lead stands unless the rows' rati
 class Challenge(NamedTuple):
     share: float  # of resamples in which the selected graph leads; NaN if there was no rival
     rival: Model  # the graph that most often leads otherwise
-    mechanism: str  # and its family
+    mechanism: str  # and whether it is linear or curved
 
 
 NO_CHALLENGE = Challenge(np.nan, (), "")
@@ -39,7 +39,7 @@ class Resampled(NamedTuple):
         if not rivals.any():
             return NO_CHALLENGE._replace(share=1.0) if self.field else NO_CHALLENGE
         rival = self.field[np.argmax(np.where(rivals, self.wins, -1))]
-        return Challenge(float(self.wins[~rivals].sum()), structure(rival.score.model), rival.score.family)
+        return Challenge(float(self.wins[~rivals].sum()), structure(rival.score.model), rival.score.mechanism)
 
 
 NOT_RESAMPLED = Resampled([], np.zeros(0))

@@ -17,7 +17,6 @@ from fastmix.model.scales import Scale, log_like_scale
 from fastmix.model.splines import place_knots, quadrature, shapes_at, smooth_shapes, spline
 
 QUICK_SHAPES = 6  # of each parent, in a curve that is fitted by least squares. Straight mechanisms need no more
-_NONE = range(0)
 _DECIMALS = 6  # that are kept of a value in the user's units, so that a whole number is whole again
 
 
@@ -125,10 +124,8 @@ class Features:
         part.recorded, part.spread = self.recorded[rows], self.spread[rows]
         features = [*range(self.table.shape[1])]
         if variables is not None:
-            features, part.columns = (
-                [ONE],
-                [own._replace(as_effect=_NONE, as_root=_NONE, as_cause=_NONE) for own in self.columns],
-            )
+            features, none = [ONE], range(0)
+            part.columns = [own._replace(as_effect=none, as_root=none, as_cause=none) for own in self.columns]
             for i in variables:
                 part.columns[i] = self.columns[i].moved_to(len(features))
                 features += range(self.columns[i].as_effect.start, self.columns[i].as_cause.stop)

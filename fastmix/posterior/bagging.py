@@ -1,9 +1,10 @@
 """The posterior over all graphs of three or more variables, given the classes. docs/model.md has the formula.
 
 Independences are scored by the BIC of linear Gaussian regressions, which is blind to shapes. Classes may share a
-regression, so a direction under which fewer of them change gains too. On real data the best
-graph under that score changes from one sample to the next, so the posterior is averaged over resamples of the rows
-(a bagged posterior: Huggins and Miller 2023). Each resample also has its own draw of the misfit.
+regression, so a direction under which fewer of them change gains too.
+
+On real data the best graph under that score changes from one sample to the next, so the posterior is averaged over
+resamples of the rows (a bagged posterior: Huggins and Miller 2023). Each resample also has its own draw of the misfit.
 """
 
 from collections import Counter

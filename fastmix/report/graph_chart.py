@@ -100,9 +100,8 @@ def _arrow(route: np.ndarray, link: Link, edges: list[Record], is_open: bool, la
         head = path[-1] + _HEAD * way / abs(way)
         yield Mark("shape", head.real, head.imag, colour, size=0.5, fill=INK if decided else WHITE)
         figure = ">0.99" if edge["probability"] > 0.99 else f"{edge['probability']:.2f}"
-        words = [figure] * (edge["probability"] < labelled_below) + [
-            f"({_MARKS[own]})" for own in [_basis(edge)] if own
-        ]
+        words = [figure] * (edge["probability"] < labelled_below)
+        words += [f"({_MARKS[basis]})"] if (basis := _basis(edge)) else []
         if label := " ".join(words):
             place = _before_end(path, 21 if len(edges) > 1 else 30)
             yield text(place.real, place.imag, label, colour, 0.8)

@@ -53,6 +53,7 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
     scored = Posterior.of(dict.fromkeys([*exact.weighted, score]), candidates)  # it may have been fitted only now
     top = max(scored.scores, key=lambda model: scored.scores[model].log_evidence)
     graphs = [selected.winner, *islice(reported.graphs, _MOST_GRAPHS if candidates.searched else None)]
+    both_raced = len(table.families) > 1 and settings.allows_curves
     curved_noise = SYMMETRIC if steps.additive.whole.symmetric else SKEWED
     result = Result(
         columns=columns,
@@ -78,9 +79,7 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
         | {"cap_probability": counts.get(candidates.counts[-1], 0.0) if len(candidates.counts) > 1 else nan},
         log_bayes_factor_shared=exact.log_bayes_factor_shared(),
         mechanism=score.mechanism,
-        curved_probability=posterior.curved_probability()
-        if len(table.families) > 1 and settings.allows_curves
-        else nan,
+        curved_probability=posterior.curved_probability() if both_raced else nan,
         hidden_causes=settings.resolved_hidden_causes,
         edge_verdicts=verdicts,
         randomized=tuple(columns[i] for i in sorted(candidates.sharing.randomized)),
@@ -123,6 +122,7 @@ def _evidence_rows(posterior: Posterior, reported: Reported, columns: tuple[str,
                 text, len(model), nan, nan, probability, "skipped", 0.0, log_prior=log_prior, posterior=0.0
             )
             continue
+        rising = sorted(posterior.family_scores[model], key=lambda each: each.log_evidence)  # both may be straight
         yield ModelEvidence(
             graph=text,
             n_classes=len(model),
@@ -134,10 +134,7 @@ def _evidence_rows(posterior: Posterior, reported: Reported, columns: tuple[str,
             mechanism=score.mechanism,
             log_prior=log_prior,
             posterior=by_row[model],
-            **{
-                f"log_evidence_{each.mechanism}": each.log_evidence
-                for each in sorted(posterior.family_scores[model], key=lambda each: each.log_evidence)
-            },
+            **{f"log_evidence_{each.mechanism}": each.log_evidence for each in rising},
         )
 
 

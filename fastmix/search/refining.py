@@ -16,6 +16,8 @@ _LIKELY_COUNT = 0.3  # the probability from which another class count gets the f
 
 
 def refine(family: Family) -> Work[None]:
+    if not family.allowed_scores():
+        return
     precision = family.settings.precision
     efforts = (Effort(precision, PATIENT_BUDGET),) if precision else _DEFAULT_EFFORTS
     if family.settings.exhaustive:
