@@ -155,6 +155,23 @@ def test_a_class_that_may_be_a_cause_or_a_modifier_is_read_both_ways(half_respon
     assert model.edge_probabilities_[1, 0] == pytest.approx(effect.probability, abs=0.01)
 
 
+def test_another_reading_leaves_the_other_edges_as_open_as_they_were(half_respond):
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=len(half_respond))
+    table = half_respond.assign(u=u, v=u + rng.normal(size=len(u)), w=rng.normal(size=len(u)))
+    model = fit(table, prior_knowledge={"exogenous": ["treated"]}, max_classes=2)
+    assert "randomized=['treated']" in model.summary() and model.effect("treated", "y").high > 1.5
+    assert model.edge_probabilities_[[2, 3], [3, 2]] == pytest.approx(0.5, abs=0.2)
+
+
+def test_a_class_that_only_shapes_one_noise_does_not_make_a_direction_sure():
+    """A small flaw in a line's noise is mended by a class, which must not pass for a model without flaws."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=500)
+    model = fit(np.column_stack([x, x + rng.normal(size=500) + 3 * (rng.random(500) < 0.5)]), n_classes=2)
+    assert changed(model) == {("x1", "")} and np.isfinite(model.checks_["direction_margin"])
+
+
 def test_a_class_that_is_plain_in_both_arms_is_not_read_another_way():
     rng = np.random.default_rng(0)
     group = rng.integers(2, size=600)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import partial
 from math import exp
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from fastmix.dataset import CATEGORICAL
 from fastmix.effects.draws import N_DRAWS, Curves, ModelDraws, PosteriorDraws
 from fastmix.effects.revising import Reviser
 from fastmix.model.mechanisms.base import CURVED_FAMILY
+from fastmix.posterior.bayes import structure
+from fastmix.posterior.reported import Parts
 from fastmix.posterior.scores import Score
 from fastmix.results.curved_estimates import curved_classes
 from fastmix.results.estimates import linear_draws
@@ -37,6 +40,7 @@ class Scored(NamedTuple):
     model: Model
     score: Score  # the selected model's, if it has none of its own
     probability: float
+    is_reading: bool = False  # whether the score is that of another reading of the classes, and must be its lender
 
 
 def gather_draws(
@@ -47,7 +51,7 @@ def gather_draws(
     n_rows, d = data.values.shape
     rows = np.sort(rng.choice(n_rows, min(n_rows, _SAMPLED_ROWS), replace=False))
     scored, posterior = sorted(_scored(selected), key=lambda each: -each.probability), selected.reported.posterior
-    lenders = [each.score for each in scored if _lends(each, selected)][:_MOST_MODELS]
+    lenders = [each.score for each in scored if not each.is_reading and _lends(each, selected)][:_MOST_MODELS]
     # The race's best model may have edges that the selected one lacks.
     lenders = [*dict.fromkeys([*lenders, selected.score, posterior.scores[posterior.selected]])]
 
@@ -55,8 +59,9 @@ def gather_draws(
     counts = np.bincount(np.searchsorted(below, below[-1] * (np.arange(N_DRAWS) + 0.5) / N_DRAWS))
     drawn: dict[Score, list[Model]] = defaultdict(list)  # by the lender of their parameters
     for place in np.flatnonzero(counts):
-        lender = min(lenders, key=lambda other: _distance(scored[place], other))
-        drawn[lender] += [scored[place].model] * counts[place]
+        each = scored[place]
+        lender = each.score if each.is_reading else min(lenders, key=partial(_distance, each))
+        drawn[lender] += [each.model] * counts[place]
 
     plain, graphs = [], []
     for own, models in drawn.items():
@@ -71,13 +76,12 @@ def gather_draws(
 
 def _scored(selected: Selected) -> Iterator[Scored]:
     """A model's probability is shared among its families as in the posterior."""
-    reported, posterior, rest = selected.reported, selected.reported.posterior, 1.0
-    if reported.parts:
-        reported, others = reported.parts
-        rest -= sum(others.values())
-        yield from (Scored(score.model, score, weight) for score, weight in others.items())
+    posterior = selected.reported.posterior
+    reported, kept, moved = selected.reported.parts or Parts(selected.reported, {}, [])
+    for score, graph, probability in moved:
+        yield Scored((graph,) * len(score.model), score, probability, is_reading=True)
     for model, own in reported.models.items():
-        probability = rest * own
+        probability = own * kept.get(structure(model), 1.0)
         if model not in posterior.scores:
             yield Scored(model, selected.score, probability)
         for score in posterior.family_scores.get(model, ()):
@@ -88,7 +92,7 @@ def _scored(selected: Selected) -> Iterator[Scored]:
 def _lends(scored: Scored, selected: Selected) -> bool:
     """Whether a model's own parameters are worth having. The others borrow those of the nearest that are."""
     table, score = selected.table, scored.score
-    if score is selected.score or not score.step:  # the second was fitted when concluding
+    if score is selected.score:
         return scored.model == score.model
     if scored.probability < _LEAST_SHARE or table.settings.resolved_method.averages_prior_draws:
         return False
@@ -98,11 +102,11 @@ def _lends(scored: Scored, selected: Selected) -> bool:
     return score.refined or len(table.linear.scores()) <= _MANY or scored.probability >= _LEAST_SHARE_OF_MANY
 
 
-def _distance(first: Scored, second: Score) -> tuple[int, int, bool, bool, bool]:
+def _distance(first: Scored, second: Score) -> tuple[int, int, bool, bool]:
     """By edges, then by class count, then by family."""
     edges = set().union(*first.model) ^ set().union(*second.model)
     gap = abs(len(first.model) - len(second.model))
-    return len(edges), gap, first.model != second.model, first.score.family != second.family, first.score is not second
+    return len(edges), gap, first.model != second.model, first.score.family != second.family
 
 
 def _cut_off(fitted: Fitted, own: Score) -> set[tuple[int, int]]:

@@ -1,10 +1,10 @@
 """The probabilities that a result reports."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from math import exp, inf
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,14 @@ from fastmix.posterior.bayes import Posterior, structure
 from fastmix.posterior.scores import Score
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Edge, Graph, adjacency
+
+
+class Parts(NamedTuple):
+    """Where the probabilities come from once other models have their share."""
+
+    before: "Reported"
+    kept: dict[Model, float]  # the share that each graph keeps of its probability ``before``
+    moved: list[tuple[Score, Graph, float]]  # the other models, each with a graph and its probability
 
 
 class Reported:
@@ -32,7 +40,7 @@ class Reported:
             graphs |= {(graph,): min(1.0, mass * probability) for graph, probability in shared.items()}
         self.graphs: dict[Model, float] = dict(sorted(graphs.items(), key=lambda item: -item[1]))
         self.edges = self._edges() if edges is None else edges
-        self.parts: tuple[Reported, Mapping[Score, float]] | None = None  # if it was made by `beside`
+        self.parts: Parts | None = None  # if it was made by `beside`
 
     @classmethod
     def of_pair(cls, posterior: Posterior, edge: Edge, shares: tuple[float, float]) -> Self:
@@ -43,15 +51,22 @@ class Reported:
         graphs = {forwards: link * shares[0], backwards: link * shares[1], (): empty}
         return cls(posterior, {graph: float(value) for graph, value in graphs.items() if candidates.includes(graph)})
 
-    def beside(self, others: Mapping[Score, float]) -> Self:
-        """With these weights given to models that the posterior does not hold."""
+    def beside(self, others: Mapping[Score, float], changed: Callable[[Graph, Score], Graph | None]) -> Self:
+        """With these shares of each graph's probability given to models that the posterior does not hold.
+
+        ``changed`` says what a graph becomes under such a model, or None if it has no such reading.
+        """
         own = {key[0]: probability for key, probability in self.graphs.items() if len(key) == 1}
-        rest = (1 - sum(others.values())) / sum(own.values())
-        shared = defaultdict(float, {graph: rest * probability for graph, probability in own.items()})
-        for score, weight in others.items():
-            shared[score.model[0]] += weight
+        total, shared, parts = sum(own.values()), defaultdict[Graph, float](float), Parts(self, {}, [])
+        for graph, probability in own.items():
+            found = {score: new for score in others if (new := changed(graph, score)) is not None}
+            parts.kept[graph,] = 1 - sum(others[score] for score in found)
+            shared[graph] += probability / total * parts.kept[graph,]
+            for score, new in found.items():
+                shared[new] += probability / total * others[score]
+                parts.moved.append((score, new, probability * others[score]))
         result = type(self)(self.posterior, shared)
-        result.parts = self, others
+        result.parts = parts
         return result
 
     @cached_property

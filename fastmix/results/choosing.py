@@ -1,6 +1,7 @@
 """From the best model of the race to the reported probabilities, and the model that stands for them."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -63,7 +64,7 @@ def with_other_readings(choice: Choice) -> Choice:
     selected = choice.selected
     if not (readings := other_readings(selected)):
         return choice
-    reported = selected.reported.beside(readings.weights)
+    reported = selected.reported.beside(readings.weights, partial(readings.graph_under, selected.table.candidates))
     score = max([selected.score, *readings.weights], key=lambda each: reported.graphs.get(each.model[:1], 0.0))
     return choice._replace(selected=selected.under(reported, score), readings=readings)
 

@@ -19,6 +19,7 @@ from fastmix.posterior.widening import narrowed
 from fastmix.results.result import Reason
 from fastmix.results.selected import Selected
 from fastmix.search.additive.local_scores import Form
+from fastmix.structure.candidates import Candidates
 from fastmix.structure.graphs import Graph
 from fastmix.structure.orientation import is_acyclic
 
@@ -33,6 +34,12 @@ class Readings(NamedTuple):
     treatment: int
     outcomes: list[int]
     weights: dict[Score, float]
+
+    def graph_under(self, candidates: Candidates, graph: Graph, reading: Score) -> Graph | None:
+        """The graph with the reading's edges from the treatment to the outcomes, unless they cannot be there."""
+        edges = {(self.treatment, i) for i in self.outcomes}
+        most, own = (tuple(sorted({*graph} - edges | more)) for more in (edges, edges.intersection(reading.model[0])))
+        return own if is_acyclic(most) and candidates.includes(own) else None
 
     def reason(self, columns: Sequence[str]) -> Reason:
         treatment, outcomes = columns[self.treatment], ", ".join(columns[i] for i in self.outcomes)

@@ -1,7 +1,8 @@
 """The selected model, with its rows assigned to its classes."""
 
 from copy import copy
-from functools import cache
+from functools import cache, cached_property
+from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from fastmix.common.samples import FEWEST_PAIR_ROWS, SEARCH_ROWS
 from fastmix.diagnostics.rows import class_rows
 from fastmix.model.mechanisms.base import LINEAR_FAMILY
-from fastmix.model.sharing import common_refinement, largest
+from fastmix.model.sharing import common_refinement, largest, to_numbers
 from fastmix.posterior.bayes import THRESHOLD, structure
 from fastmix.posterior.reported import Reported
 from fastmix.posterior.scores import Score
@@ -28,8 +29,6 @@ class Selected:
         self.edges = sorted(self.graph_of)
         self.is_shared = len(self.winner) == 1  # whether all classes have one graph
         self.is_pair = self.table.candidates.d == 2 and self.is_shared  # one edge is then all there is
-        # Whether it is a model of continuous variables and straight lines, in either family.
-        self.is_linear = score.mechanism == LINEAR_FAMILY and not self.table.candidates.kinds
         self.isolated = cache(self._isolated)
 
     def under(self, reported: Reported, score: Score) -> Self:
@@ -37,6 +36,17 @@ class Selected:
         result = copy(self) if score is self.score else type(self)(self.fitted, reported, score)
         result.reported = reported
         return result
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether it is a model of continuous variables and straight lines, in either family.
+
+        A hidden class that differs from another in one variable alone may be only the shape of that variable.
+        """
+        candidates, numbers = self.table.candidates, np.array([*map(to_numbers, self.classes.sharing)]).T
+        pairs = (pair for pair in combinations(range(len(numbers)), 2) if pair[1] >= candidates.n_labels)
+        are_groups = all(np.count_nonzero(numbers[a] != numbers[b]) > 1 for a, b in pairs)
+        return self.score.mechanism == LINEAR_FAMILY and not candidates.kinds and are_groups
 
     @property
     def weighs_invariance(self) -> bool:
