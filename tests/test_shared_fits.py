@@ -3,6 +3,7 @@
 import json
 import pickle
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 
 from fastmix import InputError, MixtureLiNGAM, PriorKnowledge, read_results, report
 from fastmix.cli import main
+from fastmix.model.sharing import as_sharing
+from fastmix.results.selected import Selected
 from fastmix.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
@@ -164,12 +167,22 @@ def test_another_reading_leaves_the_other_edges_as_open_as_they_were(half_respon
     assert model.edge_probabilities_[[2, 3], [3, 2]] == pytest.approx(0.5, abs=0.2)
 
 
-def test_a_class_that_only_shapes_one_noise_does_not_make_a_direction_sure():
-    """A small flaw in a line's noise is mended by a class, which must not pass for a model without flaws."""
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=500)
-    model = fit(np.column_stack([x, x + rng.normal(size=500) + 3 * (rng.random(500) < 0.5)]), n_classes=2)
-    assert changed(model) == {("x1", "")} and np.isfinite(model.checks_["direction_margin"])
+@pytest.mark.parametrize(
+    ("sharing", "n_labels", "expected"),
+    [
+        ([[0, 0], [0, 1]], 0, False),
+        ([[0, 0], [0, 1]], 2, True),
+        ([[0, 1], [0, 1]], 0, True),
+        ([[0, 0, 2], [0, 1, 2]], 0, False),
+    ],
+)
+def test_a_class_that_only_shapes_one_noise_does_not_pass_for_a_straight_model(sharing, n_labels, expected):
+    model = SimpleNamespace(
+        table=SimpleNamespace(candidates=SimpleNamespace(n_labels=n_labels, kinds={})),
+        classes=SimpleNamespace(sharing=as_sharing(sharing)),
+        score=SimpleNamespace(mechanism="linear"),
+    )
+    assert Selected.is_linear.func(model) == expected
 
 
 def test_a_class_that_is_plain_in_both_arms_is_not_read_another_way():
