@@ -18,7 +18,7 @@ from fastmix.common.logweights import normalize
 from fastmix.kernels.graph_sampler import GaussianScore, Rules, gaussian_score, graph_scores, sample_graphs
 from fastmix.model.sharing import SharingPrior
 from fastmix.posterior.linearizing import LinearClass
-from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, NO_LEAD, Lead, chance_to_count, direction_log_odds
+from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, NO_LEAD, Lead, Proxy, chance_to_count, direction_log_odds
 from fastmix.structure.candidates import Candidates
 from fastmix.structure.graph_prior import edge_cost
 from fastmix.structure.graphs import Edge, Graph, causal_order
@@ -30,6 +30,7 @@ _BLOCKS = 500  # sets of rows that are resampled together, so that a long table 
 _RESTARTS = 2  # random orders that the search of each resample begins from
 _FEW_CLASSES = 4  # that may share mechanisms. With more, only some resamples can afford those restarts
 _SWEEPS, _KEPT_SWEEPS = 16, 8
+_NOTABLE_GAIN = 1.0  # nats
 _PARTS = 16  # of the resamples, that can be worked on side by side
 
 
@@ -75,13 +76,26 @@ class Bagging:
         # A resample makes each parameter look half a nat better than it is (Steck and Jaakkola 2003).
         self._regressions = self._regressions._replace(surcharge=resample / 2)
 
-    def graphs(self, leads: Mapping[Edge, Lead], among: Sequence[Graph] = ()) -> dict[Graph, float]:
-        """With their probabilities ``among`` some, or all. Resample b of n has the misfit's quantile (b + 1/2) / n."""
+    def rests_on_shapes(self, edge: Edge) -> bool:
+        """Whether an edge of the best model gains more than a straight line does."""
+        return bool(self._links[edge] > _NOTABLE_GAIN)
+
+    def graphs(
+        self, leads: Mapping[Edge, Lead], proxies: Mapping[Edge, Proxy], among: Sequence[Graph] = ()
+    ) -> dict[Graph, float]:
+        """With their probabilities ``among`` some, or all. Resample b of n has the misfit's quantile (b + 1/2) / n.
+
+        What shapes see of a link goes to the proxy of its cause as often as that is the cause.
+        """
         (chances, counted, uncounted), n = self._direction_terms(leads), len(self._weights)
+        turns = np.random.default_rng(n).permutation(n) + 0.5
 
         def terms(b: int) -> np.ndarray:
             quantile = (b + 0.5) / n
             links = self._links - self._shape_links * (self._shape_chances <= quantile)
+            for edge, proxy in proxies.items():
+                if turns[b] < n * proxy.probability:
+                    _move_link(links, edge, proxy)
             return links + np.where(chances > quantile, counted, uncounted)
 
         return self._average(terms, n, among)
@@ -140,6 +154,13 @@ class Bagging:
             odds = direction_log_odds(lead, (cause, effect), candidates.discrete)
             result[:, effect, cause] = lead.chance, *(np.log(2) - np.logaddexp(0, np.negative(odds)))
         return result
+
+
+def _move_link(links: np.ndarray, edge: Edge, proxy: Proxy) -> None:
+    """In the (d, d) terms of the links, from the edge's cause to its proxy."""
+    (cause, effect), other = edge, proxy.variable
+    links[other, effect] = links[effect, other] = max(links[other, effect], links[edge] * min(1, proxy.share))
+    links[cause, effect] = links[effect, cause] = 0.0
 
 
 def _moments(own: LinearClass, blocks: np.ndarray) -> np.ndarray:

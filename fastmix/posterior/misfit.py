@@ -46,6 +46,20 @@ class Lead(NamedTuple):
 NO_LEAD = Lead(0.0, 0.0, MEDIAN_MISFIT)
 
 
+class Proxy(NamedTuple):
+    """A variable that is so like an edge's cause that it may be the cause instead."""
+
+    variable: int
+    share: float  # of the edge's gain in log evidence, that it has in the cause's place
+    lead: Lead  # of the cause over it
+
+    @property
+    def probability(self) -> float:
+        """That it is the cause. Unless the lead counts, the two have the odds of their gains."""
+        chance = self.lead.chance
+        return chance * float(expit(-self.lead.log_odds)) + (1 - chance) * self.share / (1 + self.share)
+
+
 def direction_log_odds(lead: Lead, edge: Edge, discrete: Collection[int]) -> tuple[float, float]:
     """Of the edge against its reverse, if its lead counts and if it does not. ``discrete`` columns have levels.
 

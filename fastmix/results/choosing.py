@@ -77,7 +77,7 @@ def _choose_of_pair(best: Selected, leads: Leads) -> Choice:
     ways, blind = [(edge,), (edge[::-1],)], None
     if best.weighs_invariance:
         bagging = _bagging(best, leads, {}, resample=True)
-        graphs, blind = bagging.graphs({edge: lead}, ways), Reported(posterior, bagging.graphs({}, ways)).edges
+        graphs, blind = bagging.graphs({edge: lead}, {}, ways), Reported(posterior, bagging.graphs({}, {}, ways)).edges
         reported = Reported.of_pair(posterior, edge, (graphs[ways[0]], graphs[ways[1]]))
     else:
         prior = candidates.log_prior(((edge,),)) - candidates.log_prior(((edge[::-1],),))
@@ -104,9 +104,10 @@ def _choose_of_many(best: Selected, leads: Leads, trusted: bool) -> Choice:
     bagging = _bagging(best, leads, leads.gains(graph), resample=not trusted)
     edges = [edge for edge in graph if candidates.may_reverse(edge)]
     found = dict(zip(edges, spread(lambda edge: leads.of(edge, graph), edges), strict=True))
-    reported, blind = (
-        Reported(best.reported.posterior, own) for own in (bagging.graphs(found), bagging.blind_graphs())
-    )
+    shaped = [*filter(bagging.rests_on_shapes, graph)]
+    proxies = dict(zip(shaped, spread(lambda edge: leads.proxy(edge, graph), shaped), strict=True))
+    graphs = bagging.graphs(found, {edge: proxy for edge, proxy in proxies.items() if proxy})
+    reported, blind = (Reported(best.reported.posterior, own) for own in (graphs, bagging.blind_graphs()))
     score = best.score if trusted else _standing_for(reported, best, leads)
     return Choice(best.under(reported, score), leads, not trusted, blind.edges)
 

@@ -1,10 +1,12 @@
-"""What the best model says of an edge: how much it gains, and how far it leads its reverse."""
+"""What the best model says of an edge: how much it gains, and how far it leads its reverse and other causes."""
 
 from collections.abc import Callable, Collection, Iterable
+from functools import cached_property
 from math import exp, inf, isfinite, log, pi
 
 import networkx as nx
 import numpy as np
+import scipy
 
 from fastmix.common.cores import spread
 from fastmix.common.logweights import log_total
@@ -13,7 +15,7 @@ from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.sharing import Group, Groups, Sharing, common_refinement, each_alone, largest
 from fastmix.model.ties import is_rounded
 from fastmix.posterior.bayes import Posterior
-from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, MEDIAN_MISFIT, Lead
+from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, MEDIAN_MISFIT, Lead, Proxy
 from fastmix.results.selected import Selected
 from fastmix.search.additive.local_scores import Form, LocalScores
 from fastmix.structure.graph_prior import edge_cost
@@ -43,6 +45,7 @@ class Leads:
         if len(resp) > LONG:
             rows = sampler.data.sample_rows(LONG, sampler.rng("compared rows"))
             self._data, resp = sampler.data.take(rows), resp[rows]
+        self._sizes = resp.sum(axis=0)
         self._scores: LocalScores | Callable[[np.ndarray], np.ndarray]
         if best.score.family == CURVED_FAMILY:
             data = best.steps.additive.whole if rows is None else best.steps.additive.whole.take(rows)
@@ -75,14 +78,48 @@ class Leads:
     def of(self, edge: Edge, graph: Graph) -> Lead:
         """For an edge of this graph."""
         given = _other_parents(edge, graph)
-        nats, per_row = (self._is_raced and self._raced(edge)) or self._local(edge, given)
+        nats, per_row = (self._is_raced and self._raced(edge)) or self._local(edge, given, self._groups(edge))
+        return Lead(nats, per_row, self._median_misfit(edge, given, nats))
+
+    def proxy(self, edge: Edge, graph: Graph) -> Proxy | None:
+        """The variable that is most like the cause of an edge of the best model, of those that could take its place."""
+        (cause, effect), candidates = edge, self._best.table.candidates
+        taken = {effect, *parents(graph, effect), *nx.descendants(nx.DiGraph(graph), effect)}
+        others = sorted({*range(candidates.d)} - taken, key=lambda i: -abs(self._correlations[cause, i]))
+        swapped = {other: tuple(sorted({*graph, (other, effect)} - {edge})) for other in others}
+        if (other := next((i for i in others if candidates.includes(swapped[i])), None)) is None:
+            return None
+        given, groups = {*parents(graph, effect)} - {cause}, self._best.classes.sharing[effect]
+        own, instead = (self._gain((i, effect), given, groups) for i in (cause, other))
+        if min(own, instead) <= 0:
+            return None
+        misfit = 0.0 if self._trusted else MEDIAN_MISFIT
+        return Proxy(other, instead / own, Lead(own - instead, (own - instead) / len(self._data.values), misfit))
+
+    @cached_property
+    def _correlations(self) -> np.ndarray:
+        """(d, d) of the ranks."""
+        return np.corrcoef(scipy.stats.rankdata(self._data.values, axis=0).T)
+
+    def _median_misfit(self, edge: Edge, given: Collection[int], nats: float) -> float:
+        """For an edge that leads its reverse by so many ``nats``."""
         if self._trusted:
-            return Lead(nats, per_row, MEDIAN_KNOWN_MISFIT * self._fails_check(edge))
-        kinds = self._best.table.candidates.kinds
-        if rounded := self._rounded.intersection(edge):
-            losses = (self._rounding_loss(i, {*given, *edge} - {i}, edge) for i in rounded - kinds.keys())
-            return Lead(nats, per_row, max([MEDIAN_KNOWN_MISFIT, *losses]))
-        return Lead(nats, per_row, MEDIAN_KNOWN_MISFIT if self._fails_check(edge) else MEDIAN_MISFIT)
+            return MEDIAN_KNOWN_MISFIT * self._fails_check(edge)
+        rounded, kinds = self._rounded.intersection(edge), self._best.table.candidates.kinds
+        losses = [self._rounding_loss(i, {*given, *edge} - {i}, edge) for i in rounded - kinds.keys()]
+        least = MEDIAN_KNOWN_MISFIT if rounded or self._fails_check(edge) else MEDIAN_MISFIT
+        return max([least, *losses, *self._contrary_leads(edge if nats > 0 else edge[::-1], given)])
+
+    def _contrary_leads(self, edge: Edge, given: Collection[int]) -> list[float]:
+        """The nats a row by which each group of known classes favours the reverse, beyond chance.
+
+        None would if the model were true, so each shows a flaw of at least that size.
+        """
+        groups, result = self._groups(edge), []
+        for group in groups if len(groups) > 1 and self._best.table.candidates.n_labels > 1 else ():
+            n_rows = max(1.0, self._sizes[[*group.classes]].sum())
+            result.append((-self._local(edge, given, (group,))[0] - n_rows**0.5) / n_rows)
+        return result
 
     def telling_sharing(self) -> Sharing:
         """The best model's, less what says nothing of a direction.
@@ -155,12 +192,12 @@ class Leads:
         share = rounding * 2 * pi * exp(1 - 2 * entropy)  # of the noise's variance
         return -log(max(1 - share, _LEAST_NOISE)) / 2
 
-    def _local(self, edge: Edge, given: Collection[int]) -> tuple[float, float]:
+    def _local(self, edge: Edge, given: Collection[int], groups: Groups) -> tuple[float, float]:
         """In nats, and in nats a row, if both ends have these other parents.
 
         An edge can do nothing, so a gain below 0 shows only that its effect has a more flexible density as a root.
         """
-        forwards, backwards = (max(0.0, self._gain(way, given, self._groups(edge))) for way in (edge, edge[::-1]))
+        forwards, backwards = (max(0.0, self._gain(way, given, groups)) for way in (edge, edge[::-1]))
         return forwards - backwards, (forwards - backwards) / len(self._data.values)
 
     def _raced(self, edge: Edge) -> tuple[float, float] | None:

@@ -37,7 +37,7 @@ class Link(NamedTuple):
             return spline(self.knots, heights, x)
         pieces = np.arange(len(self.knots))
         grid = np.interp(np.arange(_GRID * pieces[-1] + 1) / _GRID, pieces, self.knots)
-        table = spline(self.knots, heights.T, grid).T.ravel()
+        table = (heights @ spline(self.knots, np.eye(heights.shape[1]), grid).T).ravel()
         place = np.interp(x, grid, np.arange(len(grid)))
         left = np.minimum(place.astype(int), len(grid) - 2)
         index = left + len(grid) * np.arange(len(heights))[:, None]

@@ -69,6 +69,7 @@ class LocalScores:
         self.may_share = len(self._sizes) > 1 and not data.prior.is_plain
         self._shapes = COARSE if candidates.d > 2 else ALL_SHAPES
         self._fitted, self.mode = cache(self._fit), cache(self._find_mode)
+        self._log_likelihoods = cache(self._sum_by_class)
 
     @cached_property
     def gaussian(self) -> AdditiveScores:
@@ -102,6 +103,15 @@ class LocalScores:
             mode = fit_locally(rows, child, causes, mechanism, self.data.symmetric, self._shapes, _ROUNDS)[1]
             kept[key] = replace(mode, covariance=None)
         return kept[key]
+
+    def _sum_by_class(
+        self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, classes: tuple[int, ...]
+    ) -> np.ndarray:
+        """(K,) the log likelihood of each class of a group, at the group's rough mode."""
+        rows = self.rows(child, causes, classes)
+        layout = local_layout(rows, child, causes, mechanism, self.data.symmetric, self._shapes)
+        densities = layout.rows(self._fitted(child, causes, mechanism, classes).theta)[0]
+        return np.bincount(self._labels[np.isin(self._labels, classes)], densities, len(self._sizes))
 
     def _log_evidence(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, group: Group) -> float:
         if not self.has_enough_rows(group.classes):
@@ -139,9 +149,7 @@ class LocalScores:
         def log_likelihood(group: Group, c: int) -> float:
             if not self.has_enough_rows((c,)):  # which has no evidence of its own either
                 return 0.0
-            rows = self.rows(child, causes, (c,))
-            layout = local_layout(rows, child, causes, mechanism, self.data.symmetric, self._shapes)
-            return float(layout.rows(self._fitted(child, causes, mechanism, group.classes).theta)[0].sum())
+            return float(self._log_likelihoods(child, causes, mechanism, group.classes)[c])
 
         log_evidence = partial(self._log_evidence, child, causes, mechanism)
         return Divider(self.data.prior, child, bool(causes), self._sizes, log_evidence, log_likelihood)
