@@ -24,19 +24,21 @@ def guesses(scores: LocalScores, start: Graph) -> list[Graph]:
 
     A curve can stand in for a change from class to class, and hide what that says of the direction.
     """
-    d, gaussian, graphs = scores.candidates.d, scores.gaussian, []
-    for straight in (False, True) if scores.may_share else (False,):
-        quick = Scores(partial(gaussian.local, straight=straight), d)
-        explorer = Explorer(quick, scores.candidates.constraints, [(0,) * d, gaussian.blankets()])
-        graphs.append(next(iter(_explore(explorer, start, d, patience=1))))
-    return graphs
+    return [_guess(scores, start, straight) for straight in (False, True)[: 1 + scores.may_share]]
+
+
+def _guess(scores: LocalScores, start: Graph, straight: bool) -> Graph:
+    d, gaussian = scores.candidates.d, scores.gaussian
+    quick = Scores(partial(gaussian.local, straight=straight), d)
+    explorer = Explorer(quick, scores.candidates.constraints, [(0,) * d, gaussian.blankets()])
+    return next(iter(_explore(explorer, start, d, patience=1)))
 
 
 def rank(scores: LocalScores, hints: Sequence[Graph], only: int | None = None) -> Ranking:
     """For all classes together, or ``only`` for one. Searched graphs are sought from the first of the ``hints``."""
     candidates, d, groups = scores.candidates, scores.candidates.d, None if only is None else each_alone([only])
     if candidates.searched:
-        guess = guesses(scores, hints[0])[-1]
+        guess = _guess(scores, hints[0], straight=scores.may_share)
         neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), d)
         explorer = Explorer(
             Scores(partial(_search_scores, scores, groups, {}), d), _near(scores, hints, guess), [neighbours]
