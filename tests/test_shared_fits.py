@@ -95,6 +95,17 @@ def test_groups_that_lie_apart_in_both_columns_orient_nothing(seed):
     assert model.verdict_ == "undecided" and model.probability_ < 0.95
 
 
+@pytest.mark.parametrize(("turned", "verdict"), [(False, "decided"), (True, "undecided")])
+def test_a_group_whose_shapes_point_the_other_way_unsettles_the_direction(turned, verdict):
+    rng, group = np.random.default_rng(0), np.repeat([0, 1, 2], 500)
+    cause = rng.normal(size=1500)
+    effect = np.tanh(2 * cause) * (1 + group / 2) + rng.normal(group, np.where(group == 2, 0.6, 0.3))
+    backwards = turned & (group == 2)
+    x, y = np.where(backwards, effect, cause + group), np.where(backwards, cause, effect)
+    model = fit(np.column_stack([x, y]), group)
+    assert model.verdict_ == verdict and (model.edge_probabilities_[1, 0] > 0.95) == (not turned)
+
+
 @pytest.mark.parametrize("kind", ["binary", "categorical", "count", "curved"])
 def test_every_kind_of_mechanism_can_be_shared_or_change(kind):
     rng, site = np.random.default_rng(0), np.repeat(["a", "b", "c"], 400)

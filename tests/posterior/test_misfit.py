@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from fastmix.posterior.misfit import MEDIAN_MISFIT, Lead, direction_log_odds
+from fastmix.posterior.misfit import MEDIAN_MISFIT, Lead, Proxy, direction_log_odds
 
 
 def probability(lead, discrete=()):
@@ -19,6 +19,12 @@ def test_more_rows_do_not_make_a_slight_lead_sure():
 
 def test_a_true_model_keeps_its_odds():
     assert probability(Lead(2.0, 1e-6, 0.0)) == pytest.approx(expit(2))
+
+
+def test_a_proxy_has_the_odds_of_its_gain_unless_the_lead_over_it_counts():
+    assert Proxy(2, 1.0, Lead(0.0, 0.0, MEDIAN_MISFIT)).probability == pytest.approx(0.5)
+    assert Proxy(2, 0.5, Lead(1e3, MEDIAN_MISFIT, MEDIAN_MISFIT)).probability == pytest.approx(1 / 6)
+    assert Proxy(2, 0.5, Lead(2.0, 1e-6, 0.0)).probability == pytest.approx(expit(-2))
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -165,3 +165,14 @@ def test_an_effect_on_a_level_is_no_sure_null_in_graphs_that_were_not_fitted():
     assert on_level.draws.mean() == pytest.approx(on_mean.draws.mean(), rel=0.2)
     by_site = model.effect("site", "ill", values=("north", "south"))
     assert by_site.probability > 0.03 and np.median(by_site.draws[by_site.draws != 0]) == pytest.approx(0.5, abs=0.12)
+
+
+@pytest.mark.parametrize(("blur", "verdict"), [(0.003, "undecided"), (0.5, "decided")])
+def test_a_curve_is_sure_of_its_cause_only_if_no_near_copy_does_as_well(blur, verdict):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-2, 2, 1000)
+    table = {"x": x, "copy": rng.normal(x, blur), "y": rng.normal(np.cos(2 * x), 0.7)}
+    model = fit(table, prior_knowledge={"tiers": ["x", "copy", "y"]})
+    assert row(model, "x", "y").verdict == verdict
+    assert row(model, "x", "y").probability + row(model, "copy", "y").probability > 0.95
+    assert verdict == "decided" or row(model, "copy", "y").probability > 0.3

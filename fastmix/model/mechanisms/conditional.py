@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -36,15 +35,15 @@ class Link(NamedTuple):
             return 0.0
         if heights.ndim == 1:
             return spline(self.knots, heights, x)
-        basis = partial(spline, self.knots, np.eye(heights.shape[1]))
-        if x.ndim > 1 and x.shape[-2] == 1:  # the same values in every draw
-            return heights @ basis(x[..., 0, :]).swapaxes(-1, -2)
         pieces = np.arange(len(self.knots))
         grid = np.interp(np.arange(_GRID * pieces[-1] + 1) / _GRID, pieces, self.knots)
-        table = (heights @ basis(grid).T).ravel()
+        basis = spline(self.knots, np.eye(heights.shape[1]), grid)
         place = np.interp(x, grid, np.arange(len(grid)))
         left = np.minimum(place.astype(int), len(grid) - 2)
-        index = left + len(grid) * np.arange(len(heights))[:, None]
+        if x.ndim > 1 and x.shape[-2] == 1:  # the same values in every draw, so the basis is read off once
+            at_x = basis[left] + (place - left)[..., None] * (basis[left + 1] - basis[left])
+            return heights @ at_x[..., 0, :, :].swapaxes(-1, -2)
+        table, index = (heights @ basis.T).ravel(), left + len(grid) * np.arange(len(heights))[:, None]
         below = table[index]
         return below + (place - left) * (table[index + 1] - below)
 
