@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from fastmix.common.cores import spread
 from fastmix.dataset import CATEGORICAL
 from fastmix.effects.draws import N_DRAWS, Curves, ModelDraws, PosteriorDraws
 from fastmix.effects.revising import Reviser
@@ -144,7 +145,7 @@ def _curved(fitted: Fitted, own: Score, n: int, rows: np.ndarray, rng: np.random
     classes = curved_classes(fitted.sampler.data, optimum.layout, thetas, optimum.resp, rows)
     edges, picks = tuple(sorted(set().union(*own.model))), _picks(len(thetas), n, rng)
     causes, effects = np.array(edges, int).reshape(-1, 2).T
-    means, errors = np.stack([each.average_slopes()[..., effects, causes] for each in classes], axis=2)
+    means, errors = np.stack(spread(lambda each: each.average_slopes()[..., effects, causes], classes), axis=2)
     slopes, weights = (
         (means + errors * rng.standard_normal(errors.shape))[picks],
         softmax(thetas[picks, -len(classes) :], axis=1),

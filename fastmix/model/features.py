@@ -130,7 +130,7 @@ class Features:
                 part.columns[i] = self.columns[i].moved_to(len(features))
                 features += range(self.columns[i].as_effect.start, self.columns[i].as_cause.stop)
             part.nodes = blank(len(self.nodes), len(features))
-            part.nodes[:] = self.nodes[:, features]
+            self.nodes.take(features, axis=1, out=part.nodes, mode="clip")  # the default mode would copy them twice
         part.table = new_table(len(rows), len(features))
         copy_rows(self.table, rows, np.array(features), part.table)
         return part

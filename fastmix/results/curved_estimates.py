@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import softmax
 
+from fastmix.common.cores import spread
 from fastmix.effects.responses import CurvedClass
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.modes import Mode
@@ -16,6 +17,8 @@ from fastmix.model.sharing import renumbered
 from fastmix.results.estimates import class_order, total_effects
 from fastmix.results.result import Classes, Interval
 from fastmix.structure.candidates import Model
+
+_NEGLIGIBLE = 1e-9  # of a class's largest responsibility
 
 
 def _interval(values: np.ndarray) -> Interval:
@@ -42,7 +45,7 @@ def estimate_curved_classes(
     """The estimates are those at the mode, and the limits those of the (n, P) ``draws`` around it."""
     thetas, resp = np.vstack([mode.theta, draws]), layout.rows(mode.theta)[1]
     weights = softmax(thetas[:, -len(model) :], axis=1)
-    by_class = [own.average_slopes() for own in curved_classes(data, layout, thetas, resp, slice(None))]
+    by_class = spread(CurvedClass.average_slopes, curved_classes(data, layout, thetas, resp, slice(None)))
     slopes, errors = np.stack(by_class, axis=2)
     slopes[1:] += errors[1:] * rng.standard_normal(errors[1:].shape)
 
@@ -71,8 +74,11 @@ def _mixture(
 ) -> CurvedMixture:
     conditionals = np.array([[*own.values()] for own in classes], dtype=object)
     columns, noises = ((data.recorded - data.mean) / data.sd).T, np.empty((3, *conditionals.shape))
-    for (c, i), own in np.ndenumerate(conditionals):
-        noises[:, c, i] = describe((columns[i] - own.mean(columns)) * data.sd[i], resp[:, c])
+    for c, own_resp in enumerate(resp.T):
+        members = own_resp > _NEGLIGIBLE * own_resp.max()
+        values = columns[:, members]
+        for i, own in enumerate(conditionals[c]):
+            noises[:, c, i] = describe((values[i] - own.mean(values)) * data.sd[i], own_resp[members])
     means = resp.T @ data.recorded / resp.sum(axis=0)[:, None]
     origins, units = (np.tile(each, (len(weights), 1)) for each in (data.mean, data.sd))
     return CurvedMixture(weights, means, slopes, noises[0], noises[1], noises[2], origins, units, conditionals)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -13,6 +14,14 @@ from fastmix.model.splines import spline
 Values = Mapping[int, np.ndarray] | np.ndarray  # standardized, and indexed by variable: (d, N), say
 
 _GRID = 12  # points between two knots, which many draws of a spline are read off by straight lines
+
+
+@lru_cache(maxsize=256)
+def _basis_on_grid(knots: tuple[float, ...], n_heights: int) -> tuple[np.ndarray, np.ndarray]:
+    """The grid (G,), and each B-spline on it (G, n_heights)."""
+    pieces = np.arange(len(knots))
+    grid = np.interp(np.arange(_GRID * pieces[-1] + 1) / _GRID, pieces, knots)
+    return grid, spline(np.array(knots), np.eye(n_heights), grid)
 
 
 class Link(NamedTuple):
@@ -35,9 +44,7 @@ class Link(NamedTuple):
             return 0.0
         if heights.ndim == 1:
             return spline(self.knots, heights, x)
-        pieces = np.arange(len(self.knots))
-        grid = np.interp(np.arange(_GRID * pieces[-1] + 1) / _GRID, pieces, self.knots)
-        basis = spline(self.knots, np.eye(heights.shape[1]), grid)
+        grid, basis = _basis_on_grid(tuple(self.knots.tolist()), heights.shape[1])
         place = np.interp(x, grid, np.arange(len(grid)))
         left = np.minimum(place.astype(int), len(grid) - 2)
         if x.ndim > 1 and x.shape[-2] == 1:  # the same values in every draw, so the basis is read off once
