@@ -8,12 +8,13 @@ from typing import Any, ClassVar, Protocol
 from uuid import UUID, uuid4
 
 from fastmix.common.parallel import Mapper, configured_map, thread_map
-from fastmix.dataset import ORDINAL, Dataset, GuessedTypes
+from fastmix.dataset import ORDINAL, Dataset, GuessedTypes, count_copies
 from fastmix.errors import InputError
 from fastmix.inference.sampler import Sampler
 from fastmix.model.simulation import Simulation
 from fastmix.posterior.bayes import Posterior
 from fastmix.results.conclusion import conclude
+from fastmix.results.copies import without_copies
 from fastmix.results.result import Result
 from fastmix.search.race import run_race
 from fastmix.search.runner import Steps
@@ -39,7 +40,7 @@ class Analysis:
         self._engine: _Engine
         if dataset.values.size > _LARGE:
             gc.collect()  # an earlier analysis's caches refer to each other, and may hold hundreds of megabytes
-        dataset = as_modelled(dataset, settings)
+        self._weights, dataset = dataset.weights, as_modelled(dataset, settings).with_copies()
         if not settings.resolved_method.has_evidence:
             from fastmix.baselines.engine import IcaEngine
 
@@ -56,19 +57,27 @@ class Analysis:
         return self._engine.run(key)
 
     def conclude(self, done: Values) -> Result:
-        return self._engine.conclude(self.plan.result(done))
+        result = self._engine.conclude(self.plan.result(done))
+        return result if self._weights is None else without_copies(result, count_copies(self._weights))
 
 
 def as_modelled(dataset: Dataset, settings: Settings) -> Dataset:
     """The data set as these settings take it, with any warning about how they name its columns.
 
-    The published models have only continuous variables. They take a few numbers as rounded, and refuse other types.
+    The published models have only continuous variables. They take a few numbers as rounded, pass over the types that
+    were only recognised, and refuse other types, gaps and weights that are not whole.
     """
     dataset = with_position_warnings(dataset, settings)
+    if settings.published and dataset.has_gaps:
+        raise InputError(f'{settings.published} needs complete rows; use the default, or missing="drop"')
+    if settings.published and dataset.weights is not None and (dataset.weights % 1).any():
+        raise InputError(f"{settings.published} needs sample_weight to hold whole numbers; use the default")
     if not (settings.published and dataset.kinds):
         return dataset
+    from fastmix.readers.doubts import point_mass_warnings  # which loads pandas
+
     for i, kind in dataset.kinds.items():
-        if kind != ORDINAL or dataset.discrete[i].words:
+        if i not in dataset.guessed and (kind != ORDINAL or dataset.discrete[i].words):
             raise InputError(
                 f"column {dataset.columns[i]!r} is {kind}, but {settings.published} needs continuous values; "
                 "use the default, exclude the column or give it as labels"
@@ -78,7 +87,9 @@ def as_modelled(dataset: Dataset, settings: Settings) -> Dataset:
         for i, levels in dataset.discrete.items()
     )
     notices = tuple(notice for notice in dataset.notices if not isinstance(notice, GuessedTypes))
-    return replace(dataset, levels=(), notices=notices, warnings=(*rounded, *dataset.warnings))
+    heaped = (doubt for i in dataset.guessed for doubt in point_mass_warnings(dataset.columns[i], dataset.values[:, i]))
+    warnings = *rounded, *heaped, *dataset.warnings
+    return replace(dataset, levels=(), other_types=(), guessed=(), notices=notices, warnings=warnings)
 
 
 class _Engine(Protocol):
@@ -89,9 +100,7 @@ class _Engine(Protocol):
 
 class _BayesianEngine:
     def __init__(self, dataset: Dataset, settings: Settings, seed: int) -> None:
-        self.dataset, self.settings, sizes = dataset, settings, (len(dataset.values), len(dataset.label_names))
-        labels = dataset.label_names, dataset.labels is not None and bool(dataset.labels.min() >= 0)
-        self.candidates = Candidates(dataset.columns, *sizes, settings, dataset.discrete, dataset.kinds, *labels)
+        self.dataset, self.settings, self.candidates = dataset, settings, Candidates.of(dataset, settings)
         self.steps = Steps(Sampler(dataset, settings, seed), self.candidates)
 
     def plan(self) -> Work[ScoreTable]:

@@ -1,6 +1,6 @@
 """A checked numeric table: what the readers and the simulator hand to an analysis."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from fastmix.structure.graphs import Graph
 MAX_VARIABLES = 50
 CONTINUOUS = "continuous"
 BINARY, ORDINAL, CATEGORICAL = LEVEL_TYPES = ("binary", "ordinal", "categorical")
+COUNT, ZERO_INFLATED, CENSORED = "count", "zero-inflated", "censored"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +58,9 @@ class GuessedTypes(str):
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Finite numbers in named columns, with what was left out on the way."""
+    """Numbers in named columns, with what was left out on the way."""
 
-    values: np.ndarray  # (N, d) float64
+    values: np.ndarray  # (N, d) float64; NaN in the gaps of incomplete rows, if those were kept
     columns: tuple[str, ...]
     rows: np.ndarray  # (N,) position of each kept row in the source table, from 0
     n_dropped: int = 0  # rows left out for missing values
@@ -71,6 +72,8 @@ class Dataset:
     numbered: bool = False  # whether the source table's columns had no names, so that x2 was its column 2
     levels: tuple[Levels | None, ...] = ()  # for each column, None if it has none; or empty if no column has
     other_types: tuple[tuple[int, str], ...] = ()  # each column that has no levels and is not continuous, and its type
+    guessed: tuple[int, ...] = ()  # those of them whose type was recognised, and not given
+    weights: np.ndarray | None = None  # (N,) how many rows each stands for, above 0; None if each stands for one
 
     @property
     def discrete(self) -> dict[int, Levels]:
@@ -79,10 +82,44 @@ class Dataset:
 
     @property
     def kinds(self) -> dict[int, str]:
-        """The types of the columns that are not continuous. Their values have probabilities, and not a density."""
+        """The types of the columns that are not continuous. Some or all of their values have probabilities."""
         return {i: levels.kind for i, levels in self.discrete.items()} | dict(self.other_types)
 
     @property
     def variable_types(self) -> dict[str, str]:
         kinds = self.kinds
         return {name: kinds.get(i, CONTINUOUS) for i, name in enumerate(self.columns)}
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool(np.isnan(self.values).any())
+
+    @property
+    def size(self) -> float:
+        """The sample size: the sum of the weights."""
+        return len(self.values) if self.weights is None else float(self.weights.sum())
+
+    def observed(self, i: int) -> np.ndarray:
+        """Column i without its gaps."""
+        column = self.values[:, i]
+        return column[~np.isnan(column)]
+
+    def take(self, places: np.ndarray) -> "Dataset":
+        """The rows at these places, which may repeat."""
+        labels, weights = (None if each is None else each[places] for each in (self.labels, self.weights))
+        truth = self.truth and replace(self.truth, labels=self.truth.labels[places])
+        rows = self.rows[places]
+        return replace(self, values=self.values[places], rows=rows, labels=labels, weights=weights, truth=truth)
+
+    def with_copies(self) -> "Dataset":
+        """With each row as many times as its weight says, side by side. Only what a weight has besides is kept."""
+        if self.weights is None:
+            return self
+        copies = count_copies(self.weights)
+        repeated = replace(self, weights=self.weights / copies).take(np.repeat(np.arange(len(copies)), copies))
+        return replace(repeated, weights=None) if (copies == self.weights).all() else repeated
+
+
+def count_copies(weights: np.ndarray) -> np.ndarray:
+    """The nearest whole numbers, but at least 1 for a weight above 0."""
+    return np.maximum(weights.round(), weights > 0).astype(int)

@@ -13,16 +13,19 @@ from sklearn.utils.validation import check_is_fitted
 from fastmix import report
 from fastmix.analysis import analyse, as_modelled
 from fastmix.dataset import Dataset
+from fastmix.effects.back_door import BackDoor
 from fastmix.effects.draws import PosteriorDraws
-from fastmix.effects.effect import Effect, answer, ask, check_has_posterior
+from fastmix.effects.effect import Effect, answer_with_doubts, ask, check_has_posterior
 from fastmix.effects.export import to_xarray
 from fastmix.errors import FastmixWarning, InputError, check_count
+from fastmix.model.marginals import log_density_with_gaps, memberships_with_gaps
 from fastmix.progress import fit_progress
 from fastmix.readers import ReadOptions, to_dataset
 from fastmix.readers.frames import as_frame
 from fastmix.readers.left_out import explaining_left_out
 from fastmix.readers.names import column_names
 from fastmix.readers.variables import named_values
+from fastmix.readers.weights import checked_weights, column_weights
 from fastmix.report.findings import only_findings
 from fastmix.report.notebook import notebook_html
 from fastmix.results.categorical import without_categorical_slopes
@@ -72,10 +75,12 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         ``prior="paper"``, every class has its own.
     interventions : a mapping from a label to the columns that were acted on in its rows
         Such a column may lose its causes there, or only change. Other columns may change too.
-    variable_types : a mapping from column to "continuous", "binary", "ordinal", "categorical", "count"
-        or a list of levels.
-        By default two values are binary, up to ten are ordinal, and text, booleans and categories are left out
-        unless fewer than two other columns remain.
+    variable_types : a mapping from column to "continuous", "binary", "ordinal", "categorical", "count",
+        "zero-inflated", "censored" or a list of levels.
+        By default two values are binary, up to ten are ordinal, the last three types are recognised from the values,
+        and text, booleans and categories are left out unless fewer than two other columns remain.
+    missing : "drop", "refuse" or "use"
+        What to do about incomplete rows. "use" integrates their gaps out, taking them to be missing at random.
     random_state : int, numpy Generator or RandomState, or None
     n_jobs : int or None
         Cores to use. None is what joblib's ``parallel_config`` says, or else all that OMP_NUM_THREADS and SLURM allow,
@@ -168,6 +173,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         shared_mechanisms: str = Settings.shared_mechanisms,
         interventions: Any = Settings.interventions,
         variable_types: Any = None,
+        missing: str = ReadOptions.missing,
         random_state: Any = 0,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -189,6 +195,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.shared_mechanisms = shared_mechanisms
         self.interventions = interventions
         self.variable_types = variable_types
+        self.missing = missing
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -222,10 +229,11 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def fit(self, X: Any, y: Any = None, *, labels: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, labels: Any = None, sample_weight: Any = None) -> Self:
         """Analyse an array, DataFrame or Arrow table. ``y`` is ignored, with a warning.
 
-        ``labels`` has a known class for each row, or None, NaN or -1; or it names the column that has them.
+        ``labels`` has a known class for each row, or None, NaN or -1. ``sample_weight`` says how many rows each stands
+        for. Either may instead name the column that has them.
         Columns that are left out, rows that are dropped and doubts about the result are each a `FastmixWarning`.
         """
         settings = self._settings()
@@ -234,9 +242,9 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         if y is not None:
             message = "the second argument of fit, y, is ignored; if it holds known classes, give it as labels="
             warnings.warn(message, FastmixWarning, stacklevel=2)
-        options = None if self.variable_types is None else ReadOptions(variable_types=self.variable_types)
+        options = ReadOptions.in_memory(self.variable_types, self.missing)
         with fit_progress(bool(self.verbose)) as progress:
-            dataset = as_modelled(to_dataset(X, options, labels), settings)
+            dataset = as_modelled(to_dataset(X, options, labels, sample_weight), settings)
             with explaining_left_out(dataset):
                 result = analyse(dataset, settings, _seed(self.random_state), self.n_jobs, progress.watch)
         frame, classes = as_frame(X), result.classes
@@ -285,27 +293,39 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             warnings.warn(message, FastmixWarning, stacklevel=2)
         return self
 
-    def fit_predict(self, X: Any, y: Any = None, *, labels: Any = None) -> np.ndarray:
+    def fit_predict(self, X: Any, y: Any = None, *, labels: Any = None, sample_weight: Any = None) -> np.ndarray:
         """Fit, and return ``labels_``."""
-        return self.fit(X, y, labels=labels).labels_
+        return self.fit(X, y, labels=labels, sample_weight=sample_weight).labels_
 
     def predict(self, X: Any) -> np.ndarray:
-        """(N,) most probable class of each row; -1 where a value is missing."""
+        """(N,) most probable class of each row; -1 where `predict_proba` has NaN."""
         return _most_probable(self.predict_proba(X))
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """(N, K) probability of each class under the point estimate; NaN where a value is missing."""
+        """(N, K) probability of each class under the point estimate.
+
+        It is NaN where a value is missing, unless ``missing="use"``. Gaps are then integrated out by Monte Carlo.
+        """
         values = self._values(X)
-        return self.result_.classes.mixture.memberships(values)
+        mixture = self.result_.classes.mixture
+        return memberships_with_gaps(mixture, values) if self.missing == "use" else mixture.memberships(values)
 
     def score_samples(self, X: Any) -> np.ndarray:
-        """(N,) log density of each row under the point estimate; NaN where a value is missing."""
+        """(N,) log density of each row under the point estimate. Missing values are as for `predict_proba`."""
         values = self._values(X)
-        return self.result_.classes.mixture.log_density(values)
+        mixture = self.result_.classes.mixture
+        return log_density_with_gaps(mixture, values) if self.missing == "use" else mixture.log_density(values)
 
-    def score(self, X: Any, y: Any = None) -> float:
-        """Mean log density of the complete rows; NaN if there are none."""
-        return float(pd.Series(self.score_samples(X)).mean())
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Mean log density of the rows that have one; NaN if there are none."""
+        densities = self.score_samples(X)
+        if isinstance(sample_weight, str):
+            sample_weight = column_weights(as_frame(X), sample_weight, ReadOptions())
+        weights = (
+            np.ones(len(densities)) if sample_weight is None else checked_weights(sample_weight, len(densities), [])
+        )
+        kept = ~np.isnan(densities) & (weights > 0)
+        return float(np.average(densities[kept], weights=weights[kept])) if kept.any() else np.nan
 
     def sample(self, n_samples: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """(n_samples, d) new rows with the columns ``columns_``, and (n_samples,) their classes.
@@ -319,7 +339,9 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             rows[:, i] = levels.nearest(rows[:, i])
         return rows, labels
 
-    def effect(self, cause: Any, outcome: Any, values: Any = None, *, level: Any = None) -> Effect:
+    def effect(
+        self, cause: Any, outcome: Any, values: Any = None, *, level: Any = None, subgroup: Any = None
+    ) -> Effect:
         """The total effect of one column on another, averaged over graphs, class counts and mechanisms.
 
         Parameters
@@ -329,19 +351,26 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             Two values or levels of the cause to compare. By default the effect is that of one unit more.
         level : optional
             A level of a discrete outcome, whose probability is then the outcome.
+        subgroup : mapping, optional
+            From columns to a level, a value or a (low, high) range, as ``{"sex": "female", "age": (40, 60)}``.
 
         Returns
         -------
         Effect
             With ``estimate``, ``low``, ``high``, ``probability`` and ``by_class``. A graph with no path from the cause
-            to the outcome counts as an effect of 0, so the interval holds the doubt about the graph too.
+            to the outcome counts as an effect of 0, so the interval holds the doubt about the graph too. Each of its
+            ``doubts`` about the model's fit is also a `FastmixWarning`.
         """
         check_is_fitted(self)
-        return answer(ask(self.dataset_, cause, outcome, values, level), self._draws())
+        question = ask(self.dataset_, cause, outcome, values, level, subgroup)
+        effect = answer_with_doubts(question, self.dataset_, replace(self.result_, draws=self._draws()))
+        for doubt in effect.doubts:
+            warnings.warn(f"the effect is in doubt: {doubt.message}", FastmixWarning, stacklevel=2)
+        return effect
 
     def posterior_draws(self) -> "xr.Dataset":
         """1,000 draws over all the models, for ArviZ: ``effect``, ``class_effect``, ``slope`` and ``weight``."""
-        return to_xarray(self._draws(), self.columns_)
+        return to_xarray(self._draws(), self.columns_, BackDoor(self.dataset_, self.result_))
 
     def summary(self) -> str:
         """The result in words, as ``fastmix fit`` prints it."""

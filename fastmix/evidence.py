@@ -40,6 +40,8 @@ def log_evidence(
     noise: str = "auto",
     mechanism: str = "linear",
     variable_types: Any = None,
+    missing: str = "drop",
+    sample_weight: Any = None,
     n_draws: int = Settings.n_draws,
     precision: float | None = None,
     random_state: int = 0,
@@ -51,18 +53,18 @@ def log_evidence(
     centres, or 1. ``precision`` is the standard error to reach; by default 0.1, or 0.3 for curves, as far as some
     seconds of work allow.
     The noise of a linear model is symmetric unless ``noise="skewed"``; that of a curved one may be skewed unless
-    ``noise="symmetric"``, as may any in a table with a discrete column.
+    ``noise="symmetric"``, as may any in a table with a discrete column, with gaps or with weights that are not whole.
     """
     check_choice("method", method, _METHODS)
     check_choice("mechanism", mechanism, FAMILIES)
     settings = Settings(prior, method, noise, n_classes, precision=precision, n_draws=n_draws, mechanism=mechanism)
-    options = None if variable_types is None else ReadOptions(variable_types=variable_types)
-    dataset = as_modelled(to_dataset(X, options), settings)
+    options = ReadOptions.in_memory(variable_types, missing)
+    dataset = as_modelled(to_dataset(X, options, sample_weight=sample_weight), settings).with_copies()
     graphs = (parse_graph(edges, dataset.columns),) * class_counts(len(dataset.values), settings)[0]
     sampler = Sampler(dataset, settings, random_state)
     doubts = [*dataset.warnings, *position_warnings({"edges": edges}, dataset.columns, dataset.numbered)]
     doubts += dataset.notices
-    if settings.allows_curves or dataset.kinds:
+    if settings.allows_curves or dataset.kinds or dataset.has_gaps or dataset.weights is not None:
         alone = replace(settings, graphs=graphs[:1], n_classes=len(graphs), precision=precision or _CURVED_SE)
         alone = replace(alone, shared_mechanisms="none")
         score = race(dataset, alone, random_state, n_jobs).scores[graphs]

@@ -40,7 +40,7 @@ from fastmix.common.lists import rejoin_names, split_list
 from fastmix.errors import InputError, check_count
 
 if TYPE_CHECKING:
-    from fastmix.dataset import Dataset
+    from fastmix.dataset import Dataset, Levels
     from fastmix.effects.effect import Question
     from fastmix.progress import FitProgress
     from fastmix.report.findings import Findings, Tables
@@ -59,6 +59,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--effect", metavar="EDGE", help="also give the total effect of a on b, as 'a->b'")
     add("--values", type=split_list, metavar="A,B", help="two values of the cause to compare (default: one unit more)")
     add("--level", metavar="NAME", help="follow the probability of this level of a discrete outcome")
+    add(
+        "--subgroup",
+        action="append",
+        metavar="A=VALUE",
+        help="within rows such as sex=f, age=50 or age=40..60; may be repeated",
+    )
     add = parser.add_argument_group("output").add_argument
     add("--verbose", action=argparse.BooleanOptionalAction, help="show progress (default: in a terminal)")
     add("--json", action="store_true", help="print one JSON object in place of the words")
@@ -73,7 +79,9 @@ def _add_reading(add: Any) -> None:
     add_list("--columns", help="the variables, by name or position (default: numeric columns but ids)")
     add_list("--exclude", help="columns to leave out")
     add_list(
-        "--variable-types", metavar="A=TYPE", help="such as continuous, ordinal, categorical, count or low<mid<high"
+        "--variable-types",
+        metavar="A=TYPE",
+        help="continuous, binary, ordinal, categorical, count, zero-inflated, censored or low<mid<high",
     )
     add(
         "--use-categories",
@@ -82,7 +90,8 @@ def _add_reading(add: Any) -> None:
     )
     add("--labels", metavar="COLUMN", help="a column of known or partly known classes")
     add_list("--keep-labels", help="labels that are classes though they look unknown, as --keep-labels=-1")
-    add("--missing", metavar="drop|refuse", help="what to do about rows with missing values (default: drop)")
+    add("--missing", metavar="drop|refuse|use", help="what to do about rows with missing values (default: drop)")
+    add("--sample-weight", metavar="COLUMN", help="a column that says how many rows each stands for")
     add_list("--na-values", help="further spellings of a missing value, as --na-values=-999, or trust=9 for one column")
     add("--delimiter", metavar="CHAR", help="one character, tab or whitespace")
     add("--decimal", metavar="CHAR", help="the decimal mark, . or ,")
@@ -149,7 +158,7 @@ def run(args: argparse.Namespace) -> int:
 def _fit(args: argparse.Namespace, progress: "FitProgress") -> str:
     """Writes the files, and returns what is to be printed."""
     from fastmix import report
-    from fastmix.effects.effect import answer, check_has_posterior
+    from fastmix.effects.effect import answer_with_doubts, check_has_posterior
     from fastmix.readers import ReadOptions, read_dataset
     from fastmix.readers.left_out import explaining_left_out
     from fastmix.report.findings import only_findings
@@ -176,7 +185,7 @@ def _fit(args: argparse.Namespace, progress: "FitProgress") -> str:
     _write_files(args, title, tables, findings)
     if not (question and result.draws):
         return report.to_json(findings) if args.json else report.summary(findings)
-    effect = answer(question, result.draws)
+    effect = answer_with_doubts(question, dataset, result)
     return report.to_json(findings, effect=effect.to_dict()) if args.json else f"{report.summary(findings)}\n\n{effect}"
 
 
@@ -201,15 +210,36 @@ def _question(args: argparse.Namespace, dataset: "Dataset") -> "Question | None"
     from fastmix.structure.graphs import parse_edge
 
     if args.effect is None:
-        if args.values or args.level:
-            raise InputError("--values and --level need --effect 'cause->outcome'")
+        if args.values or args.level or args.subgroup:
+            raise InputError("--subgroup, --values and --level need --effect 'cause->outcome'")
         return None
     cause, outcome = parse_edge(args.effect, dataset.columns)
-    values, levels = args.values, dataset.discrete.get(cause)
-    if values and not (levels and levels.words):
-        with suppress(ValueError):  # what is no number is refused with the other faults
-            values = [float(value) for value in values]
-    return ask(dataset, dataset.columns[cause], dataset.columns[outcome], values, args.level)
+    values = args.values and _as_values(args.values, dataset.discrete.get(cause))
+    subgroup = dict(_condition(flag, dataset) for flag in args.subgroup or ())
+    return ask(dataset, dataset.columns[cause], dataset.columns[outcome], values, args.level, subgroup)
+
+
+def _as_values(texts: list[str], levels: "Levels | None") -> list[Any]:
+    """Numbers, unless the column has words. What is no number is refused later, with the other faults."""
+    with suppress(ValueError):
+        return texts if levels and levels.words else [float(text) for text in texts]
+    return texts
+
+
+def _condition(flag: str, dataset: "Dataset") -> tuple[str, Any]:
+    """A column, and its value or the two ends of its range."""
+    if "=" not in flag:
+        raise InputError(f"--subgroup takes a column and its value or range, as sex=f or age=40..60, not {flag!r}")
+    name, text = _split_at_name(flag, dataset.columns)
+    levels = dataset.discrete.get(dataset.columns.index(name)) if name in dataset.columns else None
+    ends = _as_values([text] if levels and text in levels.names else text.split("..", 1), levels)
+    return name, ends[0] if len(ends) == 1 else tuple(ends)
+
+
+def _split_at_name(flag: str, names: Sequence[str]) -> tuple[str, str]:
+    """What is before an equals sign, and what is after. A name may itself hold one, as dose=5 does."""
+    name = max((name for name in names if flag.startswith(f"{name}=")), key=len, default=flag.partition("=")[0])
+    return name, flag[len(name) + 1 :]
 
 
 def _given(args: argparse.Namespace, options: Any) -> dict[str, Any]:
@@ -237,12 +267,10 @@ def _structure(args: argparse.Namespace, columns: Sequence[str], labels: Sequenc
 
 
 def _interventions(flags: Sequence[str], columns: Sequence[str], labels: Sequence[str]) -> dict[str, list[str]]:
-    """A label may itself hold an equals sign, as dose=5 does."""
     result: dict[str, list[str]] = {}
     for flag in flags:
         if "=" not in flag:
             raise InputError(f"--interventions takes a label and its columns, as knockout=akt, not {flag!r}")
-        known = (name for name in labels if flag.startswith(f"{name}="))
-        label = max(known, key=len, default=flag.partition("=")[0])
-        result.setdefault(label, []).extend(rejoin_names(split_list(flag[len(label) + 1 :]), columns))
+        label, targets = _split_at_name(flag, labels)
+        result.setdefault(label, []).extend(rejoin_names(split_list(targets), columns))
     return result

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
+from fastmix.common.samples import FEWEST_CLASS_ROWS
 from fastmix.dataset import Dataset
 from fastmix.diagnostics.curves import NO_CURVE, Curve, best_curve
 from fastmix.diagnostics.dependence import dependence
@@ -12,7 +15,7 @@ from fastmix.diagnostics.levels import copied_columns
 from fastmix.diagnostics.margin import NO_MARGIN, Margin
 from fastmix.diagnostics.order import NO_ORDER, Order, order_dependence
 from fastmix.diagnostics.resampling import NOT_RESAMPLED, Challenge, Resampled
-from fastmix.diagnostics.rows import NO_TEST, Test, thinned
+from fastmix.diagnostics.rows import NO_TEST, ClassRows, Test, thinned
 from fastmix.model.mechanisms import LINEAR_SKEWED
 from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.ties import point_mass
@@ -112,11 +115,20 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
         gaussianity_of=lambda edge: gaussianity(groups, selected.graph_of[edge], edge, departure),
         dependences=dependence(groups),
         curve=NO_CURVE if curved else best_curve(unlabelled, classes, linear),
-        orders=order_dependence(selected.groups, dataset.values),
+        orders=order_dependence(_first_copies(selected.groups, dataset.rows), dataset.values),
         copied=list(copied_columns(dataset.values, classes.memberships)) if len(classes.graphs) > labelled else [],
         beyond_cap=table.beyond_cap(selected.reported.posterior),
-        point_masses=[0.0 if i in dataset.kinds else point_mass(own) for i, own in enumerate(dataset.values.T)],
+        point_masses=[
+            0.0 if i in dataset.kinds else point_mass(dataset.observed(i)) for i in range(table.candidates.d)
+        ],
     )
+
+
+def _first_copies(groups: list[ClassRows], rows: np.ndarray) -> list[ClassRows]:
+    """The copies that a row's weight stands for lie side by side, which says nothing of the table's order."""
+    is_first = np.diff(rows, prepend=-1) != 0
+    firsts = (group.take(np.flatnonzero(is_first[group.positions])) for group in groups)
+    return [group for group in firsts if len(group.positions) >= FEWEST_CLASS_ROWS]
 
 
 def _by_shapes(graph: Graph, candidates: Candidates) -> list[Edge]:

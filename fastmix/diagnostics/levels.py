@@ -21,10 +21,11 @@ def _effective_levels(counts: np.ndarray) -> float:
 
 def copied_columns(recorded: np.ndarray, memberships: np.ndarray) -> Iterator[int]:
     """The columns of which each class holds only a level or two."""
-    for i, column in enumerate(recorded.T):
+    for i, observed in enumerate(~np.isnan(recorded.T)):
+        column = recorded[observed, i]
         if len(levels := np.unique(column)) <= min(_MOST_LEVELS, len(column) / _ROWS_A_LEVEL):
             codes = np.searchsorted(levels, column)
-            counts = np.column_stack([np.bincount(codes, weights) for weights in memberships.T])
+            counts = np.column_stack([np.bincount(codes, weights) for weights in memberships[observed].T])
             overall = _effective_levels(counts.sum(axis=1, keepdims=True))
             if _effective_levels(counts) < min(_LEVELS_A_CLASS, _SHARE_OF_LEVELS * overall):
                 yield i

@@ -27,9 +27,9 @@ def order_dependence(groups: list[ClassRows], recorded: np.ndarray) -> list[Orde
     """
     sums, counts = np.zeros((2, recorded.shape[1]))
     for group in groups:
-        n, steps = len(group.positions), np.diff(recorded[group.positions], axis=0)
+        n, steps = len(group.positions), [np.diff(own[~np.isnan(own)]) for own in recorded[group.positions].T]
         # Sorted within a few blocks counts too: by site, say, and then by dose.
-        keys = np.minimum((steps < 0).sum(axis=0), (steps > 0).sum(axis=0)) <= n // 50
+        keys = np.array([min((own < 0).sum(), (own > 0).sum()) <= n // 50 for own in steps])
         noise = np.column_stack([normal_scores(column) for column in group.residuals.T])
         if keys.any():
             degree = min(_MOST_TERMS, 1 + n // _ROWS_A_TERM)

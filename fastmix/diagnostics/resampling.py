@@ -68,7 +68,7 @@ def _covariance(field: list[Contender], fitted: Fitted) -> np.ndarray:
     ratios -= ratios.mean(axis=-1, keepdims=True)
     # Products of two independent estimates, whose own noise would otherwise pass for a difference between rows.
     products = ratios[:, 0] @ ratios[:, 1].T
-    return (products + products.T) / 2 * (fitted.table.n_rows / ratios.shape[-1])
+    return (products + products.T) / 2 * (fitted.table.candidates.size / ratios.shape[-1])
 
 
 def family_variance(posterior: Posterior, fitted: Fitted) -> float:

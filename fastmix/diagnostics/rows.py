@@ -1,18 +1,20 @@
 """The rows of each class, as the checks see them.
 
 Each row is assigned to a class at random, by its membership probabilities. Under the model the rows of a class are
-then an ordinary sample of that class, which the most probable assignment would not give where classes overlap.
+then an ordinary sample of that class, which the most probable assignment would not give where classes overlap. Likewise
+a row's gaps are filled by a draw from the model, and a row of weight below 1 is there with that chance.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from fastmix.common.cores import spread
 from fastmix.common.logweights import sample_assignments
 from fastmix.common.samples import FEWEST_CLASS_ROWS
 from fastmix.inference.prepared import PreparedData
+from fastmix.model.mixture import FittedMixture
 from fastmix.results.result import Classes
 from fastmix.structure.graphs import Edge, Graph
 
@@ -34,24 +36,45 @@ class ClassRows(NamedTuple):
     residuals: np.ndarray  # (n, d)
     positions: np.ndarray  # (n,) in the table
 
+    def take(self, places: np.ndarray) -> "ClassRows":
+        return ClassRows(self.label, self.graph, self.values[places], self.residuals[places], self.positions[places])
+
 
 def class_rows(data: PreparedData, classes: Classes, rng: np.random.Generator) -> list[ClassRows]:
     labels, mixture = sample_assignments(classes.memberships, rng), classes.mixture
+    if data.mixing.weights is not None:
+        labels[rng.random(len(labels)) >= data.mixing.weights] = -1
+    if data.mixing.completions:
+        data = data.with_fill(_posterior_picks(data, mixture, labels, rng))
 
     def of_class(c: int) -> ClassRows:
         values = data.values[positions := np.flatnonzero(labels == c)]
         residuals = mixture.residuals(values, c, data.recorded[positions])
         return ClassRows(c, classes.graphs[c], values, residuals, positions)
 
-    return spread(of_class, np.flatnonzero(np.bincount(labels) >= FEWEST_CLASS_ROWS).tolist())
+    return spread(of_class, np.flatnonzero(np.bincount(labels[labels >= 0]) >= FEWEST_CLASS_ROWS).tolist())
+
+
+def _posterior_picks(
+    data: PreparedData, mixture: FittedMixture, labels: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """One completion for each incomplete row, by its chance in the row's class."""
+    completions = data.mixing.completions
+    assert completions
+    completed, log_weights = completions.of_rows(data.recorded), completions.log_weights.copy()
+    for c in range(len(mixture.weights)):
+        if len(own := np.flatnonzero(labels[completions.incomplete] == c)):
+            densities = mixture.log_conditionals(np.concatenate(completed[own]), c).sum(axis=1)
+            log_weights[own] += densities.reshape(len(own), -1)
+    return sample_assignments(softmax(log_weights, axis=1), rng)
 
 
 def thinned(groups: list[ClassRows], rng: np.random.Generator) -> list[ClassRows]:
     """Of a long table, the same share of each class's rows, at random."""
     share, result = _MOST_ROWS / max(1, sum(len(group.positions) for group in groups)), []
-    for label, graph, *arrays in groups:
-        if len(kept := np.flatnonzero(rng.random(len(arrays[0])) < share)) >= FEWEST_CLASS_ROWS:
-            result.append(ClassRows(label, graph, *(array[kept] for array in arrays)))
+    for group in groups:
+        if len(kept := np.flatnonzero(rng.random(len(group.positions)) < share)) >= FEWEST_CLASS_ROWS:
+            result.append(group.take(kept))
     return result
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.dataset import Levels
+from fastmix.effects.back_door import BackDoor
 from fastmix.effects.draws import PosteriorDraws
-from fastmix.effects.matrices import limits
+from fastmix.effects.matrices import summarize
 from fastmix.effects.responses import Move
 
 _MOST_PAIRED = 6  # levels up to which every pair is compared. With more, each is set against the first
@@ -25,7 +26,9 @@ class Contrast(NamedTuple):
     by_class: np.ndarray  # (3, K)
 
 
-def contrasts(draws: PosteriorDraws, discrete: Mapping[int, Levels], wanted: np.ndarray) -> Iterator[Contrast]:
+def contrasts(
+    draws: PosteriorDraws, discrete: Mapping[int, Levels], wanted: np.ndarray, back_door: BackDoor | None = None
+) -> Iterator[Contrast]:
     """For each pair with a categorical end for which ``wanted[effect, cause]`` is true."""
     wanted = wanted & ~np.outer(draws.ordered, draws.ordered)
     for cause in np.flatnonzero(wanted.any(axis=0)).tolist():
@@ -36,10 +39,10 @@ def contrasts(draws: PosteriorDraws, discrete: Mapping[int, Levels], wanted: np.
             watching |= {(i, level): [i] for level in range(len(discrete[i].values))}
         for compared, values in _comparisons(None if draws.ordered[cause] else discrete[cause]):
             for level, effects in watching.items():
-                totals, watched = draws.totals(Move(cause, values, level)), level[1] if level else None
+                totals, watched = draws.totals(move := Move(cause, values, level)), level[1] if level else None
                 for i in effects:
-                    estimates = limits(totals.overall[:, i]), limits(totals.by_class[..., i])
-                    yield Contrast(cause, i, compared, watched, *estimates)
+                    found = summarize(totals, move, i, back_door)
+                    yield Contrast(cause, i, compared, watched, found.overall, found.by_class)
 
 
 def _comparisons(levels: Levels | None) -> Iterator[tuple[tuple[int, int] | None, tuple[float, float] | None]]:

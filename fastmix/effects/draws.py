@@ -1,12 +1,13 @@
 """Draws from the posterior over all models, and the total effects in each. They are in the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from fastmix.effects.responses import CurvedClass, Move
+from fastmix.effects.subgroups import Subgroup
 from fastmix.moved import HasResponsibilities
 from fastmix.structure.graphs import Edge
 
@@ -30,6 +31,15 @@ class ModelDraws(HasResponsibilities):
     resp: np.ndarray  # (N, K) of the sampled rows in the classes
     curves: Curves | None = None
 
+    def within(self, subgroup: Subgroup) -> "ModelDraws":
+        """For a subgroup of the sampled rows. The classes' weights there are known only as well as its rows tell."""
+        counts = np.random.default_rng(0).gamma(subgroup.members @ self.resp + 1e-3, size=self.weights.shape)
+        weights = self.weights * counts / (self.resp.sum(axis=0) + 1e-3) + 1e-300
+        curves = self.curves and self.curves._replace(
+            classes=tuple(own.within(subgroup) for own in self.curves.classes)
+        )
+        return replace(self, weights=weights / weights.sum(axis=1, keepdims=True), curves=curves)
+
     def totals(self, move: Move, ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(n, K, d) the total effect on each variable, and whether a path leads there.
 
@@ -41,7 +51,7 @@ class ModelDraws(HasResponsibilities):
         if not self.curves or not reached.any():
             return run * totals, reached
         children = {effect for cause, effect in self.edges if cause == move.cause}
-        if not (move.values or move.level or any(cause in children for cause, _ in self.edges)):
+        if not (move.values or move.level or move.subgroup or any(cause in children for cause, _ in self.edges)):
             return totals, reached  # every path is one edge, whose average slope is known
         rng = np.random.default_rng(move.cause)
         exact = np.stack([own.responses(move, rng) for own in self.curves.classes], axis=1)[self.curves.picks]
@@ -78,6 +88,10 @@ class Totals(NamedTuple):
     by_class: np.ndarray  # (S, K, d)
     reached: np.ndarray  # (S, d) whether a path leads there in any class
 
+    def on(self, outcome: int) -> "Totals":
+        """Without the last axis."""
+        return Totals(*(each[..., outcome] for each in self))
+
 
 @dataclass(frozen=True, eq=False)
 class PosteriorDraws(HasResponsibilities):
@@ -90,7 +104,8 @@ class PosteriorDraws(HasResponsibilities):
 
     def totals(self, move: Move) -> Totals:
         parts = []
-        for model in self.models:
+        for whole in self.models:
+            model = whole.within(move.subgroup.take(self.rows)) if move.subgroup else whole
             totals, reached = model.totals(move, self.ordered)
             overall = np.einsum("nk,nki->ni", model.weights, totals)
             parts.append((overall, self.by_class(model, totals), reached.any(axis=1)))

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastmix.effects.back_door import BackDoor
 from fastmix.effects.draws import ModelDraws, PosteriorDraws, counterparts
+from fastmix.effects.matrices import summarize
 from fastmix.effects.responses import Move
 from fastmix.structure.graphs import Edge, graph_text
 
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def to_xarray(draws: PosteriorDraws, columns: Sequence[str]) -> "xr.Dataset":
+def to_xarray(draws: PosteriorDraws, columns: Sequence[str], back_door: BackDoor | None = None) -> "xr.Dataset":
     """One chain, in random order. It has the edges and paths that any draw has, but none with a categorical end."""
     try:
         import xarray as xr
@@ -28,7 +30,7 @@ def to_xarray(draws: PosteriorDraws, columns: Sequence[str]) -> "xr.Dataset":
     weights = np.concatenate([_weights(draws, model) for model in draws.models])
     overall, by_class = np.empty((len(weights), len(paths))), np.empty((*weights.shape, len(paths)))
     for place, (j, i) in enumerate(paths):
-        overall[:, place], by_class[..., place] = totals[j].overall[:, i], totals[j].by_class[..., i]
+        overall[:, place], by_class[..., place], _ = summarize(totals[j], Move(j), i, back_door).totals
     variables = {
         "effect": (["path"], overall),
         "class_effect": (["class", "path"], by_class),

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.effects.draws import PosteriorDraws
+from fastmix.effects.back_door import BackDoor
+from fastmix.effects.draws import PosteriorDraws, Totals
 from fastmix.effects.responses import Move
 from fastmix.results.result import Interval
 
@@ -22,15 +23,39 @@ def limits(draws: np.ndarray) -> np.ndarray:
     return np.quantile(draws, [0.5, 0.025, 0.975], axis=0, method="nearest") + 0.0  # and never -0
 
 
-def effect_matrices(draws: PosteriorDraws) -> EffectMatrices:
+class Summary(NamedTuple):
+    """Of one effect."""
+
+    totals: Totals  # its draws
+    overall: np.ndarray  # (3,) the median and its limits
+    by_class: np.ndarray  # (3, K)
+
+
+def summarize(totals: Totals, move: Move, outcome: int, back_door: BackDoor | None) -> Summary:
+    """From the ``totals`` of all the outcomes. A missing path is not taken to prove that there is no effect.
+
+    For a randomized cause, the draws with no path are replaced by the back-door estimate. For any other that could be
+    confounded; so it only widens the interval, and only if the effect would otherwise be given as 0.
+    """
+    own = wider = totals.on(outcome)
+    if back_door and back_door.is_open(move.cause, outcome):
+        if back_door.is_randomized(move.cause):
+            own = wider = back_door.filled(own, move, outcome)
+        elif own.reached.mean() <= 0.5:
+            wider = back_door.filled(own, move, outcome)
+    found, others = (limits(np.column_stack([each.overall, each.by_class])) for each in (own, wider))
+    found[1:] = np.minimum(found[1], others[1]), np.maximum(found[2], others[2])
+    return Summary(own, found[:, 0], found[:, 1:])
+
+
+def effect_matrices(draws: PosteriorDraws, back_door: BackDoor | None = None) -> EffectMatrices:
     d, k = len(draws.ordered), draws.resp.shape[1]
     overall, by_class, paths = np.zeros((3, d, d)), np.zeros((3, k, d, d)), np.zeros((d, d))
-    for cause in sorted({cause for model in draws.models for cause, _ in model.edges}):
-        totals = draws.totals(Move(cause))
-        paths[:, cause] = totals.reached.mean(axis=0)
-        reached = np.flatnonzero(paths[:, cause])
-        overall[:, reached, cause] = limits(totals.overall[:, reached])
-        by_class[:, :, reached, cause] = limits(totals.by_class[..., reached])
     meaningless = ~np.outer(draws.ordered, draws.ordered)
+    for cause in range(d):
+        totals = draws.totals(move := Move(cause))
+        paths[:, cause] = totals.reached.mean(axis=0)
+        for i in (i for i in range(d) if i != cause and not meaningless[i, cause]):
+            _, overall[:, i, cause], by_class[:, :, i, cause] = summarize(totals, move, i, back_door)
     overall[..., meaningless] = by_class[..., meaningless] = np.nan
     return EffectMatrices(Interval(*overall), Interval(*by_class), paths)

@@ -2,19 +2,21 @@
 
 Rows of the class are each put in two *arms*, which differ in the cause. What the cause does not reach stays as it was
 measured. A variable on the way takes its counterfactual value, or if it has levels it *branches* into them, each with
-its chance. Arrays are (2 arms, branches, draws, rows), or broadcast to that.
+its chance; a zero-inflated one, into 0 and the rest. Arrays are (2 arms, branches, draws, rows), or broadcast to that.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastmix.common.logweights import sample_assignments
 from fastmix.dataset import nearest_places
+from fastmix.effects.subgroups import Subgroup
 from fastmix.model.mechanisms.conditional import Conditional
 from fastmix.model.mechanisms.discrete import Logit
+from fastmix.model.mechanisms.point_masses.conditionals import Hurdle
 from fastmix.moved import HasResponsibilities
 from fastmix.structure.graphs import causal_order
 
@@ -30,6 +32,7 @@ class Move(NamedTuple):
     cause: int
     values: tuple[float, float] | None = None  # it is set to each; or else nudged, for the change per unit
     level: tuple[int, int] | None = None  # a discrete variable and the number of a level, to watch in place of its mean
+    subgroup: Subgroup | None = None  # of the data set's rows, unless it is all of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,13 @@ class CurvedClass(HasResponsibilities):
     origins: np.ndarray  # (d,) what the table was standardized by
     units: np.ndarray
     levels: Mapping[int, np.ndarray] | None = None  # of the variables that have them, standardized
+
+    def within(self, subgroup: Subgroup) -> "CurvedClass":
+        """With only a subgroup of its sampled rows."""
+        rows = self.rows.copy()
+        for i, value in subgroup.held.items():
+            rows[subgroup.members, i] = (value - self.origins[i]) / self.units[i]
+        return replace(self, rows=rows, resp=self.resp * subgroup.members)
 
     def responses(self, move: Move, rng: np.random.Generator) -> np.ndarray:
         """(n, d) the change in each variable's mean."""
@@ -55,7 +65,7 @@ class CurvedClass(HasResponsibilities):
                 continue
             own, passes_on, unit = self.curves[i], i in causes, self.units[i]
             if not isinstance(own, Logit):
-                changes = arms.follow(i, own, passes_on)
+                changes = arms.follow(i, own, passes_on, rng)
             elif move.level and move.level[0] == i:
                 changes, unit = arms.follow_levels(i, own, np.eye(len(own.levels))[move.level[1]], passes_on, rng), 1
             else:
@@ -96,7 +106,9 @@ class CurvedClass(HasResponsibilities):
         for cause in sorted({j for own in self.curves.values() for j in own.parents}):
             arms, runs = self._arms(Move(cause))
             for i in (i for i, own in self.curves.items() if cause in own.parents):
-                result[..., i, cause] = self._average(self.units[i] * arms.follow(i, self.curves[i], False) / runs)
+                result[..., i, cause] = self._average(
+                    self.units[i] * arms.change(self.curves[i].mean(arms.values)) / runs
+                )
         return result
 
     def _arms(self, move: Move) -> tuple["_Arms", np.ndarray | float]:
@@ -127,12 +139,16 @@ class _Arms:
         self.moved = {cause}
         self.weights = np.ones((1, 1, 1, 1))  # of the branches
 
-    def follow(self, i: int, own: Conditional, passes_on: bool) -> np.ndarray:
+    def follow(self, i: int, own: Conditional, passes_on: bool, rng: np.random.Generator) -> np.ndarray:
         """(n, rows) the change in its mean."""
-        change = self._change(own.mean(self.values))
-        if passes_on:
+        change = self.change(own.mean(self.values))
+        if not passes_on:
+            return change
+        if isinstance(own, Hurdle):
+            self._branch(i, *own.branches(self.measured, self.measured[i], self.values), rng)
+        else:
             self.values[i] = own.counterfactual(self.measured, self.measured[i], self.values)
-            self.moved.add(i)
+        self.moved.add(i)
         return change
 
     def follow_levels(
@@ -140,29 +156,31 @@ class _Arms:
     ) -> np.ndarray:
         """(n, rows) the change in the mean of its levels' ``scores``."""
         chances = np.exp(own.log_chances(self.values))
-        change = self._change(chances @ scores)
+        change = self.change(chances @ scores)
         if passes_on:
             self._branch(i, own.levels, chances, rng)
             self.moved.add(i)
         return change
 
-    def _change(self, means: np.ndarray) -> np.ndarray:
+    def change(self, means: np.ndarray) -> np.ndarray:
+        """(n, rows) from the first arm to the second, over all the branches."""
         centred = means - means.mean(axis=(0, 1, 3), keepdims=True)  # or weights that were drawn would add to the error
         first, second = (self.weights * centred).sum(axis=1)
         return second - first
 
-    def _branch(self, i: int, levels: np.ndarray, chances: np.ndarray, rng: np.random.Generator) -> None:
-        n_branches = self.weights.shape[1]
-        if n_branches > 1 and n_branches * len(levels) > _MOST_BRANCHES:
+    def _branch(self, i: int, outcomes: np.ndarray, chances: np.ndarray, rng: np.random.Generator) -> None:
+        """Both the variable's ``outcomes`` and their ``chances`` have one axis more, at the end."""
+        n_branches, (n_rows, n) = self.weights.shape[1], chances.shape[-2:]
+        outcomes = outcomes + np.zeros((1, n_branches, 1, n_rows, n))
+        if n_branches > 1 and n_branches * n > _MOST_BRANCHES:
             between = chances.mean(axis=0, keepdims=True)
-            drawn = sample_assignments(between.reshape(-1, len(levels)), rng).reshape(between.shape[:-1])
+            drawn = sample_assignments(between.reshape(-1, n), rng).reshape(between.shape[:-1])
             ratios = chances / np.maximum(between, 1e-300)
             self.weights = self.weights * np.take_along_axis(ratios, drawn[..., None], axis=-1)[..., 0]
-            self.values[i] = levels[drawn]
+            self.values[i] = np.take_along_axis(outcomes, drawn[..., None], axis=-1)[..., 0]
             return
         for j, values in self.values.items():
             if values.shape[1] > 1:
-                self.values[j] = np.repeat(values, len(levels), axis=1)
-        weights = np.moveaxis(self.weights[..., None] * chances, -1, 2)
-        self.weights = weights.reshape(2, -1, *weights.shape[3:])
-        self.values[i] = np.tile(levels, n_branches)[None, :, None, None] + np.zeros(chances.shape[3])
+                self.values[j] = np.repeat(values, n, axis=1)
+        split = (np.moveaxis(each, -1, 2) for each in (self.weights[..., None] * chances, outcomes))
+        self.weights, self.values[i] = (each.reshape(len(each), -1, *each.shape[3:]) for each in split)

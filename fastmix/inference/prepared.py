@@ -1,6 +1,6 @@
 """A data set in the form that the kernels need."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +11,8 @@ from fastmix.common.parallel import serial_map
 from fastmix.common.samples import LONG
 from fastmix.dataset import Dataset, Levels
 from fastmix.errors import InputError
+from fastmix.model.atoms import Atom, find_atoms
+from fastmix.model.completions import N_COMPLETIONS
 from fastmix.model.mixing import Mixing
 from fastmix.model.ties import spread_ties
 
@@ -27,8 +29,24 @@ def _winsorize(column: np.ndarray) -> np.ndarray:
     return np.clip(column, kept.min(), kept.max()) if high > low else column
 
 
-def _by_column(function: Callable[[int], np.ndarray], table: np.ndarray) -> np.ndarray:
-    return np.column_stack((spread if len(table) > LONG else serial_map)(function, range(table.shape[1])))
+def _by_column(function: Callable[[np.ndarray], np.ndarray], table: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The table with a function applied to these ``cells`` of each column."""
+
+    def apply(i: int) -> np.ndarray:
+        column = table[:, i].copy()
+        if cells[:, i].any():
+            column[cells[:, i]] = function(column[cells[:, i]])
+        return column
+
+    return np.column_stack((spread if len(table) > LONG else serial_map)(apply, range(table.shape[1])))
+
+
+def _measured_cells(dataset: Dataset, atoms: Mapping[int, tuple[Atom, ...]]) -> np.ndarray:
+    """(N, d) where a value has a density, and not a probability."""
+    cells = ~np.isnan(dataset.values)
+    for i in dataset.kinds:
+        cells[:, i] &= i in atoms and ~np.isin(dataset.values[:, i], [atom.value for atom in atoms[i]])
+    return cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +54,7 @@ class PreparedData:
     """The kernels see (values - origin) / unit, computed in float64.
 
     Ties are spread. When standardizing, far outliers are also pulled in: otherwise one typo can decide the graph.
+    Gaps hold NaN until inference/imputing/ has put one imputation in them.
     """
 
     values: np.ndarray  # (N, d) in the user's units
@@ -49,27 +68,31 @@ class PreparedData:
     pulled: np.ndarray  # (d,) how many far outliers were pulled in
     discrete: Mapping[int, Levels]  # by column. Their levels are in ``recorded``; spreading them only serves starts
     kinds: Mapping[int, str]  # the types of those columns, and of any others that are not continuous
+    atoms: Mapping[int, tuple[Atom, ...]]  # of the columns that have any, in the user's units
 
     @classmethod
     def of(cls, dataset: Dataset, *, standardize: bool) -> "PreparedData":
-        origin, kinds = np.median(dataset.values, axis=0), dataset.kinds
+        observed, kinds = ~np.isnan(dataset.values), dataset.kinds
+        atoms = {i: own for i, kind in dataset.other_types if (own := find_atoms(dataset.observed(i), kind))}
+        origin = np.array([np.median(dataset.observed(i)) for i in range(len(dataset.columns))])
         centred = dataset.values - origin
-        tamed = _by_column(lambda i: centred[:, i] if i in kinds else _winsorize(centred[:, i]), centred)
-        pulled = np.count_nonzero(tamed != centred, axis=0) * standardize
-        clipped = _by_column(lambda i: spread_ties(tamed[:, i]), tamed)
+        tamed = _by_column(_winsorize, centred, _measured_cells(dataset, atoms))
+        pulled = np.count_nonzero((tamed != centred) & observed, axis=0) * standardize
+        clipped = _by_column(spread_ties, tamed, observed)
         recorded = origin + (tamed if standardize else centred)
-        centred = clipped if standardize else _by_column(lambda i: spread_ties(centred[:, i]), centred)
-        size = np.abs(clipped).max(axis=0)
-        sd = (clipped / size).std(axis=0) * size
+        centred = clipped if standardize else _by_column(spread_ties, centred, observed)
+        size = np.nanmax(np.abs(clipped), axis=0)
+        sd = np.nanstd(clipped / size, axis=0) * size
         unit = sd if standardize else np.ones_like(sd)
-        for name, reach, width in zip(dataset.columns, np.abs(centred).max(axis=0) / unit, sd / unit, strict=True):
+        reaches = np.nanmax(np.abs(centred), axis=0) / unit
+        for name, reach, width in zip(dataset.columns, reaches, sd / unit, strict=True):
             if not (reach < _MAX_RANGE and width > 1 / _MAX_RANGE):
                 raise InputError(f"column {name!r} is too large or too small for the paper's prior; rescale it")
-        mixing, mean = Mixing.unlabelled(len(centred)), origin + clipped.mean(axis=0)
+        mixing, mean = Mixing.unlabelled(len(centred), dataset.weights), origin + np.nanmean(clipped, axis=0)
         if dataset.labels is not None:
-            mixing = Mixing(dataset.labels.astype(np.int64), len(dataset.label_names))
-        values = centred + origin
-        return cls(values, recorded, origin, mean, sd, unit, clipped / sd, mixing, pulled, dataset.discrete, kinds)
+            mixing = Mixing(dataset.labels.astype(np.int64), len(dataset.label_names), dataset.weights)
+        values, types = centred + origin, (dataset.discrete, kinds, atoms)
+        return cls(values, recorded, origin, mean, sd, unit, clipped / sd, mixing, pulled, *types)
 
     @property
     def known(self) -> np.ndarray:
@@ -90,6 +113,25 @@ class PreparedData:
         parts = {name: getattr(self, name)[rows] for name in ("values", "recorded", "clipped")}
         return replace(self, **parts, mixing=self.mixing.take(rows))
 
+    def with_fill(self, picks: np.ndarray | int) -> "PreparedData":
+        """With these completions in the gaps: one for each incomplete row, or one for all."""
+        if not (completions := self.mixing.completions):
+            return self
+        values, recorded = (completions.fill(each, picks) for each in (self.values, self.recorded))
+        clipped = np.where(completions.gaps, (values - self.origin) / self.sd, self.clipped)
+        return replace(self, values=values, recorded=recorded, clipped=clipped)
+
+    def imputations(self) -> list["PreparedData"]:
+        """The table with each of a few imputations in its gaps, of which a long table gets fewer; or else itself."""
+        if not self.mixing.completions:
+            return [self]
+        return [*map(self.with_fill, range(np.clip(N_COMPLETIONS * LONG // len(self.values), 2, N_COMPLETIONS)))]
+
+    def observing(self, columns: Sequence[int]) -> np.ndarray:
+        """(N,) whether each row has a value of its own in all these columns."""
+        completions = self.mixing.completions
+        return np.all(~completions.gaps[:, [*columns]] if completions else np.ones((len(self.values), 0)), axis=1)
+
     @cached_property
     def x(self) -> np.ndarray:
         """(d, N) float32."""
@@ -97,5 +139,5 @@ class PreparedData:
 
     @property
     def log_jacobian(self) -> float:
-        """Add this to a log density of ``x`` to get that of the values. A probability has no unit."""
-        return -len(self.values) * float(np.log(np.delete(self.unit, [*self.kinds])).sum())
+        """Add this to a log density of ``x`` to get that of the values. Other types than continuous need none."""
+        return -self.mixing.size * float(np.log(np.delete(self.unit, [*self.kinds])).sum())

@@ -15,6 +15,7 @@ from fastmix.dataset import Dataset
 from fastmix.errors import InputError, check_count
 from fastmix.inference.effort import Effort
 from fastmix.inference.gaussians import GaussianFits, fit_gaussians, with_splits
+from fastmix.inference.imputing import with_completions
 from fastmix.inference.pooling import Pooled, pool
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.prior_mc import PriorAverage, prior_mc
@@ -78,6 +79,8 @@ class Sampler:
         check_count("the seed (random_state)", seed, 0)
         self.settings, self.seed, self.prior = settings, int(seed), settings.resolved_prior
         self.data = PreparedData.of(dataset, standardize=self.prior.standardizes)
+        if dataset.has_gaps:
+            self.data = with_completions(self.data, self.rng("completions"))
         self._centres = self.prior.given_centres()
         if self._centres is not None and self._centres.shape[1] != len(dataset.columns):
             raise InputError(

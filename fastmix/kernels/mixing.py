@@ -10,7 +10,7 @@ import numpy as np
 
 from fastmix.kernels.compile import helper
 from fastmix.kernels.records import method, record
-from fastmix.kernels.simd.lanes import load, maximum, single, store, where, widen
+from fastmix.kernels.simd.lanes import WIDTH, load, maximum, single, store, total, where, widen
 from fastmix.kernels.simd.maths import LN2, LOG2E, NEVER, exp, log, log2, rough_falloff, rough_log2_1p
 
 NEGLIGIBLE_GAP = -20.0  # nats below a row's best class. Or a tiny responsibility times a huge slope would count
@@ -19,13 +19,16 @@ _ROWS_A_LOG = 16  # rows that share one logarithm: a product of 16 sums, each at
 
 @record
 class IndependentRows(NamedTuple):
-    """Each row is in class c with probability w_c, unless its label is known. A lane is a row.
+    """Each row is in class c with probability w_c, unless its label is known.
+
+    A lane is a row, but each of the first groups is one incomplete row, and its lanes are that row's completions.
 
     Its parameters are the last K of a model's: the classes' log weights, up to a constant.
     """
 
-    present: np.ndarray  # (G, 16) 1 for a row, and 0 in the padding
+    weights: np.ndarray  # (G, 16) of the rows, and 0 in the padding
     log_allowed: np.ndarray  # (G, K, 16) 0, or NEVER where a known label rules the class out; no groups if none does
+    log_ratios: np.ndarray  # (n, 16) what is added to the log density of each completion of the n incomplete rows
 
     @method
     def fill_log_weights(self, theta: np.ndarray, log_weights: np.ndarray) -> None:
@@ -43,24 +46,31 @@ class IndependentRows(NamedTuple):
     ) -> None:
         """For ``size`` groups from ``first``, turn the log densities ``by_class`` (K, g, 16) into responsibilities.
 
-        ``by_row`` (g, 16) gets each row's log likelihood. Both are 0 in the padding. A class that is ``least_gap``
-        below a row's best, in nats, gets none of that row.
+        ``by_row`` (g, 16) gets each row's log likelihood. Both are times the row's weight, and those of an incomplete
+        row are the sums over its lanes. A class that is ``least_gap`` below a row's best, in nats, gets none of it.
         """
         for g in range(size):
-            top, mass = single(NEVER), single(0.0)
+            top, mass, is_incomplete = single(NEVER), single(0.0), first + g < len(self.log_ratios)
+            log_ratio = load(self.log_ratios, first + g) if is_incomplete else single(0.0)
             for c in range(len(log_weights)):
                 barred = load(self.log_allowed, (first + g, c)) if len(self.log_allowed) else single(0.0)
-                store(by_class, (c, g), load(by_class, (c, g)) + (barred + log_weights[c]))
+                store(by_class, (c, g), load(by_class, (c, g)) + (barred + log_ratio + log_weights[c]))
                 top = maximum(top, load(by_class, (c, g)))
+            if is_incomplete:
+                store(by_row, g, top)
+                for lane in range(WIDTH):
+                    top = maximum(top, by_row[g, lane])
             for c in range(len(log_weights)):
                 gap = load(by_class, (c, g)) - top
                 store(by_class, (c, g), where(gap > least_gap, rough_falloff(gap * LOG2E), 0.0))
                 mass += load(by_class, (c, g))
-            present = load(self.present, first + g) > 0
-            scale = where(present, 1 / mass, 0.0)
+            weight = share = load(self.weights, first + g)
+            if is_incomplete:
+                mass, share = single(total(mass)), weight * (1 / WIDTH)
+            scale = where(weight > 0, weight / mass, 0.0)
             for c in range(len(log_weights)):
                 store(by_class, (c, g), load(by_class, (c, g)) * scale)
-            store(by_row, g, where(present, top + log(mass), 0.0))
+            store(by_row, g, where(weight > 0, share * (top + log(mass)), 0.0))
 
     @method
     def fill_gradient(self, log_weights: np.ndarray, counts: np.ndarray, gradient: np.ndarray) -> None:
@@ -72,13 +82,15 @@ class IndependentRows(NamedTuple):
             gradient[len(gradient) - len(counts) + c] = counts[c] - n_rows * np.exp(log_weights[c])
 
     @method
-    def fill_scores(self, log_weights: np.ndarray, first: int, resp: np.ndarray, scores: np.ndarray) -> None:
+    def fill_scores(self, log_weights: np.ndarray, resp: np.ndarray, scores: np.ndarray) -> None:
         """The same for each row: the last K of ``scores`` (P, g, 16), from the responsibilities (K, g, 16)."""
         for c in range(len(resp)):
             weight = np.exp(log_weights[c])
             for g in range(resp.shape[1]):
-                surplus = load(resp, (c, g)) - load(self.present, first + g) * weight
-                store(scores, (len(scores) - len(resp) + c, g), surplus)
+                count = single(0.0)
+                for other in range(len(resp)):
+                    count += load(resp, (other, g))
+                store(scores, (len(scores) - len(resp) + c, g), load(resp, (c, g)) - count * weight)
 
 
 @helper

@@ -1,8 +1,8 @@
 """A `SmoothLikelihood` (interfaces.py) for any mixture whose parameters act through sums, 16 rows at a time.
 
-A *sum* is a run of parameters, each times a feature of the row. A *block* is one variable in one class, whose density
-depends on a few sums in the way that its mechanism's `SumBlocks` say. The blocks add up to a log density for each row
-and class, which goes to the mixing (mixing.py). The parameters after the last sum are the mixing's own.
+A *sum* is a run of parameters, each times a feature of the row or the product of two. A *block* is one variable in one
+class, whose density depends on a few sums in the way that its mechanism's `SumBlocks` say. The blocks add up to a log
+density for each row and class, which goes to the mixing (mixing.py). Parameters after the last sum are the mixing's.
 
 A block that several classes share is computed once. To its mechanism, that *set* of classes is one class more, with
 a number from K on. Its log density is added to each member's, and its responsibility is the sum of theirs.
@@ -36,6 +36,7 @@ class Sums(NamedTuple):
     starts: np.ndarray  # (S + 1,) the first parameter of each sum
     owners: np.ndarray  # (S,) its class, or its set of classes
     features: np.ndarray  # the feature of each parameter of the sums
+    partners: np.ndarray  # the feature that multiplies it, which is `ONE` but in an interaction
     members: np.ndarray  # (M, 2) each set with each of its classes, in the order of the sets
 
 
@@ -137,10 +138,12 @@ class SumLikelihood(NamedTuple):
             for s in range(len(sums.owners) if len(scores) else 0):
                 for p in range(sums.starts[s], sums.starts[s + 1]):
                     for g in range(chunk.size):
-                        feature = load(sums.table, (chunk.first + g, sums.features[p])) - room.expected[p]
-                        store(scores, (p, done + g), load(room.slopes, (s, g)) * feature)
+                        feature = load(sums.table, (chunk.first + g, sums.features[p]))
+                        if sums.partners[p] != ONE:
+                            feature *= load(sums.table, (chunk.first + g, sums.partners[p]))
+                        store(scores, (p, done + g), load(room.slopes, (s, g)) * (feature - room.expected[p]))
         if len(scores):
-            self.mixing.fill_scores(room.log_weights, first, resp, scores)
+            self.mixing.fill_scores(room.log_weights, resp, scores)
 
 
 @allocator
@@ -153,16 +156,24 @@ def _new_room(k: int, sums: Sums, size: int, n_work: int) -> Room:
 
 
 @helper
+def _abreast(sums: Sums, table: np.ndarray, at: int, p: Any) -> Any:
+    """What parameter p multiplies, in each of the four groups from ``at``."""
+    f, partner = sums.features[p], sums.partners[p]
+    a, b, c, d = load(table, (at, f)), load(table, (at + 1, f)), load(table, (at + 2, f)), load(table, (at + 3, f))
+    if partner != ONE:
+        a, b = a * load(table, (at, partner)), b * load(table, (at + 1, partner))
+        c, d = c * load(table, (at + 2, partner)), d * load(table, (at + 3, partner))
+    return a, b, c, d
+
+
+@helper
 def form_sum(sums: Sums, room: Room, chunk: Chunk, s: int, out: np.ndarray) -> None:
     """``out`` (CHUNK, 16) gets sum s."""
-    table = chunk.table
     for g in range(0, chunk.size, ABREAST):
         a = b = c = d = single(0.0)
-        at = chunk.first + g
         for p in range(np.uintp(sums.starts[s]), np.uintp(sums.starts[s + 1])):
-            f, factor = sums.features[p], single(room.theta[p])
-            a, b = a + load(table, (at, f)) * factor, b + load(table, (at + 1, f)) * factor
-            c, d = c + load(table, (at + 2, f)) * factor, d + load(table, (at + 3, f)) * factor
+            x, factor = _abreast(sums, chunk.table, chunk.first + g, p), single(room.theta[p])
+            a, b, c, d = a + x[0] * factor, b + x[1] * factor, c + x[2] * factor, d + x[3] * factor
         store(out, g, a)
         store(out, g + 1, b)
         store(out, g + 2, c)
@@ -172,14 +183,11 @@ def form_sum(sums: Sums, room: Room, chunk: Chunk, s: int, out: np.ndarray) -> N
 @helper
 def add_features(sums: Sums, room: Room, chunk: Chunk, s: int, weights: np.ndarray) -> None:
     """Add the features of sum s, times the ``weights`` (CHUNK, 16), to its ``totals``."""
-    table = chunk.table
     for g in range(0, chunk.size, ABREAST):
         a, b, c, d = load(weights, g), load(weights, g + 1), load(weights, g + 2), load(weights, g + 3)
-        at = chunk.first + g
         for p in range(np.uintp(sums.starts[s]), np.uintp(sums.starts[s + 1])):
-            f = sums.features[p]
-            part = load(room.totals, p) + a * load(table, (at, f)) + b * load(table, (at + 1, f))
-            store(room.totals, p, part + c * load(table, (at + 2, f)) + d * load(table, (at + 3, f)))
+            x = _abreast(sums, chunk.table, chunk.first + g, p)
+            store(room.totals, p, load(room.totals, p) + a * x[0] + b * x[1] + c * x[2] + d * x[3])
 
 
 @helper

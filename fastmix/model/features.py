@@ -8,12 +8,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fastmix.common.samples import in_pieces, quantile_sample
-from fastmix.dataset import CATEGORICAL, CONTINUOUS, LEVEL_TYPES
+from fastmix.dataset import CATEGORICAL, CENSORED, CONTINUOUS, LEVEL_TYPES, nearest_places
 from fastmix.kernels.simd.lanes import WIDTH, blank
 from fastmix.kernels.simd.maths import NEVER
 from fastmix.kernels.sums import ONE, copy_rows, fill_table, new_table
+from fastmix.model.atoms import NO_ATOM, Atom, atom_places
 from fastmix.model.mixing import Mixing
-from fastmix.model.scales import Scale, log_like_scale
+from fastmix.model.scales import Scale, censored_log_scale, log_like_scale
 from fastmix.model.splines import place_knots, quadrature, shapes_at, smooth_shapes, spline
 
 QUICK_SHAPES = 6  # of each parent, in a curve that is fitted by least squares. Straight mechanisms need no more
@@ -26,13 +27,26 @@ class Column(NamedTuple):
     knots: np.ndarray
     shapes: np.ndarray  # (M, S) B-spline coefficients of the smooth shapes, each with mean 0 over the rows
     scales: tuple[Scale, ...]  # its own, then the log-like one if it has one
-    as_effect: range  # its value on each scale; or the number of its level; or else its value in the user's units
-    as_root: range  # x, -x^2 / 2 and the shapes
+    # Its value on each scale, and then the side of the atom that it is on, if it has any; or the number of its level;
+    # or else its value in the user's units.
+    as_effect: range
+    as_root: range  # x, -x^2 / 2 and the shapes, all 0 on an atom. The `atom_features` follow them
     as_cause: range  # the same, of the values before their ties were spread
     kind: str = CONTINUOUS  # its type. If that has levels, they are the knots
     origin: float = 0.0  # its value in the user's units is origin + unit * x
     unit: float = 1.0
     mean: float = 0.0  # of its recorded values, in the user's units
+    atoms: tuple[Atom, ...] = ()  # standardized
+
+    @property
+    def has_density(self) -> bool:
+        """Off its atoms."""
+        return self.kind == CONTINUOUS or bool(self.atoms)
+
+    @property
+    def atom_features(self) -> range:
+        """Whether a row is on each."""
+        return range(self.as_root.stop, self.as_root.stop + len(self.atoms))
 
     @property
     def shape_features(self) -> range:
@@ -61,34 +75,43 @@ class Features:
         kinds: Mapping[int, str] | None = None,
         families: Collection[str] = ("curved",),
         standardized_by: tuple[np.ndarray, np.ndarray] | None = None,
+        atoms: Mapping[int, Sequence[Atom]] | None = None,
+        mixing: Mixing | None = None,
     ) -> None:
         """``kinds`` are the types of the columns that are not continuous, and ``families`` say whether mechanisms may
-        be linear or curved. ``standardized_by`` holds the columns' origins and units.
+        be linear or curved. ``standardized_by`` holds the columns' origins and units, which ``atoms`` are not yet in.
+        The ``mixing`` has the rows' weights, and says which values only fill a gap.
         """
         self.recorded, self.spread, self.families = recorded, spread, families
+        self.weights, completions = (mixing.filled.weights, mixing.completions) if mixing else (None, None)
         self.columns: list[Column] = []
         count, (origins, units) = ONE + 1, standardized_by or np.tile([[0.0], [1.0]], spread.shape[1])
         for i, (before, after) in enumerate(zip(recorded.T, spread.T, strict=True)):
-            kind = (kinds or {}).get(i, CONTINUOUS)
-            column = (
-                _level_column(before, kind, count)
-                if kind in LEVEL_TYPES
-                else _number_column(before, after, kind, count, None if "curved" in families else QUICK_SHAPES)
-            )
-            origin, unit = float(origins[i]), float(units[i])
+            kind, origin, unit = (kinds or {}).get(i, CONTINUOUS), float(origins[i]), float(units[i])
+            drawn = np.zeros(0)
+            if completions and (gaps := completions.gaps[:, i]).any():
+                before, after = before[~gaps], after[~gaps]
+                drawn = (completions.draws[gaps[completions.incomplete], :, i] - origin) / unit
+            if kind in LEVEL_TYPES:
+                column = _level_column(before, kind, count)
+            else:
+                own = tuple(atom.standardized(origin, unit) for atom in (atoms or {}).get(i, ()))
+                most_shapes = None if "curved" in families else QUICK_SHAPES
+                column = _number_column(before, after, drawn, kind, own, count, most_shapes)
             self.columns.append(column._replace(origin=origin, unit=unit, mean=origin + unit * float(before.mean())))
             count = column.as_cause.stop
 
         self.table = new_table(len(spread), count)  # (G, F, 16)
         in_pieces(self._fill_rows, len(spread))
-        rules = [quadrature(column.knots) for column in self.columns]
-        self.node_groups = np.array([len(new_table(len(nodes), 0)) for nodes, _ in rules])
+        rules = [_quadrature(column) for column in self.columns]
+        self.node_groups = np.array([len(new_table(len(nodes), 0)) for nodes, _, _ in rules])
         most = self.node_groups.max() * WIDTH
         self.nodes = new_table(most, count)  # the same at each column's quadrature nodes
         self.node_log_weights = new_table(most, len(rules)) + np.float32(NEVER)
-        for i, (column, (nodes, weights)) in enumerate(zip(self.columns, rules, strict=True)):
-            if column.kind == CONTINUOUS:
-                fill_table(self.nodes, column.as_root, _powers_and_shapes(column, nodes))
+        for i, (column, (nodes, weights, places)) in enumerate(zip(self.columns, rules, strict=True)):
+            if column.has_density:
+                as_root = range(column.as_root.start, column.atom_features.stop)
+                fill_table(self.nodes, as_root, _as_root(column, nodes, places))
                 fill_table(self.node_log_weights, range(i, i + 1), np.log(weights)[:, None])
 
     def _fill_rows(self, rows: slice) -> None:
@@ -96,11 +119,12 @@ class Features:
         fill = partial(fill_table, self.table, first_row=rows.start)
         fill(range(ONE, ONE + 1), np.ones((len(spread), 1)))
         for column, before, after in zip(self.columns, recorded.T, spread.T, strict=True):
-            if column.kind == CONTINUOUS:
-                fill(column.as_effect, np.column_stack([scale.apply(after) for scale in column.scales]))
-                fill(column.as_root, _powers_and_shapes(column, after))
+            if column.has_density:
+                places = atom_places(column.atoms, before)
+                fill(column.as_effect, _as_effect(column, after, places))
+                fill(range(column.as_root.start, column.atom_features.stop), _as_root(column, after, places))
             elif column.kind in LEVEL_TYPES:
-                fill(column.as_effect, np.searchsorted(column.knots, before)[:, None])
+                fill(column.as_effect, nearest_places(column.knots, before)[:, None])
             else:
                 fill(column.as_effect, (column.origin + column.unit * before[:, None]).round(_DECIMALS) + 0.0)
             if column.as_cause != column.as_root:
@@ -111,17 +135,27 @@ class Features:
 
     @cached_property
     def unlabelled(self) -> Mixing:
-        return Mixing.unlabelled(len(self))
+        return Mixing.unlabelled(len(self), self.weights)
 
     def read(self, features: Sequence[int]) -> np.ndarray:
         """(N, F) these features of every row."""
         return self.table[:, features].swapaxes(1, 2).reshape(-1, len(features))[: len(self)].astype(float)
+
+    def of_other_rows(self, recorded: np.ndarray, spread: np.ndarray) -> Self:
+        """With the same knots and scales."""
+        other = copy(self)
+        vars(other).pop("unlabelled", None)
+        other.recorded, other.spread, other.weights = recorded, spread, None
+        other.table = new_table(len(spread), self.table.shape[1])
+        in_pieces(other._fill_rows, len(spread))
+        return other
 
     def take(self, rows: np.ndarray, variables: Sequence[int] | None = None) -> Self:
         """These rows alone, with the same knots and scales. If ``variables`` are given, the others have no features."""
         part = copy(self)
         vars(part).pop("unlabelled", None)
         part.recorded, part.spread = self.recorded[rows], self.spread[rows]
+        part.weights = None if self.weights is None else self.weights[rows]
         features = [*range(self.table.shape[1])]
         if variables is not None:
             features, none = [ONE], range(0)
@@ -156,15 +190,34 @@ class LinearFeatures(Features):
         return part
 
 
-def _number_column(recorded: np.ndarray, spread: np.ndarray, kind: str, first: int, most_shapes: int | None) -> Column:
-    knots, log_like = place_knots(spread), log_like_scale(spread) if kind == CONTINUOUS else None
+def _number_column(
+    recorded: np.ndarray,
+    spread: np.ndarray,
+    drawn: np.ndarray,
+    kind: str,
+    atoms: tuple[Atom, ...],
+    first: int,
+    most_shapes: int | None,
+) -> Column:
+    """The knots reach as far as the atoms, and as the values that were ``drawn`` for the gaps."""
+    places, has_density = atom_places(atoms, recorded), kind == CONTINUOUS or bool(atoms)
+    others = spread[places == NO_ATOM] if atoms else spread
+    reached = np.r_[[atom.value for atom in atoms], drawn.ravel(), others[0]]
+    further = [end for end in (reached.min(), reached.max()) if not others.min() <= end <= others.max()]
+    knots, log_like = place_knots(np.r_[others, further]), None
+    if kind == CENSORED:
+        beyond = {atom.side: int(np.count_nonzero(places == place)) for place, atom in enumerate(atoms)}
+        log_like = censored_log_scale(others, beyond.get(-1, 0), beyond.get(1, 0))
+    elif has_density:
+        log_like = log_like_scale(others)
     shapes = smooth_shapes(len(knots))[:, :most_shapes]
     shapes -= spline(knots, shapes, quantile_sample(spread)).mean(axis=0)
     scales, size = (Scale(), log_like) if log_like else (Scale(),), 2 + shapes.shape[1]
-    as_effect = range(first, first + len(scales))
-    as_root = range(as_effect.stop, as_effect.stop + size * (kind == CONTINUOUS))
-    as_cause = as_root if as_root and np.array_equal(recorded, spread) else range(as_root.stop, as_root.stop + size)
-    return Column(knots, shapes, scales, as_effect, as_root, as_cause, kind)
+    as_effect = range(first, first + len(scales) + bool(atoms))
+    as_root = range(as_effect.stop, as_effect.stop + size * has_density)
+    as_cause = range(as_root.stop + len(atoms), as_root.stop + len(atoms) + size)
+    is_same = kind == CONTINUOUS and np.array_equal(recorded, spread)
+    return Column(knots, shapes, scales, as_effect, as_root, as_root if is_same else as_cause, kind, atoms=atoms)
 
 
 def _level_column(recorded: np.ndarray, kind: str, first: int) -> Column:
@@ -174,6 +227,26 @@ def _level_column(recorded: np.ndarray, kind: str, first: int) -> Column:
     as_cause = range(first + 1, first + 3 + len(levels))
     centred = shapes - counts @ shapes / counts.sum()
     return Column(levels, centred, (Scale(),), range(first, first + 1), range(0), as_cause, kind)
+
+
+def _quadrature(column: Column) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Nodes, weights and `atom_places`. An atom is a node of weight 1."""
+    (nodes, weights), n = quadrature(column.knots), len(column.atoms)
+    return np.r_[nodes, np.zeros(n)], np.r_[weights, np.ones(n)], np.r_[np.full(len(nodes), NO_ATOM), np.arange(n)]
+
+
+def _as_effect(column: Column, x: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """``places`` are the `atom_places`. A row on an atom has the value of its threshold."""
+    if not column.atoms:
+        return np.column_stack([scale.apply(x) for scale in column.scales])
+    thresholds, sides = np.array([*((atom.threshold, atom.side or 1) for atom in column.atoms), (0, 0)])[places].T
+    return np.column_stack([*(scale.apply(np.where(sides, thresholds, x)) for scale in column.scales), sides])
+
+
+def _as_root(column: Column, x: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """With the `atom_features`."""
+    features, places = _powers_and_shapes(column, x), places[:, None]
+    return np.hstack([features * (places == NO_ATOM), places == range(len(column.atoms))]) if column.atoms else features
 
 
 def _powers_and_shapes(column: Column, x: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import log_softmax, logsumexp
 
 from fastmix.dataset import BINARY, CONTINUOUS
-from fastmix.kernels.sums import BothKernels, SumLikelihood, Sums
+from fastmix.kernels.sums import ONE, BothKernels, SumLikelihood, Sums
 from fastmix.model.features import Features
 from fastmix.model.mechanisms.base import ALL_SHAPES, AdditiveMechanism, Mechanism, Node, Part, Shapes, Sum, Weights
 from fastmix.model.mechanisms.conditional import Conditional
@@ -61,14 +61,18 @@ class Layout(SmoothModel):
         mixing: Mixing,
         kernels: Sequence[Callable[[np.ndarray, Features], Any]],
         log_weight_prior: Normal = LOG_WEIGHT_PRIOR,
+        log_jacobians: np.ndarray | float = 0.0,
     ) -> None:
-        """``nodes`` has each block's classes, node and mechanism. ``kernels`` include those of the mechanisms."""
+        """``nodes`` has each block's classes, node and mechanism, whose features have a row for each lane of the
+        ``mixing``. ``kernels`` include those of the mechanisms, and leave out the (lanes,) ``log_jacobians``.
+        """
         self.features, self.mixing = nodes[0][1].features, mixing
         self.n_classes = 1 + max(classes[-1] for classes, _, _ in nodes)
         self.n_rows, self.n_groups = len(mixing.known), len(self.features.table)
         self.blocks: list[Block] = []
         self.parts: list[Placed] = []
         self._features, self._priors, self._starts, self._owners = list[int](), list[Normal](), [0], list[int]()
+        self._partners: list[int] = []
         self._members: dict[tuple[Any, ...], list[int]] = defaultdict(list)  # of each term
         by_kernel: dict[Any, list[tuple[int, ...]]] = {kernel: [] for kernel in kernels}
         owners: dict[tuple[int, ...], int] = {(c,): c for c in range(self.n_classes)}  # as the kernels number them
@@ -83,17 +87,28 @@ class Layout(SmoothModel):
         self._set_prior(log_weight_prior)
         self._set_groups()
         graphs = [tuple(b.node.parents for b in self.blocks if c in b.classes) for c in range(self.n_classes)]
-        self.log_constant = mixing.log_relabellings(graphs)
+        compiled_mixing, self.row_log_jacobians = mixing.on_scales(self.n_classes, log_jacobians)
+        counted = self.row_log_jacobians if mixing.weights is None else self.row_log_jacobians * mixing.weights
+        self.log_constant = mixing.log_relabellings(graphs) + float(np.sum(counted))
         compiled = [kernel(np.array(own, np.int64).reshape(-1, 6), self.features) for kernel, own in by_kernel.items()]
         members = [(owner, c) for classes, owner in owners.items() if len(classes) > 1 for c in classes]
-        arrays = *map(np.array, (self._starts, self._owners, self._features)), np.array(members, int).reshape(-1, 2)
-        all_sums = Sums(self.features.table, *arrays)
-        self.likelihood = SumLikelihood(all_sums, reduce(BothKernels, compiled), mixing.compiled(self.n_classes))
+        starts, sum_owners, features, partners = map(
+            np.array, (self._starts, self._owners, self._features, self._partners)
+        )
+        all_sums = Sums(
+            self.features.table, starts, sum_owners, features, partners, np.array(members, int).reshape(-1, 2)
+        )
+        self.likelihood = SumLikelihood(all_sums, reduce(BothKernels, compiled), compiled_mixing)
+
+    def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        densities, resp = super().rows(theta)
+        return densities + self.row_log_jacobians, resp
 
     def _add_sum(self, classes: tuple[int, ...], i: int, parts: Sequence[Part]) -> None:
-        for kind, prior, features, parent, tied_to in parts:
+        for kind, prior, features, parent, tied_to, partners in parts:
             first = len(self._features)
             self._features += features
+            self._partners += partners or [ONE] * len(features)
             self._priors += [prior] * len(features)
             self.parts.append(Placed(kind, classes, i, parent, slice(first, len(self._features))))
             if prior.sd_range:
@@ -149,19 +164,14 @@ class AdditiveLayout(Layout):
                 nodes.append((group.classes, node._replace(parents=()) if group.cut_off else node, mechanism))
             log_prior -= log(len(mechanism_options(features, i, [bool(node.parents) for node in own])))
         kinds = (*_ALWAYS_COMPILED, *sorted({column.kind for column in features.columns}))
-        super().__init__(nodes, mixing or features.unlabelled, [mechanism_of(kind).kernel for kind in kinds])
-        self.log_constant += log_prior + float(np.sum(self.row_log_jacobians()))
-
-    def row_log_jacobians(self) -> np.ndarray | float:
-        """(N,) of the scales that the variables are on."""
-        return sum(block.mechanism.log_jacobians(block.node) for block in self.blocks if 0 in block.classes)
-
-    def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        densities, resp = super().rows(theta)
-        return densities + self.row_log_jacobians(), resp
+        kernels = [mechanism_of(kind).kernel for kind in kinds]
+        log_jacobians = sum(mechanism.log_jacobians(node) for classes, node, mechanism in nodes if 0 in classes)
+        super().__init__(nodes, mixing or features.unlabelled, kernels, log_jacobians=log_jacobians)
+        self.log_constant += log_prior
 
     def start(self, resp: np.ndarray) -> np.ndarray:
         """Parameters for classes with these (N, K) responsibilities."""
+        resp = self.mixing.counts_in_lanes(resp)
         theta, log_counts = self.prior_means.copy(), np.log(resp.sum(axis=0) + 1)
         theta[-self.n_classes :] = log_counts - log_counts.mean()
         for classes, node, mechanism, sums, place in self.blocks:
@@ -206,6 +216,6 @@ class AdditiveLayout(Layout):
         centred = theta[-k:] - theta[-k:].mean()
         log_sd_chances = log_softmax(-(centred @ centred) / (2 * sds**2) - (k - 1) * np.log(sds))
         log_odds = sds[:, None] * (1 + 1 / k) ** 0.5 * _NORMAL_GRID - logsumexp(centred)
-        log_missed = log_softmax(-(_NORMAL_GRID**2) / 2) - self.n_rows * np.logaddexp(0, log_odds)
+        log_missed = log_softmax(-(_NORMAL_GRID**2) / 2) - self.mixing.size * np.logaddexp(0, log_odds)
         places = k + 1 - self.mixing.n_labels  # among the classes with no known label
         return log(places) + float(logsumexp(log_sd_chances[:, None] + log_missed))

@@ -4,7 +4,11 @@ Row n is in class c with probability w_c, independently of the other rows, unles
 
     likelihood of row n = sum over its allowed classes c of  w_c p(row n | c)
 
-Its *responsibilities* are the terms of that sum, divided by their total. kernels/mixing.py is the compiled form.
+Its *responsibilities* are the terms of that sum, divided by their total. A row's weight is the power that its
+likelihood is raised to. For a row with gaps, the sum is also over its completions (completions.py).
+
+kernels/mixing.py is the compiled form. It has a *lane* for each completion of each incomplete row, and after those one
+for each complete row.
 """
 
 from __future__ import annotations
@@ -12,12 +16,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import lgamma
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import scipy
 
+from fastmix.model.completions import N_COMPLETIONS, Completions
 from fastmix.model.priors.normal import Normal
 
 if TYPE_CHECKING:
@@ -25,20 +31,46 @@ if TYPE_CHECKING:
 
 UNKNOWN = -1  # in place of a row's label
 LOG_WEIGHT_PRIOR = Normal(1.0, (0.1, 3))  # in every model that is fitted by optimizing
+_LEAST_SHARE = 0.05  # of a row that it counts for, once its gaps are filled
 
 
 @dataclass(frozen=True, eq=False)
 class Mixing:
     known: np.ndarray  # (N,) each row's class, or `UNKNOWN`
     n_labels: int = 0  # the first so many classes are those of the labels
+    weights: np.ndarray | None = None  # (N,) of the rows, unless all are 1
+    completions: Completions | None = None  # if there are gaps
     _compiled: dict[int, IndependentRows] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def unlabelled(cls, n_rows: int) -> Self:
-        return cls(np.full(n_rows, UNKNOWN))
+    def unlabelled(cls, n_rows: int, weights: np.ndarray | None = None) -> Self:
+        return cls(np.full(n_rows, UNKNOWN), weights=weights)
 
     def take(self, rows: np.ndarray | slice) -> Self:
-        return type(self)(self.known[rows], self.n_labels)
+        weights = None if self.weights is None else self.weights[rows]
+        return type(self)(self.known[rows], self.n_labels, weights, self.completions and self.completions.take(rows))
+
+    @cached_property
+    def size(self) -> float:
+        """The sample size: the sum of the weights."""
+        return len(self.known) if self.weights is None else float(self.weights.sum())
+
+    @cached_property
+    def filled(self) -> Mixing:
+        """For the rows with one imputation in their gaps, as a quick stand-in.
+
+        Those hold no more than was observed, so each counts only for the share of rows that a pair of columns has.
+        """
+        if not self.completions:
+            return self
+        shares = self.completions.pair_shares
+        share = max(_LEAST_SHARE, shares[np.triu_indices(len(shares), 1)].mean())
+        weights = np.ones(len(self.known)) if self.weights is None else self.weights
+        return Mixing(self.known, self.n_labels, share * weights)
+
+    def weighted(self, resp: np.ndarray) -> np.ndarray:
+        """(N, K) responsibilities as counts: times the rows' weights."""
+        return resp if self.weights is None else resp * self.weights[:, None]
 
     def allowed(self, n_classes: int) -> np.ndarray:
         """(N, K) whether each row may be in each class."""
@@ -56,18 +88,75 @@ class Mixing:
         """The log of the number of ways to swap classes that have no label and are of one kind, such as a graph."""
         return sum(lgamma(count + 1) for count in Counter(kinds[self.n_labels :]).values())
 
+    @property
+    def n_incomplete(self) -> int:
+        return len(self.completions.incomplete) if self.completions else 0
+
+    @cached_property
+    def lane_rows(self) -> np.ndarray | slice:
+        """The row in each lane."""
+        if not self.completions:
+            return slice(None)
+        complete = np.flatnonzero(~self.completions.gaps.any(axis=1))
+        return np.r_[np.repeat(self.completions.incomplete, N_COMPLETIONS), complete]
+
+    def in_lanes(self, values: np.ndarray) -> np.ndarray:
+        """(lanes, d) from the (N, d) ``values``, in the user's units."""
+        result = values[self.lane_rows]
+        if self.completions:
+            result[: N_COMPLETIONS * self.n_incomplete] = self.completions.of_rows(values).reshape(-1, values.shape[1])
+        return result
+
+    def counts_in_lanes(self, resp: np.ndarray) -> np.ndarray:
+        """(lanes, K) `weighted` responsibilities, with each row's shared evenly among its completions."""
+        result = self.weighted(resp)[self.lane_rows]
+        if self.completions:
+            result[: N_COMPLETIONS * self.n_incomplete] /= N_COMPLETIONS
+        return result
+
+    def by_row(self, terms: np.ndarray) -> np.ndarray:
+        """(..., N) for each row as if its weight were 1, from the kernels' (..., lanes) ``terms``."""
+        result = terms[..., : len(self.known)].astype(float)
+        if self.completions:
+            rows = np.asarray(self.lane_rows)
+            result = np.array([np.bincount(rows, own[: len(rows)]) for own in np.atleast_2d(terms)])
+        return result.reshape(*terms.shape[:-1], -1) / (1 if self.weights is None else self.weights)
+
+    def scores_to_square(self, scores: np.ndarray, first: int, n_classes: int) -> np.ndarray:
+        """(P, rows) each row's gradient times the root of its weight, from the kernels' (P, g, 16) from a group on."""
+        if self.weights is not None:
+            scores /= np.sqrt(np.maximum(self.compiled(n_classes).weights[first : first + scores.shape[1]], 1e-30))
+        if (n := self.n_incomplete - first) <= 0:
+            return scores.reshape(len(scores), -1)
+        return np.hstack([scores[:, :n].sum(axis=2), scores[:, n:].reshape(len(scores), -1)])
+
     def compiled(self, n_classes: int) -> IndependentRows:
         from fastmix.kernels.mixing import IndependentRows
         from fastmix.kernels.simd.maths import NEVER
         from fastmix.kernels.sums import fill_table, new_table
 
         if n_classes not in self._compiled:
-            present, log_allowed = (
-                new_table(len(self.known), 1),
-                new_table(len(self.known) * bool(self.n_labels), n_classes),
-            )
-            present.reshape(-1)[: len(self.known)] = 1
+            own = (np.ones(len(self.known)) if self.weights is None else self.weights)[self.lane_rows]
+            weights, log_allowed = new_table(len(own), 1), new_table(len(own) * bool(self.n_labels), n_classes)
+            weights.reshape(-1)[: len(own)] = own
             if self.n_labels:
-                fill_table(log_allowed, range(n_classes), NEVER * ~self.allowed(n_classes))
-            self._compiled[n_classes] = IndependentRows(present.reshape(len(present), -1), log_allowed)
+                fill_table(log_allowed, range(n_classes), NEVER * ~self.allowed(n_classes)[self.lane_rows])
+            log_ratios = new_table(N_COMPLETIONS * self.n_incomplete, 1)[: self.n_incomplete, 0]
+            log_ratios[:] = self.completions.log_weights if self.completions else 0
+            self._compiled[n_classes] = IndependentRows(weights.reshape(len(weights), -1), log_allowed, log_ratios)
         return self._compiled[n_classes]
+
+    def on_scales(
+        self, n_classes: int, log_jacobians: np.ndarray | float
+    ) -> tuple[IndependentRows, np.ndarray | float]:
+        """`compiled` for densities that lack these (lanes,) terms; and what each row's log likelihood then lacks.
+
+        The terms of an incomplete row differ from one completion to the next, so the kernel has to have those.
+        """
+        compiled, n = self.compiled(n_classes), N_COMPLETIONS * self.n_incomplete
+        if not (self.completions and isinstance(log_jacobians, np.ndarray)):
+            return compiled, log_jacobians
+        log_ratios = compiled.log_ratios + log_jacobians[:n].reshape(-1, N_COMPLETIONS).astype(np.float32)
+        lacking = np.zeros(len(self.known))
+        lacking[~self.completions.gaps.any(axis=1)] = log_jacobians[n:]
+        return compiled._replace(log_ratios=log_ratios), lacking

@@ -46,21 +46,25 @@ class FittedMixture(ABC):
         """(n, d) a new row from each of these classes."""
 
     @abstractmethod
+    def draw_gaps(self, values: np.ndarray, c: int, rng: np.random.Generator) -> np.ndarray:
+        """(N, d) the rows with each NaN drawn from its mechanism in class c, given its parents alone."""
+
+    @abstractmethod
     def trend(self, c: int, members: np.ndarray, pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
         """Points along the relation that class c implies for a pair of variables, over the range of its rows."""
 
     def log_density(self, values: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
         """(N,) log density of each row, together with its ``known`` class where that is not -1."""
         return (Mixing.unlabelled(len(values)) if known is None else Mixing(known)).log_likelihoods(
-            self._log_joint(values)
+            self.log_joint(values)
         )
 
     def memberships(self, values: np.ndarray) -> np.ndarray:
         """(N, K) probability of each class for each row."""
-        pieces = in_pieces(lambda rows: scipy.special.softmax(self._log_joint(values[rows]), axis=1), len(values))
+        pieces = in_pieces(lambda rows: scipy.special.softmax(self.log_joint(values[rows]), axis=1), len(values))
         return np.concatenate(pieces)
 
-    def _log_joint(self, values: np.ndarray) -> np.ndarray:
+    def log_joint(self, values: np.ndarray) -> np.ndarray:
         """(N, K) log of class weight times class density."""
         densities = [self.log_conditionals(values, c).sum(axis=1) for c in range(len(self.weights))]
         return np.log(self.weights) + np.column_stack(densities)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from fastmix.common.samples import quantile_sample
 
@@ -38,17 +39,43 @@ class Scale(NamedTuple):
         return np.log(self.stretch) - np.log1p(np.maximum(self.bend * (x - self.end), 0))
 
 
-def log_like_scale(column: np.ndarray) -> Scale | None:
-    """The scale on which a standardized column is nearest to a standard normal, unless that is about its own."""
-    best, best_gain = None, _WORTH_TRYING
-    ordered, sample = np.sort(column), quantile_sample(column)
+def log_like_scale(column: np.ndarray, least_gain: float = _WORTH_TRYING) -> Scale | None:
+    """The scale on which values are nearest to a standard normal, unless that gains too few nats on their own.
+
+    They are in sds of their column.
+    """
+    best, sample = None, quantile_sample(column)
     side = 1 if np.mean((sample - sample.mean()) ** 3) > 0 else -1
-    end = float(ordered[::side][0])
-    # A pole nearer than the next few rows would only turn the last row into a spike.
-    nearest = abs(ordered[::side][min(3, len(column) - 1)] - end) / 3
-    for offset in _OFFSETS[np.searchsorted(_OFFSETS, nearest) :]:
-        raw = Scale(end, side / offset).apply(sample)
-        scale = Scale(end, float(side / offset), float(-raw.mean() / raw.std()), float(1 / raw.std()))
-        if (gain := scale.log_slope(sample).mean() * len(column)) > best_gain:
-            best, best_gain = scale, gain
+    for bent in _bent_scales(column, side) if np.ptp(sample) else ():
+        raw = bent.apply(sample)
+        scale = bent._replace(level=float(-raw.mean() / raw.std()), stretch=float(1 / raw.std()))
+        if (gain := (scale.log_slope(sample).mean() + np.log(sample.std())) * len(column)) > least_gain:
+            best, least_gain = scale, gain
     return best
+
+
+def censored_log_scale(column: np.ndarray, n_below: int, n_above: int) -> Scale | None:
+    """The same for the values between bounds, beyond which lie so many rows. Each normal is read off a Q-Q plot.
+
+    Only a long right tail is tried, as a cap would itself pass for a long left one.
+    """
+    sample, n = np.sort(quantile_sample(column)), len(column)
+    scores = scipy.special.ndtri((n_below + (np.arange(len(sample)) + 0.5) * n / len(sample)) / (n_below + n + n_above))
+
+    def fitted(bent: Scale) -> tuple[float, Scale]:
+        sd, mean = np.polyfit(scores, bent.apply(sample), 1)
+        scale = bent._replace(level=float(-mean / sd), stretch=float(1 / sd))
+        z = scale.apply(sample)
+        beyond = n_below * scipy.special.log_ndtr(z[0]) + n_above * scipy.special.log_ndtr(-z[-1])
+        return n * float(np.mean(scale.log_slope(sample) - z**2 / 2)) + beyond, scale
+
+    value, best = max(map(fitted, [Scale(), *_bent_scales(column, 1)]))
+    return best if value > fitted(Scale())[0] + _WORTH_TRYING else None
+
+
+def _bent_scales(column: np.ndarray, side: int) -> list[Scale]:
+    """Those to try for a long tail on this side."""
+    ordered = np.sort(column)[::side]
+    # A pole nearer than the next few rows would only turn the last row into a spike.
+    nearest = abs(ordered[min(3, len(column) - 1)] - ordered[0]) / 3
+    return [Scale(float(ordered[0]), float(side / own)) for own in _OFFSETS[np.searchsorted(_OFFSETS, nearest) :]]

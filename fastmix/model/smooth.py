@@ -9,6 +9,7 @@ from fastmix.common.cores import spread
 from fastmix.kernels.gradients import row_terms
 from fastmix.kernels.interfaces import SmoothLikelihood
 from fastmix.kernels.simd.lanes import WIDTH
+from fastmix.model.mixing import Mixing
 
 MOST_JOINT = 320  # parameters up to which all are one group
 _LEAST_INFORMANTS, _AMPLE = 8192, 100_000  # rows
@@ -43,8 +44,9 @@ class SmoothModel:
     """The parameters are independent normals, given the sd of each term."""
 
     likelihood: SmoothLikelihood
+    mixing: Mixing
     n_rows: int
-    n_groups: int  # of 16 rows, in the likelihood
+    n_groups: int  # of 16 lanes, in the likelihood
     n_classes: int
     log_constant: float  # what the evidence has besides: Jacobians, and the labellings of the classes
     prior_means: np.ndarray  # (P,)
@@ -70,8 +72,8 @@ class SmoothModel:
     def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's log density (N,) and its responsibilities (N, K)."""
         batches = (self._batch(theta, 0, first) for first in range(0, self.n_groups, self.batch))
-        densities, resp, _ = (np.concatenate(each, axis=-1) for each in zip(*batches, strict=True))
-        return densities[: self.n_rows].astype(float), resp[:, : self.n_rows].T.astype(float)
+        densities, resp, _ = (np.concatenate(each, axis=-2) for each in zip(*batches, strict=True))
+        return self.mixing.by_row(densities.ravel()), self.mixing.by_row(resp.reshape(len(resp), -1)).T
 
     def information(self, theta: np.ndarray, precisions: np.ndarray) -> list[np.ndarray]:
         """For each group, a guess at minus the Hessian: the sum over rows of the gradient's outer product.
@@ -81,18 +83,20 @@ class SmoothModel:
         """
         largest = max(group.stop - group.start for group in self.groups)
         stride = max(1, min(largest // _CHEAP_GROUP, self.n_rows // _LEAST_INFORMANTS), self.n_rows // _AMPLE)
+        stride = 1 if self.mixing.completions else stride  # incomplete rows come first, so no batch is typical
         firsts = range(0, self.n_groups, stride * self.batch)
         if stride == 1 and (len(firsts) < 2 * _STRANDS or not self.thread_safe):
             return self._outer_products(theta, precisions, firsts)
         strands = [firsts[i::_STRANDS] for i in range(_STRANDS)] if self.thread_safe else [firsts]
         seen = sum(min(self.batch * WIDTH, self.n_rows - first * WIDTH) for first in firsts)
         parts = spread(partial(self._outer_products, theta, precisions), strands)
-        return [np.sum(matrices, axis=0) * (self.n_rows / seen) for matrices in zip(*parts, strict=True)]
+        growth = self.n_rows / seen if stride > 1 else 1.0
+        return [np.sum(matrices, axis=0) * growth for matrices in zip(*parts, strict=True)]
 
     def _outer_products(self, theta: np.ndarray, precisions: np.ndarray, firsts: range) -> list[np.ndarray]:
         result = [np.zeros((group.stop - group.start,) * 2) for group in self.groups]
         for first in firsts:
-            scores = self._batch(theta, len(theta), first)[2]
+            scores = self.mixing.scores_to_square(self._batch(theta, len(theta), first)[2], first, self.n_classes)
             dwarfs = np.einsum("pn,pn->p", scores, scores) > _MOST_SINGLE * precisions
             for matrix, group in zip(result, self.groups, strict=True):
                 # Where the prior is dwarfed, float32's rounding would swamp it in the directions that no row sees.
@@ -104,4 +108,4 @@ class SmoothModel:
         count = min(self.batch, self.n_groups - first)
         densities, resp, scores = (np.empty((*n, count, WIDTH), np.float32) for n in ((), (self.n_classes,), (size,)))
         row_terms(self.likelihood, theta, first, densities, resp, scores)
-        return densities.ravel(), resp.reshape(len(resp), -1), scores.reshape(size, count * WIDTH)
+        return densities, resp, scores

@@ -73,6 +73,12 @@ def spread_ties(column: np.ndarray) -> np.ndarray:
 def point_mass(column: np.ndarray) -> float:
     """The largest share of the rows on one value that rounding cannot explain, as with zeros or a detection limit."""
     counts = np.unique(column, return_counts=True)[1]
-    padded, common = np.pad(counts, _REACH), np.flatnonzero(counts > _RARER)
-    around = np.max([padded[common + k] for k in range(2 * _REACH + 1) if k != _REACH], axis=0)
-    return float(np.max(counts[common], where=counts[common] > _RARER * (around + 1), initial=0) / len(column))
+    common = np.flatnonzero(counts > _RARER)
+    return float(np.max(counts[common], where=stands_out(counts, common), initial=0) / len(column))
+
+
+def stands_out(counts: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Whether the values at these places are far more common than any near them. ``counts`` are in order."""
+    padded = np.pad(counts, _REACH)
+    around = np.max([padded[places + k] for k in range(2 * _REACH + 1) if k != _REACH], axis=0)
+    return counts[places] > _RARER * (around + 1)

@@ -5,11 +5,13 @@ regression, so a direction under which fewer of them change gains too.
 
 On real data the best graph under that score changes from one sample to the next, so the posterior is averaged over
 resamples of the rows (a bagged posterior: Huggins and Miller 2023). Each resample also has its own draw of the misfit.
+If the table has gaps, the resamples take turns among its imputations.
 """
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from itertools import permutations
+from math import isqrt
 
 import numpy as np
 
@@ -18,7 +20,15 @@ from fastmix.common.logweights import normalize
 from fastmix.kernels.graph_sampler import GaussianScore, Rules, gaussian_score, graph_scores, sample_graphs
 from fastmix.model.sharing import SharingPrior
 from fastmix.posterior.linearizing import LinearClass
-from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, NO_LEAD, Lead, Proxy, chance_to_count, direction_log_odds
+from fastmix.posterior.misfit import (
+    MEDIAN_KNOWN_MISFIT,
+    NO_LEAD,
+    Interaction,
+    Lead,
+    Proxy,
+    chance_to_count,
+    direction_log_odds,
+)
 from fastmix.structure.candidates import Candidates
 from fastmix.structure.graph_prior import edge_cost
 from fastmix.structure.graphs import Edge, Graph, causal_order
@@ -46,46 +56,69 @@ class Bagging:
         *,
         resample: bool,
         by_invariance: bool,
+        pair_shares: np.ndarray | None = None,
     ) -> None:
         """``best`` is the best model's graph, and ``gains`` has what each of its edges adds to its log evidence.
 
         Without ``resample`` this is the plain posterior. The resamples are the same whatever the seed.
 
         ``prior`` lets classes share a regression. Unless directions are to be told ``by_invariance``, that only makes
-        the best model's links as cheap as they are with sharing.
+        the best model's links as cheap as they are with sharing. With gaps, ``pair_shares`` (d, d) are the shares of
+        the rows that have both of two columns.
         """
         self.candidates, self.best, self.rng, d = candidates, best, rng, candidates.d
         self._cost = len(classes) if by_invariance and len(classes) > _FEW_CLASSES else 1
         n = np.clip(_WORK // d**2 // self._cost, _FEWEST_RESAMPLES, _MOST_RESAMPLES)
         fixed = np.random.default_rng(candidates.n_rows)
-        blocks = fixed.permutation(candidates.n_rows) % _BLOCKS
+        n_imputations = 1 + max(own.positions[-1] for own in classes) // candidates.n_rows
+        n_blocks = min(candidates.n_rows, _BLOCKS // isqrt(n_imputations))
+        blocks = (
+            fixed.permutation(candidates.n_rows) % n_blocks + n_blocks * np.arange(n_imputations)[:, None]
+        ).ravel()
         self._moments = np.stack([_moments(own, blocks) for own in classes], axis=1)  # (blocks, K, d + 1, d + 1)
         self._ridges = np.array([np.diag([0, *own.ridge]) for own in classes])
         self._counts = np.array([own.resp.sum() for own in classes])
-        size = n, len(self._moments)
-        self._weights = fixed.exponential(size=size) if resample else np.ones(size)  # the Bayesian bootstrap
+        weights = fixed.exponential(size=(n, n_blocks)) if resample else np.ones((n, n_blocks))  # a Bayesian bootstrap
+        turns = np.eye(n_imputations)[np.arange(n) % n_imputations]
+        self._weights = (turns[:, :, None] * weights[:, None]).reshape(n, -1)
         labels = [own.label for own in classes]
         self._regressions = prior.regressions(self._moments[0], labels, d)
         # Where classes may share a regression here too, what it fails to see is all from shapes, and may be misfit.
         self._shape_links = self._unseen_gains(gains)
-        self._shape_chances = chance_to_count(self._shape_links / candidates.n_rows, MEDIAN_KNOWN_MISFIT * prior.chosen)
+        self._shape_chances = chance_to_count(self._shape_links / candidates.size, MEDIAN_KNOWN_MISFIT * prior.chosen)
         if not by_invariance:
             self._regressions = SharingPrior().regressions(self._moments[0], labels, d)
         self._links = self._unseen_gains(gains)
         self._shape_links = np.minimum(self._shape_links, self._links)
         # A resample makes each parameter look half a nat better than it is (Steck and Jaakkola 2003).
         self._regressions = self._regressions._replace(surcharge=resample / 2)
+        self._gap_costs = 0.0 if pair_shares is None else self._costs_of_gaps(pair_shares, by_invariance)
+
+    def _costs_of_gaps(self, pair_shares: np.ndarray, may_share: bool) -> np.ndarray:
+        """(d, d) what each link must gain besides the usual price of its slopes.
+
+        Imputed rows repeat what the others show, chance included. If a share f of the rows has both ends, a link gains
+        1 / f times too much, so its price is raised alike.
+        """
+        counts = self._counts.sum(keepdims=True) if may_share else self._counts
+        price = np.sum(np.log(counts + 1) / 2 + self._regressions.surcharge) + edge_cost(self.candidates.d)
+        return price * (1 / np.maximum(pair_shares, 1 / self.candidates.n_rows) - 1)
 
     def rests_on_shapes(self, edge: Edge) -> bool:
         """Whether an edge of the best model gains more than a straight line does."""
         return bool(self._links[edge] > _NOTABLE_GAIN)
 
     def graphs(
-        self, leads: Mapping[Edge, Lead], proxies: Mapping[Edge, Proxy], among: Sequence[Graph] = ()
+        self,
+        leads: Mapping[Edge, Lead],
+        proxies: Mapping[Edge, Proxy],
+        among: Sequence[Graph] = (),
+        interactions: Sequence[Interaction] = (),
     ) -> dict[Graph, float]:
         """With their probabilities ``among`` some, or all. Resample b of n has the misfit's quantile (b + 1/2) / n.
 
-        What shapes see of a link goes to the proxy of its cause as often as that is the cause.
+        What shapes see of a link goes to the proxy of its cause as often as that is the cause. What they see
+        of one of the ``interactions`` goes to the two edges into whichever variable is its effect.
         """
         (chances, counted, uncounted), n = self._direction_terms(leads), len(self._weights)
         turns = np.random.default_rng(n).permutation(n) + 0.5
@@ -96,6 +129,8 @@ class Bagging:
             for edge, proxy in proxies.items():
                 if turns[b] < n * proxy.probability:
                     _move_link(links, edge, proxy)
+            for interaction in interactions:
+                _point_links(links, interaction, turns[b] / n)
             return links + np.where(chances > quantile, counted, uncounted)
 
         return self._average(terms, n, among)
@@ -110,13 +145,16 @@ class Bagging:
         if listed := among or candidates.graphs:
             dags = np.array([from_graph(graph, candidates.d) for graph in listed])
             priors = np.array([candidates.log_prior((graph,)) for graph in listed])
-            each = [normalize(graph_scores(self._score(weights[b], terms(b)), dags) + priors) for b in range(n)]
+            each = [
+                normalize(graph_scores(self._score(weights[b], terms(b) - self._gap_costs), dags) + priors)
+                for b in range(n)
+            ]
             return dict(zip(listed, np.mean(each, axis=0).tolist(), strict=True))
         sampler, streams, cost = _Sampler(candidates, self.best), self.rng.spawn(n), edge_cost(candidates.d)
 
         def draw(resamples: range, far: Sequence[np.ndarray]) -> list[np.ndarray]:
             def one(b: int) -> np.ndarray:
-                score = self._score(weights[b], terms(b) - cost)
+                score = self._score(weights[b], terms(b) - cost - self._gap_costs)
                 return sampler.draw(score, streams[b], far[b % len(far)][-1] if far else None)
 
             parts = spread(lambda part: [*map(one, part)], np.array_split(resamples, _PARTS))
@@ -128,7 +166,7 @@ class Bagging:
 
     def _score(self, weights: np.ndarray, terms: np.ndarray) -> GaussianScore:
         moments = np.tensordot(weights, self._moments, 1)
-        moments = (moments / moments[:, :1, :1] + self._ridges) * self._counts[:, None, None]
+        moments = (moments / np.maximum(moments[:, :1, :1], 1e-300) + self._ridges) * self._counts[:, None, None]
         return gaussian_score(self._regressions._replace(moments=moments), terms)
 
     def _unseen_gains(self, gains: Mapping[Edge, float]) -> np.ndarray:
@@ -161,6 +199,19 @@ def _move_link(links: np.ndarray, edge: Edge, proxy: Proxy) -> None:
     (cause, effect), other = edge, proxy.variable
     links[other, effect] = links[effect, other] = max(links[other, effect], links[edge] * min(1, proxy.share))
     links[cause, effect] = links[effect, cause] = 0.0
+
+
+def _point_links(links: np.ndarray, interaction: Interaction, quantile: float) -> None:
+    """In the (d, d) terms of the links, from both ways along its edges to one way into its effect at this quantile."""
+    variables, chances = zip(*interaction.chances.items(), strict=True)
+    effect = variables[np.searchsorted(np.cumsum(chances)[:-1], quantile)]
+    gain, triple = (
+        min(links[edge[::-1]] for edge in interaction.edges),
+        sorted({i for edge in interaction.edges for i in edge}),
+    )
+    for edge in interaction.edges:
+        links[edge] = links[edge[::-1]] = 0.0
+    links[effect, [i for i in triple if i != effect]] += gain
 
 
 def _moments(own: LinearClass, blocks: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The rows of each class as a linear Gaussian model would have them, so that only their independences are left."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from fastmix.dataset import CATEGORICAL
 from fastmix.inference.prepared import PreparedData
 from fastmix.model.mechanisms.curved.conditionals import LocationScale
 from fastmix.model.mechanisms.fitted import CurvedMixture
+from fastmix.model.mixing import Mixing
 from fastmix.model.sharing import Group, Sharing
 from fastmix.results.result import Classes
 from fastmix.structure.graphs import Graph, causal_order, parents
@@ -21,7 +23,7 @@ _LEAST_RIDGE = 1e-8
 
 class LinearClass(NamedTuple):
     label: int
-    positions: np.ndarray  # (n,) in the table
+    positions: np.ndarray  # (n,) in the table; if it has gaps, in its imputations laid end to end
     resp: np.ndarray  # (n,)
     values: np.ndarray  # (n, d), each with a variance of about 1
     ridge: np.ndarray  # (d,) to add to the variances
@@ -34,8 +36,11 @@ def linear_classes(
 
     With a ``sharing``, all classes are put on one scale, and those that share a curve get one straight line for it.
     """
-    sizes = classes.memberships.sum(axis=0)
+    sizes = data.mixing.weighted(classes.memberships).sum(axis=0)
     kept = np.flatnonzero(sizes >= min(FEWEST_CLASS_ROWS, sizes.max())).tolist()
+    if data.mixing.completions:
+        data = _end_to_end(data.imputations())
+        classes = replace(classes, memberships=data.mixing.impose(classes.mixture.memberships(data.recorded)))
     if sharing:
         return _on_one_scale(data, classes, kept, graph if curved else None, sharing)
     alone = [((Group((c,)),),) * data.values.shape[1] for c in kept]
@@ -44,11 +49,21 @@ def linear_classes(
     ]
 
 
+def _end_to_end(imputations: Sequence[PreparedData]) -> PreparedData:
+    """As one table, in which a row's weight is shared among its imputations."""
+    first, n = imputations[0], len(imputations)
+    weights = np.tile(first.mixing.weighted(np.ones((len(first.known), 1)))[:, 0] / n, n)
+    values, recorded = (np.vstack([getattr(own, name) for own in imputations]) for name in ("values", "recorded"))
+    return replace(
+        first, values=values, recorded=recorded, mixing=Mixing(np.tile(first.known, n), first.n_labels, weights)
+    )
+
+
 def _on_one_scale(
     data: PreparedData, classes: Classes, labels: Sequence[int], curved: Graph | None, sharing: Sharing
 ) -> list[LinearClass]:
     """The classes' rows are stacked, so a row may be there several times. ``curved`` is a graph to straighten."""
-    memberships = classes.memberships
+    memberships = data.mixing.weighted(classes.memberships) + np.finfo(float).tiny
     members = [np.flatnonzero(memberships[:, c] >= _LEAST_RESP * memberships[:, c].max()) for c in labels]
     rows, owners = np.concatenate(members), np.repeat(labels, [*map(len, members)])
     resp = memberships[rows, owners]

@@ -60,6 +60,16 @@ class Proxy(NamedTuple):
         return chance * float(expit(-self.lead.log_odds)) + (1 - chance) * self.share / (1 + self.share)
 
 
+class Interaction(NamedTuple):
+    """Three variables that are dependent although no two are, as when one is the exclusive or of the others.
+
+    Two of them have to point at the third, and any of them may be that one.
+    """
+
+    edges: tuple[Edge, Edge]  # as the best model has them
+    chances: dict[int, float]  # that each is the effect
+
+
 def direction_log_odds(lead: Lead, edge: Edge, discrete: Collection[int]) -> tuple[float, float]:
     """Of the edge against its reverse, if its lead counts and if it does not. ``discrete`` columns have levels.
 

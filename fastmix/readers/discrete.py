@@ -9,6 +9,7 @@ import numpy as np
 from fastmix.dataset import BINARY, CATEGORICAL, CONTINUOUS, LEVEL_TYPES, ORDINAL, GuessedTypes, Levels
 from fastmix.model.mechanisms.registry import mechanism_of
 from fastmix.readers.cells import numeric_codes
+from fastmix.readers.recognising import recognised_type
 from fastmix.readers.refusals import Refusals, flags
 from fastmix.readers.validation import has_few_values, listing
 
@@ -18,7 +19,7 @@ Declared = str | tuple[str, ...] | None  # a type, or an ordinal variable's leve
 
 
 class Variable(NamedTuple):
-    """A column as read, before incomplete rows are dropped."""
+    """A column as read, before any row is dropped."""
 
     numbers: np.ndarray  # NaN where missing; for words, positions in ``words``
     declared: str | None = None
@@ -31,11 +32,12 @@ class Variable(NamedTuple):
 def find_levels(
     variables: Mapping[str, Variable], values: np.ndarray, notices: list[str], refusals: Refusals
 ) -> tuple[Levels | None, ...]:
-    """For complete rows ``values`` (N, d). There, words get their numbers. The levels that no row has are left out."""
+    """For the kept rows ``values`` (N, d). There, words get their numbers. The levels that no row has are left out."""
     result, guessed = list[Levels | None](), dict[str, list[str]]()
     for (name, variable), column in zip(variables.items(), values.T, strict=True):
-        distinct = np.unique(column)
-        kind = variable.declared or _guess(variable, column, len(distinct))
+        observed = ~np.isnan(column)
+        distinct = np.unique(column[observed])
+        kind = variable.declared or _guess(variable, column[observed], len(distinct))
         if kind not in LEVEL_TYPES:
             result.append(None)
             continue
@@ -43,7 +45,7 @@ def find_levels(
         levels = Levels(BINARY if len(distinct) == 2 else kind, tuple(distinct.tolist()))
         if words:
             levels = _numbered(levels.kind, name, words, variable.codes, notices)
-            column[:] = np.array(levels.values)[np.searchsorted(distinct, column)]
+            column[observed] = np.array(levels.values)[np.searchsorted(distinct, column[observed])]
         result.append(levels)
         if len(distinct) > (most := 2 if kind == BINARY else MOST_LEVELS):
             found = f"{len(distinct):,} levels ({listing(levels.names, 4)})"
@@ -81,15 +83,22 @@ def _numbered(kind: str, name: str, words: tuple[str, ...], codes: Mapping[str, 
 
 
 def other_types(
-    variables: Mapping[str, Variable], values: np.ndarray, refusals: Refusals
+    variables: Mapping[str, Variable], values: np.ndarray, notices: list[str], refusals: Refusals
 ) -> tuple[tuple[int, str], ...]:
-    """The columns that were given a type which has no levels and is not continuous. Its mechanism may refuse one."""
-    result = []
+    """The columns that have no levels and are not continuous. A type that was given may be refused by its mechanism."""
+    result, guessed = [], dict[str, list[str]]()
     for i, (name, variable) in enumerate(variables.items()):
+        column = values[~np.isnan(values[:, i]), i]
         if variable.declared and variable.declared not in (CONTINUOUS, *LEVEL_TYPES):
             result.append((i, variable.declared))
-            if cause := mechanism_of(variable.declared).refusal(values[:, i]):
+            if cause := mechanism_of(variable.declared).refusal(column):
                 refusals.add(f"column {name!r} cannot have the type {variable.declared!r}: {cause}", [name])
+        elif not (variable.declared or variable.words) and (kind := recognised_type(column)):
+            result.append((i, kind))
+            guessed.setdefault(kind, []).append(name)
+    for kind, names in guessed.items():
+        other = flags("variable-types", [f"{names[0]}={CONTINUOUS}"])
+        notices.append(GuessedTypes(f"took {listing(names)} as {kind}; variable_types overrides ({other})"))
     return tuple(result)
 
 

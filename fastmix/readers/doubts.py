@@ -19,12 +19,12 @@ _DATE_SERIALS = (32874, 54789)  # 1990 to 2050, as a spreadsheet counts days
 
 def value_warnings(dataset: Dataset, variables: Mapping[str, Variable]) -> list[str]:
     """The warnings about a data set's values. Levels that the user listed are not doubted."""
-    values, n, warnings = dataset.values, len(dataset.values), []
+    warnings = []
     suspects = [
-        [] if variables[name].listed else _suspects(values[:, i], dataset.discrete.get(i))
+        [] if variables[name].listed else _suspects(dataset.observed(i), dataset.discrete.get(i))
         for i, name in enumerate(dataset.columns)
     ]
-    for i, (name, column, scaled) in enumerate(zip(dataset.columns, values.T, robustly_scaled(values).T, strict=True)):
+    for i, name in enumerate(dataset.columns):
         if (levels := dataset.discrete.get(i)) and levels.words:
             if suspects[i]:
                 advice = _advice(dataset, i, suspects)
@@ -35,10 +35,11 @@ def value_warnings(dataset: Dataset, variables: Mapping[str, Variable]) -> list[
                     "to join them, correct them or list one spelling of each level in variable_types"
                 )
             continue
-        distinct, far = np.unique(column), int(np.abs(scaled).argmax())
-        tied = i not in dataset.kinds and n - len(distinct) >= NOTABLE_MASS * n - 1
-        if tied and (share := point_mass(column)) > NOTABLE_MASS:
-            warnings.append(f"column {name!r} has one value in {share:.0%} of its rows, unlike a continuous variable")
+        column = dataset.observed(i)
+        distinct, scaled = np.unique(column), robustly_scaled(column[:, None])[:, 0]
+        far = int(np.abs(scaled).argmax())
+        if i not in dataset.kinds and len(column) - len(distinct) >= NOTABLE_MASS * len(column) - 1:
+            warnings += point_mass_warnings(name, column)
         if _DATE_SERIALS[0] <= distinct[0] and distinct[-1] <= _DATE_SERIALS[1] and not (distinct % 1).any():
             warnings.append(
                 f"column {name!r} may hold a spreadsheet's dates; if so, exclude it ({flags('exclude', [name])})"
@@ -47,9 +48,16 @@ def value_warnings(dataset: Dataset, variables: Mapping[str, Variable]) -> list[
             place, advice = "outside the scale of" if levels else "far from", _advice(dataset, i, suspects)
             warnings.append(f"column {name!r} holds {' and '.join(suspects[i])}, {place} the rest; {advice}")
         elif abs(scaled[far]) > _OUTLIER:
-            row = dataset.rows[far] + 1
+            row = dataset.rows[~np.isnan(dataset.values[:, i])][far] + 1
             warnings.append(f"column {name!r} has an extreme value, {column[far]:g}, in data row {row:,}")
     return warnings
+
+
+def point_mass_warnings(name: str, column: np.ndarray) -> list[str]:
+    """For a column that is taken as continuous."""
+    if (share := point_mass(column)) <= NOTABLE_MASS:
+        return []
+    return [f"column {name!r} has one value in {share:.0%} of its rows, unlike a continuous variable"]
 
 
 def _suspects(column: np.ndarray, levels: Levels | None) -> list[str]:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fastmix.dataset import ORDINAL, Dataset
+from fastmix.dataset import ORDINAL, Dataset, count_copies
 from fastmix.errors import InputError
 from fastmix.readers.discrete import Variable, find_levels, other_types
 from fastmix.readers.doubts import value_warnings
-from fastmix.readers.gaps import account_for_gaps, complete_rows, rows_needed
+from fastmix.readers.gaps import account_for_gaps, filled_columns, kept_rows, rows_needed
 from fastmix.readers.indicators import indicator_notices
 from fastmix.readers.labels import label_codes
 from fastmix.readers.matrices import check_not_matrix
@@ -22,27 +22,35 @@ from fastmix.readers.refusals import Refusals
 from fastmix.readers.validation import check_magnitude, check_rank, check_row_limit, check_spread, check_width
 from fastmix.readers.value_labels import CODES
 from fastmix.readers.variables import choose_variables
+from fastmix.readers.weights import check_total, checked_weights, column_weights, copy_warnings
 
 NOTICES = "fastmix_notices"  # the key in a DataFrame's attrs for what the file reader did
 _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
-def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -> Dataset:
-    """The complete rows of the variables of an array, DataFrame or Arrow table.
+def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None, sample_weight: Any = None) -> Dataset:
+    """The variables of an array, DataFrame or Arrow table; by default, in its complete rows.
 
-    ``labels`` has a known class for each row of ``X``, or None, NaN or -1; or it names the column that has them.
+    ``labels`` has a known class for each row of ``X``, or None, NaN or -1, and ``sample_weight`` how many rows each
+    stands for. Either may instead name the column that has them.
     """
-    if isinstance(X, Dataset) and options is None and labels is None:
+    if isinstance(X, Dataset) and options is None and labels is None and sample_weight is None:
         return X
     options = options or ReadOptions()
     if isinstance(X, Dataset):  # its types stand, unless the options give others
-        own = tuple((X.columns[i], kind) for i, kind in X.kinds.items())
+        own = tuple((X.columns[i], kind) for i, kind in X.kinds.items() if i not in X.guessed)
         options = replace(options, variable_types=own + options.variable_types)
+        sample_weight = X.weights if sample_weight is None and options.sample_weight is None else sample_weight
     if isinstance(labels, str):
         options, labels = replace(options, labels=labels), None
+    if isinstance(sample_weight, str):
+        options, sample_weight = replace(options, sample_weight=sample_weight), None
     frame, refusals = as_frame(X), Refusals()
     check_row_limit(len(frame))
     names, notices = column_names(frame), list(frame.attrs.get(NOTICES, ()))
+    if sample_weight is None and options.sample_weight is not None:
+        sample_weight = column_weights(frame, options.sample_weight, options)
+    weights = None if sample_weight is None else checked_weights(sample_weight, len(frame), notices)
     if _is_plain(X, options):
         check_not_matrix(frame)
         variables = dict(zip(names, map(Variable, np.asarray(X, dtype=float).T), strict=True))
@@ -55,11 +63,18 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
         raise InputError("; ".join([f"two numeric columns are needed, but found {found}", *notices]))
 
     numbers = {name: variable.numbers for name, variable in variables.items()}
-    columns, values, rows, dropping = _checked(numbers, len(frame), options, notices, refusals)
+    if weights is not None:
+        check_total(weights)
+    copies = np.ones(len(frame), int) if weights is None else count_copies(weights)
+    columns, values, rows, dropping = _checked(numbers, copies, options, notices, refusals)
     kept = {name: variables[name] for name in columns}
-    levels, others = find_levels(kept, values, notices, refusals), other_types(kept, values, refusals)
+    levels, others = find_levels(kept, values, notices, refusals), other_types(kept, values, notices, refusals)
     refusals.raise_any(len(set(columns) - set(refusals.culprits)))
     notices += indicator_notices(values, columns, levels)
+    if weights is not None:  # the values were judged with each row as many times as it stands for
+        rows, firsts = np.unique(rows, return_index=True)
+        values, weights = values[firsts], weights[rows]
+        check_total(weights)
     if labels is None and options.labels is not None:
         position = locate(options.labels, names)
         labels, options = frame.iloc[:, position], options.for_column(names[position])
@@ -75,8 +90,11 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None) -
         numbered=names == [f"x{i}" for i in range(len(names))],
         levels=levels,
         other_types=others,
+        guessed=tuple(i for i, _ in others if not kept[columns[i]].declared),
+        weights=None if weights is None or (weights == 1).all() else weights,
     )
-    return replace(dataset, warnings=(*value_warnings(dataset, kept), *dropping, *option_warnings(names, options)))
+    doubts = *value_warnings(dataset.with_copies(), kept), *copy_warnings(dataset)
+    return replace(dataset, warnings=(*doubts, *dropping, *option_warnings(names, options)))
 
 
 def as_frame(X: Any, exact_integers: bool = False) -> pd.DataFrame:
@@ -110,6 +128,7 @@ def _dataset_frame(dataset: Dataset) -> pd.DataFrame:
     for i, levels in dataset.discrete.items():
         if levels.words:
             places, ordered = np.searchsorted(levels.values, dataset.values[:, i]), levels.kind == ORDINAL
+            places[np.isnan(dataset.values[:, i])] = -1
             frame.isetitem(i, pd.Categorical.from_codes(places, pd.Index(levels.words), ordered))
         if levels.coded:
             frame.attrs.setdefault(CODES, {})[dataset.columns[i]] = dict(zip(levels.words, levels.values, strict=True))
@@ -118,23 +137,27 @@ def _dataset_frame(dataset: Dataset) -> pd.DataFrame:
 
 def _is_plain(X: Any, options: ReadOptions) -> bool:
     """Whether every column is a variable as it stands."""
-    untouched = options.columns is None and options.labels is None and not options.exclude and not options.na_values
-    return untouched and not options.variable_types and type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind in "iuf"
+    untouched = options.columns is None and not (options.roles or options.exclude or options.na_values)
+    is_array = type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind in "iuf"
+    return untouched and not options.variable_types and is_array and not (len(X) and np.isnan(X).all(axis=0).any())
 
 
 def _checked(
-    variables: dict[str, np.ndarray], n_rows: int, options: ReadOptions, notices: list[str], refusals: Refusals
+    variables: dict[str, np.ndarray], copies: np.ndarray, options: ReadOptions, notices: list[str], refusals: Refusals
 ) -> tuple[list[str], np.ndarray, np.ndarray, list[str]]:
-    """The names, values and positions of the complete rows, and any warning about the others."""
+    """The names, values and positions of the kept rows, each with its ``copies``; and any warning about gaps."""
     named = options.columns is not None
     columns = check_spread(variables, named, notices, refusals)
-    narrow = check_width(n_rows, columns, refusals)
+    if options.missing == "use":
+        columns = filled_columns({name: variables[name].repeat(copies) for name in columns}, named, notices, refusals)
+    narrow = check_width(int(copies.sum()), columns, refusals)
     if not narrow or not columns:
         refusals.raise_any(len(columns))
     # A fault may show only in the complete rows. Without the column at fault, other rows are complete.
     while True:
         values = np.array([variables[name] for name in columns]).T
-        rows = complete_rows(gaps := np.isnan(values))
+        rows = kept_rows(gaps := np.isnan(values) & (copies > 0)[:, None], options.missing)
+        rows = rows.repeat(copies[rows])
         values = np.ascontiguousarray(values[rows])
         if len(rows) < rows_needed(len(columns)):
             break
@@ -145,7 +168,7 @@ def _checked(
             break
         if not (columns := sound):
             refusals.raise_any(0)
-    warnings = account_for_gaps(gaps, columns, options, notices, refusals)
+    warnings = account_for_gaps(gaps, len(rows), columns, options, notices, refusals)
     if len(rows) < rows_needed(len(columns)):
         refusals.raise_any(len(set(columns) - set(refusals.culprits)))
     return columns, values, rows, warnings

@@ -12,7 +12,7 @@ _NAMES = (("0", "1"), ("False", "True"))
 
 
 def indicator_notices(values: np.ndarray, columns: Sequence[str], levels: Sequence[Levels | None]) -> list[str]:
-    """A notice for each set of such columns among the complete rows (N, d)."""
+    """A notice for each set of such columns among the kept rows (N, d)."""
     ones = {i: values[:, i] == 1 for i, own in enumerate(levels) if own and own.names in _NAMES}
     remaining, notices = sorted(ones, key=lambda i: -ones[i].sum()), []
     while remaining:

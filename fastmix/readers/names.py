@@ -58,10 +58,9 @@ def locate_all(columns: Sequence[str | int], names: Sequence[str], refusals: Ref
 
 
 def asked_positions(names: Sequence[str], options: ReadOptions, refusals: Refusals) -> list[int]:
-    """The columns that the options name, or else all, less the excluded ones and the labels."""
+    """The columns that the options name, or else all, less the excluded ones, the labels and the weights."""
     asked = range(len(names)) if options.columns is None else locate_all(options.columns, names, refusals)
-    labels = () if options.labels is None else (options.labels,)
-    unwanted = set(locate_all((*options.exclude, *labels), names, refusals))
+    unwanted = set(locate_all((*options.exclude, *options.roles.values()), names, refusals))
     return [j for j in asked if j not in unwanted]
 
 
@@ -72,6 +71,6 @@ def declared_types(names: Sequence[str], options: ReadOptions, refusals: Refusal
 
 def option_warnings(names: Sequence[str], options: ReadOptions) -> list[str]:
     """A warning for each position in the options that is also another column's name."""
-    given = {"columns": options.columns, "exclude": options.exclude, "labels": options.labels}
+    given = {"columns": options.columns, "exclude": options.exclude, **options.roles}
     given["variable_types"] = tuple(column for column, _ in options.variable_types)
     return position_warnings(given, names)

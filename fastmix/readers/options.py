@@ -11,6 +11,7 @@ from fastmix.model.mechanisms.registry import VARIABLE_TYPES
 
 WHITESPACE = " "
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
+_ROLES = "labels", "sample_weight"
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class ReadOptions:
     columns: tuple[str | int, ...] | None = None  # by name or position; by default every numeric column but ids
     exclude: tuple[str | int, ...] = ()
     labels: str | int | None = None  # a column of known or partly known class labels
-    missing: str = "drop"  # or "refuse"
+    missing: str = "drop"  # or "refuse", or "use"
     # Further spellings of a missing value, such as -999, or trust=9 for one column.
     na_values: tuple[str | float, ...] = ()
     delimiter: str | None = None
@@ -34,16 +35,17 @@ class ReadOptions:
     variable_types: tuple[tuple[str | int, str | tuple[str, ...]], ...] = ()
     # Whether text, booleans and categories with few levels are variables; by default, if under two others remain.
     use_categories: bool | None = None
+    sample_weight: str | int | None = None  # a column that says how many rows each stands for
 
     def __post_init__(self) -> None:
         for name in ("columns", "exclude", "na_values", "keep_labels"):
             if name != "columns" or self.columns is not None:
                 object.__setattr__(self, name, _items(name, getattr(self, name)))
         object.__setattr__(self, "variable_types", _types(self.variable_types))
-        for name in ("labels", "sheet"):
+        for name in (*_ROLES, "sheet"):
             if not isinstance(getattr(self, name), str | int | None):
                 raise InputError(f"{name} must be a name or a position, not {getattr(self, name)!r}")
-        check_choice("missing setting", self.missing, ("drop", "refuse"))
+        check_choice("missing setting", self.missing, ("drop", "refuse", "use"))
         check_count("skip_rows", self.skip_rows, 0)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
@@ -61,10 +63,24 @@ class ReadOptions:
             except (LookupError, TypeError, ValueError):
                 raise InputError(f"unknown encoding {self.encoding!r}; try 'utf-8', 'utf-16' or 'cp1252'") from None
 
+    @property
+    def roles(self) -> dict[str, str | int]:
+        """The options that name a column which is about the rows, and is no variable."""
+        return {name: column for name in _ROLES if (column := getattr(self, name)) is not None}
+
+    def without_roles(self) -> "ReadOptions":
+        return replace(self, labels=None, sample_weight=None)
+
     def for_column(self, name: str) -> "ReadOptions":
         """With those of ``na_values`` that are for this column alone, such as ``trust=9``, as plain spellings."""
         own = [text.removeprefix(f"{name}=") for text in map(str, self.na_values) if text.startswith(f"{name}=")]
         return replace(self, na_values=(*self.na_values, *own)) if own else self
+
+    @classmethod
+    def in_memory(cls, variable_types: Any, missing: str) -> "ReadOptions | None":
+        """From the arguments that the Python functions take. None if they ask for nothing."""
+        given = cls(variable_types=variable_types, missing=missing)
+        return None if variable_types is None and missing == cls.missing else given
 
     @classmethod
     def from_mapping(cls, options: Mapping[str, Any]) -> "ReadOptions":

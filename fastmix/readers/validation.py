@@ -1,6 +1,7 @@
 """What a table of numbers must be like for the model to apply."""
 
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -104,7 +105,15 @@ def robustly_scaled(values: np.ndarray) -> np.ndarray:
 
 
 def check_rank(values: np.ndarray, columns: Sequence[str], refusals: Refusals) -> None:
-    """Refuse each exact linear relation. Rows are brought to one size first, so that no outlier can feign one."""
+    """Refuse each exact linear relation. Rows are brought to one size first, so that no outlier can feign one.
+
+    With gaps, only the complete rows are looked at, if there are enough.
+    """
+    if (incomplete := np.isnan(values).any(axis=1)).any():
+        values = values[~incomplete]
+        if len(values) < 2 * len(columns) + MIN_ROWS or not (varying := np.ptp(values, axis=0) > 0).any():
+            return
+        values, columns = values[:, varying], [*compress(columns, varying)]
     design = np.column_stack([robustly_scaled(values), np.ones(len(values))])
     design /= np.abs(design).max(axis=1, keepdims=True)
     design /= np.linalg.norm(design, axis=0)

@@ -174,11 +174,11 @@ def named_values(
     return values
 
 
-def plain_numbers(column: pd.Series, name: str) -> np.ndarray:
-    """A column's numbers, or the codes of its value labels, with no options to go by."""
+def plain_numbers(column: pd.Series, name: str, options: ReadOptions | None = None) -> np.ndarray:
+    """A column's numbers, or the codes of its value labels."""
     if codes := file_codes(column, name):
         return word_variable(column, name, CONTINUOUS, (), codes).numbers
-    read = _column_numbers(column, name, ReadOptions(), [])
+    read = _column_numbers(column, name, options or ReadOptions(), [])
     if isinstance(read, str) and read != "empty":
         raise _not_numeric(name, read)
     return np.full(len(column), np.nan) if isinstance(read, str) else read

@@ -32,7 +32,7 @@ class Findings:
 
     selection: Record
     columns: list[str]
-    values: np.ndarray  # (N, d)
+    values: np.ndarray  # (N, d), NaN in any gaps
     labels: np.ndarray  # (N,) most probable class of each row
     label_names: list[str]  # of the first classes, where labels were given
     notices: list[str]
@@ -44,6 +44,7 @@ class Findings:
     not_continuous: frozenset[int] = frozenset()  # the columns that have levels, or are of any other such type
     contrasts: list[Record] = field(default_factory=list)
     changes: list[Record] = field(default_factory=list)
+    weights: np.ndarray | None = None  # (N,) unless all are 1
 
     @cached_property
     def mixture(self) -> FittedMixture:
@@ -111,10 +112,25 @@ class Findings:
         """An edge's rows of ``effects``, one for each class."""
         return [row for row in self.effects if (row["cause"], row["effect"]) == (edge["cause"], edge["effect"])]
 
+    def pooled_line(self, x: int, y: int) -> tuple[float, float]:
+        """The least-squares slope and intercept of one column on another, with the classes ignored."""
+        pairs, weights = self.values[:, [x, y]], np.ones(len(self.values)) if self.weights is None else self.weights
+        kept = ~np.isnan(pairs).any(axis=1)
+        if not kept.any() or not np.ptp(pairs[kept, 0]):
+            return nan, nan
+        means = np.average(pairs[kept], axis=0, weights=weights[kept])
+        cause, effect = (pairs[kept] - means).T * np.sqrt(weights[kept])
+        slope = float(cause @ effect / (cause @ cause))
+        return slope, float(means[1] - slope * means[0])
+
     def pooled_slope(self, x: int, y: int) -> float:
-        """The least-squares slope of one column on another, with the classes ignored."""
-        cause, effect = (self.values[:, j] - self.values[:, j].mean() for j in (x, y))
-        return float(cause @ effect / (cause @ cause))
+        return self.pooled_line(x, y)[0]
+
+    def members(self, c: int, most: int) -> np.ndarray:
+        """(n, d) not many more than so many of a class's rows, with their gaps at the class's means."""
+        rows = np.flatnonzero(self.labels == c)
+        values = self.values[rows[:: 1 + len(rows) // most]]
+        return np.where(np.isnan(values), self.mixture.means[c], values) if np.isnan(values).any() else values
 
 
 def arrow(edge: Record) -> str:
@@ -154,13 +170,20 @@ def each_findings(tables: Tables) -> Iterator[Findings | None]:
             [_with_verdict(edge, selection) for edge in rows["edges"].to_pylist()],
             frozenset(i for i, kind in enumerate(source["variable_types"][0].as_py() or ()) if kind != CONTINUOUS),
             **counted,
+            weights=_weights(source),
         )
+
+
+def _weights(source: pa.Table) -> np.ndarray | None:
+    if "sample_weight" not in source.column_names or not source["sample_weight"][0].is_valid:
+        return None
+    return source["sample_weight"][0].values.to_numpy()
 
 
 def _levels(source: pa.Table, values: np.ndarray) -> dict[int, Levels]:
     kinds, names = (source[name][0].as_py() or [] for name in ("variable_types", "levels"))
-    discrete = (i for i, kind in enumerate(kinds) if kind in LEVEL_TYPES)
-    return {i: Levels(kinds[i], tuple(np.unique(values[:, i]).tolist()), tuple(names[i])) for i in discrete}
+    discrete = {i: np.unique(values[~np.isnan(values[:, i]), i]) for i, kind in enumerate(kinds) if kind in LEVEL_TYPES}
+    return {i: Levels(kinds[i], tuple(own.tolist()), tuple(names[i])) for i, own in discrete.items()}
 
 
 def _with_verdict(edge: Record, selection: Record) -> Record:

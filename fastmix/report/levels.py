@@ -26,9 +26,8 @@ def level_changes(findings: Findings, c: int, cause: int, effect: int) -> list[s
     of_cause, of_effect, mixture = findings.levels.get(cause), findings.levels.get(effect), findings.mixture
     if not (isinstance(mixture, CurvedMixture) and any(map(findings.is_categorical, (cause, effect)))):
         return []
-    if not len(rows := findings.values[findings.labels == c]):
+    if not len(rows := findings.members(c, _MOST_ROWS)):
         return []
-    rows = rows[:: 1 + len(rows) // _MOST_ROWS]
 
     def mean_at(value: float | np.ndarray) -> np.ndarray:
         moved = rows.copy()
@@ -44,5 +43,5 @@ def level_changes(findings: Findings, c: int, cause: int, effect: int) -> list[s
     if of_cause:
         base, others = mean_at(of_cause.values[0]), zip(of_cause.names[1:], of_cause.values[1:], strict=True)
         return [f"{name} against {of_cause.names[0]}: {text(mean_at(value) - base)}" for name, value in others]
-    step = _STEP * findings.values[:, cause].std()
+    step = _STEP * np.nanstd(findings.values[:, cause])
     return [f"for each unit: {text((mean_at(rows[:, cause] + step) - mean_at(rows[:, cause] - step)) / (2 * step))}"]

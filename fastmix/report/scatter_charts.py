@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from math import isfinite
 from textwrap import shorten
 
 import numpy as np
@@ -32,19 +33,17 @@ def choose_pair(findings: Findings, x: object = None, y: object = None) -> Pair:
 
 
 class Scatter:
-    """At most ``max_points`` rows and the extremes, the same for every pair of columns."""
+    """At most ``max_points`` rows and the extremes, the same for every pair of columns but for their gaps."""
 
     def __init__(self, findings: Findings, max_points: int) -> None:
         self.findings, values, labels = findings, findings.values, findings.labels
         rows = np.arange(n := len(labels))
         if n > max_points:
-            rows = np.union1d(_sample(n, max_points), np.r_[values.argmin(axis=0), values.argmax(axis=0)])
+            rows = np.union1d(_sample(n, max_points), np.r_[np.nanargmin(values, axis=0), np.nanargmax(values, axis=0)])
         self._note = f" ({len(rows):,} of {n:,} rows)" if len(rows) < n else ""
         classes = range(len(findings.classes))
         self._shown = [values[rows[labels[rows] == c]] for c in classes]
-        self._members = [
-            values[own[:: 1 + len(own) // _TREND_ROWS]] for own in (np.flatnonzero(labels == c) for c in classes)
-        ]
+        self._members = [findings.members(c, _TREND_ROWS) for c in classes]
 
     def classes_chart(self, pair: Pair) -> Chart:
         """The rows by class, each class's fitted line or curve, and the line that ignoring the classes would give."""
@@ -54,9 +53,8 @@ class Scatter:
             if len(members) > 1:
                 marks.append(Mark("line", *findings.mixture.trend(c, members, pair), class_colour(c)))
         if len(findings.classes) > 1:
-            ends, values = self._ends(x), findings.values
-            heights = values[:, y].mean() + findings.pooled_slope(x, y) * (ends - values[:, x].mean())
-            marks.append(Mark("dashes", ends, heights, INK, "classes ignored"))
+            ends, (slope, intercept) = self._ends(x), findings.pooled_line(x, y)
+            marks += [Mark("dashes", ends, intercept + slope * ends, INK, "classes ignored")] * isfinite(slope)
         shape = "curves" if findings.is_curved or y in findings.not_continuous else "lines"
         return Chart(f"Classes and fitted {shape}{self._note}", marks, self._axis_label(x), self._axis_label(y))
 
@@ -70,15 +68,24 @@ class Scatter:
 
     @cached_property
     def _residuals(self) -> list[np.ndarray]:
-        return [self.findings.mixture.standard_residuals(rows, c) for c, rows in enumerate(self._shown)]
+        """NaN where a variable or one of its parents is missing."""
+        findings, result = self.findings, []
+        needs = np.eye(len(findings.columns), dtype=bool)  # [j, i]: whether the residual of i needs j
+        for edge in findings.selected_edges:
+            needs[findings.ends(edge)] = True
+        for c, rows in enumerate(self._shown):
+            filled = np.where(gaps := np.isnan(rows), np.nanmax(findings.values, axis=0), rows)
+            result.append(np.where(gaps @ needs, np.nan, findings.mixture.standard_residuals(filled, c)))
+        return result
 
     def _ends(self, i: int) -> np.ndarray:
         column = self.findings.values[:, i]
-        return np.array([column.min(), column.max()])
+        return np.array([np.nanmin(column), np.nanmax(column)])
 
     def _points(self, c: int, x: np.ndarray, y: np.ndarray) -> Mark:
         label = self.findings.class_name(c) if len(self._shown) <= _LEGEND_CLASSES else ""
-        return Mark("points", x, y, class_colour(c), label)
+        kept = ~np.isnan(x + y)
+        return Mark("points", x[kept], y[kept], class_colour(c), label)
 
     def _jittered(self, c: int, i: int) -> np.ndarray:
         """A class's column to plot. Rows on one level are spread a little, or they would hide each other."""

@@ -1,7 +1,13 @@
 """The part of a summary that has the numbers: edges, classes, slopes and effects."""
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
+
+from fastmix.model.mechanisms.curved.conditionals import LocationScale
+from fastmix.model.mechanisms.fitted import CurvedMixture
+from fastmix.model.mechanisms.point_masses.conditionals import Tobit
 from fastmix.report.blocks import Block, Indented, Section, Table
 from fastmix.report.changes import sets_apart, shared_by_all
 from fastmix.report.findings import DIRECTION_OPEN, Findings, Record, arrow, pair
@@ -120,20 +126,32 @@ def classes(findings: Findings) -> Section:
         blocks.append("The mechanisms are curved, so a slope may hide much: look at the plot.")
         if names := _log_scaled(findings):
             blocks.append(f"The causes of {', '.join(names)} act on a log-like scale.")
+    if names := _latent(findings):
+        blocks.append(f"Slopes and effects on {', '.join(names)} are about the value before it was censored.")
     counts = {row["n_classes"]: row["probability"] for row in findings.selection["class_count_probabilities"]}
     limits = ", with 95% intervals given this graph" if math.isfinite(findings.classes[0]["weight_low"]) else ""
     return Section(f"{k} class{'es' * (k > 1)}{with_probability(counts.get(k, math.nan))}{limits}", blocks)
 
 
 def _log_scaled(findings: Findings) -> list[str]:
-    effects = (curve["effect"] for curve in findings.classes[0]["curves"])
-    pairs = zip(findings.columns, effects, strict=True)
-    return [name for name, effect in pairs if effect and effect["links"] and effect["scale"]["bend"]]
+    pairs = zip(findings.columns, _conditionals(findings, 0), strict=True)
+    return [name for name, own in pairs if isinstance(own, LocationScale) and own.links and own.scale.bend]
+
+
+def _conditionals(findings: Findings, c: int) -> Sequence[object]:
+    mixture = findings.mixture
+    return mixture.mechanisms[c] if isinstance(mixture, CurvedMixture) else [None] * len(findings.columns)
+
+
+def _latent(findings: Findings) -> list[str]:
+    """The censored columns that have causes."""
+    pairs = zip(findings.columns, _conditionals(findings, 0), strict=True)
+    return [name for name, own in pairs if isinstance(own, Tobit) and own.links]
 
 
 def effects(findings: Findings) -> Section:
     """The largest of the effects that are averaged over all graphs. A store from release 0.1 has none."""
-    sds = findings.values[:: 1 + len(findings.values) // 10_000].std(axis=0) + 1e-300
+    sds = np.array([np.nanstd(column) for column in findings.values.T]) + 1e-300
 
     def size(edge: Record) -> tuple[float, float]:
         cause, effect = findings.ends(edge)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import islice
+from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -94,8 +94,10 @@ def _bagging(best: Selected, leads: Leads, gains: Mapping[Edge, float], *, resam
         sharing = ()
     rows = linear_classes(sampler.data, best.classes, graph, curved=not best.is_linear, sharing=sharing)
     prior = candidates.sharing if sharing else SharingPrior()
+    completions, rng = sampler.data.mixing.completions, sampler.rng("bagging")
+    shares = completions.pair_shares if completions else None
     return Bagging(
-        rows, candidates, prior, graph, gains, sampler.rng("bagging"), resample=resample, by_invariance=by_invariance
+        rows, candidates, prior, graph, gains, rng, resample=resample, by_invariance=by_invariance, pair_shares=shares
     )
 
 
@@ -105,10 +107,14 @@ def _choose_of_many(best: Selected, leads: Leads, trusted: bool) -> Choice:
     edges = [edge for edge in graph if candidates.may_reverse(edge)]
     found = dict(zip(edges, spread(lambda edge: leads.of(edge, graph), edges), strict=True))
     shaped = [*filter(bagging.rests_on_shapes, graph)]
+    pairs = [(a, b) for a, b in combinations(shaped, 2) if a[1] == b[1] and not best.is_linear]
+    interactions = [*filter(None, spread(lambda edges: leads.interaction(edges, graph), pairs))]
+    shaped = [edge for edge in shaped if all(edge not in own.edges for own in interactions)]
     proxies = dict(zip(shaped, spread(lambda edge: leads.proxy(edge, graph), shaped), strict=True))
-    graphs = bagging.graphs(found, {edge: proxy for edge, proxy in proxies.items() if proxy})
+    graphs = bagging.graphs(found, {edge: proxy for edge, proxy in proxies.items() if proxy}, (), interactions)
     reported, blind = (Reported(best.reported.posterior, own) for own in (graphs, bagging.blind_graphs()))
-    score = best.score if trusted else _standing_for(reported, best, leads)
+    # With gaps, the race's graphs were proposed on one imputation, and may have edges that only that one shows.
+    score = best.score if trusted and not candidates.has_gaps else _standing_for(reported, best, leads)
     return Choice(best.under(reported, score), leads, not trusted, blind.edges)
 
 

@@ -10,7 +10,7 @@ from fastmix.diagnostics.basis import direction_bases
 from fastmix.diagnostics.battery import run_checks
 from fastmix.diagnostics.judging import judge, with_rivals
 from fastmix.diagnostics.resampling import family_variance
-from fastmix.diagnostics.verdict import LOW_ESS, low_ess_warning, precision_warning
+from fastmix.diagnostics.verdict import LOW_ESS, fit_reasons, low_ess_warning, precision_warning
 from fastmix.effects.gathering import gather_draws
 from fastmix.inference.sampler import Sampler
 from fastmix.model.mechanisms.base import CURVED_FAMILY
@@ -84,6 +84,10 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
         edge_verdicts=verdicts,
         randomized=tuple(columns[i] for i in sorted(candidates.sharing.randomized)),
         shared_mechanisms="auto" if settings.shares_mechanisms else "none",
+        possible_paths=None if settings.published else candidates.possible_paths(),
+        column_doubts={
+            i: (*fit_reasons(battery.about((i, i)), settings.allows_curves, columns),) for i in range(candidates.d)
+        },
     )
     modelled = weighed if result.hidden_causes == "model" else {}
     if modelled:

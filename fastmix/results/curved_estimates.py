@@ -8,7 +8,6 @@ from scipy.special import softmax
 from fastmix.common.cores import spread
 from fastmix.effects.responses import CurvedClass
 from fastmix.inference.prepared import PreparedData
-from fastmix.inference.smooth.modes import Mode
 from fastmix.model.layout import AdditiveLayout
 from fastmix.model.mechanisms.conditional import Conditional
 from fastmix.model.mechanisms.fitted import CurvedMixture
@@ -16,7 +15,7 @@ from fastmix.model.noise.profile import describe
 from fastmix.model.sharing import renumbered
 from fastmix.results.estimates import class_order, total_effects
 from fastmix.results.result import Classes, Interval
-from fastmix.structure.candidates import Model
+from fastmix.search.additive.data import Optimum
 
 _NEGLIGIBLE = 1e-9  # of a class's largest responsibility
 
@@ -30,8 +29,8 @@ def _interval(values: np.ndarray) -> Interval:
 def curved_classes(
     data: PreparedData, layout: AdditiveLayout, thetas: np.ndarray, resp: np.ndarray, rows: np.ndarray | slice
 ) -> tuple[CurvedClass, ...]:
-    """With the draws ``thetas`` (n, P), on these rows. ``resp`` (N, K) are of all the rows."""
-    standardized = layout.features.recorded[rows]
+    """With the draws ``thetas`` (n, P), on these rows. ``resp`` (N, K) are of all the rows, with their gaps filled."""
+    standardized, resp = (data.recorded[rows] - data.mean) / data.sd, data.mixing.filled.weighted(resp)
     levels = {i: layout.features.columns[i].knots for i in data.discrete}
     return tuple(
         CurvedClass(own, len(thetas), standardized, resp[rows, c] + 1e-12, data.mean, data.sd, levels)
@@ -39,11 +38,10 @@ def curved_classes(
     )
 
 
-def estimate_curved_classes(
-    data: PreparedData, model: Model, layout: AdditiveLayout, mode: Mode, draws: np.ndarray, rng: np.random.Generator
-) -> Classes:
+def estimate_curved_classes(optimum: Optimum, draws: np.ndarray, rng: np.random.Generator) -> Classes:
     """The estimates are those at the mode, and the limits those of the (n, P) ``draws`` around it."""
-    thetas, resp = np.vstack([mode.theta, draws]), layout.rows(mode.theta)[1]
+    data, model, layout, mode = optimum.data.data, optimum.model, optimum.layout, optimum.mode
+    thetas, resp = np.vstack([mode.theta, draws]), optimum.resp
     weights = softmax(thetas[:, -len(model) :], axis=1)
     by_class = spread(CurvedClass.average_slopes, curved_classes(data, layout, thetas, resp, slice(None)))
     slopes, errors = np.stack(by_class, axis=2)
@@ -56,10 +54,14 @@ def estimate_curved_classes(
         slopes[:, order],
         layout.conditionals(mode.theta),
     )
-    mixture = _mixture(data, weights[0], slopes[0], [conditionals[c] for c in order], resp + 1e-12)
+    mixture = _mixture(
+        data, weights[0], slopes[0], [conditionals[c] for c in order], data.mixing.weighted(resp) + 1e-12
+    )
     effects = total_effects(slopes)
     estimates = weights, slopes, effects, np.einsum("nk,nkij->nij", weights, effects)
     by_weight, by_slope, by_effect, population = map(_interval, estimates)
+    if data.mixing.completions:  # given only what was observed
+        resp = layout.rows(mode.theta)[1][:, order]
     memberships = resp / resp.sum(axis=1, keepdims=True)
     graphs, sharing = tuple(model[c] for c in order), renumbered(layout.sharing, order)
     return Classes(graphs, mixture, by_weight, by_slope, by_effect, population, memberships, sharing)

@@ -35,7 +35,7 @@ class Fitted:
     def classes(self, score: Score) -> Classes:
         if score.family == CURVED_FAMILY:
             own, draws, rng = self.optimum(score), self.around_mode(score), self.sampler.rng("limits")
-            return estimate_curved_classes(self.sampler.data, score.model, own.layout, own.mode, draws[::2], rng)
+            return estimate_curved_classes(own, draws[::2], rng)
         return estimate_classes(self.steps.linear.target(score.step), self.steps.linear.draws(score.step))
 
     def _row_densities(self, score: Score) -> np.ndarray:
@@ -45,7 +45,7 @@ class Fitted:
         """
         if score.family == CURVED_FAMILY:
             own = self.optimum(score).on(self._additive_subsample)
-            densities = own.layout.rows(own.mode.theta)[0] + own.data.data.log_jacobian / own.layout.n_rows
+            densities = own.layout.rows(own.mode.theta)[0] + own.data.data.log_jacobian / own.layout.mixing.size
             return np.tile(densities, (2, 1))
         return row_densities(self.steps.linear.target(score.step), self.steps.linear.draws(score.step), self._subsample)
 

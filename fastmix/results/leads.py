@@ -1,7 +1,7 @@
 """What the best model says of an edge: how much it gains, and how far it leads its reverse and other causes."""
 
 from collections.abc import Callable, Collection, Iterable
-from functools import cached_property
+from functools import cache, cached_property
 from math import exp, inf, isfinite, log, pi
 
 import networkx as nx
@@ -15,7 +15,7 @@ from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.sharing import Group, Groups, Sharing, common_refinement, each_alone, largest
 from fastmix.model.ties import is_rounded
 from fastmix.posterior.bayes import Posterior
-from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, MEDIAN_MISFIT, Lead, Proxy
+from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, MEDIAN_MISFIT, Interaction, Lead, Proxy, direction_shares
 from fastmix.results.selected import Selected
 from fastmix.search.additive.local_scores import Form, LocalScores
 from fastmix.structure.graph_prior import edge_cost
@@ -23,6 +23,7 @@ from fastmix.structure.graphs import Edge, Graph, parents
 from fastmix.structure.proposals.proposal import regression_scorer
 
 _LEAST_NOISE = 1e-6  # of a rounded variable's variance given its causes, that is not due to the rounding
+_PURE = 0.25  # of what two causes gain together: if neither gains more alone, they act only by interacting
 
 
 def _other_parents(edge: Edge, graph: Graph) -> set[int]:
@@ -38,14 +39,15 @@ class Leads:
         """``exact`` is the race's posterior. A ``trusted`` model has no misfit, unless an edge fails a check."""
         self._best, self._exact, self._fails_check, self._trusted = best, exact, fails_check, trusted
         candidates, sampler = best.table.candidates, best.steps.sampler
-        numbers = ((i, column) for i, column in enumerate(sampler.data.recorded.T) if i not in candidates.discrete)
-        self._rounded = {i for i, column in numbers if is_rounded(column)}
+        numbers = (i for i in range(candidates.d) if i not in candidates.discrete)
+        self._rounded = {i for i in numbers if is_rounded(sampler.data.recorded[sampler.data.observing([i]), i])}
         self._is_raced = best.is_pair and not best.weighs_invariance  # whose odds would count that twice
         self._data, resp, rows = sampler.data, best.classes.memberships, None
         if len(resp) > LONG:
             rows = sampler.data.sample_rows(LONG, sampler.rng("compared rows"))
             self._data, resp = sampler.data.take(rows), resp[rows]
-        self._sizes = resp.sum(axis=0)
+        self._sizes = self._data.mixing.weighted(resp).sum(axis=0)
+        self._observing = cache(self._score_rows_observing)
         self._scores: LocalScores | Callable[[np.ndarray], np.ndarray]
         if best.score.family == CURVED_FAMILY:
             data = best.steps.additive.whole if rows is None else best.steps.additive.whole.take(rows)
@@ -55,6 +57,17 @@ class Leads:
         else:
             values, mechanism = self._data.clipped - self._data.clipped.mean(axis=0), best.table.linear.models.mechanism
             self._scores = regression_scorer(values, resp, mechanism, sampler.prior.for_search())
+
+    def _score_rows_observing(self, ends: frozenset[int]) -> LocalScores:
+        """An imputed value has the proposal's shape, so a link is judged on the rows that have both its ends."""
+        scores = self._scores
+        assert isinstance(scores, LocalScores)
+        rows, rng = np.flatnonzero(self._data.observing([*ends])), self._best.steps.sampler.rng("compared classes")
+        return LocalScores(scores.data.filled().take(rows), scores.candidates, scores.resp[rows], rng)
+
+    def _size(self, link: Edge) -> float:
+        """The number of rows that it is judged on."""
+        return max(1.0, float(self._data.mixing.filled.weighted(self._data.observing(link)[:, None]).sum()))
 
     def form(self, graph: Graph) -> Form:
         """The best of the curved family under this graph. A variable with the same parents keeps its groups."""
@@ -71,9 +84,10 @@ class Leads:
         sharing = self._best.classes.sharing
         found = spread(lambda edge: self._gain(edge, {*parents(graph, edge[1])} - {edge[0]}, sharing[edge[1]]), graph)
         candidates = self._best.table.candidates
-        if (growth := candidates.n_rows / len(self._data.values)) > 1:
-            found = [max(gain * growth, edge_cost(candidates.d)) for gain in found]
-        return dict(zip(graph, found, strict=True))
+        least = edge_cost(candidates.d) if candidates.n_rows > len(self._data.values) else -inf
+        return {
+            edge: max(gain * candidates.size / self._size(edge), least) for edge, gain in zip(graph, found, strict=True)
+        }
 
     def of(self, edge: Edge, graph: Graph) -> Lead:
         """For an edge of this graph."""
@@ -90,11 +104,32 @@ class Leads:
         if (other := next((i for i in others if candidates.includes(swapped[i])), None)) is None:
             return None
         given, groups = {*parents(graph, effect)} - {cause}, self._best.classes.sharing[effect]
-        own, instead = (self._gain((i, effect), given, groups) for i in (cause, other))
+        size = self._size(edge)
+        own, instead = (self._gain((i, effect), given, groups) * size / self._size((i, effect)) for i in (cause, other))
         if min(own, instead) <= 0:
             return None
         misfit = 0.0 if self._trusted else MEDIAN_MISFIT
-        return Proxy(other, instead / own, Lead(own - instead, (own - instead) / len(self._data.values), misfit))
+        return Proxy(other, instead / own, Lead(own - instead, (own - instead) / size, misfit))
+
+    def interaction(self, edges: tuple[Edge, Edge], graph: Graph) -> Interaction | None:
+        """For two edges of the best model into one variable, if neither does much without the other."""
+        (first, effect), (second, _), candidates = *edges, self._best.table.candidates
+        triple, groups = {first, second, effect}, common_refinement([self._groups(edge) for edge in edges])
+
+        def gain(child: int, causes: set[int]) -> float:
+            given = {*parents(graph, child)} - triple
+            with_them, without = (self._score(child, own, groups, edges[0]) for own in (given | causes, given))
+            return with_them - without
+
+        if not max(gain(effect, {first}), gain(effect, {second}), 0) < _PURE * (joint := gain(effect, {first, second})):
+            return None
+        odds = {effect: 1.0}
+        for other in (i for i in (first, second) if all(candidates.may_reverse((i, j)) for j in triple - {i})):
+            nats = joint - max(0.0, gain(other, triple - {other}))
+            lead = Lead(nats, nats / self._size(edges[0]), MEDIAN_MISFIT)
+            forwards, backwards = direction_shares(lead, (other, effect), candidates.discrete, 0.0)
+            odds[other] = backwards / max(forwards, 1e-12)
+        return Interaction(edges, {i: own / sum(odds.values()) for i, own in odds.items()})
 
     @cached_property
     def _correlations(self) -> np.ndarray:
@@ -117,7 +152,7 @@ class Leads:
         """
         groups, result = self._groups(edge), []
         for group in groups if len(groups) > 1 and self._best.table.candidates.n_labels > 1 else ():
-            n_rows = max(1.0, self._sizes[[*group.classes]].sum())
+            n_rows = max(1.0, self._sizes[[*group.classes]].sum() * self._size(edge) / self._data.mixing.size)
             result.append((-self._local(edge, given, (group,))[0] - n_rows**0.5) / n_rows)
         return result
 
@@ -169,8 +204,10 @@ class Leads:
             return common_refinement([best.classes.sharing[i] for i in link])
         return each_alone(c for c, own in enumerate(best.classes.graphs) if {link, link[::-1]} & {*own})
 
-    def _score(self, child: int, causes: Iterable[int], groups: Groups) -> float:
-        """The log evidence of one variable."""
+    def _score(self, child: int, causes: Iterable[int], groups: Groups, link: Edge) -> float:
+        """The log evidence of one variable, on the rows that this link is judged on."""
+        if not self._data.observing(link).all():
+            return self._observing(frozenset(link)).best_score(child, sorted(causes), groups)
         if isinstance(self._scores, LocalScores):
             return self._scores.best_score(child, sorted(causes), groups)
         mask = sum(1 << cause for cause in causes)
@@ -178,7 +215,7 @@ class Leads:
 
     def _gain(self, edge: Edge, given: Iterable[int], groups: Groups) -> float:
         """In the log evidence of the edge's effect, with these other parents. A fit that fails shows nothing."""
-        gain = self._score(edge[1], {*given, edge[0]}, groups) - self._score(edge[1], given, groups)
+        gain = self._score(edge[1], {*given, edge[0]}, groups, edge) - self._score(edge[1], given, groups, edge)
         return gain if isfinite(gain) else 0.0
 
     def _rounding_loss(self, child: int, causes: Iterable[int], link: Edge) -> float:
@@ -187,8 +224,8 @@ class Leads:
         A cause loses none. So where one column nearly fixes the other, the finer one would win as the effect.
         """
         data = self._data
-        entropy = -self._score(child, causes, self._groups(link)) / len(data.values)  # of the standardized variable
-        rounding = np.mean(((data.values[:, child] - data.recorded[:, child]) / data.sd[child]) ** 2)
+        entropy = -self._score(child, causes, self._groups(link), link) / self._size(link)  # in sds of the variable
+        rounding = np.mean(((data.values - data.recorded)[data.observing([child]), child] / data.sd[child]) ** 2)
         share = rounding * 2 * pi * exp(1 - 2 * entropy)  # of the noise's variance
         return -log(max(1 - share, _LEAST_NOISE)) / 2
 
@@ -198,7 +235,7 @@ class Leads:
         An edge can do nothing, so a gain below 0 shows only that its effect has a more flexible density as a root.
         """
         forwards, backwards = (max(0.0, self._gain(way, given, groups)) for way in (edge, edge[::-1]))
-        return forwards - backwards, (forwards - backwards) / len(self._data.values)
+        return forwards - backwards, (forwards - backwards) / self._size(edge)
 
     def _raced(self, edge: Edge) -> tuple[float, float] | None:
         """The same for two variables whose directions were both scored, each with its own classes.
@@ -212,4 +249,4 @@ class Leads:
             return None
         prior, widened = candidates.log_prior(keys[0]) - candidates.log_prior(keys[1]), best.reported.posterior
         nats, within = widened.structures[keys[0]] - widened.structures[keys[1]] - prior, forwards - backwards - prior
-        return nats, (within if np.sign(within) == np.sign(nats) else nats) / candidates.n_rows
+        return nats, (within if np.sign(within) == np.sign(nats) else nats) / candidates.size

@@ -80,7 +80,7 @@ def other_readings(selected: Selected) -> Readings | None:
         if not (score := fitted.refit(selected.score, (graph,) * k, form, resp)):
             return {}
         ratios = fitted.row_densities(score)[0] - fitted.row_densities(selected.score)[0]
-        odds = exp(narrowed(min(0.0, candidates.n_rows * ratios.mean()), candidates.n_rows * ratios.var()))
+        odds = exp(narrowed(min(0.0, candidates.size * ratios.mean()), candidates.size * ratios.var()))
         return {score: odds} if odds > NEGLIGIBLE_SHARE else {}
 
     if len(classes.sharing[start.treatment]) == 1:

@@ -113,10 +113,13 @@ class Result:
     changes: np.ndarray | None = None  # (K, d) that a class's mechanism is not the common one; None if not weighed
     rules_version: int | None = RULES_VERSION  # with the release, what concluded it
     fastmix_version: str | None = __version__
+    # (d, d) whether prior knowledge lets j act on i; None if the model is taken to be true, as a published one is
+    possible_paths: np.ndarray | None = None
+    column_doubts: Mapping[int, tuple[Reason, ...]] = field(default_factory=dict)  # of the fit, whatever their edges
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An old pickle does not say what concluded it."""
-        vars(self).update({"rules_version": None, "fastmix_version": None} | state)
+        vars(self).update({"rules_version": None, "fastmix_version": None, "column_doubts": {}} | state)
 
     @property
     def verdict(self) -> str:

@@ -88,14 +88,15 @@ class Selected:
         return self.probability(edge) + self.probability(edge[::-1]) >= THRESHOLD
 
     def _isolated(self, edge: Edge) -> dict[int, Isolated]:
-        """In each class that has the edge, and enough rows. Classes that share both its ends have one between them.
+        """In each class that has the edge, and enough rows with both its ends. Classes that share both have just one.
 
         Where mechanisms may be shared, a check stops at the largest groups that make up a sample.
         """
         data, rng, result = self.steps.sampler.data, self.steps.sampler.rng("isolated", *edge), dict[int, Isolated]()
         sharing, mixture, symmetric = self.classes.sharing, self.classes.mixture, self.steps.additive.whole.symmetric
         cut_off = {group.classes[0] for group in sharing[edge[1]] if group.cut_off}
-        positions = {own.label: own.positions for own in self.groups if edge in own.graph and own.label not in cut_off}
+        groups, has_ends = (own for own in self.groups if edge in own.graph), data.observing(edge)
+        positions = {own.label: own.positions[has_ends[own.positions]] for own in groups if own.label not in cut_off}
         members = {
             classes: np.concatenate([positions[c] for c in classes])
             for group in common_refinement([sharing[i] for i in edge])

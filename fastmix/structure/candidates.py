@@ -4,10 +4,13 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from hashlib import sha256
+from itertools import permutations
 from math import comb, exp, factorial, floor, log, prod
 
+import numpy as np
+
 from fastmix.common.logweights import log_total
-from fastmix.dataset import Levels
+from fastmix.dataset import Dataset, Levels
 from fastmix.errors import InputError, check_positive
 from fastmix.model.priors.class_count import class_penalty
 from fastmix.model.sharing import SharingPrior
@@ -16,6 +19,7 @@ from fastmix.structure.graph_prior import log_graph_prior
 from fastmix.structure.graphs import (
     Edge,
     Graph,
+    adjacency,
     all_graphs,
     complete_graphs,
     covered_edges,
@@ -104,14 +108,17 @@ class Candidates:
         kinds: Mapping[int, str] | None = None,
         label_names: Sequence[str] = (),
         all_labelled: bool = False,
+        size: float | None = None,
+        has_gaps: bool = False,
     ) -> None:
-        """``discrete``, ``kinds`` and ``label_names`` are the data set's."""
+        """From ``discrete`` on, the arguments are the data set's. It has a ``size`` only if its rows have weights."""
         from fastmix.structure.knowledge import resolve_knowledge
 
         self.d, self.n_rows, self.n_labels, self.all_labelled = len(columns), n_rows, n_labels, all_labelled
+        self.size, self.is_weighted, self.has_gaps = size or n_rows, size is not None, has_gaps
         self.discrete = discrete or {}
         self.kinds = kinds or {i: levels.kind for i, levels in self.discrete.items()}
-        self.counts = class_counts(n_rows, settings, n_labels)
+        self.counts = class_counts(round(self.size), settings, n_labels)
         if len(self.discrete) == self.d:  # a continuous column could tell any number of classes apart
             self.counts = self.counts[: max(1, identifiable_classes(self.discrete.values()) + 1 - self.counts[0])]
         # One class more than allowed may be tried, to warn that the cap binds.
@@ -145,6 +152,13 @@ class Candidates:
         self.densest = sorted(self._listed.difference(*map(self.sparser, self.graphs)))
         self._log_total = log(sum(self._weights.get(graph, 1) for graph in self.graphs) or 1)
 
+    @classmethod
+    def of(cls, dataset: Dataset, settings: Settings) -> "Candidates":
+        sizes, names = (len(dataset.values), len(dataset.label_names)), dataset.label_names
+        all_labelled = dataset.labels is not None and bool(dataset.labels.min() >= 0)
+        types, size = (dataset.discrete, dataset.kinds), None if dataset.weights is None else dataset.size
+        return cls(dataset.columns, *sizes, settings, *types, names, all_labelled, size, dataset.has_gaps)
+
     def _parse_weights(self, given: object, listed: list[Graph], columns: Sequence[str]) -> dict[Graph, float]:
         if given is None:
             return {}
@@ -167,13 +181,16 @@ class Candidates:
 
     @property
     def can_anneal(self) -> bool:
-        """Whether the annealer takes part, whose models have only continuous variables and share no mechanism.
+        """Whether the annealer takes part, whose models share no mechanism. It needs continuous variables, and
+        complete rows of weight 1.
 
         For known groups and a large graph, a copy of every mechanism is slow and seldom right.
         """
         sharing = self.sharing
         is_large = sharing.chosen and self.searched and self.n_labels > 1
-        return not (self.kinds or sharing.randomized or sharing.targets or is_large)
+        return not (
+            self.kinds or sharing.randomized or sharing.targets or is_large or self.is_weighted or self.has_gaps
+        )
 
     def knows_classes(self, n_classes: int) -> bool:
         """Whether, with so many classes, every row's is given. The paper's model is searched as if it were not."""
@@ -195,6 +212,14 @@ class Candidates:
         known, (cause, effect) = self.constraints, edge
         fixed = known.required[effect, cause] or known.required_paths[effect, cause]
         return not (fixed or known.forbidden[cause, effect] or known.forbidden_paths[cause, effect])
+
+    def possible_paths(self) -> np.ndarray:
+        """(d, d) whether the candidates' edges and the prior knowledge leave room for a path from j to i."""
+        import networkx as nx
+
+        edges = nx.DiGraph([edge for edge in permutations(range(self.d), 2) if self.may_reverse(edge[::-1])])
+        paths, known = adjacency(tuple(nx.transitive_closure(edges, None).edges), self.d), self.constraints
+        return paths & ~known.forbidden_paths & ~known.required_ancestors.T
 
     def equivalent_graphs(self, graph: Graph) -> list[Graph]:
         """The candidates that no data can tell from this graph, which comes first.
@@ -235,7 +260,7 @@ class Candidates:
     def class_penalty(self, n_classes: int, n_rows: int | None = None) -> float:
         """What so many classes take from the log prior; or the part of that which falls to a sample of so many rows."""
         share = (n_rows or self.n_rows) / self.n_rows
-        return self._penalizes_classes * class_penalty(n_classes, self.n_rows) * share
+        return self._penalizes_classes * class_penalty(n_classes, round(self.size)) * share
 
     def log_prior(self, model: Model, n_rows: int | None = None) -> float:
         """ln p(K) + ln p(graphs | K). With ``n_rows``, for comparing fits to a sample of so many."""

@@ -21,7 +21,7 @@ from fastmix.sweep.storage.results import SweepResults, read_results, table_name
 _RUN_KEYS = ("workers", "retries", "time_limit", "budget")
 _FRAME_KEYS = (
     *("columns", "exclude", "labels", "missing", "na_values", "decimal", "keep_labels"),
-    *("variable_types", "use_categories"),
+    *("variable_types", "use_categories", "sample_weight"),
 )
 _ONE_TABLE = "data"  # the name of a table that is given alone
 

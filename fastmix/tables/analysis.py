@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from fastmix.dataset import Dataset
+from fastmix.effects.back_door import BackDoor
 from fastmix.effects.matrices import EffectMatrices, effect_matrices
 from fastmix.model.simulation import Simulation
 from fastmix.structure.graphs import adjacency, graph_text
@@ -66,8 +67,9 @@ def result_rows(
     run = {"seed": seed, "task": task, "seconds": seconds}
     model = {"prior": result.prior, "method": result.method, "noise": result.noise}
     evidence = {item.name: [getattr(row, item.name) for row in result.evidence] for item in fields(result.evidence[0])}
-    averaged = effect_matrices(result.draws) if result.draws else None
-    contrasts = Rows(key, contrast_columns(dataset, result.draws if with_contrasts else None, averaged))
+    back_door = BackDoor(dataset, result)
+    averaged = effect_matrices(result.draws, back_door) if result.draws else None
+    contrasts = Rows(key, contrast_columns(dataset, result.draws if with_contrasts else None, averaged, back_door))
     changes = Rows(key, _changes(dataset, result))
     counts = {"n_contrasts": len(contrasts), "n_changes": len(changes)}
     return {
@@ -125,6 +127,7 @@ def _input(dataset: Dataset) -> dict[str, Any]:
     return {
         "variables": dataset.columns,
         "data": list(np.ascontiguousarray(dataset.values.T)),
+        "sample_weight": dataset.weights,
         "notices": dataset.notices,
         "warnings": dataset.warnings,
         "label_names": dataset.label_names,

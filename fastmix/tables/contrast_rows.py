@@ -3,6 +3,7 @@
 from typing import Any
 
 from fastmix.dataset import Dataset
+from fastmix.effects.back_door import BackDoor
 from fastmix.effects.contrasts import contrasts
 from fastmix.effects.draws import PosteriorDraws
 from fastmix.effects.matrices import EffectMatrices
@@ -13,12 +14,12 @@ _COLUMNS = "class_id", "cause", "effect", "from_level", "to_level", "effect_leve
 
 
 def contrast_columns(
-    dataset: Dataset, draws: PosteriorDraws | None, averaged: EffectMatrices | None
+    dataset: Dataset, draws: PosteriorDraws | None, averaged: EffectMatrices | None, back_door: BackDoor | None
 ) -> dict[str, list[Any]]:
     """A row for the whole population and one for each class, of the pairs between which a path is not absent."""
     rows, names = [], {i: levels.names for i, levels in dataset.discrete.items()}
     if draws and averaged:
-        for each in contrasts(draws, dataset.discrete, averaged.path_probabilities >= ABSENT):
+        for each in contrasts(draws, dataset.discrete, averaged.path_probabilities >= ABSENT, back_door):
             j, i = each.cause, each.effect
             compared = [names[j][level] for level in each.compared] if each.compared else [None, None]
             watched = None if each.watched is None else names[i][each.watched]

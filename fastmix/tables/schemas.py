@@ -61,6 +61,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         label_names=_TEXTS,
         variable_types=_TEXTS,
         levels=pa.list_(_TEXTS),  # for each variable, the names of its distinct values in rising order, if discrete
+        sample_weight=_VECTOR,  # in the same order as data; null if every row stands for one
     ),
     "evidence": _schema(
         _KEY,

@@ -41,7 +41,7 @@ def test_the_likelihood_and_its_gradient_match_their_twin(seed):
 def test_row_terms_match_their_twin(seed):
     *_, layout, theta = random_case(seed)
     joint, (densities, shares) = naive.log_joint(layout, theta), layout.rows(theta)
-    np.testing.assert_allclose(densities - layout.row_log_jacobians(), special.logsumexp(joint, axis=1), atol=1e-3)
+    np.testing.assert_allclose(densities - layout.row_log_jacobians, special.logsumexp(joint, axis=1), atol=1e-3)
     np.testing.assert_allclose(shares, special.softmax(joint, axis=1), atol=1e-3)
     group, direction = layout.groups[0], np.zeros(len(theta))
     direction[group] = np.random.default_rng(seed).normal(size=group.stop)

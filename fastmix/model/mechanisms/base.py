@@ -65,6 +65,7 @@ class Part(NamedTuple):
     features: Sequence[int] = ONE
     parent: int = -1  # unless it is about one
     tied_to: str = ""  # another kind, whose unknown sd it shares
+    partners: Sequence[int] = ()  # if there are any, the feature that each of the ``features`` is multiplied by
 
 
 Sum = Sequence[Part]
@@ -91,7 +92,7 @@ class Mechanism(ABC):
 
 @dataclass(frozen=True)
 class AdditiveMechanism(Mechanism):
-    """One in which each parent adds a line, or a spline too, as in a generalized additive model.
+    """One in which each parent adds a line; or as in a generalized additive model, splines and interactions too.
 
     The search chooses among these for each variable. The registry names one class for each type of variable.
     """

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import scipy
 
+from fastmix.dataset import nearest_places
 from fastmix.model.splines import spline
 
 Values = Mapping[int, np.ndarray] | np.ndarray  # standardized, and indexed by variable: (d, N), say
@@ -24,6 +25,24 @@ def _basis_on_grid(knots: tuple[float, ...], n_heights: int) -> tuple[np.ndarray
     return grid, spline(np.array(knots), np.eye(n_heights), grid)
 
 
+class Product(NamedTuple):
+    """The interaction of a parent with a later one. Each enters by its value, or if categorical by its level."""
+
+    partner: int
+    levels: np.ndarray  # of the parent if it is categorical, and else empty
+    partner_levels: np.ndarray
+    table: np.ndarray  # (..., A, B) with a row for each level or one for the value, and columns likewise
+
+    def at(self, x: np.ndarray, partner: np.ndarray) -> np.ndarray:
+        if self.table.shape[-2:] == (1, 1):
+            return self.table[..., 0] * x * partner
+        return (_coded(x, self.levels) @ self.table * _coded(partner, self.partner_levels)).sum(axis=-1)
+
+
+def _coded(x: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    return np.eye(len(levels))[nearest_places(levels, x)] if len(levels) else x[..., None]
+
+
 class Link(NamedTuple):
     """What one parent adds to a conditional's location, and to the log of its scale. The names are the tables'."""
 
@@ -32,9 +51,12 @@ class Link(NamedTuple):
     slope: Any
     bends: np.ndarray  # B-spline coefficients, for the location
     flares: np.ndarray  # and for the log scale
+    products: tuple[Product, ...] = ()  # for the location
 
     def location(self, values: Values) -> np.ndarray:
-        return self.slope * values[self.parent] + self._spline(self.bends, values[self.parent])
+        x = values[self.parent]
+        interactions = (product.at(x, values[product.partner]) for product in self.products)
+        return sum(interactions, self.slope * x + self._spline(self.bends, x))
 
     def log_scale(self, values: Values) -> np.ndarray | float:
         return self._spline(self.flares, values[self.parent])
@@ -54,9 +76,14 @@ class Link(NamedTuple):
         below = table[index]
         return below + (place - left) * (table[index + 1] - below)
 
+    def to_record(self) -> dict[str, Any]:
+        record = self._asdict() | {"products": [product._asdict() for product in self.products]}
+        return {name: value for name, value in record.items() if name != "products" or value}
+
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
-        return cls(**with_arrays(record))
+        products = (Product(**with_arrays(each)) for each in record.get("products", ()))
+        return cls(**with_arrays({**record, "products": None}))._replace(products=tuple(products))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +96,7 @@ class Conditional(ABC):
 
     links: tuple[Link, ...]
 
-    has_density: ClassVar[bool] = False  # if not, each value has a probability
+    has_density: ClassVar[bool] = False  # if not, `log_density` needs no change of units: it is of a probability, say
 
     @property
     def parents(self) -> tuple[int, ...]:
@@ -101,7 +128,7 @@ class Conditional(ABC):
 
     def to_record(self) -> dict[str, Any]:
         """As plain data, for the ``classes`` table."""
-        return asdict(self) | {"links": [link._asdict() for link in self.links]}
+        return asdict(self) | {"links": [link.to_record() for link in self.links]}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:

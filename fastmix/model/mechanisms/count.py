@@ -20,7 +20,7 @@ from fastmix.kernels.sums import CLASS, FIRST_SUM, RESPONSE, Chunk, Room, Sums, 
 from fastmix.model.features import Features
 from fastmix.model.mechanisms.base import AdditiveMechanism, Node, Part, Sum, Weights
 from fastmix.model.mechanisms.conditional import Conditional, Values, randomized_scores
-from fastmix.model.mechanisms.predictors import fit_ridge, links, location_parts
+from fastmix.model.mechanisms.predictors import design_matrix, fit_ridge, links, location_parts
 from fastmix.model.priors.normal import Normal
 
 _LARGEST = 2**24  # count that float32 holds exactly
@@ -94,7 +94,7 @@ class Count(AdditiveMechanism):
         counts = node.features.read([self.response(node)])[:, 0]
         logs = np.log(counts + 0.5)
         theta[:-1] = fit_ridge(node, sums[0], logs - logs.mean(), resp)[0]
-        means = np.exp(node.features.read([feature for part in sums[0] for feature in part.features]) @ theta[:-1])
+        means = np.exp(design_matrix(node, sums[0]) @ theta[:-1])
         theta[0] += np.log((resp @ counts + 0.5) / (resp @ means + 0.5))
 
     def conditional(self, node: Node, weights: Weights) -> Conditional:

@@ -16,7 +16,8 @@ from fastmix.model.mixture import TREND_POINTS
 from fastmix.structure.graphs import causal_order
 
 _DIGITS = 12  # that are kept of a value with no density: standardizing and back must not turn a 0 into 1e-17
-# The conditionals that have a field of their own in the column ``curves``. Any other is JSON in ``other_mechanisms``.
+# The conditionals that have a field of their own in the column ``curves``. Any other is JSON in ``other_mechanisms``,
+# as is one whose parents interact.
 _FIELDS: dict[type[Conditional], str] = {LogSpline: "root", LocationScale: "effect", Logit: "choice"}
 
 
@@ -82,17 +83,20 @@ class CurvedMixture(LinearMixture):
         return causal_order(edges, self.units.shape[1])
 
     def draw_rows(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        result = np.empty((len(labels), self.units.shape[1]))
+        result = np.full((len(labels), self.units.shape[1]), np.nan)
         for c in np.unique(labels):
-            rows = result[labels == c]
-            for i in self._order(c):
-                rows[:, i] = self.mechanisms[c, i].draw(rows.T, len(rows), rng)
-            result[labels == c] = rows
-        result = self.origins[0] + self.units[0] * result
+            result[labels == c] = self.draw_gaps(result[labels == c], c, rng)
         for i in (i for i, own in enumerate(self.mechanisms[0]) if not own.has_density):
             size = max(abs(self.origins[0, i]), self.units[0, i], np.abs(result[:, i]).max(initial=0))
             result[:, i] = result[:, i].round(_DIGITS - int(np.ceil(np.log10(size)))) + 0.0
         return result
+
+    def draw_gaps(self, values: np.ndarray, c: int, rng: np.random.Generator) -> np.ndarray:
+        columns = self._standardize(values)
+        for i in self._order(c):
+            if (gaps := np.isnan(columns[i])).any():
+                columns[i, gaps] = self.mechanisms[c, i].draw(columns[:, gaps], int(gaps.sum()), rng)
+        return self.origins[0] + self.units[0] * columns.T
 
     def trend(self, c: int, members: np.ndarray, pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
         """One of the pair is set along its range and its descendants follow; the rest stay at their medians."""
@@ -112,7 +116,7 @@ class CurvedMixture(LinearMixture):
             [{"origin": origin, "unit": unit, **_to_field(own)} for origin, unit, own in zip(*row, strict=True)]
             for row in zip(self.origins.tolist(), self.units.tolist(), self.mechanisms, strict=True)
         ]
-        others = [[None if type(own) in _FIELDS else _to_json(own) for own in row] for row in self.mechanisms]
+        others = [[None if _has_field(own) else _to_json(own) for own in row] for row in self.mechanisms]
         return self.summary_columns() | {
             "curves": curves,
             "other_mechanisms": [row if any(row) else None for row in others],
@@ -127,8 +131,12 @@ class CurvedMixture(LinearMixture):
         return cls(**vars(LinearMixture.from_rows(rows)), origins=origins, units=units, mechanisms=mechanisms)
 
 
+def _has_field(own: Conditional) -> bool:
+    return type(own) in _FIELDS and not any(link.products for link in own.links)
+
+
 def _to_field(own: Conditional) -> dict[str, Any]:
-    return {_FIELDS[type(own)]: own.to_record()} if type(own) in _FIELDS else {}
+    return {_FIELDS[type(own)]: own.to_record()} if _has_field(own) else {}
 
 
 def _to_json(own: Conditional) -> str:

@@ -1,23 +1,27 @@
 """The additive predictor that mechanisms are built from: what the parents add to a location, or to a log scale.
 
-    sum over parents j of  slope_j x_j + spline_j(x_j)
+    sum over parents j of (slope_j x_j + spline_j(x_j))  +  sum over pairs of parents j, k of  product_jk x_j x_k
 
-A straight mechanism has no splines. A categorical parent adds a number for each of its levels in place of both.
+A straight mechanism has only the slopes. A categorical parent has a number for each of its levels in place of a slope
+and a spline, and likewise in a product. A mechanism's products share one unknown sd, so the evidence sets their size.
 """
 
 from collections.abc import Sequence
+from itertools import combinations, product
 
 import numpy as np
 
 from fastmix.dataset import CATEGORICAL
 from fastmix.model.mechanisms.base import Node, Part, Sum, Weights
-from fastmix.model.mechanisms.conditional import Link
+from fastmix.model.mechanisms.conditional import Link, Product
 from fastmix.model.priors.normal import Normal
 
 SLOPE = Normal(1.5)
 CONTRASTS = Normal(1.0, (0.3, 5))
 _LOCATION_SPLINE = Normal(1.0, (0.01, 20))  # from as good as straight to very rough
 _LOG_SCALE_SPLINE = Normal(0.5, (0.02, 40))  # the top lets a spread pinch to nearly nothing
+_PRODUCTS = Normal(0.2, (0.005, 5))  # from as good as none to a pure interaction
+_MOST_CELLS = 60  # pairs of levels, for two categorical parents to interact
 
 
 def location_parts(node: Node, curved: bool, slope: Normal = SLOPE, contrasts: Normal = CONTRASTS) -> list[Part]:
@@ -30,7 +34,23 @@ def location_parts(node: Node, curved: bool, slope: Normal = SLOPE, contrasts: N
         lines.append(Part("slope", slope, column.as_cause[:1], j))
         if curved and len(column.shape_features) > 2:  # any curve through two levels is a line
             splines.append(Part("spline", _LOCATION_SPLINE, column.shape_features[: node.shapes.location], j))
-    return lines + splines
+    products = [each for pair in _pairs(node) for each in product(*(_factors(node, j) for j in pair))]
+    if not (curved and products):
+        return lines + splines
+    features, partners = zip(*products, strict=True)
+    return [*lines, *splines, Part("products", _PRODUCTS, features, partners=partners)]
+
+
+def _factors(node: Node, j: int) -> Sequence[int]:
+    """The features by which a parent interacts."""
+    column = node.features.columns[j]
+    return column.shape_features if column.kind == CATEGORICAL else column.as_cause[:1]
+
+
+def _pairs(node: Node) -> list[tuple[int, int]]:
+    """Of the parents that may interact."""
+    pairs = combinations(node.parents, 2)
+    return [(j, k) for j, k in pairs if len(_factors(node, j)) * len(_factors(node, k)) <= _MOST_CELLS]
 
 
 def log_scale_parts(node: Node) -> list[Part]:
@@ -48,16 +68,42 @@ def links(weights: Weights, nth: int = 0) -> tuple[Link, ...]:
     def link(j: int) -> Link:
         column = weights.node.features.columns[j]
         heights = weights.curve("contrasts" if column.kind == CATEGORICAL else "spline", j, nth)
-        return Link(j, column.knots, weights.number("slope", j, nth), heights, weights.curve("log-scale spline", j))
+        log_scale = weights.curve("log-scale spline", j)
+        return Link(j, column.knots, weights.number("slope", j, nth), heights, log_scale, tuple(products[j]))
 
+    products = _products(weights, nth)
     return tuple(map(link, weights.node.parents))
+
+
+def _products(weights: Weights, nth: int) -> dict[int, list[Product]]:
+    """By the earlier parent of each pair."""
+    node, runs, first = weights.node, weights.runs.get(("products", -1)), 0
+    result: dict[int, list[Product]] = {j: [] for j in node.parents}
+    for j, k in _pairs(node) if runs else ():
+        assert runs
+        columns = node.features.columns[j], node.features.columns[k]
+        levels = [own.knots if own.kind == CATEGORICAL else np.zeros(0) for own in columns]
+        left, right = (own.shapes if own.kind == CATEGORICAL else np.ones((1, 1)) for own in columns)
+        run = runs[nth][..., first : (first := first + len(left) * len(right))]
+        table = left @ run.reshape(*run.shape[:-1], len(left), len(right)) @ right.T
+        result[j].append(Product(k, levels[0], levels[1], table))
+    return result
+
+
+def design_matrix(node: Node, parts: Sum) -> np.ndarray:
+    """(N, P) what the weights of a sum multiply."""
+    design, first = node.features.read([feature for part in parts for feature in part.features]), 0
+    for part in parts:
+        place = slice(first, first := first + len(part.features))
+        if part.partners:
+            design[:, place] *= node.features.read(part.partners)
+    return design
 
 
 def fit_ridge(node: Node, parts: Sum, y: np.ndarray, resp: np.ndarray) -> tuple[np.ndarray, float]:
     """The weights of a sum that predicts ``y``, by least squares under their prior; and the residuals' variance."""
-    features: Sequence[int] = [feature for part in parts for feature in part.features]
     precisions = np.array([part.prior.sd**-2 for part in parts for _ in part.features])
-    design, variance = node.features.read(features), 0.3
+    design, variance = design_matrix(node, parts), 0.3
     weighted = design.T * resp
     gram, moments = weighted @ design, weighted @ y
     for _ in range(2):

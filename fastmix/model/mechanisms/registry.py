@@ -3,7 +3,7 @@
 from functools import cache
 from pkgutil import resolve_name
 
-from fastmix.dataset import BINARY, CATEGORICAL, CONTINUOUS, ORDINAL
+from fastmix.dataset import BINARY, CATEGORICAL, CENSORED, CONTINUOUS, COUNT, ORDINAL, ZERO_INFLATED
 from fastmix.model.mechanisms.base import AdditiveMechanism
 
 # By name, as a module may load Numba, which reading a table or writing a report otherwise never does.
@@ -12,7 +12,9 @@ VARIABLE_TYPES = {
     BINARY: "fastmix.model.mechanisms.discrete:Discrete",
     ORDINAL: "fastmix.model.mechanisms.discrete:Discrete",
     CATEGORICAL: "fastmix.model.mechanisms.discrete:Discrete",
-    "count": "fastmix.model.mechanisms.count:Count",
+    COUNT: "fastmix.model.mechanisms.count:Count",
+    ZERO_INFLATED: "fastmix.model.mechanisms.point_masses:ZeroInflated",
+    CENSORED: "fastmix.model.mechanisms.point_masses:Censored",
 }
 
 

@@ -48,6 +48,14 @@ def to_normal(noise: np.ndarray, shape: np.ndarray) -> np.ndarray:
     return -np.sign(z) * scipy.special.ndtri(np.maximum(beyond, 1e-12))
 
 
+def tail(noise: np.ndarray, shape: np.ndarray, side: np.ndarray) -> np.ndarray:
+    """The chance of more ``noise`` where the ``side`` is 1, and of less where it is -1."""
+    z, f = side * _bend(np.arcsinh(noise), shape)[0], _flatness(shape)
+    beyond = scipy.special.gammaincc(1 / f, _depth(z, f)) / 2
+    contaminants = scipy.special.stdtr(2, -side * noise * 2**0.5)
+    return (1 - CONTAMINATION) * np.where(z > 0, beyond, 1 - beyond) + CONTAMINATION * contaminants
+
+
 def from_normal(normal: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """The inverse of `to_normal`. The bend is undone by Newton's method on asinh(z), which is nearly straight in w."""
     f = _flatness(shape)

@@ -101,7 +101,7 @@ def _weigh(selected: Selected, edge: Edge, leads: Leads | None) -> Weighed | Non
     if not selected.is_continuous(edge):
         assert leads, "only a model of continuous variables is ever taken to be true"
         rivalry = weigh_discrete(leads.of(edge, selected.graph_of[edge]), edge, candidates.discrete, forms)
-    elif selected.is_pair and not shares_known:
+    elif selected.is_pair and not (shares_known or candidates.has_gaps or candidates.is_weighted):
         rivalry = weigh_whole(steps, table, edge, forms, selected.classes.memberships)
     elif classes := selected.isolated(edge):
         rivalry = weigh_partial(classes, forms, table.settings, steps.sampler.rng("hidden", *edge))

@@ -35,7 +35,16 @@ class AdditiveData:
             return self._taken
         data, families = self.data, (CURVED_FAMILY,) if self.only_curves else self.families
         recorded, spread = ((values - data.mean) / data.sd for values in (data.recorded, data.values))
-        return Features(recorded, spread, data.kinds, families, (data.mean, data.sd))
+        return Features(recorded, spread, data.kinds, families, (data.mean, data.sd), data.atoms, data.mixing)
+
+    @cached_property
+    def _lane_features(self) -> Features:
+        """With a row for each completion of an incomplete row, where the `features` have only the first."""
+        data = self.data
+        if not data.mixing.completions:
+            return self.features
+        recorded, spread = ((data.mixing.in_lanes(each) - data.mean) / data.sd for each in (data.recorded, data.values))
+        return self.features.of_other_rows(recorded, spread)
 
     @cached_property
     def pooled_modes(self) -> dict[Hashable, Mode]:
@@ -57,13 +66,19 @@ class AdditiveData:
         return replace(self, data=self.data.take(rows), _taken=self.features.take(rows))
 
     def coarse(self) -> "AdditiveData":
-        return replace(self, shapes=COARSE, _taken=self.features)
+        """Quick to fit: with few shapes, and with gaps filled and not integrated out."""
+        return replace(self.filled(), shapes=COARSE)
+
+    def filled(self) -> "AdditiveData":
+        """As if one imputation had been observed."""
+        data = replace(self.data, mixing=self.data.mixing.filled) if self.data.mixing.completions else self.data
+        return replace(self, data=data, _taken=self.features)
 
     def layout(self, model: Model, mechanisms: Mechanisms, sharing: Sharing = ()) -> AdditiveLayout:
         """Its evidence includes the prior of the ``sharing``. By default nothing is shared."""
         classes = [{i: tuple(parents(graph, i)) for i in range(len(mechanisms))} for graph in model]
         layout = AdditiveLayout(
-            self.features,
+            self._lane_features,
             classes,
             mechanisms,
             self.data.mixing,
@@ -100,7 +115,9 @@ class Optimum:
 
     @cached_property
     def resp(self) -> np.ndarray:
-        """(N, K)."""
+        """(N, K) given all the values in the data's features, which may be imputed ones."""
+        if self.data.data.mixing.completions:
+            return self.on(self.data.filled()).resp
         return self.layout.rows(self.mode.theta)[1]
 
     @property

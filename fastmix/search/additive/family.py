@@ -39,10 +39,12 @@ class AdditiveFamily(Family):
         self._seconds: dict[Model, dict[str, float]] = defaultdict(dict)  # by step
         self._scores: dict[Model, Score] = {}
         sharing = candidates.sharing
-        families = settings.families if candidates.kinds or not sharing.is_plain else ()
+        families = settings.families if not (candidates.can_anneal and sharing.is_plain) else ()
         self._setup: tuple[Any, ...] = settings.noise == "symmetric", families, sorted(candidates.kinds.items())
         if not sharing.is_plain:
             self._setup += (sharing.chosen, sorted(sharing.targets))
+        if candidates.d > 2:  # saved steps without this have no weights for interactions
+            self._setup += ("products",)
 
     def _step(self, kind: str, sources: Iterable[Fit | None], *arguments: Any) -> Step:
         return step_from((fit.source for fit in sources if fit), kind, self._setup, *arguments)

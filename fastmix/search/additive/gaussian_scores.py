@@ -24,6 +24,7 @@ _FREE_PARENTS = 4  # a curved fit of more is slow, so each further one must gain
 _PARENT_COST = 0.1  # ... this many nats a row
 _BLANKET_P = 0.001  # strict, as every pair of variables is tested
 _SPREAD_P = 0.01  # for all pairs together
+_PRODUCT_P = 0.01  # for all triples together
 
 
 class AdditiveScores:
@@ -103,13 +104,36 @@ class AdditiveScores:
             if chdtrc(4 * len(self._scatter), value) < _SPREAD_P / d**2:
                 yield cause, effect
 
-    def _residual_sizes(self, child: int, causes: list[int]) -> list[np.ndarray]:
-        """For each class, (N,) absolute residuals, standardized."""
+    def product_edges(self, graph: Graph) -> list[tuple[Edge, Edge]]:
+        """Two edges into each variable whose residual varies with a product of two others, the clearest first.
+
+        The score is blind to that too. The test is a score test with White's variance, summed over the classes.
+        """
+        d, values = self._design.shape[1] // _WIDTH, self._design[:, ::_WIDTH]
+        found, k = [], len(self._scatter)
+        for i in range(d):
+            statistics = np.zeros((d, d))
+            for c, residuals in enumerate(self._residuals(i, parents(graph, i))):
+                centred, weighted = values - self._means[c, ::_WIDTH], self._resp[:, c] * residuals
+                sums, variances = (centred.T * weighted) @ centred, (centred.T**2 * weighted * residuals) @ centred**2
+                statistics += sums**2 / (variances + 1e-12)
+            pairs = np.argwhere(np.triu(chdtrc(k, statistics) < _PRODUCT_P / d**3, 1)).tolist()
+            found += [(statistics[a, b], (a, i), (b, i)) for a, b in pairs if i not in (a, b)]
+        return [(first, second) for _, first, second in sorted(found, reverse=True)]
+
+    def _residuals(self, child: int, causes: list[int]) -> list[np.ndarray]:
+        """For each class, (N,)."""
         chosen, result = (_WIDTH * np.array(causes, int)[:, None] + np.arange(_WIDTH)).ravel(), []
-        for scatter, mean, weights in zip(self._scatter, self._means, self._resp.T + 1e-12, strict=True):
+        for scatter, mean in zip(self._scatter, self._means, strict=True):
             coefficients = np.linalg.solve(scatter[chosen[:, None], chosen], scatter[chosen, _WIDTH * child])
             fitted = mean[_WIDTH * child] + (self._design[:, chosen] - mean[chosen]) @ coefficients
-            sizes = np.abs(self._design[:, _WIDTH * child] - fitted)
-            sizes -= np.average(sizes, weights=weights)
+            result.append(self._design[:, _WIDTH * child] - fitted)
+        return result
+
+    def _residual_sizes(self, child: int, causes: list[int]) -> list[np.ndarray]:
+        """For each class, (N,) absolute residuals, standardized."""
+        result = []
+        for residuals, weights in zip(self._residuals(child, causes), self._resp.T + 1e-12, strict=True):
+            sizes = np.abs(residuals) - np.average(np.abs(residuals), weights=weights)
             result.append(sizes / (np.average(sizes**2, weights=weights) ** 0.5 + 1e-12))
         return result

@@ -21,7 +21,7 @@ def assembled_mode(layout: AdditiveLayout, scores: LocalScores) -> Mode:
         return scores.mode(block.node.variable, block.node.parents, block.mechanism, block.classes)
 
     modes, constants = zip(*spread(fit, layout.blocks), strict=True)
-    counts, term = np.bincount(layout.mixing.known), layout.terms[-1]
+    counts, term = np.bincount(layout.mixing.known, layout.mixing.weights), layout.terms[-1]
     log_weights = np.log(counts) - np.log(counts).mean()
     by_sd = np.array([_log_evidence_of_weights(counts, log_weights, sd) for sd in term.sds])
     return Mode(

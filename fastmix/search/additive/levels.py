@@ -1,7 +1,7 @@
 """The way from a search's rough fits to fits of all the rows with every shape.
 
-A table of many rows is searched on a sample, and a large graph with coarse curves. The best fits are then given every
-shape, and more rows by stages until they have them all.
+A table of many rows is searched on a sample, and a large graph with coarse curves. So is a table with gaps, on
+one imputation. The best fits are then given every shape and completion, and more rows by stages until they have all.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Level(NamedTuple):
 def search_level(candidates: Candidates, number: int) -> Level:
     """Each search has a sample of its own."""
     n_rows = min(candidates.n_rows, SEARCH_ROWS)
-    return Level(n_rows, candidates.searched, number if n_rows < candidates.n_rows else 0)
+    return Level(n_rows, candidates.searched or candidates.has_gaps, number if n_rows < candidates.n_rows else 0)
 
 
 def stages(candidates: Candidates) -> list[Level]:

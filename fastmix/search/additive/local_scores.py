@@ -74,7 +74,7 @@ class LocalScores:
     @cached_property
     def gaussian(self) -> AdditiveScores:
         """The quick scores of the same classes."""
-        return AdditiveScores(self.data.features, self.resp, self.data.prior)
+        return AdditiveScores(self.data.features, self.data.features.unlabelled.weighted(self.resp), self.data.prior)
 
     def has_enough_rows(self, classes: tuple[int, ...]) -> bool:
         """A known class that may share always counts, as the smallest have most to gain by it."""
@@ -111,6 +111,7 @@ class LocalScores:
         rows = self.rows(child, causes, classes)
         layout = local_layout(rows, child, causes, mechanism, self.data.symmetric, self._shapes)
         densities = layout.rows(self._fitted(child, causes, mechanism, classes).theta)[0]
+        densities = layout.mixing.weighted(densities[:, None])[:, 0]
         return np.bincount(self._labels[np.isin(self._labels, classes)], densities, len(self._sizes))
 
     def _log_evidence(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, group: Group) -> float:

@@ -57,6 +57,8 @@ class Measurer:
         """``scores`` are on the classes of ``base``, and ``rng`` makes a generator from an identity."""
         self.base, self.scores, self.precision, self.rng = base, scores, precision, rng
         self._modes, self._measured = cache(self._find_modes), cache(self._measure)
+        # With no classes and no gaps, each variable's evidence is independent of the others'.
+        self._factorizes = len(base.model) == 1 and not base.layout.mixing.completions
 
     def _locals(self, fit: Optimum) -> list[_Local]:
         """Another fit may number its classes differently, so its own groups are of no use."""
@@ -74,8 +76,8 @@ class Measurer:
     def whole(self) -> Measurement:
         """Of the base."""
         base, (k, d), own = self.base, (len(self.base.model), len(self.base.mechanisms)), self._locals(self.base)
-        shared, work = len(set(base.model)) == 1, base.layout.n_rows * len(base.mode.theta) ** 2
-        if k == 1 and (d > 2 or _has_few_rows(base.layout)):  # with no classes the variables are independent
+        shared, work = len(set(base.model)) == 1, len(base.layout.features) * len(base.mode.theta) ** 2
+        if self._factorizes and (d > 2 or _has_few_rows(base.layout)):
             value, variance = _product(map(self._summed, own))
             value += base.data.data.log_jacobian
         elif shared and d > 2 and work > _MOST_WORK and not self.precision:
@@ -98,7 +100,7 @@ class Measurer:
         gained = _product(self._summed(own) for own, usual in pairs if own.causes != usual.causes)
         lost = _product(self._summed(usual) for own, usual in pairs if own.causes != usual.causes)
         value, se = gained.log_evidence - lost.log_evidence, (gained.variance + lost.variance) ** 0.5
-        if len(fit.model) > 1:
+        if not self._factorizes:
             value += self._unexplained(fit, (own for own, _ in pairs))
             value -= self._unexplained(self.base, (usual for _, usual in pairs))
         return Measurement(value, se, se)

@@ -7,11 +7,12 @@ from functools import cache, partial
 import numpy as np
 
 from fastmix.common.cores import spread
-from fastmix.model.mechanisms.base import AdditiveMechanism
+from fastmix.model.mechanisms.base import CURVED_FAMILY, AdditiveMechanism
 from fastmix.model.sharing import Groups, each_alone
 from fastmix.search.additive.local_scores import LocalScores
 from fastmix.structure.graphs import Graph, adjacency, parents
 from fastmix.structure.knowledge import Constraints
+from fastmix.structure.orientation import is_acyclic
 from fastmix.structure.proposals.dags import bits, from_graph, to_graph
 from fastmix.structure.proposals.exploring import Explorer
 from fastmix.structure.proposals.scores import Scores
@@ -22,9 +23,22 @@ Ranking = dict[Graph, float]  # log evidence plus log prior, less the best's; be
 def guesses(scores: LocalScores, start: Graph) -> list[Graph]:
     """Searched graphs, quickly: one with curves and, where classes may share mechanisms, one with straight lines.
 
-    A curve can stand in for a change from class to class, and hide what that says of the direction.
+    A curve can stand in for a change from class to class, and hide what that says of the direction. If causes
+    seem to interact, there is one more with their edges.
     """
-    return [_guess(scores, start, straight) for straight in (False, True)[: 1 + scores.may_share]]
+    found = [_guess(scores, start, straight) for straight in (False, True)[: 1 + scores.may_share]]
+    interacting = _with_interactions(scores, found[0])
+    return found + [interacting] * (interacting != found[0])
+
+
+def _with_interactions(scores: LocalScores, graph: Graph) -> Graph:
+    """A variable gets the edges of its clearest product alone, as the others may only echo that one."""
+    served = set[int]()
+    for edges in scores.gaussian.product_edges(graph) if CURVED_FAMILY in scores.data.features.families else ():
+        more, effect = tuple(sorted({*graph, *edges})), edges[0][1]
+        if effect not in served and is_acyclic(more) and scores.candidates.includes(more):
+            graph, served = more, served | {effect}
+    return graph
 
 
 def _guess(scores: LocalScores, start: Graph, straight: bool) -> Graph:
@@ -38,7 +52,7 @@ def rank(scores: LocalScores, hints: Sequence[Graph], only: int | None = None) -
     """For all classes together, or ``only`` for one. Searched graphs are sought from the first of the ``hints``."""
     candidates, d, groups = scores.candidates, scores.candidates.d, None if only is None else each_alone([only])
     if candidates.searched:
-        guess = _guess(scores, hints[0], straight=scores.may_share)
+        guess = _with_interactions(scores, _guess(scores, hints[0], straight=scores.may_share))
         neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), d)
         explorer = Explorer(
             Scores(partial(_search_scores, scores, groups, {}), d), _near(scores, hints, guess), [neighbours]

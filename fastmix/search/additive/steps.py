@@ -178,7 +178,7 @@ class AdditiveSteps:
         return trial if self._is_assembled(trial.model) else replace(trial, mode=resume(trial.layout, trial.mode))
 
     def _is_assembled(self, model: Model) -> bool:
-        return len(model) > 1 and self.candidates.knows_classes(len(model))
+        return len(model) > 1 and self.candidates.knows_classes(len(model)) and not self.candidates.has_gaps
 
     def _grow(self, sources: Sequence[Finished], level: Sequence[Any], rounds: int | None) -> dict[str, Any]:
         """Optimize on from a fit to fewer rows or with fewer shapes.
@@ -254,6 +254,7 @@ def _value(optimum: Optimum, level: Sequence[Any]) -> dict[str, Any]:
         "sds": optimum.mode.sds.round(_DECIMALS).tolist(),
         "log_evidence": optimum.log_evidence,
         "log_spare_class": optimum.layout.log_spare_class(theta),
-        "has_empty_class": len(model) > 1 and bool(optimum.resp.sum(axis=0).min() < 1),
+        "has_empty_class": len(model) > 1
+        and bool(optimum.data.data.mixing.weighted(optimum.resp).sum(axis=0).min() < 1),
         "straight": optimum.is_straight,
     }

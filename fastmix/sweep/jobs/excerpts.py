@@ -158,17 +158,16 @@ def _pairs(frame: pd.DataFrame, options: ReadOptions) -> tuple[dict[str, list[in
     if len(variables) < 2:
         raise InputError(f"pairs needs at least two numeric columns, and there are {len(variables)}")
     check_size(math.comb(len(variables), 2))
-    labels = [] if options.labels is None else [locate(options.labels, names)]
-    return {f"{a},{b}": [variables[a], variables[b], *labels] for a, b in combinations(variables, 2)}, notices
+    roles = [locate(column, names) for column in options.roles.values()]
+    return {f"{a},{b}": [variables[a], variables[b], *roles] for a, b in combinations(variables, 2)}, notices
 
 
 def _pair_options(options: ReadOptions, names: list[str], positions: list[int]) -> ReadOptions:
-    """For a table of two of the variables, and perhaps their labels."""
+    """For a table of two of the variables, and perhaps their labels and weights."""
     own, declared = [names[j] for j in positions], declared_types(names, options, Refusals())
     types = tuple((names[j], declared[j]) for j in positions[:2] if j in declared)
-    return replace(
-        options, columns=tuple(own[:2]), exclude=(), labels=own[2] if own[2:] else None, variable_types=types
-    )
+    roles: dict[str, Any] = dict(zip(options.roles, own[2:], strict=True))
+    return replace(options, columns=tuple(own[:2]), exclude=(), variable_types=types, **roles)
 
 
 def _without_strays(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
@@ -187,7 +186,7 @@ def _without_strays(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
 
 def _is_refused(column: pd.Series, options: ReadOptions) -> bool:
     refusals = Refusals()
-    alone = replace(options, columns=None, exclude=(), labels=None, variable_types=())
+    alone = replace(options.without_roles(), columns=None, exclude=(), variable_types=())
     choose_variables(column.to_frame(), replace(alone, use_categories=bool(options.use_categories)), [], refusals)
     return bool(refusals.causes)
 

@@ -58,7 +58,8 @@ class FrameSet:
 def _fingerprint(dataset: Dataset) -> str:
     """Of all that a ready data set puts in the tables, such as a simulation's truth."""
     truth = (dataset.truth.labels, dataset.truth.coefficients) if dataset.truth else ()
-    arrays = [array.tobytes() for array in (dataset.values, dataset.rows, dataset.labels, *truth) if array is not None]
+    by_row = dataset.values, dataset.rows, dataset.labels, dataset.weights
+    arrays = [array.tobytes() for array in (*by_row, *truth) if array is not None]
     return digest(
         dataset.columns, dataset.label_names, *arrays, *map(repr, (*dataset.discrete.items(), *dataset.other_types))
     )

@@ -147,5 +147,4 @@ def _thinned(dataset: Dataset) -> Dataset:
     if len(dataset.values) <= _TRIAL_ROWS:
         return dataset
     kept = np.sort(np.random.default_rng(0).choice(len(dataset.values), _TRIAL_ROWS, replace=False))
-    labels = None if dataset.labels is None else dataset.labels[kept]
-    return replace(dataset, values=dataset.values[kept], rows=dataset.rows[kept], labels=labels, truth=None)
+    return replace(dataset.take(kept), truth=None)

@@ -172,8 +172,9 @@ def _load(order: Order, analysis: str) -> _Loaded:
 def _content(dataset: Dataset) -> str:
     """A digest of the numbers that steps are made from. Older stores have heaped values spread less widely."""
     labels = b"" if dataset.labels is None else dataset.labels.tobytes()
-    heaps = ["heaps"] * any(map(has_heaps, dataset.values.T))
-    return digest(dataset.values.tobytes(), labels, dataset.columns, *heaps)
+    heaps = ["heaps"] * any(has_heaps(dataset.observed(i)) for i in range(len(dataset.columns)))
+    weights = [] if dataset.weights is None else [dataset.weights.tobytes()]
+    return digest(dataset.values.tobytes(), labels, dataset.columns, *heaps, *weights)
 
 
 def _run_steps(analysis: Any, keys: Sequence[str], new: dict[str, dict], end: float) -> Sequence[str]:

@@ -1,8 +1,9 @@
 """The mechanisms of a continuous variable in the curved family. On standardized columns, either
 
-    scale(y) = level + sum_j (slope_j x_j + spline_j(x_j)) + exp(width + sum_j log-scale spline_j(x_j)) noise
+    scale(y) = level + eta + exp(width + sum_j log-scale spline_j(x_j)) noise
 
-where j runs over its parents and the scale is straight or log-like; or, if it has no parents,
+where j runs over its parents, eta is what they add up to (predictors.py), and the scale is straight or log-like; or, if
+it has no parents,
 
     ln p(y) = pull y - precision y^2 / 2 + spline(y) - a constant.
 
@@ -13,7 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -48,18 +49,22 @@ class Continuous(AdditiveMechanism):
 
     scale: int = 0  # which of the column's scales it is on
 
-    conditional_class = LocationScale
+    conditional_class: ClassVar[type[Conditional]] = LocationScale
 
     @classmethod
     def options(cls, column: Column, families: Collection[str], has_parents: Sequence[bool]) -> list[AdditiveMechanism]:
         """A root may have a location and scale too, or it would pay to add an edge just for the sake of that noise."""
-        straight: list[AdditiveMechanism] = [Continuous(False)] * (LINEAR_FAMILY in families)
+        straight: list[AdditiveMechanism] = [cls(False)] * (LINEAR_FAMILY in families)
         if CURVED_FAMILY not in families:
             return straight
-        curved = [Continuous(True, scale) for scale in range(len(column.scales))]
+        curved = [cls(True, scale) for scale in range(len(column.scales))]
         if all(has_parents):
             return [*straight, *curved]
-        return [*straight, FreeRoot(True)] if any(has_parents) else [FreeRoot(True), *curved]
+        return [*straight, cls.free_root()] if any(has_parents) else [cls.free_root(), *curved]
+
+    @classmethod
+    def free_root(cls) -> FreeRoot:
+        return FreeRoot(True)
 
     @property
     def name(self) -> str:
@@ -86,6 +91,9 @@ class Continuous(AdditiveMechanism):
         theta[: len(location) + 1] = *location, np.log(variance) / 2
 
     def conditional(self, node: Node, weights: Weights) -> Conditional:
+        return self.location_scale(node, weights)
+
+    def location_scale(self, node: Node, weights: Weights) -> LocationScale:
         tails = weights.number("right"), weights.number("right" if node.symmetric else "left")
         shape = np.stack([*tails, weights.number("flatness")], axis=-1)
         scale = node.column.scales[self.scale]
@@ -96,6 +104,8 @@ class Continuous(AdditiveMechanism):
 class FreeRoot(Continuous):
     """A spline for the log density. In a class where the variable has parents, it is curved on its own scale."""
 
+    with_parents: type[Continuous] = Continuous
+
     @property
     def name(self) -> str:
         return "log-spline"
@@ -105,7 +115,7 @@ class FreeRoot(Continuous):
 
     def guide(self) -> AdditiveMechanism:
         """A spline can gather rows from all over."""
-        return Continuous(True)
+        return self.with_parents(True)
 
     def sums(self, node: Node) -> list[Sum]:
         own = node.column.as_root
@@ -120,5 +130,8 @@ class FreeRoot(Continuous):
         theta[:2] = mean * precision, precision
 
     def conditional(self, node: Node, weights: Weights) -> Conditional:
+        return self.log_spline(node, weights)
+
+    def log_spline(self, node: Node, weights: Weights) -> LogSpline:
         parabola = weights.number("pull"), weights.number("precision")
         return LogSpline((), node.column.knots, *parabola, weights.curve("log-density spline"))

@@ -40,6 +40,11 @@ class LocationScale(Conditional):
         median, spread = self.place(values)
         return (self.scale.apply(x) - median) / spread, self.scale.log_slope(x) - np.log(spread)
 
+    def with_noise(self, values: Values, noise: np.ndarray) -> np.ndarray:
+        """The value that this noise gives."""
+        median, spread = self.place(values)
+        return self.scale.undo(median + spread * noise)
+
     def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
         noise, log_slope = self.noise(values, x)
         return sinh_arcsinh.log_density(noise, self.shape) + log_slope
@@ -48,8 +53,7 @@ class LocationScale(Conditional):
         return sinh_arcsinh.to_normal(self.noise(values, x)[0], self.shape)
 
     def draw(self, values: Values, n: int, rng: np.random.Generator) -> np.ndarray:
-        median, spread = self.place(values)
-        return self.scale.undo(median + spread * sinh_arcsinh.draw(self.shape, n, rng))
+        return self.with_noise(values, sinh_arcsinh.draw(self.shape, n, rng))
 
     @cached_property
     def noise_nodes(self) -> np.ndarray:
@@ -65,8 +69,7 @@ class LocationScale(Conditional):
 
     def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
         """With the noise that it had."""
-        median, spread = self.place(values)
-        return self.scale.undo(median + spread * self.noise(measured, x)[0])
+        return self.with_noise(values, self.noise(measured, x)[0])
 
     def typical(self, values: Values) -> np.ndarray:
         return self.scale.undo(self.place(values)[0])
@@ -100,9 +103,14 @@ class LogSpline(Conditional):
         beyond = np.maximum((inside - x) / left, (x - inside) / right)
         return (self.pull - self.precision * inside / 2) * inside + spline(self.knots, self.ripples, inside) - beyond
 
-    def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
+    @property
+    def log_mass(self) -> float:
+        """The constant."""
         nodes, weights = quadrature(self.knots)
-        return self._unnormalized(x) - scipy.special.logsumexp(self._unnormalized(nodes), b=weights)
+        return float(scipy.special.logsumexp(self._unnormalized(nodes), b=weights))
+
+    def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
+        return self._unnormalized(x) - self.log_mass
 
     def _distribution(self) -> tuple[np.ndarray, np.ndarray]:
         """A fine grid, and the probability below each of its points."""

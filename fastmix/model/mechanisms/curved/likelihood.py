@@ -2,6 +2,7 @@
 
 A log-spline block has one sum, its log density up to a constant. A location-scale block has five: its median, the log
 of its spread, its noise's two log powers, of which the second is empty if they are equal, and its noise's flatness.
+If its variable has atoms, its flag is the feature that says which rows are on one (atom_likelihood.py).
 
 A curve that runs right through a row gets no gradient from it, however sharp the peak. So where the squares of the
 slopes stand in for the curvature, that of a median counts as at least `_LEAST_PULL`, and more under a flat top, whose
@@ -21,6 +22,7 @@ from fastmix.kernels.sums import (
     CHUNK,
     CLASS,
     FIRST_SUM,
+    FLAG,
     N_SUMS,
     RESPONSE,
     VARIABLE,
@@ -30,6 +32,7 @@ from fastmix.kernels.sums import (
     add_features,
     form_sum,
 )
+from fastmix.model.mechanisms.curved.atom_likelihood import N_NOISY, add_hurdle, censored_tail
 from fastmix.model.noise.sinh_arcsinh import CONTAMINATION, FLATNESS_RANGE, LEAST_LOG_SPREAD
 
 _LEAST_PULL = 0.6  # about the median size of a standard normal
@@ -39,7 +42,7 @@ _MOST_EXPONENT, _MOST_DEPTH, _MOST_LOG_POWER, _LEAST_Z = 12.0, 60.0, 3.0, 1e-6
 # An effect's terms: its powers a and b, its flatness f, the slope of f, the bell's height, and d ln(height) / df.
 _A, _B, _F, _F_SLOPE, _HEIGHT, _HEIGHT_SLOPE = range(6)
 # What one loop over its rows leaves for the next, named as in noise/sinh_arcsinh.py.
-_SHRINK, _E, _ROOT, _W, _RIGHT, _LEFT, _Z, _LOG_Z, _STEEPNESS, _BELL, _MASS, _N_WORK = range(12)
+_SHRINK, _E, _ROOT, _W, _RIGHT, _LEFT, _Z, _LOG_Z, _STEEPNESS, _BELL, _MASS, _DENSITY, _N_WORK = range(13)
 
 
 @record
@@ -73,9 +76,16 @@ class CurvedBlocks(NamedTuple):
                     store(joint, g, load(joint, g) + load(room.slopes, (s, g)))
                     store(room.slopes, (s, g), 1.0)
             else:
-                _standardize(sums, room, chunk, response, s, joint)
-                _add_noise(room.terms[s], room.work, chunk.size, joint)
-                _fill_slopes(room, chunk.size, s, sums.starts[s + 3] == sums.starts[s + 4], for_curvature)
+                densities, symmetric = room.work[_DENSITY], sums.starts[s + 3] == sums.starts[s + 4]
+                _standardize(sums, room, chunk, response, s, densities)
+                _add_noise(room.terms[s], room.work, chunk.size, densities)
+                _fill_slopes(room, chunk.size, s, symmetric, for_curvature)
+                if block[N_SUMS] > N_NOISY:
+                    add_hurdle(sums, room, chunk, s, block[FLAG], densities, for_curvature)
+                elif block[FLAG]:
+                    _censor(room, chunk, s, block[FLAG], symmetric)
+                for g in range(chunk.size):
+                    store(joint, g, load(joint, g) + load(densities, g))
 
 
 @helper
@@ -122,14 +132,14 @@ def _normalize(model: CurvedBlocks, sums: Sums, room: Room, variable: int, s: in
 
 
 @helper
-def _standardize(sums: Sums, room: Room, chunk: Chunk, response: int, s: int, joint: np.ndarray) -> None:
-    """From an effect's response to its noise e and w = asinh(e). Takes the log of the spread off ``joint``."""
+def _standardize(sums: Sums, room: Room, chunk: Chunk, response: int, s: int, densities: np.ndarray) -> None:
+    """From an effect's response to its noise e and w = asinh(e). ``densities`` get minus the log of the spread."""
     work = room.work
     for part in range(2):
         form_sum(sums, room, chunk, s + part, work[_SHRINK if part else _E])
     for g in range(chunk.size):
         log_spread = maximum(load(work, (_SHRINK, g)), LEAST_LOG_SPREAD)
-        store(joint, g, load(joint, g) - log_spread)
+        store(densities, g, 0 - log_spread)
         store(work, (_SHRINK, g), exp(0 - log_spread))
     for g in range(chunk.size):
         e = (load(chunk.table, (chunk.first + g, response)) - load(work, (_E, g))) * load(work, (_SHRINK, g))
@@ -142,7 +152,7 @@ def _standardize(sums: Sums, room: Room, chunk: Chunk, response: int, s: int, jo
 
 
 @helper
-def _add_noise(terms: np.ndarray, work: np.ndarray, count: int, joint: np.ndarray) -> None:
+def _add_noise(terms: np.ndarray, work: np.ndarray, count: int, densities: np.ndarray) -> None:
     """Add the log density of the noise. Both its parts leave out a factor of 1 / root, and the bell also ``rise``."""
     a, b, f = terms[_A], terms[_B], terms[_F]
     per_power = 1 / (a + b)
@@ -167,7 +177,7 @@ def _add_noise(terms: np.ndarray, work: np.ndarray, count: int, joint: np.ndarra
         store(work, (_ROOT, g), per_root)
         store(work, (_MASS, g), load(work, (_BELL, g)) * rise + per_root * per_root * (CONTAMINATION / 2))
     for g in range(count):
-        store(joint, g, load(joint, g) + rough_log2(load(work, (_MASS, g)) * load(work, (_ROOT, g))) * LN2)
+        store(densities, g, load(densities, g) + rough_log2(load(work, (_MASS, g)) * load(work, (_ROOT, g))) * LN2)
 
 
 @helper
@@ -192,3 +202,22 @@ def _fill_slopes(room: Room, count: int, s: int, symmetric: bool, for_curvature:
         store(slopes, (s + 3, g), by_left)
         by_f = steepness * z * (1 / f) * (1 / f - load(work, (_LOG_Z, g))) + height_slope
         store(slopes, (s + 4, g), bell * rise * by_f * f_slope)
+
+
+@helper
+def _censor(room: Room, chunk: Chunk, s: int, feature: int, symmetric: bool) -> None:
+    """A row at a bound has the chance of noise beyond its response. ``feature`` is 1 at the top, -1 at the bottom."""
+    work, slopes, terms = room.work, room.slopes, room.terms[s]
+    for g in range(chunk.size):
+        for lane in range(WIDTH):
+            side = np.float64(chunk.table[chunk.first + g, feature, lane])
+            if side != 0:
+                e, z, w = work[_E, g, lane], work[_Z, g, lane], work[_W, g, lane]
+                chance, by_f = censored_tail(side * e, side * z, np.float64(terms[_F]))
+                work[_DENSITY, g, lane], by_z = np.log(chance), -side * work[_BELL, g, lane] / chance
+                by_e = -side * work[_MASS, g, lane] * work[_ROOT, g, lane] / chance
+                by_right = terms[_A] * by_z * (w * work[_RIGHT, g, lane] - z)
+                by_left = terms[_B] * by_z * (w * work[_LEFT, g, lane] - z)
+                slopes[s, g, lane], slopes[s + 1, g, lane] = -by_e * work[_SHRINK, g, lane], -by_e * e
+                slopes[s + 2, g, lane], slopes[s + 3, g, lane] = by_right + symmetric * by_left, by_left
+                slopes[s + 4, g, lane] = by_f * terms[_F_SLOPE] / chance

@@ -69,7 +69,7 @@ class Logit(Conditional):
         raise TypeError("a level does not say what it would have been: follow each level, with its chance")
 
     def to_record(self) -> dict[str, Any]:
-        sums = [[link._asdict() for link in own] for own in self.sums]
+        sums = [[link.to_record() for link in own] for own in self.sums]
         return {"levels": self.levels, "intercepts": self.intercepts, "sums": sums}
 
     @classmethod

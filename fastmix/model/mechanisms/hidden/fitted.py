@@ -102,6 +102,10 @@ class HiddenMixture(LinearMixture):
             result[labels == c] = self.sources[c].draw(np.count_nonzero(labels == c), rng)
         return result
 
+    def draw_gaps(self, values: np.ndarray, c: int, rng: np.random.Generator) -> np.ndarray:
+        """Each comes from its marginal, which for the later column is not its mechanism. Nothing depends on that."""
+        return np.where(np.isnan(values), self.sources[c].draw(len(values), rng), values)
+
     def trend(self, c: int, members: np.ndarray, pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
         """The regression line on the scales, to which the hidden cause adds its part."""
         own = self.sources[c]

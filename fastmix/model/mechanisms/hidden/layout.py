@@ -23,7 +23,7 @@ class HiddenModel(SmoothModel):
     ) -> None:
         """``values`` (N, 2) are standardized, the cause first. A parameter that the form has no use for is idle."""
         self.values, self.form, self.n_classes, self.n_rows = values, form, n_classes, len(values)
-        self.n_groups, mixing = -(-len(values) // WIDTH), mixing or Mixing.unlabelled(len(values))
+        self.n_groups, self.mixing = -(-len(values) // WIDTH), mixing or Mixing.unlabelled(len(values))
         own, weight, size = np.empty((CLASS_SIZE, 2)), LOG_WEIGHT_PRIOR, n_classes * (CLASS_SIZE + 1)
         for first, mean, sd in _CLASS_PRIOR:
             own[first:] = mean, sd
@@ -35,8 +35,8 @@ class HiddenModel(SmoothModel):
         if n_classes > 1 and weight.sd_range:
             self.terms.append(Term(np.arange(size - n_classes, size), sd_grid(*weight.sd_range), weight.sd))
         self.groups = [slice(0, size)]
-        self.log_constant = mixing.log_relabellings([form] * n_classes)
-        self.likelihood = self._likelihood(mixing)
+        self.log_constant = self.mixing.log_relabellings([form] * n_classes)
+        self.likelihood = self._likelihood(self.mixing)
 
     def hold_gaussian(self) -> None:
         """Pin the sources' tails at 0. With ``symmetric``, each class is then a Gaussian, whatever the form."""

@@ -112,7 +112,7 @@ class HiddenLikelihood(NamedTuple):
                 for g in range(count):
                     rise = load(room.masses, (k, g)) / load(room.masses, (c, g)) - 1
                     store(scores, (c * CLASS_SIZE + p, g), rise * load(resp, (c, g)) * (1 / step))
-        self.mixing.fill_scores(room.log_weights, first, resp, scores)
+        self.mixing.fill_scores(room.log_weights, resp, scores)
 
 
 @helper

@@ -35,6 +35,14 @@ class LinearMixture(FittedMixture):
         noise = draw_noise(self.scales[labels], self.shapes[labels], self.skews[labels], rng)
         return self.means[labels] + np.einsum("nij,nj->ni", self._reach()[labels], noise)
 
+    def draw_gaps(self, values: np.ndarray, c: int, rng: np.random.Generator) -> np.ndarray:
+        labels, centred = np.full(len(values), c), values - self.means[c]
+        noise = draw_noise(self.scales[labels], self.shapes[labels], self.skews[labels], rng)
+        result = np.nan_to_num(centred)
+        for _ in range(values.shape[1]):  # each round settles one more generation
+            result = np.where(np.isnan(values), result @ self.coefficients[c].T + noise, centred)
+        return self.means[c] + result
+
     def trend(self, c: int, members: np.ndarray, pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
         """The ends of the regression line of the pair's effect on its cause. Of two variables, it has their slope."""
         loadings = self._reach()[c] * self.scales[c]

@@ -1,0 +1,100 @@
+"""How large an effect could be where the graph has no path for it.
+
+An edge may be missing because it is too weak to pay for itself, or because it points the wrong way. Neither makes the
+effect 0. It is then estimated without the graph's other assumptions, by least squares with the cause's parents held
+still: Pearl's back-door adjustment. The standard error is White's, so it allows for a spread that changes.
+"""
+
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+from scipy.special import ndtri
+
+from fastmix.dataset import CATEGORICAL, Dataset
+from fastmix.effects.draws import Totals
+from fastmix.effects.responses import Move
+from fastmix.results.result import Result
+
+_MOST_ROWS = 20_000  # unless the cause was randomized. They bound an effect to about 0.01 sds
+
+
+class BackDoor:
+    def __init__(self, dataset: Dataset, result: Result) -> None:
+        self._dataset, self._result = dataset, result
+        self._graph, self._decided = nx.DiGraph(), nx.DiGraph()
+        edges = set().union(*result.classes.graphs)
+        for graph in (self._graph, self._decided):
+            graph.add_nodes_from(range(len(dataset.columns)))
+        self._graph.add_edges_from(edges)
+        self._decided.add_edges_from(edge for edge in edges if not result.edge_verdict(edge).reasons)
+
+    def is_open(self, cause: int, outcome: int) -> bool:
+        """Whether the cause may act on the outcome, for all that prior knowledge and the decided edges say."""
+        possible = self._result.possible_paths
+        return possible is not None and possible[outcome, cause] and not nx.has_path(self._decided, outcome, cause)
+
+    def is_randomized(self, cause: int) -> bool:
+        return self._dataset.columns[cause] in self._result.randomized
+
+    def filled(self, totals: Totals, move: Move, outcome: int) -> Totals:
+        """One outcome's ``totals``, with draws of the estimate in place of those that have no path."""
+        if (n := np.count_nonzero(~totals.reached)) == 0:
+            return totals
+        estimates, errors = self._estimates(move, outcome)
+        noise = np.random.default_rng(n).permutation(ndtri((np.arange(n) + 0.5) / n))
+        draws = np.column_stack([totals.overall, totals.by_class])
+        draws[~totals.reached] = estimates + errors * noise[:, None]
+        return Totals(draws[:, 0], draws[:, 1:], totals.reached)
+
+    def _estimates(self, move: Move, outcome: int) -> np.ndarray:
+        """(2, 1 + K) the effect and its standard error: overall, and then in each class."""
+        cause, classes = move.cause, self._result.classes
+        given = sorted({*self._graph.predecessors(cause)} - {outcome, *nx.descendants(self._graph, outcome)})
+        rows = np.arange(len(self._dataset.values)) if self.is_randomized(cause) else self._sample
+        rows = np.flatnonzero(move.subgroup.members) if move.subgroup else rows
+        values = self._dataset.values[rows[:, None], [outcome, cause, *given]]
+        rows, values = (each[~np.isnan(values).any(axis=1)] for each in (rows, values))
+        watched = values[:, 0]
+        if move.level:
+            watched = 1.0 * (watched == self._dataset.discrete[outcome].values[move.level[1]])
+        design = np.hstack([self._coded(i, column) for i, column in zip([cause, *given], values.T[1:], strict=True)])
+        before, after = self._coded(cause, np.array(move.values or (0.0, 1.0)))
+        change = np.pad(after - before, (0, design.shape[1] - len(after)))
+        weights = np.ones(len(rows)) if self._dataset.weights is None else self._dataset.weights[rows]
+
+        pooled = _least_squares(design, watched, change, weights)
+        if len(classes.graphs) == 1:
+            return np.column_stack([pooled, pooled])
+        counts = classes.memberships[rows].T * weights
+        by_class = np.column_stack([_least_squares(design, watched, change, own) for own in counts])
+        by_class = np.where(counts.sum(axis=1) > design.shape[1] + 2, by_class, pooled[:, None])
+        if len(classes.sharing[cause]) > 1:  # the class acts on the cause, and so has to be held still too
+            shares = counts.sum(axis=1) / max(counts.sum(), 1e-300)
+            pooled = np.array([shares @ by_class[0], np.linalg.norm(shares * by_class[1])])
+        return np.column_stack([pooled, by_class])
+
+    @cached_property
+    def _sample(self) -> np.ndarray:
+        n = len(self._dataset.values)
+        return np.arange(n) if n <= _MOST_ROWS else np.sort(np.random.default_rng(0).choice(n, _MOST_ROWS, False))
+
+    def _coded(self, i: int, values: np.ndarray) -> np.ndarray:
+        """(n, 1) as they are; or if the column is categorical, whether each is at each level but the first."""
+        levels = self._dataset.discrete.get(i)
+        return (
+            1.0 * (values[:, None] == levels.values[1:]) if levels and levels.kind == CATEGORICAL else values[:, None]
+        )
+
+
+def _least_squares(design: np.ndarray, y: np.ndarray, change: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(2,) what a ``change`` in the columns of the design does to y, and the standard error of that."""
+    if (count := weights.sum()) <= 0:
+        return np.zeros(2)
+    design, y = design - weights @ design / count, y - weights @ y / count
+    units = np.abs(design).max(axis=0) + 1e-300
+    design, change = design / units, change / units
+    inverse = np.linalg.inv((design.T * weights) @ design + 1e-6 * np.eye(len(units)))
+    slopes = inverse @ (design.T @ (weights * y))
+    influences = design @ (inverse @ change) * (y - design @ slopes)
+    return np.array([change @ slopes, np.sqrt(weights @ influences**2 * count / max(1, count - len(units) - 1))])

@@ -1,0 +1,149 @@
+"""The two distributions of a variable with atoms. Their densities are in the user's units: ``unit`` is one sd."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import scipy
+
+from fastmix.model.atoms import NO_ATOM, Atom, atom_places
+from fastmix.model.mechanisms.conditional import Conditional, Link, Values, randomized_scores
+from fastmix.model.mechanisms.curved.conditionals import LocationScale, LogSpline
+from fastmix.model.noise import sinh_arcsinh
+
+_GOLDEN = (5**0.5 - 1) / 2  # multiples of it spread evenly over 0 to 1
+
+
+@dataclass(frozen=True, eq=False)
+class Hurdle(Conditional):
+    """Its ``links`` add to the log odds of its atom. With no parents it may have two atoms."""
+
+    log_odds: np.ndarray  # (..., A) of each atom against the rest
+    rest: LocationScale | LogSpline
+    atoms: tuple[Atom, ...]
+    unit: float
+
+    def _log_chances(self, values: Values) -> np.ndarray:
+        """(..., A + 1) of each atom, and last of the rest."""
+        odds = sum((link.location(values) for link in self.links), np.zeros(1))[..., None] + self.log_odds[..., None, :]
+        return scipy.special.log_softmax(np.concatenate([odds, np.zeros_like(odds[..., :1])], axis=-1), axis=-1)
+
+    def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
+        places = atom_places(self.atoms, x)
+        log_chance = np.take_along_axis(self._log_chances(values), places[:, None], axis=1)[:, 0]
+        return log_chance + np.where(places == NO_ATOM, self.rest.log_density(values, x) - np.log(self.unit), 0)
+
+    def normal_scores(self, values: Values, x: np.ndarray) -> np.ndarray:
+        chances, places = np.exp(self._log_chances(values)), atom_places(self.atoms, x)
+        on_atoms = places[:, None] == np.arange(len(self.atoms))
+        past_atoms = ~on_atoms & (x[:, None] > [atom.value for atom in self.atoms])
+        of_rest = chances[:, -1] * scipy.special.ndtr(self.rest.normal_scores(values, x))
+        below, own = ((chances[:, :-1] * which).sum(axis=1) for which in (past_atoms, on_atoms))
+        return randomized_scores(of_rest + below, own)
+
+    def draw(self, values: Values, n: int, rng: np.random.Generator) -> np.ndarray:
+        places = (np.exp(self._log_chances(values)).cumsum(axis=1)[:, :-1] < rng.random((n, 1))).sum(axis=1)
+        return np.choose(places, [*(atom.value for atom in self.atoms), self._within(self.rest.draw(values, n, rng))])
+
+    def _within(self, x: np.ndarray) -> np.ndarray:
+        """A value beyond an atom at the end of the column is put on the nearest that was seen."""
+        for atom in self.atoms:
+            x = np.where(atom.side * (x - atom.value) > 0, atom.nearest, x)
+        return x
+
+    def mean(self, values: Values) -> np.ndarray:
+        chances = np.exp(self._log_chances(values))
+        return chances[..., :-1] @ [atom.value for atom in self.atoms] + chances[..., -1] * self.rest.mean(values)
+
+    def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
+        """If it is not on the atom. A row that was has shown no noise, so such rows get evenly spread quantiles."""
+        assert isinstance(self.rest, LocationScale), "only a variable with parents can be moved by them"
+        unseen = sinh_arcsinh.from_normal(scipy.special.ndtri(_even_shares(x)), self.rest.shape)
+        noise = np.where(atom_places(self.atoms, x) == NO_ATOM, self.rest.noise(measured, x)[0], unseen)
+        return self._within(self.rest.with_noise(values, noise))
+
+    def branches(self, measured: Values, x: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """(..., A + 1) what x could have been with the parents at these ``values``, and the chance of each."""
+        outcomes = np.broadcast_arrays(*(atom.value for atom in self.atoms), self.counterfactual(measured, x, values))
+        return np.stack(outcomes, axis=-1), np.exp(self._log_chances(values))
+
+    def to_record(self) -> dict[str, Any]:
+        rest = {"rest" if isinstance(self.rest, LocationScale) else "root": self.rest.to_record()}
+        links = [link.to_record() for link in self.links]
+        return {"links": links, "log_odds": self.log_odds, **rest, **_atoms_record(self.atoms, self.unit)}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        rest = LocationScale.from_record(record["rest"]) if "rest" in record else LogSpline.from_record(record["root"])
+        links = tuple(map(Link.from_record, record["links"]))
+        return cls(links, np.array(record["log_odds"]), rest, _read_atoms(record), record["unit"])
+
+
+@dataclass(frozen=True, eq=False)
+class Tobit(Conditional):
+    """Its `mean`, and so every effect on it, is that of the latent value. What it passes on is the recorded one."""
+
+    latent: LocationScale
+    atoms: tuple[Atom, ...]
+    unit: float
+
+    def _tails(self, values: Values, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The side of the bound that each value is at, or 0; and the chance of being beyond that bound."""
+        places = atom_places(self.atoms, x)
+        sides = np.array([*(atom.side for atom in self.atoms), 0])[places]
+        thresholds = np.array([*(atom.threshold for atom in self.atoms), 0.0])[places]
+        return sides, sinh_arcsinh.tail(self.latent.noise(values, thresholds)[0], self.latent.shape, sides)
+
+    def _recorded(self, latent: np.ndarray) -> np.ndarray:
+        for atom in self.atoms:
+            latent = np.where(atom.side * (latent - atom.threshold) > 0, atom.value, latent)
+        return latent
+
+    def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
+        sides, tails = self._tails(values, x)
+        return np.where(sides == 0, self.latent.log_density(values, x) - np.log(self.unit), np.log(tails))
+
+    def normal_scores(self, values: Values, x: np.ndarray) -> np.ndarray:
+        sides, tails = self._tails(values, x)
+        return np.where(sides == 0, self.latent.normal_scores(values, x), -sides * randomized_scores(0 * tails, tails))
+
+    def draw(self, values: Values, n: int, rng: np.random.Generator) -> np.ndarray:
+        return self._recorded(self.latent.draw(values, n, rng))
+
+    def mean(self, values: Values) -> np.ndarray:
+        return self.latent.mean(values)
+
+    def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
+        """The rows at a bound get evenly spread quantiles of the noise beyond it."""
+        sides, tails = self._tails(measured, x)
+        beyond = -sides * scipy.special.ndtri(np.maximum(_even_shares(x) * tails, 1e-9))
+        unseen = sinh_arcsinh.from_normal(beyond, self.latent.shape)
+        latent = self.latent.with_noise(values, np.where(sides == 0, self.latent.noise(measured, x)[0], unseen))
+        for atom in self.atoms:  # with no jump at the threshold, which a small nudge would magnify
+            latent = np.where(atom.side * (latent - atom.value) > 0, atom.value, latent)
+        return latent
+
+    def typical(self, values: Values) -> np.ndarray:
+        return self._recorded(self.latent.typical(values))
+
+    def to_record(self) -> dict[str, Any]:
+        return {"latent": self.latent.to_record(), **_atoms_record(self.atoms, self.unit)}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        latent = LocationScale.from_record(record["latent"])
+        return cls(latent.links, latent, _read_atoms(record), record["unit"])
+
+
+def _even_shares(x: np.ndarray) -> np.ndarray:
+    """A number between 0 and 1 for each row."""
+    return ((np.arange(x.shape[-1]) + 0.5) * _GOLDEN) % 1
+
+
+def _atoms_record(atoms: Sequence[Atom], unit: float) -> dict[str, Any]:
+    return {"atoms": [atom._asdict() for atom in atoms], "unit": unit}
+
+
+def _read_atoms(record: Mapping[str, Any]) -> tuple[Atom, ...]:
+    return tuple(Atom(**atom) for atom in record["atoms"])
