@@ -5,6 +5,7 @@ Run as a script, it works out the evidence of the reference `cases` again, in ab
 
 import math
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -13,21 +14,25 @@ from naive import dataset_of
 from scipy import integrate, interpolate, optimize, special, stats
 
 from fastmix.dataset import LEVEL_TYPES, Levels
+from fastmix.inference.imputing import with_completions
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.evaluation import evaluate
 from fastmix.model.layout import AdditiveLayout, mechanism_options
 from fastmix.search.additive.data import AdditiveData
 
 
-def curved_data(values, labels=None, symmetric=False, kinds=None, families=("linear", "curved")):
-    """``kinds`` are the types of the columns that are not continuous, by position."""
+def curved_data(values, labels=None, symmetric=False, kinds=None, families=("linear", "curved"), weights=None):
+    """``kinds`` are the types of the columns that are not continuous, by position. NaN is a gap."""
     dataset, kinds = dataset_of(values, labels), kinds or {}
     levels = [
-        Levels(kinds[i], tuple(np.unique(x))) if kinds.get(i) in LEVEL_TYPES else None for i, x in enumerate(values.T)
+        Levels(kinds[i], tuple(np.unique(dataset.observed(i)))) if kinds.get(i) in LEVEL_TYPES else None
+        for i in range(values.shape[1])
     ]
     others = tuple((i, kind) for i, kind in kinds.items() if kind not in LEVEL_TYPES)
-    dataset = replace(dataset, levels=tuple(levels), other_types=others)
-    return AdditiveData(PreparedData.of(dataset, standardize=True), symmetric, families)
+    dataset = replace(dataset, levels=tuple(levels), other_types=others, weights=weights)
+    data = PreparedData.of(dataset, standardize=True)
+    data = with_completions(data, np.random.default_rng(0)) if dataset.has_gaps else data
+    return AdditiveData(data, symmetric, families)
 
 
 def layout_of(curved, model, *names):
@@ -57,47 +62,99 @@ def _level(column, x):
     return np.abs(x[:, None] - column.knots).argmin(axis=1)
 
 
-def _added(features, kind, j, weights):
+def _factors(features, j):
+    """(F, N) by which a parent interacts: its value, or if it is categorical its contrasts."""
+    column, cause = features.columns[j], features.recorded[:, j]
+    return column.shapes[_level(column, cause)].T if column.kind == "categorical" else cause[None]
+
+
+def _added(features, parents, kind, j, weights):
     """What one part adds to its sum in each row."""
+    if kind == "products":
+        pairs = combinations([_factors(features, j) for j in parents], 2)
+        return weights @ np.array([a * b for first, second in pairs for a in first for b in second])
     if j < 0:
         return weights
     column, cause = features.columns[j], features.recorded[:, j]
     return weights * cause if kind == "slope" else _curve(column, weights, cause)
 
 
-def _log_choice(features, i, parts, theta):
+def _log_choice(features, i, parents, parts, theta):
     """Each intercept opens a level's sum. An ordered variable's parents come before any, and count at every step."""
     sums, column = [np.zeros(len(features))], features.columns[i]
     for part in parts:
         if part.kind == "intercepts":
             sums.append(np.zeros(len(features)))
-        sums[-1] += _added(features, part.kind, part.parent, theta[part.place])
+        sums[-1] += _added(features, parents, part.kind, part.parent, theta[part.place])
     shared, *own = sums
     heights = own if column.kind == "categorical" else [m * shared + sum(own[:m]) for m in range(len(sums))]
     return special.log_softmax(heights, axis=0)[_level(column, features.recorded[:, i]), np.arange(len(features))]
 
 
-def _log_count(features, i, own):
+def _log_count(features, i, parents, own):
     column, size = features.columns[i], np.exp(own.pop(("log size", -1)))
-    mean = np.exp(sum(_added(features, kind, j, weights) for (kind, j), weights in own.items()))
+    mean = np.exp(sum(_added(features, parents, kind, j, weights) for (kind, j), weights in own.items()))
     counts = np.round(column.origin + column.unit * features.recorded[:, i])
     ways = special.gammaln(counts + size) - special.gammaln(size) - special.gammaln(counts + 1)
     return ways + size * np.log(size / (size + mean)) + counts * np.log(mean / (size + mean))
 
 
-def _log_root(column, own, x):
+def _on_atoms(features, i):
+    """(A, N) whether each row is on each."""
+    return np.array([np.isclose(features.recorded[:, i], atom.value, 0, 1e-9) for atom in features.columns[i].atoms])
+
+
+def _log_root(features, i, own):
+    column = features.columns[i]
+
     def height(t):
         return own["pull", -1] * t - own["precision", -1] * t**2 / 2 + _curve(column, own["log-density spline", -1], t)
 
     grid = np.linspace(column.knots[0], column.knots[-1], 4001)
     tails = np.exp(height(grid[[0, -1]])) @ np.diff(column.knots)[[0, -1]]
-    return height(x) - np.log(integrate.simpson(np.exp(height(grid)), x=grid) + tails)
+    heights, mass = height(features.spread[:, i]), integrate.simpson(np.exp(height(grid)), x=grid) + tails
+    if column.atoms:
+        heights = np.select(_on_atoms(features, i), own["atoms", -1], heights)
+        mass += np.exp(own["atoms", -1]).sum()
+    return heights - np.log(mass)
+
+
+def _log_tail(e, side, a, b, flatness):
+    """Of the chance that the noise is beyond e."""
+    z = (np.exp(a * np.arcsinh(e)) - np.exp(-b * np.arcsinh(e))) / (a + b)
+    bell = stats.gennorm.sf(side * z, flatness, scale=flatness ** (1 / flatness))
+    return np.log(0.999 * bell + 0.001 * stats.t.sf(side * e, 2, scale=0.5**0.5))
+
+
+def _log_location_scale(features, i, parents, parts, theta, scale):
+    """The parts after the flatness are a hurdle's: the log odds of its zero."""
+    column, last = features.columns[i], [part.kind for part in parts].index("flatness")
+    own = {(part.kind, part.parent): theta[part.place] for part in parts[: last + 1]}
+    median, log_spread = (
+        sum(_added(features, parents, kind, j, weights) for (kind, j), weights in own.items() if kind in kinds)
+        for kinds in (("level", "slope", "spline", "contrasts", "products"), ("width", "log-scale spline"))
+    )
+    powers = np.exp([own["right", -1], own.get(("left", -1), own["right", -1])])
+    shape = *powers, 2 + 30 * special.expit(own["flatness", -1])
+
+    def noise(x):
+        return (column.scales[scale].apply(x) - median) / np.exp(log_spread)
+
+    result = log_noise(noise(features.spread[:, i]), *shape) - log_spread
+    if column.kind == "censored":
+        tails = [_log_tail(noise(np.array([atom.threshold])), atom.side, *shape) for atom in column.atoms]
+        return np.select(_on_atoms(features, i), tails, result)
+    if column.kind == "zero-inflated":
+        odds = sum(_added(features, parents, part.kind, part.parent, theta[part.place]) for part in parts[last + 1 :])
+        return np.where(_on_atoms(features, i)[0], special.log_expit(odds), special.log_expit(-odds) + result)
+    return result
 
 
 def log_joint(layout, theta):
-    """(N, K) log of weight times density, of the standardized rows on their scales."""
+    """(lanes, K) log of weight times density, of the standardized rows on their scales."""
     features, k = layout.features, len(layout.classes)
     result = np.tile(special.log_softmax(theta[-k:]), (len(features), 1))
+    known = layout.mixing.known[layout.mixing.lane_rows]
     for c, parents in enumerate(layout.classes):
         for i, column in enumerate(features.columns):
             parts = [part for part in layout.parts if c in part.classes and part.variable == i]
@@ -106,27 +163,26 @@ def log_joint(layout, theta):
                 block.mechanism for block in layout.blocks if c in block.classes and block.node.variable == i
             )
             if column.kind == "count":
-                result[:, c] += _log_count(features, i, own)
-                continue
-            if column.kind in LEVEL_TYPES:
-                result[:, c] += _log_choice(features, i, parts, theta)
-                continue
-            if not parents[i] and mechanism.name == "log-spline":
-                result[:, c] += _log_root(column, own, features.spread[:, i])
-                continue
-            median, log_spread = (
-                sum(_added(features, kind, j, weights) for (kind, j), weights in own.items() if kind in kinds)
-                for kinds in (("level", "slope", "spline", "contrasts"), ("width", "log-scale spline"))
-            )
-            noise = (column.scales[mechanism.scale].apply(features.spread[:, i]) - median) / np.exp(log_spread)
-            powers = np.exp([own["right", -1], own.get(("left", -1), own["right", -1])])
-            result[:, c] += log_noise(noise, *powers, 2 + 30 * special.expit(own["flatness", -1])) - log_spread
-        result[(layout.mixing.known >= 0) & (layout.mixing.known != c), c] = -np.inf
+                result[:, c] += _log_count(features, i, parents[i], own)
+            elif column.kind in LEVEL_TYPES:
+                result[:, c] += _log_choice(features, i, parents[i], parts, theta)
+            elif not parents[i] and mechanism.name == "log-spline":
+                result[:, c] += _log_root(features, i, own)
+            else:
+                result[:, c] += _log_location_scale(features, i, parents[i], parts, theta, mechanism.scale)
+        result[(known >= 0) & (known != c), c] = -np.inf
     return result
 
 
 def log_likelihood(layout, theta):
-    return special.logsumexp(log_joint(layout, theta), axis=1).sum()
+    """An incomplete row's is the importance-weighted mean over its completions, each with its own Jacobian."""
+    mixing, by_lane = layout.mixing, special.logsumexp(log_joint(layout, theta), axis=1)
+    weights = (np.ones(layout.n_rows) if mixing.weights is None else mixing.weights)[mixing.lane_rows]
+    if not (n := 16 * mixing.n_incomplete):
+        return weights @ by_lane
+    jacobians = sum(block.mechanism.log_jacobians(block.node) for block in layout.blocks if 0 in block.classes)
+    incomplete = (by_lane + jacobians)[:n].reshape(-1, 16) + mixing.completions.log_weights
+    return weights[:n:16] @ special.logsumexp(incomplete, axis=1) + weights[n:] @ by_lane[n:]
 
 
 def _draw_sds(layout, thetas, rng):
