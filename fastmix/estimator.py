@@ -15,8 +15,9 @@ from fastmix.analysis import analyse, as_modelled
 from fastmix.dataset import Dataset
 from fastmix.effects.back_door import BackDoor
 from fastmix.effects.draws import PosteriorDraws
-from fastmix.effects.effect import Effect, answer_with_doubts, ask, check_has_posterior
+from fastmix.effects.effect import Effect, answer_with_doubts, check_has_posterior
 from fastmix.effects.export import to_xarray
+from fastmix.effects.question import ask
 from fastmix.errors import FastmixWarning, InputError, check_count
 from fastmix.model.marginals import log_density_with_gaps, memberships_with_gaps
 from fastmix.progress import fit_progress

@@ -17,8 +17,10 @@ from fastmix.dataset import LEVEL_TYPES, Levels
 from fastmix.inference.imputing import with_completions
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.evaluation import evaluate
+from fastmix.inference.smooth.modes import Mode
 from fastmix.model.layout import AdditiveLayout, mechanism_options
-from fastmix.search.additive.data import AdditiveData
+from fastmix.results.curved_estimates import estimate_curved_classes
+from fastmix.search.additive.data import AdditiveData, Optimum
 
 
 def curved_data(values, labels=None, symmetric=False, kinds=None, families=("linear", "curved"), weights=None):
@@ -320,3 +322,9 @@ if __name__ == "__main__":
     for name, (values, labels, _, _) in cases().items():
         runs = [evidence(values, labels, (400, 35), seed) for seed in range(4)]
         print(f"{name!r}: ({special.logsumexp(runs, b=1 / len(runs)):.2f}, {stats.sem(runs):.2f}),", flush=True)
+
+
+def mixture_at(curved, model, layout, theta):
+    """What a fit would give its users, had it ended at these parameters."""
+    optimum = Optimum(model, (), curved, layout, Mode(theta, np.ones(len(layout.terms)), 0.0))
+    return estimate_curved_classes(optimum, theta[None], np.random.default_rng(0)).mixture

@@ -41,7 +41,7 @@ from fastmix.errors import InputError, check_count
 
 if TYPE_CHECKING:
     from fastmix.dataset import Dataset, Levels
-    from fastmix.effects.effect import Question
+    from fastmix.effects.question import Question
     from fastmix.progress import FitProgress
     from fastmix.report.findings import Findings, Tables
 
@@ -206,7 +206,7 @@ def _write_files(args: argparse.Namespace, title: str, tables: "Tables", finding
 
 
 def _question(args: argparse.Namespace, dataset: "Dataset") -> "Question | None":
-    from fastmix.effects.effect import ask
+    from fastmix.effects.question import ask
     from fastmix.structure.graphs import parse_edge
 
     if args.effect is None:

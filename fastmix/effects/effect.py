@@ -1,29 +1,23 @@
 """One effect, as `MixtureLiNGAM.effect` returns it."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from math import isfinite, isnan
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fastmix.dataset import CATEGORICAL, CENSORED, Dataset
+from fastmix.dataset import CENSORED, Dataset
 from fastmix.effects.back_door import BackDoor
 from fastmix.effects.doubts import doubts_about
 from fastmix.effects.draws import PosteriorDraws
 from fastmix.effects.matrices import summarize
+from fastmix.effects.question import Question, condition_text
 from fastmix.effects.responses import Move
-from fastmix.effects.subgroups import Subgroup, nearest_rows
-from fastmix.errors import FastmixWarning, InputError, check_choice
+from fastmix.errors import FastmixWarning, InputError
 from fastmix.methods import METHODS
-from fastmix.readers.left_out import explaining_left_out
 from fastmix.report.numbers import interval_text, probability_text
 from fastmix.results.result import Reason, Result
-from fastmix.structure.graphs import column_position
-from fastmix.structure.positions import position_warnings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +70,7 @@ class Effect:
         watched = self.outcome if self.level is None else f"the probability that {self.outcome} is {self.level}"
         watched += " before censoring" * self.latent
         if self.subgroup:
-            watched += " where " + " and ".join(_condition_text(*item) for item in self.subgroup.items())
+            watched += " where " + " and ".join(condition_text(*item) for item in self.subgroup.items())
         lines = [
             f"Effect of {change.format(self.cause, *values)} on {watched}, with 95% intervals:",
             f"  overall: {interval_text(self.estimate, self.low, self.high)}",
@@ -92,43 +86,6 @@ class Effect:
         return plain | {"by_class": self.by_class.to_dict("records"), "doubts": [*map(vars, self.doubts)]}
 
 
-def _condition_text(name: str, wanted: Any) -> str:
-    def text(value: Any) -> str:
-        return f"{value:.15g}" if isinstance(value, float) else str(value)
-
-    return (
-        f"{name} is from {text(wanted[0])} to {text(wanted[1])}" if _is_range(wanted) else f"{name} is {text(wanted)}"
-    )
-
-
-class Question(NamedTuple):
-    """An effect that has been asked for, in the user's terms and in the data set's."""
-
-    cause: str
-    outcome: str
-    values: tuple[Any, Any] | None
-    level: Any
-    move: Move
-    position: int  # of the outcome
-    subgroup: Mapping[str, Any] = {}
-
-
-def ask(
-    dataset: Dataset, cause: object, outcome: object, values: Any = None, level: Any = None, subgroup: Any = None
-) -> Question:
-    """Refuses what cannot be answered. It needs no fit, so a command can ask before it does the work."""
-    with explaining_left_out(dataset):
-        j, i = (column_position(column, dataset.columns) for column in (cause, outcome))
-    if i == j:
-        raise InputError("the cause and the outcome must be different columns")
-    for doubt in position_warnings({"cause": cause, "outcome": outcome}, dataset.columns):
-        warnings.warn(doubt, FastmixWarning, stacklevel=3)
-    conditions = _conditions(dataset, subgroup, i)
-    move = Move(j, _compared(dataset, j, values), _watched(dataset, i, level), _subgroup(dataset, conditions))
-    names, values = dataset.columns, None if values is None else tuple(values)
-    return Question(names[j], names[i], values, level, move, i, {names[k]: own for k, own in conditions.items()})
-
-
 def answer_with_doubts(question: Question, dataset: Dataset, result: Result) -> Effect:
     """From a result that has its draws."""
     assert result.draws
@@ -137,7 +94,7 @@ def answer_with_doubts(question: Question, dataset: Dataset, result: Result) -> 
     reached = result.draws.totals(Move(cause)).reached.mean(axis=0) if question.subgroup else np.zeros(0)
     for name in (name for name in question.subgroup if reached[dataset.columns.index(name)] > 0.5):
         message = f"{question.cause} probably acts on {name}, so the subgroup is one of rows that now have that {name}"
-        doubts += (Reason("subgroup", f"{message}, and would not all keep it"),)
+        warnings.warn(f"{message}, and would not all keep it", FastmixWarning, stacklevel=3)
     return replace(effect, latent=dataset.kinds.get(outcome) == CENSORED, doubts=doubts)
 
 
@@ -170,89 +127,3 @@ def answer(question: Question, draws: PosteriorDraws, back_door: BackDoor | None
 def check_has_posterior(method: str) -> None:
     if not METHODS[method].has_evidence:
         raise InputError(f"method {method!r} has no posterior to average an effect over; use method 'auto'")
-
-
-def _compared(dataset: Dataset, j: int, values: Any) -> tuple[float, float] | None:
-    """The cause's two values, as the data set has them."""
-    name, levels = dataset.columns[j], dataset.discrete.get(j)
-    if values is None:
-        if levels and levels.kind == CATEGORICAL:
-            raise InputError(f"{name!r} is categorical, so name two levels to compare, as values={levels.names[:2]}")
-        return None
-    if not isinstance(values, tuple | list | np.ndarray | pd.Series | pd.Index) or len(values) != 2:
-        raise InputError(f"values must be two values of {name!r}, the one before and the one after, not {values!r}")
-    first, second = (levels.values[_level_number(dataset, j, value)] if levels else value for value in values)
-    if not all(isinstance(value, Real) and isfinite(value) for value in (first, second)):
-        raise InputError(f"{name!r} is continuous, so values must be two finite numbers, not {values!r}")
-    _warn_beyond_range(dataset, j, (first, second))
-    return float(first), float(second)
-
-
-def _warn_beyond_range(dataset: Dataset, j: int, values: tuple[float, ...]) -> None:
-    name, least, most = dataset.columns[j], dataset.observed(j).min(), dataset.observed(j).max()
-    if min(values) < least or max(values) > most:
-        message = f"{name!r} was measured only from {least:.4g} to {most:.4g}; beyond that the effect is a guess"
-        warnings.warn(message, FastmixWarning, stacklevel=5)
-
-
-def _is_range(wanted: Any) -> bool:
-    return isinstance(wanted, tuple | list) and len(wanted) == 2
-
-
-def _conditions(dataset: Dataset, subgroup: Any, outcome: int) -> dict[int, Any]:
-    """By the column's position."""
-    if not isinstance(subgroup, Mapping | None):
-        raise InputError(f"subgroup must map columns to a level, a value or a (low, high) range, not {subgroup!r}")
-    with explaining_left_out(dataset):
-        conditions = {column_position(column, dataset.columns): wanted for column, wanted in (subgroup or {}).items()}
-    if outcome in conditions:
-        raise InputError(f"a subgroup cannot be chosen by the outcome, {dataset.columns[outcome]!r}")
-    return conditions
-
-
-def _subgroup(dataset: Dataset, conditions: Mapping[int, Any]) -> Subgroup | None:
-    members, held = np.ones(len(dataset.values), bool), {}
-    for i, wanted in conditions.items():
-        name, levels, ends = dataset.columns[i], dataset.discrete.get(i), wanted if _is_range(wanted) else [wanted] * 2
-        if levels and levels.kind == CATEGORICAL and _is_range(wanted):
-            raise InputError(f"{name!r} is categorical, so a subgroup has one of its levels, not a range")
-        low, high = (levels.values[_level_number(dataset, i, end)] if levels else end for end in ends)
-        is_held = not (levels or _is_range(wanted))
-        if not all(isinstance(end, Real) and not isnan(end) for end in (low, high)) or (is_held and not isfinite(low)):
-            raise InputError(f"a subgroup needs a number or a (low, high) range for {name!r}, not {wanted!r}")
-        if is_held:
-            _warn_beyond_range(dataset, i, (low,))
-            held[i] = float(low)
-        else:
-            members &= (low <= dataset.values[:, i]) & (dataset.values[:, i] <= high)
-    for i, value in held.items():
-        members = nearest_rows(dataset.values[:, i], value, members)
-    if not members.any():
-        wanted = " and ".join(_condition_text(dataset.columns[i], own) for i, own in conditions.items())
-        raise InputError(f"the subgroup is empty: there is no row where {wanted}")
-    return Subgroup(members, held) if conditions else None
-
-
-def _watched(dataset: Dataset, i: int, level: Any) -> tuple[int, int] | None:
-    name, levels = dataset.columns[i], dataset.discrete.get(i)
-    if level is None and levels and levels.kind == CATEGORICAL:
-        raise InputError(f"{name!r} is categorical, so say whose probability to follow, as level={levels.names[0]!r}")
-    if level is not None and not levels:
-        raise InputError(f"{name!r} is continuous, and so has no level {level!r}")
-    return None if level is None else (i, _level_number(dataset, i, level))
-
-
-def _level_number(dataset: Dataset, i: int, level: Any) -> int:
-    """A level is given by its word or its code, or else by its number in the data set."""
-    levels, name = dataset.discrete[i], dataset.columns[i]
-    codes = {f"{value:.15g}": place for place, value in enumerate(levels.values) if levels.coded}
-    places = codes | {word: place for place, word in enumerate(levels.names)}
-    text = f"{level:.15g}" if isinstance(level, float) and str(level) not in places else str(level)
-    if text in places or not isinstance(level, Real | np.bool_) or level not in levels.values:
-        check_choice(f"level of {name!r}:", text, places)
-        return places[text]
-    place = levels.values.index(float(level))
-    if len(levels.words) > 2:
-        message = f"{text} was taken as the level {levels.words[place]!r} of {name!r}; give levels by their words"
-        warnings.warn(message, FastmixWarning, stacklevel=4)
-    return place

@@ -26,7 +26,8 @@ from tqdm import tqdm
 
 from fastmix.analysis import analyse, warm_up
 from fastmix.dataset import Dataset, Truth
-from fastmix.effects.effect import answer, ask
+from fastmix.effects.effect import answer
+from fastmix.effects.question import ask
 from fastmix.model.simulation import NOISE_MIXES, NOISES, Simulation
 from fastmix.readers import to_dataset
 from fastmix.settings import Settings

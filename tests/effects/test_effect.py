@@ -179,3 +179,29 @@ def test_intervals_cover_where_those_given_the_graph_do_not(monkeypatch):
     counts = pd.DataFrame([script["coverage"](case, STRAIGHT) for case in cases]).sum()
     assert counts["effects"] == 40
     assert counts["effects held"] >= 35 > counts["given the graph held"]
+
+
+def test_an_edge_that_is_too_weak_to_select_is_not_said_to_have_no_effect():
+    rng = np.random.default_rng(0)
+    x, noise = rng.normal(size=(2, 3000))
+    y = noise - np.polyval(np.polyfit(x, noise, 1), x) + 0.01 * x
+    model = MixtureLiNGAM(**STRAIGHT | {"mechanism": "auto"}).fit(np.column_stack([x, y]))
+    effect = model.effect(0, 1)
+    assert effect.estimate == 0 and effect.probability < 0.5
+    assert (effect.low, effect.high) == pytest.approx(0.01 + np.array([-1.96, 1.96]) / 3000**0.5, abs=0.01)
+
+
+def test_an_effect_that_knowledge_rules_out_is_exactly_zero(gaussian):
+    effect = MixtureLiNGAM(**STRAIGHT, prior_knowledge={"outcomes": ["x0"]}).fit(gaussian).effect("x0", "x1")
+    assert (effect.low, effect.high, effect.probability) == (0, 0, 0)
+
+
+def test_an_effect_repeats_the_doubts_about_its_own_columns_alone():
+    values = np.random.default_rng(0).uniform(size=(300, 3))
+    values[:, 0] = values[:, 0].clip(max=0.6)
+    with pytest.warns(FastmixWarning):
+        model = MixtureLiNGAM(**STRAIGHT, variable_types={0: "continuous"}).fit(values)
+    with pytest.warns(FastmixWarning, match="the effect is in doubt"):
+        effect = model.effect(0, 1)
+    assert "point-mass" in [doubt.code for doubt in effect.doubts] and "In doubt:" in repr(effect)
+    assert not model.effect(1, 2).doubts

@@ -7,11 +7,9 @@ from scipy import integrate, special, stats
 from scipy.optimize import minimize
 
 from fastmix.inference.smooth.evaluation import evaluate, optimize
-from fastmix.inference.smooth.modes import Mode
 from fastmix.kernels.lbfgs import AT_TOP, LOG_LIKELIHOOD, BlockMatrix, NormalPrior, new_optimizer
 from fastmix.model.noise import sinh_arcsinh
 from fastmix.model.scales import log_like_scale
-from fastmix.results.curved_estimates import estimate_curved_classes
 from fastmix.structure.graphs import all_graphs
 
 
@@ -67,8 +65,7 @@ def test_rows_that_a_curve_runs_through_still_count_against_it():
 @pytest.mark.parametrize("seed", [2, 4, 8, 10])
 def test_the_fitted_mixture_is_the_model_that_was_scored(seed):
     curved, model, layout, theta = random_case(seed)
-    mode = Mode(theta, np.ones(len(layout.terms)), 0.0)
-    mixture = estimate_curved_classes(curved.data, model, layout, mode, theta[None], np.random.default_rng(0)).mixture
+    mixture = naive.mixture_at(curved, model, layout, theta)
     expected = layout.rows(theta)[0] - np.log(curved.data.sd).sum()
     np.testing.assert_allclose(mixture.log_density(curved.data.values), expected, atol=1e-3)
 

@@ -8,8 +8,6 @@ import pytest
 from scipy import special, stats
 
 from fastmix import log_evidence, simulate
-from fastmix.inference.smooth.modes import Mode
-from fastmix.results.curved_estimates import estimate_curved_classes
 from fastmix.structure.graphs import all_graphs
 
 KINDS = {0: "binary", 1: "ordinal", 2: "categorical"}
@@ -38,8 +36,7 @@ def test_the_likelihood_and_its_gradient_match_their_twin(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_fitted_mixture_is_the_model_that_was_scored(seed):
     curved, model, layout, theta = random_case(seed)
-    mode = Mode(theta, np.ones(len(layout.terms)), 0.0)
-    mixture = estimate_curved_classes(curved.data, model, layout, mode, theta[None], np.random.default_rng(0)).mixture
+    mixture = naive.mixture_at(curved, model, layout, theta)
     rows = np.column_stack([curved.data.recorded[:, :3], curved.data.values[:, 3]])
     np.testing.assert_allclose(mixture.log_density(rows), layout.rows(theta)[0] - np.log(curved.data.sd[3]), atol=1e-3)
 
@@ -48,8 +45,7 @@ def test_the_probabilities_of_all_cells_add_up_to_one_and_are_drawn_from():
     rng, cells = np.random.default_rng(0), np.array([*product([0, 5], [1, 2, 4], [0, 1, 2])], float)
     curved, model = naive.curved_data(np.tile(cells, (3, 1)), kinds=KINDS), (((0, 1), (0, 2), (2, 1)),) * 2
     layout = naive.layout_of(curved, model, "straight", "curved", "straight")
-    mode = Mode(rng.normal(layout.prior_means, 0.4), np.ones(len(layout.terms)), 0.0)
-    mixture = estimate_curved_classes(curved.data, model, layout, mode, mode.theta[None], rng).mixture
+    mixture = naive.mixture_at(curved, model, layout, rng.normal(layout.prior_means, 0.4))
     chances = np.exp(mixture.log_density(cells))
     assert chances.sum() == pytest.approx(1)
     counts = (mixture.sample(20_000, rng)[0][:, None] == cells).all(axis=2).sum(axis=0)

@@ -116,7 +116,9 @@ def test_the_evidence_of_a_table_with_gaps_is_that_of_quadrature():
 
     def log_prior(grid, least):
         sds = np.geomspace(least, 30, 16)[:, None]
-        return np.log(np.mean(np.exp(-((grid / sds) ** 2) / 2) / sds, axis=0) * (grid[1] - grid[0]) / np.sqrt(2 * np.pi))
+        return np.log(
+            np.mean(np.exp(-((grid / sds) ** 2) / 2) / sds, axis=0) * (grid[1] - grid[0]) / np.sqrt(2 * np.pi)
+        )
 
     grid = np.linspace(-3, 3, 61)
     root, level, slope = np.meshgrid(grid, grid, grid, indexing="ij", sparse=True)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from reading import advised, read
 
-from fastmix.effects.effect import ask
+from fastmix.effects.question import ask
 from fastmix.errors import FastmixWarning, InputError
 from fastmix.readers import ReadOptions, read_dataset, read_frame, to_dataset
 from fastmix.readers.value_labels import CODES
