@@ -45,6 +45,7 @@ def clone(tmp_path, monkeypatch):
         ("input.md", "dropped 2 of 344 rows"),
         ("python.md", "'Chinstrap'"),
         ("discrete.md", "Gentoo against Adelie"),
+        ("columns.md", r"'income': 'censored'.*on income before censoring"),
         ("groups.md", r"(decided by invariance[\s\S]*){2}cut off from its causes"),
         ("mechanisms.md", "visits"),
         ("from-lingam.md", r"\bdecided$"),

@@ -34,10 +34,16 @@ def with_rivals(battery: Battery, choice: Choice, bases: Mapping[Edge, str], est
     if not (noisy or choice.bagged) and selected.winner == selected.reported.posterior.winner:
         battery = battery._replace(resampled=resample(estimated, selected.winner, selected.fitted))
     invariant = {edge for edge, basis in bases.items() if basis == INVARIANCE}
+    # Among three discrete columns that act only together, any may be the effect.
+    triples = [{*own.chances} & selected.table.candidates.discrete.keys() for own in choice.interactions]
+    unidentified = [
+        *battery.unidentified,
+        *(edge for edge in selected.edges if any({*edge} <= own for own in triples)),
+    ]
     return battery._replace(
         margins=margins(selected, choice.leads, bases) if choice.leads else [],
         gaussianities=[test for test in battery.gaussianities if test.edge not in invariant],
-        unidentified=[edge for edge in battery.unidentified if edge not in invariant],
+        unidentified=[edge for edge in unidentified if edge not in invariant],
     )
 
 

@@ -52,7 +52,8 @@ EXPLANATIONS = {
     ),
     "class-cap": Explanation("more classes than were allowed would fit better", "Raise max_classes"),
     "point-mass": Explanation(
-        "much of a continuous column is one value", "If it stands for a missing value, name it in na_values"
+        "much of a continuous column is one value",
+        "If it stands for a missing value, name it in na_values; if it is a zero or a bound, say so in variable_types",
     ),
     "no-posterior": Explanation("the method cannot say how sure it is", "Use method='auto'"),
 }
@@ -82,7 +83,8 @@ def next_steps(findings: Findings) -> list[str]:
         known = EXPLANATIONS.get(code)  # a store may be from a later release
         in_general = code in _QUOTE_GRAPHS and not is_pair
         sentences = [known.meaning if known and in_general else message.removeprefix("the posterior is split: ")]
-        if known and (in_general or code in _LACK_ADVICE):
+        is_futile = edges[code] and all("unidentified" in edge["reasons"] for edge in edges[code])
+        if known and (in_general or code in _LACK_ADVICE) and not (code == "split" and is_futile):
             sentences.append(known.advice)
         steps.append(f"{code}{'' if is_pair else _where(edges[code], in_general)}: {'. '.join(sentences)}.")
     return steps

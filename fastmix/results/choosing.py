@@ -15,7 +15,7 @@ from fastmix.model.sharing import SharingPrior, shares_any
 from fastmix.posterior.bagging import Bagging
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.linearizing import linear_classes
-from fastmix.posterior.misfit import direction_shares
+from fastmix.posterior.misfit import Interaction, direction_shares
 from fastmix.posterior.reported import Reported
 from fastmix.posterior.scores import Score
 from fastmix.results.leads import Leads
@@ -32,6 +32,7 @@ class Choice(NamedTuple):
     bagged: bool = False  # whether the probabilities are averaged over resamples of the rows
     blind: np.ndarray | None = None  # (d, d) what the edges' probabilities would be from independences alone
     readings: Readings | None = None  # of the classes, if others fit as well
+    interactions: Sequence[Interaction] = ()  # in which no cause acts alone
 
 
 def choose(best: Selected, battery: Battery, exact: Posterior, columns: Sequence[str]) -> Choice:
@@ -115,7 +116,7 @@ def _choose_of_many(best: Selected, leads: Leads, trusted: bool) -> Choice:
     reported, blind = (Reported(best.reported.posterior, own) for own in (graphs, bagging.blind_graphs()))
     # With gaps, the race's graphs were proposed on one imputation, and may have edges that only that one shows.
     score = best.score if trusted and not candidates.has_gaps else _standing_for(reported, best, leads)
-    return Choice(best.under(reported, score), leads, not trusted, blind.edges)
+    return Choice(best.under(reported, score), leads, not trusted, blind.edges, interactions=interactions)
 
 
 def _standing_for(reported: Reported, best: Selected, leads: Leads) -> Score:

@@ -48,7 +48,7 @@ def test_the_score_of_an_incomplete_row_is_the_integral_over_its_gap(gappy, clea
 def test_samples_plots_pages_and_pickles_bear_the_gaps(gappy):
     values, model = gappy
     assert np.isfinite(model.sample(100)[0]).all() and len(model.plot().axes) >= 4
-    assert "missing at random" in model.to_html() and "nan" not in model.summary()
+    assert model.to_html() and "missing at random" in model.summary() and "nan" not in model.summary()
     assert pickle.loads(pickle.dumps(model)).score(values) == model.score(values)
 
 

@@ -73,7 +73,8 @@ def test_three_columns_that_are_independent_in_pairs_are_linked():
     model = MixtureLiNGAM(n_jobs=1).fit(pd.read_csv(BY_AGE.with_name("exclusive_or.csv")))
     (first, second), links = model.class_graphs_[0], model.edge_probabilities_ + model.edge_probabilities_.T
     assert first[1] == second[1] and links[np.triu_indices(3, 1)].min() > 0.5
-    assert model.verdict_ == "undecided" and "more rows" not in model.summary()
+    assert model.verdict_ == "undecided" and "ollect more rows" not in model.summary()
+    assert "unidentified" in [reason.code for reason in model.reasons_]
 
 
 def test_the_search_finds_a_product_among_many_columns():

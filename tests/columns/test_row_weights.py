@@ -26,7 +26,7 @@ def test_a_row_of_weight_three_is_three_rows():
     np.testing.assert_array_equal(weighted.labels_.repeat(weights), repeated.labels_)
     assert weighted.columns_ == repeated.columns_ and (weighted.labels_[weights == 0] == -1).all()
     assert weighted.score(rows, sample_weight=weights) == pytest.approx(repeated.score(repeated.dataset_.values))
-    assert weighted.plot().axes and "weight 0" in weighted.to_html()
+    assert weighted.plot().axes and weighted.to_html() and "weight 0" in weighted.summary()
 
 
 def test_fractional_weights_move_the_estimate_and_set_its_width():

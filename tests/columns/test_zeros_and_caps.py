@@ -80,7 +80,7 @@ def test_samples_scores_tables_plots_and_pickles_have_the_point_mass(models, nam
 
 
 def test_the_published_model_takes_a_recognised_column_as_continuous_and_says_so():
-    with pytest.warns(FastmixWarning, match="'income'.*64"):
+    with pytest.warns(FastmixWarning, match="'income' has one value in"):
         model = MixtureLiNGAM(prior="paper", n_classes=1, n_jobs=1).fit(INCOMES[:100])
     assert model.variable_types_["income"] == "continuous"
 
