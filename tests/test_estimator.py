@@ -24,7 +24,10 @@ QUICK = {"n_classes": 2, "graphs": [[(0, 1)]], "n_jobs": 1}
 
 @parametrize_with_checks(
     [MixtureLiNGAM(graphs=[[(0, 1)]], max_classes=1, n_jobs=1)],
-    expected_failed_checks=lambda _: {"check_dtype_object": "a stray cell is an InputError, and not a TypeError"},
+    expected_failed_checks=lambda _: {
+        "check_dtype_object": "a stray cell is an InputError, and not a TypeError",
+        "check_sample_weight_equivalence_on_dense_data": "its table has more columns than rows; see test_row_weights",
+    },
 )
 @pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
 def test_scikit_learn_checks(estimator, check):
@@ -35,6 +38,7 @@ def test_arguments_are_the_settings():
     defaults = {field.name: field.default for field in fields(Settings)}
     assert MixtureLiNGAM().get_params() == defaults | {
         "variable_types": None,
+        "missing": "drop",
         "random_state": 0,
         "n_jobs": None,
         "verbose": False,

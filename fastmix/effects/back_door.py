@@ -9,7 +9,7 @@ from functools import cached_property
 
 import networkx as nx
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from fastmix.dataset import CATEGORICAL, Dataset
 from fastmix.effects.draws import Totals
@@ -42,7 +42,7 @@ class BackDoor:
         if (n := np.count_nonzero(~totals.reached)) == 0:
             return totals
         estimates, errors = self._estimates(move, outcome)
-        noise = np.random.default_rng(n).permutation(ndtri((np.arange(n) + 0.5) / n))
+        noise = np.random.default_rng(n).permutation(scipy.special.ndtri((np.arange(n) + 0.5) / n))
         draws = np.column_stack([totals.overall, totals.by_class])
         draws[~totals.reached] = estimates + errors * noise[:, None]
         return Totals(draws[:, 0], draws[:, 1:], totals.reached)

@@ -29,7 +29,8 @@ def column_weights(frame: pd.DataFrame, column: str | int, options: ReadOptions)
 def checked_weights(given: Any, n: int, notices: list[str]) -> np.ndarray:
     """(n,) from one number for each row, or one for all."""
     try:
-        weights = np.array(pd.Series(given).to_numpy(float, na_value=np.nan) if np.ndim(given) == 1 else given, float)
+        cells = np.asarray(given)
+        weights = np.where(pd.isna(cells), np.nan, cells).astype(float)
     except (TypeError, ValueError) as error:
         raise InputError(f"sample_weight must hold numbers: {error}") from None
     if weights.shape not in ((), (n,)):

@@ -180,7 +180,9 @@ def test_a_row_of_missing_values_at_the_end_of_a_block_is_no_title(save):
 
 def test_the_columns_that_cost_rows_are_named():
     (warning,) = read(CASES / "sparse_column.csv").warnings
-    assert warning.endswith("leaving out 'retest' keeps 150 rows (--exclude retest)")
+    assert warning.endswith(
+        "leaving out 'retest' keeps 150 rows (--exclude retest); missing=\"use\" (--missing use) keeps incomplete rows"
+    )
     with pytest.raises(InputError, match=r"too few rows.*keeps 59 rows \(--exclude u --exclude v\)"):
         to_dataset(FRAME.assign(a=A[1:], u=A[:12] ** 2, v=A[45:] ** 3))
 

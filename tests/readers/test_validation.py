@@ -51,7 +51,8 @@ def test_refused(message):
         (FRAME + 1e9, None),
         (FRAME.assign(c=A + 1e-3 * FRAME["c"]), None),
         (pd.concat([FRAME, *[FRAME[:1]] * 20]), "one value in 18%"),
-        (FRAME.assign(c=FRAME["c"].mask(np.arange(100) < 30, 0)), "'c' has one value in 30%"),
+        (FRAME.assign(c=FRAME["c"].mask(np.arange(100) < 30, 0.5)), "'c' has one value in 30%"),
+        (FRAME.assign(c=FRAME["c"].mask(np.arange(100) < 30, 0)), None),  # zero-inflated, which has its own mechanism
         (FRAME.assign(a=A.mask(FIRST, 1e12), b=B.mask(FIRST, 1e12)), "extreme value, 1e+12, in data row 1"),
         (FRAME.assign(a=A.mask(FIRST, -999)), "set na_values"),
     ],

@@ -238,12 +238,15 @@ def _run(particles: _Particles, stride: float) -> Bridged:
 
 
 def posterior_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
-    """(n, P) from the posterior around a mode: the particles of a run, as they go on moving."""
-    particles, drawn = _Particles(Quadratic.at(model, mode), mode.sds, rng, thorough=False), []
+    """(n, P) from the posterior around a mode: the particles of a run, as they go on moving.
+
+    The run is thorough, as a plain one leaves the tails too short for a 95% interval.
+    """
+    particles, drawn = _Particles(Quadratic.at(model, mode), mode.sds, rng, thorough=True), []
     _run(particles, _STRIDE)
     particles.resample()
     for _ in range(-(-n // _PARTICLES)):
-        particles.move(1.0)
+        particles.mix(1.0)
         drawn.append(mode.theta + particles.offsets(particles.white))
     return np.concatenate(drawn)[-n:]
 
