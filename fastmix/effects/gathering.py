@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from fastmix.common.cores import spread
 from fastmix.dataset import CATEGORICAL
-from fastmix.effects.draws import N_DRAWS, Curves, ModelDraws, PosteriorDraws
+from fastmix.effects.draws import N_DRAWS, NEGLIGIBLE_SHARE, Curves, ModelDraws, PosteriorDraws
 from fastmix.effects.revising import Reviser
 from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.posterior.bayes import structure
@@ -28,8 +28,7 @@ from fastmix.structure.graphs import Edge
 
 _SAMPLED_ROWS = 2000  # that an effect is averaged over
 _MOST_MODELS = 10  # that bring parameters of their own
-_LEAST_SHARE = 0.02  # of the posterior, for a model to bring them
-_LEAST_CURVED_SHARE = 0.05  # as a curved model's cost more
+_LEAST_CURVED_SHARE = 0.05  # of the posterior, for a curved model of three or more variables to bring them
 _LEAST_SHARE_OF_MANY = 0.1  # for one that was screened among so many that its particles are no longer at hand
 _MANY = 24
 _MOST_WORK = 5e8  # rows times parameters squared, for the curvature at a rival's mode in a larger graph
@@ -95,11 +94,11 @@ def _lends(scored: Scored, selected: Selected) -> bool:
     table, score = selected.table, scored.score
     if score is selected.score:
         return scored.model == score.model
-    if scored.probability < _LEAST_SHARE or table.settings.resolved_method.averages_prior_draws:
+    if scored.probability < NEGLIGIBLE_SHARE or table.settings.resolved_method.averages_prior_draws:
         return False
     if score.family == CURVED_FAMILY:
         work = table.n_rows * len(table.additive.fits.best[scored.model].value["theta"]) ** 2
-        return scored.probability >= _LEAST_CURVED_SHARE and (table.candidates.d == 2 or work <= _MOST_WORK)
+        return table.candidates.d == 2 or (scored.probability >= _LEAST_CURVED_SHARE and work <= _MOST_WORK)
     return score.refined or len(table.linear.scores()) <= _MANY or scored.probability >= _LEAST_SHARE_OF_MANY
 
 

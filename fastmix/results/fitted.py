@@ -5,6 +5,7 @@ from math import hypot, isfinite
 
 import numpy as np
 
+from fastmix.effects.draws import N_DRAWS
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.bridge import laplace_draws
 from fastmix.model.mechanisms.base import CURVED_FAMILY
@@ -19,7 +20,8 @@ from fastmix.search.runner import Steps
 from fastmix.search.table import ScoreTable
 from fastmix.structure.candidates import Model
 
-_MODE_DRAWS = 240
+_FEWEST_DRAWS = 240  # around a mode; the width of a 95% interval is then right to about a tenth
+_DRAWN_NUMBERS = 100_000  # draws times parameters, up to which there are more
 _MOST_EVALUATED = 10_000  # rows, on which the spread of two models' log ratio is measured
 
 
@@ -87,4 +89,5 @@ class Fitted:
     def _around_mode(self, score: Score) -> np.ndarray:
         """(n, P) draws from Laplace's approximation."""
         own = self.optimum(score)
-        return laplace_draws(own.layout, own.mode, _MODE_DRAWS, self.sampler.rng("mode", score.model))
+        n = int(np.clip(_DRAWN_NUMBERS // len(own.mode.theta), _FEWEST_DRAWS, N_DRAWS))
+        return laplace_draws(own.layout, own.mode, n, self.sampler.rng("mode", score.model))

@@ -11,6 +11,7 @@ favours are not the posterior's. A *thorough* run starts from a wider Gaussian a
 temperature, in the sds too.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -94,6 +95,11 @@ class Quadratic:
             value += np.log(root.diagonal()).sum()
         return shift, roots, float(value + pull @ shift / 2)
 
+    def posteriors(self, places: np.ndarray) -> Iterator[tuple[np.ndarray, list[np.ndarray], float]]:
+        """The same for the sds at each of these (n, T) places among the terms' values."""
+        grids = self.model.term_table.sds
+        return map(self.posterior, grids[np.arange(len(grids)), places])
+
     def draw_sds(self, sds: np.ndarray, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """(n, T) the places of sds from about their posterior, among each term's values.
 
@@ -120,14 +126,17 @@ class Quadratic:
 
 
 def laplace_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
-    """(n, P) from the Gaussian at a mode. The second half are the mirror images of the first."""
+    """(n, P) from the Gaussians around a mode that the terms' likely sds give, as a curve's smoothness is unknown."""
     if model.n_rows * len(mode.theta) ** 2 > _MOST_PROBING:
         return rough_draws(model, mode, n, rng)
-    return _mirrored_draws(mode, Quadratic.at(model, mode).posterior(mode.sds)[1], n, rng)
+    quadratic, drawn = Quadratic.at(model, mode), []
+    for shift, roots, _ in quadratic.posteriors(quadratic.draw_sds(mode.sds, _PARTICLES, rng)[0]):
+        drawn.append(shift + _mirrored_draws(mode, roots, 2 * -(-n // (2 * _PARTICLES)), rng))
+    return rng.permutation(np.vstack(drawn))[:n]
 
 
 def rough_draws(model: SmoothModel, mode: Mode, n: int, rng: np.random.Generator) -> np.ndarray:
-    """The same with the model's guess at the curvature, which saves two passes over the rows for each parameter."""
+    """From one Gaussian, with the model's guess at the curvature: that saves two passes over the rows a parameter."""
     covariance = mode.covariance or posterior_shape(model, mode.theta, model.precisions(mode.sds))[0]
     axes = map(np.linalg.eigh, covariance.blocks())
     return _mirrored_draws(mode, [vectors * np.sqrt(values.clip(0)) for values, vectors in axes], n, rng)
@@ -156,8 +165,7 @@ class _Particles:
 
     def _gaussians(self, places: np.ndarray) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
         """`Quadratic.posterior` for each particle's sds."""
-        grids = self.quadratic.model.term_table.sds
-        shifts, roots, values = zip(*map(self.quadratic.posterior, grids[np.arange(len(grids)), places]), strict=True)
+        shifts, roots, values = zip(*self.quadratic.posteriors(places), strict=True)
         return np.array(shifts), [np.array(each) for each in zip(*roots, strict=True)], np.array(values)
 
     def offsets(self, white: np.ndarray) -> np.ndarray:

@@ -9,20 +9,26 @@ With no parents, either may be a free density beside a free chance of each atom.
 probability on its atoms and a density elsewhere, and their evidence can be compared.
 """
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
 
 from fastmix.dataset import CENSORED, ZERO_INFLATED
 from fastmix.model.atoms import find_atoms
-from fastmix.model.mechanisms.base import Node, Part, Sum, Weights
+from fastmix.model.mechanisms.base import AdditiveMechanism, Node, Part, Sum, Weights
 from fastmix.model.mechanisms.conditional import Conditional
 from fastmix.model.mechanisms.curved import Continuous, FreeRoot
 from fastmix.model.mechanisms.point_masses.conditionals import Hurdle, Tobit
 from fastmix.model.mechanisms.predictors import links, location_parts
 from fastmix.model.priors.normal import Normal
+
+if TYPE_CHECKING:
+    from fastmix.model.features import Column
 
 _LOG_ODDS = Part("log odds", Normal(2.5))  # of a zero
 _FEWEST_OTHERS = 3  # distinct values off the atoms
@@ -66,6 +72,13 @@ class ZeroInflated(_WithAtoms):
     @classmethod
     def refusal(cls, values: np.ndarray) -> str | None:
         return _refusal(values, ZERO_INFLATED, "it holds no 0")
+
+    @classmethod
+    def options(cls, column: Column, families: Collection[str], has_parents: Sequence[bool]) -> list[AdditiveMechanism]:
+        """A skewed amount's spread grows with its mean. Holding it constant would make an effect look too small."""
+        options = super().options(column, families, has_parents)
+        is_skewed = len(column.scales) > 1
+        return [own for own in options if own.curved or not is_skewed] or options
 
     def sums(self, node: Node) -> list[Sum]:
         return [*super().sums(node), [*location_parts(node, self.curved), _LOG_ODDS]]
