@@ -164,11 +164,11 @@ def log_joint(layout, theta):
             mechanism = next(
                 block.mechanism for block in layout.blocks if c in block.classes and block.node.variable == i
             )
-            if column.kind == "count":
+            if ("log size", -1) in own:
                 result[:, c] += _log_count(features, i, parents[i], own)
             elif column.kind in LEVEL_TYPES:
                 result[:, c] += _log_choice(features, i, parents[i], parts, theta)
-            elif not parents[i] and mechanism.name == "log-spline":
+            elif not parents[i] and mechanism.name.endswith("log-spline"):
                 result[:, c] += _log_root(features, i, own)
             else:
                 result[:, c] += _log_location_scale(features, i, parents[i], parts, theta, mechanism.scale)

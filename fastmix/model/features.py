@@ -27,8 +27,8 @@ class Column(NamedTuple):
     knots: np.ndarray
     shapes: np.ndarray  # (M, S) B-spline coefficients of the smooth shapes, each with mean 0 over the rows
     scales: tuple[Scale, ...]  # its own, then the log-like one if it has one
-    # Its value on each scale, and then the side of the atom that it is on, if it has any; or the number of its level;
-    # or else its value in the user's units.
+    # The number of its level; or else its value on each scale. Unless it is continuous, those are followed by the side
+    # of the atom that it is on if it has any, and otherwise by its recorded value in the user's units.
     as_effect: range
     as_root: range  # x, -x^2 / 2 and the shapes, all 0 on an atom. The `atom_features` follow them
     as_cause: range  # the same, of the values before their ties were spread
@@ -40,8 +40,8 @@ class Column(NamedTuple):
 
     @property
     def has_density(self) -> bool:
-        """Off its atoms."""
-        return self.kind == CONTINUOUS or bool(self.atoms)
+        """Off its atoms, and once its ties are spread."""
+        return self.kind not in LEVEL_TYPES
 
     @property
     def atom_features(self) -> range:
@@ -121,12 +121,10 @@ class Features:
         for column, before, after in zip(self.columns, recorded.T, spread.T, strict=True):
             if column.has_density:
                 places = atom_places(column.atoms, before)
-                fill(column.as_effect, _as_effect(column, after, places))
+                fill(column.as_effect, _as_effect(column, before, after, places))
                 fill(range(column.as_root.start, column.atom_features.stop), _as_root(column, after, places))
-            elif column.kind in LEVEL_TYPES:
-                fill(column.as_effect, nearest_places(column.knots, before)[:, None])
             else:
-                fill(column.as_effect, (column.origin + column.unit * before[:, None]).round(_DECIMALS) + 0.0)
+                fill(column.as_effect, nearest_places(column.knots, before)[:, None])
             if column.as_cause != column.as_root:
                 fill(column.as_cause, _powers_and_shapes(column, before))
 
@@ -200,21 +198,21 @@ def _number_column(
     most_shapes: int | None,
 ) -> Column:
     """The knots reach as far as the atoms, and as the values that were ``drawn`` for the gaps."""
-    places, has_density = atom_places(atoms, recorded), kind == CONTINUOUS or bool(atoms)
+    places = atom_places(atoms, recorded)
     others = spread[places == NO_ATOM] if atoms else spread
     reached = np.r_[[atom.value for atom in atoms], drawn.ravel(), others[0]]
     further = [end for end in (reached.min(), reached.max()) if not others.min() <= end <= others.max()]
-    knots, log_like = place_knots(np.r_[others, further]), None
+    knots = place_knots(np.r_[others, further])
     if kind == CENSORED:
         beyond = {atom.side: int(np.count_nonzero(places == place)) for place, atom in enumerate(atoms)}
         log_like = censored_log_scale(others, beyond.get(-1, 0), beyond.get(1, 0))
-    elif has_density:
+    else:
         log_like = log_like_scale(others)
     shapes = smooth_shapes(len(knots))[:, :most_shapes]
     shapes -= spline(knots, shapes, quantile_sample(spread)).mean(axis=0)
     scales, size = (Scale(), log_like) if log_like else (Scale(),), 2 + shapes.shape[1]
-    as_effect = range(first, first + len(scales) + bool(atoms))
-    as_root = range(as_effect.stop, as_effect.stop + size * has_density)
+    as_effect = range(first, first + len(scales) + (kind != CONTINUOUS))
+    as_root = range(as_effect.stop, as_effect.stop + size)
     as_cause = range(as_root.stop + len(atoms), as_root.stop + len(atoms) + size)
     is_same = kind == CONTINUOUS and np.array_equal(recorded, spread)
     return Column(knots, shapes, scales, as_effect, as_root, as_root if is_same else as_cause, kind, atoms=atoms)
@@ -235,10 +233,13 @@ def _quadrature(column: Column) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.r_[nodes, np.zeros(n)], np.r_[weights, np.ones(n)], np.r_[np.full(len(nodes), NO_ATOM), np.arange(n)]
 
 
-def _as_effect(column: Column, x: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """``places`` are the `atom_places`. A row on an atom has the value of its threshold."""
-    if not column.atoms:
+def _as_effect(column: Column, recorded: np.ndarray, x: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """``x`` has its ties spread, and ``places`` are the `atom_places`. A row on an atom has its threshold's value."""
+    if column.kind == CONTINUOUS:
         return np.column_stack([scale.apply(x) for scale in column.scales])
+    if not column.atoms:
+        as_given = (column.origin + column.unit * recorded).round(_DECIMALS) + 0.0
+        return np.column_stack([*(scale.apply(x) for scale in column.scales), as_given])
     thresholds, sides = np.array([*((atom.threshold, atom.side or 1) for atom in column.atoms), (0, 0)])[places].T
     return np.column_stack([*(scale.apply(np.where(sides, thresholds, x)) for scale in column.scales), sides])
 

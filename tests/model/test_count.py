@@ -69,7 +69,8 @@ def test_the_evidence_of_two_unrelated_counts_is_an_integral_over_their_means_an
         prior = stats.norm.logpdf(log_means, np.log(column.mean()), 2) + stats.norm.logpdf(log_sizes, 1.5, 2)
         fit = stats.nbinom.logpmf(column[:, None, None], np.exp(log_sizes), special.expit(log_sizes - log_means))
         expected += special.logsumexp(prior + fit.sum(axis=0)) + np.log(0.02 * 0.05)
-    found = log_evidence(values, [], variable_types={0: "count", 1: "count"}, precision=0.1, n_jobs=1)
+    types = {0: "count", 1: "count"}  # with no curves they can only be negative binomial
+    found = log_evidence(values, [], variable_types=types, mechanism="linear", precision=0.1, n_jobs=1)
     assert found.log_evidence == pytest.approx(expected, abs=0.4)
 
 

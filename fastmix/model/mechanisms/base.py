@@ -83,7 +83,7 @@ class Mechanism(ABC):
 
     def response(self, node: Node) -> int:
         """The feature that holds the variable, as the kernel needs it."""
-        return node.column.as_effect[0]
+        return node.column.as_effect[-1]
 
     def flag(self, node: Node) -> int:
         """Anything else that the kernel needs to know."""

@@ -6,7 +6,7 @@ As the size grows it becomes Poisson regression. docs/mechanisms.md walks throug
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,10 +17,11 @@ from fastmix.kernels.compile import helper
 from fastmix.kernels.records import method, record
 from fastmix.kernels.simd.lanes import WIDTH
 from fastmix.kernels.sums import CLASS, FIRST_SUM, RESPONSE, Chunk, Room, Sums, form_sum
-from fastmix.model.features import Features
+from fastmix.model.features import Column, Features
 from fastmix.model.mechanisms.base import AdditiveMechanism, Node, Part, Sum, Weights
 from fastmix.model.mechanisms.conditional import Conditional, Values, randomized_scores
 from fastmix.model.mechanisms.predictors import design_matrix, fit_ridge, links, location_parts
+from fastmix.model.mechanisms.rounded import Rounded, as_counts
 from fastmix.model.priors.normal import Normal
 
 _LARGEST = 2**24  # count that float32 holds exactly
@@ -48,9 +49,7 @@ class NegativeBinomial(Conditional):
         return size, size / (size + self._moments(values)[0])
 
     def _counts(self, x: np.ndarray) -> np.ndarray:
-        """NaN for what is no count."""
-        counts = self.origin + self.unit * x
-        return np.where((np.abs(counts - counts.round()) < 1e-6) & (counts > -0.5), counts.round(), np.nan)
+        return as_counts(self.origin + self.unit * x)
 
     def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
         return stats.nbinom.logpmf(self._counts(x), *self._distribution(values))
@@ -80,6 +79,12 @@ class Count(AdditiveMechanism):
     def refusal(cls, values: np.ndarray) -> str | None:
         odd = values[(values < 0) | (values > _LARGEST) | (values % 1 != 0)]
         return f"it holds {odd[0]:.15g}, which is not a whole number from 0 to {_LARGEST:,}" if len(odd) else None
+
+    @classmethod
+    def options(cls, column: Column, families: Collection[str], has_parents: Sequence[bool]) -> list[AdditiveMechanism]:
+        """With curves, it may also have all the shapes of a continuous variable."""
+        rounded = (own for own in Rounded.options(column, families, has_parents) if own.curved)
+        return [*super().options(column, families, has_parents), *rounded]
 
     def sums(self, node: Node) -> list[Sum]:
         level = Part("level", Normal(_LEVEL_SD, mean=math.log(node.column.mean)))

@@ -12,6 +12,7 @@ from fastmix.model.mechanisms.curved.conditionals import LocationScale, LogSplin
 from fastmix.model.mechanisms.discrete import Logit
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
 from fastmix.model.mechanisms.registry import VARIABLE_TYPES, mechanism_of
+from fastmix.model.mechanisms.rounded import RoundedCount
 from fastmix.model.mixture import TREND_POINTS
 from fastmix.structure.graphs import causal_order
 
@@ -19,6 +20,7 @@ _DIGITS = 12  # that are kept of a value with no density: standardizing and back
 # The conditionals that have a field of their own in the column ``curves``. Any other is JSON in ``other_mechanisms``,
 # as is one whose parents interact.
 _FIELDS: dict[type[Conditional], str] = {LogSpline: "root", LocationScale: "effect", Logit: "choice"}
+_ROUNDED = "rounded"  # in that JSON, where the others have the name of their variable's type
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +142,7 @@ def _to_field(own: Conditional) -> dict[str, Any]:
 
 
 def _to_json(own: Conditional) -> str:
-    kind = next(kind for kind in VARIABLE_TYPES if mechanism_of(kind).conditional_class is type(own))
+    kind = next(kind for kind in (_ROUNDED, *VARIABLE_TYPES) if _conditional_class(kind) is type(own))
     return json.dumps({"type": kind, "parameters": own.to_record()}, default=np.ndarray.tolist)
 
 
@@ -149,4 +151,8 @@ def _read(row: Mapping[str, Any], i: int) -> Conditional:
         if record := row["curves"][i].get(field):
             return conditional_class.from_record(record)
     other = json.loads(row["other_mechanisms"][i])
-    return mechanism_of(other["type"]).conditional_class.from_record(other["parameters"])
+    return _conditional_class(other["type"]).from_record(other["parameters"])
+
+
+def _conditional_class(kind: str) -> type[Conditional]:
+    return RoundedCount if kind == _ROUNDED else mechanism_of(kind).conditional_class
