@@ -205,6 +205,16 @@ def assert_matches_twin(layout, theta, seed):
         assert gradient @ direction == pytest.approx(rise / 1e-6, abs=1e-3 * np.linalg.norm(gradient))
 
 
+def assert_conditionals_match(layout, theta, atol):
+    """For columns whose conditionals are in the user's units."""
+    columns = layout.features.recorded.T
+    by_class = [
+        sum(own.log_density(columns, columns[i]) for i, own in each.items()) for each in layout.conditionals(theta)
+    ]
+    joint = np.transpose(by_class) + special.log_softmax(theta[-len(by_class) :])
+    np.testing.assert_allclose(special.logsumexp(joint, axis=1), layout.rows(theta)[0], rtol=1e-4, atol=atol)
+
+
 def _move(layout, thetas, values, heat, rng):
     """Gibbs for the sds; then Metropolis for a term's sd with its members in proportion, and for the parameters."""
     n, means, sds = len(thetas), layout.prior_means, _draw_sds(layout, thetas, rng)

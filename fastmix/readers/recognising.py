@@ -33,7 +33,7 @@ def recognised_type(column: np.ndarray) -> str | None:
 
 
 def _divergence(distinct: np.ndarray, counts: np.ndarray) -> float:
-    """Kullback and Leibler's, of whole numbers in bins from the nearest negative binomial; less what chance adds.
+    """Kullback and Leibler's, of whole numbers in bins from the nearest negative binomial; less what chance may add.
 
     0, 1 and 2 each have a bin, as that is where a count differs from an amount that is often 0.
     """
@@ -48,4 +48,5 @@ def _divergence(distinct: np.ndarray, counts: np.ndarray) -> float:
         )
         return scipy.special.rel_entr(shares, np.maximum(chances, 1e-12)).sum()
 
-    return min(map(divergence, np.linspace(-4, 8, 61))) - (len(shares) - 3) / (2 * n)
+    by_chance = scipy.special.chdtri(max(1, len(shares) - 3), 0.05) / (2 * n)  # as in a G-test
+    return min(map(divergence, np.linspace(-4, 8, 61))) - by_chance

@@ -55,7 +55,7 @@ def test_an_effect_on_spending_is_the_difference_of_its_means(models):
     effect, arms = models["spend"].effect("offer", "spend"), SPENDING.groupby("offer").spend
     difference, error = arms.mean().diff()[1], np.linalg.norm(arms.sem())
     assert effect.estimate == pytest.approx(difference, abs=error)
-    assert 0.6 < (effect.high - effect.low) / (2 * 1.96 * error) < 1.5
+    assert 0.8 < (effect.high - effect.low) / (2 * 1.96 * error) < 1.5
     assert not effect.latent and not effect.doubts
 
 

@@ -52,13 +52,7 @@ def test_the_likelihood_and_its_gradient_match_their_twin(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_conditionals_are_the_model_that_was_scored(seed):
-    layout, theta = random_case(seed)
-    columns = layout.features.recorded.T
-    by_class = [
-        sum(own.log_density(columns, columns[i]) for i, own in each.items()) for each in layout.conditionals(theta)
-    ]
-    joint = np.transpose(by_class) + special.log_softmax(theta[-len(by_class) :])
-    np.testing.assert_allclose(special.logsumexp(joint, axis=1), layout.rows(theta)[0], rtol=1e-4, atol=1e-3)
+    naive.assert_conditionals_match(*random_case(seed), atol=1e-3)
 
 
 def test_the_evidence_of_two_unrelated_counts_is_an_integral_over_their_means_and_sizes():

@@ -3,7 +3,7 @@
 import naive_curves as naive
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, stats
 
 from fastmix.inference.smooth.modes import find_mode
 from fastmix.structure.graphs import all_graphs
@@ -30,13 +30,7 @@ def test_the_likelihood_and_its_gradient_match_their_twin(seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_conditionals_are_the_model_that_was_scored(seed):
-    layout, theta = random_case(seed)
-    columns = layout.features.recorded.T
-    by_class = [
-        sum(own.log_density(columns, columns[i]) for i, own in each.items()) for each in layout.conditionals(theta)
-    ]
-    joint = np.transpose(by_class) + special.log_softmax(theta[-len(by_class) :])
-    np.testing.assert_allclose(special.logsumexp(joint, axis=1), layout.rows(theta)[0], rtol=1e-4, atol=2e-3)
+    naive.assert_conditionals_match(*random_case(seed), atol=2e-3)
 
 
 @pytest.mark.parametrize("seed", range(12))
