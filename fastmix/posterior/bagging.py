@@ -126,11 +126,11 @@ class Bagging:
         def terms(b: int) -> np.ndarray:
             quantile = (b + 0.5) / n
             links = self._links - self._shape_links * (self._shape_chances <= quantile)
+            for interaction in interactions:
+                _point_links(links, interaction, turns[b] / n)
             for edge, proxy in proxies.items():
                 if turns[b] < n * proxy.probability:
                     _move_link(links, edge, proxy)
-            for interaction in interactions:
-                _point_links(links, interaction, turns[b] / n)
             return links + np.where(chances > quantile, counted, uncounted)
 
         return self._average(terms, n, among)
@@ -197,8 +197,8 @@ class Bagging:
 def _move_link(links: np.ndarray, edge: Edge, proxy: Proxy) -> None:
     """In the (d, d) terms of the links, from the edge's cause to its proxy."""
     (cause, effect), other = edge, proxy.variable
-    links[other, effect] = links[effect, other] = max(links[other, effect], links[edge] * min(1, proxy.share))
-    links[cause, effect] = links[effect, cause] = 0.0
+    for old, new in ((cause, effect), (other, effect)), ((effect, cause), (effect, other)):
+        links[new], links[old] = max(links[new], links[old] * min(1, proxy.share)), 0.0
 
 
 def _point_links(links: np.ndarray, interaction: Interaction, quantile: float) -> None:

@@ -110,7 +110,6 @@ def _choose_of_many(best: Selected, leads: Leads, trusted: bool) -> Choice:
     shaped = [*filter(bagging.rests_on_shapes, graph)]
     pairs = [(a, b) for a, b in combinations(shaped, 2) if a[1] == b[1] and not best.is_linear]
     interactions = [*filter(None, spread(lambda edges: leads.interaction(edges, graph), pairs))]
-    shaped = [edge for edge in shaped if all(edge not in own.edges for own in interactions)]
     proxies = dict(zip(shaped, spread(lambda edge: leads.proxy(edge, graph), shaped), strict=True))
     graphs = bagging.graphs(found, {edge: proxy for edge, proxy in proxies.items() if proxy}, (), interactions)
     reported, blind = (Reported(best.reported.posterior, own) for own in (graphs, bagging.blind_graphs()))

@@ -112,7 +112,12 @@ class Leads:
         return Proxy(other, instead / own, Lead(own - instead, (own - instead) / size, misfit))
 
     def interaction(self, edges: tuple[Edge, Edge], graph: Graph) -> Interaction | None:
-        """For two edges of the best model into one variable, if neither does much without the other."""
+        """For two edges of the best model into one variable, if neither does much without the other.
+
+        Nor may their straight lines, which can also gain only together: where each cause hides the other's effect.
+        """
+        if not isinstance(self._scores, LocalScores):
+            return None
         (first, effect), (second, _), candidates = *edges, self._best.table.candidates
         triple, groups = {first, second, effect}, common_refinement([self._groups(edge) for edge in edges])
 
@@ -121,7 +126,11 @@ class Leads:
             with_them, without = (self._score(child, own, groups, edges[0]) for own in (given | causes, given))
             return with_them - without
 
-        if not max(gain(effect, {first}), gain(effect, {second}), 0) < _PURE * (joint := gain(effect, {first, second})):
+        masks = [sum(1 << j for j in {*parents(graph, effect)} - left_out) for left_out in (set(), triple)]
+        lines = np.subtract(*self._scores.gaussian.local(effect, masks, straight=True))
+        lines *= self._size(edges[0]) / self._data.mixing.size
+        joint = gain(effect, {first, second})
+        if not max(gain(effect, {first}), gain(effect, {second}), lines, 0) < _PURE * joint:
             return None
         odds = {effect: 1.0}
         for other in (i for i in (first, second) if all(candidates.may_reverse((i, j)) for j in triple - {i})):
