@@ -9,6 +9,7 @@ import pytest
 
 from fastmix import FastmixWarning, InputError, MixtureLiNGAM
 from fastmix.cli import main
+from fastmix.results.leads import Leads
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
 
@@ -82,3 +83,12 @@ def test_the_search_finds_a_product_among_many_columns():
     values[:, 5] = 3 * values[:, 1] * values[:, 3] + values[:, 5] / 2
     model = MixtureLiNGAM(n_classes=1, n_jobs=1).fit(values)
     assert model.edge_probabilities_[5, [1, 3]].min() > 0.8
+
+
+def test_two_causes_that_only_hide_each_others_effect_do_not_interact(monkeypatch):
+    found, interaction = [], Leads.interaction
+    monkeypatch.setattr(Leads, "interaction", lambda *given: found.append(interaction(*given)))
+    common, gap, noise = np.random.default_rng(0).uniform(-1, 1, (3, 500))
+    values = np.column_stack([common - gap / 10, common + gap / 10, gap + noise / 4])
+    MixtureLiNGAM(n_classes=1, mechanism="curved", graphs=[[(0, 1), (0, 2), (1, 2)]], n_jobs=1).fit(values)
+    assert found == [None]
