@@ -127,8 +127,8 @@ class Leads:
             return with_them - without
 
         masks = [sum(1 << j for j in {*parents(graph, effect)} - left_out) for left_out in (set(), triple)]
-        lines = np.subtract(*self._scores.gaussian.local(effect, masks, straight=True))
-        lines *= self._size(edges[0]) / self._data.mixing.size
+        with_lines, without = self._scores.gaussian.local(effect, masks, straight=True)
+        lines = (with_lines - without) * self._size(edges[0]) / self._data.mixing.size
         joint = gain(effect, {first, second})
         if not max(gain(effect, {first}), gain(effect, {second}), lines, 0) < _PURE * joint:
             return None
