@@ -59,7 +59,7 @@ def test_an_edge_outside_the_selected_graph_has_an_interval_that_admits_it(split
 
 
 def test_borrowed_parameters_give_about_the_draws_of_a_models_own(split, gaussian, monkeypatch):
-    monkeypatch.setattr(gathering, "_LEAST_SHARE", 1.0)
+    monkeypatch.setattr(gathering, "NEGLIGIBLE_SHARE", 1.0)
     borrowing = MixtureLiNGAM(**STRAIGHT).fit(gaussian)
     assert (len(split.result_.draws.models), len(borrowing.result_.draws.models)) == (2, 1)
     own, borrowed = (model.effect(*split.causal_order_[::-1]).draws for model in (split, borrowing))
