@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -142,11 +143,37 @@ def _straightened(
         for group in sharing[i] if parents(graph, i) else ():
             if group.cut_off or not (rows := np.isin(owners, group.classes)).any():
                 continue
-            causes, weights, root = parents(graph, i), resp[rows], np.sqrt(resp[rows])
+            causes, weights = parents(graph, i), resp[rows]
             design = np.column_stack([np.ones(len(weights)), scores[:, causes][rows]])
-            line = np.linalg.lstsq(design * root[:, None], scores[rows, i] * root)[0]
+            line = _line(design, scores[rows, i], weights)
             noise = scores[rows, i] - design @ line
             if i not in kinds:  # the residual of a discrete variable is partly random
                 noise = _standardized(residuals[rows, i], weights) * np.sqrt(np.average(noise**2, weights=weights))
             result[rows, i] = line[0] + result[:, causes][rows] @ line[1:] + noise
     return result
+
+
+def _line(design: np.ndarray, effect: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weights of a constant and of each parent, which are the columns of the ``design``.
+
+    By plain least squares, a parent that does next to nothing would get a large slope for resembling the curves of the
+    others. So those are fitted alongside if BIC favours them: squares, cubes and products, less their own lines.
+    """
+    root, n, size = np.sqrt(weights), weights.sum(), design.shape[1]
+
+    def fit(features: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        """The weights, the residuals and the number of free weights."""
+        solution, _, rank, _ = np.linalg.lstsq(features * root[:, None], target * root)
+        return solution, target - features @ solution, int(rank)
+
+    def bic(residuals: np.ndarray, rank: int) -> float:
+        return n * np.log(weights @ residuals**2 + _LEAST_RIDGE * n) + rank * np.log(n)
+
+    line, residuals, rank = fit(design, effect)
+    if size <= 2:
+        return line
+    terms = [*((j,) * power for j in range(1, size) for power in (2, 3)), *combinations(range(1, size), 2)]
+    curves = [fit(design[:, [0, *{*term}]], design[:, term].prod(axis=1))[1] for term in terms]
+    with_curves, rest, full_rank = fit(np.column_stack([design, *curves]), effect)
+    has_enough_rows = n > 2 * full_rank  # or BIC would favour a curve through every row
+    return with_curves[:size] if has_enough_rows and bic(rest, full_rank) < bic(residuals, rank) else line
