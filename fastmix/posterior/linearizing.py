@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from fastmix.common.samples import FEWEST_CLASS_ROWS
+from fastmix.common.samples import FEWEST_CLASS_ROWS, in_pieces
 from fastmix.dataset import CATEGORICAL
 from fastmix.inference.prepared import PreparedData
 from fastmix.model.mechanisms.curved.conditionals import LocationScale
@@ -20,6 +20,7 @@ from fastmix.structure.graphs import Graph, causal_order, parents
 
 _LEAST_RESP = 0.01  # for a row to count in a class
 _LEAST_RIDGE = 1e-8
+_ROUNDING = 1e-12  # of the largest singular value: all that is left of a binary column's square, less its line
 
 
 class LinearClass(NamedTuple):
@@ -159,21 +160,32 @@ def _line(design: np.ndarray, effect: np.ndarray, weights: np.ndarray) -> np.nda
     By plain least squares, a parent that does next to nothing would get a large slope for resembling the curves of the
     others. So those are fitted alongside if BIC favours them: squares, cubes and products, less their own lines.
     """
-    root, n, size = np.sqrt(weights), weights.sum(), design.shape[1]
-
-    def fit(features: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-        """The weights, the residuals and the number of free weights."""
-        solution, _, rank, _ = np.linalg.lstsq(features * root[:, None], target * root)
-        return solution, target - features @ solution, int(rank)
-
-    def bic(residuals: np.ndarray, rank: int) -> float:
-        return n * np.log(weights @ residuals**2 + _LEAST_RIDGE * n) + rank * np.log(n)
-
-    line, residuals, rank = fit(design, effect)
-    if size <= 2:
-        return line
+    n, size = weights.sum(), design.shape[1]
     terms = [*((j,) * power for j in range(1, size) for power in (2, 3)), *combinations(range(1, size), 2)]
-    curves = [fit(design[:, [0, *{*term}]], design[:, term].prod(axis=1))[1] for term in terms]
-    with_curves, rest, full_rank = fit(np.column_stack([design, *curves]), effect)
-    has_enough_rows = n > 2 * full_rank  # or BIC would favour a curve through every row
-    return with_curves[:size] if has_enough_rows and bic(rest, full_rank) < bic(residuals, rank) else line
+    terms = terms if size > 2 else []  # a sole parent has no other to resemble
+
+    def condensed(rows: slice) -> np.ndarray:
+        """A few rows with the same weighted sums of products as these, so that a long table needs little memory."""
+        columns = design[rows], *(design[rows, term].prod(axis=1) for term in terms), effect[rows]
+        return np.asarray(np.linalg.qr(np.column_stack(columns) * np.sqrt(weights[rows, None]), mode="r"))
+
+    table = np.vstack(in_pieces(condensed, len(design)))
+    lines, raw_curves, target = table[:, :size], table[:, size:-1].T, table[:, -1]
+    curves = [_regress(own, lines[:, [0, *{*term}]]).residuals for own, term in zip(raw_curves, terms, strict=True)]
+    straight, curved = _regress(target, lines), _regress(target, np.column_stack([lines, *curves]))
+    has_enough_rows = n > 2 * curved.rank  # or BIC would favour a curve through every row
+    return (curved if has_enough_rows and curved.bic(n) < straight.bic(n) else straight).slopes[:size]
+
+
+class _Regression(NamedTuple):
+    slopes: np.ndarray
+    residuals: np.ndarray
+    rank: int  # the number of free slopes
+
+    def bic(self, n: float) -> float:
+        return n * np.log(self.residuals @ self.residuals + _LEAST_RIDGE * n) + self.rank * np.log(n)
+
+
+def _regress(target: np.ndarray, features: np.ndarray) -> _Regression:
+    slopes, _, rank, _ = np.linalg.lstsq(features, target, rcond=_ROUNDING)
+    return _Regression(slopes, target - features @ slopes, int(rank))
