@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from fastmix.common.logweights import sample_assignments
 from fastmix.effects.responses import CurvedClass, Move
 from fastmix.effects.subgroups import Subgroup
 from fastmix.moved import HasResponsibilities
@@ -112,9 +113,15 @@ class PosteriorDraws(HasResponsibilities):
         return Totals(*map(np.concatenate, zip(*parts, strict=True)))
 
     def by_class(self, model: ModelDraws, values: np.ndarray) -> np.ndarray:
-        """From (n, k, X) for a model's classes to (n, K, X): the mean, by weight, of those that stand for each."""
+        """From (n, k, X) for a model's classes to (n, K, X) for the selected ones.
+
+        Where the model splits a class, each draw has one of the pieces, picked by weight. Their mean would hide that
+        the class may be two, with different effects. The picks are the same for every quantity.
+        """
         weights = counterparts(self.resp, model.resp) * (model.weights[:, None] + 1e-300)
-        return weights / weights.sum(axis=-1, keepdims=True) @ values
+        chances = (weights / weights.sum(axis=-1, keepdims=True)).reshape(-1, weights.shape[-1])
+        picks = sample_assignments(chances, np.random.default_rng(0)).reshape(weights.shape[:2])
+        return np.take_along_axis(values, picks[..., None], axis=1)
 
 
 def counterparts(resp: np.ndarray, others: np.ndarray) -> np.ndarray:
