@@ -22,7 +22,7 @@ from fastmix.readers.refusals import Refusals
 from fastmix.readers.validation import check_magnitude, check_rank, check_row_limit, check_spread, check_width
 from fastmix.readers.value_labels import CODES
 from fastmix.readers.variables import choose_variables
-from fastmix.readers.weights import check_total, checked_weights, column_weights, copy_warnings
+from fastmix.readers.weights import check_total, checked_weights, column_weights, copy_warnings, weight_warnings
 
 NOTICES = "fastmix_notices"  # the key in a DataFrame's attrs for what the file reader did
 _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
@@ -93,7 +93,7 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None, s
         guessed=tuple(i for i, _ in others if not kept[columns[i]].declared),
         weights=None if weights is None or (weights == 1).all() else weights,
     )
-    doubts = *value_warnings(dataset.with_copies(), kept), *copy_warnings(dataset)
+    doubts = *value_warnings(dataset.with_copies(), kept), *copy_warnings(dataset), *weight_warnings(dataset)
     return replace(dataset, warnings=(*doubts, *dropping, *option_warnings(names, options)))
 
 

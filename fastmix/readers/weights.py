@@ -13,6 +13,8 @@ from fastmix.readers.validation import MAX_ROWS, MIN_ROWS
 from fastmix.readers.variables import plain_numbers
 
 _SCALING = "multiply survey weights by sum(w) / sum(w**2), so that they add up to the effective number of rows"
+# Times the effective number of rows, beyond which the weights' total gets a warning. Whole ones may well be counts.
+_MOST_INFLATION, _MOST_WHOLE_INFLATION = 2, 10
 _MANY_COPIED = 0.1  # of the distinct rows
 _BEYOND_CHANCE = 20  # times
 
@@ -57,6 +59,21 @@ def check_total(weights: np.ndarray) -> None:
         raise InputError(
             f"sample_weight stands for only {total:.3g} rows, and at least {MIN_ROWS} are needed; {_SCALING}"
         )
+
+
+def weight_warnings(dataset: Dataset) -> list[str]:
+    """If they look like survey weights that were not scaled. Large counts are usual only among discrete columns."""
+    if (weights := dataset.weights) is None:
+        return []
+    are_whole, inflation = not (weights % 1).any(), weights @ weights / weights.sum()
+    if are_whole and len(dataset.discrete) == len(dataset.columns):
+        return []
+    if inflation <= (_MOST_WHOLE_INFLATION if are_whole else _MOST_INFLATION):
+        return []
+    return [
+        f"sample_weight makes {len(weights):,} rows count as {weights.sum():,.0f} observations. Unless that many were "
+        f"made, the result is far too sure: {_SCALING}"
+    ]
 
 
 def copy_warnings(dataset: Dataset) -> list[str]:

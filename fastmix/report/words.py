@@ -141,6 +141,8 @@ def _alternatives(findings: Findings) -> Section:
 def _method(findings: Findings) -> Section:
     selection = findings.selection
     size = f"{selection['n_rows']:,} rows of {selection['n_variables']} variables"
+    if findings.weights is not None:
+        size += f", weighted to count as {findings.weights.sum():,.0f}"
     model = f"mechanism {'curved' if findings.is_curved else 'linear'}, noise {selection['noise']}"
     lines = [f"{size}; method {selection['method']}, prior {selection['prior']}, {model}."]
     if selection["approximate"]:

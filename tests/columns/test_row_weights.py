@@ -27,6 +27,7 @@ def test_a_row_of_weight_three_is_three_rows():
     assert weighted.columns_ == repeated.columns_ and (weighted.labels_[weights == 0] == -1).all()
     assert weighted.score(rows, sample_weight=weights) == pytest.approx(repeated.score(repeated.dataset_.values))
     assert weighted.plot().axes and weighted.to_html() and "weight 0" in weighted.summary()
+    assert "45 rows of 2 variables, weighted to count as 90" in weighted.summary()
 
 
 def test_fractional_weights_move_the_estimate_and_set_its_width():
@@ -62,6 +63,16 @@ def test_the_evidence_of_one_model_takes_weights():
 def test_weights_that_make_no_sense_are_refused(weights, message):
     with pytest.raises(InputError, match=message):
         MixtureLiNGAM().fit(table(), sample_weight=weights)
+
+
+def test_survey_weights_get_a_warning_until_they_are_scaled():
+    def warns(rows, weights):
+        return any("far too sure" in warning for warning in to_dataset(rows, sample_weight=weights).warnings)
+
+    weights = np.random.default_rng(0).uniform(5, 60, 200)
+    assert warns(table(200), weights) and warns(table(200), weights.round()) and warns(table(200), weights / 10)
+    assert not warns(table(200), weights * weights.sum() / (weights**2).sum()) and not warns(table(200), 3)
+    assert not warns(table(200).round(), weights.round())  # a table of counts
 
 
 def test_copies_get_a_warning_unless_chance_or_weights_explain_them():
