@@ -77,6 +77,8 @@ def _added(features, parents, kind, j, weights):
         return weights @ np.array([a * b for first, second in pairs for a in first for b in second])
     if j < 0:
         return weights
+    if kind.endswith("jump"):
+        return weights @ _on_atoms(features, j)
     column, cause = features.columns[j], features.recorded[:, j]
     return weights * cause if kind == "slope" else _curve(column, weights, cause)
 
@@ -134,7 +136,10 @@ def _log_location_scale(features, i, parents, parts, theta, scale):
     own = {(part.kind, part.parent): theta[part.place] for part in parts[: last + 1]}
     median, log_spread = (
         sum(_added(features, parents, kind, j, weights) for (kind, j), weights in own.items() if kind in kinds)
-        for kinds in (("level", "slope", "spline", "contrasts", "products"), ("width", "log-scale spline"))
+        for kinds in (
+            ("level", "slope", "spline", "contrasts", "products", "jump"),
+            ("width", "log-scale spline", "log-scale jump"),
+        )
     )
     powers = np.exp([own["right", -1], own.get(("left", -1), own["right", -1])])
     shape = *powers, 2 + 30 * special.expit(own["flatness", -1])

@@ -2,7 +2,7 @@
 
 Rows of the class are each put in two *arms*, which differ in the cause. What the cause does not reach stays as it was
 measured. A variable on the way takes its counterfactual value, or if it has levels it *branches* into them, each with
-its chance; a zero-inflated one, into 0 and the rest. Arrays are (2 arms, branches, draws, rows), or broadcast to that.
+its chance; one with atoms, into those and the rest. Arrays are (2 arms, branches, draws, rows), or broadcast to that.
 """
 
 from collections.abc import Iterable, Mapping
@@ -16,7 +16,7 @@ from fastmix.dataset import nearest_places
 from fastmix.effects.subgroups import Subgroup
 from fastmix.model.mechanisms.conditional import Conditional
 from fastmix.model.mechanisms.discrete import Logit
-from fastmix.model.mechanisms.point_masses.conditionals import Hurdle
+from fastmix.model.mechanisms.point_masses.conditionals import WithAtoms
 from fastmix.moved import HasResponsibilities
 from fastmix.structure.graphs import causal_order
 
@@ -70,7 +70,7 @@ class CurvedClass(HasResponsibilities):
                 changes, unit = arms.follow_levels(i, own, np.eye(len(own.levels))[move.level[1]], passes_on, rng), 1
             else:
                 changes = arms.follow_levels(i, own, own.levels, passes_on, rng)
-            mean, error = self._average(changes / runs)
+            mean, error = arms.average(changes / runs)
             result[:, i] = unit * (mean + error * rng.standard_normal(len(mean)))
         return result
 
@@ -106,45 +106,59 @@ class CurvedClass(HasResponsibilities):
         for cause in sorted({j for own in self.curves.values() for j in own.parents}):
             arms, runs = self._arms(Move(cause))
             for i in (i for i, own in self.curves.items() if cause in own.parents):
-                result[..., i, cause] = self._average(
-                    self.units[i] * arms.change(self.curves[i].mean(arms.values)) / runs
-                )
+                change = arms.change(self.curves[i].mean(arms.values))
+                result[..., i, cause] = arms.average(self.units[i] * change / runs)
         return result
 
     def _arms(self, move: Move) -> tuple["_Arms", np.ndarray | float]:
         """On rows spread evenly along the cause. Also what a change is to be divided by."""
         column, origin, unit = self.rows[:, move.cause], self.origins[move.cause], self.units[move.cause]
-        order = np.argsort(column, kind="stable")
-        below = np.cumsum(self.resp[order])
-        rows = self.rows[order[np.searchsorted(below, below[-1] * (np.arange(_ROWS) + 0.5) / _ROWS)]]
         if move.values:
-            return _Arms(rows, move.cause, np.repeat((np.array(move.values)[:, None] - origin) / unit, _ROWS, 1)), 1.0
+            ends, resp = np.repeat((np.array(move.values)[:, None] - origin) / unit, len(column), 1), self.resp
+        else:
+            ends, resp = self._nudged(move.cause)
+        order = np.argsort(column, kind="stable")
+        below = np.cumsum(resp[order])
+        picks = order[np.searchsorted(below, below[-1] * (np.arange(_ROWS) + 0.5) / _ROWS)]
+        runs = 1.0 if move.values else np.maximum(ends[1, picks] - ends[0, picks], 1e-12) * unit
+        return _Arms(self.rows[picks], move.cause, ends[:, picks], below[-1]), runs
+
+    def _nudged(self, cause: int) -> tuple[np.ndarray, np.ndarray]:
+        """(2, N) the cause a little lower and a little higher; and (N,) how much each row counts towards a slope.
+
+        There is no slope at a jump, so the rows on an atom or next to it do not count.
+        """
+        column = self.rows[:, cause]
         gaps = np.diff(np.unique(column))  # so that three doses are compared with each other, and not with no dose
         step = max(_LEAST_STEP, float(np.median(gaps))) if len(gaps) else 0.0
-        ends = np.clip(rows[:, move.cause] + [[-step], [step]], column.min(), column.max())
-        return _Arms(rows, move.cause, ends), np.maximum(ends[1] - ends[0], 1e-12) * unit
-
-    def _average(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(n,) over the rows; and the error of having measured only so many, and of having used fewer still."""
-        unlike_neighbours = (np.diff(changes, axis=1) ** 2).mean(axis=1) / 2
-        variances = changes.var(axis=1) / max(1, self.resp.sum()) + unlike_neighbours / _ROWS
-        return changes.mean(axis=1), np.sqrt(variances)
+        ends = np.clip(column + np.array([[-step], [step]]), column.min(), column.max())
+        reached = np.vstack([column, ends])
+        is_smooth = np.all([own.is_smooth_at(cause, reached) for own in self.curves.values()], axis=(0, 1))
+        if is_smooth.all():
+            return ends, self.resp
+        return np.where(is_smooth, ends, column), (self.resp + 1e-12) * is_smooth
 
 
 class _Arms:
-    def __init__(self, rows: np.ndarray, cause: int, ends: np.ndarray) -> None:
-        """``ends`` (2, rows) are the cause's values."""
+    def __init__(self, rows: np.ndarray, cause: int, ends: np.ndarray, size: float) -> None:
+        """``ends`` (2, rows) are the cause's values, and the rows stand for ``size`` measured ones."""
         self.measured = {i: column[None, None, None] for i, column in enumerate(rows.T)}
         self.values = self.measured | {cause: ends[:, None, None]}
-        self.moved = {cause}
+        self.moved, self.size = {cause}, size
         self.weights = np.ones((1, 1, 1, 1))  # of the branches
+
+    def average(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(n,) over the rows; and the error of having measured only so many, and of having used fewer still."""
+        unlike_neighbours = (np.diff(changes, axis=1) ** 2).mean(axis=1) / 2
+        variances = changes.var(axis=1) / max(1, self.size) + unlike_neighbours / _ROWS
+        return changes.mean(axis=1), np.sqrt(variances)
 
     def follow(self, i: int, own: Conditional, passes_on: bool, rng: np.random.Generator) -> np.ndarray:
         """(n, rows) the change in its mean."""
         change = self.change(own.mean(self.values))
         if not passes_on:
             return change
-        if isinstance(own, Hurdle):
+        if isinstance(own, WithAtoms):
             self._branch(i, *own.branches(self.measured, self.measured[i], self.values), rng)
         else:
             self.values[i] = own.counterfactual(self.measured, self.measured[i], self.values)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fastmix.model.mechanisms.conditional import Conditional
 from fastmix.model.mechanisms.curved.conditionals import LocationScale
 from fastmix.model.mechanisms.fitted import CurvedMixture
 from fastmix.model.mechanisms.point_masses.conditionals import Tobit
@@ -128,6 +129,8 @@ def classes(findings: Findings) -> Section:
             blocks.append(f"The causes of {', '.join(names)} act on a log-like scale.")
     if names := _latent(findings):
         blocks.append(f"Slopes and effects on {', '.join(names)} are about the value before it was censored.")
+    if names := _jumping(findings):
+        blocks.append(f"Slopes in {', '.join(names)} leave out the rows at a bound or at 0, where the effect may jump.")
     counts = {row["n_classes"]: row["probability"] for row in findings.selection["class_count_probabilities"]}
     limits = ", with 95% intervals given this graph" if math.isfinite(findings.classes[0]["weight_low"]) else ""
     return Section(f"{k} class{'es' * (k > 1)}{with_probability(counts.get(k, math.nan))}{limits}", blocks)
@@ -141,6 +144,12 @@ def _log_scaled(findings: Findings) -> list[str]:
 def _conditionals(findings: Findings, c: int) -> Sequence[object]:
     mixture = findings.mixture
     return mixture.mechanisms[c] if isinstance(mixture, CurvedMixture) else [None] * len(findings.columns)
+
+
+def _jumping(findings: Findings) -> list[str]:
+    """The causes that have atoms."""
+    links = (link for own in _conditionals(findings, 0) if isinstance(own, Conditional) for link in own.links)
+    return [findings.columns[j] for j in sorted({link.parent for link in links if link.jumps})]
 
 
 def _latent(findings: Findings) -> list[str]:

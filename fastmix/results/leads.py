@@ -11,6 +11,7 @@ import scipy
 from fastmix.common.cores import spread
 from fastmix.common.logweights import log_total
 from fastmix.common.samples import LONG
+from fastmix.model.atoms import NO_ATOM, atom_places
 from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.sharing import Group, Groups, Sharing, common_refinement, each_alone, largest
 from fastmix.model.ties import is_rounded
@@ -60,9 +61,12 @@ class Leads:
 
     def _score_rows_observing(self, ends: frozenset[int]) -> LocalScores:
         """An imputed value has the proposal's shape, so a link is judged on the rows that have both its ends."""
+        return self._score_rows(self._data.observing([*ends]))
+
+    def _score_rows(self, chosen: np.ndarray) -> LocalScores:
         scores = self._scores
         assert isinstance(scores, LocalScores)
-        rows, rng = np.flatnonzero(self._data.observing([*ends])), self._best.steps.sampler.rng("compared classes")
+        rows, rng = np.flatnonzero(chosen), self._best.steps.sampler.rng("compared classes")
         return LocalScores(scores.data.filled().take(rows), scores.candidates, scores.resp[rows], rng)
 
     def _size(self, link: Edge) -> float:
@@ -152,7 +156,8 @@ class Leads:
         rounded, kinds = self._rounded.intersection(edge), self._best.table.candidates.kinds
         losses = [self._rounding_loss(i, {*given, *edge} - {i}, edge) for i in rounded - kinds.keys()]
         least = MEDIAN_KNOWN_MISFIT if rounded or self._fails_check(edge) else MEDIAN_MISFIT
-        return max([least, *losses, *self._contrary_leads(edge if nats > 0 else edge[::-1], given)])
+        leader = edge if nats > 0 else edge[::-1]
+        return max([least, *losses, self._atom_loss(leader[::-1], given), *self._contrary_leads(leader, given)])
 
     def _contrary_leads(self, edge: Edge, given: Collection[int]) -> list[float]:
         """The nats a row by which each group of known classes favours the reverse, beyond chance.
@@ -237,6 +242,24 @@ class Leads:
         rounding = np.mean(((data.values - data.recorded)[data.observing([child]), child] / data.sd[child]) ** 2)
         share = rounding * 2 * pi * exp(1 - 2 * entropy)  # of the noise's variance
         return -log(max(1 - share, _LEAST_NOISE)) / 2
+
+    def _atom_loss(self, edge: Edge, given: Collection[int]) -> float:
+        """The nats a row that an edge loses because its effect has the same noise on the cause's atoms as off them.
+
+        Beyond a cap the cause's values are unknown, and add a skewed noise of their own. As an effect it loses nothing.
+        """
+        (cause, effect), data, groups = edge, self._data, self._groups(edge)
+        if cause not in data.atoms:
+            return 0.0
+        origin, unit = data.mean[cause], data.sd[cause]
+        atoms = [atom.standardized(origin, unit) for atom in data.atoms[cause]]
+        places, observed = atom_places(atoms, (data.recorded[:, cause] - origin) / unit), data.observing(edge)
+        apart = 0.0
+        for place in np.unique(places[observed]):
+            causes = sorted({*given, cause} if place == NO_ATOM else given)
+            apart += self._score_rows(observed & (places == place)).best_score(effect, causes, groups)
+        loss = (apart - self._score(effect, {*given, cause}, groups, edge)) / self._size(edge)
+        return loss if isfinite(loss) else 0.0
 
     def _local(self, edge: Edge, given: Collection[int], groups: Groups) -> tuple[float, float]:
         """In nats, and in nats a row, if both ends have these other parents.

@@ -52,6 +52,13 @@ def censored(rng: np.random.Generator, n: int = 500) -> Case:
     return {"schooling": schooling, "income": income.clip(max=np.quantile(income, rng.uniform(0.6, 0.85)))}, slope
 
 
+def censored_cause(rng: np.random.Generator, n: int = 500) -> Case:
+    """Spending follows the true income, of which the top 10% to 40% are recorded as the cap."""
+    income, slope = noise(rng, n), rng.uniform(0.7, 2.5)
+    recorded = income.clip(max=np.quantile(income, rng.uniform(0.6, 0.9)))
+    return {"income": recorded, "spend": slope * income + noise(rng, n)}, slope
+
+
 def counted(rng: np.random.Generator, n: int = 500) -> Case:
     exposure, slope, size = rng.uniform(-1.7, 1.7, n), rng.uniform(0.3, 0.7), rng.uniform(1, 10)
     visits = rng.negative_binomial(size, size / (size + np.exp(1.2 + slope * exposure)))
@@ -72,7 +79,7 @@ def missing_outcome(rng: np.random.Generator, n: int = 400) -> Case:
 
 
 KINDS: dict[str, Callable[[np.random.Generator], Case]] = {
-    kind.__name__: kind for kind in (zero_inflated, censored, counted, interacting, missing_outcome)
+    kind.__name__: kind for kind in (zero_inflated, censored, censored_cause, counted, interacting, missing_outcome)
 }
 
 

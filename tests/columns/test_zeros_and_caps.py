@@ -1,6 +1,7 @@
 """Zero-inflated and censored columns, from a table to its effects, samples, plots and Parquet."""
 
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +65,40 @@ def test_schooling_causes_a_capped_income_with_the_slope_that_it_has_below_the_c
     assert models["income"].graph_ == "schooling->income" and models["income"].n_classes_ == 1
     assert effect.estimate == pytest.approx(np.polyfit(below.schooling, below.income, 1)[0], abs=0.3)
     assert effect.latent and "income before censoring" in repr(effect)
+
+
+def capped_cause(n):
+    """Spending follows the whole income, of which the top third is recorded as a cap."""
+    rng = np.random.default_rng(0)
+    income = rng.lognormal(0, 0.5, n)
+    return pd.DataFrame({"income": income.clip(max=1.25), "spend": 4 * income + rng.normal(size=n)})
+
+
+def test_a_capped_cause_has_the_slope_that_it_has_below_the_cap_and_a_jump_there():
+    table = capped_cause(1000)
+    model = MixtureLiNGAM(graphs=["income->spend"], n_classes=1, n_jobs=1).fit(table)
+    slope, to_cap = model.effect("income", "spend"), model.effect("income", "spend", values=(1, 1.25))
+    assert slope.estimate == pytest.approx(4, abs=0.8) and slope.high - slope.low < 2
+    assert to_cap.estimate == pytest.approx(table.query("income == 1.25").spend.mean() - 4, abs=0.5)
+    assert "Slopes in income leave out the rows at a bound" in model.summary()
+    stored = model._findings().mixture
+    np.testing.assert_allclose(stored.log_density(table.to_numpy()), model.score_samples(table), rtol=1e-9)
+
+
+def test_a_capped_cause_is_not_taken_for_sure_to_be_the_effect():
+    model = MixtureLiNGAM(n_classes=1, n_jobs=1).fit(capped_cause(3000))
+    assert model.edge_probabilities_[0, 1] < 0.92
+
+
+def test_a_jump_at_zero_is_no_slope_in_the_chances_of_a_category():
+    rng = np.random.default_rng(0)
+    smoked = rng.uniform(0.01, 3, 900) * (rng.random(900) < 0.5)
+    chest = np.where(rng.random(900) < 0.1 + 0.8 * (smoked > 0), "cough", rng.choice(["clear", "pain"], 900))
+    options = {"graphs": ["smoked->chest"], "n_classes": 1, "mechanism": "linear", "n_jobs": 1}
+    model = MixtureLiNGAM(variable_types={"chest": "categorical"}, **options).fit({"smoked": smoked, "chest": chest})
+    slope, jump = (model.effect("smoked", "chest", own, level="cough").estimate for own in (None, (0, 1.5)))
+    assert (slope, jump) == pytest.approx((0, 0.8), abs=0.1)
+    assert abs(float(re.search(r"for each unit: .*cough ([-+.\de]+)", model.summary())[1])) < 0.1
 
 
 @pytest.mark.parametrize(("name", "table"), [("spend", SPENDING), ("income", INCOMES)])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fastmix.effects import responses
-from fastmix.effects.draws import ModelDraws, counterparts
+from fastmix.effects.draws import ModelDraws, PosteriorDraws, counterparts
 from fastmix.effects.responses import CurvedClass, Move
 from fastmix.model.mechanisms.discrete import Logit
 from fastmix.model.noise import sinh_arcsinh
@@ -76,6 +76,36 @@ def test_a_response_is_that_of_simulating_the_intervention(seed, most_branches, 
     np.testing.assert_allclose(found[others], (after - before).mean(axis=0)[others], rtol=0.05, atol=0.03)
 
 
+@pytest.mark.parametrize(
+    ("kind", "recorded"),
+    [
+        ("censored", lambda x: x.clip(max=0.5)),
+        ("censored", lambda x: x.clip(-0.6, 0.5)),
+        ("zero-inflated", lambda x: x.clip(0)),
+    ],
+)
+def test_a_response_through_a_point_mass_is_that_of_simulating_the_intervention(kind, recorded, monkeypatch):
+    monkeypatch.setattr(responses, "_ROWS", 2000)
+    rng, values = np.random.default_rng(0), np.random.default_rng(1).normal(size=(400, 3))
+    values[:, 1] = recorded(values[:, 1])
+    curved = naive.curved_data(values, kinds={1: kind})
+    layout = naive.layout_of(curved, (((0, 1), (1, 2)),), "straight", "straight", "straight")
+    theta = layout.prior_means.copy()
+    for part in layout.parts:
+        theta[part.place] += {"slope": 0.5, "jump": 2.0, "width": 0.7}.get(part.kind, 0)
+    twins = layout.conditionals(theta)[0]
+
+    def simulate(causes):
+        middle = twins[1].draw([causes], len(causes), rng)
+        return np.column_stack([causes, middle, twins[2].mean([causes, middle])])
+
+    curves = layout.conditionals(np.tile(theta, (8, 1)), with_roots=False)[0]
+    own = CurvedClass(curves, 8, simulate(rng.uniform(-1, 1, 2000)), np.ones(2000), np.zeros(3), np.ones(3))
+    before, after = (simulate(np.full(40_000, value))[:, 2].mean() for value in (-1.0, 1.0))
+    assert own.responses(Move(0, (-1.0, 1.0)), rng)[:, 2].mean() == pytest.approx(after - before, abs=0.04)
+    assert own.responses(Move(0), rng)[:, 2].mean() == pytest.approx((after - before) / 2, abs=0.03)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_straight_effects_add_up_the_paths_of_each_draws_own_graph(seed):
     rng, edges = np.random.default_rng(seed), tuple((j, i) for j in range(4) for i in range(4) if i != j)
@@ -97,3 +127,14 @@ def test_classes_find_their_counterparts_when_split_merged_or_renumbered():
     assert counterparts(three, two).tolist() == [[False, True], [True, False], [False, True]]
     vague = np.random.default_rng(0).dirichlet([20, 2, 1], 100)
     np.testing.assert_array_equal(counterparts(vague, vague[:, [2, 0, 1]]), np.eye(3)[:, [2, 0, 1]])
+
+
+def test_a_class_that_another_model_splits_has_the_effect_of_each_piece_as_often_as_its_weight():
+    three = np.eye(3)[np.repeat([0, 1, 2], [50, 30, 20])]
+    two = np.column_stack([three[:, 1], three[:, 0] + three[:, 2]])
+    slopes = np.tile([[-1.0], [5.0], [2.5]], (4000, 1, 1))
+    model = ModelDraws(np.tile([0.5, 0.3, 0.2], (4000, 1)), ((0, 1),), slopes, three)
+    overall, by_class, _ = PosteriorDraws((model,), np.arange(100), two, np.ones(2, bool)).totals(Move(0)).on(1)
+    np.testing.assert_allclose(overall, 1.5)
+    assert ({*by_class[:, 0]}, {*by_class[:, 1]}) == ({5.0}, {-1.0, 2.5})
+    assert np.mean(by_class[:, 1] == 2.5) == pytest.approx(2 / 7, abs=0.03)

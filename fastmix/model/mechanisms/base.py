@@ -148,8 +148,11 @@ class Weights:
 
     def number(self, kind: str, parent: int = -1, nth: int = 0) -> Any:
         """A float, or (n, 1) for draws; 0 if there is no such part."""
-        run = self._run(kind, parent, nth).sum(axis=-1, keepdims=True)
-        return run if run.ndim > 1 else float(run[0])
+        return _as_number(self._run(kind, parent, nth))
+
+    def one_of(self, kind: str, parent: int, place: int, nth: int = 0) -> Any:
+        """Like `number`, for one weight of a run."""
+        return _as_number(self._run(kind, parent, nth)[..., place : place + 1])
 
     def curve(self, kind: str, parent: int = -1, nth: int = 0) -> np.ndarray:
         """(..., M) B-spline coefficients, in the parent or else in the variable itself."""
@@ -161,3 +164,8 @@ class Weights:
 
     def _run(self, kind: str, parent: int, nth: int) -> np.ndarray:
         return runs[nth] if (runs := self.runs.get((kind, parent))) else self._none
+
+
+def _as_number(run: np.ndarray) -> Any:
+    total = run.sum(axis=-1, keepdims=True)
+    return total if total.ndim > 1 else float(total[0])

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from fastmix.dataset import nearest_places
+from fastmix.model.atoms import NO_ATOM, Atom, atom_places
 from fastmix.model.splines import spline
 
 Values = Mapping[int, np.ndarray] | np.ndarray  # standardized, and indexed by variable: (d, N), say
@@ -43,6 +44,17 @@ def _coded(x: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return np.eye(len(levels))[nearest_places(levels, x)] if len(levels) else x[..., None]
 
 
+class Jump(NamedTuple):
+    """What a parent adds by being on one of its atoms, besides its line and curves."""
+
+    atom: Atom
+    location: Any
+    log_scale: Any
+
+    def applies(self, x: np.ndarray) -> np.ndarray:
+        return atom_places([self.atom], x) == 0
+
+
 class Link(NamedTuple):
     """What one parent adds to a conditional's location, and to the log of its scale. The names are the tables'."""
 
@@ -52,14 +64,17 @@ class Link(NamedTuple):
     bends: np.ndarray  # B-spline coefficients, for the location
     flares: np.ndarray  # and for the log scale
     products: tuple[Product, ...] = ()  # for the location
+    jumps: tuple[Jump, ...] = ()
 
     def location(self, values: Values) -> np.ndarray:
         x = values[self.parent]
         interactions = (product.at(x, values[product.partner]) for product in self.products)
-        return sum(interactions, self.slope * x + self._spline(self.bends, x))
+        jumps = (jump.location * jump.applies(x) for jump in self.jumps)
+        return sum([*interactions, *jumps], self.slope * x + self._spline(self.bends, x))
 
     def log_scale(self, values: Values) -> np.ndarray | float:
-        return self._spline(self.flares, values[self.parent])
+        x = values[self.parent]
+        return sum((jump.log_scale * jump.applies(x) for jump in self.jumps), self._spline(self.flares, x))
 
     def _spline(self, heights: np.ndarray, x: np.ndarray) -> np.ndarray | float:
         if not heights.any():
@@ -77,13 +92,19 @@ class Link(NamedTuple):
         return below + (place - left) * (table[index + 1] - below)
 
     def to_record(self) -> dict[str, Any]:
-        record = self._asdict() | {"products": [product._asdict() for product in self.products]}
-        return {name: value for name, value in record.items() if name != "products" or value}
+        """It has products and jumps only if there are any."""
+        rare = {
+            "products": [product._asdict() for product in self.products],
+            "jumps": [jump._asdict() | {"atom": jump.atom._asdict()} for jump in self.jumps],
+        }
+        return {name: value for name, value in (self._asdict() | rare).items() if name not in rare or value}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
         products = (Product(**with_arrays(each)) for each in record.get("products", ()))
-        return cls(**with_arrays({**record, "products": None}))._replace(products=tuple(products))
+        jumps = (Jump(**each | {"atom": Atom(**each["atom"])}) for each in record.get("jumps", ()))
+        plain = cls(**with_arrays({**record, "products": (), "jumps": ()}))
+        return plain._replace(products=tuple(products), jumps=tuple(jumps))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +122,11 @@ class Conditional(ABC):
     @property
     def parents(self) -> tuple[int, ...]:
         return tuple(link.parent for link in self.links)
+
+    def is_smooth_at(self, parent: int, x: np.ndarray) -> np.ndarray:
+        """Whether each of these values of a variable is off the atoms at which this distribution jumps."""
+        jumps = (jump for link in self.links if link.parent == parent for jump in link.jumps)
+        return atom_places([jump.atom for jump in jumps], x) == NO_ATOM
 
     @abstractmethod
     def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from fastmix.structure.graphs import causal_order
 
 _DIGITS = 12  # that are kept of a value with no density: standardizing and back must not turn a 0 into 1e-17
 # The conditionals that have a field of their own in the column ``curves``. Any other is JSON in ``other_mechanisms``,
-# as is one whose parents interact.
+# as is one whose parents interact or have atoms.
 _FIELDS: dict[type[Conditional], str] = {LogSpline: "root", LocationScale: "effect", Logit: "choice"}
 _ROUNDED = "rounded"  # in that JSON, where the others have the name of their variable's type
 
@@ -134,7 +134,7 @@ class CurvedMixture(LinearMixture):
 
 
 def _has_field(own: Conditional) -> bool:
-    return type(own) in _FIELDS and not any(link.products for link in own.links)
+    return type(own) in _FIELDS and not any(link.products or link.jumps for link in own.links)
 
 
 def _to_field(own: Conditional) -> dict[str, Any]:

@@ -4,6 +4,10 @@
 
 A straight mechanism has only the slopes. A categorical parent has a number for each of its levels in place of a slope
 and a spline, and likewise in a product. A mechanism's products share one unknown sd, so the evidence sets their size.
+
+A parent with atoms (model/atoms.py) also has a *jump* at each, in any mechanism. The rows at a cap have values beyond
+it, and those who spend nothing differ from those who spend little. A curve alone would fit so badly that the arrow
+turned round, and its steep end would pass for a large slope.
 """
 
 from collections.abc import Sequence
@@ -13,7 +17,7 @@ import numpy as np
 
 from fastmix.dataset import CATEGORICAL
 from fastmix.model.mechanisms.base import Node, Part, Sum, Weights
-from fastmix.model.mechanisms.conditional import Link, Product
+from fastmix.model.mechanisms.conditional import Jump, Link, Product
 from fastmix.model.priors.normal import Normal
 
 SLOPE = Normal(1.5)
@@ -21,6 +25,7 @@ CONTRASTS = Normal(1.0, (0.3, 5))
 _LOCATION_SPLINE = Normal(1.0, (0.01, 20))  # from as good as straight to very rough
 _LOG_SCALE_SPLINE = Normal(0.5, (0.02, 40))  # the top lets a spread pinch to nearly nothing
 _PRODUCTS = Normal(0.2, (0.005, 5))  # from as good as none to a pure interaction
+_JUMP = Normal(0.5, (0.01, 5))  # from as good as none to all of an effect
 _MOST_CELLS = 60  # pairs of levels, for two categorical parents to interact
 
 
@@ -32,6 +37,7 @@ def location_parts(node: Node, curved: bool, slope: Normal = SLOPE, contrasts: N
             lines.append(Part("contrasts", contrasts, column.shape_features, j))
             continue
         lines.append(Part("slope", slope, column.as_cause[:1], j))
+        lines += _jump_parts(node, j, "jump")
         if curved and len(column.shape_features) > 2:  # any curve through two levels is a line
             splines.append(Part("spline", _LOCATION_SPLINE, column.shape_features[: node.shapes.location], j))
     products = [each for pair in _pairs(node) for each in product(*(_factors(node, j) for j in pair))]
@@ -39,6 +45,11 @@ def location_parts(node: Node, curved: bool, slope: Normal = SLOPE, contrasts: N
         return lines + splines
     features, partners = zip(*products, strict=True)
     return [*lines, *splines, Part("products", _PRODUCTS, features, partners=partners)]
+
+
+def _jump_parts(node: Node, j: int, kind: str) -> list[Part]:
+    features = node.features.columns[j].atom_features
+    return [Part(kind, _JUMP, features, j)] if features else []
 
 
 def _factors(node: Node, j: int) -> Sequence[int]:
@@ -59,7 +70,7 @@ def log_scale_parts(node: Node) -> list[Part]:
         most = None if column.kind == CATEGORICAL else node.shapes.log_scale
         return Part("log-scale spline", _LOG_SCALE_SPLINE, column.shape_features[:most], j)
 
-    return [part(j) for j in node.parents]
+    return [each for j in node.parents for each in (part(j), *_jump_parts(node, j, "log-scale jump"))]
 
 
 def links(weights: Weights, nth: int = 0) -> tuple[Link, ...]:
@@ -69,7 +80,11 @@ def links(weights: Weights, nth: int = 0) -> tuple[Link, ...]:
         column = weights.node.features.columns[j]
         heights = weights.curve("contrasts" if column.kind == CATEGORICAL else "spline", j, nth)
         log_scale = weights.curve("log-scale spline", j)
-        return Link(j, column.knots, weights.number("slope", j, nth), heights, log_scale, tuple(products[j]))
+        jumps = tuple(
+            Jump(atom, weights.one_of("jump", j, place, nth), weights.one_of("log-scale jump", j, place))
+            for place, atom in enumerate(column.atoms)
+        )
+        return Link(j, column.knots, weights.number("slope", j, nth), heights, log_scale, tuple(products[j]), jumps)
 
     products = _products(weights, nth)
     return tuple(map(link, weights.node.parents))

@@ -1,5 +1,6 @@
 """The two distributions of a variable with atoms. Their densities are in the user's units: ``unit`` is one sd."""
 
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -13,10 +14,32 @@ from fastmix.model.mechanisms.curved.conditionals import LocationScale, LogSplin
 from fastmix.model.noise import sinh_arcsinh
 
 _GOLDEN = (5**0.5 - 1) / 2  # multiples of it spread evenly over 0 to 1
+_RARE = 1e-9  # the least chance that is told from none
+
+
+class WithAtoms(Conditional):
+    """A move of its parents changes the chance of each atom, and the value that it has if it is on none."""
+
+    atoms: tuple[Atom, ...]
+
+    @abstractmethod
+    def chances(self, values: Values) -> np.ndarray:
+        """(..., A + 1) of each atom, and last of the rest."""
+
+    def branches(self, measured: Values, x: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """(..., A + 1) what x could have been with the parents at these ``values``, and the chance of each."""
+        outcomes = np.broadcast_arrays(*(atom.value for atom in self.atoms), self.counterfactual(measured, x, values))
+        return np.stack(outcomes, axis=-1), self.chances(values)
+
+    def _within(self, x: np.ndarray) -> np.ndarray:
+        """A value on or beyond an atom at the end of the column is put on the nearest that was seen."""
+        for atom in (atom for atom in self.atoms if atom.side):
+            x = np.where(atom_places([atom], x) == NO_ATOM, x, atom.nearest)
+        return x
 
 
 @dataclass(frozen=True, eq=False)
-class Hurdle(Conditional):
+class Hurdle(WithAtoms):
     """Its ``links`` add to the log odds of its atom. With no parents it may have two atoms."""
 
     log_odds: np.ndarray  # (..., A) of each atom against the rest
@@ -25,9 +48,11 @@ class Hurdle(Conditional):
     unit: float
 
     def _log_chances(self, values: Values) -> np.ndarray:
-        """(..., A + 1) of each atom, and last of the rest."""
         odds = sum((link.location(values) for link in self.links), np.zeros(1))[..., None] + self.log_odds[..., None, :]
         return scipy.special.log_softmax(np.concatenate([odds, np.zeros_like(odds[..., :1])], axis=-1), axis=-1)
+
+    def chances(self, values: Values) -> np.ndarray:
+        return np.exp(self._log_chances(values))
 
     def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
         places = atom_places(self.atoms, x)
@@ -35,7 +60,7 @@ class Hurdle(Conditional):
         return log_chance + np.where(places == NO_ATOM, self.rest.log_density(values, x) - np.log(self.unit), 0)
 
     def normal_scores(self, values: Values, x: np.ndarray) -> np.ndarray:
-        chances, places = np.exp(self._log_chances(values)), atom_places(self.atoms, x)
+        chances, places = self.chances(values), atom_places(self.atoms, x)
         on_atoms = places[:, None] == np.arange(len(self.atoms))
         past_atoms = ~on_atoms & (x[:, None] > [atom.value for atom in self.atoms])
         of_rest = chances[:, -1] * scipy.special.ndtr(self.rest.normal_scores(values, x))
@@ -43,17 +68,11 @@ class Hurdle(Conditional):
         return randomized_scores(of_rest + below, own)
 
     def draw(self, values: Values, n: int, rng: np.random.Generator) -> np.ndarray:
-        places = (np.exp(self._log_chances(values)).cumsum(axis=1)[:, :-1] < rng.random((n, 1))).sum(axis=1)
+        places = (self.chances(values).cumsum(axis=1)[:, :-1] < rng.random((n, 1))).sum(axis=1)
         return np.choose(places, [*(atom.value for atom in self.atoms), self._within(self.rest.draw(values, n, rng))])
 
-    def _within(self, x: np.ndarray) -> np.ndarray:
-        """A value beyond an atom at the end of the column is put on the nearest that was seen."""
-        for atom in self.atoms:
-            x = np.where(atom.side * (x - atom.value) > 0, atom.nearest, x)
-        return x
-
     def mean(self, values: Values) -> np.ndarray:
-        chances = np.exp(self._log_chances(values))
+        chances = self.chances(values)
         return chances[..., :-1] @ [atom.value for atom in self.atoms] + chances[..., -1] * self.rest.mean(values)
 
     def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
@@ -62,11 +81,6 @@ class Hurdle(Conditional):
         unseen = sinh_arcsinh.from_normal(scipy.special.ndtri(_even_shares(x)), self.rest.shape)
         noise = np.where(atom_places(self.atoms, x) == NO_ATOM, self.rest.noise(measured, x)[0], unseen)
         return self._within(self.rest.with_noise(values, noise))
-
-    def branches(self, measured: Values, x: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        """(..., A + 1) what x could have been with the parents at these ``values``, and the chance of each."""
-        outcomes = np.broadcast_arrays(*(atom.value for atom in self.atoms), self.counterfactual(measured, x, values))
-        return np.stack(outcomes, axis=-1), np.exp(self._log_chances(values))
 
     def to_record(self) -> dict[str, Any]:
         rest = {"rest" if isinstance(self.rest, LocationScale) else "root": self.rest.to_record()}
@@ -81,7 +95,7 @@ class Hurdle(Conditional):
 
 
 @dataclass(frozen=True, eq=False)
-class Tobit(Conditional):
+class Tobit(WithAtoms):
     """Its `mean`, and so every effect on it, is that of the latent value. What it passes on is the recorded one."""
 
     latent: LocationScale
@@ -115,14 +129,23 @@ class Tobit(Conditional):
         return self.latent.mean(values)
 
     def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
-        """The rows at a bound get evenly spread quantiles of the noise beyond it."""
-        sides, tails = self._tails(measured, x)
-        beyond = -sides * scipy.special.ndtri(np.maximum(_even_shares(x) * tails, 1e-9))
-        unseen = sinh_arcsinh.from_normal(beyond, self.latent.shape)
-        latent = self.latent.with_noise(values, np.where(sides == 0, self.latent.noise(measured, x)[0], unseen))
-        for atom in self.atoms:  # with no jump at the threshold, which a small nudge would magnify
-            latent = np.where(atom.side * (latent - atom.value) > 0, atom.value, latent)
-        return latent
+        """If it is within the bounds: at the same quantile of the values there. Other rows get evenly spread ones."""
+        below, within = self._mass_below_and_within(measured)
+        share = (scipy.special.ndtr(self.latent.normal_scores(measured, x)) - below) / within
+        share = np.where(atom_places(self.atoms, x) == NO_ATOM, share.clip(0, 1), _even_shares(x))
+        below, within = self._mass_below_and_within(values)
+        normal = scipy.special.ndtri((below + share * within).clip(_RARE, 1 - _RARE))
+        return self._within(self.latent.with_noise(values, sinh_arcsinh.from_normal(normal, self.latent.shape)))
+
+    def chances(self, values: Values) -> np.ndarray:
+        """The contamination apart."""
+        scores = (atom.side * self.latent.normal_scores(values, np.array([atom.threshold])) for atom in self.atoms)
+        beyond = [scipy.special.ndtr(-score) for score in scores]
+        return np.stack([*beyond, np.maximum(1 - sum(beyond), _RARE)], axis=-1)
+
+    def _mass_below_and_within(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        chances = self.chances(values)
+        return chances[..., 0] * (self.atoms[0].side < 0), chances[..., -1]
 
     def typical(self, values: Values) -> np.ndarray:
         return self._recorded(self.latent.typical(values))
