@@ -6,11 +6,13 @@ are pooled, and whose disagreement is the search error.
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from math import hypot, inf
 from typing import Any
 
 from fastmix.common.samples import LONG
 from fastmix.inference.effort import Effort
+from fastmix.inference.smooth.modes import LAPLACE_SE
 from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.priors.class_count import MISFIT
 from fastmix.model.sharing import as_sharing, shares_any
@@ -226,18 +228,22 @@ class AdditiveFamily(Family):
 
     def _doubt_spikes(self, models: Iterable[Model]) -> Work[None]:
         """Laplace's approximation can put a spike above a mode of more mass. So where one search stands alone at the
-        top, the next best is measured too, and the greater is kept.
+        top, the next best is measured too. Their measured gap then takes the place of Laplace's.
         """
         doubted = {}
         for best in (self.fits.best[model] for model in models):
             found = (own.best[best.model] for own in self.searches if best.model in own.best)
             others = (fit for fit in found if fit.step != best.step and fit.value["level"] == best.value["level"])
             second = max(others, key=lambda fit: fit.log_posterior, default=None)
-            if second and second.log_posterior < best.log_posterior - best.se:
+            if second and second.log_posterior < best.log_posterior - LAPLACE_SE:
                 doubted[best] = second
         yield from self._measure(doubted.values())
-        for pair in doubted.items():
-            self.fits.best[pair[0].model] = max(pair, key=lambda fit: self._measured[fit.step].log_evidence)
+        for best, second in doubted.items():
+            gap = self._measured[best.step].log_evidence - self._measured[second.step].log_evidence
+            corrected = replace(best, log_posterior=second.log_posterior + gap)
+            for own in (own for own in self.searches if own.best.get(best.model) is best):
+                own.best[best.model] = corrected
+            self.fits.best[best.model] = corrected if gap > 0 else second
 
     def _measure(self, wanted: Iterable[Fit]) -> Work[None]:
         settings, fits = self.settings, [fit for fit in wanted if fit.step not in self._measured]
