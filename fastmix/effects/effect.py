@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastmix.dataset import CENSORED, Dataset
+from fastmix.dataset import CENSORED, ZERO_INFLATED, Dataset
 from fastmix.effects.back_door import BackDoor
 from fastmix.effects.doubts import doubts_about
 from fastmix.effects.draws import PosteriorDraws
@@ -42,6 +42,8 @@ class Effect:
         What the effect was asked for within; empty for the whole population.
     latent : bool
         Whether the outcome is censored, so that the effect is on its value before that.
+    may_jump : bool
+        Whether the effect is of one unit more and leaves out the rows at a point mass of the cause, where it may jump.
     doubts : tuple
         The doubts about the model's fit that bear on the effect, each with a ``code`` and a ``message``.
     """
@@ -59,6 +61,7 @@ class Effect:
     class_draws: np.ndarray
     subgroup: dict[str, Any] = field(default_factory=dict)
     latent: bool = False
+    may_jump: bool = False
     doubts: tuple[Reason, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -77,6 +80,8 @@ class Effect:
         ]
         if len(self.by_class) > 1:
             lines += [f"  class {name}: {interval_text(*row)}" for name, *row in self.by_class.itertuples()]
+        if self.may_jump:
+            lines.append(f"Rows with {self.cause} at a bound or at 0 are left out; values can show a jump there.")
         lines.append(f"The probability of any effect is {probability_text(self.probability)}.")
         return "\n".join([*lines, *(f"In doubt: {doubt.message}." for doubt in self.doubts)])
 
@@ -95,7 +100,8 @@ def answer_with_doubts(question: Question, dataset: Dataset, result: Result) -> 
     for name in (name for name in question.subgroup if reached[dataset.columns.index(name)] > 0.5):
         message = f"{question.cause} probably acts on {name}, so the subgroup is one of rows that now have that {name}"
         warnings.warn(f"{message}, and would not all keep it", FastmixWarning, stacklevel=3)
-    return replace(effect, latent=dataset.kinds.get(outcome) == CENSORED, doubts=doubts)
+    may_jump = question.values is None and dataset.kinds.get(cause) in (CENSORED, ZERO_INFLATED)
+    return replace(effect, latent=dataset.kinds.get(outcome) == CENSORED, may_jump=may_jump, doubts=doubts)
 
 
 def answer(question: Question, draws: PosteriorDraws, back_door: BackDoor | None = None) -> Effect:

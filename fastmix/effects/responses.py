@@ -14,6 +14,7 @@ import numpy as np
 from fastmix.common.logweights import sample_assignments
 from fastmix.dataset import nearest_places
 from fastmix.effects.subgroups import Subgroup
+from fastmix.model.atoms import is_on_atom
 from fastmix.model.mechanisms.conditional import Conditional
 from fastmix.model.mechanisms.discrete import Logit
 from fastmix.model.mechanisms.point_masses.conditionals import WithAtoms
@@ -132,10 +133,9 @@ class CurvedClass(HasResponsibilities):
         gaps = np.diff(np.unique(column))  # so that three doses are compared with each other, and not with no dose
         step = max(_LEAST_STEP, float(np.median(gaps))) if len(gaps) else 0.0
         ends = np.clip(column + np.array([[-step], [step]]), column.min(), column.max())
-        reached = np.vstack([column, ends])
-        is_smooth = np.all([own.is_smooth_at(cause, reached) for own in self.curves.values()], axis=(0, 1))
-        if is_smooth.all():
+        if not (atoms := {atom for own in self.curves.values() for atom in own.jumps_at(cause)}):
             return ends, self.resp
+        is_smooth = ~is_on_atom([*atoms], np.vstack([column, ends])).any(axis=0)
         return np.where(is_smooth, ends, column), (self.resp + 1e-12) * is_smooth
 
 

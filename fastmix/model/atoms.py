@@ -60,3 +60,8 @@ def atom_places(atoms: Sequence[Atom], x: np.ndarray) -> np.ndarray:
     for place, atom in enumerate(atoms):
         places[(np.abs(x - atom.value) < _SAME) | (atom.side * (x - atom.value) > 0)] = place
     return places
+
+
+def is_on_atom(atoms: Sequence[Atom], x: np.ndarray) -> np.ndarray:
+    """For standardized values, whether each is on or beyond any of the atoms."""
+    return atom_places(atoms, x) != NO_ATOM

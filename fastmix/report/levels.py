@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastmix.dataset import BINARY
+from fastmix.model.atoms import is_on_atom
 from fastmix.model.mechanisms.fitted import CurvedMixture
 from fastmix.report.findings import Findings
 from fastmix.report.numbers import number_text
@@ -45,6 +46,6 @@ def level_changes(findings: Findings, c: int, cause: int, effect: int) -> list[s
         return [f"{name} against {of_cause.names[0]}: {text(mean_at(value) - base)}" for name, value in others]
     step = _STEP * np.nanstd(findings.values[:, cause])
     reached = (rows[:, cause] + [[-step], [0], [step]] - mixture.origins[c, cause]) / mixture.units[c, cause]
-    if not len(rows := rows[mixture.mechanisms[c, effect].is_smooth_at(cause, reached).all(axis=0)]):
+    if not len(rows := rows[~is_on_atom(mixture.mechanisms[c, effect].jumps_at(cause), reached).any(axis=0)]):
         return []
     return [f"for each unit: {text((mean_at(rows[:, cause] + step) - mean_at(rows[:, cause] - step)) / (2 * step))}"]

@@ -81,6 +81,7 @@ def test_a_capped_cause_has_the_slope_that_it_has_below_the_cap_and_a_jump_there
     assert slope.estimate == pytest.approx(4, abs=0.8) and slope.high - slope.low < 2
     assert to_cap.estimate == pytest.approx(table.query("income == 1.25").spend.mean() - 4, abs=0.5)
     assert "Slopes in income leave out the rows at a bound" in model.summary()
+    assert "Rows with income at a bound" in repr(slope) and not to_cap.may_jump
     stored = model._findings().mixture
     np.testing.assert_allclose(stored.log_density(table.to_numpy()), model.score_samples(table), rtol=1e-9)
 

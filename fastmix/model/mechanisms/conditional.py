@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from fastmix.dataset import nearest_places
-from fastmix.model.atoms import NO_ATOM, Atom, atom_places
+from fastmix.model.atoms import Atom, is_on_atom
 from fastmix.model.splines import spline
 
 Values = Mapping[int, np.ndarray] | np.ndarray  # standardized, and indexed by variable: (d, N), say
@@ -52,7 +52,7 @@ class Jump(NamedTuple):
     log_scale: Any
 
     def applies(self, x: np.ndarray) -> np.ndarray:
-        return atom_places([self.atom], x) == 0
+        return is_on_atom([self.atom], x)
 
 
 class Link(NamedTuple):
@@ -123,10 +123,9 @@ class Conditional(ABC):
     def parents(self) -> tuple[int, ...]:
         return tuple(link.parent for link in self.links)
 
-    def is_smooth_at(self, parent: int, x: np.ndarray) -> np.ndarray:
-        """Whether each of these values of a variable is off the atoms at which this distribution jumps."""
-        jumps = (jump for link in self.links if link.parent == parent for jump in link.jumps)
-        return atom_places([jump.atom for jump in jumps], x) == NO_ATOM
+    def jumps_at(self, variable: int) -> list[Atom]:
+        """The atoms of a variable at which this distribution jumps; none unless it is a parent."""
+        return [jump.atom for link in self.links if link.parent == variable for jump in link.jumps]
 
     @abstractmethod
     def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:

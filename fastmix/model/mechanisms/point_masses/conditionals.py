@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
-from fastmix.model.atoms import NO_ATOM, Atom, atom_places
+from fastmix.model.atoms import NO_ATOM, Atom, atom_places, is_on_atom
 from fastmix.model.mechanisms.conditional import Conditional, Link, Values, randomized_scores
 from fastmix.model.mechanisms.curved.conditionals import LocationScale, LogSpline
 from fastmix.model.noise import sinh_arcsinh
@@ -34,7 +34,7 @@ class WithAtoms(Conditional):
     def _within(self, x: np.ndarray) -> np.ndarray:
         """A value on or beyond an atom at the end of the column is put on the nearest that was seen."""
         for atom in (atom for atom in self.atoms if atom.side):
-            x = np.where(atom_places([atom], x) == NO_ATOM, x, atom.nearest)
+            x = np.where(is_on_atom([atom], x), atom.nearest, x)
         return x
 
 
@@ -79,7 +79,7 @@ class Hurdle(WithAtoms):
         """If it is not on the atom. A row that was has shown no noise, so such rows get evenly spread quantiles."""
         assert isinstance(self.rest, LocationScale), "only a variable with parents can be moved by them"
         unseen = sinh_arcsinh.from_normal(scipy.special.ndtri(_even_shares(x)), self.rest.shape)
-        noise = np.where(atom_places(self.atoms, x) == NO_ATOM, self.rest.noise(measured, x)[0], unseen)
+        noise = np.where(is_on_atom(self.atoms, x), unseen, self.rest.noise(measured, x)[0])
         return self._within(self.rest.with_noise(values, noise))
 
     def to_record(self) -> dict[str, Any]:
@@ -132,7 +132,7 @@ class Tobit(WithAtoms):
         """If it is within the bounds: at the same quantile of the values there. Other rows get evenly spread ones."""
         below, within = self._mass_below_and_within(measured)
         share = (scipy.special.ndtr(self.latent.normal_scores(measured, x)) - below) / within
-        share = np.where(atom_places(self.atoms, x) == NO_ATOM, share.clip(0, 1), _even_shares(x))
+        share = np.where(is_on_atom(self.atoms, x), _even_shares(x), share.clip(0, 1))
         below, within = self._mass_below_and_within(values)
         normal = scipy.special.ndtri((below + share * within).clip(_RARE, 1 - _RARE))
         return self._within(self.latent.with_noise(values, sinh_arcsinh.from_normal(normal, self.latent.shape)))
