@@ -15,6 +15,7 @@ from fastmix.model.simulation import Simulation
 from fastmix.posterior.bayes import Posterior
 from fastmix.results.conclusion import conclude
 from fastmix.results.copies import without_copies
+from fastmix.results.folding import folded
 from fastmix.results.result import Result
 from fastmix.search.race import run_race
 from fastmix.search.runner import Steps
@@ -23,6 +24,7 @@ from fastmix.search.table import ScoreTable
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates
 from fastmix.structure.positions import with_position_warnings
+from fastmix.structure.screening import choose_design
 
 _LARGE = 500_000  # cells
 
@@ -41,6 +43,10 @@ class Analysis:
         if dataset.values.size > _LARGE:
             gc.collect()  # an earlier analysis's caches refer to each other, and may hold hundreds of megabytes
         self._weights, dataset = dataset.weights, as_modelled(dataset, settings).with_copies()
+        self._dataset, self._lags = dataset, settings.given_lags
+        if design := dataset.order and choose_design(dataset, self._lags):
+            dataset = design.applied_to(dataset)
+        self._design = dataset.design
         if not settings.resolved_method.has_evidence:
             from fastmix.baselines.engine import IcaEngine
 
@@ -58,6 +64,8 @@ class Analysis:
 
     def conclude(self, done: Values) -> Result:
         result = self._engine.conclude(self.plan.result(done))
+        if self._design:
+            return folded(result, self._dataset, self._design, self._lags)
         return result if self._weights is None else without_copies(result, count_copies(self._weights))
 
 
@@ -68,6 +76,7 @@ def as_modelled(dataset: Dataset, settings: Settings) -> Dataset:
     were only recognised, and refuse other types, gaps and weights that are not whole.
     """
     dataset = with_position_warnings(dataset, settings)
+    _check_order(dataset, settings)
     if settings.published and dataset.has_gaps:
         raise InputError(f'{settings.published} needs complete rows; use the default, or missing="drop"')
     if settings.published and dataset.weights is not None and (dataset.weights % 1).any():
@@ -90,6 +99,26 @@ def as_modelled(dataset: Dataset, settings: Settings) -> Dataset:
     heaped = (doubt for i in dataset.guessed for doubt in point_mass_warnings(dataset.columns[i], dataset.values[:, i]))
     warnings = *rounded, *heaped, *dataset.warnings
     return replace(dataset, levels=(), other_types=(), guessed=(), notices=notices, warnings=warnings)
+
+
+def _check_order(dataset: Dataset, settings: Settings) -> None:
+    has_time = bool(dataset.order and dataset.order.clock)
+    if settings.given_lags is not None and not has_time:
+        raise InputError("lags needs a series: give time (--time), which may name a column of dates or numbers")
+    if not dataset.order:
+        return
+    if settings.published:
+        raise InputError(
+            f"{settings.published} needs independent rows, so it cannot take time or units; use the default"
+        )
+    if settings.hidden_causes == "model":
+        raise InputError("hidden_causes='model' needs independent rows; with time or units use 'check'")
+    is_listed = not (isinstance(settings.graphs, str) and settings.graphs in ("all", "search"))
+    if (is_listed or settings.graph_priors is not None) and (has_time or dataset.kinds):
+        raise InputError(
+            "with time, or with units and discrete columns, the graphs are searched; "
+            "give prior_knowledge in place of graphs and graph_priors"
+        )
 
 
 class _Engine(Protocol):

@@ -1,10 +1,15 @@
 """A checked numeric table: what the readers and the simulator hand to an analysis."""
 
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastmix.row_order import RowOrder
 from fastmix.structure.graphs import Graph
+
+if TYPE_CHECKING:
+    from fastmix.model.design import Design
 
 MAX_VARIABLES = 50
 CONTINUOUS = "continuous"
@@ -74,6 +79,12 @@ class Dataset:
     other_types: tuple[tuple[int, str], ...] = ()  # each column that has no levels and is not continuous, and its type
     guessed: tuple[int, ...] = ()  # those of them whose type was recognised, and not given
     weights: np.ndarray | None = None  # (N,) how many rows each stands for, above 0; None if each stands for one
+    order: RowOrder | None = None  # of a series or a panel, whose rows are sorted by it
+    design: "Design | None" = None  # once such a table has its covariates, which are the last columns
+
+    @property
+    def n_variables(self) -> int:
+        return self.design.d if self.design else len(self.columns)
 
     @property
     def discrete(self) -> dict[int, Levels]:
@@ -105,11 +116,11 @@ class Dataset:
         return column[~np.isnan(column)]
 
     def take(self, places: np.ndarray) -> "Dataset":
-        """The rows at these places, which may repeat."""
+        """The rows at these places, which may repeat unless the rows have an `order`."""
         labels, weights = (None if each is None else each[places] for each in (self.labels, self.weights))
         truth = self.truth and replace(self.truth, labels=self.truth.labels[places])
-        rows = self.rows[places]
-        return replace(self, values=self.values[places], rows=rows, labels=labels, weights=weights, truth=truth)
+        values, rows, order = self.values[places], self.rows[places], self.order and self.order.take(places)
+        return replace(self, values=values, rows=rows, labels=labels, weights=weights, truth=truth, order=order)
 
     def with_copies(self) -> "Dataset":
         """With each row as many times as its weight says, side by side. Only what a weight has besides is kept."""

@@ -20,16 +20,20 @@ from fastmix.effects.export import to_xarray
 from fastmix.effects.question import ask
 from fastmix.errors import FastmixWarning, InputError, check_count
 from fastmix.model.marginals import log_density_with_gaps, memberships_with_gaps
+from fastmix.model.mechanisms.fitted import CurvedMixture
+from fastmix.model.ordered_mixture import OrderedMixture
 from fastmix.progress import fit_progress
 from fastmix.readers import ReadOptions, to_dataset
 from fastmix.readers.frames import as_frame
 from fastmix.readers.left_out import explaining_left_out
 from fastmix.readers.names import column_names
+from fastmix.readers.order import new_order
 from fastmix.readers.variables import named_values
 from fastmix.readers.weights import checked_weights, column_weights
 from fastmix.report.findings import only_findings
 from fastmix.report.notebook import notebook_html
 from fastmix.results.categorical import without_categorical_slopes
+from fastmix.results.folding import lagged_slopes, unfolded
 from fastmix.results.result import Interval
 from fastmix.settings import Settings
 from fastmix.tables.analysis import changes_frame, edges_frame, result_tables
@@ -76,6 +80,8 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         ``prior="paper"``, every class has its own.
     interventions : a mapping from a label to the columns that were acted on in its rows
         Such a column may lose its causes there, or only change. Other columns may change too.
+    lags : "auto" or int
+        With ``time``, the longest lag that a cause may have. The evidence chooses among those up to it.
     variable_types : a mapping from column to "continuous", "binary", "ordinal", "categorical", "count",
         "zero-inflated", "censored" or a list of levels.
         By default two values are binary, up to ten are ordinal, the last three types are recognised from the values,
@@ -96,7 +102,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         Why it is undecided, each with a ``code`` and a ``message``.
     edges_ : DataFrame
         The selected edges and other possible ones, each with its probability, verdict and reasons. Its
-        ``link_probability`` and ``link_verdict`` are about an edge either way.
+        ``link_probability`` and ``link_verdict`` are about an edge either way, and its ``lag`` is 0 but in a series.
     graph_, probability_ : str, float
         The most probable graph, or after a search the consensus of the probable ones; and its probability.
     graph_probabilities_, class_count_probabilities_ : dict
@@ -117,6 +123,11 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
     adjacency_matrices_, adjacency_intervals_ : (K, d, d), (K, d, d, 2)
         Direct effects and their 95% limits, given this graph. Of a curve, its average slope. Here and below, NaN
         where the edge or a path has a categorical variable: see `effect`, or the ``contrasts`` of `to_frames`.
+    lagged_adjacency_matrices_ : (K, lags, d, d)
+        In a series, [c, l, i, j] is the direct effect of j on i, l + 1 steps later. The other matrices and ``graph_``
+        are about one step.
+    transition_matrix_ : (K, K)
+        The probability that a row of class a is followed in its unit by one of class b.
     total_effects_, total_effect_intervals_ : (K, d, d), (K, d, d, 2)
         Effects along all paths, given this graph. `effect` also allows for the other graphs.
     population_effects_, population_effect_intervals_ : (d, d), (d, d, 2)
@@ -173,6 +184,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         hidden_causes: str = Settings.hidden_causes,
         shared_mechanisms: str = Settings.shared_mechanisms,
         interventions: Any = Settings.interventions,
+        lags: int | str = Settings.lags,
         variable_types: Any = None,
         missing: str = ReadOptions.missing,
         random_state: Any = 0,
@@ -195,6 +207,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.hidden_causes = hidden_causes
         self.shared_mechanisms = shared_mechanisms
         self.interventions = interventions
+        self.lags = lags
         self.variable_types = variable_types
         self.missing = missing
         self.random_state = random_state
@@ -213,6 +226,13 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             self._describe_effects()
         if fitted and "changes_" not in state:
             self.changes_ = changes_frame(self.dataset_, self.result_)
+        if fitted and "transition_matrix_" not in state:
+            self._describe_variables()
+            self._describe_time()
+
+    def _describe_time(self) -> None:
+        self.lagged_adjacency_matrices_ = lagged_slopes(self.result_)
+        self.transition_matrix_ = self.result_.classes.transitions
 
     def _describe_effects(self) -> None:
         classes = self.result_.classes
@@ -230,11 +250,21 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def fit(self, X: Any, y: Any = None, *, labels: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        labels: Any = None,
+        sample_weight: Any = None,
+        units: Any = None,
+        time: Any = None,
+    ) -> Self:
         """Analyse an array, DataFrame or Arrow table. ``y`` is ignored, with a warning.
 
         ``labels`` has a known class for each row, or None, NaN or -1. ``sample_weight`` says how many rows each stands
-        for. Either may instead name the column that has them.
+        for. ``time`` has dates or numbers, which make the rows a series with lags and regimes. ``units`` says which
+        person, firm or the like each row is of. Each may instead name the column that has them.
         Columns that are left out, rows that are dropped and doubts about the result are each a `FastmixWarning`.
         """
         settings = self._settings()
@@ -245,7 +275,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             warnings.warn(message, FastmixWarning, stacklevel=2)
         options = ReadOptions.in_memory(self.variable_types, self.missing)
         with fit_progress(bool(self.verbose)) as progress:
-            dataset = as_modelled(to_dataset(X, options, labels, sample_weight), settings)
+            dataset = as_modelled(to_dataset(X, options, labels, sample_weight, time=time, units=units), settings)
             with explaining_left_out(dataset):
                 result = analyse(dataset, settings, _seed(self.random_state), self.n_jobs, progress.watch)
         frame, classes = as_frame(X), result.classes
@@ -253,6 +283,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.dataset_, self.result_ = dataset, result
         self._input_names = column_names(frame)
         self._by_name = _has_names(X)
+        self._roles = {name: own for name, own in (("time", time), ("units", units)) if isinstance(own, str | int)}
         self.n_features_in_ = frame.shape[1]
         self.__dict__.pop("feature_names_in_", None)
         if self._by_name:
@@ -286,6 +317,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         self.means_ = classes.mixture.means
         self.weights_, self.weight_intervals_ = _split(classes.weights)
         self._describe_effects()
+        self._describe_time()
         self.memberships_ = np.full((len(dataset.rows) + dataset.n_dropped, len(classes.graphs)), np.nan)
         self.memberships_[dataset.rows] = classes.memberships
         self.labels_ = _most_probable(self.memberships_)
@@ -294,32 +326,49 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             warnings.warn(message, FastmixWarning, stacklevel=2)
         return self
 
-    def fit_predict(self, X: Any, y: Any = None, *, labels: Any = None, sample_weight: Any = None) -> np.ndarray:
+    def fit_predict(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        labels: Any = None,
+        sample_weight: Any = None,
+        units: Any = None,
+        time: Any = None,
+    ) -> np.ndarray:
         """Fit, and return ``labels_``."""
-        return self.fit(X, y, labels=labels, sample_weight=sample_weight).labels_
+        return self.fit(X, y, labels=labels, sample_weight=sample_weight, units=units, time=time).labels_
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, *, units: Any = None, time: Any = None) -> np.ndarray:
         """(N,) most probable class of each row; -1 where `predict_proba` has NaN."""
-        return _most_probable(self.predict_proba(X))
+        return _most_probable(self.predict_proba(X, units=units, time=time))
 
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: Any, *, units: Any = None, time: Any = None) -> np.ndarray:
         """(N, K) probability of each class under the point estimate.
 
         It is NaN where a value is missing, unless ``missing="use"``. Gaps are then integrated out by Monte Carlo.
+        A series or a panel needs the rows' ``time`` and ``units``, unless X has the columns that `fit` named.
         """
         values = self._values(X)
+        if self.result_.unfolded or units is not None or time is not None:
+            return self._smoothed(X, values, units, time)[1]
         mixture = self.result_.classes.mixture
         return memberships_with_gaps(mixture, values) if self.missing == "use" else mixture.memberships(values)
 
-    def score_samples(self, X: Any) -> np.ndarray:
-        """(N,) log density of each row under the point estimate. Missing values are as for `predict_proba`."""
+    def score_samples(self, X: Any, *, units: Any = None, time: Any = None) -> np.ndarray:
+        """(N,) log density of each row under the point estimate. The rest is as for `predict_proba`.
+
+        In a series it is that given the earlier rows, and NaN where those are lacking.
+        """
         values = self._values(X)
+        if self.result_.unfolded or units is not None or time is not None:
+            return self._smoothed(X, values, units, time)[0]
         mixture = self.result_.classes.mixture
         return log_density_with_gaps(mixture, values) if self.missing == "use" else mixture.log_density(values)
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None, *, units: Any = None, time: Any = None) -> float:
         """Mean log density of the rows that have one; NaN if there are none."""
-        densities = self.score_samples(X)
+        densities = self.score_samples(X, units=units, time=time)
         if isinstance(sample_weight, str):
             sample_weight = column_weights(as_frame(X), sample_weight, ReadOptions())
         weights = (
@@ -332,16 +381,28 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         """(n_samples, d) new rows with the columns ``columns_``, and (n_samples,) their classes.
 
         A column of words holds their numbers: the codes of value labels, or else a count along its ``levels_``.
+        The rows of a series or a panel go on from the last one of its last unit.
         """
         check_is_fitted(self)
         check_count("n_samples", n_samples)
-        rows, labels = self.result_.classes.mixture.sample(n_samples, np.random.default_rng(_seed(self.random_state)))
+        rng, dataset, classes = np.random.default_rng(_seed(self.random_state)), self.dataset_, self.result_.classes
+        if dataset.order:
+            rows, labels = self._ordered().sample(n_samples, dataset.values, dataset.order, classes.memberships, rng)
+        else:
+            rows, labels = classes.mixture.sample(n_samples, rng)
         for i, levels in self.dataset_.discrete.items():
             rows[:, i] = levels.nearest(rows[:, i])
         return rows, labels
 
     def effect(
-        self, cause: Any, outcome: Any, values: Any = None, *, level: Any = None, subgroup: Any = None
+        self,
+        cause: Any,
+        outcome: Any,
+        values: Any = None,
+        *,
+        level: Any = None,
+        subgroup: Any = None,
+        horizon: Any = None,
     ) -> Effect:
         """The total effect of one column on another, averaged over graphs, class counts and mechanisms.
 
@@ -354,6 +415,9 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             A level of a discrete outcome, whose probability is then the outcome.
         subgroup : mapping, optional
             From columns to a level, a value or a (low, high) range, as ``{"sex": "female", "age": (40, 60)}``.
+        horizon : int, optional
+            In a series, the steps from a change in the cause to the outcome; by default 0. The effect's ``over_time``
+            has the response at each step up to that.
 
         Returns
         -------
@@ -363,7 +427,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
             ``doubts`` about the model's fit is also a `FastmixWarning`.
         """
         check_is_fitted(self)
-        question = ask(self.dataset_, cause, outcome, values, level, subgroup)
+        question = ask(self.dataset_, cause, outcome, values, level, subgroup, horizon)
         effect = answer_with_doubts(question, self.dataset_, replace(self.result_, draws=self._draws()))
         for doubt in effect.doubts:
             warnings.warn(f"the effect is in doubt: {doubt.message}", FastmixWarning, stacklevel=2)
@@ -371,14 +435,15 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
 
     def posterior_draws(self) -> "xr.Dataset":
         """1,000 draws over all the models, for ArviZ: ``effect``, ``class_effect``, ``slope`` and ``weight``."""
-        return to_xarray(self._draws(), self.columns_, BackDoor(self.dataset_, self.result_))
+        draws, (dataset, result) = self._draws(), unfolded(self.dataset_, self.result_)
+        return to_xarray(draws, dataset.columns, BackDoor(dataset, result))
 
     def summary(self) -> str:
         """The result in words, as ``fastmix fit`` prints it."""
         return report.summary(self._findings())
 
     def plot(self, kind: str = "all", *, x: object = None, y: object = None, ax: "Axes | None" = None) -> "Figure":
-        """Draw "classes", "evidence", "graph", "residuals" or "all"; see `fastmix.report.plot`."""
+        """Draw "classes", "evidence", "graph", "regimes", "residuals" or "all"; see `fastmix.report.plot`."""
         return report.plot(self._findings(), kind, x=x, y=y, ax=ax)
 
     def to_networkx(self, min_probability: float | None = None) -> "nx.DiGraph":
@@ -431,6 +496,20 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
 
     def _findings(self) -> report.Findings:
         return only_findings(self._tables("data"))
+
+    def _ordered(self) -> OrderedMixture:
+        classes = self.result_.classes
+        assert self.result_.unfolded and isinstance(classes.mixture, CurvedMixture)
+        return OrderedMixture(classes.mixture, self.result_.unfolded.design, classes.transitions)
+
+    def _smoothed(self, X: Any, values: np.ndarray, units: Any, time: Any) -> tuple[np.ndarray, np.ndarray]:
+        """`OrderedMixture.smooth`, with the rows as X has them."""
+        if not (fitted := self.dataset_.order):
+            raise InputError("this model was fitted with neither time nor units, so new rows cannot have them")
+        given = self._roles | {name: own for name, own in (("time", time), ("units", units)) if own is not None}
+        ranked, order = new_order(as_frame(X), fitted, **given)
+        densities, memberships = self._ordered().smooth(values[ranked], order)
+        return densities[np.argsort(ranked)], memberships[np.argsort(ranked)]
 
     def _values(self, X: Any) -> np.ndarray:
         """The fitted columns of new rows: by name if both tables have names, or else by position."""

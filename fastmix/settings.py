@@ -19,6 +19,7 @@ NOISES = ("auto", *NOISE_KINDS)
 HIDDEN_CAUSES = ("check", "model", "ignore")
 SHARED_MECHANISMS = ("auto", "none")
 MAX_CLASSES = 40
+MAX_LAGS = 100
 MAX_DRAWS = 1_000_000_000
 
 # Raised whenever a release changes what a step's numbers mean, so that a sweep never mixes old and new.
@@ -48,6 +49,7 @@ class Settings:
     hidden_causes: str = "check"
     shared_mechanisms: str = "auto"
     interventions: Any = None
+    lags: int | str = "auto"
 
     def __post_init__(self) -> None:
         resolve_prior(self.prior)
@@ -79,6 +81,10 @@ class Settings:
         if self.precision is not None:
             check_positive("precision", self.precision)
         check_count("n_draws", self.n_draws, 2, MAX_DRAWS)
+        if isinstance(self.lags, str) and self.lags != "auto":
+            raise InputError(f"lags must be 'auto' or a whole number, not {self.lags!r}")
+        if not isinstance(self.lags, str):
+            check_count("lags", self.lags, 0, MAX_LAGS)
 
     @classmethod
     def from_mapping(cls, options: Mapping[str, Any]) -> "Settings":
@@ -102,6 +108,11 @@ class Settings:
     @property
     def resolved_hidden_causes(self) -> str:
         return "ignore" if self.published else self.hidden_causes
+
+    @property
+    def given_lags(self) -> int | None:
+        """The longest lag, unless the evidence is to choose it."""
+        return None if isinstance(self.lags, str) else int(self.lags)
 
     @property
     def shares_mechanisms(self) -> bool:
@@ -150,7 +161,7 @@ class Settings:
             "method": self.method,
             "n_draws": int(self.n_draws) if self.resolved_method.averages_prior_draws else None,
             "prior_knowledge": _plain_knowledge(self.prior_knowledge),
-        }
+        } | ({} if self.given_lags is None else {"lags": self.given_lags})
 
     def identity(self) -> dict[str, Any]:
         """As plain data, everything here that the result depends on."""

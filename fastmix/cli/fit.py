@@ -20,6 +20,8 @@ examples:
   fastmix fit data.csv --exogenous age,sex --outcomes death
                                               no column causes age or sex, and
                                               death causes none
+  fastmix fit data.csv --time date            a time series, with lags and regimes
+  fastmix fit data.csv --units id --time wave a panel
   fastmix fit data.csv --effect 'dose->response' --values 10,20
                                               what raising the dose would do
 
@@ -65,6 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="A=VALUE",
         help="within rows such as sex=f, age=50 or age=40..60; may be repeated",
     )
+    add("--horizon", type=int, metavar="STEPS", help="in a series, follow the response for so many steps")
     add = parser.add_argument_group("output").add_argument
     add("--verbose", action=argparse.BooleanOptionalAction, help="show progress (default: in a terminal)")
     add("--json", action="store_true", help="print one JSON object in place of the words")
@@ -92,6 +95,8 @@ def _add_reading(add: Any) -> None:
     add_list("--keep-labels", help="labels that are classes though they look unknown, as --keep-labels=-1")
     add("--missing", metavar="drop|refuse|use", help="what to do about rows with missing values (default: drop)")
     add("--sample-weight", metavar="COLUMN", help="a column that says how many rows each stands for")
+    add("--time", metavar="COLUMN", help="a column of dates or numbers, which makes the rows a series")
+    add("--units", metavar="COLUMN", help="a column that says which person, firm or the like each row is of")
     add_list("--na-values", help="further spellings of a missing value, as --na-values=-999, or trust=9 for one column")
     add("--delimiter", metavar="CHAR", help="one character, tab or whitespace")
     add("--decimal", metavar="CHAR", help="the decimal mark, . or ,")
@@ -110,6 +115,7 @@ def _add_model(add: Any) -> None:
         metavar="NAME",
         help="check (default) lets a hidden cause withhold a verdict; model also corrects the slopes; or ignore",
     )
+    add("--lags", type=_lags, metavar="N", help="with --time, the longest lag, or auto (default)")
     add("--noise", metavar="NAME", help="auto (default), symmetric or skewed")
     add("--n-classes", "--classes", type=int, metavar="K", help="the number of classes, if known")
     add("--max-classes", type=int, metavar="K", help="the most classes to try (default: 2 ln N)")
@@ -138,6 +144,11 @@ def _add_model(add: Any) -> None:
     add("--n-draws", type=int, metavar="N", help="draws from the prior, for prior-mc")
     add("--seed", type=int, default=0, metavar="N", help="(default: %(default)s)")
     add("--jobs", "--n-jobs", type=int, metavar="N", help="cores to use (default: all, within OMP_NUM_THREADS)")
+
+
+def _lags(text: str) -> int | str:
+    """Any word but auto is refused with the other settings."""
+    return int(text) if text.removeprefix("-").isdecimal() else text
 
 
 def run(args: argparse.Namespace) -> int:
@@ -210,13 +221,13 @@ def _question(args: argparse.Namespace, dataset: "Dataset") -> "Question | None"
     from fastmix.structure.graphs import parse_edge
 
     if args.effect is None:
-        if args.values or args.level or args.subgroup:
-            raise InputError("--subgroup, --values and --level need --effect 'cause->outcome'")
+        if args.values or args.level or args.subgroup or args.horizon is not None:
+            raise InputError("--horizon, --subgroup, --values and --level need --effect 'cause->outcome'")
         return None
     cause, outcome = parse_edge(args.effect, dataset.columns)
     values = args.values and _as_values(args.values, dataset.discrete.get(cause))
     subgroup = dict(_condition(flag, dataset) for flag in args.subgroup or ())
-    return ask(dataset, dataset.columns[cause], dataset.columns[outcome], values, args.level, subgroup)
+    return ask(dataset, dataset.columns[cause], dataset.columns[outcome], values, args.level, subgroup, args.horizon)
 
 
 def _as_values(texts: list[str], levels: "Levels | None") -> list[Any]:

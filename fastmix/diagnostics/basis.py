@@ -6,7 +6,7 @@ from fastmix.posterior.bayes import CALL_ODDS
 from fastmix.results.choosing import Choice
 from fastmix.structure.graphs import Edge
 from fastmix.structure.orientation import compelled, propagate
-from fastmix.tables.edge_rows import INDEPENDENCES, INVARIANCE, KNOWLEDGE, SHAPES
+from fastmix.tables.edge_rows import INDEPENDENCES, INVARIANCE, KNOWLEDGE, SHAPES, TIME
 
 _HALF_A_CALL = exp(CALL_ODDS / 2)  # as odds
 
@@ -26,7 +26,7 @@ def direction_bases(choice: Choice) -> dict[Edge, str]:
 
     def basis(edge: Edge) -> str:
         if edge in given:
-            return KNOWLEDGE
+            return TIME if edge[0] in selected.table.candidates.covariates else KNOWLEDGE
         if blind is not None and blind[edge[::-1]] < _HALF_A_CALL * blind[edge]:
             return SHAPES
         return INDEPENDENCES if edge in implied else INVARIANCE if edge in with_class else SHAPES

@@ -61,7 +61,7 @@ class Battery(NamedTuple):
     resampled: Resampled
     margins: list[Margin]
     gaussianities: list[Test]  # of the edges that only shapes can orient
-    gaussianity_of: Callable[[Edge], Test]  # any selected edge
+    gaussianity_of: Callable[[Edge], Test]  # any edge
     dependences: list[Test]
     curve: Curve
     orders: list[Order]  # the worst first
@@ -99,7 +99,7 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
     """Those of the model's fit. The two that compare it with other graphs are left to judging.py."""
     table, classes, winner = selected.table, selected.classes, selected.winner
     groups = thinned(selected.groups, selected.steps.sampler.rng("thinning"))
-    curved, labelled = not selected.is_linear, table.candidates.n_labels
+    curved, labelled, d = not selected.is_linear, table.candidates.n_labels, dataset.n_variables
     linear = LINEAR_SKEWED if selected.score.family == CURVED_FAMILY else table.linear.models.mechanism
     departure = on_any_scales if curved else partial(in_noise, linear.noise)
     unlabelled = [group for group in groups if group.label >= labelled]
@@ -112,16 +112,27 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
         gaussianities=[
             gaussianity(groups, g, edge, departure) for g in winner for edge in _by_shapes(g, table.candidates)
         ],
-        gaussianity_of=lambda edge: gaussianity(groups, selected.graph_of[edge], edge, departure),
+        gaussianity_of=lambda edge: gaussianity(groups, selected.graph_of.get(edge, winner[0]), edge, departure),
         dependences=dependence(groups),
-        curve=NO_CURVE if curved else best_curve(unlabelled, classes, linear),
-        orders=order_dependence(_first_copies(selected.groups, dataset.rows), dataset.values),
-        copied=list(copied_columns(dataset.values, classes.memberships)) if len(classes.graphs) > labelled else [],
+        curve=NO_CURVE if curved or dataset.order else best_curve(unlabelled, classes, linear),
+        orders=_orders(dataset, selected.groups),
+        copied=list(copied_columns(dataset.values[:, :d], classes.memberships))
+        if len(classes.graphs) > labelled
+        else [],
         beyond_cap=table.beyond_cap(selected.reported.posterior),
         point_masses=[
-            0.0 if i in dataset.kinds else point_mass(dataset.observed(i)) for i in range(table.candidates.d)
+            0.0 if i in dataset.kinds or i >= d else point_mass(dataset.observed(i)) for i in range(table.candidates.d)
         ],
     )
+
+
+def _orders(dataset: Dataset, groups: list[ClassRows]) -> list[Order]:
+    """Of the variables. Centring a unit's few rows makes them correlate negatively, which is no flaw."""
+    d, has_time = dataset.n_variables, bool(dataset.order and dataset.order.clock)
+    firsts = _first_copies(groups, dataset.rows)
+    firsts = [own._replace(values=own.values[:, :d], residuals=own.residuals[:, :d]) for own in firsts]
+    found, has_levels = order_dependence(firsts, dataset.values[:, :d]), dataset.design and dataset.design.has_levels
+    return [own._replace(has_time=has_time) for own in found if own.correlation > 0 or not has_levels]
 
 
 def _first_copies(groups: list[ClassRows], rows: np.ndarray) -> list[ClassRows]:

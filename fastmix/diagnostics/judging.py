@@ -100,7 +100,8 @@ def judge(
             robust_probability=each.robust,
             sampled=each.rivalry.sampled,
         )
-    of_edges = [reason for verdict in verdicts.values() for reason in verdict.reasons]
+    counted = selected.table.candidates.design.between_variables
+    of_edges = [reason for edge, verdict in verdicts.items() if counted[edge[::-1]] for reason in verdict.reasons]
     hidden = [reason for reason in of_edges if reason.code == "hidden"]
     hidden = [] if any(reason.code == "hidden" for reason in overall) else hidden
     return tuple([*overall, *hidden[:1]] or of_edges[:1]), verdicts, weighed

@@ -14,6 +14,7 @@ class Order(NamedTuple):
     correlation: float  # between a variable's noise in one row and in the next of its class
     p: float
     variable: int | None
+    has_time: bool = False  # whether the model already allows for the rows' past
 
 
 NO_ORDER = Order(np.nan, np.nan, None)

@@ -2,7 +2,8 @@
 
 When no model is true, a Bayes factor grows with the rows whichever way chance has tipped it, and so overstates. Drawing
 the rows again with replacement would move each model's log evidence by a sum of its rows' log densities (Vuong 1989).
-Those sums are nearly normal, so the race can be run again many times with no new fit.
+Those sums are nearly normal, so the race can be run again many times with no new fit. Ordered rows are drawn in
+blocks.
 """
 
 from collections.abc import Callable
@@ -65,10 +66,12 @@ def _covariance(field: list[Contender], fitted: Fitted) -> np.ndarray:
     """Over resamples, of each one's log evidence less the first's."""
     densities = np.array([fitted.row_densities(each.score) for each in field])
     ratios = np.clip(densities - densities[0], -_WILDEST, _WILDEST)
-    ratios -= ratios.mean(axis=-1, keepdims=True)
+    ratios, n_rows = ratios - ratios.mean(axis=-1, keepdims=True), ratios.shape[-1]
+    if order := fitted.subsample.mixing.order:
+        ratios = np.add.reduceat(ratios, np.flatnonzero(np.diff(order.resampling_blocks, prepend=-1)), axis=-1)
     # Products of two independent estimates, whose own noise would otherwise pass for a difference between rows.
     products = ratios[:, 0] @ ratios[:, 1].T
-    return (products + products.T) / 2 * (fitted.table.candidates.size / ratios.shape[-1])
+    return (products + products.T) / 2 * (fitted.table.candidates.size / n_rows)
 
 
 def family_variance(posterior: Posterior, fitted: Fitted) -> float:

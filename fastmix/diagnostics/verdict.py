@@ -40,12 +40,18 @@ def precision_warning(se: float, precision: float) -> str:
 
 
 def split_reasons(reported: Reported, winner: Model, columns: Sequence[str]) -> Iterator[Reason]:
-    rivals = ((key, probability) for key, probability in reported.graphs.items() if key != winner)
-    if split := split_graphs([(winner, reported.graphs.get(winner, 0.0)), *islice(rivals, 1)], columns):
+    """The lagged edges from one variable to another are judged one by one, and those of other covariates not at all."""
+    graphs, own, design = (
+        reported.variable_graphs,
+        reported.among_variables(winner),
+        reported.posterior.candidates.design,
+    )
+    rivals = ((key, probability) for key, probability in graphs.items() if key != own)
+    if split := split_graphs([(own, graphs.get(own, 0.0)), *islice(rivals, 1)], columns):
         yield from split
     elif len(winner) == 1:
         # After a search, graphs outside the finalists can leave an edge in doubt.
-        doubts = np.abs(reported.edges - adjacency(winner[0], len(columns)))
+        doubts = np.abs(reported.edges - adjacency(winner[0], len(columns))) * design.between_variables
         effect, cause = divmod(int(doubts.argmax()), len(columns))
         if doubts[effect, cause] > 1 - THRESHOLD:
             yield split_edge((cause, effect), reported.edges[effect, cause], columns)
@@ -202,11 +208,13 @@ def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> I
             "try n_classes=1, or give it as labels to study the other columns within its levels",
         )
     if order.variable is not None and _is_notable(order):
+        advice = "For a time series give time (--time), and for repeated measurements units (--units); "
+        advice += "if the table was only sorted, shuffle it"
         yield Reason(
             "order",
             f"the rows depend on their order: the noise of {columns[order.variable]} has a correlation of "
-            f"{order.correlation:.2f} from one to the next. For a time series, try differences or every n-th row; "
-            "if the table was only sorted, shuffle it",
+            f"{order.correlation:.2f} from one to the next. "
+            + ("Its past is not all accounted for: try more lags, or differences" if order.has_time else advice),
         )
     if checks.beyond_cap > _CAP_GAIN:
         yield Reason(

@@ -3,9 +3,12 @@
 An edge may be missing because it is too weak to pay for itself, or because it points the wrong way. Neither makes the
 effect 0. It is then estimated without the graph's other assumptions, by least squares with the cause's parents held
 still: Pearl's back-door adjustment. The standard error is White's, so it allows for a spread that changes.
+
+In a series the outcome's own past is held still too, and it may be watched some steps later (a local projection: Jordà
+2005). The errors of ordered rows are added up within their blocks.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import networkx as nx
 import numpy as np
@@ -20,8 +23,9 @@ _MOST_ROWS = 20_000  # unless the cause was randomized. They bound an effect to 
 
 
 class BackDoor:
-    def __init__(self, dataset: Dataset, result: Result) -> None:
-        self._dataset, self._result = dataset, result
+    def __init__(self, dataset: Dataset, result: Result, horizon: int = 0) -> None:
+        """The two are as they were analysed: with any covariates. The outcome is ``horizon`` steps after the cause."""
+        self._dataset, self._result, self._horizon = dataset, result, horizon
         self._graph, self._decided = nx.DiGraph(), nx.DiGraph()
         edges = set().union(*result.classes.graphs)
         for graph in (self._graph, self._decided):
@@ -31,7 +35,10 @@ class BackDoor:
 
     def is_open(self, cause: int, outcome: int) -> bool:
         """Whether the cause may act on the outcome, for all that prior knowledge and the decided edges say."""
-        possible = self._result.possible_paths
+        possible, design = self._result.possible_paths, self._dataset.design
+        if self._horizon and design and possible is not None:
+            pasts = [j for j, own in design.lags.items() if own.variable == cause]
+            return not pasts or bool(possible[outcome, pasts].any())
         return possible is not None and possible[outcome, cause] and not nx.has_path(self._decided, outcome, cause)
 
     def is_randomized(self, cause: int) -> bool:
@@ -50,10 +57,12 @@ class BackDoor:
     def _estimates(self, move: Move, outcome: int) -> np.ndarray:
         """(2, 1 + K) the effect and its standard error: overall, and then in each class."""
         cause, classes = move.cause, self._result.classes
-        given = sorted({*self._graph.predecessors(cause)} - {outcome, *nx.descendants(self._graph, outcome)})
+        given, order = self._held_still(cause, outcome), self._dataset.order
         rows = np.arange(len(self._dataset.values)) if self.is_randomized(cause) else self._sample
         rows = np.flatnonzero(move.subgroup.members) if move.subgroup else rows
         values = self._dataset.values[rows[:, None], [outcome, cause, *given]]
+        if order and self._horizon:
+            values[:, 0] = order.lagged(self._dataset.values[:, outcome], -self._horizon)[rows]
         rows, values = (each[~np.isnan(values).any(axis=1)] for each in (rows, values))
         watched = values[:, 0]
         if move.level:
@@ -63,20 +72,30 @@ class BackDoor:
         change = np.pad(after - before, (0, design.shape[1] - len(after)))
         weights = np.ones(len(rows)) if self._dataset.weights is None else self._dataset.weights[rows]
 
-        pooled = _least_squares(design, watched, change, weights)
+        least_squares = partial(
+            _least_squares, design, watched, change, order.resampling_blocks[rows] if order else None
+        )
+        pooled = least_squares(weights)
         if len(classes.graphs) == 1:
             return np.column_stack([pooled, pooled])
         counts = classes.memberships[rows].T * weights
-        by_class = np.column_stack([_least_squares(design, watched, change, own) for own in counts])
+        by_class = np.column_stack([*map(least_squares, counts)])
         by_class = np.where(counts.sum(axis=1) > design.shape[1] + 2, by_class, pooled[:, None])
         if len(classes.sharing[cause]) > 1:  # the class acts on the cause, and so has to be held still too
             shares = counts.sum(axis=1) / max(counts.sum(), 1e-300)
             pooled = np.array([shares @ by_class[0], np.linalg.norm(shares * by_class[1])])
         return np.column_stack([pooled, by_class])
 
+    def _held_still(self, cause: int, outcome: int) -> list[int]:
+        affected = set() if self._horizon else {outcome, *nx.descendants(self._graph, outcome)}
+        covariates = {j for j in self._graph.predecessors(outcome) if j >= self._dataset.n_variables}
+        return sorted({*self._graph.predecessors(cause)} - affected | covariates)
+
     @cached_property
     def _sample(self) -> np.ndarray:
         n = len(self._dataset.values)
+        if self._dataset.order:
+            return self._dataset.order.sample(_MOST_ROWS, np.random.default_rng(0))
         return np.arange(n) if n <= _MOST_ROWS else np.sort(np.random.default_rng(0).choice(n, _MOST_ROWS, False))
 
     def _coded(self, i: int, values: np.ndarray) -> np.ndarray:
@@ -87,7 +106,9 @@ class BackDoor:
         )
 
 
-def _least_squares(design: np.ndarray, y: np.ndarray, change: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _least_squares(
+    design: np.ndarray, y: np.ndarray, change: np.ndarray, blocks: np.ndarray | None, weights: np.ndarray
+) -> np.ndarray:
     """(2,) what a ``change`` in the columns of the design does to y, and the standard error of that."""
     if (count := weights.sum()) <= 0:
         return np.zeros(2)
@@ -97,4 +118,5 @@ def _least_squares(design: np.ndarray, y: np.ndarray, change: np.ndarray, weight
     inverse = np.linalg.inv((design.T * weights) @ design + 1e-6 * np.eye(len(units)))
     slopes = inverse @ (design.T @ (weights * y))
     influences = design @ (inverse @ change) * (y - design @ slopes)
-    return np.array([change @ slopes, np.sqrt(weights @ influences**2 * count / max(1, count - len(units) - 1))])
+    variance = weights @ influences**2 if blocks is None else np.sum(np.bincount(blocks, weights * influences) ** 2)
+    return np.array([change @ slopes, np.sqrt(variance * count / max(1, count - len(units) - 1))])

@@ -30,7 +30,7 @@ def contrasts(
     draws: PosteriorDraws, discrete: Mapping[int, Levels], wanted: np.ndarray, back_door: BackDoor | None = None
 ) -> Iterator[Contrast]:
     """For each pair with a categorical end for which ``wanted[effect, cause]`` is true."""
-    wanted = wanted & ~np.outer(draws.ordered, draws.ordered)
+    wanted = np.pad(wanted, (0, len(draws.ordered) - len(wanted))) & ~np.outer(draws.ordered, draws.ordered)
     for cause in np.flatnonzero(wanted.any(axis=0)).tolist():
         # The means of all the effects come from one move, but each watched level needs its own.
         means = np.flatnonzero(wanted[:, cause] & draws.ordered).tolist()

@@ -1,5 +1,6 @@
 """Draws from the posterior over all models, and the total effects in each. They are in the user's units."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ class ModelDraws(HasResponsibilities):
     slopes: np.ndarray  # (n, K, E), exactly 0 where a draw lacks the edge; of a curve, its average slope
     resp: np.ndarray  # (N, K) of the sampled rows in the classes
     curves: Curves | None = None
+    transitions: np.ndarray | None = None  # (n, K, K) from one row's class to the next's, if the rows have an order
 
     def within(self, subgroup: Subgroup) -> "ModelDraws":
         """For a subgroup of the sampled rows. The classes' weights there are known only as well as its rows tell."""
@@ -104,10 +106,13 @@ class PosteriorDraws(HasResponsibilities):
     ordered: np.ndarray  # (d,) False for a categorical variable
 
     def totals(self, move: Move) -> Totals:
+        models = (whole.within(move.subgroup.take(self.rows)) if move.subgroup else whole for whole in self.models)
+        return self.joined((model, *model.totals(move, self.ordered)) for model in models)
+
+    def joined(self, by_model: Iterable[tuple[ModelDraws, np.ndarray, np.ndarray]]) -> Totals:
+        """From each model with its own `ModelDraws.totals`."""
         parts = []
-        for whole in self.models:
-            model = whole.within(move.subgroup.take(self.rows)) if move.subgroup else whole
-            totals, reached = model.totals(move, self.ordered)
+        for model, totals, reached in by_model:
             overall = np.einsum("nk,nki->ni", model.weights, totals)
             parts.append((overall, self.by_class(model, totals), reached.any(axis=1)))
         return Totals(*map(np.concatenate, zip(*parts, strict=True)))

@@ -10,13 +10,15 @@ import pandas as pd
 from fastmix.dataset import CENSORED, ZERO_INFLATED, Dataset
 from fastmix.effects.back_door import BackDoor
 from fastmix.effects.doubts import doubts_about
-from fastmix.effects.draws import PosteriorDraws
+from fastmix.effects.draws import PosteriorDraws, Totals
+from fastmix.effects.impulse import impulse_response
 from fastmix.effects.matrices import summarize
 from fastmix.effects.question import Question, condition_text
 from fastmix.effects.responses import Move
 from fastmix.errors import FastmixWarning, InputError
 from fastmix.methods import METHODS
 from fastmix.report.numbers import interval_text, probability_text
+from fastmix.results.folding import unfolded
 from fastmix.results.result import Reason, Result
 
 
@@ -46,6 +48,10 @@ class Effect:
         Whether the effect is of one unit more and leaves out the rows at a point mass of the cause, where it may jump.
     doubts : tuple
         The doubts about the model's fit that bear on the effect, each with a ``code`` and a ``message``.
+    horizon : int or None
+        In a series, the steps from the change in the cause to the outcome that the figures above are about.
+    over_time : DataFrame or None
+        ``estimate``, ``low``, ``high`` and ``probability`` at each ``step`` up to that.
     """
 
     cause: str
@@ -63,6 +69,8 @@ class Effect:
     latent: bool = False
     may_jump: bool = False
     doubts: tuple[Reason, ...] = ()
+    horizon: int | None = None
+    over_time: pd.DataFrame | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"subgroup": {}} | state)
@@ -72,6 +80,8 @@ class Effect:
         values = (f"{value:.15g}" if isinstance(value, float) else value for value in self.values or ())
         watched = self.outcome if self.level is None else f"the probability that {self.outcome} is {self.level}"
         watched += " before censoring" * self.latent
+        if self.horizon is not None:
+            watched += f" {self.horizon} step{'s' * (self.horizon > 1)} later" if self.horizon else " at the same step"
         if self.subgroup:
             watched += " where " + " and ".join(condition_text(*item) for item in self.subgroup.items())
         lines = [
@@ -83,25 +93,64 @@ class Effect:
         if self.may_jump:
             lines.append(f"Rows with {self.cause} at a bound or at 0 are left out; values can show a jump there.")
         lines.append(f"The probability of any effect is {probability_text(self.probability)}.")
+        if self.horizon == 0:
+            lines.append("A horizon (--horizon) gives the effect at later steps.")
+        elif self.over_time is not None:
+            lines.append("The response over time:")
+            lines += [f"  step {step}: {interval_text(*row[:3])}" for step, *row in self.over_time.itertuples()]
         return "\n".join([*lines, *(f"In doubt: {doubt.message}." for doubt in self.doubts)])
 
     def to_dict(self) -> dict[str, Any]:
         """As plain data, without the draws."""
         plain = {name: value for name, value in vars(self).items() if not name.endswith("draws")}
+        if self.over_time is not None:
+            plain["over_time"] = self.over_time.reset_index().to_dict("records")
         return plain | {"by_class": self.by_class.to_dict("records"), "doubts": [*map(vars, self.doubts)]}
 
 
 def answer_with_doubts(question: Question, dataset: Dataset, result: Result) -> Effect:
     """From a result that has its draws."""
     assert result.draws
-    cause, outcome = question.move.cause, question.position
-    effect, doubts = answer(question, result.draws, BackDoor(dataset, result)), doubts_about(result, cause, outcome)
-    reached = result.draws.totals(Move(cause)).reached.mean(axis=0) if question.subgroup else np.zeros(0)
+    cause, outcome, draws = question.move.cause, question.position, result.draws
+    question, (dataset, result) = _of_modelled_rows(question, dataset, result), unfolded(dataset, result)
+    if question.horizon is None:
+        effect = answer(question, draws, BackDoor(dataset, result))
+    else:
+        effect = _over_time(question, dataset, result, draws)
+    lags = dataset.design.lags if dataset.design and question.horizon else {}
+    pasts = (j for j, own in lags.items() if own.variable == cause)
+    doubts = tuple(dict.fromkeys(doubt for j in (cause, *pasts) for doubt in doubts_about(result, j, outcome)))
+    reached = draws.totals(Move(cause)).reached.mean(axis=0) if question.subgroup else np.zeros(0)
     for name in (name for name in question.subgroup if reached[dataset.columns.index(name)] > 0.5):
         message = f"{question.cause} probably acts on {name}, so the subgroup is one of rows that now have that {name}"
         warnings.warn(f"{message}, and would not all keep it", FastmixWarning, stacklevel=3)
     may_jump = question.values is None and dataset.kinds.get(cause) in (CENSORED, ZERO_INFLATED)
     return replace(effect, latent=dataset.kinds.get(outcome) == CENSORED, may_jump=may_jump, doubts=doubts)
+
+
+def _of_modelled_rows(question: Question, dataset: Dataset, result: Result) -> Question:
+    """In a series or a panel those are not all the rows, and may lack a level."""
+    if not (result.unfolded and dataset.order):
+        return question
+    move, rows = question.move, result.unfolded.design.modelled_rows(dataset.order)
+    if move.level:
+        (i, level), present = move.level, np.unique(dataset.values[rows, move.level[0]]).tolist()
+        if (value := dataset.discrete[i].values[level]) not in present:
+            raise InputError(f"{question.outcome!r} has the level {question.level!r} only in rows that have no past")
+        move = move._replace(level=(i, present.index(value)))
+    return question._replace(move=move._replace(subgroup=move.subgroup and move.subgroup.take(rows)))
+
+
+def _over_time(question: Question, dataset: Dataset, result: Result, draws: PosteriorDraws) -> Effect:
+    """The data set and the result are as they were analysed."""
+    if question.horizon and dataset.design:
+        steps = enumerate(impulse_response(draws, dataset.design, question.move, question.horizon, dataset.columns))
+        effects = [_summed_up(question, totals, BackDoor(dataset, result, step)) for step, totals in steps]
+    else:
+        effects = [answer(question, draws, BackDoor(dataset, result))]
+    names = ["estimate", "low", "high", "probability"]
+    over_time = pd.DataFrame([[getattr(own, name) for name in names] for own in effects], columns=names)
+    return replace(effects[-1], horizon=question.horizon, over_time=over_time.rename_axis("step"))
 
 
 def answer(question: Question, draws: PosteriorDraws, back_door: BackDoor | None = None) -> Effect:
@@ -110,9 +159,11 @@ def answer(question: Question, draws: PosteriorDraws, back_door: BackDoor | None
         raise InputError(
             f"the subgroup has none of the {len(draws.rows):,} rows that effects are averaged over; widen it"
         )
-    (overall, by_class, reached), found, class_limits = summarize(
-        draws.totals(move), move, question.position, back_door
-    )
+    return _summed_up(question, draws.totals(move), back_door)
+
+
+def _summed_up(question: Question, totals: Totals, back_door: BackDoor | None) -> Effect:
+    (overall, by_class, reached), found, class_limits = summarize(totals, question.move, question.position, back_door)
     estimate, low, high = found.tolist()
     return Effect(
         cause=question.cause,

@@ -7,7 +7,6 @@ from math import exp
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from fastmix.common.cores import spread
 from fastmix.dataset import CATEGORICAL
@@ -147,6 +146,7 @@ def _curved(fitted: Fitted, own: Score, n: int, rows: np.ndarray, rng: np.random
     means, errors = np.stack(spread(lambda each: each.average_slopes()[..., effects, causes], classes), axis=2)
     slopes, weights = (
         (means + errors * rng.standard_normal(errors.shape))[picks],
-        softmax(thetas[picks, -len(classes) :], axis=1),
+        optimum.layout.class_weights(thetas[picks], optimum.resp, rng),
     )
-    return ModelDraws(weights, edges, slopes, optimum.resp[rows] + 1e-12, Curves(classes, picks, slopes))
+    transitions = optimum.layout.transitions(thetas[picks]) if fitted.table.candidates.is_ordered else None
+    return ModelDraws(weights, edges, slopes, optimum.resp[rows] + 1e-12, Curves(classes, picks, slopes), transitions)

@@ -48,13 +48,14 @@ def summarize(totals: Totals, move: Move, outcome: int, back_door: BackDoor | No
     return Summary(own, found[:, 0], found[:, 1:])
 
 
-def effect_matrices(draws: PosteriorDraws, back_door: BackDoor | None = None) -> EffectMatrices:
-    d, k = len(draws.ordered), draws.resp.shape[1]
+def effect_matrices(draws: PosteriorDraws, back_door: BackDoor | None = None, d: int | None = None) -> EffectMatrices:
+    """Among the first d columns; by default all."""
+    d, k = d or len(draws.ordered), draws.resp.shape[1]
     overall, by_class, paths = np.zeros((3, d, d)), np.zeros((3, k, d, d)), np.zeros((d, d))
-    meaningless = ~np.outer(draws.ordered, draws.ordered)
+    meaningless = ~np.outer(draws.ordered[:d], draws.ordered[:d])
     for cause in range(d):
         totals = draws.totals(move := Move(cause))
-        paths[:, cause] = totals.reached.mean(axis=0)
+        paths[:, cause] = totals.reached.mean(axis=0)[:d]
         for i in (i for i in range(d) if i != cause and not meaningless[i, cause]):
             _, overall[:, i, cause], by_class[:, :, i, cause] = summarize(totals, move, i, back_door)
     overall[..., meaningless] = by_class[..., meaningless] = np.nan

@@ -12,10 +12,12 @@ import pandas as pd
 from fastmix.dataset import CATEGORICAL, Dataset
 from fastmix.effects.responses import Move
 from fastmix.effects.subgroups import Subgroup, nearest_rows
-from fastmix.errors import FastmixWarning, InputError, check_choice
+from fastmix.errors import FastmixWarning, InputError, check_choice, check_count
 from fastmix.readers.left_out import explaining_left_out
 from fastmix.structure.graphs import column_position
 from fastmix.structure.positions import position_warnings
+
+_MOST_STEPS = 1000
 
 
 class Question(NamedTuple):
@@ -28,22 +30,46 @@ class Question(NamedTuple):
     move: Move
     position: int  # of the outcome
     subgroup: Mapping[str, Any] = {}
+    horizon: int | None = None  # the steps from the cause to the outcome; None unless the rows have a time
 
 
 def ask(
-    dataset: Dataset, cause: object, outcome: object, values: Any = None, level: Any = None, subgroup: Any = None
+    dataset: Dataset,
+    cause: object,
+    outcome: object,
+    values: Any = None,
+    level: Any = None,
+    subgroup: Any = None,
+    horizon: Any = None,
 ) -> Question:
     """Refuses what cannot be answered. It needs no fit, so a command can ask before it does the work."""
     with explaining_left_out(dataset):
         j, i = (column_position(column, dataset.columns) for column in (cause, outcome))
-    if i == j:
+    horizon = _horizon(dataset, horizon, level, subgroup)
+    if i == j and not horizon:
         raise InputError("the cause and the outcome must be different columns")
     for doubt in position_warnings({"cause": cause, "outcome": outcome}, dataset.columns):
         warnings.warn(doubt, FastmixWarning, stacklevel=3)
     conditions = _conditions(dataset, subgroup, i)
     move = Move(j, _compared(dataset, j, values), _watched(dataset, i, level), _subgroup(dataset, conditions))
     names, values = dataset.columns, None if values is None else tuple(values)
-    return Question(names[j], names[i], values, level, move, i, {names[k]: own for k, own in conditions.items()})
+    return Question(
+        names[j], names[i], values, level, move, i, {names[k]: own for k, own in conditions.items()}, horizon
+    )
+
+
+def _horizon(dataset: Dataset, horizon: Any, level: Any, subgroup: Any) -> int | None:
+    has_time = bool(dataset.order and dataset.order.clock)
+    if horizon is None:
+        return 0 if has_time else None
+    if not has_time:
+        raise InputError("a horizon needs a series: fit with time (--time)")
+    check_count("horizon", horizon, 0, _MOST_STEPS)
+    if horizon and (level is not None or subgroup):
+        raise InputError(
+            "a response over time is of an outcome's mean in all the rows, so it takes no level or subgroup"
+        )
+    return int(horizon)
 
 
 def condition_text(name: str, wanted: Any) -> str:

@@ -13,6 +13,7 @@ from fastmix.dataset import Dataset, Levels
 from fastmix.errors import InputError
 from fastmix.model.atoms import Atom, find_atoms
 from fastmix.model.completions import N_COMPLETIONS
+from fastmix.model.design import Design
 from fastmix.model.mixing import Mixing
 from fastmix.model.ties import spread_ties
 
@@ -69,6 +70,7 @@ class PreparedData:
     discrete: Mapping[int, Levels]  # by column. Their levels are in ``recorded``; spreading them only serves starts
     kinds: Mapping[int, str]  # the types of those columns, and of any others that are not continuous
     atoms: Mapping[int, tuple[Atom, ...]]  # of the columns that have any, in the user's units
+    design: Design | None = None  # of a series or a panel
 
     @classmethod
     def of(cls, dataset: Dataset, *, standardize: bool) -> "PreparedData":
@@ -92,7 +94,13 @@ class PreparedData:
         if dataset.labels is not None:
             mixing = Mixing(dataset.labels.astype(np.int64), len(dataset.label_names), dataset.weights)
         values, types = centred + origin, (dataset.discrete, kinds, atoms)
-        return cls(values, recorded, origin, mean, sd, unit, clipped / sd, mixing, pulled, *types)
+        mixing = replace(mixing, order=dataset.order)
+        return cls(values, recorded, origin, mean, sd, unit, clipped / sd, mixing, pulled, *types, dataset.design)
+
+    @property
+    def n_variables(self) -> int:
+        """The columns after them are covariates."""
+        return self.design.d if self.design else self.values.shape[1]
 
     @property
     def known(self) -> np.ndarray:
@@ -103,8 +111,9 @@ class PreparedData:
         return self.mixing.n_labels
 
     def sample_rows(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        """The positions of about n rows, with some of each known label."""
-        rows = [rng.choice(len(self.known), min(n, len(self.known)), replace=False)]
+        """The positions of about n rows, with some of each known label. Ordered rows are taken in blocks."""
+        order = self.mixing.order
+        rows = [order.sample(n, rng) if order else rng.choice(len(self.known), min(n, len(self.known)), replace=False)]
         rows += [rng.permutation(np.flatnonzero(self.known == c))[:_ROWS_A_LABEL] for c in range(self.n_labels)]
         return np.unique(np.concatenate(rows))
 
@@ -140,4 +149,5 @@ class PreparedData:
     @property
     def log_jacobian(self) -> float:
         """Add this to a log density of ``x`` to get that of the values. Other types than continuous need none."""
-        return -self.mixing.size * float(np.log(np.delete(self.unit, [*self.kinds])).sum())
+        with_density = [i for i in range(self.n_variables) if i not in self.kinds]
+        return -self.mixing.size * float(np.log(self.unit[with_density]).sum())

@@ -47,3 +47,9 @@ def row_terms(
 ) -> None:
     """`SmoothLikelihood.fill_row_terms`, for Python to call."""
     likelihood.fill_row_terms(theta, first, densities, resp, scores)
+
+
+@kernel
+def class_densities(likelihood: Any, theta: np.ndarray, out: np.ndarray) -> None:
+    """`SumLikelihood.fill_class_densities` of sums.py, for Python to call."""
+    likelihood.fill_class_densities(theta, out)

@@ -27,7 +27,7 @@ class IndependentRows(NamedTuple):
     """
 
     weights: np.ndarray  # (G, 16) of the rows, and 0 in the padding
-    log_allowed: np.ndarray  # (G, K, 16) 0, or NEVER where a known label rules the class out; no groups if none does
+    log_allowed: np.ndarray  # (G, K, 16) added to the log weights, as NEVER by a known label; no groups if nothing is
     log_ratios: np.ndarray  # (n, 16) what is added to the log density of each completion of the n incomplete rows
 
     @method

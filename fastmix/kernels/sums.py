@@ -122,6 +122,18 @@ class SumLikelihood(NamedTuple):
         return _add_up(self, room, theta, gradient, first, last)
 
     @allocating_method
+    def fill_class_densities(self, theta: np.ndarray, out: np.ndarray) -> None:
+        """``out`` (G, K, 16) gets each row's log density in each class, before any mixing."""
+        room = _new_room(out.shape[1], self.sums, len(theta), self.blocks.n_work())
+        _prepare(self, room, theta)
+        for first in range(0, len(out), CHUNK):
+            chunk = Chunk(self.sums.table, first, min(CHUNK, len(out) - first))
+            _fill_joint(self, room, chunk, False)
+            for g in range(chunk.size):
+                for c in range(out.shape[1]):
+                    store(out, (first + g, c), load(room.joint, (c, g)))
+
+    @allocating_method
     def fill_row_terms(
         self, theta: np.ndarray, first: int, densities: np.ndarray, resp: np.ndarray, scores: np.ndarray
     ) -> None:
@@ -209,14 +221,20 @@ def _pass_on(members: np.ndarray, source: int, joint: np.ndarray, size: int) -> 
 
 
 @helper
+def _fill_joint(model: SumLikelihood, room: Room, chunk: Chunk, for_curvature: bool) -> None:
+    """Leaves the classes' log densities in ``joint``."""
+    for c in range(len(room.joint)):
+        for g in range(chunk.size):
+            store(room.joint, (c, g), single(room.constants[c]))
+    model.blocks.add_densities(model.sums, room, chunk, for_curvature)
+    _pass_on(model.sums.members, 0, room.joint, chunk.size)
+
+
+@helper
 def _weigh_rows(model: SumLikelihood, room: Room, chunk: Chunk, for_curvature: bool) -> None:
     """Leaves the rows' log likelihoods in ``work[0]``, and in ``joint`` the responsibilities that weigh ``slopes``."""
     sums, joint = model.sums, room.joint
-    for c in range(len(joint)):
-        for g in range(chunk.size):
-            store(joint, (c, g), single(room.constants[c]))
-    model.blocks.add_densities(sums, room, chunk, for_curvature)
-    _pass_on(sums.members, 0, joint, chunk.size)
+    _fill_joint(model, room, chunk, for_curvature)
     model.mixing.e_step(room.log_weights, chunk.first, chunk.size, NEGLIGIBLE_GAP, joint, room.work[0])
     for c in range(len(room.log_weights), len(joint)):
         for g in range(chunk.size):

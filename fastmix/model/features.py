@@ -77,11 +77,14 @@ class Features:
         standardized_by: tuple[np.ndarray, np.ndarray] | None = None,
         atoms: Mapping[int, Sequence[Atom]] | None = None,
         mixing: Mixing | None = None,
+        n_variables: int | None = None,
     ) -> None:
         """``kinds`` are the types of the columns that are not continuous, and ``families`` say whether mechanisms may
         be linear or curved. ``standardized_by`` holds the columns' origins and units, which ``atoms`` are not yet in.
-        The ``mixing`` has the rows' weights, and says which values only fill a gap.
+        The ``mixing`` has the rows' weights, and says which values only fill a gap. Any columns after the
+        first ``n_variables`` are covariates.
         """
+        self.n_variables = n_variables or spread.shape[1]
         self.recorded, self.spread, self.families = recorded, spread, families
         self.weights, completions = (mixing.filled.weights, mixing.completions) if mixing else (None, None)
         self.columns: list[Column] = []

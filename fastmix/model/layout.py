@@ -1,7 +1,7 @@
 """One model's parameters as a vector, and its likelihood: a mechanism for each variable in each class, and a mixing.
 
-The vector has the blocks of the first variable, class by class, then those of the next, and last the log weights.
-Classes that share a mechanism have one block between them.
+The vector has the blocks of the first variable, class by class, then those of the next, and last the mixing's
+parameters, which end with the log weights. Classes that share a mechanism have one block between them.
 """
 
 from collections import defaultdict
@@ -12,13 +12,16 @@ from math import log
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import log_softmax, logsumexp
+from scipy.special import log_softmax, logsumexp, softmax
 
 from fastmix.dataset import BINARY, CONTINUOUS
-from fastmix.kernels.sums import ONE, BothKernels, SumLikelihood, Sums
+from fastmix.kernels.gradients import class_densities
+from fastmix.kernels.sums import ONE, BothKernels, SumLikelihood, Sums, fill_table, new_table
+from fastmix.model.coupling import Smoothed
 from fastmix.model.features import Features
 from fastmix.model.mechanisms.base import ALL_SHAPES, AdditiveMechanism, Mechanism, Node, Part, Shapes, Sum, Weights
 from fastmix.model.mechanisms.conditional import Conditional
+from fastmix.model.mechanisms.given import Given
 from fastmix.model.mechanisms.registry import mechanism_of
 from fastmix.model.mixing import LOG_WEIGHT_PRIOR, Mixing
 from fastmix.model.priors.normal import Normal
@@ -53,6 +56,7 @@ class Placed(NamedTuple):
 
 
 class Layout(SmoothModel):
+    likelihood: SumLikelihood
     thread_safe, batch = True, 64
 
     def __init__(
@@ -69,6 +73,7 @@ class Layout(SmoothModel):
         self.features, self.mixing = nodes[0][1].features, mixing
         self.n_classes = 1 + max(classes[-1] for classes, _, _ in nodes)
         self.n_rows, self.n_groups = len(mixing.known), len(self.features.table)
+        self.coupling = mixing.coupling(self.n_classes)
         self.blocks: list[Block] = []
         self.parts: list[Placed] = []
         self._features, self._priors, self._starts, self._owners = list[int](), list[Normal](), [0], list[int]()
@@ -78,8 +83,9 @@ class Layout(SmoothModel):
         owners: dict[tuple[int, ...], int] = {(c,): c for c in range(self.n_classes)}  # as the kernels number them
         for classes, node, mechanism in nodes:
             sums, first, owner = mechanism.sums(node), len(self._features), owners.setdefault(classes, len(owners))
-            about = mechanism.response(node), len(self._owners), len(sums), mechanism.flag(node)
-            by_kernel[mechanism.kernel].append((owner, node.variable, *about))
+            if sums:
+                about = mechanism.response(node), len(self._owners), len(sums), mechanism.flag(node)
+                by_kernel[mechanism.kernel].append((owner, node.variable, *about))
             for parts in sums:
                 self._add_sum(classes, node.variable, parts)
                 self._owners.append(owner)
@@ -100,6 +106,18 @@ class Layout(SmoothModel):
         )
         self.likelihood = SumLikelihood(all_sums, reduce(BothKernels, compiled), compiled_mixing)
 
+    def smoothed(self, theta: np.ndarray) -> tuple[SumLikelihood, Smoothed | None]:
+        if not self.coupling:
+            return self.likelihood, None
+        k, table = self.n_classes, new_table(self.n_rows, self.n_classes)
+        class_densities(self.likelihood, np.ascontiguousarray(theta), table)
+        log_densities = table.swapaxes(1, 2).reshape(-1, k)[: self.n_rows].astype(float)
+        smoothed = self.coupling.smooth(self.mixing.with_labels(log_densities), theta)
+        log_priors = self.mixing.with_labels(smoothed.log_priors)
+        # The kernels add the log weights to this, and so have each row's own prior in their place.
+        fill_table(table, range(k), log_priors - log_priors.max(axis=1, keepdims=True) - theta[-k:])
+        return self.likelihood._replace(mixing=self.likelihood.mixing._replace(log_allowed=table)), smoothed
+
     def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         densities, resp = super().rows(theta)
         return densities + self.row_log_jacobians, resp
@@ -116,10 +134,11 @@ class Layout(SmoothModel):
         self._starts.append(len(self._features))
 
     def _set_prior(self, log_weight_prior: Normal) -> None:
-        priors, terms = self._priors + [log_weight_prior] * self.n_classes, [*self._members.values()]
+        priors = self._priors + (self.coupling.priors if self.coupling else []) + [log_weight_prior] * self.n_classes
+        terms = [*self._members.values()]
         self.prior_means, self.prior_sds = np.array([[each.mean for each in priors], [each.sd for each in priors]])
         if log_weight_prior.sd_range and self.n_classes > 1:
-            terms.append([*range(len(self._priors), len(priors))])
+            terms.append([*range(len(priors) - self.n_classes, len(priors))])
         self.terms = [
             Term(np.array(members), sd_grid(*prior.sd_range), prior.sd)
             for members in terms
@@ -127,14 +146,17 @@ class Layout(SmoothModel):
         ]
 
     def _set_groups(self) -> None:
-        size, firsts = len(self.prior_means), [block for block in self.blocks if 0 in block.classes]
-        bounds = [block.place.start for block in (firsts if len(firsts) <= _MOST_LINKED else self.blocks)]
+        size, blocks = len(self.prior_means), [block for block in self.blocks if block.sums]
+        firsts = [block for block in blocks if 0 in block.classes]
+        bounds = [block.place.start for block in (firsts if len(firsts) <= _MOST_LINKED else blocks)]
         bounds.append(len(self._priors))
         self.groups = [slice(*ends) for ends in pairwise([*bounds, size] if size > MOST_JOINT else [0, size])]
 
 
 def mechanism_options(features: Features, variable: int, has_parents: Sequence[bool]) -> list[AdditiveMechanism]:
     """Those that a variable may have, by whether it has parents in each class. The first is the plainest."""
+    if variable >= features.n_variables:
+        return [Given()]
     column = features.columns[variable]
     return mechanism_of(column.kind).options(column, features.families, has_parents)
 
@@ -174,6 +196,8 @@ class AdditiveLayout(Layout):
         resp = self.mixing.counts_in_lanes(resp)
         theta, log_counts = self.prior_means.copy(), np.log(resp.sum(axis=0) + 1)
         theta[-self.n_classes :] = log_counts - log_counts.mean()
+        if self.coupling:
+            theta[-self.coupling.n_parameters :] = self.coupling.start(self.coupling.counts(resp))
         for classes, node, mechanism, sums, place in self.blocks:
             mechanism.start(node, sums, resp[:, classes].sum(axis=1), theta[place])
         return theta
@@ -204,7 +228,20 @@ class AdditiveLayout(Layout):
         sides = ([part for part in each.parts if (part.classes, part.variable) in alike] for each in (self, other))
         for target, source in zip(*sides, strict=True):
             own[target.place][: len(theirs[source.place])] = theirs[source.place]
-        own[-self.n_classes :] = theirs[-self.n_classes :]
+        if (n := len(own) - len(self._priors)) == len(theirs) - len(other._priors):
+            own[-n:] = theirs[-n:]
+
+    def class_weights(self, thetas: np.ndarray, resp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """(n, K) the classes' shares of the rows, for the draws ``thetas`` (n, P)."""
+        if self.coupling:
+            return self.coupling.weights(resp, len(thetas), rng)
+        return softmax(thetas[:, -self.n_classes :], axis=1)
+
+    def transitions(self, thetas: np.ndarray) -> np.ndarray:
+        """(n, K, K) the probability that a row of class a is followed by one of class b."""
+        if self.coupling:
+            return self.coupling.transitions(thetas)
+        return np.repeat(softmax(thetas[:, None, -self.n_classes :], axis=2), self.n_classes, axis=1)
 
     def log_spare_class(self, theta: np.ndarray) -> float:
         """The log evidence of one class more that gets no rows, less this model's.
@@ -216,6 +253,6 @@ class AdditiveLayout(Layout):
         centred = theta[-k:] - theta[-k:].mean()
         log_sd_chances = log_softmax(-(centred @ centred) / (2 * sds**2) - (k - 1) * np.log(sds))
         log_odds = sds[:, None] * (1 + 1 / k) ** 0.5 * _NORMAL_GRID - logsumexp(centred)
-        log_missed = log_softmax(-(_NORMAL_GRID**2) / 2) - self.mixing.size * np.logaddexp(0, log_odds)
+        log_missed = log_softmax(-(_NORMAL_GRID**2) / 2) - self.mixing.n_draws * np.logaddexp(0, log_odds)
         places = k + 1 - self.mixing.n_labels  # among the classes with no known label
         return log(places) + float(logsumexp(log_sd_chances[:, None] + log_missed))

@@ -5,7 +5,8 @@ Row n is in class c with probability w_c, independently of the other rows, unles
     likelihood of row n = sum over its allowed classes c of  w_c p(row n | c)
 
 Its *responsibilities* are the terms of that sum, divided by their total. A row's weight is the power that its
-likelihood is raised to. For a row with gaps, the sum is also over its completions (completions.py).
+likelihood is raised to. For a row with gaps, the sum is also over its completions (completions.py). In a series
+or a panel the rows' classes depend on each other (coupling.py).
 
 kernels/mixing.py is the compiled form. It has a *lane* for each completion of each incomplete row, and after those one
 for each complete row.
@@ -24,7 +25,9 @@ import numpy as np
 import scipy
 
 from fastmix.model.completions import N_COMPLETIONS, Completions
+from fastmix.model.coupling import Coupling, MarkovChain, SharedClass
 from fastmix.model.priors.normal import Normal
+from fastmix.row_order import RowOrder
 
 if TYPE_CHECKING:
     from fastmix.kernels.mixing import IndependentRows
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
 UNKNOWN = -1  # in place of a row's label
 LOG_WEIGHT_PRIOR = Normal(1.0, (0.1, 3))  # in every model that is fitted by optimizing
 _LEAST_SHARE = 0.05  # of a row that it counts for, once its gaps are filled
+_RULED_OUT = -1e9  # a log density that can still be added up, and taken off again
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,7 @@ class Mixing:
     n_labels: int = 0  # the first so many classes are those of the labels
     weights: np.ndarray | None = None  # (N,) of the rows, unless all are 1
     completions: Completions | None = None  # if there are gaps
+    order: RowOrder | None = None  # of a series or a panel, which has neither weights nor gaps
     _compiled: dict[int, IndependentRows] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -48,12 +53,32 @@ class Mixing:
 
     def take(self, rows: np.ndarray | slice) -> Self:
         weights = None if self.weights is None else self.weights[rows]
-        return type(self)(self.known[rows], self.n_labels, weights, self.completions and self.completions.take(rows))
+        completions, order = self.completions and self.completions.take(rows), self.order and self.order.take(rows)
+        return type(self)(self.known[rows], self.n_labels, weights, completions, order)
+
+    def coupling(self, n_classes: int) -> Coupling | None:
+        """None if each row gets its class by itself. So it does if a unit has rows with different labels."""
+        if self.order is None or n_classes == 1:
+            return None
+        if self.order.steps is not None:
+            return MarkovChain(self.order, n_classes)
+        labelled = np.column_stack([self.order.units, self.known])[self.known != UNKNOWN]
+        is_split = ((labelled[1:] != labelled[:-1]) == [False, True]).all(axis=1).any()
+        return None if is_split else SharedClass(self.order, n_classes)
+
+    def with_labels(self, log_densities: np.ndarray) -> np.ndarray:
+        """These (N, K), but as good as minus infinity where a row's label rules the class out."""
+        return np.where(self.allowed(log_densities.shape[1]), log_densities, _RULED_OUT)
 
     @cached_property
     def size(self) -> float:
         """The sample size: the sum of the weights."""
         return len(self.known) if self.weights is None else float(self.weights.sum())
+
+    @property
+    def n_draws(self) -> float:
+        """How many times a class is drawn: for each row, or in a panel with no time for each unit."""
+        return len(self.order.unit_sizes) if self.order and self.order.steps is None else self.size
 
     @cached_property
     def filled(self) -> Mixing:

@@ -82,6 +82,7 @@ class SharingPrior:
     chosen: bool = False  # whether the evidence chooses. If not, each class has its own mechanisms
     randomized: frozenset[int] = frozenset()  # the variables that all classes share in any case
     targets: frozenset[tuple[int, int]] = frozenset()  # a labelled class, and a variable that was acted on in it
+    covariates: range = range(0)  # the columns that have no mechanism, which counts as sharing it
 
     @property
     def is_plain(self) -> bool:
@@ -89,7 +90,11 @@ class SharingPrior:
         return not (self.chosen or self.randomized or self.targets)
 
     def is_free(self, variable: int) -> bool:
-        return self.chosen and variable not in self.randomized
+        return self.chosen and not self.is_common(variable)
+
+    def is_common(self, variable: int) -> bool:
+        """Whether all classes share it in any case."""
+        return variable in self.randomized or variable in self.covariates
 
     def target_odds(self, n_classes: int) -> int:
         """What a target's standing alone multiplies the weight of a division by."""
@@ -112,6 +117,6 @@ class SharingPrior:
         """For kernels/sharing.py, from the ``moments`` of these ``classes``."""
         from fastmix.kernels.sharing import BY_ALL, BY_NONE, CHOSEN, Regressions
 
-        rules = [BY_ALL if i in self.randomized else CHOSEN if self.chosen else BY_NONE for i in range(d)]
+        rules = [BY_ALL if self.is_common(i) else CHOSEN if self.chosen else BY_NONE for i in range(d)]
         named = np.array([[(c, i) in self.targets for c in classes] for i in range(d)])
         return Regressions(moments, ridge, surcharge, np.array(rules), named * log(self.target_odds(len(classes))))

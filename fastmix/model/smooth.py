@@ -9,6 +9,7 @@ from fastmix.common.cores import spread
 from fastmix.kernels.gradients import row_terms
 from fastmix.kernels.interfaces import SmoothLikelihood
 from fastmix.kernels.simd.lanes import WIDTH
+from fastmix.model.coupling import Coupling, Smoothed
 from fastmix.model.mixing import Mixing
 
 MOST_JOINT = 320  # parameters up to which all are one group
@@ -53,6 +54,7 @@ class SmoothModel:
     prior_sds: np.ndarray  # (P,) of those that are in no term
     terms: list[Term]
     groups: list[slice]  # runs of parameters. Their correlations with other groups are left to Monte Carlo
+    coupling: Coupling | None = None  # of the rows' classes. The likelihood is then to be used only through `smoothed`
 
     thread_safe: ClassVar[bool]  # whether several threads may evaluate the likelihood at once
     batch: ClassVar[int]  # groups of rows whose terms are held at a time
@@ -69,11 +71,17 @@ class SmoothModel:
         result[members] = np.repeat(sds, starts[1:] - starts[:-1])
         return 1 / (result * result)
 
+    def smoothed(self, theta: np.ndarray) -> tuple[SmoothLikelihood, Smoothed | None]:
+        """A likelihood that has the right responsibilities at ``theta``; and what any `coupling` says there."""
+        return self.likelihood, None
+
     def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's log density (N,) and its responsibilities (N, K)."""
-        batches = (self._batch(theta, 0, first) for first in range(0, self.n_groups, self.batch))
+        likelihood, smoothed = self.smoothed(theta)
+        batches = (self._batch(likelihood, theta, 0, first) for first in range(0, self.n_groups, self.batch))
         densities, resp, _ = (np.concatenate(each, axis=-2) for each in zip(*batches, strict=True))
-        return self.mixing.by_row(densities.ravel()), self.mixing.by_row(resp.reshape(len(resp), -1)).T
+        densities = smoothed.log_likelihoods if smoothed else self.mixing.by_row(densities.ravel())
+        return densities, self.mixing.by_row(resp.reshape(len(resp), -1)).T
 
     def information(self, theta: np.ndarray, precisions: np.ndarray) -> list[np.ndarray]:
         """For each group, a guess at minus the Hessian: the sum over rows of the gradient's outer product.
@@ -81,22 +89,37 @@ class SmoothModel:
         With many rows and parameters, it is scaled up from evenly spaced batches of the rows. It is exact
         enough to add the prior's ``precisions`` to.
         """
+        likelihood, smoothed = self.smoothed(theta)
+        matrices = self._sum_over_rows(likelihood, theta, precisions)
+        if self.coupling and smoothed:
+            own = slice(-self.coupling.n_parameters, None)
+            matrices[-1][own, own] = self.coupling.information(theta, smoothed.counts)
+        return matrices
+
+    def _sum_over_rows(
+        self, likelihood: SmoothLikelihood, theta: np.ndarray, precisions: np.ndarray
+    ) -> list[np.ndarray]:
         largest = max(group.stop - group.start for group in self.groups)
         stride = max(1, min(largest // _CHEAP_GROUP, self.n_rows // _LEAST_INFORMANTS), self.n_rows // _AMPLE)
         stride = 1 if self.mixing.completions else stride  # incomplete rows come first, so no batch is typical
         firsts = range(0, self.n_groups, stride * self.batch)
         if stride == 1 and (len(firsts) < 2 * _STRANDS or not self.thread_safe):
-            return self._outer_products(theta, precisions, firsts)
+            return self._outer_products(likelihood, theta, precisions, firsts)
         strands = [firsts[i::_STRANDS] for i in range(_STRANDS)] if self.thread_safe else [firsts]
         seen = sum(min(self.batch * WIDTH, self.n_rows - first * WIDTH) for first in firsts)
-        parts = spread(partial(self._outer_products, theta, precisions), strands)
+        parts = spread(partial(self._outer_products, likelihood, theta, precisions), strands)
         growth = self.n_rows / seen if stride > 1 else 1.0
         return [np.sum(matrices, axis=0) * growth for matrices in zip(*parts, strict=True)]
 
-    def _outer_products(self, theta: np.ndarray, precisions: np.ndarray, firsts: range) -> list[np.ndarray]:
+    def _outer_products(
+        self, likelihood: SmoothLikelihood, theta: np.ndarray, precisions: np.ndarray, firsts: range
+    ) -> list[np.ndarray]:
         result = [np.zeros((group.stop - group.start,) * 2) for group in self.groups]
         for first in firsts:
-            scores = self.mixing.scores_to_square(self._batch(theta, len(theta), first)[2], first, self.n_classes)
+            scores = self._batch(likelihood, theta, len(theta), first)[2]
+            if self.coupling:
+                scores[-self.coupling.n_parameters :] = 0
+            scores = self.mixing.scores_to_square(scores, first, self.n_classes)
             dwarfs = np.einsum("pn,pn->p", scores, scores) > _MOST_SINGLE * precisions
             for matrix, group in zip(result, self.groups, strict=True):
                 # Where the prior is dwarfed, float32's rounding would swamp it in the directions that no row sees.
@@ -104,8 +127,10 @@ class SmoothModel:
                 matrix += own @ own.T
         return result
 
-    def _batch(self, theta: np.ndarray, size: int, first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _batch(
+        self, likelihood: SmoothLikelihood, theta: np.ndarray, size: int, first: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         count = min(self.batch, self.n_groups - first)
         densities, resp, scores = (np.empty((*n, count, WIDTH), np.float32) for n in ((), (self.n_classes,), (size,)))
-        row_terms(self.likelihood, theta, first, densities, resp, scores)
+        row_terms(likelihood, theta, first, densities, resp, scores)
         return densities, resp, scores

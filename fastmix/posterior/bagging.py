@@ -5,7 +5,7 @@ regression, so a direction under which fewer of them change gains too.
 
 On real data the best graph under that score changes from one sample to the next, so the posterior is averaged over
 resamples of the rows (a bagged posterior: Huggins and Miller 2023). Each resample also has its own draw of the misfit.
-If the table has gaps, the resamples take turns among its imputations.
+If the table has gaps, the resamples take turns among its imputations. Ordered rows are resampled in blocks.
 """
 
 from collections import Counter
@@ -28,10 +28,11 @@ from fastmix.posterior.misfit import (
     Proxy,
     chance_to_count,
     direction_log_odds,
+    misfit_at,
 )
+from fastmix.row_order import RowOrder
 from fastmix.structure.candidates import Candidates
-from fastmix.structure.graph_prior import edge_cost
-from fastmix.structure.graphs import Edge, Graph, causal_order
+from fastmix.structure.graphs import Edge, Graph
 from fastmix.structure.proposals.dags import from_graph, to_graph
 
 _MOST_RESAMPLES, _FEWEST_RESAMPLES = 1000, 100  # with the first, a probability near 0.95 is known to 0.007
@@ -57,6 +58,8 @@ class Bagging:
         resample: bool,
         by_invariance: bool,
         pair_shares: np.ndarray | None = None,
+        order: RowOrder | None = None,
+        link_misfits: np.ndarray | float = 0.0,
     ) -> None:
         """``best`` is the best model's graph, and ``gains`` has what each of its edges adds to its log evidence.
 
@@ -64,20 +67,22 @@ class Bagging:
 
         ``prior`` lets classes share a regression. Unless directions are to be told ``by_invariance``, that only makes
         the best model's links as cheap as they are with sharing. With gaps, ``pair_shares`` (d, d) are the shares of
-        the rows that have both of two columns.
+        the rows that have both of two columns. ``link_misfits`` are as in misfit.py.
         """
         self.candidates, self.best, self.rng, d = candidates, best, rng, candidates.d
         self._cost = len(classes) if by_invariance and len(classes) > _FEW_CLASSES else 1
         n = np.clip(_WORK // d**2 // self._cost, _FEWEST_RESAMPLES, _MOST_RESAMPLES)
         fixed = np.random.default_rng(candidates.n_rows)
         n_imputations = 1 + max(own.positions[-1] for own in classes) // candidates.n_rows
-        n_blocks = min(candidates.n_rows, _BLOCKS // isqrt(n_imputations))
-        blocks = (
-            fixed.permutation(candidates.n_rows) % n_blocks + n_blocks * np.arange(n_imputations)[:, None]
-        ).ravel()
+        pieces = order.resampling_blocks if order else np.arange(candidates.n_rows)  # that are never split
+        n_blocks = min(pieces[-1] + 1, _BLOCKS // isqrt(n_imputations))
+        blocks = fixed.permutation(pieces[-1] + 1)[pieces] % n_blocks
+        blocks = (blocks + n_blocks * np.arange(n_imputations)[:, None]).ravel()
         self._moments = np.stack([_moments(own, blocks) for own in classes], axis=1)  # (blocks, K, d + 1, d + 1)
         self._ridges = np.array([np.diag([0, *own.ridge]) for own in classes])
         self._counts = np.array([own.resp.sum() for own in classes])
+        if order and candidates.design.has_levels:  # each unit has spent a row on its own
+            self._counts *= 1 - len(order.unit_sizes) / len(order.units)
         weights = fixed.exponential(size=(n, n_blocks)) if resample else np.ones((n, n_blocks))  # a Bayesian bootstrap
         turns = np.eye(n_imputations)[np.arange(n) % n_imputations]
         self._weights = (turns[:, :, None] * weights[:, None]).reshape(n, -1)
@@ -92,17 +97,18 @@ class Bagging:
         self._shape_links = np.minimum(self._shape_links, self._links)
         # A resample makes each parameter look half a nat better than it is (Steck and Jaakkola 2003).
         self._regressions = self._regressions._replace(surcharge=resample / 2)
-        self._gap_costs = 0.0 if pair_shares is None else self._costs_of_gaps(pair_shares, by_invariance)
+        counts = self._counts.sum(keepdims=True) if by_invariance else self._counts
+        self._prices = np.sum(np.log(counts + 1) / 2 + self._regressions.surcharge) + candidates.edge_costs  # the usual
+        self._pair_shares, self._link_misfits = 1.0 if pair_shares is None else pair_shares, link_misfits
 
-    def _costs_of_gaps(self, pair_shares: np.ndarray, may_share: bool) -> np.ndarray:
-        """(d, d) what each link must gain besides the usual price of its slopes.
+    def _further_costs(self, quantile: float) -> np.ndarray:
+        """(d, d) what each edge must gain besides its usual price, if the misfit is at this quantile.
 
         Imputed rows repeat what the others show, chance included. If a share f of the rows has both ends, a link gains
         1 / f times too much, so its price is raised alike.
         """
-        counts = self._counts.sum(keepdims=True) if may_share else self._counts
-        price = np.sum(np.log(counts + 1) / 2 + self._regressions.surcharge) + edge_cost(self.candidates.d)
-        return price * (1 / np.maximum(pair_shares, 1 / self.candidates.n_rows) - 1)
+        of_gaps = self._prices * (1 / np.maximum(self._pair_shares, 1 / self.candidates.n_rows) - 1)
+        return np.maximum(of_gaps, misfit_at(quantile, self._link_misfits) * self._counts.sum() - self._prices)
 
     def rests_on_shapes(self, edge: Edge) -> bool:
         """Whether an edge of the best model gains more than a straight line does."""
@@ -146,15 +152,17 @@ class Bagging:
             dags = np.array([from_graph(graph, candidates.d) for graph in listed])
             priors = np.array([candidates.log_prior((graph,)) for graph in listed])
             each = [
-                normalize(graph_scores(self._score(weights[b], terms(b) - self._gap_costs), dags) + priors)
+                normalize(
+                    graph_scores(self._score(weights[b], terms(b) - self._further_costs((b + 0.5) / n)), dags) + priors
+                )
                 for b in range(n)
             ]
             return dict(zip(listed, np.mean(each, axis=0).tolist(), strict=True))
-        sampler, streams, cost = _Sampler(candidates, self.best), self.rng.spawn(n), edge_cost(candidates.d)
+        sampler, streams, cost = _Sampler(candidates, self.best), self.rng.spawn(n), candidates.edge_costs
 
         def draw(resamples: range, far: Sequence[np.ndarray]) -> list[np.ndarray]:
             def one(b: int) -> np.ndarray:
-                score = self._score(weights[b], terms(b) - cost - self._gap_costs)
+                score = self._score(weights[b], terms(b) - cost - self._further_costs((b + 0.5) / n))
                 return sampler.draw(score, streams[b], far[b % len(far)][-1] if far else None)
 
             parts = spread(lambda part: [*map(one, part)], np.array_split(resamples, _PARTS))
@@ -227,17 +235,18 @@ class _Sampler:
 
     def __init__(self, candidates: Candidates, best: Graph) -> None:
         known, self.d = candidates.constraints, candidates.d
-        self._earlier = known.required_ancestors
+        self._known, self._earlier = known, known.required_ancestors
+        self._ranks = self._earlier.sum(axis=1) - np.isin(range(self.d), known.covariates)  # in any order
         masks = known.required, ~known.required & ~known.forbidden, self._earlier, known.forbidden_paths
         self._rules = Rules(*(mask @ (1 << np.arange(self.d)) for mask in masks))
-        self._start, self._order = np.array(from_graph(best, self.d)), causal_order(best, self.d)
+        self._start, self._order = np.array(from_graph(best, self.d)), known.causal_order(best)
 
     def draw(self, score: GaussianScore, rng: np.random.Generator, far: np.ndarray | None) -> np.ndarray:
         """(n, d) parent sets as bits. A graph from ``far``, if given, takes the place of the random orders."""
         if far is None:
-            orders = [np.argsort(self._earlier.sum(axis=1) + rng.random(self.d)) for _ in range(_RESTARTS)]
+            orders = [np.argsort(self._ranks + rng.random(self.d)) for _ in range(_RESTARTS)]
         else:
-            orders = [np.array(causal_order(to_graph(tuple(far.tolist())), self.d))]
+            orders = [np.array(self._known.causal_order(to_graph(tuple(far.tolist()))))]
         uniforms = rng.random((_SWEEPS, self.d, self.d))
         drawn = sample_graphs(score, self._rules, self._start, np.array([self._order, *orders]), uniforms)
         return drawn[-_KEPT_SWEEPS:]

@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from fastmix.model.design import Design
 from fastmix.model.priors.class_count import MISFIT
+from fastmix.row_order import RowOrder
 from fastmix.structure.graphs import Edge
 
 MEDIAN_MISFIT = 0.012  # nats a row, so that a lead of 0.036 gives a probability of 0.95
@@ -25,6 +27,28 @@ _NARROWER = log(2)  # Occam's factor for the narrower of two models that fit ali
 def chance_to_count(per_row: Any, median_misfit: float) -> Any:
     """That a gain of so many nats a row exceeds the misfit. It may be an array."""
     return per_row**2 / (per_row**2 + median_misfit**2) if median_misfit else 1.0
+
+
+def misfit_at(quantile: float, median_misfit: Any) -> Any:
+    """The misfit that is exceeded with probability 1 - quantile. The median may be an array."""
+    return median_misfit * (quantile / (1 - quantile)) ** 0.5
+
+
+def centring_bias(design: Design, order: RowOrder | None) -> float:
+    """About how much too low the slope on a variable's own past is, once units are centred (Nickell 1981)."""
+    return len(order.unit_sizes) / len(order.units) if order and design.has_levels and design.lags else 0.0
+
+
+def link_misfits(design: Design, order: RowOrder | None, trusted: bool) -> np.ndarray:
+    """(D, D) the median misfit that the edge j -> i must exceed to be there at all.
+
+    A series is sampled at steps and with error, so its own past never says all that led up to it, and any variable
+    that moves with it adds a little. And a slope that is only the `centring_bias` gains about half its square.
+    """
+    result = design.between_variables * (MEDIAN_MISFIT if design.lags and not trusted else 0.0)
+    pasts = [*design.lags]
+    result[:, pasts] = np.maximum(result[:, pasts], centring_bias(design, order) ** 2)
+    return result
 
 
 class Lead(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from fastmix.posterior.bayes import Posterior, structure
 from fastmix.posterior.scores import Score
 from fastmix.structure.candidates import Model
-from fastmix.structure.graphs import Edge, Graph, adjacency
+from fastmix.structure.graphs import Edge, Graph, adjacency, among
 
 
 class Parts(NamedTuple):
@@ -78,13 +78,25 @@ class Reported:
             key = structure(model)
             if len(key) == 1:
                 counts[len(model)] += exp(value)
-            if len(key) > 1 or posterior.candidates.d == 2 or not self.is_revised:
+            if len(key) > 1 or posterior.candidates.is_pair or not self.is_revised:
                 result[model] = self.graphs[key] * exp(value - posterior.structures[key])
                 own_counts.add(key)
         total = sum(counts.values())
         for key in (key for key in self.graphs if key not in own_counts):
             result |= {key * k: self.graphs[key] * weight / total for k, weight in counts.items() if weight}
         return result
+
+    def among_variables(self, model: Model) -> Model:
+        """The distinct graphs of a model, without the edges of any covariates."""
+        return structure(tuple(among(graph, self.posterior.candidates.n_variables) for graph in model))
+
+    @cached_property
+    def variable_graphs(self) -> dict[Model, float]:
+        """The `graphs` with the edges of any covariates summed out, the most probable first."""
+        result = defaultdict[Model, float](float)
+        for key, probability in self.graphs.items():
+            result[self.among_variables(key)] += probability
+        return {key: min(1.0, result[key]) for key in sorted(result, key=lambda key: -result[key])}
 
     def class_counts(self) -> dict[int, float]:
         result = defaultdict[int, float](float)

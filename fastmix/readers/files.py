@@ -53,7 +53,9 @@ def read_frame(
 
 def read_dataset(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Dataset:
     """The checked numbers of a file."""
-    return to_dataset(_read(Path(path), options or ReadOptions(), limited=True), options)
+    units = options and options.units
+    ids = units if isinstance(units, str) else None
+    return to_dataset(_read(Path(path), options or ReadOptions(), limited=True, ids=ids), options)
 
 
 def _read(path: Path, options: ReadOptions, limited: bool, ids: str | None = None) -> pd.DataFrame:

@@ -18,6 +18,14 @@ from fastmix.readers.labels import label_codes
 from fastmix.readers.matrices import check_not_matrix
 from fastmix.readers.names import column_names, locate, option_warnings
 from fastmix.readers.options import ReadOptions
+from fastmix.readers.order import (
+    read_order,
+    repeated_id_warnings,
+    role_cells,
+    time_advice,
+    varying_within_units,
+    with_index_columns,
+)
 from fastmix.readers.refusals import Refusals
 from fastmix.readers.validation import check_magnitude, check_rank, check_row_limit, check_spread, check_width
 from fastmix.readers.value_labels import CODES
@@ -28,13 +36,22 @@ NOTICES = "fastmix_notices"  # the key in a DataFrame's attrs for what the file 
 _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
-def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None, sample_weight: Any = None) -> Dataset:
+def to_dataset(
+    X: Any,
+    options: ReadOptions | None = None,
+    labels: Any = None,
+    sample_weight: Any = None,
+    *,
+    time: Any = None,
+    units: Any = None,
+) -> Dataset:
     """The variables of an array, DataFrame or Arrow table; by default, in its complete rows.
 
     ``labels`` has a known class for each row of ``X``, or None, NaN or -1, and ``sample_weight`` how many rows each
-    stands for. Either may instead name the column that has them.
+    stands for. ``time`` and ``units`` make it a series or a panel, whose rows are then sorted by them. Each may instead
+    name the column that has them.
     """
-    if isinstance(X, Dataset) and options is None and labels is None and sample_weight is None:
+    if isinstance(X, Dataset) and all(given is None for given in (options, labels, sample_weight, time, units)):
         return X
     options = options or ReadOptions()
     if isinstance(X, Dataset):  # its types stand, unless the options give others
@@ -45,9 +62,16 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None, s
         options, labels = replace(options, labels=labels), None
     if isinstance(sample_weight, str):
         options, sample_weight = replace(options, sample_weight=sample_weight), None
-    frame, refusals = as_frame(X), Refusals()
+    if isinstance(time, str | int):
+        options, time = replace(options, time=time), None
+    if isinstance(units, str | int):
+        options, units = replace(options, units=units), None
+    frame, refusals = with_index_columns(as_frame(X), options.time, options.units), Refusals()
     check_row_limit(len(frame))
     names, notices = column_names(frame), list(frame.attrs.get(NOTICES, ()))
+    time, units = role_cells(frame, "time", options.time, time), role_cells(frame, "units", options.units, units)
+    if is_ordered := time is not None or units is not None:
+        options = _for_ordered_rows(options, sample_weight, notices)
     if sample_weight is None and options.sample_weight is not None:
         sample_weight = column_weights(frame, options.sample_weight, options)
     weights = None if sample_weight is None else checked_weights(sample_weight, len(frame), notices)
@@ -56,7 +80,12 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None, s
         variables = dict(zip(names, map(Variable, np.asarray(X, dtype=float).T), strict=True))
     else:
         variables = choose_variables(frame, options, notices, refusals)
-    if len(variables) < 2 and not refusals.causes:
+    if units is not None and variables:
+        varying = varying_within_units({name: own.numbers for name, own in variables.items()}, units, notices)
+        variables = {name: variables[name] for name in varying}
+    if time is not None and not (variables or refusals.causes):
+        raise InputError("; ".join(["a series needs a numeric column besides its time, but found none", *notices]))
+    if time is None and len(variables) < 2 and not refusals.causes:
         found = f"only {next(iter(variables))!r}" if variables else "none"
         if isinstance(X, np.ndarray):  # in the words of scikit-learn's estimators
             found = f"{len(variables)} feature(s) (shape={X.shape}) while a minimum of 2 is required."
@@ -75,6 +104,13 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None, s
         rows, firsts = np.unique(rows, return_index=True)
         values, weights = values[firsts], weights[rows]
         check_total(weights)
+    order = None
+    if is_ordered:
+        ranked, order = read_order(time, units)
+        is_kept = np.isin(ranked, rows)
+        values, rows, order = values[np.searchsorted(rows, ranked[is_kept])], ranked[is_kept], order.take(is_kept)
+    if time is None:
+        notices += time_advice(notices)
     if labels is None and options.labels is not None:
         position = locate(options.labels, names)
         labels, options = frame.iloc[:, position], options.for_column(names[position])
@@ -92,9 +128,21 @@ def to_dataset(X: Any, options: ReadOptions | None = None, labels: Any = None, s
         other_types=others,
         guessed=tuple(i for i, _ in others if not kept[columns[i]].declared),
         weights=None if weights is None or (weights == 1).all() else weights,
+        order=order,
     )
     doubts = *value_warnings(dataset.with_copies(), kept), *copy_warnings(dataset), *weight_warnings(dataset)
+    doubts += (*(repeated_id_warnings(frame, notices, options) if units is None else ()),)
     return replace(dataset, warnings=(*doubts, *dropping, *option_warnings(names, options)))
+
+
+def _for_ordered_rows(options: ReadOptions, sample_weight: Any, notices: list[str]) -> ReadOptions:
+    """A series or a panel has neither weights nor incomplete rows."""
+    if sample_weight is not None or options.sample_weight is not None:
+        raise InputError("sample_weight cannot be used with time or units, as a row there is one measurement")
+    if options.missing != "use":
+        return options
+    notices.append('with time or units, missing="use" is the same as "drop": an incomplete row is a gap in its series')
+    return replace(options, missing="drop")
 
 
 def as_frame(X: Any, exact_integers: bool = False) -> pd.DataFrame:

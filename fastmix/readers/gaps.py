@@ -52,7 +52,12 @@ def account_for_gaps(
             return []
         notices.append(f"dropped {count} for missing values in {where}")
         dropped = f"; {notices[-1]}"
-    could_use = not is_used and (incomplete & ~gaps.all(axis=1)).mean() > _NOTABLE_LOSS if len(gaps) else False
+    could_use = (
+        not (is_used or options.time is not None or options.units is not None)
+        and (incomplete & ~gaps.all(axis=1)).mean() > _NOTABLE_LOSS
+        if len(gaps)
+        else False
+    )
     advice = ("" if is_used else _advice(gaps, gappy, columns)) + f"; {_USE}" * bool(could_use)
     if n_kept < (needed := rows_needed(len(columns))):
         shortage = f"too few rows: columns {listing(columns)} have {n_kept} sample(s) and need at least {needed}"

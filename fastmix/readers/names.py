@@ -58,7 +58,7 @@ def locate_all(columns: Sequence[str | int], names: Sequence[str], refusals: Ref
 
 
 def asked_positions(names: Sequence[str], options: ReadOptions, refusals: Refusals) -> list[int]:
-    """The columns that the options name, or else all, less the excluded ones, the labels and the weights."""
+    """The columns that the options name, or else all, less the excluded ones and those that have a role."""
     asked = range(len(names)) if options.columns is None else locate_all(options.columns, names, refusals)
     unwanted = set(locate_all((*options.exclude, *options.roles.values()), names, refusals))
     return [j for j in asked if j not in unwanted]

@@ -11,7 +11,7 @@ from fastmix.model.mechanisms.registry import VARIABLE_TYPES
 
 WHITESPACE = " "
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
-_ROLES = "labels", "sample_weight"
+_ROLES = "labels", "sample_weight", "time", "units"
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class ReadOptions:
     # Whether text, booleans and categories with few levels are variables; by default, if under two others remain.
     use_categories: bool | None = None
     sample_weight: str | int | None = None  # a column that says how many rows each stands for
+    time: str | int | None = None  # a column of dates or numbers, that makes the rows a series
+    units: str | int | None = None  # a column that says which person, firm or the like each row is of
 
     def __post_init__(self) -> None:
         for name in ("columns", "exclude", "na_values", "keep_labels"):
@@ -69,7 +71,7 @@ class ReadOptions:
         return {name: column for name in _ROLES if (column := getattr(self, name)) is not None}
 
     def without_roles(self) -> "ReadOptions":
-        return replace(self, labels=None, sample_weight=None)
+        return replace(self, labels=None, sample_weight=None, time=None, units=None)
 
     def for_column(self, name: str) -> "ReadOptions":
         """With those of ``na_values`` that are for this column alone, such as ``trust=9``, as plain spellings."""

@@ -6,7 +6,7 @@ from fastmix.posterior.bayes import CALL_ODDS
 from fastmix.report.findings import Findings, Record
 from fastmix.report.marks import GREY, INK, Chart, Mark, shortened, text
 from fastmix.report.numbers import probability_text
-from fastmix.structure.graphs import changes_text
+from fastmix.structure.graphs import NO_EDGES, changes_text
 
 _MODELS = 6
 _LEAST_REACH, _MOST_REACH = 4.0, 8.0  # nats from the selected model to an end of the axis
@@ -28,10 +28,11 @@ def evidence_chart(findings: Findings) -> Chart:
     right = float(np.clip((gaps + errors).max() + 0.3, 1, _MOST_REACH))
     bottom, margin = 0.5 - max(len(models), 4), 0.02 * (right - left)
 
+    best = _all_edges(models[0]) if findings.design else selection["graph"]
     marks = [Mark("dashes", np.full(2, -CALL_ODDS), np.array([bottom, 0.8]), GREY, "19 to 1 against", 0.7)]
     for row, (model, gap, error) in enumerate(zip(models, gaps, errors, strict=True)):
         colour = INK if model["graph"] == selection["graph"] else GREY
-        marks.append(text(left + margin, 0.42 - row, _label(findings, model), colour, 0.85, "left"))
+        marks.append(text(left + margin, 0.42 - row, _label(findings, model, best), colour, 0.85, "left"))
         if gap < left:
             marks.append(text(left + margin, -row, f"← {gap:,.0f} nats", colour, 0.85, "left"))
         elif gap > right:
@@ -56,8 +57,13 @@ def _leading(findings: Findings) -> list[Record]:
     return models[:_MODELS] if rival < _MODELS else [*models[: _MODELS - 1], models[rival]]
 
 
-def _label(findings: Findings, model: Record) -> str:
-    graph, best, k = model["graph"], findings.selection["graph"], model["n_classes"]
-    if len(findings.columns) > 2:
+def _all_edges(model: Record) -> str:
+    parts = [text for text in (model["graph"], model.get("covariate_edges")) if text and text != NO_EDGES]
+    return ", ".join(parts) or NO_EDGES
+
+
+def _label(findings: Findings, model: Record, best: str) -> str:
+    graph, k = _all_edges(model), model["n_classes"]
+    if not findings.is_pair:
         graph = "the best graph" if graph == best else changes_text(graph, best, _LONGEST_GRAPH)
     return f"{probability_text(model['probability'])}: {shortened(graph, _LONGEST_GRAPH)}; {k} class{'es' * (k > 1)}"

@@ -21,32 +21,46 @@ def to_networkx(findings: Findings, min_probability: float | None = None) -> "nx
     Each edge has ``probability``, ``selected`` and ``weight``, its coefficient averaged over the classes by their
     weights, and ``coefficient_0``, ``coefficient_1``, ... for the classes. It also has its ``verdict``, its ``reasons``
     as one text, its ``hidden_cause_probability``, ``link_probability``, ``link_verdict`` and ``direction_basis``.
+
+    In a series an edge stands for all the lags from its cause to its effect, so there may be loops and cycles. It has
+    those ``lags`` as one text, and the figures of the most probable, its ``lag``.
     """
     import networkx as nx
 
     graph, mixture = nx.DiGraph(), findings.mixture
     graph.add_nodes_from(findings.columns)
-    for edge in findings.likely_edges(math.inf if min_probability is None else min_probability):
+    edges = _shown_edges(findings, min_probability)
+    for edge in sorted(edges, key=lambda own: own["probability"]) if findings.has_time else edges:
         slopes = [row["coefficient"] for row in findings.slopes(edge)]
         attributes = {f"coefficient_{c}": slope for c, slope in enumerate(slopes)}
         attributes |= {name: edge[name] for name in ("probability", "selected", "verdict", "hidden_cause_probability")}
         attributes |= {"weight": float(mixture.weights @ slopes), "reasons": ", ".join(edge["reasons"])}
         attributes |= {name: edge[name] or "" for name in ("link_verdict", "direction_basis")}  # GraphML has no None
         attributes["link_probability"] = math.nan if edge["link_probability"] is None else edge["link_probability"]
+        if findings.has_time:
+            lags = sorted(own["lag"] for own in edges if _dot_ends(own) == _dot_ends(edge))
+            attributes |= {"lag": edge["lag"], "lags": ", ".join(map(str, lags))}
         graph.add_edge(edge["cause"], edge["effect"], **attributes)
     return graph
 
 
+def _shown_edges(findings: Findings, min_probability: float | None) -> list[Record]:
+    least = math.inf if min_probability is None else min_probability
+    lagged = (edge for edge in findings.lagged_edges if edge["selected"] or edge["probability"] >= least)
+    return [*findings.likely_edges(least), *lagged]
+
+
 def to_dot(findings: Findings, min_probability: float | None = None) -> str:
-    """The same graph in Graphviz's language. Edges carry their probability.
+    """The same graph in Graphviz's language. Edges carry their probability, and each lag has its own.
 
     They are dashed if not selected, and grey with a hollow head if not decided. A decided one says what its direction
     rests on, and a link whose direction is open is one line with no head. A dotted line with two heads joins
     variables that probably share a hidden cause.
     """
     lines = [f"  {_dot_text(name)} [label={_dot_text(name.replace('&', '&amp;'))}];" for name in findings.columns]
-    for edge in findings.likely_edges(math.inf if min_probability is None else min_probability):
+    for edge in _shown_edges(findings, min_probability):
         label = f"{edge['probability']:.2f}" if math.isfinite(edge["probability"]) else ""
+        label = f"lag {edge['lag']}: {label}" if edge.get("lag") else label
         style = "solid" if edge["selected"] else "dashed"
         tooltip = ": ".join(["undecided", *edge["reasons"]])
         if findings.is_open(edge):
@@ -76,7 +90,8 @@ def to_json(findings: Findings, **more: Any) -> str:
     """The row of ``selections`` with the rows of the smaller tables. Numbers that were not computed are null."""
     document = {name: value for name, value in findings.selection.items() if value is not None}
     document |= {name: getattr(findings, name) for name in ("columns", "label_names", "notices")}
-    document |= {name: getattr(findings, name) for name in ("classes", "changes", "effects", "edges", "contrasts")}
+    document |= {name: getattr(findings, name) for name in ("classes", "changes", "contrasts")}
+    document |= {"effects": findings.effects + findings.lagged_effects, "edges": findings.edges + findings.lagged_edges}
     document["evidence"] = findings.evidence.to_pylist()
     return json.dumps(finite(document | more), indent=2, allow_nan=False)
 
@@ -85,7 +100,8 @@ def memberships_frame(tables: Tables) -> pd.DataFrame:
     """For each row of one analysis, its position in the source, its class, and the probability of each class."""
     table = tables["memberships"]
     probabilities = np.stack(table["probabilities"].to_numpy())
-    return table.select(["row", "class_id"]).to_pandas().join(pd.DataFrame(probabilities).add_prefix("probability_"))
+    frame = table.select(["row", "class_id"]).to_pandas().join(pd.DataFrame(probabilities).add_prefix("probability_"))
+    return frame.sort_values("row", ignore_index=True)
 
 
 def table_bytes(frame: pd.DataFrame, suffix: str) -> bytes:

@@ -1,7 +1,8 @@
 """One analysis's rows from each of the result tables."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import nan
 from typing import Any
@@ -12,8 +13,10 @@ import pyarrow.compute as pc
 
 from fastmix.dataset import CATEGORICAL, CONTINUOUS, LEVEL_TYPES, Levels
 from fastmix.errors import InputError
+from fastmix.model.design import Design
 from fastmix.model.mechanisms import read_mixture
 from fastmix.model.mixture import FittedMixture
+from fastmix.row_order import Clock, RowOrder
 from fastmix.tables.edge_rows import ABSENT, FAVOURED, KNOWLEDGE
 from fastmix.tables.schemas import COUNTED, RESULT_TABLES, SCHEMAS
 
@@ -39,12 +42,49 @@ class Findings:
     levels: dict[int, Levels]  # of the discrete columns
     evidence: pa.Table  # not records, as four variables give thousands of rows
     classes: list[Record]
-    effects: list[Record]
-    edges: list[Record]
+    effects: list[Record]  # those with no lag
+    edges: list[Record]  # likewise
     not_continuous: frozenset[int] = frozenset()  # the columns that have levels, or are of any other such type
     contrasts: list[Record] = field(default_factory=list)
     changes: list[Record] = field(default_factory=list)
     weights: np.ndarray | None = None  # (N,) unless all are 1
+    order: RowOrder | None = None  # of a series or a panel
+    design: Design | None = None  # likewise. ``levels`` and ``not_continuous`` then cover its lags too
+    lagged_effects: list[Record] = field(default_factory=list)
+    lagged_edges: list[Record] = field(default_factory=list)
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """(N, D) the values as the `mixture` takes them: with any covariates, and all NaN in a row that lacks one."""
+        if not (self.design and self.order):
+            return self.values
+        table = self.design.table(self.values, self.order)
+        return np.where(np.isnan(table).any(axis=1, keepdims=True), np.nan, table)
+
+    @cached_property
+    def is_modelled(self) -> np.ndarray:
+        """(N,) whether the `table` has anything in each row."""
+        return ~np.isnan(self.table).all(axis=1)
+
+    @cached_property
+    def names(self) -> Sequence[str]:
+        """Of the columns of the `table`."""
+        return self.design.names(self.columns) if self.design else self.columns
+
+    @property
+    def has_time(self) -> bool:
+        return bool(self.order and self.order.clock)
+
+    @property
+    def is_pair(self) -> bool:
+        """Whether one edge is all that there can be."""
+        return len(self.columns) == 2 and not self.has_time
+
+    @property
+    def class_count_probability(self) -> float:
+        """Of the selected count."""
+        counts = self.selection["class_count_probabilities"]
+        return next((row["probability"] for row in counts if row["n_classes"] == len(self.classes)), nan)
 
     @cached_property
     def mixture(self) -> FittedMixture:
@@ -53,6 +93,23 @@ class Findings:
     @cached_property
     def selected_edges(self) -> list[Record]:
         return [edge for edge in self.edges if edge["selected"]]
+
+    @cached_property
+    def all_selected_edges(self) -> list[Record]:
+        """With the lagged ones."""
+        return self.selected_edges + [edge for edge in self.lagged_edges if edge["selected"]]
+
+    @property
+    def notable_lagged_edges(self) -> list[Record]:
+        """They are many, so a doubtful one must be likelier to be shown. A variable's own past must be selected."""
+        least = ABSENT if len(self.columns) == 2 else _NOTABLE
+        likely = (
+            edge for edge in self.lagged_edges if edge["probability"] >= least and edge["cause"] != edge["effect"]
+        )
+        return [
+            *self.all_selected_edges[len(self.selected_edges) :],
+            *(edge for edge in likely if not edge["selected"]),
+        ]
 
     @property
     def is_small(self) -> bool:
@@ -77,7 +134,7 @@ class Findings:
 
     def is_open(self, edge: Record) -> bool:
         """Whether it is one of the `open_links`, either way round."""
-        return pair(edge) in self._open_pairs
+        return not edge.get("lag") and pair(edge) in self._open_pairs
 
     @property
     def is_curved(self) -> bool:
@@ -99,22 +156,27 @@ class Findings:
         return [edge for edge in self.edges if edge["selected"] or edge["probability"] >= min_probability]
 
     def ends(self, edge: Record) -> tuple[int, int]:
-        """The positions of a row's cause and effect."""
-        return self.columns.index(edge["cause"]), self.columns.index(edge["effect"])
+        """The positions of a row's cause and effect in the `table`."""
+        cause, effect = self.columns.index(edge["cause"]), self.columns.index(edge["effect"])
+        if self.design and edge.get("lag"):
+            pasts = (j for j, own in self.design.lags.items() if (own.variable, own.lag) == (cause, edge["lag"]))
+            cause = next(pasts, self.design.d)  # the trend, in a lone series with no lags
+        return cause, effect
 
     def confounded(self) -> list[Record]:
         """An edge for each pair of variables that probably has a hidden cause."""
-        likely = (edge for edge in self.edges if edge["hidden_cause_probability"] > FAVOURED)
+        likely = (edge for edge in (*self.lagged_edges, *self.edges) if edge["hidden_cause_probability"] > FAVOURED)
         by_pair = {pair(e): e for e in sorted(likely, key=lambda edge: edge["selected"])}
         return list(by_pair.values())
 
     def slopes(self, edge: Record) -> list[Record]:
         """An edge's rows of ``effects``, one for each class."""
-        return [row for row in self.effects if (row["cause"], row["effect"]) == (edge["cause"], edge["effect"])]
+        rows = (row for row in self.lagged_effects if row["lag"] == edge["lag"]) if edge.get("lag") else self.effects
+        return [row for row in rows if (row["cause"], row["effect"]) == (edge["cause"], edge["effect"])]
 
     def pooled_line(self, x: int, y: int) -> tuple[float, float]:
         """The least-squares slope and intercept of one column on another, with the classes ignored."""
-        pairs, weights = self.values[:, [x, y]], np.ones(len(self.values)) if self.weights is None else self.weights
+        pairs, weights = self.table[:, [x, y]], np.ones(len(self.values)) if self.weights is None else self.weights
         kept = ~np.isnan(pairs).any(axis=1)
         if not kept.any() or not np.ptp(pairs[kept, 0]):
             return nan, nan
@@ -127,14 +189,15 @@ class Findings:
         return self.pooled_line(x, y)[0]
 
     def members(self, c: int, most: int) -> np.ndarray:
-        """(n, d) not many more than so many of a class's rows, with their gaps at the class's means."""
-        rows = np.flatnonzero(self.labels == c)
-        values = self.values[rows[:: 1 + len(rows) // most]]
+        """(n, D) not many more than so many of a class's rows, with their gaps at the class's means."""
+        rows = np.flatnonzero((self.labels == c) & self.is_modelled)
+        values = self.table[rows[:: 1 + len(rows) // most]]
         return np.where(np.isnan(values), self.mixture.means[c], values) if np.isnan(values).any() else values
 
 
 def arrow(edge: Record) -> str:
-    return f"{edge['cause']} -> {edge['effect']}"
+    past = f"[t-{edge['lag']}]" if edge.get("lag") else ""
+    return f"{edge['cause']}{past} -> {edge['effect']}"
 
 
 def pair(edge: Record) -> frozenset[str]:
@@ -156,7 +219,8 @@ def each_findings(tables: Tables) -> Iterator[Findings | None]:
         source = rows["inputs"]
         columns = source["variables"][0].as_py()
         values = source["data"][0].values.flatten().to_numpy().reshape(len(columns), -1).T
-        yield Findings(
+        effects, edges = rows["effects"].to_pylist(), [_with_verdict(e, selection) for e in rows["edges"].to_pylist()]
+        findings = Findings(
             selection,
             columns,
             values,
@@ -166,12 +230,28 @@ def each_findings(tables: Tables) -> Iterator[Findings | None]:
             _levels(source, values),
             rows["evidence"],
             rows["classes"].to_pylist(),
-            rows["effects"].to_pylist(),
-            [_with_verdict(edge, selection) for edge in rows["edges"].to_pylist()],
+            [row for row in effects if not row.get("lag")],
+            [row for row in edges if not row.get("lag")],
             frozenset(i for i, kind in enumerate(source["variable_types"][0].as_py() or ()) if kind != CONTINUOUS),
             **counted,
             weights=_weights(source),
+            lagged_effects=[row for row in effects if row.get("lag")],
+            lagged_edges=[row for row in edges if row.get("lag")],
         )
+        yield _with_order(findings, source) if selection.get("design") else findings
+
+
+def _with_order(findings: Findings, source: pa.Table) -> Findings:
+    """Of a series or a panel. Its columns' levels are those of the modelled rows."""
+    design, clock = Design.from_record(json.loads(findings.selection["design"])), source["clock"][0].as_py()
+    units, names = source["units"][0].values.to_numpy(), tuple(source["unit_names"][0].as_py())
+    order = RowOrder(units, names, clock and source["steps"][0].values.to_numpy(), clock and Clock(**clock))
+    findings = replace(findings, order=order, design=design)
+    return replace(
+        findings,
+        levels=design.levels(findings.levels, findings.table),
+        not_continuous=frozenset(j for j, i in design.sources.items() if i in findings.not_continuous),
+    )
 
 
 def _weights(source: pa.Table) -> np.ndarray | None:

@@ -34,16 +34,23 @@ def graph_chart(findings: Findings) -> Chart:
     for edge in (*findings.notable_edges, *_other_heads(findings)):
         links.setdefault(_link(edge, order), []).append(edge)
     confounded = [_link(edge, order) for edge in findings.confounded()]
-    joined = {end for link in (*links, *confounded) for end in link}
+    lagged = _lagged(findings)
+    others = [*confounded, *(_link(edges[0], order) for edges in lagged)]
+    joined = {end for link in (*links, *others) for end in link}
     apart = [name for name in order if name not in joined] if joined and not few else []
     names = {name: shortened(name, _LONGEST_NAME) for name in order if name not in apart}
-    layout = _better_layout(names, [*dict.fromkeys([*links, *confounded])])
+    layout = _better_layout(names, [*dict.fromkeys([*links, *others])])
 
     marks = [_path("dots", _bowed(layout.routes[link]), INK) for link in confounded]
     labelled = math.isfinite(findings.selection["probability"])
     labelled_below = (math.inf if few else 0.99) if labelled else 0
     for link, edges in links.items():
         marks += _arrow(layout.routes[link], link, edges, findings.is_open(edges[0]), labelled_below)
+    for edges in lagged:
+        link = _link(edges[0], order)
+        is_alone = link not in links and sum(_link(own[0], order) == link for own in lagged) == 1
+        route = layout.routes[link][:: 1 if edges[0]["effect"] == link[1] else -1]
+        marks += _lagged_arrow(route if is_alone else _bowed(route), edges)
     for name, centre in layout.centres.items():
         size = layout.sizes[name]
         marks.append(_path("shape", centre + _CORNERS.real * size.real + 1j * _CORNERS.imag * size.imag, INK, 0.4))
@@ -52,9 +59,43 @@ def graph_chart(findings: Findings) -> Chart:
     title = "Graph" + ", with edge probabilities" * labelled + " below 0.99" * (labelled and not few)
     bases = sorted(set(filter(None, map(_basis, findings.selected_edges))))
     notes = [f"({_MARKS[basis]}) decided by {basis}" for basis in bases]
+    if pasts := _own_pasts(findings):
+        notes.append(f"lags of their own: {pasts}")
     if apart:
         notes.append("no edge: " + ", ".join(shortened(name, _LONGEST_NAME) for name in apart))
     return _with_key(title, marks, notes)
+
+
+def _lagged(findings: Findings) -> list[list[Record]]:
+    """The selected edges from one variable's past to another, by their ends."""
+    by_ends: dict[tuple[str, str], list[Record]] = {}
+    for edge in findings.all_selected_edges:
+        if edge.get("lag") and edge["cause"] != edge["effect"]:
+            by_ends.setdefault((edge["cause"], edge["effect"]), []).append(edge)
+    return [*by_ends.values()]
+
+
+def _own_pasts(findings: Findings) -> str:
+    own = [edge for edge in findings.all_selected_edges if edge["cause"] == edge["effect"]]
+    lags = {name: sorted(edge["lag"] for edge in own if edge["cause"] == name) for name in findings.columns}
+    named = (f"{shortened(name, _LONGEST_NAME)} {','.join(map(str, each))}" for name, each in lags.items() if each)
+    return "; ".join(named)
+
+
+def _lagged_arrow(path: np.ndarray, edges: list[Record]) -> Iterator[Mark]:
+    """One for all the lags from a cause to an effect, with those written on it. It is decided if any of them is."""
+    decided = any(edge["verdict"] == "decided" for edge in edges)
+    colour, middle = INK if decided else GREY, _before_end(path, np.abs(np.diff(path)).sum() / 2)
+    yield _path("line" if decided else "dashes", path, colour, 0.7 if decided else 1)
+    yield _head(path, colour, decided)
+    lags = ", ".join(map(str, sorted(edge["lag"] for edge in edges)))
+    yield text(middle.real, middle.imag, f"lag{'s' * (len(edges) > 1)} {lags}", colour, 0.8)
+
+
+def _head(path: np.ndarray, colour: str, decided: bool) -> Mark:
+    way = path[-1] - _before_end(path, 7)
+    head = path[-1] + _HEAD * way / abs(way)
+    return Mark("shape", head.real, head.imag, colour, size=0.5, fill=INK if decided else WHITE)
 
 
 def _other_heads(findings: Findings) -> list[Record]:
@@ -96,9 +137,7 @@ def _arrow(route: np.ndarray, link: Link, edges: list[Record], is_open: bool, la
     yield _path("line" if decided else "dashes", route, colour, 0.7 if decided else 1)
     for edge in edges:
         path = route if edge["effect"] == link[1] else route[::-1]
-        way = path[-1] - _before_end(path, 7)
-        head = path[-1] + _HEAD * way / abs(way)
-        yield Mark("shape", head.real, head.imag, colour, size=0.5, fill=INK if decided else WHITE)
+        yield _head(path, colour, decided)
         figure = ">0.99" if edge["probability"] > 0.99 else f"{edge['probability']:.2f}"
         words = [figure] * (edge["probability"] < labelled_below)
         words += [f"({_MARKS[basis]})"] if (basis := _basis(edge)) else []

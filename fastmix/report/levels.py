@@ -44,7 +44,7 @@ def level_changes(findings: Findings, c: int, cause: int, effect: int) -> list[s
     if of_cause:
         base, others = mean_at(of_cause.values[0]), zip(of_cause.names[1:], of_cause.values[1:], strict=True)
         return [f"{name} against {of_cause.names[0]}: {text(mean_at(value) - base)}" for name, value in others]
-    step = _STEP * np.nanstd(findings.values[:, cause])
+    step = _STEP * np.nanstd(findings.table[:, cause])
     reached = (rows[:, cause] + [[-step], [0], [step]] - mixture.origins[c, cause]) / mixture.units[c, cause]
     if not len(rows := rows[~is_on_atom(mixture.mechanisms[c, effect].jumps_at(cause), reached).any(axis=0)]):
         return []

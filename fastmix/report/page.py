@@ -27,6 +27,7 @@ from fastmix.report.frequencies import COLUMNS, edge_frequencies
 from fastmix.report.graph_chart import graph_chart
 from fastmix.report.marks import Chart
 from fastmix.report.reasons import EXPLANATIONS
+from fastmix.report.regime_chart import regime_chart
 from fastmix.report.scatter_charts import Scatter, likely_pairs
 from fastmix.report.words import sections
 from fastmix.tables.edge_rows import ABSENT
@@ -93,16 +94,19 @@ def to_html(
 def _details(findings: Findings, max_points: int, max_pairs: int) -> dict[str, Any]:
     """The words and the charts. The scatter plots are for each edge that is selected or possible."""
     selection, scatter, arrays = findings.selection, Scatter(findings, max_points), _Arrays()
-    pairs = likely_pairs(findings)[: min(max_pairs, max(1, len(findings.likely_edges(ABSENT))))]
+    n_likely = len(findings.likely_edges(ABSENT)) + len(findings.notable_lagged_edges)
+    pairs = likely_pairs(findings)[: min(max_pairs, max(1, n_likely))]
+    charts = [graph_chart(findings), evidence_chart(findings)]
+    charts += [regime_chart(findings, pairs[0][1], max_points)] if findings.has_time else []
     answer, *rest = sections(findings)
     truth = [f"{selection['true_graph']}, with {selection['true_n_classes']} class(es)."]
     return {
         "answer": as_html([answer]),
         "words": as_html([*rest, Section("The truth", truth if selection["true_graph"] else [])]),
-        "charts": [arrays.plain(chart(findings)) for chart in (graph_chart, evidence_chart)],
+        "charts": [*map(arrays.plain, charts)],
         "pairs": [
             {
-                "name": " → ".join(findings.columns[end] for end in pair),
+                "name": " → ".join(findings.names[end] for end in pair),
                 "charts": [arrays.plain(chart(pair)) for chart in (scatter.classes_chart, scatter.residuals_chart)],
             }
             for pair in pairs

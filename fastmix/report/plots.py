@@ -9,6 +9,7 @@ from fastmix.report.evidence_chart import evidence_chart
 from fastmix.report.findings import Findings
 from fastmix.report.graph_chart import graph_chart
 from fastmix.report.marks import WHITE, Chart, Mark
+from fastmix.report.regime_chart import regime_chart
 from fastmix.report.scatter_charts import Pair, Scatter, choose_pair
 from fastmix.structure.positions import position_warnings
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 KINDS = ("classes", "evidence", "graph", "residuals")
+_OF_SERIES = ("regimes", *KINDS[1:])
 
 _MAX_POINTS = 20_000
 _POINTS = 72  # in an inch
@@ -36,17 +38,18 @@ def plot(
 ) -> "Figure":
     """Draw "classes", "evidence", "graph" or "residuals", on ``ax`` if given, or "all" four, and return the figure.
 
-    ``x`` and ``y`` choose the columns of the scatter plots, by name or position.
+    A series also has "regimes", which takes the place of "classes" among the four. ``x`` and ``y`` choose the columns
+    of the scatter plots, by name or position, and ``y`` the one that the regimes are shown on.
     """
     from matplotlib import pyplot as plt
 
-    check_choice("plot", kind, ("all", *KINDS))
+    check_choice("plot", kind, ("all", *KINDS, "regimes"))
     if kind == "all" and ax is not None:
         raise InputError("ax holds one plot; say which with kind")
     pair = choose_pair(findings, x, y)
     for doubt in position_warnings({"x": x, "y": y}, findings.columns):
         warnings.warn(doubt, FastmixWarning, stacklevel=2)
-    charts = charts_of(findings, KINDS if kind == "all" else [kind], pair)
+    charts = charts_of(findings, [kind] if kind != "all" else _OF_SERIES if findings.has_time else KINDS, pair)
     if ax is None:
         return draw_figure(charts, plt.figure)
     figure: Any = ax.get_figure(root=True)
@@ -60,6 +63,7 @@ def charts_of(findings: Findings, kinds: Sequence[str], pair: Pair) -> list[Char
         "classes": lambda: scatter.classes_chart(pair),
         "evidence": lambda: evidence_chart(findings),
         "graph": lambda: graph_chart(findings),
+        "regimes": lambda: regime_chart(findings, pair[1], _MAX_POINTS),
         "residuals": lambda: scatter.residuals_chart(pair),
     }
     return [makers[kind]() for kind in kinds]

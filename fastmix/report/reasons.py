@@ -48,7 +48,7 @@ EXPLANATIONS = {
     "curved": Explanation("the classes may be pieces of one curve", "Try mechanism='curved'"),
     "levels": Explanation("the classes copy the levels of a column", "Try n_classes=1, or give that column as labels"),
     "order": Explanation(
-        "the rows depend on their order, as in a time series", "Try differences, or keep every n-th row"
+        "the rows depend on their order, as in a time series", "Give time or units; with time, try more lags"
     ),
     "class-cap": Explanation("more classes than were allowed would fit better", "Raise max_classes"),
     "point-mass": Explanation(
@@ -71,14 +71,15 @@ _LACK_ADVICE = {
 def next_steps(findings: Findings) -> list[str]:
     """For each reason that stands against the graph or one of its edges: what is wrong, and what to try."""
     messages, edges = dict[str, str](), defaultdict[str, list[Record]](list)
-    for row in (findings.selection, *findings.selected_edges):
+    selected = [edge for edge in findings.all_selected_edges if edge["cause"] != edge["effect"]]
+    for row in (findings.selection, *selected):
         for code, message in zip(row["reasons"], row["reason_messages"], strict=True):
             messages.setdefault(code, message)
-    for edge in findings.selected_edges:
+    for edge in selected:
         for code in dict.fromkeys(edge["reasons"]):
             edges[code].append(edge)
 
-    steps, is_pair = [], len(findings.columns) == 2
+    steps, is_pair = [], findings.is_pair
     for code, message in messages.items():
         known = EXPLANATIONS.get(code)  # a store may be from a later release
         in_general = code in _QUOTE_GRAPHS and not is_pair

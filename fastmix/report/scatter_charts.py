@@ -19,8 +19,10 @@ _TREND_ROWS = 20_000  # of a class, whose range its line is drawn over
 
 
 def likely_pairs(findings: Findings) -> list[Pair]:
-    """Every ordered pair of columns: the selected edges first, and then by probability."""
-    return [findings.ends(e) for e in sorted(findings.edges, key=lambda e: (not e["selected"], -e["probability"]))]
+    """Every ordered pair of variables, and the notable lags: the selected edges first, and then by probability."""
+    edges = (*findings.edges, *(findings.notable_lagged_edges or findings.lagged_edges[:1]))
+    ranked = sorted(edges, key=lambda e: (not e["selected"], e["cause"] == e["effect"], -e["probability"]))
+    return [*map(findings.ends, ranked)]
 
 
 def choose_pair(findings: Findings, x: object = None, y: object = None) -> Pair:
@@ -36,7 +38,9 @@ class Scatter:
     """At most ``max_points`` rows and the extremes, the same for every pair of columns but for their gaps."""
 
     def __init__(self, findings: Findings, max_points: int) -> None:
-        self.findings, values, labels = findings, findings.values, findings.labels
+        self.findings, values, labels = findings, findings.table, findings.labels
+        if findings.design:
+            values, labels = values[findings.is_modelled], labels[findings.is_modelled]
         rows = np.arange(n := len(labels))
         if n > max_points:
             rows = np.union1d(_sample(n, max_points), np.r_[np.nanargmin(values, axis=0), np.nanargmax(values, axis=0)])
@@ -70,16 +74,16 @@ class Scatter:
     def _residuals(self) -> list[np.ndarray]:
         """NaN where a variable or one of its parents is missing."""
         findings, result = self.findings, []
-        needs = np.eye(len(findings.columns), dtype=bool)  # [j, i]: whether the residual of i needs j
+        needs = np.eye(len(findings.names), dtype=bool)  # [j, i]: whether the residual of i needs j
         for edge in findings.selected_edges:
             needs[findings.ends(edge)] = True
         for c, rows in enumerate(self._shown):
-            filled = np.where(gaps := np.isnan(rows), np.nanmax(findings.values, axis=0), rows)
+            filled = np.where(gaps := np.isnan(rows), np.nanmax(findings.table, axis=0), rows)
             result.append(np.where(gaps @ needs, np.nan, findings.mixture.standard_residuals(filled, c)))
         return result
 
     def _ends(self, i: int) -> np.ndarray:
-        column = self.findings.values[:, i]
+        column = self.findings.table[:, i]
         return np.array([np.nanmin(column), np.nanmax(column)])
 
     def _points(self, c: int, x: np.ndarray, y: np.ndarray) -> Mark:
@@ -95,7 +99,7 @@ class Scatter:
         return column + np.diff(levels.values).min() * np.random.default_rng([c, i]).uniform(-0.15, 0.15, len(column))
 
     def _axis_label(self, i: int) -> str:
-        name, levels = self.findings.columns[i], self.findings.levels.get(i)
+        name, levels = self.findings.names[i], self.findings.levels.get(i)
         if not levels or levels.names == replace(levels, words=()).names:
             return name
         key = shorten(", ".join(f"{number} {word}" for number, word in enumerate(levels.names)), 50, placeholder=" …")

@@ -21,23 +21,24 @@ _MOST_EFFECTS = 5
 
 
 def edge_table(findings: Findings) -> Section:
-    """For three or more variables. A pair has one line, with the direction that is selected or else the likelier."""
+    """Unless the table is a mere pair. A link has one line, with the direction that is selected or else the likelier."""
     shown: dict[object, Record] = {}
     for edge in sorted(findings.notable_edges, key=_rank):
         shown.setdefault(arrow(edge) if edge["selected"] and pair(edge) in shown else pair(edge), edge)
-    edges = list(shown.values())
-    if len(findings.columns) == 2 or not edges:
+    lagged = sorted(findings.notable_lagged_edges, key=lambda edge: (edge["cause"] == edge["effect"], _rank(edge)))
+    edges = [*shown.values(), *lagged]
+    if findings.is_pair or not edges:
         return Section("", [])
     k, slope = len(findings.classes), _slope_word(findings)
     headings = [slope] if k == 1 else [f"{slope}s"] if k > _MOST_CLASSES else [f"class {c}" for c in range(k)]
     known = math.isfinite(findings.selection["probability"])
-    linked = known and edges[0]["link_probability"] is not None  # old stores lack it
+    linked = known and bool(shown) and edges[0]["link_probability"] is not None  # old stores lack it
     rows = [
         [
             arrow(edge),
             probability_text(edge["probability"]) * known,
             _verdict(findings, edge),
-            probability_text(edge["link_probability"]) if linked else "",
+            probability_text(edge["link_probability"]) if linked and not edge.get("lag") else "",
             *_slope_cells(findings, edge),
         ]
         for edge in edges
@@ -46,7 +47,7 @@ def edge_table(findings: Findings) -> Section:
     blocks: list[Block] = [Table(headings, rows, words=(0, 2))]
     if not all(edge["selected"] for edge in edges):
         blocks.append(f"An edge with no {slope} is not in the best graph.")
-    for edge in findings.selected_edges:
+    for edge in findings.all_selected_edges:
         if meaning := slope_meaning(findings, *findings.ends(edge)):
             blocks += [] if _by_level(findings, edge) else [f"{arrow(edge)}: the {slope} is{meaning[1:]}."]
     return Section(f"Edges, with each class's {slope} given this graph" if k > 1 else "Edges", blocks)
@@ -98,8 +99,8 @@ def _by_level(findings: Findings, edge: Record) -> bool:
 
 def classes(findings: Findings) -> Section:
     """With two variables, each class's slope is here too."""
-    k, is_pair, blocks = len(findings.classes), len(findings.columns) == 2, list[Block]()
-    slopes = [effect for effect in findings.effects if effect["selected"]]
+    k, is_pair, blocks = len(findings.classes), findings.is_pair, list[Block]()
+    slopes = [effect for effect in (*findings.effects, *findings.lagged_effects) if effect["selected"]]
     shared = shared_by_all(findings)
 
     def lines(effect: Record, slope: str) -> list[Indented]:
@@ -131,9 +132,8 @@ def classes(findings: Findings) -> Section:
         blocks.append(f"Slopes and effects on {', '.join(names)} are about the value before it was censored.")
     if names := _jumping(findings):
         blocks.append(f"Slopes in {', '.join(names)} leave out the rows at a bound or at 0, where the effect may jump.")
-    counts = {row["n_classes"]: row["probability"] for row in findings.selection["class_count_probabilities"]}
     limits = ", with 95% intervals given this graph" if math.isfinite(findings.classes[0]["weight_low"]) else ""
-    return Section(f"{k} class{'es' * (k > 1)}{with_probability(counts.get(k, math.nan))}{limits}", blocks)
+    return Section(f"{k} class{'es' * (k > 1)}{with_probability(findings.class_count_probability)}{limits}", blocks)
 
 
 def _log_scaled(findings: Findings) -> list[str]:
@@ -142,14 +142,14 @@ def _log_scaled(findings: Findings) -> list[str]:
 
 
 def _conditionals(findings: Findings, c: int) -> Sequence[object]:
-    mixture = findings.mixture
-    return mixture.mechanisms[c] if isinstance(mixture, CurvedMixture) else [None] * len(findings.columns)
+    mixture, d = findings.mixture, len(findings.columns)
+    return [*mixture.mechanisms[c, :d]] if isinstance(mixture, CurvedMixture) else [None] * d
 
 
 def _jumping(findings: Findings) -> list[str]:
     """The causes that have atoms."""
     links = (link for own in _conditionals(findings, 0) if isinstance(own, Conditional) for link in own.links)
-    return [findings.columns[j] for j in sorted({link.parent for link in links if link.jumps})]
+    return [findings.names[j] for j in sorted({link.parent for link in links if link.jumps})]
 
 
 def _latent(findings: Findings) -> list[str]:
@@ -174,7 +174,11 @@ def effects(findings: Findings) -> Section:
     blocks: list[Block] = [Table(["one unit more of", "changes", "by", "probability of any effect"], rows, (0, 1))]
     if len(possible) > len(rows):
         blocks.append(f"These are the strongest of {len(possible)}; effect(cause, outcome) or --effect gives any.")
-    return Section("Total effects, averaged over graphs and classes, with 95% intervals", blocks if rows else [])
+    heading = f"Total effects{' at the same step' * findings.has_time}, averaged over graphs and classes"
+    later = ["For later steps, use effect(cause, outcome, horizon=) or --effect with --horizon."] * bool(
+        findings.lagged_edges
+    )
+    return Section(f"{heading}, with 95% intervals", [*blocks, *later] if rows else [])
 
 
 def _slope_word(findings: Findings) -> str:

@@ -8,6 +8,7 @@ from fastmix.report.facts import best_fact
 from fastmix.report.findings import DIRECTION_OPEN, Findings, Record
 from fastmix.report.numbers import probability_text, with_probability
 from fastmix.report.reasons import next_steps
+from fastmix.report.series import series_answer, time_and_units
 from fastmix.structure.graphs import NO_EDGES, changes_text
 from fastmix.tables.edge_rows import ABSENT, FAVOURED, INDEPENDENCES, INVARIANCE, KNOWLEDGE, SHAPES
 
@@ -28,11 +29,12 @@ def summary(findings: Findings) -> str:
 def sections(findings: Findings) -> list[Section]:
     """The answer is the first. Some may be empty."""
     return [
-        _answer(findings),
+        series_answer(findings) if findings.has_time else _answer(findings),
         _list("Warnings", findings.selection["warnings"]),
         _list("How the table was read", findings.notices),
         slopes.edge_table(findings),
         _list("What to do next", [*best_fact(findings), *next_steps(findings)]),
+        time_and_units(findings),
         slopes.classes(findings),
         slopes.effects(findings),
         _hidden_causes(findings),
@@ -53,7 +55,7 @@ def _answer(findings: Findings) -> Section:
         claim = "no column causes another within the classes"
     elif not findings.is_shared:
         claim = "the classes have different graphs"
-        if len(findings.columns) == 2:
+        if findings.is_pair:
             detail = [Indented(f"{findings.class_name(c)}: {row['graph']}") for c, row in enumerate(findings.classes)]
     elif len(edges) == 1:
         claim = f"{edges[0]['cause']} causes {edges[0]['effect']}"
@@ -75,10 +77,10 @@ def _answer(findings: Findings) -> Section:
 
 def _link_and_direction(findings: Findings, edge: Record) -> list[Indented]:
     """For the only edge of a pair. The table of edges says the same of more variables."""
-    if len(findings.columns) == 2 and findings.is_open(edge):
+    if findings.is_pair and findings.is_open(edge):
         link = probability_text(edge["link_probability"])
         return [Indented(f"{edge['cause']} and {edge['effect']} are {DIRECTION_OPEN} (either way: {link}).")]
-    if len(findings.columns) == 2 and edge["verdict"] == "decided" and edge["direction_basis"]:
+    if findings.is_pair and edge["verdict"] == "decided" and edge["direction_basis"]:
         return [Indented(f"The direction rests on {_BASES[edge['direction_basis']]}.")]
     return []
 
@@ -89,17 +91,19 @@ def _hidden_causes(findings: Findings) -> Section:
             return f"the ends of {len(edges)} edges"
         chances = (probability_text(edge["hidden_cause_probability"]) for edge in edges)
         return "; ".join(
-            f"{e['cause']} and {e['effect']} (probability {p})" for e, p in zip(edges, chances, strict=True)
+            f"{findings.names[findings.ends(e)[0]]} and {e['effect']} (probability {p})"
+            for e, p in zip(edges, chances, strict=True)
         )
 
-    decided, lines = [edge for edge in findings.edges if edge["verdict"] == "decided"], []
+    decided, lines = [edge for edge in findings.all_selected_edges if edge["verdict"] == "decided"], []
     if likely := findings.confounded():
         allowed = findings.selection["hidden_causes"] == "model"
         advice = "The slopes allow for it." if allowed else "It would bias the slope: try hidden_causes='model'."
+        advice = "It would bias the slope." if findings.order else advice
         lines.append(f"A hidden cause probably acts on {listed(likely)}. {advice}")
         if any(findings.not_continuous.intersection(findings.ends(edge)) for edge in likely):
             lines.append("A slope with a discrete end cannot be corrected for it, though.")
-    doubted = [edge for edge in findings.selected_edges if "hidden" in edge["reasons"]]
+    doubted = [edge for edge in findings.all_selected_edges if "hidden" in edge["reasons"]]
     if possible := [edge for edge in decided + doubted if ABSENT <= edge["hidden_cause_probability"] <= FAVOURED]:
         lines.append(f"The data does not favour a hidden cause of {listed(possible)}, but cannot exclude one.")
     randomized = findings.selection.get("randomized") or ()
@@ -113,6 +117,7 @@ def _hidden_causes(findings: Findings) -> Section:
     if findings.selection["hidden_causes"] != "ignore" and any(
         findings.not_continuous.intersection(findings.ends(e)) and math.isnan(e["hidden_cause_probability"])
         for e in decided
+        if e["cause"] != e["effect"]
     ):  # in a store from an earlier release
         lines.append("An edge with a discrete end was not weighed against hidden causes, so one cannot be excluded.")
     return Section("Hidden causes", lines)
@@ -126,21 +131,21 @@ def _alternatives(findings: Findings) -> Section:
         rows = [
             [
                 probability_text(row["probability"]),
-                row["graph"] if len(findings.columns) == 2 else changes_text(row["graph"], best),
+                row["graph"] if findings.is_pair else changes_text(row["graph"], best),
             ]
             for row in ranked[1 : _RUNNERS_UP + 1]
         ]
-        heading = "graph" if len(findings.columns) == 2 else "change to the best graph"
+        heading = "graph" if findings.is_pair else "change to the best graph"
         blocks.append(Table(["probability", heading], rows, words=(1,)))
     if math.isfinite(factor := selection["log_bayes_factor_shared"]):
         side = "one graph for all classes" if factor >= 0 else "a graph for each class"
         blocks.append(f"The evidence favours {side} by {abs(factor):.1f} nats.")
-    return Section("Other graphs", blocks)
+    return Section("Other graphs" + " within a step" * findings.has_time, blocks)
 
 
 def _method(findings: Findings) -> Section:
     selection = findings.selection
-    size = f"{selection['n_rows']:,} rows of {selection['n_variables']} variables"
+    size = f"{selection['n_rows']:,} rows of {selection['n_variables']} variable{'s' * (len(findings.columns) > 1)}"
     if findings.weights is not None:
         size += f", weighted to count as {findings.weights.sum():,.0f}"
     model = f"mechanism {'curved' if findings.is_curved else 'linear'}, noise {selection['noise']}"

@@ -12,7 +12,7 @@ from fastmix.structure.graphs import parents
 
 def change_probabilities(selected: Selected, classes: Classes) -> np.ndarray:
     """(K, d) for the ``classes`` that are reported. Where nothing may be shared, all but the first differ."""
-    k, d = classes.mixture.means.shape
+    k, d = len(classes.graphs), selected.table.candidates.n_variables
     if k == 1 or selected.table.candidates.sharing.is_plain:
         return np.repeat(np.arange(k)[:, None] > 0, d, axis=1).astype(float)
     scores = selected.steps.additive.scores_on_sample(classes.memberships, classes.sharing)

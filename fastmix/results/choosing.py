@@ -15,13 +15,13 @@ from fastmix.model.sharing import SharingPrior, shares_any
 from fastmix.posterior.bagging import Bagging
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.linearizing import linear_classes
-from fastmix.posterior.misfit import Interaction, direction_shares
+from fastmix.posterior.misfit import Interaction, direction_shares, link_misfits
 from fastmix.posterior.reported import Reported
 from fastmix.posterior.scores import Score
 from fastmix.results.leads import Leads
 from fastmix.results.readings import Readings, other_readings
 from fastmix.results.selected import Selected
-from fastmix.structure.graphs import Edge, Graph, adjacency, causal_order, from_adjacency
+from fastmix.structure.graphs import Edge, Graph, adjacency, from_adjacency
 
 _MOST_ORDERS = 500  # of the most probable graphs, that are tried for the consensus
 
@@ -47,7 +47,7 @@ def choose(best: Selected, battery: Battery, exact: Posterior, columns: Sequence
 
     # Gaussian noise is no flaw in a linear model, whose evidence allows for it.
     trusted = best.is_linear and objections(battery.overall()) <= {"gaussian"}
-    if table.settings.published or (trusted and (candidates.d == 2 or not candidates.searched or not best.is_shared)):
+    if table.settings.published or (trusted and (candidates.is_pair or not candidates.searched or not best.is_shared)):
         return Choice(best)
 
     def fails_check(edge: Edge) -> bool:
@@ -77,7 +77,7 @@ def _choose_of_pair(best: Selected, leads: Leads) -> Choice:
     lead, posterior = leads.of(edge, (edge,)), best.reported.posterior
     ways, blind = [(edge,), (edge[::-1],)], None
     if best.weighs_invariance:
-        bagging = _bagging(best, leads, {}, resample=True)
+        bagging = _bagging(best, leads, {}, trusted=False)
         graphs, blind = bagging.graphs({edge: lead}, {}, ways), Reported(posterior, bagging.graphs({}, {}, ways)).edges
         reported = Reported.of_pair(posterior, edge, (graphs[ways[0]], graphs[ways[1]]))
     else:
@@ -86,7 +86,7 @@ def _choose_of_pair(best: Selected, leads: Leads) -> Choice:
     return Choice(best.under(reported, _standing_for(reported, best, leads)), leads, blind=blind)
 
 
-def _bagging(best: Selected, leads: Leads, gains: Mapping[Edge, float], *, resample: bool) -> Bagging:
+def _bagging(best: Selected, leads: Leads, gains: Mapping[Edge, float], *, trusted: bool) -> Bagging:
     candidates, sampler, graph = best.table.candidates, best.steps.sampler, best.winner[0]
     by_invariance, sharing = best.weighs_invariance, best.classes.sharing
     if by_invariance:
@@ -96,15 +96,27 @@ def _bagging(best: Selected, leads: Leads, gains: Mapping[Edge, float], *, resam
     rows = linear_classes(sampler.data, best.classes, graph, curved=not best.is_linear, sharing=sharing)
     prior = candidates.sharing if sharing else SharingPrior()
     completions, rng = sampler.data.mixing.completions, sampler.rng("bagging")
-    shares = completions.pair_shares if completions else None
+    shares, order = completions.pair_shares if completions else None, sampler.data.mixing.order
+    # The checks pool the rows, and so cannot see that each unit has slopes of its own.
+    resample = not trusted or bool(order and order.unit_names)
     return Bagging(
-        rows, candidates, prior, graph, gains, rng, resample=resample, by_invariance=by_invariance, pair_shares=shares
+        rows,
+        candidates,
+        prior,
+        graph,
+        gains,
+        rng,
+        resample=resample,
+        by_invariance=by_invariance,
+        pair_shares=shares,
+        order=order,
+        link_misfits=link_misfits(candidates.design, order, trusted),
     )
 
 
 def _choose_of_many(best: Selected, leads: Leads, trusted: bool) -> Choice:
     candidates, graph = best.table.candidates, best.winner[0]
-    bagging = _bagging(best, leads, leads.gains(graph), resample=not trusted)
+    bagging = _bagging(best, leads, leads.gains(graph), trusted=trusted)
     edges = [edge for edge in graph if candidates.may_reverse(edge)]
     found = dict(zip(edges, spread(lambda edge: leads.of(edge, graph), edges), strict=True))
     shaped = [*filter(bagging.rests_on_shapes, graph)]
@@ -114,8 +126,9 @@ def _choose_of_many(best: Selected, leads: Leads, trusted: bool) -> Choice:
     graphs = bagging.graphs(found, {edge: proxy for edge, proxy in proxies.items() if proxy}, (), interactions)
     reported, blind = (Reported(best.reported.posterior, own) for own in (graphs, bagging.blind_graphs()))
     # With gaps, the race's graphs were proposed on one imputation, and may have edges that only that one shows.
-    score = best.score if trusted and not candidates.has_gaps else _standing_for(reported, best, leads)
-    return Choice(best.under(reported, score), leads, not trusted, blind.edges, interactions=interactions)
+    is_raced = trusted and not candidates.is_ordered
+    score = best.score if is_raced and not candidates.has_gaps else _standing_for(reported, best, leads)
+    return Choice(best.under(reported, score), leads, not is_raced, blind.edges, interactions=interactions)
 
 
 def _standing_for(reported: Reported, best: Selected, leads: Leads) -> Score:
@@ -126,7 +139,7 @@ def _standing_for(reported: Reported, best: Selected, leads: Leads) -> Score:
     posterior, candidates = reported.posterior, best.table.candidates
     scored = [key[0] for key in posterior.structures if len(key) == 1]
     refits = best.score.family == CURVED_FAMILY
-    if not candidates.searched or candidates.d == 2:
+    if not candidates.searched or candidates.is_pair:
         graph = next(key[0] for key in reported.graphs if len(key) == 1 and (refits or key[0] in scored))
     else:
         options = _consensus_graphs(reported, best.winner[0]) if refits else scored
@@ -134,7 +147,7 @@ def _standing_for(reported: Reported, best: Selected, leads: Leads) -> Score:
         worth = reported.edges - (1 - reported.edges - reported.edges.T)
         ranked = sorted(options, key=lambda own: -worth[adjacency(own, candidates.d)].sum())
         graph = next(filter(candidates.includes, ranked), best.winner[0])
-    if candidates.d == 2 and graph in scored:
+    if candidates.is_pair and graph in scored:
         return posterior.scores[posterior.best_model((graph,))]
     model = (graph,) * len(best.score.model)
     if model in posterior.scores:
@@ -146,7 +159,7 @@ def _standing_for(reported: Reported, best: Selected, leads: Leads) -> Score:
 
 def _consensus_graphs(reported: Reported, best: Graph) -> list[Graph]:
     """The links that are more likely than not, directed by the causal order of each probable graph in turn."""
-    d, linked = len(reported.edges), reported.edges + reported.edges.T > 0.5
+    known, linked = reported.posterior.candidates.constraints, reported.edges + reported.edges.T > 0.5
     graphs = [best, *(key[0] for key in islice(reported.graphs, _MOST_ORDERS))]
-    places = (np.argsort(causal_order(graph, d)) for graph in graphs)
+    places = (np.argsort(known.causal_order(graph)) for graph in graphs)
     return list(dict.fromkeys(from_adjacency(linked & (own[:, None] > own)) for own in places))

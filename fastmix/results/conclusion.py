@@ -16,6 +16,7 @@ from fastmix.inference.sampler import Sampler
 from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.noise import SKEWED, SYMMETRIC
 from fastmix.posterior.bayes import Posterior
+from fastmix.posterior.misfit import centring_bias
 from fastmix.posterior.reported import Reported
 from fastmix.posterior.widening import widen
 from fastmix.results.categorical import without_categorical_slopes
@@ -29,9 +30,10 @@ from fastmix.results.selected import Selected
 from fastmix.search.runner import Steps
 from fastmix.search.table import ScoreTable
 from fastmix.structure.candidates import identifiable_classes
-from fastmix.structure.graphs import causal_order, class_graphs_text, graph_text
+from fastmix.structure.graphs import among, causal_order, class_graphs_text, graph_text
 
 _MOST_GRAPHS = 100  # of a search, whose probabilities are kept
+_NOTABLE_BIAS = 0.05
 
 
 def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
@@ -52,7 +54,8 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
     classes, counts = selected.classes, reported.class_counts()
     scored = Posterior.of(dict.fromkeys([*exact.weighted, score]), candidates)  # it may have been fitted only now
     top = max(scored.scores, key=lambda model: scored.scores[model].log_evidence)
-    graphs = [selected.winner, *islice(reported.graphs, _MOST_GRAPHS if candidates.searched else None)]
+    winner, probabilities = reported.among_variables(selected.winner), reported.variable_graphs
+    graphs = [winner, *islice(probabilities, _MOST_GRAPHS if candidates.searched else None)]
     both_raced = len(table.families) > 1 and settings.allows_curves
     curved_noise = SYMMETRIC if steps.additive.whole.symmetric else SKEWED
     result = Result(
@@ -61,12 +64,12 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
         prior=sampler.prior.name,
         noise=(curved_noise if score.family == CURVED_FAMILY else table.linear.models.mechanism.noise).name,
         evidence=_with_hidden(_evidence_rows(scored, reported, columns), weighed.values(), columns),
-        graph=class_graphs_text(selected.winner, columns),
+        graph=class_graphs_text(winner, columns),
         n_classes=len(score.model),
-        probability=reported.graphs.get(selected.winner, 0.0),
-        top_graph=class_graphs_text(top, columns),
+        probability=probabilities.get(winner, 0.0),
+        top_graph=class_graphs_text([among(graph, candidates.n_variables) for graph in top], columns),
         top_n_classes=len(top),
-        graph_probabilities={class_graphs_text(key, columns): reported.graphs.get(key, 0.0) for key in graphs},
+        graph_probabilities={class_graphs_text(key, columns): probabilities.get(key, 0.0) for key in graphs},
         class_count_probabilities={k: counts.get(k, 0.0) for k in candidates.counts},
         edge_probabilities=reported.edges,
         approximate=table.is_approximate(posterior),
@@ -119,7 +122,11 @@ def _evidence_rows(posterior: Posterior, reported: Reported, columns: tuple[str,
     shares = {model: reported.models.get(model, 0.0) for model in (*listed, *posterior.scores)}
     total = sum(shares.values())
     for model, share in shares.items():
-        text, log_prior = class_graphs_text(model, columns), candidates.log_prior(model)
+        inner, log_prior = [among(graph, candidates.n_variables) for graph in model], candidates.log_prior(model)
+        text, outer = (
+            class_graphs_text(inner, columns),
+            [graph[len(own) :] for graph, own in zip(model, inner, strict=True)],
+        )
         probability = share / total if total else 1 / len(shares)
         if not (score := posterior.scores.get(model)):
             yield ModelEvidence(
@@ -138,6 +145,7 @@ def _evidence_rows(posterior: Posterior, reported: Reported, columns: tuple[str,
             mechanism=score.mechanism,
             log_prior=log_prior,
             posterior=by_row[model],
+            covariate_edges=class_graphs_text(outer, columns) if candidates.covariates else None,
             **{f"log_evidence_{each.mechanism}": each.log_evidence for each in rising},
         )
 
@@ -154,7 +162,12 @@ def _warnings(sampler: Sampler, posterior: Posterior, columns: tuple[str, ...]) 
         most = max(candidates.n_labels, identifiable_classes(candidates.discrete.values()))
         if len(posterior.selected) > most:
             yield f"discrete columns with these levels cannot identify more than {most} class(es)"
-    for name, count in zip(columns, sampler.data.pulled, strict=True):
+    if (bias := centring_bias(candidates.design, sampler.data.mixing.order)) > _NOTABLE_BIAS:
+        yield (
+            f"units have so few rows that allowing for their levels makes a variable's slope on its own past too low "
+            f"by {bias:.2f} or more, and biases the other lagged slopes"
+        )
+    for name, count in zip(columns[: candidates.n_variables], sampler.data.pulled, strict=False):
         if count:
             yield f"column {name!r}: {count} far outlier(s) were set to the nearest ordinary value"
     yield from sampler.prior.doubts(sampler.data.sd)

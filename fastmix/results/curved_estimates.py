@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import softmax
 
 from fastmix.common.cores import spread
 from fastmix.effects.responses import CurvedClass
@@ -42,7 +41,9 @@ def estimate_curved_classes(optimum: Optimum, draws: np.ndarray, rng: np.random.
     """The estimates are those at the mode, and the limits those of the (n, P) ``draws`` around it."""
     data, model, layout, mode = optimum.data.data, optimum.model, optimum.layout, optimum.mode
     thetas, resp = np.vstack([mode.theta, draws]), optimum.resp
-    weights = softmax(thetas[:, -len(model) :], axis=1)
+    weights = layout.class_weights(thetas, resp, rng)
+    if layout.coupling:
+        weights[0] = (resp.sum(axis=0) + _NEGLIGIBLE) / (resp.sum() + _NEGLIGIBLE * len(model))
     by_class = spread(CurvedClass.average_slopes, curved_classes(data, layout, thetas, resp, slice(None)))
     slopes, errors = np.stack(by_class, axis=2)
     slopes[1:] += errors[1:] * rng.standard_normal(errors[1:].shape)
@@ -64,7 +65,8 @@ def estimate_curved_classes(optimum: Optimum, draws: np.ndarray, rng: np.random.
         resp = layout.rows(mode.theta)[1][:, order]
     memberships = resp / resp.sum(axis=1, keepdims=True)
     graphs, sharing = tuple(model[c] for c in order), renumbered(layout.sharing, order)
-    return Classes(graphs, mixture, by_weight, by_slope, by_effect, population, memberships, sharing)
+    coupled = layout.coupling.transitions(mode.theta)[order][:, order] if layout.coupling else None
+    return Classes(graphs, mixture, by_weight, by_slope, by_effect, population, memberships, sharing, coupled)
 
 
 def _mixture(

@@ -49,17 +49,19 @@ class Fitted:
             own = self.optimum(score).on(self._additive_subsample)
             densities = own.layout.rows(own.mode.theta)[0] + own.data.data.log_jacobian / own.layout.mixing.size
             return np.tile(densities, (2, 1))
-        return row_densities(self.steps.linear.target(score.step), self.steps.linear.draws(score.step), self._subsample)
+        return row_densities(self.steps.linear.target(score.step), self.steps.linear.draws(score.step), self.subsample)
 
     @cached_property
     def _subsample_rows(self) -> np.ndarray | None:
         """None for all of them."""
         if self.table.n_rows <= _MOST_EVALUATED:
             return None
+        if order := self.sampler.data.mixing.order:
+            return order.sample(_MOST_EVALUATED, self.sampler.rng("subsample"))
         return np.sort(self.sampler.rng("subsample").permutation(self.table.n_rows)[:_MOST_EVALUATED])
 
     @cached_property
-    def _subsample(self) -> PreparedData:
+    def subsample(self) -> PreparedData:
         return self.sampler.data if self._subsample_rows is None else self.sampler.data.take(self._subsample_rows)
 
     @cached_property

@@ -19,7 +19,6 @@ from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, MEDIAN_MISFIT, Interaction, Lead, Proxy, direction_shares
 from fastmix.results.selected import Selected
 from fastmix.search.additive.local_scores import Form, LocalScores
-from fastmix.structure.graph_prior import edge_cost
 from fastmix.structure.graphs import Edge, Graph, parents
 from fastmix.structure.proposals.proposal import regression_scorer
 
@@ -88,9 +87,10 @@ class Leads:
         sharing = self._best.classes.sharing
         found = spread(lambda edge: self._gain(edge, {*parents(graph, edge[1])} - {edge[0]}, sharing[edge[1]]), graph)
         candidates = self._best.table.candidates
-        least = edge_cost(candidates.d) if candidates.n_rows > len(self._data.values) else -inf
+        least = candidates.edge_costs.T - (0 if candidates.n_rows > len(self._data.values) else inf)
         return {
-            edge: max(gain * candidates.size / self._size(edge), least) for edge, gain in zip(graph, found, strict=True)
+            edge: max(gain * candidates.size / self._size(edge), least[edge])
+            for edge, gain in zip(graph, found, strict=True)
         }
 
     def of(self, edge: Edge, graph: Graph) -> Lead:

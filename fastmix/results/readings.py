@@ -67,7 +67,7 @@ def other_readings(selected: Selected) -> Readings | None:
     is_hidden = (k := len(classes.graphs)) > max(1, candidates.n_labels)
     if not (is_hidden and candidates.sharing.chosen and selected.is_shared and selected.score.family == CURVED_FAMILY):
         return None
-    treatments = sorted(candidates.discrete.keys() - candidates.sharing.randomized)
+    treatments = sorted(i for i in candidates.discrete if not candidates.sharing.is_common(i))
     starts = [own for i in treatments for own in _starts(selected, i) if own.faintness < _FAINT and own.outcomes]
     if not starts:
         return None

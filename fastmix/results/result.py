@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastmix import __version__
 from fastmix.effects.draws import PosteriorDraws
+from fastmix.model.design import Design
 from fastmix.model.mixture import FittedMixture
 from fastmix.model.sharing import Sharing, each_alone
 from fastmix.settings import RULES_VERSION
@@ -31,6 +32,7 @@ class ModelEvidence:
     log_evidence_hidden: float = float("nan")  # with a hidden cause as well; only for a table of two columns
     log_prior: float = float("nan")
     posterior: float = float("nan")  # the softmax of log_evidence + log_prior
+    covariate_edges: str | None = None  # of a series or a panel: those from the past, a trend and the like
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,12 @@ class Classes:
     population_effects: Interval  # (d, d): total effects averaged over the classes by weight
     memberships: np.ndarray  # (N, K)
     shared: Sharing = ()  # empty if no class shares a mechanism
+    coupled: np.ndarray | None = None  # (K, K) the `transitions`, unless the rows get their classes independently
+
+    @property
+    def transitions(self) -> np.ndarray:
+        """(K, K) the probability that a row of class a is followed in its unit by one of class b."""
+        return np.tile(self.mixture.weights, (len(self.graphs), 1)) if self.coupled is None else self.coupled
 
     @property
     def sharing(self) -> Sharing:
@@ -79,6 +87,14 @@ class EdgeVerdict:
     sampled: bool = False  # whether those two rest on a sample of a long table
     basis: str | None = None  # what its direction rests on
     link_checked: bool = False  # whether the checks leave its link standing, whichever way that points
+
+
+class Unfolded(NamedTuple):
+    """A series or a panel as it was analysed; see folding.py."""
+
+    design: Design
+    result: "Result"  # whose matrices, graphs and rows are those of the design's table
+    n_lags: int  # the longest that was given, or else selected
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +132,7 @@ class Result:
     # (d, d) whether prior knowledge lets j act on i; None if the model is taken to be true, as a published one is
     possible_paths: np.ndarray | None = None
     column_doubts: Mapping[int, tuple[Reason, ...]] = field(default_factory=dict)  # of the fit, whatever their edges
+    unfolded: Unfolded | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An old pickle does not say what concluded it."""

@@ -28,7 +28,7 @@ class Selected:
         self.graph_of = {edge: graph for graph in self.winner for edge in graph}  # one that has the edge
         self.edges = sorted(self.graph_of)
         self.is_shared = len(self.winner) == 1  # whether all classes have one graph
-        self.is_pair = self.table.candidates.d == 2 and self.is_shared  # one edge is then all there is
+        self.is_pair = self.table.candidates.is_pair and self.is_shared  # one edge is then all there is
         self.isolated = cache(self._isolated)
 
     def under(self, reported: Reported, score: Score) -> Self:

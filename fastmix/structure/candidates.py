@@ -12,10 +12,11 @@ import numpy as np
 from fastmix.common.logweights import log_total
 from fastmix.dataset import Dataset, Levels
 from fastmix.errors import InputError, check_positive
+from fastmix.model.design import Design
 from fastmix.model.priors.class_count import class_penalty
 from fastmix.model.sharing import SharingPrior
 from fastmix.settings import Settings
-from fastmix.structure.graph_prior import log_graph_prior
+from fastmix.structure.graph_prior import edge_costs, log_prior_with_covariates
 from fastmix.structure.graphs import (
     Edge,
     Graph,
@@ -110,12 +111,16 @@ class Candidates:
         all_labelled: bool = False,
         size: float | None = None,
         has_gaps: bool = False,
+        design: Design | None = None,
     ) -> None:
         """From ``discrete`` on, the arguments are the data set's. It has a ``size`` only if its rows have weights."""
         from fastmix.structure.knowledge import resolve_knowledge
 
         self.d, self.n_rows, self.n_labels, self.all_labelled = len(columns), n_rows, n_labels, all_labelled
         self.size, self.is_weighted, self.has_gaps = size or n_rows, size is not None, has_gaps
+        self.is_ordered, self.design = design is not None, design or Design(self.d)
+        self.n_variables, self.covariates = self.design.d, range(self.design.d, self.d)  # ``d`` counts both
+        self.edge_costs, variables = edge_costs(self.design), columns[: self.n_variables]
         self.discrete = discrete or {}
         self.kinds = kinds or {i: levels.kind for i, levels in self.discrete.items()}
         self.counts = class_counts(round(self.size), settings, n_labels)
@@ -127,17 +132,19 @@ class Candidates:
         self.searched_counts = range(self.counts[0], self.counts[-1] + 1 + probes)
         self._penalizes_classes = not settings.published
         self._log_count_total = log_total(-self.class_penalty(k) for k in self.counts)
-        self.constraints = resolve_knowledge(settings.prior_knowledge, columns)
-        self.searched, randomized = is_searched(self.d, settings), self.constraints.randomized
+        self.constraints = resolve_knowledge(settings.prior_knowledge, variables)
+        if self.covariates:
+            self.constraints = self.constraints.with_covariates(self.design)
+        self.searched, randomized = is_searched(self.d, settings) or bool(self.covariates), self.constraints.randomized
         if randomized and settings.published and self.counts[-1] > 1:
             name = columns[min(randomized)]
             raise InputError(
                 f"{settings.published} lets the class act on every column, so {name!r} cannot be randomized; "
                 "use the default, or call it exogenous"
             )
-        targets = resolve_interventions(settings.interventions, columns, label_names, randomized)
+        targets = resolve_interventions(settings.interventions, variables, label_names, randomized)
         self.sharing = SharingPrior(
-            settings.shares_mechanisms, frozenset() if settings.published else randomized, targets
+            settings.shares_mechanisms, frozenset() if settings.published else randomized, targets, self.covariates
         )
         listed = [] if self.searched else _listed_graphs(columns, settings)
         for graph, count in Counter(listed).items():
@@ -157,7 +164,9 @@ class Candidates:
         sizes, names = (len(dataset.values), len(dataset.label_names)), dataset.label_names
         all_labelled = dataset.labels is not None and bool(dataset.labels.min() >= 0)
         types, size = (dataset.discrete, dataset.kinds), None if dataset.weights is None else dataset.size
-        return cls(dataset.columns, *sizes, settings, *types, names, all_labelled, size, dataset.has_gaps)
+        return cls(
+            dataset.columns, *sizes, settings, *types, names, all_labelled, size, dataset.has_gaps, dataset.design
+        )
 
     def _parse_weights(self, given: object, listed: list[Graph], columns: Sequence[str]) -> dict[Graph, float]:
         if given is None:
@@ -182,15 +191,23 @@ class Candidates:
     @property
     def can_anneal(self) -> bool:
         """Whether the annealer takes part, whose models share no mechanism. It needs continuous variables, and
-        complete rows of weight 1.
+        plain rows.
 
         For known groups and a large graph, a copy of every mechanism is slow and seldom right.
         """
         sharing = self.sharing
         is_large = sharing.chosen and self.searched and self.n_labels > 1
-        return not (
-            self.kinds or sharing.randomized or sharing.targets or is_large or self.is_weighted or self.has_gaps
-        )
+        return self.has_plain_rows and not (self.kinds or sharing.randomized or sharing.targets or is_large)
+
+    @property
+    def has_plain_rows(self) -> bool:
+        """Whether they are complete, independent and of weight 1."""
+        return not (self.is_weighted or self.has_gaps or self.is_ordered)
+
+    @property
+    def is_pair(self) -> bool:
+        """Whether there are two variables, and nothing else."""
+        return self.d == 2 and not self.covariates
 
     def knows_classes(self, n_classes: int) -> bool:
         """Whether, with so many classes, every row's is given. The paper's model is searched as if it were not."""
@@ -254,7 +271,7 @@ class Candidates:
 
     def _log_graph_prior(self, graph: Graph) -> float:
         if self.searched:
-            return log_graph_prior(graph, self.d)
+            return log_prior_with_covariates(graph, self.n_variables, self.edge_costs)
         return log(self._weights.get(graph, 1)) - self._log_total
 
     def class_penalty(self, n_classes: int, n_rows: int | None = None) -> float:

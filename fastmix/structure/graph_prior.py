@@ -4,7 +4,10 @@ from fractions import Fraction
 from functools import cache
 from math import comb, log
 
-from fastmix.structure.graphs import Graph
+import numpy as np
+
+from fastmix.model.design import Design
+from fastmix.structure.graphs import Graph, among
 
 
 def _edge_odds(d: int) -> Fraction:
@@ -33,3 +36,24 @@ def log_graph_prior(graph: Graph, d: int) -> float:
     equally many edges are equally likely, so the prior favours no direction.
     """
     return -len(graph) * edge_cost(d) - _log_normalizer(d)
+
+
+def edge_costs(design: Design) -> np.ndarray:
+    """(D, D) what each edge j -> i takes from the log prior, in a table with covariates.
+
+    A variable is expected to have about one parent among the others' pasts. Its own past at lag l has odds of 1 to
+    l^2, and any other covariate is as likely a parent as not.
+    """
+    d, lags, size = design.d, design.lags, design.d + len(design.covariates)
+    costs = np.zeros((size, size))
+    costs[:d, :d] = edge_cost(d)
+    for j, own in lags.items():
+        costs[:d, j] = log(max(1, sum(other.variable != own.variable for other in lags.values())))
+        costs[own.variable, j] = 2 * log(own.lag)
+    return costs
+
+
+def log_prior_with_covariates(graph: Graph, d: int, costs: np.ndarray) -> float:
+    """The covariates' edges can close no cycle, so each is there or not by itself. ``costs`` are the `edge_costs`."""
+    outer = sum(costs[effect, cause] for cause, effect in graph if cause >= d)
+    return log_graph_prior(among(graph, d), d) - float(outer + np.logaddexp(0, -costs[:d, d:]).sum())

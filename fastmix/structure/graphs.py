@@ -114,6 +114,11 @@ def parents(graph: Graph, variable: int) -> list[int]:
     return [cause for cause, effect in graph if effect == variable]
 
 
+def among(graph: Graph, d: int) -> Graph:
+    """The edges among the first d columns. Any later ones are covariates, which have no parents."""
+    return tuple(edge for edge in graph if edge[0] < d)
+
+
 def turn(graph: Graph, edge: Edge) -> Graph:
     """The graph with one edge reversed, which may close a cycle."""
     return tuple(sorted({*graph, (edge[1], edge[0])} - {edge}))

@@ -9,10 +9,12 @@ import networkx as nx
 import numpy as np
 
 from fastmix.errors import InputError, check_keys
+from fastmix.model.design import Design
 from fastmix.structure.graphs import (
     Edge,
     Graph,
     adjacency,
+    causal_order,
     column_position,
     from_adjacency,
     graph_text,
@@ -55,6 +57,24 @@ class Constraints:
     required_paths: np.ndarray
     forbidden_paths: np.ndarray
     randomized: frozenset[int] = frozenset()  # variables
+    ruled_out: np.ndarray | None = None  # the edges that the user said cannot be, and not those that close a cycle
+    covariates: range = range(0)  # the last columns, which have no parents
+
+    def with_covariates(self, design: Design) -> "Constraints":
+        """What is ruled out is so at every lag, and nothing at all acts on a randomized variable."""
+        assert self.ruled_out is not None
+        d, n = design.d, len(design.covariates)
+        masks = self.required, self.forbidden, self.required_paths, self.forbidden_paths
+        required, forbidden, required_paths, forbidden_paths = (np.pad(mask, (0, n)) for mask in masks)
+        for j, own in design.lags.items():
+            forbidden[:d, j] = self.ruled_out[:, own.variable] & (np.arange(d) != own.variable)
+        forbidden[[*self.randomized, *range(d, d + n)]] = True
+        return Constraints(required, forbidden, required_paths, forbidden_paths, self.randomized, None, range(d, d + n))
+
+    def causal_order(self, graph: Graph) -> list[int]:
+        """With the covariates first."""
+        order = causal_order(graph, len(self.required))
+        return [*self.covariates, *(i for i in order if i not in self.covariates)]
 
     @property
     def required_ancestors(self) -> np.ndarray:
@@ -98,10 +118,10 @@ def resolve_knowledge(knowledge: Any, columns: Sequence[str]) -> Constraints:
             f"prior knowledge requires {graph_text(pairwise(route), columns)}, but {objection} out a path from {ends}"
         )
     # An edge joins its cause's known ancestors to its effect's known descendants.
-    loops = np.eye(d, dtype=bool)
+    loops, ruled_out = np.eye(d, dtype=bool), forbidden | forbidden_paths
     reach = _paths(known) | loops
     forbidden |= reach.T @ (forbidden_paths | loops) @ reach.T
-    return Constraints(required, forbidden, required_paths, forbidden_paths, randomized)
+    return Constraints(required, forbidden, required_paths, forbidden_paths, randomized, ruled_out)
 
 
 def _is_list(value: Any) -> bool:

@@ -21,7 +21,7 @@ from fastmix.sweep.storage.results import SweepResults, read_results, table_name
 _RUN_KEYS = ("workers", "retries", "time_limit", "budget")
 _FRAME_KEYS = (
     *("columns", "exclude", "labels", "missing", "na_values", "decimal", "keep_labels"),
-    *("variable_types", "use_categories", "sample_weight"),
+    *("variable_types", "use_categories", "sample_weight", "time", "units"),
 )
 _ONE_TABLE = "data"  # the name of a table that is given alone
 
@@ -55,7 +55,7 @@ def run_sweep(
     - ``split_by``: a column of ids, each of which is a data set. ``pairs``: each pair of variables is one.
     - ``seed``: the ``random_state`` of every analysis, by default 0.
     - ``columns``, ``exclude``, ``labels``, ``missing``, ``na_values``, ``decimal``, ``keep_labels``,
-      ``variable_types``, ``use_categories``: as in docs/input.md.
+      ``variable_types``, ``use_categories``, ``sample_weight``, ``time``, ``units``: as in docs/input.md.
 
     ``workers``, ``retries``, ``time_limit`` and ``budget`` are the keys of [run], and ``scheduler``, ``shard``,
     ``retry_failed``, ``prune`` and ``replace`` the flags of ``fastmix sweep``. ``scheduler`` may also

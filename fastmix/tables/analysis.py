@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,8 @@ from fastmix.dataset import Dataset
 from fastmix.effects.back_door import BackDoor
 from fastmix.effects.matrices import EffectMatrices, effect_matrices
 from fastmix.model.simulation import Simulation
+from fastmix.results.folding import unfolded
+from fastmix.row_order import RowOrder
 from fastmix.structure.graphs import adjacency, graph_text
 from fastmix.tables.contrast_rows import contrast_columns
 from fastmix.tables.edge_rows import edge_verdict_columns
@@ -67,9 +70,9 @@ def result_rows(
     run = {"seed": seed, "task": task, "seconds": seconds}
     model = {"prior": result.prior, "method": result.method, "noise": result.noise}
     evidence = {item.name: [getattr(row, item.name) for row in result.evidence] for item in fields(result.evidence[0])}
-    back_door = BackDoor(dataset, result)
-    averaged = effect_matrices(result.draws, back_door) if result.draws else None
-    contrasts = Rows(key, contrast_columns(dataset, result.draws if with_contrasts else None, averaged, back_door))
+    back_door = BackDoor(*(analysed := unfolded(dataset, result)))
+    averaged = effect_matrices(result.draws, back_door, len(result.columns)) if result.draws else None
+    contrasts = Rows(key, contrast_columns(analysed[0], result.draws if with_contrasts else None, averaged, back_door))
     changes = Rows(key, _changes(dataset, result))
     counts = {"n_contrasts": len(contrasts), "n_changes": len(changes)}
     return {
@@ -99,7 +102,7 @@ def edges_frame(dataset: Dataset, result: Result) -> pd.DataFrame:
     for name in ("reasons", "reason_messages"):
         frame[name] = frame[name].map(list)
     first = ["cause", "effect", "probability", "verdict", "reasons", "hidden_cause_probability"]
-    first += ["link_probability", "link_verdict", "direction_basis"]
+    first += ["link_probability", "link_verdict", "direction_basis", "lag"]
     unwanted = ["dataset", "settings", *with_limits("averaged_effect"), "path_probability"]
     rest = [name for name in frame if name not in first + unwanted and (dataset.truth or name != "true_edge")]
     frame = frame.loc[frame["verdict"] != "absent", first + rest]
@@ -134,7 +137,13 @@ def _input(dataset: Dataset) -> dict[str, Any]:
         "variable_types": [*dataset.variable_types.values()],
         "levels": [levels.names if levels else () for levels in dataset.levels or [None] * len(dataset.columns)],
         "true_coefficients": dataset.truth.coefficients.tolist() if dataset.truth else None,
+        **(_order(dataset.order) if dataset.order else {}),
     }
+
+
+def _order(order: RowOrder) -> dict[str, Any]:
+    clock = order.clock and order.clock._asdict()
+    return {"units": order.units, "unit_names": order.unit_names, "steps": order.steps, "clock": clock}
 
 
 def _selection(dataset: Dataset, result: Result) -> dict[str, Any]:
@@ -156,6 +165,7 @@ def _selection(dataset: Dataset, result: Result) -> dict[str, Any]:
         "causal_order": [result.columns[i] for i in result.causal_order],
         "graph_probabilities": list(result.graph_probabilities.items()),
         "class_count_probabilities": list(result.class_count_probabilities.items()),
+        "design": result.unfolded and json.dumps(result.unfolded.design.to_record()),
     }
     if dataset.truth:
         true_graph, place = graph_text(dataset.truth.graph, dataset.columns), result.causal_order.index
@@ -177,6 +187,7 @@ def _classes(result: Result) -> dict[str, Any]:
         **_interval("weight", classes.weights),
         "n_members": np.bincount(classes.memberships.argmax(axis=1), minlength=k),
         **classes.mixture.to_columns(),
+        "transitions": classes.transitions.tolist(),
     }
 
 
@@ -191,17 +202,38 @@ def _changes(dataset: Dataset, result: Result) -> dict[str, Any]:
     return {name: [row[place] for row in rows] for place, name in enumerate(columns)}
 
 
-def _pairs(result: Result) -> tuple[tuple[Any, ...], dict[str, list[str]], np.ndarray]:
-    """Every ordered pair of variables: an index into (..., d, d) matrices, the names, and (K, pairs) selected edges."""
-    d = len(result.columns)
-    causes, effects = np.nonzero(~np.eye(d, dtype=bool))
-    names = {"cause": [result.columns[j] for j in causes], "effect": [result.columns[i] for i in effects]}
+def _pairs(result: Result) -> tuple[Result, tuple[Any, ...], dict[str, list[Any]], np.ndarray]:
+    """Every ordered pair of variables, and then each lag that was weighed with each variable.
+
+    Returns the result that has them all, an index into its (..., D, D) matrices, the columns that name the pairs, and
+    (K, pairs) the selected edges.
+    """
+    d, (design, wide) = len(result.columns), result.unfolded[:2] if result.unfolded else (None, result)
+    sources = {j: (j, 0) for j in range(d)} | {
+        j: (own.variable, own.lag) for j, own in (design.lags if design else {}).items()
+    }
+    # A lone series with no lags still needs a row. Its own past is then absent, as the diagonal is.
+    pairs = [(j, i, *source) for j, source in sources.items() for i in range(d) if i != j] or [(0, 0, 0, 1)]
+    causes, effects, variables, lags = np.array(pairs).T
+    names = {"cause": [result.columns[j] for j in variables], "effect": [result.columns[i] for i in effects]}
     index = ..., effects, causes
-    return index, names, np.array([adjacency(graph, d) for graph in result.classes.graphs])[index]
+    selected = np.array([adjacency(graph, len(wide.columns)) for graph in wide.classes.graphs])[index]
+    return wide, index, names | {"lag": lags.tolist()}, selected
+
+
+def _padded(matrices: np.ndarray, size: int) -> np.ndarray:
+    """(..., size, size) with NaN for the lags, whose effects are not averaged."""
+    more = size - matrices.shape[-1]
+    return np.pad(matrices, [(0, 0)] * (matrices.ndim - 2) + [(0, more)] * 2, constant_values=np.nan)
+
+
+def _averaged(interval: Interval, size: int, index: Any) -> dict[str, np.ndarray]:
+    parts = (_padded(part, size) for part in (interval.estimate, interval.low, interval.high))
+    return _interval("averaged_effect", type(interval)(*parts), index)
 
 
 def _effects(result: Result, averaged: EffectMatrices | None) -> dict[str, Any]:
-    index, names, selected = _pairs(result)
+    result, index, names, selected = _pairs(result)
     k, n_pairs = selected.shape
     return {
         "class_id": np.arange(k).repeat(n_pairs),
@@ -209,12 +241,12 @@ def _effects(result: Result, averaged: EffectMatrices | None) -> dict[str, Any]:
         "selected": selected.ravel(),
         **_interval("coefficient", result.classes.coefficients, index),
         **_interval("total_effect", result.classes.total_effects, index),
-        **(_interval("averaged_effect", averaged.by_class, index) if averaged else {}),
+        **(_averaged(averaged.by_class, len(result.columns), index) if averaged else {}),
     }
 
 
 def _edges(dataset: Dataset, result: Result, averaged: EffectMatrices | None) -> dict[str, Any]:
-    index, names, selected = _pairs(result)
+    result, index, names, selected = _pairs(result)
     columns: dict[str, Any] = {
         **names,
         "probability": result.edge_probabilities[index],
@@ -223,8 +255,8 @@ def _edges(dataset: Dataset, result: Result, averaged: EffectMatrices | None) ->
         **edge_verdict_columns(result, zip(index[2].tolist(), index[1].tolist(), strict=True)),
     }
     if averaged:
-        columns |= _interval("averaged_effect", averaged.overall, index)
-        columns["path_probability"] = averaged.path_probabilities[index]
+        columns |= _averaged(averaged.overall, len(result.columns), index)
+        columns["path_probability"] = _padded(averaged.path_probabilities, len(result.columns))[index]
     if dataset.truth:
         columns["true_edge"] = adjacency(dataset.truth.graph, len(result.columns))[index]
     return columns

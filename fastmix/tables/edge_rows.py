@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from fastmix.results.result import Result
 
 # What a direction can rest on.
-KNOWLEDGE, INDEPENDENCES, INVARIANCE, SHAPES = "knowledge", "independences", "invariance", "shapes"
+KNOWLEDGE, INDEPENDENCES, INVARIANCE, SHAPES, TIME = "knowledge", "independences", "invariance", "shapes", "time"
 ABSENT = 0.05  # the probability below which an edge outside the selected graph is taken to be absent
 FAVOURED = 0.6  # the probability of a hidden cause above which the data favours one. Data that cannot tell leaves 0.5
 
@@ -56,7 +56,9 @@ def _link(result: Result, edge: Edge) -> dict[str, Any]:
     """About an edge either way, and so the same in both rows of a pair."""
     probability = min(1.0, result.edge_probabilities[edge] + result.edge_probabilities[edge[::-1]])
     ways = [result.edge_verdict(way) for way in (edge, edge[::-1]) if any(way in own for own in result.classes.graphs)]
-    if any(not own.reasons or (own.link_checked and probability >= 1 - ABSENT) for own in ways):
+    # An edge from the past has only one way to point, so any doubt about it is one about its link.
+    sure = (own.link_checked and own.basis != TIME and probability >= 1 - ABSENT for own in ways)
+    if any(not own.reasons for own in ways) or any(sure):
         verdict = "decided"
     else:
         verdict = "undecided" if ways or probability >= ABSENT else "absent"

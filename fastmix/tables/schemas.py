@@ -62,6 +62,10 @@ SCHEMAS: dict[str, pa.Schema] = {
         variable_types=_TEXTS,
         levels=pa.list_(_TEXTS),  # for each variable, the names of its distinct values in rising order, if discrete
         sample_weight=_VECTOR,  # in the same order as data; null if every row stands for one
+        units=pa.list_(_INT),  # likewise, as an index into unit_names; null unless time or units were given
+        unit_names=_TEXTS,
+        steps=pa.list_(_INT),  # likewise; null unless time was given
+        clock=pa.struct({"scale": _TEXT, "origin": _REAL, "step": _REAL}),
     ),
     "evidence": _schema(
         _KEY,
@@ -80,6 +84,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         log_evidence_hidden=_REAL,
         log_prior=_REAL,
         posterior=_REAL,
+        covariate_edges=_TEXT,
     ),
     "classes": _schema(
         _KEY | {"class_id": _INT, "graph": _TEXT} | dict.fromkeys(with_limits("weight"), _REAL),
@@ -93,6 +98,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         curves=pa.list_(_CURVE),  # one a variable; if there are any, the columns above only sum them up
         sources=_SOURCES,  # likewise, for a pair with a hidden cause
         other_mechanisms=_TEXTS,  # as JSON, for each variable whose type has no field in curves
+        transitions=_VECTOR,
     ),
     "changes": _schema(
         _KEY, variable=_TEXT, class_id=_INT, probability=_REAL, label=_TEXT, mechanism_id=_INT, cut_off=_BOOL
@@ -101,6 +107,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         _KEY,
         dict.fromkeys(with_limits("coefficient") + with_limits("total_effect"), _REAL),
         dict.fromkeys(with_limits("averaged_effect"), _REAL),
+        {"lag": _INT},
         class_id=_INT,
         cause=_TEXT,
         effect=_TEXT,
@@ -112,7 +119,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         {"verdict": _TEXT, "reasons": _TEXTS, "reason_messages": _TEXTS},
         {"hidden_cause_probability": _REAL, "robust_probability": _REAL, "approximate": _BOOL},
         dict.fromkeys((*with_limits("averaged_effect"), "path_probability"), _REAL),
-        {"link_probability": _REAL, "link_verdict": _TEXT, "direction_basis": _TEXT},
+        {"link_probability": _REAL, "link_verdict": _TEXT, "direction_basis": _TEXT, "lag": _INT},
         cause=_TEXT,
         effect=_TEXT,
         probability=_REAL,
@@ -184,6 +191,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         shared_mechanisms=_TEXT,
         randomized=_TEXTS,
         n_changes=_INT,
+        design=_TEXT,  # as JSON
     ),
     "failures": _schema(_KEY, kind=_TEXT, message=_TEXT, attempts=_INT, traceback=_TEXT, source=_TEXT, task=_TEXT),
 }

@@ -14,6 +14,7 @@ from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
 PATIENCE = 3  # class counts in a row that fail to improve the BIC
+LAGS = 3
 
 
 def gaussian_classes(values: np.ndarray) -> np.ndarray:
@@ -89,6 +90,19 @@ def mixture_answer(values: np.ndarray) -> dict[str, list]:
     }
 
 
+def series_answer(values: np.ndarray, method: str) -> dict[str, list]:
+    """(1 + lags, d, d) edges, from VAR-LiNGAM or from PCMCI+ with partial correlations. Both have their defaults."""
+    values = (values - values.mean(axis=0)) / values.std(axis=0)
+    if method == "var-lingam":
+        return {"edges": (lingam.VARLiNGAM(lags=LAGS).fit(values).adjacency_matrices_ != 0).tolist()}
+    from tigramite.data_processing import DataFrame
+    from tigramite.independence_tests.parcorr import ParCorr
+    from tigramite.pcmci import PCMCI
+
+    marks = PCMCI(DataFrame(values), ParCorr()).run_pcmciplus(tau_max=LAGS)["graph"]  # [cause, effect, lag]
+    return {"edges": np.isin(marks, ["-->", "o-o", "x-x"]).T.tolist()}
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     threadpool_limits(1)
@@ -100,6 +114,8 @@ def main() -> None:
                 reply = special_answer(values, request["method"], request["continuous"])
             elif request["method"] in ("boss", "pc"):
                 reply = pattern_answer(values, request["method"])
+            elif request["method"] in ("pcmci+", "var-lingam"):
+                reply = series_answer(values, request["method"])
             elif request["method"] == "cmm":
                 reply = mixture_answer(values)
             elif request["method"] == "gnies":

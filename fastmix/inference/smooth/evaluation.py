@@ -4,6 +4,7 @@ import numpy as np
 
 from fastmix.common.cores import kernel_threads
 from fastmix.kernels import gradients
+from fastmix.kernels.interfaces import SmoothLikelihood
 from fastmix.kernels.lbfgs import Optimizer, advance
 from fastmix.model.smooth import SmoothModel
 
@@ -17,9 +18,21 @@ def _is_in_blocks(model: SmoothModel) -> bool:
 
 def evaluate(model: SmoothModel, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The log likelihood (n,) and its gradient (n, P) at each of ``thetas``."""
+    if not model.coupling:
+        return _add_up(model, model.likelihood, thetas)
+    values, slopes = np.empty(len(thetas)), np.empty(thetas.shape)
+    for n, theta in enumerate(thetas):
+        likelihood, smoothed = model.smoothed(theta)
+        assert smoothed
+        values[n], (slopes[n],) = smoothed.log_likelihoods.sum(), _add_up(model, likelihood, theta[None])[1]
+        slopes[n, -model.coupling.n_parameters :] = model.coupling.gradient(theta, smoothed.counts)
+    return values, slopes
+
+
+def _add_up(model: SmoothModel, likelihood: SmoothLikelihood, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     bounds = np.array([*range(0, model.n_groups, _BLOCK if _is_in_blocks(model) else model.n_groups), model.n_groups])
     values, slopes = np.empty((len(bounds) - 1, len(thetas))), np.empty((len(bounds) - 1, *thetas.shape))
-    arguments = model.likelihood, np.ascontiguousarray(thetas), bounds, values, slopes
+    arguments = likelihood, np.ascontiguousarray(thetas), bounds, values, slopes
     with kernel_threads(len(values)) as threads:
         if threads > 1:
             gradients.evaluate_blocks_parallel(*arguments, threads)
@@ -30,7 +43,7 @@ def evaluate(model: SmoothModel, thetas: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def optimize(model: SmoothModel, optimizer: Optimizer) -> None:
     """To the end."""
-    if not _is_in_blocks(model):
+    if not (_is_in_blocks(model) or model.coupling):
         gradients.optimize(model.likelihood, model.n_groups, optimizer)
         return
     going = True

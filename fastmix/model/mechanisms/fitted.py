@@ -10,6 +10,7 @@ import numpy as np
 from fastmix.model.mechanisms.conditional import Conditional
 from fastmix.model.mechanisms.curved.conditionals import LocationScale, LogSpline
 from fastmix.model.mechanisms.discrete import Logit
+from fastmix.model.mechanisms.given import AsGiven
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
 from fastmix.model.mechanisms.registry import VARIABLE_TYPES, mechanism_of
 from fastmix.model.mechanisms.rounded import RoundedCount
@@ -20,14 +21,16 @@ _DIGITS = 12  # that are kept of a value with no density: standardizing and back
 # The conditionals that have a field of their own in the column ``curves``. Any other is JSON in ``other_mechanisms``,
 # as is one whose parents interact or have atoms.
 _FIELDS: dict[type[Conditional], str] = {LogSpline: "root", LocationScale: "effect", Logit: "choice"}
-_ROUNDED = "rounded"  # in that JSON, where the others have the name of their variable's type
+# In that JSON, where the others have the name of their variable's type.
+_NAMED: dict[str, type[Conditional]] = {"rounded": RoundedCount, "given": AsGiven}
 
 
 @dataclass(frozen=True, eq=False)
 class CurvedMixture(LinearMixture):
     """The ``mechanisms`` are about the standardized values, (values - origin) / unit.
 
-    The fields of a linear mixture only sum them up: average slopes, and the size and shape of the noise.
+    The fields of a linear mixture only sum them up: average slopes, and the size and shape of the noise. In a series
+    or a panel those are of the d variables, while the rest, and the values that it is given, have the covariates too.
     """
 
     origins: np.ndarray  # (K, d), the same in every class
@@ -88,6 +91,11 @@ class CurvedMixture(LinearMixture):
         result = np.full((len(labels), self.units.shape[1]), np.nan)
         for c in np.unique(labels):
             result[labels == c] = self.draw_gaps(result[labels == c], c, rng)
+        return self.rounded(result)
+
+    def rounded(self, rows: np.ndarray) -> np.ndarray:
+        """Drawn rows, without the error that standardizing has left in the values that have no density."""
+        result = rows.copy()
         for i in (i for i, own in enumerate(self.mechanisms[0]) if not own.has_density):
             size = max(abs(self.origins[0, i]), self.units[0, i], np.abs(result[:, i]).max(initial=0))
             result[:, i] = result[:, i].round(_DIGITS - int(np.ceil(np.log10(size)))) + 0.0
@@ -142,7 +150,7 @@ def _to_field(own: Conditional) -> dict[str, Any]:
 
 
 def _to_json(own: Conditional) -> str:
-    kind = next(kind for kind in (_ROUNDED, *VARIABLE_TYPES) if _conditional_class(kind) is type(own))
+    kind = next(kind for kind in (*_NAMED, *VARIABLE_TYPES) if _conditional_class(kind) is type(own))
     return json.dumps({"type": kind, "parameters": own.to_record()}, default=np.ndarray.tolist)
 
 
@@ -155,4 +163,4 @@ def _read(row: Mapping[str, Any], i: int) -> Conditional:
 
 
 def _conditional_class(kind: str) -> type[Conditional]:
-    return RoundedCount if kind == _ROUNDED else mechanism_of(kind).conditional_class
+    return _NAMED[kind] if kind in _NAMED else mechanism_of(kind).conditional_class

@@ -82,7 +82,8 @@ def _is_worth_weighing(selected: Selected, edge: Edge, reasons: Collection[Reaso
         selected.table.n_rows,
         len(selected.classes.graphs),
     )
-    if edge[0] in selected.table.candidates.sharing.randomized:
+    candidates = selected.table.candidates
+    if edge[0] in candidates.sharing.randomized or not candidates.design.between_variables[edge[::-1]]:
         return False
     if mode != "check" or not reasons:
         return mode != "ignore"
@@ -101,7 +102,7 @@ def _weigh(selected: Selected, edge: Edge, leads: Leads | None) -> Weighed | Non
     if not selected.is_continuous(edge):
         assert leads, "only a model of continuous variables is ever taken to be true"
         rivalry = weigh_discrete(leads.of(edge, selected.graph_of[edge]), edge, candidates.discrete, forms)
-    elif selected.is_pair and not (shares_known or candidates.has_gaps or candidates.is_weighted):
+    elif selected.is_pair and candidates.has_plain_rows and not shares_known:
         rivalry = weigh_whole(steps, table, edge, forms, selected.classes.memberships)
     elif classes := selected.isolated(edge):
         rivalry = weigh_partial(classes, forms, table.settings, steps.sampler.rng("hidden", *edge))

@@ -35,7 +35,9 @@ class AdditiveData:
             return self._taken
         data, families = self.data, (CURVED_FAMILY,) if self.only_curves else self.families
         recorded, spread = ((values - data.mean) / data.sd for values in (data.recorded, data.values))
-        return Features(recorded, spread, data.kinds, families, (data.mean, data.sd), data.atoms, data.mixing)
+        return Features(
+            recorded, spread, data.kinds, families, (data.mean, data.sd), data.atoms, data.mixing, data.n_variables
+        )
 
     @cached_property
     def _lane_features(self) -> Features:

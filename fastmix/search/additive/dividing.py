@@ -57,7 +57,7 @@ class Divider(NamedTuple):
         rest = tuple(other for other in home.classes if other != c)
         others = [group for group in groups if group != home] + [Group(rest)] * bool(rest)
         result = {groups: 0.0}
-        if self.variable not in self.prior.randomized:
+        if not self.prior.is_common(self.variable):
             for cut_off in (False, True)[: 1 + (self.has_parents and self._is_target(c))]:
                 if (alone := Group((c,), cut_off)) != home:
                     result[tuple(sorted([*others, alone]))] = self.log_evidence(alone) - self._part(home, c)

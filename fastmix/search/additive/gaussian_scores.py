@@ -20,7 +20,7 @@ from fastmix.structure.proposals.dags import Dag, bits, from_graph
 
 _WIDTH = 1 + QUICK_SHAPES  # features for each variable: its value first
 _RIDGE = 0.1  # the noise's variance over a coefficient's
-_FREE_PARENTS = 4  # a curved fit of more is slow, so each further one must gain ...
+_FREE_PARENTS = 4  # besides covariates. A curved fit of more is slow, so each further one must gain ...
 _PARENT_COST = 0.1  # ... this many nats a row
 _BLANKET_P = 0.001  # strict, as every pair of variables is tested
 _SPREAD_P = 0.01  # for all pairs together
@@ -34,6 +34,7 @@ class AdditiveScores:
             f for own in features.columns for f in (own.as_cause[0], *islice(cycle(own.as_cause[2:]), QUICK_SHAPES))
         ]
         self._design, self._resp, self._counts = features.read(wanted), resp, resp.sum(axis=0)
+        self._n_variables = features.n_variables
         self._means = resp.T @ self._design / (self._counts[:, None] + 1e-9)
         centred = (self._design - mean for mean in self._means)
         products = [(rows.T * weights) @ rows for rows, weights in zip(centred, resp.T, strict=True)]
@@ -54,9 +55,11 @@ class AdditiveScores:
         result, sizes = np.empty(len(masks)), np.array([mask.bit_count() for mask in masks])
         for size in set(sizes.tolist()):
             places = np.flatnonzero(sizes == size).tolist()
-            cost = 0.0 if straight else _PARENT_COST * self._counts.sum() * max(0, size - _FREE_PARENTS)
             parent_sets = [[*bits(masks[place])] for place in places]
-            result[places] = self._best(self._regressions, child, parent_sets, straight)[0] - cost
+            result[places] = self._best(self._regressions, child, parent_sets, straight)[0]
+        if not straight:
+            counts = np.array([(mask % (1 << self._n_variables)).bit_count() for mask in masks])
+            result -= _PARENT_COST * self._counts.sum() * np.maximum(0, counts - _FREE_PARENTS)
         return result.tolist()
 
     def groups(self, child: int, causes: Sequence[int]) -> Groups:
@@ -95,8 +98,8 @@ class AdditiveScores:
     def spread_edges(self, graph: Graph) -> Iterator[Edge]:
         """Pairs in which the size of one's residual varies with the other, which the score is blind to."""
         d = self._design.shape[1] // _WIDTH
-        sizes = [self._residual_sizes(i, parents(graph, i)) for i in range(d)]
-        for cause, effect in permutations(range(d), 2):
+        sizes = [self._residual_sizes(i, parents(graph, i)) for i in range(self._n_variables)]
+        for cause, effect in (edge for edge in permutations(range(d), 2) if edge[1] < self._n_variables):
             own, value = slice(_WIDTH * cause, _WIDTH * cause + 4), 0.0
             for c, scatter in enumerate(self._scatter):
                 moments = (self._resp[:, c] * sizes[effect][c]) @ self._design[:, own]
@@ -111,7 +114,7 @@ class AdditiveScores:
         """
         d, values = self._design.shape[1] // _WIDTH, self._design[:, ::_WIDTH]
         found, k = [], len(self._scatter)
-        for i in range(d):
+        for i in range(self._n_variables):
             statistics = np.zeros((d, d))
             for c, residuals in enumerate(self._residuals(i, parents(graph, i))):
                 centred, weighted = values - self._means[c, ::_WIDTH], self._resp[:, c] * residuals

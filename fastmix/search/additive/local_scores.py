@@ -115,7 +115,7 @@ class LocalScores:
         return np.bincount(self._labels[np.isin(self._labels, classes)], densities, len(self._sizes))
 
     def _log_evidence(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, group: Group) -> float:
-        if not self.has_enough_rows(group.classes):
+        if child in self.candidates.covariates or not self.has_enough_rows(group.classes):
             return 0.0
         return self._fitted(child, () if group.cut_off else causes, mechanism, group.classes).log_evidence
 
@@ -127,6 +127,8 @@ class LocalScores:
 
     def quick_groups(self, child: int, causes: Iterable[int]) -> Groups:
         """The classes that share a mechanism, as far as means and a constant spread can tell."""
+        if child in self.candidates.covariates:
+            return (Group(tuple(range(len(self._sizes)))),)
         if not self.may_share:
             return each_alone(range(len(self._sizes)))
         return self.gaussian.groups(child, [*causes])
@@ -169,7 +171,7 @@ class LocalScores:
             causes = parents(graph, i)
             groups = known.get(i) or self.quick_groups(i, causes)
             mechanism = self.best_mechanism(i, causes, groups)
-            if i in known or not self.may_share:
+            if i in known or i in self.candidates.covariates or not self.may_share:
                 return mechanism, groups
             groups = self.divider(i, causes, mechanism).improve(groups)
             return self.best_mechanism(i, causes, groups), groups

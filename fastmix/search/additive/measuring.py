@@ -63,7 +63,7 @@ class Measurer:
     def _locals(self, fit: Optimum) -> list[_Local]:
         """Another fit may number its classes differently, so its own groups are of no use."""
         result = []
-        for i, mechanism in enumerate(fit.mechanisms):
+        for i, mechanism in enumerate(fit.mechanisms[: self.scores.candidates.n_variables]):
             causes = parents(fit.model[0], i)
             groups = (
                 self.base.sharing[i]
@@ -83,7 +83,7 @@ class Measurer:
         elif shared and d > 2 and work > _MOST_WORK and not self.precision:
             # With the rows assigned to classes. That leaves out the doubt about those, so the error is wider.
             value, variance = _product(spread(self._summed, own))
-            value, variance = value + self._unexplained(base, own), variance + _ASSIGNED_SE**2 * k * d
+            value, variance = value + self._unexplained(base, own), variance + _ASSIGNED_SE**2 * k * len(own)
         else:
             rng = self.rng("measure", base.model)
             value, se = measure(base.layout, base.mode, self.precision, rng, thorough=_has_few_rows(base.layout))

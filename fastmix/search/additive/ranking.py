@@ -43,7 +43,7 @@ def _with_interactions(scores: LocalScores, graph: Graph) -> Graph:
 
 def _guess(scores: LocalScores, start: Graph, straight: bool) -> Graph:
     d, gaussian = scores.candidates.d, scores.gaussian
-    quick = Scores(partial(gaussian.local, straight=straight), d)
+    quick = Scores(partial(gaussian.local, straight=straight), d, edge_costs=scores.candidates.edge_costs)
     explorer = Explorer(quick, scores.candidates.constraints, [(0,) * d, gaussian.blankets()])
     return next(iter(_explore(explorer, start, d, patience=1)))
 
@@ -54,10 +54,9 @@ def rank(scores: LocalScores, hints: Sequence[Graph], only: int | None = None) -
     if candidates.searched:
         guess = _with_interactions(scores, _guess(scores, hints[0], straight=scores.may_share))
         neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), d)
-        explorer = Explorer(
-            Scores(partial(_search_scores, scores, groups, {}), d), _near(scores, hints, guess), [neighbours]
-        )
-        return _explore(explorer, hints[0], d, patience=d)
+        thorough = Scores(partial(_search_scores, scores, groups, {}), d, edge_costs=candidates.edge_costs)
+        explorer = Explorer(thorough, _near(scores, hints, guess), [neighbours])
+        return _explore(explorer, hints[0], d, patience=candidates.n_variables)
     local = cache(partial(scores.best_score, groups=groups))
     totals = {
         graph: candidates.log_prior((graph,)) + sum(local(i, tuple(parents(graph, i))) for i in range(d))

@@ -8,7 +8,10 @@ import numpy as np
 
 from fastmix.inference.gaussians import fit_gaussians
 from fastmix.inference.prepared import PreparedData
+from fastmix.inference.switching import switching_classes
 from fastmix.kernels.sums import ONE
+from fastmix.model.coupling import Coupling
+from fastmix.model.design import Design
 from fastmix.model.features import QUICK_SHAPES, Features
 from fastmix.structure.graphs import Graph, parents
 
@@ -18,12 +21,24 @@ _GOLDEN = (5**0.5 - 1) / 2  # steps of this length round a circle fall far from 
 
 def gaussian_classes(data: PreparedData, n_classes: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """The classes of a Gaussian mixture. Levels can draw those to themselves, so a second has them regressed out."""
+    if data.design and (coupling := data.mixing.coupling(n_classes)):
+        yield from _coupled_classes(data, data.design, coupling, rng)
+        return
     yield fit_gaussians(data, n_classes, rng).memberships
     if n_classes > 1 and 0 < len(data.discrete) < data.clipped.shape[1]:
         design = np.hstack([data.recorded[:, [i]] == np.unique(data.recorded[:, i]) for i in data.discrete]) * 1.0
         rest = np.delete(data.clipped, [*data.discrete], axis=1)
         rest -= design @ np.linalg.lstsq(design, rest)[0]
         yield fit_gaussians(replace(data, clipped=rest / (rest.std(axis=0) + 1e-9)), n_classes, rng).memberships
+
+
+def _coupled_classes(
+    data: PreparedData, design: Design, coupling: Coupling, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """A long past or a season can pass for a regime, and a regime for them. So classes are sought both ways."""
+    every, first_lags = [*range(design.d, data.clipped.shape[1])], [j for j, own in design.lags.items() if own.lag == 1]
+    for covariates in (every, first_lags)[: 1 + (every != first_lags)]:
+        yield switching_classes(data, coupling, covariates, rng)
 
 
 def split(

@@ -41,6 +41,7 @@ class AdditiveSteps:
         self.whole = AdditiveData(sampler.data, symmetric, families, candidates.sharing, only_curves)
         self._known_classes = lru_cache(_KEPT_LEVELS)(self._score_known_classes)
         self._data = lru_cache(_KEPT_LEVELS)(self._take_level)
+        self._fresh = lru_cache(_KEPT_LEVELS)(self._fresh_classes)
         self._optimum = lru_cache(_KEPT_SOURCES)(lambda source: self.optimum(source.value))
         self._local_scores = lru_cache(_KEPT_SOURCES)(self._score_locally)
         self._measurer = lru_cache(_KEPT_SOURCES)(self._begin_measuring)
@@ -148,7 +149,7 @@ class AdditiveSteps:
         self, data: AdditiveData, k: int, start: Start, source: Optimum | None, search: int, number: int
     ) -> Iterable[np.ndarray]:
         if source is None:
-            return gaussian_classes(data.data, k, self.rng("fresh", search, k))
+            return self._fresh(data, k, search)
         rng = self.rng(str(start), search, k, number)
         if start is Start.SPLIT:
             changed = [i for i, groups in enumerate(source.sharing) if len(groups) > 1 and shares_any(source.sharing)]
@@ -159,6 +160,9 @@ class AdditiveSteps:
         return islice(
             moved if start is Start.MERGE else swaps(data.features, source.model[0], source.resp, rng), _TRIALS
         )
+
+    def _fresh_classes(self, data: AdditiveData, k: int, search: int) -> list[np.ndarray]:
+        return [*gaussian_classes(data.data, k, self.rng("fresh", search, k))]
 
     def _class_order(self, model: Model) -> list[int]:
         """That which makes the model canonical."""
@@ -178,7 +182,12 @@ class AdditiveSteps:
         return trial if self._is_assembled(trial.model) else replace(trial, mode=resume(trial.layout, trial.mode))
 
     def _is_assembled(self, model: Model) -> bool:
-        return len(model) > 1 and self.candidates.knows_classes(len(model)) and not self.candidates.has_gaps
+        candidates = self.candidates
+        return (
+            len(model) > 1
+            and candidates.knows_classes(len(model))
+            and not (candidates.has_gaps or candidates.is_ordered)
+        )
 
     def _grow(self, sources: Sequence[Finished], level: Sequence[Any], rounds: int | None) -> dict[str, Any]:
         """Optimize on from a fit to fewer rows or with fewer shapes.

@@ -10,7 +10,7 @@ from math import inf
 
 import numpy as np
 
-from fastmix.structure.graphs import Edge, causal_order, from_adjacency
+from fastmix.structure.graphs import Edge, from_adjacency
 from fastmix.structure.knowledge import Constraints
 from fastmix.structure.proposals.dags import Dag, ancestors, bits, from_graph, to_graph, with_parents
 from fastmix.structure.proposals.scores import Scores
@@ -30,6 +30,7 @@ class Explorer:
         self._about_paths = bool((constraints.required_paths | constraints.forbidden_paths).any())
         self._least = from_graph(from_adjacency(constraints.required | constraints.required_paths), d)
         self._earlier = from_graph(from_adjacency(constraints.required_ancestors), d)
+        self._covariates = sum(1 << j for j in constraints.covariates)  # they come before any order
         self._seeds = seeds or [(0,) * d]
         self._choices: dict[tuple[int, int], tuple[int, float]] = {}
         self._found: dict[Dag, float] = {}
@@ -47,7 +48,7 @@ class Explorer:
         """Climb from the order of ``start``, which is allowed or empty, and from ``restarts`` random orders."""
         start = start if any(start) else self._least
         self._note(start, self._scores.dag(start))
-        self._climb_from(causal_order(to_graph(start), len(start)))
+        self._climb_from(self._constraints.causal_order(to_graph(start))[len(self._constraints.covariates) :])
         for order in [rng.permutation(len(start)).tolist() for _ in range(restarts)] if rng else []:
             self._climb_from(sorted(order, key=lambda i: self._earlier[i].bit_count()))
 
@@ -93,7 +94,7 @@ class Explorer:
             mask ^= flip
 
     def _best_dag(self, order: Sequence[int]) -> tuple[Dag, float]:
-        masks, total, before = [0] * len(order), 0.0, 0
+        masks, total, before = [0] * len(self._free), 0.0, self._covariates
         for child in order:
             if self._earlier[child] & ~before:
                 return (), -inf
@@ -118,7 +119,7 @@ class Explorer:
 
     def _best_place(self, moved: int, rest: list[int]) -> int:
         """In the order ``rest``. Each step further on changes the parents of only the variable that is passed."""
-        best, others, before = (-inf, 0), 0.0, 0
+        best, others, before = (-inf, 0), 0.0, self._covariates
         for place, passed in enumerate([*rest, None]):
             if not self._earlier[moved] & ~before:
                 best = max(best, (others + self._best_parents(moved, before)[1], -place))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from math import fsum
 
 import numpy as np
 from scipy.special import chdtri
@@ -18,10 +19,15 @@ class Scores:
     """A regression's log evidence, less its edges' cost in the graph prior."""
 
     def __init__(
-        self, log_evidences: Callable[[int, Sequence[int]], Sequence[float]], d: int, promising: Shortlist | None = None
+        self,
+        log_evidences: Callable[[int, Sequence[int]], Sequence[float]],
+        d: int,
+        promising: Shortlist | None = None,
+        edge_costs: np.ndarray | None = None,
     ) -> None:
-        """``log_evidences`` takes a child and some parent sets, as bits."""
-        self._log_evidences, self._edge_cost = log_evidences, edge_cost(d)
+        """``log_evidences`` takes a child and some parent sets, as bits. ``edge_costs`` (d, d) replace the usual."""
+        self._log_evidences = log_evidences
+        self._costs = (np.full((d, d), edge_cost(d)) if edge_costs is None else edge_costs).tolist()
         self._known: list[dict[int, float]] = [{} for _ in range(d)]
         self.promising: Shortlist = cache(promising) if promising else lambda child, mask: (1 << d) - 1
 
@@ -29,7 +35,7 @@ class Scores:
         known = self._known[child]
         if new := [mask for mask in masks if mask not in known]:
             for mask, score in zip(new, self._log_evidences(child, new), strict=True):
-                known[mask] = score - self._edge_cost * mask.bit_count()
+                known[mask] = score - fsum(self._costs[child][j] for j in bits(mask))
         return [known[mask] for mask in masks]
 
     def dag(self, dag: Dag) -> float:

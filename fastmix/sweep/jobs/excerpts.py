@@ -146,7 +146,7 @@ def _used_codes(frame: pd.DataFrame, options: ReadOptions) -> dict[int, np.ndarr
 
 
 def _pairs(frame: pd.DataFrame, options: ReadOptions) -> tuple[dict[str, list[int]], list[str]]:
-    """The positions of each pair of variables, followed by that of the label column; and notice of constant columns."""
+    """The positions of each pair of variables, followed by those of any roles; and notice of constant columns."""
     names, refusals = column_names(frame), Refusals()
     chosen = choose_variables(frame, options, [], refusals)
     refusals.raise_any(len(chosen))
@@ -163,7 +163,7 @@ def _pairs(frame: pd.DataFrame, options: ReadOptions) -> tuple[dict[str, list[in
 
 
 def _pair_options(options: ReadOptions, names: list[str], positions: list[int]) -> ReadOptions:
-    """For a table of two of the variables, and perhaps their labels and weights."""
+    """For a table of two of the variables, and the columns that have a role."""
     own, declared = [names[j] for j in positions], declared_types(names, options, Refusals())
     types = tuple((names[j], declared[j]) for j in positions[:2] if j in declared)
     roles: dict[str, Any] = dict(zip(options.roles, own[2:], strict=True))

@@ -10,6 +10,7 @@ import pandas as pd
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError
 from fastmix.readers.frames import as_frame
+from fastmix.readers.order import with_index_columns
 from fastmix.sweep.digest import digest
 from fastmix.sweep.jobs.excerpts import Cutter
 from fastmix.sweep.jobs.sources import Entry, Loader, Source, storable
@@ -47,18 +48,17 @@ class FrameSet:
         return entry.source is not None and self._cutter.awaits(entry)
 
     def _frame(self, table: Any) -> pd.DataFrame:
-        """The ids may be a level of the index."""
-        split_by = self._cutter.split_by
+        """The ids, the time and the units may be levels of the index."""
+        split_by, options = self._cutter.split_by, self._cutter.options
         frame = as_frame(table, exact_integers=split_by is not None)
-        if split_by is not None and split_by in frame.index.names and split_by not in frame.columns:
-            return frame.assign(**{split_by: frame.index.get_level_values(split_by)})
-        return frame
+        return with_index_columns(frame, split_by, options.time, options.units)
 
 
 def _fingerprint(dataset: Dataset) -> str:
     """Of all that a ready data set puts in the tables, such as a simulation's truth."""
     truth = (dataset.truth.labels, dataset.truth.coefficients) if dataset.truth else ()
-    by_row = dataset.values, dataset.rows, dataset.labels, dataset.weights
+    order = (dataset.order.units, dataset.order.steps) if dataset.order else ()
+    by_row = dataset.values, dataset.rows, dataset.labels, dataset.weights, *order
     arrays = [array.tobytes() for array in (*by_row, *truth) if array is not None]
     return digest(
         dataset.columns, dataset.label_names, *arrays, *map(repr, (*dataset.discrete.items(), *dataset.other_types))

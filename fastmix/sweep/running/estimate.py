@@ -146,5 +146,6 @@ def _try(task: Task, seed: int, runner: Runner) -> _Trial:
 def _thinned(dataset: Dataset) -> Dataset:
     if len(dataset.values) <= _TRIAL_ROWS:
         return dataset
-    kept = np.sort(np.random.default_rng(0).choice(len(dataset.values), _TRIAL_ROWS, replace=False))
+    rng, n = np.random.default_rng(0), len(dataset.values)
+    kept = dataset.order.sample(_TRIAL_ROWS, rng) if dataset.order else np.sort(rng.choice(n, _TRIAL_ROWS, False))
     return replace(dataset.take(kept), truth=None)

@@ -174,7 +174,9 @@ def _content(dataset: Dataset) -> str:
     labels = b"" if dataset.labels is None else dataset.labels.tobytes()
     heaps = ["heaps"] * any(has_heaps(dataset.observed(i)) for i in range(len(dataset.columns)))
     weights = [] if dataset.weights is None else [dataset.weights.tobytes()]
-    return digest(dataset.values.tobytes(), labels, dataset.columns, *heaps, *weights)
+    order = (dataset.order.units, dataset.order.steps) if dataset.order else ()
+    places = [own.tobytes() for own in order if own is not None]
+    return digest(dataset.values.tobytes(), labels, dataset.columns, *heaps, *weights, *places)
 
 
 def _run_steps(analysis: Any, keys: Sequence[str], new: dict[str, dict], end: float) -> Sequence[str]:

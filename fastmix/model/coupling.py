@@ -1,0 +1,154 @@
+"""Mixings in which one row's class depends on another's: one class for all of a unit, or a Markov chain in time.
+
+Each takes (N, K) log densities and gives every row its classes' probabilities given all the *other* rows. With those in
+place of the classes' weights, a row's responsibilities and its gradient are found as if the rows were independent
+(Fisher's identity), so the mechanisms' kernels need to know nothing of the coupling.
+
+Its parameters are the last of a model's, and end with the K log weights.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from fastmix.common.logweights import log_sum
+from fastmix.model.priors.normal import Normal
+from fastmix.row_order import RowOrder
+
+# Of what is added to a class's log weight at the next step. With two equal weights, a regime lasts for 2 to 700 steps.
+_STAYING, _SWITCHING = Normal(2.0, mean=2.5), Normal(1.0)
+_LONGEST_GAP = 30  # steps over which a regime is followed. After a longer gap the chain starts afresh
+_LEAST_CHANCE = 1e-30
+
+
+class Smoothed(NamedTuple):
+    log_likelihoods: np.ndarray  # (N,) each row's share of the whole
+    log_priors: np.ndarray  # (N, K) of its class given the other rows, up to a constant for each row
+    counts: np.ndarray  # (M, K) how often each class is expected to come up in each of the coupling's M draws
+
+
+class Coupling(ABC):
+    """Classes are drawn from M distributions, whose logits are sums of the parameters. The last is the weights."""
+
+    def __init__(self, order: RowOrder, n_classes: int) -> None:
+        self.order, self.k = order, n_classes
+
+    @property
+    @abstractmethod
+    def priors(self) -> list[Normal]:
+        """Of its parameters before the log weights: K for each distribution but the last."""
+
+    @abstractmethod
+    def smooth(self, log_densities: np.ndarray, theta: np.ndarray) -> Smoothed: ...
+
+    @abstractmethod
+    def counts(self, resp: np.ndarray) -> np.ndarray:
+        """Roughly the `Smoothed.counts` of classes with these (N, K) responsibilities."""
+
+    @abstractmethod
+    def transitions(self, theta: np.ndarray) -> np.ndarray:
+        """(..., K, K) the probability that a row of class a is followed in its unit by one of class b."""
+
+    @property
+    def n_parameters(self) -> int:
+        return len(self.priors) + self.k
+
+    def chances(self, theta: np.ndarray) -> np.ndarray:
+        """(..., M, K) the distributions, from (..., P) parameters that end with the coupling's."""
+        logits = theta[..., -self.n_parameters :].reshape(*theta.shape[:-1], -1, self.k).copy()
+        logits[..., :-1, :] += logits[..., -1:, :]
+        return softmax(logits, axis=-1) + _LEAST_CHANCE
+
+    def start(self, counts: np.ndarray) -> np.ndarray:
+        """Its parameters, for classes that come up so often."""
+        log_weights = np.log(counts.sum(axis=0) + 1)
+        log_weights -= log_weights.mean()
+        added = np.log(counts[:-1] + 0.5) - log_weights
+        prior_means = np.array([own.mean for own in self.priors]).reshape(added.shape)
+        return np.r_[(added - (added - prior_means).mean(axis=1, keepdims=True)).ravel(), log_weights]
+
+    def parameters(self, weights: np.ndarray, transitions: np.ndarray) -> np.ndarray:
+        """Those that give these (K,) weights and (K, K) `transitions`."""
+        added = np.log(transitions / weights + _LEAST_CHANCE).ravel()
+        return np.r_[added[: len(self.priors)], np.log(weights)]
+
+    def gradient(self, theta: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Of the log likelihood, in its parameters."""
+        surplus = counts - counts.sum(axis=1, keepdims=True) * self.chances(theta)
+        return np.r_[surplus[:-1].ravel(), surplus.sum(axis=0)]
+
+    def information(self, theta: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Minus the Hessian in its parameters, if the classes were seen."""
+        size, result = self.n_parameters, np.zeros((self.n_parameters,) * 2)
+        for m, (chances, n) in enumerate(zip(self.chances(theta), counts.sum(axis=1), strict=True)):
+            logits = np.maximum(np.eye(self.k, size, m * self.k), np.eye(self.k, size, size - self.k))
+            result += n * logits.T @ (np.diag(chances) - np.outer(chances, chances)) @ logits
+        return result
+
+    def weights(self, resp: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+        """(n, K) draws of the classes' shares of the rows. Those are known only as well as the spells tell."""
+        counts = self.counts(np.eye(self.k)[resp.argmax(axis=1)])
+        n_spells = counts.sum() - np.trace(counts[:-1])
+        return rng.dirichlet(n_spells * resp.mean(axis=0) + 0.5, n)
+
+
+class SharedClass(Coupling):
+    """likelihood of a unit = sum over classes c of  w_c * product over its rows of p(row | c)"""
+
+    @property
+    def priors(self) -> list[Normal]:
+        return []
+
+    def smooth(self, log_densities: np.ndarray, theta: np.ndarray) -> Smoothed:
+        order = self.order
+        log_joint = np.add.reduceat(log_densities, np.flatnonzero(order.is_first)) + np.log(self.chances(theta))
+        by_unit = log_sum(log_joint, axis=1)
+        return Smoothed(
+            (by_unit / order.unit_sizes)[order.unit_numbers],
+            log_joint[order.unit_numbers] - log_densities,
+            np.exp(log_joint - by_unit[:, None]).sum(axis=0, keepdims=True),
+        )
+
+    def counts(self, resp: np.ndarray) -> np.ndarray:
+        return (1 / self.order.unit_sizes[self.order.unit_numbers] @ resp)[None]
+
+    def transitions(self, theta: np.ndarray) -> np.ndarray:
+        return np.eye(self.k) + np.zeros((*theta.shape[:-1], 1, 1))
+
+
+class MarkovChain(Coupling):
+    """A unit starts in class c with probability w_c. Class b follows a with one in proportion to w_b e^(s_ab)."""
+
+    @cached_property
+    def priors(self) -> list[Normal]:
+        return [_STAYING if a == b else _SWITCHING for a in range(self.k) for b in range(self.k)]
+
+    @cached_property
+    def _steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ``rows`` and ``starts`` of `forward_backward`."""
+        from fastmix.kernels.forward_backward import SKIPPED
+
+        intervals = self.order.intervals(_LONGEST_GAP)
+        places = np.cumsum(np.maximum(intervals, 1)) - 1
+        rows, starts = np.full(places[-1] + 1, SKIPPED), np.zeros(places[-1] + 1, bool)
+        rows[places], starts[places] = np.arange(len(places)), intervals == 0
+        return rows, starts
+
+    def smooth(self, log_densities: np.ndarray, theta: np.ndarray) -> Smoothed:
+        from fastmix.kernels.forward_backward import forward_backward
+
+        chances = self.chances(theta)
+        log_likelihoods, given_others, counts = forward_backward(
+            np.ascontiguousarray(log_densities), *self._steps, chances[-1], chances[:-1]
+        )
+        return Smoothed(log_likelihoods, np.log(given_others), counts)
+
+    def counts(self, resp: np.ndarray) -> np.ndarray:
+        follows = self.order.intervals(_LONGEST_GAP) > 0
+        return np.vstack([resp[:-1][follows[1:]].T @ resp[follows], resp[~follows].sum(axis=0)])
+
+    def transitions(self, theta: np.ndarray) -> np.ndarray:
+        return self.chances(theta)[..., :-1, :]
