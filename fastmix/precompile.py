@@ -27,6 +27,8 @@ def exercises() -> Iterator[tuple[str, Callable[[], None]]]:
         yield f"every method under the prior {prior!r}", partial(_every_method, prior)
     yield "the search among many graphs", partial(warm_up, Settings(graphs="search"))
     yield "counts", partial(_fit, _with_counts(_SHORT))
+    yield "series", partial(_regimes, Simulation(_SHORT).draw(0))
+    yield "series with counts", partial(_regimes, _with_counts(_SHORT))
     yield "long tables", partial(_fit, Simulation(_LONG, n_classes=1).draw(0))
     yield "long tables with counts", partial(_fit, _with_counts(_LONG))
 
@@ -40,6 +42,10 @@ def _every_method(prior: str) -> None:
 def _fit(dataset: Dataset, **options: Any) -> None:
     """One model on two cores, so that one is idle and the threaded kernels are called."""
     analyse(dataset, Settings(n_classes=1, graphs=[[(0, 1)]], **options), 0, n_jobs=2)
+
+
+def _regimes(dataset: Dataset) -> None:
+    analyse(to_dataset(dataset, time=np.arange(len(dataset.values))), Settings(n_classes=2, lags=0), 0, n_jobs=1)
 
 
 def _with_counts(n_rows: int) -> Dataset:

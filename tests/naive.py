@@ -1,5 +1,7 @@
 """Slow, plain twins of the kernels, written from the model's definition with SciPy."""
 
+import itertools
+
 import numpy as np
 from scipy import integrate, special, stats
 
@@ -98,3 +100,16 @@ def log_prior(target, parameters):
 def each(parameters):
     """The particles of a batch, one at a time."""
     return zip(*parameters, strict=True)
+
+
+def chain_by_enumeration(log_densities, steps, initial, transitions):
+    """For one chain whose rows are at these steps: its log likelihood, responsibilities and expected transitions."""
+    k, places = len(initial), np.asarray(steps) - steps[0]
+    total, resp, counts = 0.0, np.zeros(log_densities.shape), np.zeros((k, k))
+    for path in map(np.array, itertools.product(range(k), repeat=places[-1] + 1)):
+        chance = initial[path[0]] * transitions[path[:-1], path[1:]].prod()
+        chance *= np.exp(log_densities[np.arange(len(places)), path[places]].sum())
+        total += chance
+        resp[np.arange(len(places)), path[places]] += chance
+        np.add.at(counts, (path[:-1], path[1:]), chance)
+    return np.log(total), resp / total, counts / total

@@ -34,7 +34,8 @@ def on_any_scales(group: ClassRows, edge: Edge) -> tuple[float, float]:
     If that leaves a straight line with Gaussian noise, the direction rests on the scales that the columns came in. A
     wage is as well the exponential of a sum as schooling is the logarithm of a product.
     """
-    scores = np.column_stack([normal_scores(group.values[:, i]) for i in (*edge, *parents(group.graph, edge[0]))])
+    others = sorted({parent for end in edge for parent in parents(group.graph, end)} - {*edge})
+    scores = np.column_stack([normal_scores(group.values[:, i]) for i in (*edge, *others)])
     ends = scores[:, :2] - scores[:, 2:] @ np.linalg.lstsq(scores[:, 2:], scores[:, :2])[0]
     ends /= ends.std(axis=0) + 1e-12
     # In a Gaussian the sum and the difference are independent, and neither direction is singled out.

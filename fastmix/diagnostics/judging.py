@@ -21,7 +21,7 @@ from fastmix.results.choosing import Choice
 from fastmix.results.hidden.weighing import Weighed, weigh_arrows
 from fastmix.results.result import EdgeVerdict, Reason
 from fastmix.structure.graphs import Edge
-from fastmix.tables.edge_rows import INVARIANCE
+from fastmix.tables.edge_rows import INVARIANCE, SHAPES
 
 
 def with_rivals(battery: Battery, choice: Choice, bases: Mapping[Edge, str], estimated: Posterior) -> Battery:
@@ -40,9 +40,16 @@ def with_rivals(battery: Battery, choice: Choice, bases: Mapping[Edge, str], est
         *battery.unidentified,
         *(edge for edge in selected.edges if any({*edge} <= own for own in triples)),
     ]
+    gaussianities = [test for test in battery.gaussianities if test.edge not in invariant]
+    if selected.table.candidates.covariates:  # which make every edge look compelled
+        gaussianities = [
+            battery.gaussianity_of(edge)
+            for edge, basis in bases.items()
+            if basis == SHAPES and selected.is_continuous(edge)
+        ]
     return battery._replace(
         margins=margins(selected, choice.leads, bases) if choice.leads else [],
-        gaussianities=[test for test in battery.gaussianities if test.edge not in invariant],
+        gaussianities=gaussianities,
         unidentified=[edge for edge in unidentified if edge not in invariant],
     )
 

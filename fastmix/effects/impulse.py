@@ -25,6 +25,8 @@ def impulse_response(
     by_model = [_steps(model, design, move, draws.ordered) for model in draws.models]
     for step in range(horizon + 1):
         totals = draws.joined([(model, *next(own)) for model, own in zip(draws.models, by_model, strict=True)])
+        if not step:  # the same in every class, whatever their weights add up to after rounding
+            totals.overall[:, move.cause] = totals.by_class[:, 0, move.cause]
         for i in (i for i in by_level if step < horizon and (i, step) != (move.cause, 0)):
             if totals.reached[:, i].mean() >= ABSENT:
                 raise InputError(

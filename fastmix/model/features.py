@@ -17,7 +17,7 @@ from fastmix.model.mixing import Mixing
 from fastmix.model.scales import Scale, censored_log_scale, log_like_scale
 from fastmix.model.splines import place_knots, quadrature, shapes_at, smooth_shapes, spline
 
-QUICK_SHAPES = 6  # of each parent, in a curve that is fitted by least squares. Straight mechanisms need no more
+QUICK_SHAPES = 6  # of each parent, in a curve that is fitted by least squares. Lines and covariates get no more
 _DECIMALS = 6  # that are kept of a value in the user's units, so that a whole number is whole again
 
 
@@ -99,7 +99,7 @@ class Features:
                 column = _level_column(before, kind, count)
             else:
                 own = tuple(atom.standardized(origin, unit) for atom in (atoms or {}).get(i, ()))
-                most_shapes = None if "curved" in families else QUICK_SHAPES
+                most_shapes = None if "curved" in families and i < self.n_variables else QUICK_SHAPES
                 column = _number_column(before, after, drawn, kind, own, count, most_shapes)
             self.columns.append(column._replace(origin=origin, unit=unit, mean=origin + unit * float(before.mean())))
             count = column.as_cause.stop

@@ -10,9 +10,10 @@ If the table has gaps, the resamples take turns among its imputations. Ordered r
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from itertools import permutations
+from itertools import permutations, product
 from math import isqrt
 
+import networkx as nx
 import numpy as np
 
 from fastmix.common.cores import spread
@@ -32,7 +33,7 @@ from fastmix.posterior.misfit import (
 )
 from fastmix.row_order import RowOrder
 from fastmix.structure.candidates import Candidates
-from fastmix.structure.graphs import Edge, Graph
+from fastmix.structure.graphs import Edge, Graph, among
 from fastmix.structure.proposals.dags import from_graph, to_graph
 
 _MOST_RESAMPLES, _FEWEST_RESAMPLES = 1000, 100  # with the first, a probability near 0.95 is known to 0.007
@@ -95,6 +96,7 @@ class Bagging:
             self._regressions = SharingPrior().regressions(self._moments[0], labels, d)
         self._links = self._unseen_gains(gains)
         self._shape_links = np.minimum(self._shape_links, self._links)
+        self._past_chances = self._chances_of_pasts()
         # A resample makes each parameter look half a nat better than it is (Steck and Jaakkola 2003).
         self._regressions = self._regressions._replace(surcharge=resample / 2)
         counts = self._counts.sum(keepdims=True) if by_invariance else self._counts
@@ -162,8 +164,9 @@ class Bagging:
 
         def draw(resamples: range, far: Sequence[np.ndarray]) -> list[np.ndarray]:
             def one(b: int) -> np.ndarray:
-                score = self._score(weights[b], terms(b) - cost - self._further_costs((b + 0.5) / n))
-                return sampler.draw(score, streams[b], far[b % len(far)][-1] if far else None)
+                score = self._score(weights[b], terms(b) - cost - self._further_costs(quantile := (b + 0.5) / n))
+                tied = [edge for edge, chance in self._past_chances.items() if chance <= quantile]
+                return sampler.draw(score, streams[b], far[b % len(far)][-1] if far else None, tied)
 
             parts = spread(lambda part: [*map(one, part)], np.array_split(resamples, _PARTS))
             return [each for part in parts for each in part]
@@ -187,6 +190,24 @@ class Bagging:
         for (edge, gain), rest in zip(gains.items(), without, strict=True):
             terms[edge] = max(0.0, gain - (whole - rest))
         return terms + terms.T
+
+    def _chances_of_pasts(self) -> dict[Edge, float]:
+        """For each edge within a step of a series, the chance that what its ends' pasts say of its direction counts.
+
+        If x -> y, then x's past tells nothing more about y once x is known; but it does if x is measured with error, or
+        smoothed. So that is a known flaw, and the lead is what the edge loses by turning while the pasts stay put.
+        """
+        candidates, d = self.candidates, self.candidates.d
+        score, result = self._score(np.ones(len(self._moments)), np.zeros((d, d))), {}
+        for edge in among(self.best, candidates.n_variables) if candidates.design.lags else ():
+            given = {cause for cause, effect in self.best if effect in edge and cause < candidates.n_variables} - {
+                *edge
+            }
+            pasts = tuple(own for own in self.best if own[1] in edge and own[0] in candidates.covariates)
+            others = *pasts, *product(given, edge)
+            ways = graph_scores(score, np.array([from_graph((*others, way), d) for way in (edge, edge[::-1])]))
+            result[edge] = chance_to_count(np.ptp(ways) / candidates.size, MEDIAN_KNOWN_MISFIT)
+        return result
 
     def _direction_terms(self, leads: Mapping[Edge, Lead]) -> np.ndarray:
         """(3, d, d) the chance that each edge's lead counts, and the edge's term if it does and if it does not.
@@ -236,17 +257,37 @@ class _Sampler:
     def __init__(self, candidates: Candidates, best: Graph) -> None:
         known, self.d = candidates.constraints, candidates.d
         self._known, self._earlier = known, known.required_ancestors
+        self._covariates = sum(1 << j for j in known.covariates)
         self._ranks = self._earlier.sum(axis=1) - np.isin(range(self.d), known.covariates)  # in any order
         masks = known.required, ~known.required & ~known.forbidden, self._earlier, known.forbidden_paths
         self._rules = Rules(*(mask @ (1 << np.arange(self.d)) for mask in masks))
         self._start, self._order = np.array(from_graph(best, self.d)), known.causal_order(best)
 
-    def draw(self, score: GaussianScore, rng: np.random.Generator, far: np.ndarray | None) -> np.ndarray:
-        """(n, d) parent sets as bits. A graph from ``far``, if given, takes the place of the random orders."""
+    def draw(
+        self, score: GaussianScore, rng: np.random.Generator, far: np.ndarray | None, tied: Sequence[Edge] = ()
+    ) -> np.ndarray:
+        """(n, d) parent sets as bits. A graph from ``far``, if given, takes the place of the random orders.
+
+        The covariates have no say in the directions of the ``tied`` edges. So the edges among the variables are drawn
+        while the ends of those have all of each other's covariates, and the covariates' edges afterwards.
+        """
         if far is None:
             orders = [np.argsort(self._ranks + rng.random(self.d)) for _ in range(_RESTARTS)]
         else:
             orders = [np.array(self._known.causal_order(to_graph(tuple(far.tolist()))))]
         uniforms = rng.random((_SWEEPS, self.d, self.d))
-        drawn = sample_graphs(score, self._rules, self._start, np.array([self._order, *orders]), uniforms)
-        return drawn[-_KEPT_SWEEPS:]
+        shared = np.zeros(self.d, np.int64)
+        for joined in nx.connected_components(nx.Graph(tied)):
+            shared[[*joined]] = np.bitwise_or.reduce(self._start[[*joined]]) & self._covariates
+        shared &= self._rules.free
+        rules = self._rules._replace(required=self._rules.required | shared, free=self._rules.free & ~shared)
+        drawn = sample_graphs(score, rules, self._start | shared, np.array([self._order, *orders]), uniforms)
+        return np.vstack([self._with_covariates(score, dag, rng) if tied else dag for dag in drawn[-_KEPT_SWEEPS:]])
+
+    def _with_covariates(self, score: GaussianScore, dag: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """(1, d) the graph's edges among the variables, with those of the covariates drawn anew."""
+        inner = dag & ~self._covariates
+        rules = self._rules._replace(required=inner, free=self._rules.free & self._covariates)
+        order = np.array([self._known.causal_order(to_graph(tuple(inner.tolist())))])
+        start = inner | self._start & self._covariates
+        return sample_graphs(score, rules, start, order, rng.random((2, self.d, self.d)))[-1:]

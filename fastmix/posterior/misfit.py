@@ -21,12 +21,22 @@ from fastmix.structure.graphs import Edge
 MEDIAN_MISFIT = 0.012  # nats a row, so that a lead of 0.036 gives a probability of 0.95
 MEDIAN_KNOWN_MISFIT = MISFIT  # where the data itself shows the model to be flawed
 
+_USUAL_GAIN = 0.3  # nats a row, of the links that the first median was found on
 _NARROWER = log(2)  # Occam's factor for the narrower of two models that fit alike
 
 
 def chance_to_count(per_row: Any, median_misfit: float) -> Any:
     """That a gain of so many nats a row exceeds the misfit. It may be an array."""
     return per_row**2 / (per_row**2 + median_misfit**2) if median_misfit else 1.0
+
+
+def weak_link_misfit(gain: float) -> float:
+    """The median misfit between the two directions of a link that gains so many nats a row.
+
+    The two become one model as the link fades, so what a flaw can put between them fades too. That matters in a series,
+    where what the past leaves of two variables is seldom closely related.
+    """
+    return MEDIAN_MISFIT * min(1.0, max(gain, MEDIAN_MISFIT) / _USUAL_GAIN)
 
 
 def misfit_at(quantile: float, median_misfit: Any) -> Any:

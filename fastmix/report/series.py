@@ -21,7 +21,9 @@ def series_answer(findings: Findings) -> Section:
     if len(edges) > 1:
         later, sure = (sum(map(test, edges)) for test in (lambda e: e["lag"] > 0, lambda e: e["verdict"] == "decided"))
         counts = f"{len(edges)} edges between variables, {later or 'none'} of them lagged"
-        words = f"Undecided. The best graph has {counts}; {sure or 'none'} {'are' if sure > 1 else 'is'} decided."
+        count = f"{sure or 'none'} {'are' if sure > 1 else 'is'} decided"
+        count = "each is decided, but there may be more" if sure == len(edges) else count
+        words = f"Undecided. The best graph has {counts}; {count}."
         return Section("", [Headline(f"Decided: the graph has {counts}." if decided else words)])
     claim, detail = "no column causes another, at the same step or later", []
     for edge in edges:

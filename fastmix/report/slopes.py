@@ -21,7 +21,7 @@ _MOST_EFFECTS = 5
 
 
 def edge_table(findings: Findings) -> Section:
-    """Unless the table is a mere pair. A link has one line, with the direction that is selected or else the likelier."""
+    """Not for a mere pair. A link has one line, with the direction that is selected or else the likelier."""
     shown: dict[object, Record] = {}
     for edge in sorted(findings.notable_edges, key=_rank):
         shown.setdefault(arrow(edge) if edge["selected"] and pair(edge) in shown else pair(edge), edge)

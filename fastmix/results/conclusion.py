@@ -29,7 +29,7 @@ from fastmix.results.result import ModelEvidence, Result
 from fastmix.results.selected import Selected
 from fastmix.search.runner import Steps
 from fastmix.search.table import ScoreTable
-from fastmix.structure.candidates import identifiable_classes
+from fastmix.structure.candidates import Model, identifiable_classes
 from fastmix.structure.graphs import among, causal_order, class_graphs_text, graph_text
 
 _MOST_GRAPHS = 100  # of a search, whose probabilities are kept
@@ -76,7 +76,7 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
         causal_order=tuple(causal_order(classes.graphs[0], len(columns))),
         classes=classes,
         reasons=reasons,
-        warnings=(*dataset.warnings, *_warnings(sampler, posterior, columns)),
+        warnings=(*dataset.warnings, *_warnings(sampler, posterior, selected.winner, columns)),
         checks=battery.overall().columns()
         | {"hidden_cause_probability": max((each.hidden for each in weighed.values()), default=nan)}
         | {"cap_probability": counts.get(candidates.counts[-1], 0.0) if len(candidates.counts) > 1 else nan},
@@ -150,7 +150,7 @@ def _evidence_rows(posterior: Posterior, reported: Reported, columns: tuple[str,
         )
 
 
-def _warnings(sampler: Sampler, posterior: Posterior, columns: tuple[str, ...]) -> Iterator[str]:
+def _warnings(sampler: Sampler, posterior: Posterior, selected: Model, columns: tuple[str, ...]) -> Iterator[str]:
     settings, ess = sampler.settings, posterior.scores[posterior.selected].ess
     if ess < LOW_ESS:
         yield low_ess_warning(ess, settings.n_draws)
@@ -162,7 +162,8 @@ def _warnings(sampler: Sampler, posterior: Posterior, columns: tuple[str, ...]) 
         most = max(candidates.n_labels, identifiable_classes(candidates.discrete.values()))
         if len(posterior.selected) > most:
             yield f"discrete columns with these levels cannot identify more than {most} class(es)"
-    if (bias := centring_bias(candidates.design, sampler.data.mixing.order)) > _NOTABLE_BIAS:
+    is_lagged = any(cause in candidates.design.lags for graph in selected for cause, _ in graph)
+    if is_lagged and (bias := centring_bias(candidates.design, sampler.data.mixing.order)) > _NOTABLE_BIAS:
         yield (
             f"units have so few rows that allowing for their levels makes a variable's slope on its own past too low "
             f"by {bias:.2f} or more, and biases the other lagged slopes"

@@ -16,7 +16,15 @@ from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.sharing import Group, Groups, Sharing, common_refinement, each_alone, largest
 from fastmix.model.ties import is_rounded
 from fastmix.posterior.bayes import Posterior
-from fastmix.posterior.misfit import MEDIAN_KNOWN_MISFIT, MEDIAN_MISFIT, Interaction, Lead, Proxy, direction_shares
+from fastmix.posterior.misfit import (
+    MEDIAN_KNOWN_MISFIT,
+    MEDIAN_MISFIT,
+    Interaction,
+    Lead,
+    Proxy,
+    direction_shares,
+    weak_link_misfit,
+)
 from fastmix.results.selected import Selected
 from fastmix.search.additive.local_scores import Form, LocalScores
 from fastmix.structure.graphs import Edge, Graph, parents
@@ -151,11 +159,14 @@ class Leads:
 
     def _median_misfit(self, edge: Edge, given: Collection[int], nats: float) -> float:
         """For an edge that leads its reverse by so many ``nats``."""
+        candidates, usual = self._best.table.candidates, MEDIAN_MISFIT
+        if candidates.design.lags:
+            usual = weak_link_misfit(self._gain(edge, given, self._groups(edge)) / self._size(edge))
         if self._trusted:
-            return MEDIAN_KNOWN_MISFIT * self._fails_check(edge)
-        rounded, kinds = self._rounded.intersection(edge), self._best.table.candidates.kinds
+            return (usual if candidates.design.lags else MEDIAN_KNOWN_MISFIT) * self._fails_check(edge)
+        rounded, kinds = self._rounded.intersection(edge), candidates.kinds
         losses = [self._rounding_loss(i, {*given, *edge} - {i}, edge) for i in rounded - kinds.keys()]
-        least = MEDIAN_KNOWN_MISFIT if rounded or self._fails_check(edge) else MEDIAN_MISFIT
+        least = MEDIAN_KNOWN_MISFIT if rounded or self._fails_check(edge) else usual
         leader = edge if nats > 0 else edge[::-1]
         return max([least, *losses, self._atom_loss(leader[::-1], given), *self._contrary_leads(leader, given)])
 

@@ -120,7 +120,7 @@ class Candidates:
         self.size, self.is_weighted, self.has_gaps = size or n_rows, size is not None, has_gaps
         self.is_ordered, self.design = design is not None, design or Design(self.d)
         self.n_variables, self.covariates = self.design.d, range(self.design.d, self.d)  # ``d`` counts both
-        self.edge_costs, variables = edge_costs(self.design), columns[: self.n_variables]
+        self.edge_costs, variables = edge_costs(self.design, n_rows), columns[: self.n_variables]
         self.discrete = discrete or {}
         self.kinds = kinds or {i: levels.kind for i, levels in self.discrete.items()}
         self.counts = class_counts(round(self.size), settings, n_labels)

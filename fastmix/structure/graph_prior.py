@@ -38,18 +38,19 @@ def log_graph_prior(graph: Graph, d: int) -> float:
     return -len(graph) * edge_cost(d) - _log_normalizer(d)
 
 
-def edge_costs(design: Design) -> np.ndarray:
+def edge_costs(design: Design, n_rows: int) -> np.ndarray:
     """(D, D) what each edge j -> i takes from the log prior, in a table with covariates.
 
-    A variable is expected to have about one parent among the others' pasts. Its own past at lag l has odds of 1 to
-    l^2, and any other covariate is as likely a parent as not.
+    A variable's own past at lag l has odds of 1 to l^2, and another's of 1 to d l^2. So it is expected to have a parent
+    or two among the others' pasts, however many lags are offered. A wave's period was picked from about
+    n, and its sine and cosine share that cost. Any other covariate is as likely a parent as not.
     """
-    d, lags, size = design.d, design.lags, design.d + len(design.covariates)
+    d, size = design.d, design.d + len(design.covariates)
     costs = np.zeros((size, size))
     costs[:d, :d] = edge_cost(d)
-    for j, own in lags.items():
-        costs[:d, j] = log(max(1, sum(other.variable != own.variable for other in lags.values())))
-        costs[own.variable, j] = 2 * log(own.lag)
+    for j, own in design.lags.items():
+        costs[:d, j] = 2 * log(own.lag) + log(d) * (np.arange(d) != own.variable)
+    costs[:d, [j for j, own in enumerate(design.covariates, d) if own.period]] = log(n_rows) / 2
     return costs
 
 

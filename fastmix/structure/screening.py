@@ -15,7 +15,7 @@ import scipy
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError
 from fastmix.model.design import COSINE, LAG, SINE, TREND, Covariate, Design, unit_means_of
-from fastmix.posterior.misfit import MEDIAN_MISFIT
+from fastmix.posterior.misfit import MEDIAN_MISFIT, centring_bias
 from fastmix.row_order import NO_ROW, RowOrder
 
 MOST_COLUMNS = 56  # with the covariates, as a set of parents is held in the bits of one number
@@ -26,7 +26,9 @@ _ROWS_A_LAG = 10  # so that a short series is not searched for long lags
 _FEWEST_ROWS = 10
 _SCREENED_ROWS = 20_000
 _LEVEL_GAIN = 2.0  # nats. It is low, as centring in vain costs little, and failing to can make up a link
-_MOST_WAVES, _FEWEST_CYCLES = 8, 3
+_MOST_WAVES, _FEWEST_CYCLES = 6, 3
+_RESOLUTION = 2  # cycles in the whole series. A peak that is nearer to a wave is that wave wandering, and no season
+_WHOLE_PERIOD = 2.0  # nats that it may lose, as it is a parameter less
 _PADDING = 4  # of the periodogram, whose peaks would otherwise fall between its frequencies
 _SPARSEST = 20  # steps for each row, up to which waves are sought
 _FAR = 5.0  # sds, beyond which a value is pulled in
@@ -121,7 +123,7 @@ def _standardized(table: np.ndarray) -> np.ndarray:
 def _screened_lags(dataset: Dataset, design: Design, further: Sequence[Covariate]) -> list[Covariate]:
     """Those that forward selection adds to some variable's regression on the other covariates, the clearest first.
 
-    Each must pay for its slope, for being one of many, and for the misfit.
+    Each must pay for being one of many, for the misfit, and twice for its slope, as it takes rows from every model.
     """
     order, d, first = dataset.order, design.d, design.d + len(design.covariates)
     assert order
@@ -131,11 +133,12 @@ def _screened_lags(dataset: Dataset, design: Design, further: Sequence[Covariate
         order.sample(_SCREENED_ROWS, np.random.default_rng(0)) if len(order.units) > _SCREENED_ROWS else slice(None)
     )
     table = _with(design, further).table(dataset.values[sample], order.take(sample))
-    table = table[~np.isnan(table).any(axis=1)]
+    table = table[kept := ~np.isnan(table).any(axis=1)]
     if (n := len(table)) < first + _FEWEST_ROWS:
         return []
     products = (table := _standardized(table)).T @ table + 1e-6 * n * np.eye(table.shape[1])
-    price, found = max(log(n) / 2 + log(d * len(further)), MEDIAN_MISFIT * n), dict[int, float]()
+    price = max(log(n) + log(d * len(further)), MEDIAN_MISFIT * n)
+    price, found = price + n * centring_bias(design, order.take(sample).take(kept)) ** 2, dict[int, float]()
     for j in range(d, first):
         products = _given(products, j)
     for i in range(d):
@@ -174,10 +177,11 @@ def _waves(dataset: Dataset, design: Design) -> list[Covariate]:
     for _ in range(_MOST_WAVES):
         found = {i: _strongest_wave(table[:, i], drift, past, steps) for i, past in pasts.items()}
         # Two weights and a frequency cost 3/2 ln n, and another 1/2 ln n keeps chance peaks out of a short series.
-        pasts = {i: past for i, past in pasts.items() if found[i].gain > 2 * log(len(rows))}
-        if not pasts:
+        price, taken = max(2 * log(len(rows)), MEDIAN_MISFIT * len(rows)), np.array([1 / own.period for own in waves])
+        is_new = {i: (np.abs(1 / own.period - taken) * np.ptp(steps) > _RESOLUTION).all() for i, own in found.items()}
+        if not (pasts := {i: past for i, past in pasts.items() if found[i].gain > price and is_new[i]}):
             break
-        period = max(found.values()).period
+        period = max(found[i] for i in pasts).period
         waves += [Covariate(SINE, period=period), Covariate(COSINE, period=period)]
         drift = np.column_stack([drift, *(own.at(steps) for own in waves[-2:])])
     return waves
@@ -201,7 +205,7 @@ def _strongest_wave(x: np.ndarray, drift: np.ndarray, past: np.ndarray, steps: n
         rough = (first + np.abs(scipy.fft.rfft(np.bincount(steps - steps.min(), rest), size))[first:].argmax()) / size
         bounds, options = (rough - 1 / size, min(0.5, rough + 1 / size)), {"xatol": 1e-3 / size}
         best = scipy.optimize.minimize_scalar(lambda own: -gain(own), bounds=bounds, options=options)
-        whole = round(1 / best.x)  # a whole period is a parameter less, so it may fit a little worse
-        return max(_Wave(-best.fun, 1 / float(best.x)), _Wave(gain(1 / whole) + 2, float(whole)))
+        whole = round(1 / best.x)
+        return _Wave(-best.fun, float(whole if gain(1 / whole) > -best.fun - _WHOLE_PERIOD else 1 / best.x))
 
     return max(peak(residuals), peak(x - drift @ np.linalg.lstsq(drift, x)[0]))

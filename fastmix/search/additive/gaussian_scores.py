@@ -20,8 +20,9 @@ from fastmix.structure.proposals.dags import Dag, bits, from_graph
 
 _WIDTH = 1 + QUICK_SHAPES  # features for each variable: its value first
 _RIDGE = 0.1  # the noise's variance over a coefficient's
-_FREE_PARENTS = 4  # besides covariates. A curved fit of more is slow, so each further one must gain ...
+_FREE_PARENTS = 4  # a curved fit of more is slow, so each further one must gain ...
 _PARENT_COST = 0.1  # ... this many nats a row
+_FREE_WITH_COVARIATES = 6  # even if straight: among so many candidates, some always match a few wild rows
 _BLANKET_P = 0.001  # strict, as every pair of variables is tested
 _SPREAD_P = 0.01  # for all pairs together
 _PRODUCT_P = 0.01  # for all triples together
@@ -34,7 +35,7 @@ class AdditiveScores:
             f for own in features.columns for f in (own.as_cause[0], *islice(cycle(own.as_cause[2:]), QUICK_SHAPES))
         ]
         self._design, self._resp, self._counts = features.read(wanted), resp, resp.sum(axis=0)
-        self._n_variables = features.n_variables
+        self._n_variables, self._has_covariates = features.n_variables, features.n_variables < len(features.columns)
         self._means = resp.T @ self._design / (self._counts[:, None] + 1e-9)
         centred = (self._design - mean for mean in self._means)
         products = [(rows.T * weights) @ rows for rows, weights in zip(centred, resp.T, strict=True)]
@@ -57,10 +58,8 @@ class AdditiveScores:
             places = np.flatnonzero(sizes == size).tolist()
             parent_sets = [[*bits(masks[place])] for place in places]
             result[places] = self._best(self._regressions, child, parent_sets, straight)[0]
-        if not straight:
-            counts = np.array([(mask % (1 << self._n_variables)).bit_count() for mask in masks])
-            result -= _PARENT_COST * self._counts.sum() * np.maximum(0, counts - _FREE_PARENTS)
-        return result.tolist()
+        free = _FREE_WITH_COVARIATES if self._has_covariates else np.inf if straight else _FREE_PARENTS
+        return (result - _PARENT_COST * self._counts.sum() * np.maximum(0, sizes - free)).tolist()
 
     def groups(self, child: int, causes: Sequence[int]) -> Groups:
         """The classes that share the mechanism."""

@@ -9,6 +9,7 @@ import numpy as np
 from fastmix.common.cores import spread
 from fastmix.model.mechanisms.base import CURVED_FAMILY, AdditiveMechanism
 from fastmix.model.sharing import Groups, each_alone
+from fastmix.posterior.misfit import MEDIAN_MISFIT
 from fastmix.search.additive.local_scores import LocalScores
 from fastmix.structure.graphs import Graph, adjacency, parents
 from fastmix.structure.knowledge import Constraints
@@ -41,9 +42,15 @@ def _with_interactions(scores: LocalScores, graph: Graph) -> Graph:
     return graph
 
 
+def _edge_costs(scores: LocalScores) -> np.ndarray:
+    """(d, d). In a series an edge that gains less than the misfit is not worth a fit. The posterior still weighs it."""
+    candidates, n_rows = scores.candidates, len(scores.resp)
+    return candidates.edge_costs + bool(candidates.design.lags) * max(0, MEDIAN_MISFIT * n_rows - np.log(n_rows) / 2)
+
+
 def _guess(scores: LocalScores, start: Graph, straight: bool) -> Graph:
     d, gaussian = scores.candidates.d, scores.gaussian
-    quick = Scores(partial(gaussian.local, straight=straight), d, edge_costs=scores.candidates.edge_costs)
+    quick = Scores(partial(gaussian.local, straight=straight), d, edge_costs=_edge_costs(scores))
     explorer = Explorer(quick, scores.candidates.constraints, [(0,) * d, gaussian.blankets()])
     return next(iter(_explore(explorer, start, d, patience=1)))
 
@@ -54,7 +61,7 @@ def rank(scores: LocalScores, hints: Sequence[Graph], only: int | None = None) -
     if candidates.searched:
         guess = _with_interactions(scores, _guess(scores, hints[0], straight=scores.may_share))
         neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), d)
-        thorough = Scores(partial(_search_scores, scores, groups, {}), d, edge_costs=candidates.edge_costs)
+        thorough = Scores(partial(_search_scores, scores, groups, {}), d, edge_costs=_edge_costs(scores))
         explorer = Explorer(thorough, _near(scores, hints, guess), [neighbours])
         return _explore(explorer, hints[0], d, patience=candidates.n_variables)
     local = cache(partial(scores.best_score, groups=groups))
