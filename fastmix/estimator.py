@@ -24,7 +24,7 @@ from fastmix.model.mechanisms.fitted import CurvedMixture
 from fastmix.model.ordered_mixture import OrderedMixture
 from fastmix.progress import fit_progress
 from fastmix.readers import ReadOptions, to_dataset
-from fastmix.readers.frames import as_frame
+from fastmix.readers.frames import as_frame, as_table
 from fastmix.readers.left_out import explaining_left_out
 from fastmix.readers.names import column_names
 from fastmix.readers.order import new_order
@@ -273,7 +273,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         if y is not None:
             message = "the second argument of fit, y, is ignored; if it holds known classes, give it as labels="
             warnings.warn(message, FastmixWarning, stacklevel=2)
-        options = ReadOptions.in_memory(self.variable_types, self.missing)
+        options, X = ReadOptions.in_memory(self.variable_types, self.missing), X if time is None else as_table(X)
         with fit_progress(bool(self.verbose)) as progress:
             dataset = as_modelled(to_dataset(X, options, labels, sample_weight, time=time, units=units), settings)
             with explaining_left_out(dataset):
@@ -507,14 +507,14 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         if not (fitted := self.dataset_.order):
             raise InputError("this model was fitted with neither time nor units, so new rows cannot have them")
         given = self._roles | {name: own for name, own in (("time", time), ("units", units)) if own is not None}
-        ranked, order = new_order(as_frame(X), fitted, **given)
+        ranked, order = new_order(as_frame(as_table(X)), fitted, **given)
         densities, memberships = self._ordered().smooth(values[ranked], order)
         return densities[np.argsort(ranked)], memberships[np.argsort(ranked)]
 
     def _values(self, X: Any) -> np.ndarray:
         """The fitted columns of new rows: by name if both tables have names, or else by position."""
         check_is_fitted(self)
-        frame = as_frame(X)
+        frame = as_frame(X := as_table(X) if self.n_features_in_ == 1 else X)
         if not (self._by_name and _has_names(X)):
             names = self.columns_ if frame.shape[1] == len(self.columns_) else self._input_names
             if frame.shape[1] != len(names):

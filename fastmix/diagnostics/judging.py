@@ -80,7 +80,8 @@ def judge(
         return reasons(split, unsettled or errors_of(edge), battery.about(edge), selected.is_linked(edge))
 
     split = [*split_reasons(selected.reported, selected.winner, columns)]
-    overall = reasons(split, errors_of(None), battery.overall(), selected.is_pair and selected.is_linked((0, 1)))
+    errors = unsettled if unsettled and selected.table.candidates.covariates else errors_of(None)  # it may have no edge
+    overall = reasons(split, errors, battery.overall(), selected.is_pair and selected.is_linked((0, 1)))
     by_edge = {edge: overall if selected.is_pair else about(edge) for edge in selected.edges}
 
     verdicts = {}

@@ -36,7 +36,7 @@ def switching_classes(
         """Of the outputs given the inputs, up to a constant: the last terms of the Cholesky factorization."""
         factor = np.linalg.cholesky(((rows.T * resp) @ rows + prior) / (resp.sum() + size + 1))
         noise = rows @ np.linalg.inv(factor)[size:].T
-        return -(noise**2).sum(axis=1) / 2 - np.log(factor.diagonal()[size:]).sum()
+        return -np.einsum("ni,ni->n", noise, noise) / 2 - np.log(factor.diagonal()[size:]).sum()
 
     def improved(fit: _Fit, iterations: int) -> _Fit:
         for _ in range(iterations):

@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from fastmix.common.logweights import log_sum
 from fastmix.model.priors.normal import Normal
@@ -26,7 +25,7 @@ _LEAST_CHANCE = 1e-30
 
 class Smoothed(NamedTuple):
     log_likelihoods: np.ndarray  # (N,) each row's share of the whole
-    log_priors: np.ndarray  # (N, K) of its class given the other rows, up to a constant for each row
+    log_priors: np.ndarray  # (N, K) of its class given the other rows, up to a small constant for each row
     counts: np.ndarray  # (M, K) how often each class is expected to come up in each of the coupling's M draws
 
 
@@ -60,7 +59,7 @@ class Coupling(ABC):
         """(..., M, K) the distributions, from (..., P) parameters that end with the coupling's."""
         logits = theta[..., -self.n_parameters :].reshape(*theta.shape[:-1], -1, self.k).copy()
         logits[..., :-1, :] += logits[..., -1:, :]
-        return softmax(logits, axis=-1) + _LEAST_CHANCE
+        return np.exp(logits - log_sum(logits, axis=-1)[..., None]) + _LEAST_CHANCE
 
     def start(self, counts: np.ndarray) -> np.ndarray:
         """Its parameters, for classes that come up so often."""
@@ -106,10 +105,11 @@ class SharedClass(Coupling):
         order = self.order
         log_joint = np.add.reduceat(log_densities, np.flatnonzero(order.is_first)) + np.log(self.chances(theta))
         by_unit = log_sum(log_joint, axis=1)
+        log_resp = log_joint - by_unit[:, None]
         return Smoothed(
             (by_unit / order.unit_sizes)[order.unit_numbers],
-            log_joint[order.unit_numbers] - log_densities,
-            np.exp(log_joint - by_unit[:, None]).sum(axis=0, keepdims=True),
+            log_resp[order.unit_numbers] - log_densities,
+            np.exp(log_resp).sum(axis=0, keepdims=True),
         )
 
     def counts(self, resp: np.ndarray) -> np.ndarray:

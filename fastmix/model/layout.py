@@ -113,9 +113,8 @@ class Layout(SmoothModel):
         class_densities(self.likelihood, np.ascontiguousarray(theta), table)
         log_densities = table.swapaxes(1, 2).reshape(-1, k)[: self.n_rows].astype(float)
         smoothed = self.coupling.smooth(self.mixing.with_labels(log_densities), theta)
-        log_priors = self.mixing.with_labels(smoothed.log_priors)
         # The kernels add the log weights to this, and so have each row's own prior in their place.
-        fill_table(table, range(k), log_priors - log_priors.max(axis=1, keepdims=True) - theta[-k:])
+        fill_table(table, range(k), self.mixing.with_labels(smoothed.log_priors) - theta[-k:])
         return self.likelihood._replace(mixing=self.likelihood.mixing._replace(log_allowed=table)), smoothed
 
     def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

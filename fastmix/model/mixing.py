@@ -68,6 +68,8 @@ class Mixing:
 
     def with_labels(self, log_densities: np.ndarray) -> np.ndarray:
         """These (N, K), but as good as minus infinity where a row's label rules the class out."""
+        if not self.n_labels:
+            return log_densities
         return np.where(self.allowed(log_densities.shape[1]), log_densities, _RULED_OUT)
 
     @cached_property

@@ -10,6 +10,7 @@ If the table has gaps, the resamples take turns among its imputations. Ordered r
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import permutations, product
 from math import isqrt
 
@@ -29,7 +30,7 @@ from fastmix.posterior.misfit import (
     Proxy,
     chance_to_count,
     direction_log_odds,
-    misfit_at,
+    link_misfits,
 )
 from fastmix.row_order import RowOrder
 from fastmix.structure.candidates import Candidates
@@ -60,7 +61,7 @@ class Bagging:
         by_invariance: bool,
         pair_shares: np.ndarray | None = None,
         order: RowOrder | None = None,
-        link_misfits: np.ndarray | float = 0.0,
+        trusted: bool = False,
     ) -> None:
         """``best`` is the best model's graph, and ``gains`` has what each of its edges adds to its log evidence.
 
@@ -68,7 +69,7 @@ class Bagging:
 
         ``prior`` lets classes share a regression. Unless directions are to be told ``by_invariance``, that only makes
         the best model's links as cheap as they are with sharing. With gaps, ``pair_shares`` (d, d) are the shares of
-        the rows that have both of two columns. ``link_misfits`` are as in misfit.py.
+        the rows that have both of two columns. The links of a ``trusted`` series need not exceed a misfit.
         """
         self.candidates, self.best, self.rng, d = candidates, best, rng, candidates.d
         self._cost = len(classes) if by_invariance and len(classes) > _FEW_CLASSES else 1
@@ -101,7 +102,8 @@ class Bagging:
         self._regressions = self._regressions._replace(surcharge=resample / 2)
         counts = self._counts.sum(keepdims=True) if by_invariance else self._counts
         self._prices = np.sum(np.log(counts + 1) / 2 + self._regressions.surcharge) + candidates.edge_costs  # the usual
-        self._pair_shares, self._link_misfits = 1.0 if pair_shares is None else pair_shares, link_misfits
+        self._pair_shares = 1.0 if pair_shares is None else pair_shares
+        self._link_misfits = partial(link_misfits, candidates.design, order, trusted)
 
     def _further_costs(self, quantile: float) -> np.ndarray:
         """(d, d) what each edge must gain besides its usual price, if the misfit is at this quantile.
@@ -110,7 +112,7 @@ class Bagging:
         1 / f times too much, so its price is raised alike.
         """
         of_gaps = self._prices * (1 / np.maximum(self._pair_shares, 1 / self.candidates.n_rows) - 1)
-        return np.maximum(of_gaps, misfit_at(quantile, self._link_misfits) * self._counts.sum() - self._prices)
+        return np.maximum(of_gaps, self._link_misfits(quantile) * self._counts.sum() - self._prices)
 
     def rests_on_shapes(self, edge: Edge) -> bool:
         """Whether an edge of the best model gains more than a straight line does."""

@@ -39,8 +39,8 @@ def weak_link_misfit(gain: float) -> float:
     return MEDIAN_MISFIT * min(1.0, max(gain, MEDIAN_MISFIT) / _USUAL_GAIN)
 
 
-def misfit_at(quantile: float, median_misfit: Any) -> Any:
-    """The misfit that is exceeded with probability 1 - quantile. The median may be an array."""
+def _misfit_at(quantile: float, median_misfit: float) -> float:
+    """The misfit that is exceeded with probability 1 - quantile."""
     return median_misfit * (quantile / (1 - quantile)) ** 0.5
 
 
@@ -49,15 +49,16 @@ def centring_bias(design: Design, order: RowOrder | None) -> float:
     return len(order.unit_sizes) / len(order.units) if order and design.has_levels and design.lags else 0.0
 
 
-def link_misfits(design: Design, order: RowOrder | None, trusted: bool) -> np.ndarray:
-    """(D, D) the median misfit that the edge j -> i must exceed to be there at all.
+def link_misfits(design: Design, order: RowOrder | None, trusted: bool, quantile: float) -> np.ndarray:
+    """(D, D) the nats a row that the edge j -> i must gain to be there at all, if the misfit is at this quantile.
 
     A series is sampled at steps and with error, so its own past never says all that led up to it, and any variable
-    that moves with it adds a little. And a slope that is only the `centring_bias` gains about half its square.
+    that moves with it adds a little. A gain within the misfit is then as likely real as not, as a lead within it is.
+    A slope that is only the `centring_bias` gains about half its square, and is never real.
     """
-    result = design.between_variables * (MEDIAN_MISFIT if design.lags and not trusted else 0.0)
-    pasts = [*design.lags]
-    result[:, pasts] = np.maximum(result[:, pasts], centring_bias(design, order) ** 2)
+    median = MEDIAN_MISFIT if design.lags and not trusted else 0.0
+    result, pasts = design.between_variables * _misfit_at(max(0, 2 * quantile - 1), median), [*design.lags]
+    result[:, pasts] = np.maximum(result[:, pasts], _misfit_at(quantile, centring_bias(design, order) ** 2))
     return result
 
 

@@ -23,7 +23,7 @@ from fastmix.readers.order import (
     repeated_id_warnings,
     role_cells,
     time_advice,
-    varying_within_units,
+    variables_beside_order,
     with_index_columns,
 )
 from fastmix.readers.refusals import Refusals
@@ -54,14 +54,17 @@ def to_dataset(
     if isinstance(X, Dataset) and all(given is None for given in (options, labels, sample_weight, time, units)):
         return X
     options = options or ReadOptions()
-    if isinstance(X, Dataset):  # its types stand, unless the options give others
+    if isinstance(X, Dataset):  # its types, weights and order stand, unless the options give others
         own = tuple((X.columns[i], kind) for i, kind in X.kinds.items() if i not in X.guessed)
         options = replace(options, variable_types=own + options.variable_types)
         sample_weight = X.weights if sample_weight is None and options.sample_weight is None else sample_weight
+        if X.order and all(given is None for given in (time, units, options.time, options.units)):
+            time, units = X.order.steps, np.array(X.order.unit_names)[X.order.units] if X.order.unit_names else None
     if isinstance(labels, str):
         options, labels = replace(options, labels=labels), None
     if isinstance(sample_weight, str):
         options, sample_weight = replace(options, sample_weight=sample_weight), None
+    X = as_table(X) if time is not None or options.time is not None else X
     if isinstance(time, str | int):
         options, time = replace(options, time=time), None
     if isinstance(units, str | int):
@@ -80,9 +83,10 @@ def to_dataset(
         variables = dict(zip(names, map(Variable, np.asarray(X, dtype=float).T), strict=True))
     else:
         variables = choose_variables(frame, options, notices, refusals)
-    if units is not None and variables:
-        varying = varying_within_units({name: own.numbers for name, own in variables.items()}, units, notices)
-        variables = {name: variables[name] for name in varying}
+    ranked, order = read_order(time, units) if is_ordered and len(frame) else (np.arange(0), None)
+    if order:
+        numbers = {name: variable.numbers for name, variable in variables.items()}
+        variables = {name: variables[name] for name in variables_beside_order(numbers, time, ranked, order, notices)}
     if time is not None and not (variables or refusals.causes):
         raise InputError("; ".join(["a series needs a numeric column besides its time, but found none", *notices]))
     if time is None and len(variables) < 2 and not refusals.causes:
@@ -104,9 +108,7 @@ def to_dataset(
         rows, firsts = np.unique(rows, return_index=True)
         values, weights = values[firsts], weights[rows]
         check_total(weights)
-    order = None
-    if is_ordered:
-        ranked, order = read_order(time, units)
+    if order:
         is_kept = np.isin(ranked, rows)
         values, rows, order = values[np.searchsorted(rows, ranked[is_kept])], ranked[is_kept], order.take(is_kept)
     if time is None:
@@ -169,6 +171,13 @@ def as_frame(X: Any, exact_integers: bool = False) -> pd.DataFrame:
     if array.ndim != 2:
         raise InputError(f"expected a 2D table, not shape {array.shape}. Reshape your data to one row an observation")
     return pd.DataFrame(array, columns=[f"x{i}" for i in range(array.shape[1])])
+
+
+def as_table(X: Any) -> Any:
+    """A lone series as a table of one column, and anything else as it is."""
+    if isinstance(X, pd.Series):
+        return X.to_frame()
+    return X[:, None] if isinstance(X, np.ndarray) and X.ndim == 1 and not X.dtype.names else X
 
 
 def _dataset_frame(dataset: Dataset) -> pd.DataFrame:

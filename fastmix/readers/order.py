@@ -14,7 +14,7 @@ from fastmix.readers.names import column_names, locate
 from fastmix.readers.options import ReadOptions
 from fastmix.readers.refusals import flags
 from fastmix.readers.times import read_steps
-from fastmix.readers.validation import listing
+from fastmix.readers.validation import MIN_ROWS, listing
 from fastmix.row_order import Clock, RowOrder
 
 _UNIT_NAME = re.compile(r"(?i)subj(?:ect)?|participant|patient|person|individual|respondent|unit|firm|household")
@@ -86,15 +86,36 @@ def new_order(
     return read_order(time, units, fitted.clock)
 
 
-def varying_within_units(numbers: dict[str, np.ndarray], units: pd.Series, notices: list[str]) -> list[str]:
-    """The variables that are not the same in all of a unit's rows. A unit's own level takes the place of the others."""
-    counts = pd.DataFrame(numbers).groupby(pd.factorize(units)[0]).agg(["nunique", "count"]).max()
-    fixed = [name for name in numbers if counts[name, "nunique"] == 1 < counts[name, "count"]]
-    if fixed:
-        cause = "the same in all the rows of a unit"
-        notice = f"left out {listing(fixed)} ({cause}); to study such a column, fit one row for each unit"
-        notices.append(LeftOut.of(notice, fixed, cause))
-    return [name for name in numbers if name not in fixed]
+def variables_beside_order(
+    numbers: dict[str, np.ndarray], time: pd.Series | None, ranked: np.ndarray, order: RowOrder, notices: list[str]
+) -> list[str]:
+    """The variables that are more than the time or the unit in other words. ``ranked`` is from `read_order`."""
+    clocks = [] if order.steps is None else [order.steps * 1.0]
+    clocks += [time.to_numpy(dtype=float)[ranked]] if time is not None and time.dtype.kind in "iuf" else []
+    columns = {name: column[ranked] for name, column in numbers.items()}
+    timed = [name for name, column in columns.items() if any(_keeps_pace(column, clock, order) for clock in clocks)]
+    fixed = [name for name, column in columns.items() if order.unit_names and _is_fixed(column, order)]
+    for names, cause, advice in (
+        (timed, "only the time again", ""),
+        (fixed, "the same in all the rows of a unit", "; to study such a column, fit one row for each unit"),
+    ):
+        if names:
+            notices.append(LeftOut.of(f"left out {listing(names)} ({cause}){advice}", names, cause))
+    return [name for name in numbers if name not in (*timed, *fixed)]
+
+
+def _keeps_pace(column: np.ndarray, clock: np.ndarray, order: RowOrder) -> bool:
+    """Whether it rises or falls with the clock at one exact rate within every unit, as an age does."""
+    follows = ~order.is_first[1:] & np.isfinite(column[1:]) & np.isfinite(column[:-1])
+    rates = (column[1:][follows] - column[:-1][follows]) / np.diff(clock)[follows]
+    return len(rates) >= MIN_ROWS and bool(rates[0]) and np.allclose(rates, rates[0], 1e-6, 0)
+
+
+def _is_fixed(column: np.ndarray, order: RowOrder) -> bool:
+    """Whether it varies from unit to unit alone, although some unit has it twice."""
+    seen = ~np.isnan(column)
+    column, follows = column[seen], np.diff(order.units[seen]) == 0
+    return bool(follows.any() and (column[1:] == column[:-1])[follows].all() and (column != column[0]).any())
 
 
 def repeated_id_warnings(frame: pd.DataFrame, notices: Sequence[str], options: ReadOptions) -> list[str]:

@@ -15,7 +15,7 @@ from fastmix.model.sharing import SharingPrior, shares_any
 from fastmix.posterior.bagging import Bagging
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.linearizing import linear_classes
-from fastmix.posterior.misfit import Interaction, direction_shares, link_misfits
+from fastmix.posterior.misfit import Interaction, direction_shares
 from fastmix.posterior.reported import Reported
 from fastmix.posterior.scores import Score
 from fastmix.results.leads import Leads
@@ -110,7 +110,7 @@ def _bagging(best: Selected, leads: Leads, gains: Mapping[Edge, float], *, trust
         by_invariance=by_invariance,
         pair_shares=shares,
         order=order,
-        link_misfits=link_misfits(candidates.design, order, trusted),
+        trusted=trusted,
     )
 
 

@@ -7,6 +7,7 @@ netsim     the 14 NetSim series, and the panel of 10 subjects
 real       five measured series with known graphs
 simulated  five variables in two or three regimes, with lags of up to 3
 unrelated  how often a link is decided between columns that have nothing to do with each other
+gnp        the quarters of US growth that are put in the regime of recessions
 pairs      the Tübingen pairs that are series
 scale      the time and memory of 100,000 steps over those of 10,000. Run it alone
 
@@ -184,6 +185,18 @@ def show(rows: pd.DataFrame, by_set: bool = True) -> None:
     print(f"{own['decided and true'].sum():.0f} of {own['decided'].sum():.0f} decided edges are true{rand}\n")
 
 
+def recessions(folder: Path) -> None:
+    frame = pd.read_csv(folder / "series" / "gnp.csv")
+    chosen, model = (MixtureLiNGAM(n_classes=k).fit(frame[["t", "growth"]], time="t") for k in (None, 2))
+    low, official = model.labels_ == model.means_.argmin(), frame.recession == 1
+    print(
+        f"gnp: one regime has probability {chosen.class_count_probabilities_[1]:.2f}. Of two, the low one has ", end=""
+    )
+    print(
+        f"{sum(low & official)} of {sum(official)} quarters of recession and {sum(low & ~official)} of {sum(~official)} others\n"
+    )
+
+
 def cost(seed: int, n: int) -> tuple[float, float]:
     """Seconds, and the most bytes held besides those of a process that has fitted a short series."""
     fit(simulated(seed, 200))
@@ -203,7 +216,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path, help="a folder that has series/ and pairs/")
     parser.add_argument("--python", help="the Python of an environment that has lingam and tigramite")
-    parts = ["netsim", "real", "simulated", "unrelated", "pairs"]
+    parts = ["netsim", "real", "simulated", "unrelated", "gnp", "pairs"]
     parser.add_argument("--only", nargs="+", choices=[*parts, "scale"], default=parts)
     parser.add_argument("--replicates", type=int, help="data sets of each simulated kind, in place of the defaults")
     parser.add_argument("--out", type=Path, default=Path("results", "series.parquet"))
@@ -221,6 +234,8 @@ def main() -> None:
             print(
                 f"{kind}: a link is decided in {rows.linked.sum()} of {len(rows)}, and selected in {sum(rows.f1 < 1)}"
             )
+        if "gnp" in args.only:
+            recessions(args.data)
         if "pairs" in args.only:
             show(table(ledger, [tuebingen(args.data, number) for number in SERIES_PAIRS], peers))
     if "scale" in args.only:

@@ -73,8 +73,14 @@ def test_a_column_that_is_constant_within_units_is_left_out_with_a_notice():
     assert dataset.columns == ("x", "y") and "left out 'height' (the same in all the rows" in dataset.notices[0]
 
 
+def test_a_column_that_only_repeats_the_time_is_left_out_with_a_notice():
+    jittered = 10 * np.arange(N) + np.random.default_rng(0).uniform(-1, 1, N)
+    dataset = to_dataset(table(t=jittered, year=2000 + np.arange(N) / 4), time=jittered)
+    assert dataset.columns == ("x", "y") and dataset.notices == ("left out 't', 'year' (only the time again)",)
+
+
 def test_a_single_column_is_enough_only_for_a_series():
-    assert to_dataset(table()[["x"]], time=DAYS).columns == ("x",)
+    assert to_dataset(table()[["x"]], time=DAYS).columns == to_dataset(table().x, time=DAYS).columns == ("x",)
     with pytest.raises(InputError, match="two numeric columns"):
         to_dataset(table()[["x"]], units=np.arange(N) // 4)
 
