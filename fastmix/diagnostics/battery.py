@@ -18,6 +18,7 @@ from fastmix.diagnostics.resampling import NOT_RESAMPLED, Challenge, Resampled
 from fastmix.diagnostics.rows import NO_TEST, ClassRows, Test, thinned
 from fastmix.model.mechanisms import LINEAR_SKEWED
 from fastmix.model.mechanisms.base import CURVED_FAMILY
+from fastmix.model.mixture import FittedMixture
 from fastmix.model.ties import point_mass
 from fastmix.results.selected import Selected
 from fastmix.structure.candidates import Candidates, Model
@@ -102,6 +103,7 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
     curved, labelled, d = not selected.is_linear, table.candidates.n_labels, dataset.n_variables
     linear = LINEAR_SKEWED if selected.score.family == CURVED_FAMILY else table.linear.models.mechanism
     departure = on_any_scales if curved else partial(in_noise, linear.noise)
+    shaped = groups if curved else [_with_plain_residuals(group, classes.mixture) for group in groups]
     unlabelled = [group for group in groups if group.label >= labelled]
     return Battery(
         mechanism=selected.score.mechanism,
@@ -110,9 +112,9 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
         resampled=NOT_RESAMPLED,
         margins=[],
         gaussianities=[
-            gaussianity(groups, g, edge, departure) for g in winner for edge in _by_shapes(g, table.candidates)
+            gaussianity(shaped, g, edge, departure) for g in winner for edge in _by_shapes(g, table.candidates)
         ],
-        gaussianity_of=lambda edge: gaussianity(groups, selected.graph_of.get(edge, winner[0]), edge, departure),
+        gaussianity_of=lambda edge: gaussianity(shaped, selected.graph_of.get(edge, winner[0]), edge, departure),
         dependences=dependence(groups),
         curve=NO_CURVE if curved or dataset.order else best_curve(unlabelled, classes, linear),
         orders=_orders(dataset, selected.groups),
@@ -124,6 +126,12 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
             0.0 if i in dataset.kinds or i >= d else point_mass(dataset.observed(i)) for i in range(table.candidates.d)
         ],
     )
+
+
+def _with_plain_residuals(group: ClassRows, mixture: FittedMixture) -> ClassRows:
+    """Of a linear model. In the curved family its residuals are normal scores, which would always look Gaussian."""
+    centred = group.values - mixture.means[group.label]
+    return group._replace(residuals=centred - centred @ mixture.coefficients[group.label].T)
 
 
 def _orders(dataset: Dataset, groups: list[ClassRows]) -> list[Order]:

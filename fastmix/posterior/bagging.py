@@ -82,9 +82,8 @@ class Bagging:
         blocks = (blocks + n_blocks * np.arange(n_imputations)[:, None]).ravel()
         self._moments = np.stack([_moments(own, blocks) for own in classes], axis=1)  # (blocks, K, d + 1, d + 1)
         self._ridges = np.array([np.diag([0, *own.ridge]) for own in classes])
-        self._counts = np.array([own.resp.sum() for own in classes])
-        if order and candidates.design.has_levels:  # each unit has spent a row on its own
-            self._counts *= 1 - len(order.unit_sizes) / len(order.units)
+        free_share = 1 - candidates.n_centred / (candidates.n_rows + 1)
+        self._counts = np.array([own.resp.sum() for own in classes]) * free_share
         weights = fixed.exponential(size=(n, n_blocks)) if resample else np.ones((n, n_blocks))  # a Bayesian bootstrap
         turns = np.eye(n_imputations)[np.arange(n) % n_imputations]
         self._weights = (turns[:, :, None] * weights[:, None]).reshape(n, -1)

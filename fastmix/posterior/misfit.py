@@ -57,8 +57,8 @@ def link_misfits(design: Design, order: RowOrder | None, trusted: bool, quantile
     A slope that is only the `centring_bias` gains about half its square, and is never real.
     """
     median = MEDIAN_MISFIT if design.lags and not trusted else 0.0
-    result, pasts = design.between_variables * _misfit_at(max(0, 2 * quantile - 1), median), [*design.lags]
-    result[:, pasts] = np.maximum(result[:, pasts], _misfit_at(quantile, centring_bias(design, order) ** 2))
+    result, biased = design.between_variables * _misfit_at(max(0, 2 * quantile - 1), median), [*design.sources]
+    result[:, biased] = np.maximum(result[:, biased], _misfit_at(quantile, centring_bias(design, order) ** 2))
     return result
 
 

@@ -13,7 +13,7 @@ from fastmix.common.logweights import log_total
 from fastmix.dataset import Dataset, Levels
 from fastmix.errors import InputError, check_positive
 from fastmix.model.design import Design
-from fastmix.model.priors.class_count import class_penalty
+from fastmix.model.priors.class_count import centring_penalty, class_penalty
 from fastmix.model.sharing import SharingPrior
 from fastmix.settings import Settings
 from fastmix.structure.graph_prior import edge_costs, log_prior_with_covariates
@@ -112,6 +112,7 @@ class Candidates:
         size: float | None = None,
         has_gaps: bool = False,
         design: Design | None = None,
+        n_units: int = 0,
     ) -> None:
         """From ``discrete`` on, the arguments are the data set's. It has a ``size`` only if its rows have weights."""
         from fastmix.structure.knowledge import resolve_knowledge
@@ -121,6 +122,7 @@ class Candidates:
         self.is_ordered, self.design = design is not None, design or Design(self.d)
         self.n_variables, self.covariates = self.design.d, range(self.design.d, self.d)  # ``d`` counts both
         self.edge_costs, variables = edge_costs(self.design, n_rows), columns[: self.n_variables]
+        self.n_centred = n_units * self.design.has_levels  # units, each of which has spent a row on its level
         self.discrete = discrete or {}
         self.kinds = kinds or {i: levels.kind for i, levels in self.discrete.items()}
         self.counts = class_counts(round(self.size), settings, n_labels)
@@ -164,9 +166,8 @@ class Candidates:
         sizes, names = (len(dataset.values), len(dataset.label_names)), dataset.label_names
         all_labelled = dataset.labels is not None and bool(dataset.labels.min() >= 0)
         types, size = (dataset.discrete, dataset.kinds), None if dataset.weights is None else dataset.size
-        return cls(
-            dataset.columns, *sizes, settings, *types, names, all_labelled, size, dataset.has_gaps, dataset.design
-        )
+        ordering = dataset.design, len(dataset.order.unit_sizes) if dataset.order else 0
+        return cls(dataset.columns, *sizes, settings, *types, names, all_labelled, size, dataset.has_gaps, *ordering)
 
     def _parse_weights(self, given: object, listed: list[Graph], columns: Sequence[str]) -> dict[Graph, float]:
         if given is None:
@@ -277,7 +278,8 @@ class Candidates:
     def class_penalty(self, n_classes: int, n_rows: int | None = None) -> float:
         """What so many classes take from the log prior; or the part of that which falls to a sample of so many rows."""
         share = (n_rows or self.n_rows) / self.n_rows
-        return self._penalizes_classes * class_penalty(n_classes, round(self.size)) * share
+        penalty = class_penalty(n_classes, round(self.size)) + centring_penalty(n_classes, self.n_rows, self.n_centred)
+        return self._penalizes_classes * penalty * share
 
     def log_prior(self, model: Model, n_rows: int | None = None) -> float:
         """ln p(K) + ln p(graphs | K). With ``n_rows``, for comparing fits to a sample of so many."""

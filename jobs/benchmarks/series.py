@@ -192,9 +192,7 @@ def recessions(folder: Path) -> None:
     print(
         f"gnp: one regime has probability {chosen.class_count_probabilities_[1]:.2f}. Of two, the low one has ", end=""
     )
-    print(
-        f"{sum(low & official)} of {sum(official)} quarters of recession and {sum(low & ~official)} of {sum(~official)} others\n"
-    )
+    print(f"{sum(low & official)} of {sum(official)} quarters of recession and {sum(low & ~official)} others\n")
 
 
 def cost(seed: int, n: int) -> tuple[float, float]:

@@ -55,3 +55,11 @@ def test_straight_classes_that_overlap_are_not_a_curve(seed):
         simulate(400, 3, spread=1.5, random_state=seed).values
     )
     assert not fit.checks_["curve_gain"] > 0
+
+
+def test_straight_lines_that_are_not_annealed_show_the_shape_of_their_noise():
+    rng = np.random.default_rng(0)
+    x = rng.laplace(size=400)
+    model = MixtureLiNGAM(n_classes=1, mechanism="linear", hidden_causes="ignore", n_jobs=1)
+    model.fit(np.column_stack([x, x + rng.uniform(-1, 1, 400)]), sample_weight=np.r_[0.5, np.ones(399)])
+    assert model.checks_["gaussian_p"] < 1e-6 and model.graph_ == "x0->x1"

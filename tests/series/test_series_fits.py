@@ -162,6 +162,11 @@ def test_the_levels_of_units_make_no_link():
     assert not between(fit(panel, "wave", "id", n_classes=1))
 
 
+def test_centring_units_of_two_rows_makes_no_classes():
+    rng, who = np.random.default_rng(0), np.arange(300).repeat(2)
+    assert fit(3 * rng.normal(size=(300, 2))[who] + rng.normal(size=(600, 2)), units=who, max_classes=2).n_classes_ == 1
+
+
 def test_the_rows_of_a_unit_share_its_class_and_slopes_are_those_within_units():
     rng, who = np.random.default_rng(0), np.tile(np.arange(40), 12)
     level, within = 4 * rng.normal(size=40)[who], rng.uniform(-2, 2, 480)

@@ -18,3 +18,10 @@ def class_penalty(n_classes: int, n_rows: int) -> float:
     table can still show classes that overlap.
     """
     return min(max(0.0, MISFIT * n_rows - _OCCAM_FACTOR), n_rows**0.5) * log2(n_classes)
+
+
+def centring_penalty(n_classes: int, n_rows: int, n_units: int) -> float:
+    """What c has besides, if units are centred. A unit's T rows then add up to 0, and classes that mimic that gain up
+    to about 1 / (T - 1) nats on each unit.
+    """
+    return n_units**2 / max(1, n_rows - n_units, n_units) * log2(n_classes)
