@@ -69,6 +69,16 @@ def test_the_tutorial_runs_in_a_jupyter_kernel_and_its_conclusions_hold(clone):
     assert "Decided: the graph has" in shown.data["text/html"] and "<img" in shown.data["text/html"]
 
 
+@pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
+def test_the_time_series_tutorial_runs_and_its_conclusions_hold(clone):
+    exec(code("time-series.md", "python"), found := {})
+    model, response = found["model"], found["response"].over_time
+    selected = {*model.edges_.query("selected")[["cause", "effect", "lag"]].itertuples(False, None)}
+    assert selected >= {("ads", "visits", 2), ("visits", "visits", 1), ("visits", "sales", 0)}
+    assert model.n_classes_ == 2 and (model.labels_ == found["discount"]).mean() > 0.98
+    assert response.estimate.tolist() == pytest.approx([0, 0, 0.52, 0.26, 0.13, 0.065], abs=0.06)
+
+
 def test_the_sweep_tutorial_runs_and_its_conclusions_hold(clone):
     Path("clinics.toml").write_text(code("sweep-tutorial.md", "toml"))
     for command in filter(None, code("sweep-tutorial.md", "sh").splitlines()):

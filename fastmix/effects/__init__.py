@@ -9,6 +9,7 @@ Those are plain arrays, which pickle, and the rest is computed from them when it
 
     draws.py       the draws, and the total effects in each
     responses.py   what follows in a curved class when one variable is moved
+    impulse.py     what follows at later steps of a series
     effect.py      one effect as users get it, and matrices.py all of them, for the tables
     contrasts.py   those with a categorical end, level against level
     export.py      the draws for ArviZ
