@@ -21,7 +21,8 @@ examples:
                                               no column causes age or sex, and
                                               death causes none
   fastmix fit data.csv --time date            a time series, with lags and regimes
-  fastmix fit data.csv --units id --time wave a panel
+  fastmix fit data.csv --units id --time wave
+                                              a panel
   fastmix fit data.csv --effect 'dose->response' --values 10,20
                                               what raising the dose would do
 

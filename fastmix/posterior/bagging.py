@@ -201,11 +201,9 @@ class Bagging:
         candidates, d = self.candidates, self.candidates.d
         score, result = self._score(np.ones(len(self._moments)), np.zeros((d, d))), {}
         for edge in among(self.best, candidates.n_variables) if candidates.design.lags else ():
-            given = {cause for cause, effect in self.best if effect in edge and cause < candidates.n_variables} - {
-                *edge
-            }
-            pasts = tuple(own for own in self.best if own[1] in edge and own[0] in candidates.covariates)
-            others = *pasts, *product(given, edge)
+            into = [(cause, effect) for cause, effect in self.best if effect in edge and cause not in edge]
+            pasts = [own for own in into if own[0] in candidates.covariates]
+            others = *pasts, *product({cause for cause, _ in into if cause < candidates.n_variables}, edge)
             ways = graph_scores(score, np.array([from_graph((*others, way), d) for way in (edge, edge[::-1])]))
             result[edge] = chance_to_count(np.ptp(ways) / candidates.size, MEDIAN_KNOWN_MISFIT)
         return result

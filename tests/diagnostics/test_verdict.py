@@ -70,7 +70,7 @@ def test_a_factorial_design_keeps_both_edges():
 
 
 def test_random_walks_depend_on_their_order():
-    assert "try differences" in reasons(fit("random_walks.csv"))["order"]
+    assert "give time (--time)" in reasons(fit("random_walks.csv"))["order"]
 
 
 @pytest.mark.parametrize("memory", [0.6, -0.6])

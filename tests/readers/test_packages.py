@@ -146,7 +146,8 @@ def test_sas_labels_come_from_the_catalog_beside_the_file(tmp_path):
 def test_dates_are_not_measurements(tmp_path, suffix, display, count):
     path = write(tmp_path / f"t{suffix}", FRAME.assign(SEEN=float(count)), variable_format={"SEEN": display})
     assert str(read_frame(path)["SEEN"][0]).startswith("2024-01-01")
-    assert read_dataset(path).notices == ("left out 'SEEN' (dates or times)",)
+    advice = "if the rows are a series, give time='SEEN' (--time SEEN)"
+    assert read_dataset(path).notices == ("left out 'SEEN' (dates or times)", advice)
 
 
 @pytest.mark.parametrize("display", [14, 22, 31, 58, 81, "dd.mm.yyyy", "[$-411]ge.m.d", "mmm yy"])
@@ -160,7 +161,8 @@ def test_excel_dates_are_not_measurements(tmp_path, display):
         if isinstance(display, int):  # a built-in format, which the file gives only by its number
             cell._style.numFmtId = display
     book.save(tmp_path / "t.xlsx")
-    assert read_dataset(tmp_path / "t.xlsx").notices == ("left out 'seen' (dates or times)",)
+    advice = "if the rows are a series, give time='seen' (--time seen)"
+    assert read_dataset(tmp_path / "t.xlsx").notices == ("left out 'seen' (dates or times)", advice)
 
 
 def test_old_excel():

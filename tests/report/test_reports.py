@@ -133,8 +133,10 @@ def test_edges_are_counted_among_the_data_sets_that_have_their_ends():
     rows = [("a", "x", "y", True, "decided", 1.0), ("b", "x", "y", True, "undecided", 0.6)]
     rows += [("c", "x", "y", False, "absent", 0.02), ("a", "y", "x", False, "absent", 0.0)]
     rows += [("b", "y", "x", False, "undecided", 0.4), ("d", "u", "v", True, "decided", 1.0)]
-    names = [name for name in frequencies.COLUMNS if name != "settings"]
-    (found,) = frequencies.edge_frequencies(pa.table([*zip(*rows, strict=True), [""] * 6], [*names, "settings"]))
+    rows += [("a", "x", "y", True, "decided", 1.0)]  # at another lag
+    names = [name for name in frequencies.COLUMNS if name not in ("settings", "lag")]
+    edges = pa.table([*zip(*rows, strict=True), [""] * 7, [0, None, 0, 0, 0, 0, 2]], [*names, "settings", "lag"])
+    (found,) = frequencies.edge_frequencies(edges)
     assert [found[name] for name in ("cause", "effect", "selected", "decided", "out_of")] == ["x", "y", 2, 1, 3]
     assert found["probability_mean"] == pytest.approx(0.54)
 
