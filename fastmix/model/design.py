@@ -18,6 +18,7 @@ import numpy as np
 from fastmix.dataset import CATEGORICAL, Dataset, Levels
 from fastmix.errors import InputError
 from fastmix.row_order import NO_ROW, RowOrder
+from fastmix.structure.graphs import Edge
 
 LAG, TREND, SINE, COSINE, UNIT_MEAN = "lag", "trend", "sine", "cosine", "unit mean"
 
@@ -85,6 +86,13 @@ class Design:
         for j, i in self.sources.items():
             result[: self.d, j] = np.arange(self.d) != i
         return result
+
+    def mirrored(self, edge: Edge, pair: Edge) -> Edge:
+        """y[t-l] -> x for x[t-l] -> y, if x and y are the pair and y has that lag. Any other edge stays as it is."""
+        past, effect = self.lags.get(edge[0]), edge[1]
+        if past is None or {past.variable, effect} != {*pair}:
+            return edge
+        return next(((j, past.variable) for j, own in self.lags.items() if own == past._replace(variable=effect)), edge)
 
     def names(self, columns: Sequence[str]) -> tuple[str, ...]:
         """Of all the table's columns. Each is different."""

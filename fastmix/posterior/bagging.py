@@ -196,16 +196,19 @@ class Bagging:
         """For each edge within a step of a series, the chance that what its ends' pasts say of its direction counts.
 
         If x -> y, then x's past tells nothing more about y once x is known; but it does if x is measured with error, or
-        smoothed. So that is a known flaw, and the lead is what the edge loses by turning while the pasts stay put.
+        smoothed. So that is a known flaw, and the lead is what the edge loses by turning, with no more edges than now:
+        either the pasts stay put, or the lagged edges between its ends turn too. A hidden cause makes the last a tie.
         """
         candidates, d = self.candidates, self.candidates.d
         score, result = self._score(np.ones(len(self._moments)), np.zeros((d, d))), {}
         for edge in among(self.best, candidates.n_variables) if candidates.design.lags else ():
             into = [(cause, effect) for cause, effect in self.best if effect in edge and cause not in edge]
             pasts = [own for own in into if own[0] in candidates.covariates]
-            others = *pasts, *product({cause for cause, _ in into if cause < candidates.n_variables}, edge)
-            ways = graph_scores(score, np.array([from_graph((*others, way), d) for way in (edge, edge[::-1])]))
-            result[edge] = chance_to_count(np.ptp(ways) / candidates.size, MEDIAN_KNOWN_MISFIT)
+            given = [*product({cause for cause, _ in into if cause < candidates.n_variables}, edge)]
+            mirrored = [candidates.design.mirrored(own, edge) for own in pasts]
+            ways = (*pasts, edge), (*pasts, edge[::-1]), (*mirrored, edge[::-1])
+            own, *turned = graph_scores(score, np.array([from_graph((*given, *way), d) for way in ways]))
+            result[edge] = chance_to_count((own - max(turned)) / candidates.size, MEDIAN_KNOWN_MISFIT)
         return result
 
     def _direction_terms(self, leads: Mapping[Edge, Lead]) -> np.ndarray:
