@@ -155,6 +155,12 @@ def test_unrelated_walks_trends_and_seasons_get_no_link():
     assert "A trend is allowed for" in models[1].summary() and "A season of 12 steps" in models[2].summary()
 
 
+def test_shocks_that_two_series_share_decide_no_arrow():
+    shocks = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], 400)
+    model = fit(lfilter([1], [1, -0.7], shocks, axis=0), np.arange(400), lags=1, n_classes=1)
+    assert between(model) and not between(model, "verdict", "decided")
+
+
 def test_the_levels_of_units_make_no_link():
     panel = pd.read_csv(Path(__file__).with_name("panel_by_wave.csv"))
     model = fit(panel.drop(columns="wave"), units="id", max_classes=2)

@@ -19,6 +19,13 @@ def random_order(rng):
     return RowOrder(np.repeat(range(len(runs)), [*map(len, runs)]), steps=np.concatenate(runs))
 
 
+def test_only_a_lagged_edge_within_the_pair_has_a_mirror_image():
+    design = Design(3, (*(Covariate(LAG, i, 1) for i in range(3)), Covariate(LAG, 0, 7), Covariate(SINE, period=7)))
+    assert [design.mirrored(edge, (0, 1)) for edge in [(3, 1), (4, 0)]] == [(4, 0), (3, 1)]
+    others = [(3, 0), (5, 1), (6, 1), (7, 1)]  # its own past, a third's, a lag that only one has, and a wave
+    assert [design.mirrored(edge, (0, 1)) for edge in others] == others
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_no_lag_crosses_a_gap_or_a_unit(seed):
     order = random_order(np.random.default_rng(seed))
