@@ -41,11 +41,8 @@ def precision_warning(se: float, precision: float) -> str:
 
 def split_reasons(reported: Reported, winner: Model, columns: Sequence[str]) -> Iterator[Reason]:
     """The lagged edges from one variable to another are judged one by one, and those of other covariates not at all."""
-    graphs, own, design = (
-        reported.variable_graphs,
-        reported.among_variables(winner),
-        reported.posterior.candidates.design,
-    )
+    graphs, own = reported.variable_graphs, reported.among_variables(winner)
+    design = reported.posterior.candidates.design
     rivals = ((key, probability) for key, probability in graphs.items() if key != own)
     if split := split_graphs([(own, graphs.get(own, 0.0)), *islice(rivals, 1)], columns):
         yield from split

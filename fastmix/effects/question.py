@@ -53,9 +53,8 @@ def ask(
     conditions = _conditions(dataset, subgroup, i)
     move = Move(j, _compared(dataset, j, values), _watched(dataset, i, level), _subgroup(dataset, conditions))
     names, values = dataset.columns, None if values is None else tuple(values)
-    return Question(
-        names[j], names[i], values, level, move, i, {names[k]: own for k, own in conditions.items()}, horizon
-    )
+    named = {names[k]: own for k, own in conditions.items()}
+    return Question(names[j], names[i], values, level, move, i, named, horizon)
 
 
 def _horizon(dataset: Dataset, horizon: Any, level: Any, subgroup: Any) -> int | None:

@@ -30,12 +30,10 @@ def series_answer(findings: Findings) -> Section:
         when = f"{steps_text(edge['lag'])} later" if edge["lag"] else "at the same step"
         claim = f"{edge['cause']} causes {edge['effect']} {when}{with_probability(edge['probability'])}"
         detail = [Indented(f"The two are {DIRECTION_OPEN}.")] * findings.is_open(edge)
-        detail += [Indented("That edge is decided, but there may be more.")] * (
-            edge["verdict"] == "decided" and not decided
-        )
-    return Section(
-        "", [Headline(f"{'Decided:' if decided else 'Undecided. The best guess is that'} {claim}."), *detail]
-    )
+        if edge["verdict"] == "decided" and not decided:
+            detail.append(Indented("That edge is decided, but there may be more."))
+    opening = "Decided:" if decided else "Undecided. The best guess is that"
+    return Section("", [Headline(f"{opening} {claim}."), *detail])
 
 
 def time_and_units(findings: Findings) -> Section:

@@ -175,10 +175,9 @@ def effects(findings: Findings) -> Section:
     if len(possible) > len(rows):
         blocks.append(f"These are the strongest of {len(possible)}; effect(cause, outcome) or --effect gives any.")
     heading = f"Total effects{' at the same step' * findings.has_time}, averaged over graphs and classes"
-    later = ["For later steps, use effect(cause, outcome, horizon=) or --effect with --horizon."] * bool(
-        findings.lagged_edges
-    )
-    return Section(f"{heading}, with 95% intervals", [*blocks, *later] if rows else [])
+    if findings.lagged_edges:
+        blocks.append("For later steps, use effect(cause, outcome, horizon=) or --effect with --horizon.")
+    return Section(f"{heading}, with 95% intervals", blocks if rows else [])
 
 
 def _slope_word(findings: Findings) -> str:

@@ -123,10 +123,8 @@ def _evidence_rows(posterior: Posterior, reported: Reported, columns: tuple[str,
     total = sum(shares.values())
     for model, share in shares.items():
         inner, log_prior = [among(graph, candidates.n_variables) for graph in model], candidates.log_prior(model)
-        text, outer = (
-            class_graphs_text(inner, columns),
-            [graph[len(own) :] for graph, own in zip(model, inner, strict=True)],
-        )
+        text = class_graphs_text(inner, columns)
+        outer = [graph[len(own) :] for graph, own in zip(model, inner, strict=True)]
         probability = share / total if total else 1 / len(shares)
         if not (score := posterior.scores.get(model)):
             yield ModelEvidence(

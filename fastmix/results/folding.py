@@ -48,9 +48,9 @@ def folded(wide: Result, dataset: Dataset, design: Design, lags: int | None) -> 
 
 def unfolded(dataset: Dataset, result: Result) -> tuple[Dataset, Result]:
     """The table that was analysed, and its result. Their draws are the same."""
-    return (
-        (result.unfolded.design.applied_to(dataset), result.unfolded.result) if result.unfolded else (dataset, result)
-    )
+    if not result.unfolded:
+        return dataset, result
+    return result.unfolded.design.applied_to(dataset), result.unfolded.result
 
 
 def lagged_slopes(result: Result) -> np.ndarray:

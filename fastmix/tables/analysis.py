@@ -209,9 +209,9 @@ def _pairs(result: Result) -> tuple[Result, tuple[Any, ...], dict[str, list[Any]
     (K, pairs) the selected edges.
     """
     d, (design, wide) = len(result.columns), result.unfolded[:2] if result.unfolded else (None, result)
-    sources = {j: (j, 0) for j in range(d)} | {
-        j: (own.variable, own.lag) for j, own in (design.lags if design else {}).items()
-    }
+    sources = {j: (j, 0) for j in range(d)}
+    if design:
+        sources |= {j: (own.variable, own.lag) for j, own in design.lags.items()}
     # A lone series with no lags still needs a row. Its own past is then absent, as the diagonal is.
     pairs = [(j, i, *source) for j, source in sources.items() for i in range(d) if i != j] or [(0, 0, 0, 1)]
     causes, effects, variables, lags = np.array(pairs).T

@@ -189,10 +189,8 @@ def recessions(folder: Path) -> None:
     frame = pd.read_csv(folder / "series" / "gnp.csv")
     chosen, model = (MixtureLiNGAM(n_classes=k).fit(frame[["t", "growth"]], time="t") for k in (None, 2))
     low, official = model.labels_ == model.means_.argmin(), frame.recession == 1
-    print(
-        f"gnp: one regime has probability {chosen.class_count_probabilities_[1]:.2f}. Of two, the low one has ", end=""
-    )
-    print(f"{sum(low & official)} of {sum(official)} quarters of recession and {sum(low & ~official)} others\n")
+    found = f"{sum(low & official)} of {sum(official)} quarters of recession and {sum(low & ~official)} others"
+    print(f"gnp: one regime has probability {chosen.class_count_probabilities_[1]:.2f}. Of two, the low has {found}\n")
 
 
 def cost(seed: int, n: int) -> tuple[float, float]:

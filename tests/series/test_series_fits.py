@@ -42,9 +42,8 @@ def test_lags_and_regimes_are_found(switching):
     _, regimes, model = switching
     assert between(model) == {("x", "y", 2), ("y", "z", 0)} and ("x", "y", 2) in between(model, "verdict", "decided")
     assert (model.graph_, model.n_classes_, model.adjacency_matrices_.shape) == ("y->z", 2, (2, 3, 3))
-    assert adjusted_rand_score(regimes, model.labels_) > 0.85 and model.weights_ == pytest.approx(
-        [2 / 3, 1 / 3], abs=0.04
-    )
+    assert adjusted_rand_score(regimes, model.labels_) > 0.85
+    assert model.weights_ == pytest.approx([2 / 3, 1 / 3], abs=0.04)
     np.testing.assert_allclose(model.lagged_adjacency_matrices_[:, 1, 1, 0], SLOPES, atol=0.08)
     np.testing.assert_allclose(model.lagged_adjacency_matrices_[:, 0, 0, 0], OWN_X, atol=0.15)
     np.testing.assert_allclose(model.transition_matrix_, [[79 / 80, 1 / 80], [1 / 40, 39 / 40]], atol=0.02)
@@ -124,10 +123,9 @@ def test_the_estimator_the_command_and_a_sweep_agree_whatever_the_order_of_the_r
 
 
 def test_a_lone_series_has_regimes_too():
-    regimes = np.arange(240) // 40 % 2
-    model = fit(
-        {"growth": 2.5 * regimes + np.random.default_rng(0).normal(size=240)}, np.arange(240), lags=0, max_classes=2
-    )
+    regimes = np.repeat([0, 1] * 4, [55, 15, 20, 45, 10, 25, 50, 20])  # spells of one length would be a season
+    growth = 2.5 * regimes + np.random.default_rng(0).normal(size=240)
+    model = fit({"growth": growth}, np.arange(240), lags=0, max_classes=2)
     assert model.summary().startswith("growth has 2 regimes") and adjusted_rand_score(regimes, model.labels_) > 0.8
     assert model.plot("regimes").axes[0].get_ylabel() == "growth" and model.to_html()
 
@@ -135,13 +133,10 @@ def test_a_lone_series_has_regimes_too():
 def test_discrete_variables_have_a_past_and_act_on_the_future():
     rng = np.random.default_rng(0)
     alarm = np.cumsum(rng.random(400) < 0.2) % 2
-    model = fit(
-        {"alarm": alarm, "load": 2 * np.r_[0, alarm[:-1]] + rng.laplace(size=400)}, np.arange(400), lags=1, n_classes=1
-    )
-    assert between(model) == {("alarm", "load", 1)} and model.variable_types_ == {
-        "alarm": "binary",
-        "load": "continuous",
-    }
+    load = 2 * np.r_[0, alarm[:-1]] + rng.laplace(size=400)
+    model = fit({"alarm": alarm, "load": load}, np.arange(400), lags=1, n_classes=1)
+    assert between(model) == {("alarm", "load", 1)}
+    assert model.variable_types_ == {"alarm": "binary", "load": "continuous"}
     assert model.effect("alarm", "load", horizon=1).estimate == pytest.approx(2, abs=0.45)
     assert set(model.sample(30)[0][:, 0]) <= {0, 1} and "alarm[t-1] -> load" in model.summary()
 
