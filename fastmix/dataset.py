@@ -11,7 +11,8 @@ from fastmix.structure.graphs import Graph
 if TYPE_CHECKING:
     from fastmix.model.design import Design
 
-MAX_VARIABLES = 50
+MAX_VARIABLES = 200
+MAX_ANNEALED = 50  # variables, in the published models and methods, whose kernels hold a set of parents in one integer
 CONTINUOUS = "continuous"
 BINARY, ORDINAL, CATEGORICAL = LEVEL_TYPES = ("binary", "ordinal", "categorical")
 COUNT, ZERO_INFLATED, CENSORED = "count", "zero-inflated", "censored"

@@ -11,7 +11,7 @@ from scipy.cluster.vq import vq
 
 from fastmix.baselines.ordering import shared_order
 from fastmix.baselines.unmixing import improve_unmixing
-from fastmix.dataset import MAX_VARIABLES
+from fastmix.dataset import MAX_ANNEALED
 from fastmix.errors import InputError, check_count
 from fastmix.kernels.weighted_rows import gather
 from fastmix.model.mechanisms.linear.fitted import LinearMixture
@@ -51,7 +51,7 @@ class _State:
 def fit_ica(values: np.ndarray, n_classes: int, seed: int, *, mixture: bool) -> IcaFit:
     """The ICA-mixture LiNGAM of ``values`` (N, d), or with ``mixture=False`` ICA-LiNGAM, which has one class."""
     n, d = values.shape
-    check_count("the number of variables", d, 2, MAX_VARIABLES)
+    check_count("the number of variables", d, 2, MAX_ANNEALED)
     check_count("n_classes", n_classes, 1, n)
     if not mixture and n_classes != 1:
         raise InputError(f"ICA-LiNGAM has one class, so n_classes cannot be {n_classes}")

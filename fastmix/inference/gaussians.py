@@ -9,7 +9,8 @@ from fastmix.kernels.gaussian_em import Gaussians, run_em, seed_means
 from fastmix.kernels.simd.lanes import WIDTH, blank
 from fastmix.kernels.simd.maths import new_stream
 
-_ITERATIONS = 150
+_MOST_ITERATIONS, _FEWEST_ITERATIONS = 150, 10
+_WORK = 1e8  # iterations times rows, classes and variables squared, between those limits
 _SPLIT_ITERATIONS = 8  # few, or EM undoes what only non-Gaussian noise would reward
 _SPLIT = 0.8  # how far apart the halves of a class start, from 0 to 1
 _TOLERANCE = 0.01  # nats an iteration, at 100 rows; it grows with the square root of the rows
@@ -56,7 +57,8 @@ def fit_gaussians(
         fit.means[..., : WIDTH // 4] = ((centres - data.origin) / data.sd)[..., None]
     for c in np.unique(data.known[data.known >= 0]):
         fit.means[c] = data.clipped[data.known == c].mean(axis=0)[:, None]
-    run_em(x, data.known, fit, (2, _ITERATIONS if k > 1 else 3), _TOLERANCE * (n_rows / 100) ** 0.5)
+    iterations = int(np.clip(_WORK / (x.size * len(x) * k), _FEWEST_ITERATIONS, _MOST_ITERATIONS))
+    run_em(x, data.known, fit, (2, iterations if k > 1 else 3), _TOLERANCE * (n_rows / 100) ** 0.5)
     order = np.argsort(-fit.log_likelihood[0], kind="stable")
     memberships = fit.resp[..., order[0]].T.astype(float)
     return GaussianFits(*_read(fit, order), memberships, float(fit.log_likelihood[0, order[0]]))

@@ -103,6 +103,12 @@ def allocator(function: Callable[..., Any]) -> Any:
     return numba.njit(**_if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True))(function)
 
 
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Like a `helper`, but not inlined: for a long function that is called from several places."""
+    options = {name: value for name, value in HELPER_OPTIONS.items() if name != "forceinline"}
+    return numba.njit(**_if_known(no_cpython_wrapper=True), **options)(function)
+
+
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, and inline it.
 

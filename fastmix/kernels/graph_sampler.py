@@ -1,8 +1,4 @@
-"""Graphs drawn from their posterior under a Gaussian score, among all DAGs.
-
-A variable's local score is the BIC of its regression on its parents, with the classes that share it chosen as well
-(sharing.py), plus one term for each parent. Without those terms, graphs score the same if they are Markov equivalent
-when the class counts as a variable. A graph is (d,) parent sets as bits.
+"""The best graph under a Gaussian score (graph_scores.py), and graphs drawn from its posterior among all DAGs.
 
 A chain that changes one edge at a time cannot cross from one good graph to a far one. So it is started from the best
 graph of a search among causal orders (BOSS: Andrews, Ramsey, Sanchez-Romero, Camchong and Kummerfeld 2023).
@@ -12,27 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.kernels.compile import allocator, helper, kernel
-from fastmix.kernels.sharing import Regressions, best_sharing
+from fastmix.kernels.compile import helper, kernel, subroutine
+from fastmix.kernels.graph_scores import GaussianScore, flipped_score, local_score
 
 _ROUNDING = 1e-6  # nats: a smaller rise is no rise
-_REMEMBERED = 32  # local scores, for each pair of variables
-
-
-class GaussianScore(NamedTuple):
-    regressions: Regressions  # whose features are 1 and the variables
-    terms: np.ndarray  # (d, d): [i, j] is what the edge j -> i adds
-    keys: np.ndarray  # a hash table of the local scores so far, in which a new one may displace an old
-    values: np.ndarray
-
-
-def gaussian_score(regressions: Regressions, terms: np.ndarray) -> GaussianScore:
-    size = _REMEMBERED * terms.size + 1
-    return GaussianScore(regressions, terms, np.full(size, -1), np.empty(size))
+_BEST, _BEFORE, _TRIAL = range(3)  # the states of a search: at the top, before a variable is moved, and on its way
 
 
 class Rules(NamedTuple):
-    """For each variable, as bits."""
+    """(d, d) booleans, with a row for each variable."""
 
     required: np.ndarray  # parents
     free: np.ndarray  # variables that may be parents or not
@@ -40,155 +24,178 @@ class Rules(NamedTuple):
     forbidden_ancestors: np.ndarray
 
 
-@helper
-def local_score(score: GaussianScore, child: int, mask: int) -> float:
-    key = mask * len(score.terms) + child
-    place = key % len(score.keys)
-    if score.keys[place] != key:
-        score.keys[place], score.values[place] = key, _new_score(score, child, mask)
-    return score.values[place]
+class States(NamedTuple):
+    """Three causal orders, each with its graph."""
+
+    orders: np.ndarray  # (3, d)
+    places: np.ndarray  # (3, d) of each variable in the order
+    dags: np.ndarray  # (3, d, d)
+    local: np.ndarray  # (3, d) scores
 
 
-@allocator
-def _new_score(score: GaussianScore, child: int, mask: int) -> float:
-    features, size, total = np.zeros(len(score.terms) + 1, np.int64), 1, 0.0
-    for j in range(len(score.terms)):
-        if mask >> j & 1:
-            features[size], size, total = 1 + j, size + 1, total + score.terms[child, j]
-    features[size], groups = 1 + child, np.empty(len(score.regressions.moments), np.int64)
-    return total + best_sharing(score.regressions, child, features[: size + 1], groups)
+def best_in_orders(score: GaussianScore, rules: Rules, order: np.ndarray, seed: np.ndarray) -> tuple[np.ndarray, float]:
+    """The graph at which a search from this ``order`` (d,) ends, and its score. It may have forbidden paths.
 
-
-@kernel
-def graph_scores(score: GaussianScore, dags: np.ndarray) -> np.ndarray:
-    """(n,) of the graphs ``dags`` (n, d)."""
-    result = np.zeros(len(dags))
-    for g in range(len(dags)):
-        for child in range(dags.shape[1]):
-            result[g] += local_score(score, child, dags[g, child])
-    return result
-
-
-@allocator
-def _choose_parents(score: GaussianScore, rules: Rules, child: int, start: int, earlier: int) -> tuple[int, float]:
-    """Among the ``earlier`` variables, by adding or dropping one at a time. Also returns the local score."""
-    free = rules.free[child] & earlier
-    mask = rules.required[child] | start & free
-    value = local_score(score, child, mask)
-    while True:
-        best = mask
-        for j in range(len(rules.free)):
-            if free >> j & 1:
-                other = local_score(score, child, mask ^ 1 << j)
-                if other > value + _ROUNDING:
-                    best, value = mask ^ 1 << j, other
-        if best == mask:
-            return mask, value
-        mask = best
-
-
-@allocator
-def _swap(score: GaussianScore, rules: Rules, order: np.ndarray, dag: np.ndarray, local: np.ndarray, at: int) -> bool:
-    """Let the variables at ``at`` and the next place pass each other, unless the first must stay first."""
-    first, second, earlier = order[at], order[at + 1], 0
-    if rules.required_ancestors[second] >> first & 1:
-        return False
-    for place in range(at):
-        earlier |= 1 << order[place]
-    order[at], order[at + 1] = second, first
-    if dag[second] >> first & 1:  # with each other's parents, they fit whatever they did before
-        both = dag[first] | dag[second] | 1 << second
-        dag[second], local[second] = _choose_parents(score, rules, second, both, earlier)
-        dag[first], local[first] = _choose_parents(score, rules, first, both, earlier | 1 << second)
-    elif rules.free[first] >> second & 1 and local_score(score, first, dag[first] | 1 << second) > local[first]:
-        dag[first], local[first] = _choose_parents(score, rules, first, dag[first], earlier | 1 << second)
-    return True
-
-
-@allocator
-def _climb(score: GaussianScore, rules: Rules, order: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, float]:
-    """Move one variable at a time to its best place in the order, while that pays."""
-    d, earlier = len(order), 0
-    dag, local = np.zeros(d, np.int64), np.zeros(d)
-    for child in order:
-        dag[child], local[child] = _choose_parents(score, rules, child, start[child], earlier)
-        earlier |= 1 << child
-    before = -1e300
-    while local.sum() > before + _ROUNDING:
-        before = local.sum()
-        for moved in order.copy():
-            from_order, from_dag, from_local, place = order, dag, local, 0
-            while order[place] != moved:
-                place += 1
-            for step in (-1, 1):
-                trial_order, trial_dag, trial_local = from_order.copy(), from_dag.copy(), from_local.copy()
-                at = place if step > 0 else place - 1
-                while 0 <= at < d - 1 and _swap(score, rules, trial_order, trial_dag, trial_local, at):
-                    if trial_local.sum() > local.sum() + _ROUNDING:
-                        order, dag, local = trial_order.copy(), trial_dag.copy(), trial_local.copy()
-                    at += step
-    return dag, local.sum()
-
-
-@helper
-def _is_allowed(rules: Rules, dag: np.ndarray, above: np.ndarray) -> bool:
-    """Whether it is acyclic, and has the paths that it must and no others. ``above`` is room for the ancestors."""
-    d = len(dag)
-    for i in range(d):
-        above[i] = dag[i]
-    for via in range(d):
-        for i in range(d):
-            if above[i] >> via & 1:
-                above[i] |= above[via]
-    for i in range(d):
-        if above[i] & (rules.forbidden_ancestors[i] | 1 << i) or rules.required_ancestors[i] & ~above[i]:
-            return False
-    return True
-
-
-@helper
-def _update_pair(
-    score: GaussianScore, rules: Rules, dag: np.ndarray, above: np.ndarray, i: int, j: int, pick: float, accept: float
-) -> None:
-    """A Metropolis step from no edge, j -> i or i -> j to one of the other two. ``pick`` and ``accept`` are uniform."""
-    old_i, old_j = dag[i], dag[j]
-    state = ((old_i >> j & 1) + 2 * (old_j >> i & 1) + (1 if pick < 0.5 else 2)) % 3
-    new_i, new_j = old_i & ~(1 << j) | (state & 1) << j, old_j & ~(1 << i) | (state >> 1) << i
-    if (new_i ^ old_i) & ~rules.free[i] or (new_j ^ old_j) & ~rules.free[j]:
-        return
-    gain = 0.0
-    if new_i != old_i:
-        gain += local_score(score, i, new_i) - local_score(score, i, old_i)
-    if new_j != old_j:
-        gain += local_score(score, j, new_j) - local_score(score, j, old_j)
-    if gain > 0 or accept < np.exp(gain):
-        dag[i], dag[j] = new_i, new_j
-        if not _is_allowed(rules, dag, above):
-            dag[i], dag[j] = old_i, old_j
-
-
-@kernel
-def sample_graphs(
-    score: GaussianScore, rules: Rules, start: np.ndarray, orders: np.ndarray, uniforms: np.ndarray
-) -> np.ndarray:
-    """(n, d) the graph after each of n sweeps over the pairs of variables.
-
-    ``start`` (d,) is a graph that keeps the rules. The search begins from each of the ``orders`` (m, d), which have
-    every variable after its required ancestors. ``uniforms`` are (n, d, d).
+    The order has every variable after its required ancestors. Parents are first sought from those in ``seed`` (d, d).
     """
-    d = len(start)
-    dag, best, above = start.copy(), 0.0, np.zeros(d, np.int64)
-    for child in range(d):
-        best += local_score(score, child, start[child])
-    for order in orders:
-        found, value = _climb(score, rules, order.copy(), start)
-        if value > best - _ROUNDING and _is_allowed(rules, found, above):
-            dag, best = found, value
-    result = np.empty((len(uniforms), d), np.int64)
-    for sweep in range(len(uniforms)):
-        for i in range(d):
-            for j in range(i):
-                _update_pair(score, rules, dag, above, i, j, uniforms[sweep, i, j], uniforms[sweep, j, i])
-        for i in range(d):
-            result[sweep, i] = dag[i]
+    d = len(order)
+    states = States(np.empty((3, d), np.int64), np.empty((3, d), np.int64), np.empty((3, d, d), bool), np.empty((3, d)))
+    states.orders[_BEST], states.places[_BEST, order], states.dags[_BEST] = order, range(d), seed
+    value = _climb(score, rules, states)
+    return states.dags[_BEST], value
+
+
+@subroutine
+def _choose_parents(score: GaussianScore, rules: Rules, states: States, s: int, child: int) -> None:
+    """In state s: among the earlier variables, by adding or dropping one at a time from those that it has."""
+    parents, places, free = states.dags[s, child], states.places[s], rules.free[child]
+    for j in range(len(parents)):
+        parents[j] = rules.required[child, j] | (parents[j] & free[j] & (places[j] < places[child]))
+    value = local_score(score, child, parents)
+    while True:
+        best = -1
+        for j in range(len(parents)):
+            if free[j] & (places[j] < places[child]):
+                other = flipped_score(score, child, parents, j)
+                if other > value + _ROUNDING:
+                    best, value = j, other
+        if best < 0:
+            states.local[s, child] = value
+            return
+        parents[best] = not parents[best]
+
+
+@helper
+def _swap(score: GaussianScore, rules: Rules, states: States, s: int, at: int) -> None:
+    """In state s, let the variables at ``at`` and the next place pass each other."""
+    first, second, dag = states.orders[s, at], states.orders[s, at + 1], states.dags[s]
+    states.orders[s, at], states.orders[s, at + 1] = second, first
+    states.places[s, second], states.places[s, first] = at, at + 1
+    if dag[second, first]:  # with each other's parents, they fit whatever they did before
+        for j in range(len(dag)):
+            dag[first, j] = dag[second, j] = dag[first, j] | dag[second, j]
+        dag[first, second] = True
+        _choose_parents(score, rules, states, s, second)
+        _choose_parents(score, rules, states, s, first)
+    elif rules.free[first, second] and flipped_score(score, first, dag[first], second) > states.local[s, first]:
+        _choose_parents(score, rules, states, s, first)
+
+
+@subroutine
+def _copy(states: States, source: int, target: int) -> None:
+    for i in range(states.local.shape[1]):
+        states.orders[target, i], states.places[target, i] = states.orders[source, i], states.places[source, i]
+        states.local[target, i] = states.local[source, i]
+        for j in range(states.local.shape[1]):
+            states.dags[target, i, j] = states.dags[source, i, j]
+
+
+@helper
+def _total(values: np.ndarray) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
     return result
+
+
+@kernel
+def _climb(score: GaussianScore, rules: Rules, states: States) -> float:
+    """Move one variable at a time to its best place in the order, while that pays."""
+    d, best, before, trial = len(rules.free), np.int64(_BEST), np.int64(_BEFORE), np.int64(_TRIAL)
+    for child in range(d):
+        _choose_parents(score, rules, states, best, child)
+    top, last_top = _total(states.local[best]), -1e300
+    while top > last_top + _ROUNDING:
+        last_top = top
+        for moved in range(d):
+            _copy(states, best, before)
+            for step in range(-1, 2, 2):
+                _copy(states, before, trial)
+                order, at = states.orders[trial], states.places[trial, moved] - (step < 0)
+                while 0 <= at < d - 1 and not rules.required_ancestors[order[at + 1], order[at]]:
+                    _swap(score, rules, states, trial, at)
+                    at += step
+                    if _total(states.local[trial]) > top + _ROUNDING:
+                        top = _total(states.local[trial])
+                        _copy(states, trial, best)
+    return top
+
+
+@subroutine
+def _mark_ancestors(dag: np.ndarray, child: int, marks: np.ndarray, stack: np.ndarray) -> None:
+    """``stack`` (d + 1,) is room."""
+    for j in range(len(dag)):
+        marks[j] = False
+    stack[0], count = child, 1
+    while count:
+        count -= 1
+        parents = dag[stack[count]]
+        for j in range(len(dag)):
+            if parents[j] and not marks[j]:
+                marks[j], stack[count], count = True, j, count + 1
+
+
+@subroutine
+def _keeps_paths(rules: Rules, dag: np.ndarray, watched: np.ndarray, marks: np.ndarray, stack: np.ndarray) -> bool:
+    """Whether the ``watched`` variables have the ancestors that they must, and no forbidden ones."""
+    for i in watched:
+        _mark_ancestors(dag, i, marks, stack)
+        for j in range(len(dag)):
+            if rules.forbidden_ancestors[i, j] if marks[j] else rules.required_ancestors[i, j]:
+                return False
+    return True
+
+
+@helper
+def _set_pair(dag: np.ndarray, i: int, j: int, state: int) -> None:
+    """The state is 0 for no edge, 1 for j -> i and 2 for i -> j."""
+    dag[i, j], dag[j, i] = state == 1, state == 2
+
+
+@kernel
+def _sweep(
+    score: GaussianScore,
+    rules: Rules,
+    dag: np.ndarray,
+    pairs: np.ndarray,
+    uniforms: np.ndarray,
+    room: tuple[np.ndarray, np.ndarray, np.ndarray],
+    out: np.ndarray,
+) -> None:
+    """For each pair in turn, a Metropolis step from its state to one of the other two."""
+    watched, marks, stack = room
+    for sweep in range(len(out)):
+        for p in range(len(pairs)):
+            i, j, pick, accept = pairs[p, 0], pairs[p, 1], uniforms[sweep, p, 0], uniforms[sweep, p, 1]
+            old = dag[i, j] + 2 * dag[j, i]
+            new, gain = (old + (1 if pick < 0.5 else 2)) % 3, 0.0
+            for state, child, other in ((1, i, j), (2, j, i)):
+                if old == state or new == state:
+                    if rules.free[child, other]:
+                        gain += flipped_score(score, child, dag[child], other) - local_score(score, child, dag[child])
+                    else:
+                        gain = -np.inf
+            if gain > 0 or accept < np.exp(gain):
+                _set_pair(dag, i, j, new)
+                child = i if new == 1 else j
+                _mark_ancestors(dag, child, marks, stack)
+                if marks[child] or not _keeps_paths(rules, dag, watched, marks, stack):
+                    _set_pair(dag, i, j, old)
+        for i in range(len(dag)):
+            for j in range(len(dag)):
+                out[sweep, i, j] = dag[i, j]
+
+
+class Chain:
+    """A Markov chain among the graphs that keep some rules."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules, self._pairs = rules, np.argwhere(np.tril(rules.free | rules.free.T, -1)).copy()
+        self._watched = np.flatnonzero((rules.required_ancestors | rules.forbidden_ancestors).any(axis=1))
+
+    def run(self, score: GaussianScore, start: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+        """(n, d, d) the graph after each of n sweeps over the pairs of variables. ``start`` keeps the rules."""
+        d = len(start)
+        room, result = (self._watched, np.empty(d, bool), np.empty(d + 1, np.int64)), np.empty((n, d, d), bool)
+        _sweep(score, self.rules, start.copy(), self._pairs, rng.random((n, len(self._pairs), 2)), room, result)
+        return result

@@ -19,18 +19,43 @@ from fastmix.kernels.simd.maths import log
 
 
 @helper
-def _gain(matrix: np.ndarray, n: int, q: Any, least_pivot: Any) -> Any:
-    """``matrix`` holds the lower triangle of I + q C, with m as a last row. Gauss's elimination uses it up."""
-    result = widen(0.0)
+def _tridiagonalize(matrix: np.ndarray, v: np.ndarray, w: np.ndarray) -> None:
+    """By Householder's reflections, from the last row of a symmetric matrix up. ``v`` and ``w`` are room.
+
+    Of the result, only the diagonal is left in place, and before it in each row the *square* of the entry beside it.
+    """
+    for k in range(len(matrix) - 1, 0, -1):
+        square = 0.0
+        for j in range(k):
+            v[j] = matrix[k, j]
+            square += v[j] * v[j]
+        matrix[k, k - 1] = square
+        if k > 1 and square > 1e-200:
+            length = np.sqrt(square) * (1 if v[k - 1] > 0 else -1)
+            scale, along = 1 / (square + length * v[k - 1]), 0.0
+            v[k - 1] += length
+            for i in range(k):
+                product = 0.0
+                for j in range(k):
+                    product += matrix[i, j] * v[j]
+                w[i] = scale * product
+                along += w[i] * v[i]
+            for i in range(k):
+                w[i] -= scale * along / 2 * v[i]
+            for i in range(k):
+                own_v, own_w = v[i], w[i]
+                for j in range(k):
+                    matrix[i, j] -= own_v * w[j] + own_w * v[j]
+
+
+@helper
+def _gain(matrix: np.ndarray, q: Any, least_pivot: Any) -> Any:
+    """``matrix`` is C with m as a last row, once tridiagonal. So m now lies along the last axis of C."""
+    result, inverse, n = widen(0.0), widen(0.0), len(matrix) - 1
     for k in range(n):
-        pivot = maximum(load(matrix, (k, k)), least_pivot)
-        inverse = 1 / pivot
-        result -= (log(single(pivot)) + q * load(matrix, (n, k)) * load(matrix, (n, k)) * inverse) * 0.5
-        for i in range(k + 1, n + 1):
-            factor = load(matrix, (i, k)) * inverse
-            for j in range(k + 1, min(i + 1, n)):
-                store(matrix, (i, j), load(matrix, (i, j)) - factor * load(matrix, (j, k)))
-    return result
+        pivot = maximum(1 + q * (matrix[k, k] - q * inverse * (matrix[k, k - 1] if k else 0.0)), least_pivot)
+        result, inverse = result - log(single(pivot)) * 0.5, 1 / pivot
+    return result - q * inverse * (matrix[n, n - 1] / 2)
 
 
 @kernel
@@ -44,12 +69,12 @@ def weigh_sds(terms: Any, offsets: np.ndarray, sds: np.ndarray, covariance: Bloc
             entry, block = entry + (covariance.starts[block + 1] - covariance.starts[block]) ** 2, block + 1
         first, size = covariance.starts[block], covariance.starts[block + 1] - covariance.starts[block]
         ratio = sds[t] / load(terms.sds, t)
-        q, matrix = (ratio * ratio - 1) / sds[t] ** 2, np.empty((n + 1, n, WIDTH))
+        q, matrix, room = (ratio * ratio - 1) / sds[t] ** 2, np.empty((n + 1, n + 1)), np.empty((2, n))
         for i in range(n):
-            store(matrix, (n, i), offsets[members[i]])
-            for j in range(i + 1):
-                value = covariance.entries[entry + (members[i] - first) * size + members[j] - first]
-                store(matrix, (i, j), q * value + (1.0 if i == j else 0.0))
+            matrix[n, i] = offsets[members[i]]
+            for j in range(n):
+                matrix[i, j] = covariance.entries[entry + (members[i] - first) * size + members[j] - first]
+        _tridiagonalize(matrix, room[0], room[1])
         # C is no wider than the prior, which bounds the pivots if rounding does not.
-        store(gains, t, _gain(matrix, n, q, minimum(ratio * ratio, 1.0)) + log(single(ratio)) * n)
+        store(gains, t, _gain(matrix, q, minimum(ratio * ratio, 1.0)) + log(single(ratio)) * n)
     return gains

@@ -31,7 +31,8 @@ class Scale(NamedTuple):
     def undo(self, u: np.ndarray) -> np.ndarray:
         t = (u - self.level) / self.stretch
         if self.bend:
-            t = np.where(self.bend * t > 0, np.expm1(np.clip(self.bend * t, 0, 200)) / self.bend, t)
+            t = self.bend * t
+            t = (np.expm1(np.clip(t, 0, 200)) + np.minimum(t, 0)) / self.bend
         return self.end + t
 
     def log_slope(self, x: np.ndarray) -> np.ndarray:

@@ -14,13 +14,13 @@ from functools import partial
 from itertools import permutations, product
 from math import isqrt
 
-import networkx as nx
 import numpy as np
 
 from fastmix.common.cores import spread
 from fastmix.common.logweights import normalize
-from fastmix.kernels.graph_sampler import GaussianScore, Rules, gaussian_score, graph_scores, sample_graphs
+from fastmix.kernels.graph_scores import GaussianScore, gaussian_score, graph_scores
 from fastmix.model.sharing import SharingPrior
+from fastmix.posterior.graph_draws import GraphSampler
 from fastmix.posterior.linearizing import LinearClass
 from fastmix.posterior.misfit import (
     MEDIAN_KNOWN_MISFIT,
@@ -34,15 +34,13 @@ from fastmix.posterior.misfit import (
 )
 from fastmix.row_order import RowOrder
 from fastmix.structure.candidates import Candidates
-from fastmix.structure.graphs import Edge, Graph, among
-from fastmix.structure.proposals.dags import from_graph, to_graph
+from fastmix.structure.graphs import Edge, Graph, adjacency, among, from_adjacency
 
 _MOST_RESAMPLES, _FEWEST_RESAMPLES = 1000, 100  # with the first, a probability near 0.95 is known to 0.007
 _WORK = 100_000  # resamples times variables squared, between those limits
 _BLOCKS = 500  # sets of rows that are resampled together, so that a long table costs no more than a short one
-_RESTARTS = 2  # random orders that the search of each resample begins from
-_FEW_CLASSES = 4  # that may share mechanisms. With more, only some resamples can afford those restarts
-_SWEEPS, _KEPT_SWEEPS = 16, 8
+_MOST_MOMENTS = 20_000_000  # of all the blocks together
+_FEW_CLASSES = 4  # that may share mechanisms. With more, only some resamples can afford random restarts
 _NOTABLE_GAIN = 1.0  # nats
 _PARTS = 16  # of the resamples, that can be worked on side by side
 
@@ -72,12 +70,13 @@ class Bagging:
         the rows that have both of two columns. The links of a ``trusted`` series need not exceed a misfit.
         """
         self.candidates, self.best, self.rng, d = candidates, best, rng, candidates.d
-        self._cost = len(classes) if by_invariance and len(classes) > _FEW_CLASSES else 1
-        n = np.clip(_WORK // d**2 // self._cost, _FEWEST_RESAMPLES, _MOST_RESAMPLES)
+        cost = len(classes) if by_invariance and len(classes) > _FEW_CLASSES else 1
+        n = np.clip(_WORK // d**2 // cost, _FEWEST_RESAMPLES, _MOST_RESAMPLES)
+        self._restart_every = max(cost, n * d**2 // _WORK)
         fixed = np.random.default_rng(candidates.n_rows)
         n_imputations = 1 + max(own.positions[-1] for own in classes) // candidates.n_rows
         pieces = order.resampling_blocks if order else np.arange(candidates.n_rows)  # that are never split
-        n_blocks = min(pieces[-1] + 1, _BLOCKS // isqrt(n_imputations))
+        n_blocks = min(pieces[-1] + 1, _BLOCKS // isqrt(n_imputations), _MOST_MOMENTS // (len(classes) * d**2))
         blocks = fixed.permutation(pieces[-1] + 1)[pieces] % n_blocks
         blocks = (blocks + n_blocks * np.arange(n_imputations)[:, None]).ravel()
         self._moments = np.stack([_moments(own, blocks) for own in classes], axis=1)  # (blocks, K, d + 1, d + 1)
@@ -101,17 +100,15 @@ class Bagging:
         self._regressions = self._regressions._replace(surcharge=resample / 2)
         counts = self._counts.sum(keepdims=True) if by_invariance else self._counts
         self._prices = np.sum(np.log(counts + 1) / 2 + self._regressions.surcharge) + candidates.edge_costs  # the usual
-        self._pair_shares = 1.0 if pair_shares is None else pair_shares
+        # Imputed rows repeat what the others show, chance included. If a share f of the rows has both ends, a link
+        # gains 1 / f times too much, so its price is raised alike.
+        shares = 1.0 if pair_shares is None else np.maximum(pair_shares, 1 / candidates.n_rows)
+        self._costs_of_gaps = self._prices * (1 / shares - 1)
         self._link_misfits = partial(link_misfits, candidates.design, order, trusted)
 
     def _further_costs(self, quantile: float) -> np.ndarray:
-        """(d, d) what each edge must gain besides its usual price, if the misfit is at this quantile.
-
-        Imputed rows repeat what the others show, chance included. If a share f of the rows has both ends, a link gains
-        1 / f times too much, so its price is raised alike.
-        """
-        of_gaps = self._prices * (1 / np.maximum(self._pair_shares, 1 / self.candidates.n_rows) - 1)
-        return np.maximum(of_gaps, self._link_misfits(quantile) * self._counts.sum() - self._prices)
+        """(d, d) what each edge must gain besides its usual price, if the misfit is at this quantile."""
+        return np.maximum(self._costs_of_gaps, self._link_misfits(quantile) * self._counts.sum() - self._prices)
 
     def rests_on_shapes(self, edge: Edge) -> bool:
         """Whether an edge of the best model gains more than a straight line does."""
@@ -152,7 +149,7 @@ class Bagging:
         """Over the first n resamples. ``terms`` gives the (d, d) terms of the edges in each."""
         candidates, weights = self.candidates, self._weights
         if listed := among or candidates.graphs:
-            dags = np.array([from_graph(graph, candidates.d) for graph in listed])
+            dags = np.array([adjacency(graph, candidates.d) for graph in listed])
             priors = np.array([candidates.log_prior((graph,)) for graph in listed])
             each = [
                 normalize(
@@ -161,23 +158,23 @@ class Bagging:
                 for b in range(n)
             ]
             return dict(zip(listed, np.mean(each, axis=0).tolist(), strict=True))
-        sampler, streams, cost = _Sampler(candidates, self.best), self.rng.spawn(n), candidates.edge_costs
+        cost = candidates.edge_costs
+        sampler = GraphSampler(candidates, self.best, self._score(np.ones(len(self._moments)), terms(n // 2) - cost))
 
         def draw(resamples: range, far: Sequence[np.ndarray]) -> list[np.ndarray]:
-            def one(b: int) -> np.ndarray:
+            def one(b: int, rng: np.random.Generator) -> np.ndarray:
                 score = self._score(weights[b], terms(b) - cost - self._further_costs(quantile := (b + 0.5) / n))
                 tied = [edge for edge, chance in self._past_chances.items() if chance <= quantile]
-                return sampler.draw(score, streams[b], far[b % len(far)][-1] if far else None, tied)
+                return sampler.draw(score, rng, far[b % len(far)][-1] if far else None, tied)
 
-            parts = spread(lambda part: [*map(one, part)], np.array_split(resamples, _PARTS))
-            return [each for part in parts for each in part]
+            parts = zip(np.array_split(resamples, _PARTS), self.rng.spawn(_PARTS), strict=True)
+            return [each for own in spread(lambda part: [one(b, part[1]) for b in part[0]], parts) for each in own]
 
-        restarted = draw(range(-(-n // self._cost)), ())
-        drawn = np.vstack([*restarted, *draw(range(len(restarted), n), restarted)])
-        return {to_graph(dag): count / len(drawn) for dag, count in Counter(map(tuple, drawn.tolist())).items()}
+        restarted = draw(range(-(-n // self._restart_every)), ())
+        return _frequencies(np.vstack([*restarted, *draw(range(len(restarted), n), restarted)]))
 
     def _score(self, weights: np.ndarray, terms: np.ndarray) -> GaussianScore:
-        moments = np.tensordot(weights, self._moments, 1)
+        moments = (weights @ self._moments.reshape(len(weights), -1)).reshape(self._moments.shape[1:])
         moments = (moments / np.maximum(moments[:, :1, :1], 1e-300) + self._ridges) * self._counts[:, None, None]
         return gaussian_score(self._regressions._replace(moments=moments), terms)
 
@@ -186,7 +183,7 @@ class Bagging:
         d = self.candidates.d
         graphs = [self.best, *(tuple(own for own in self.best if own != edge) for edge in gains)]
         score = self._score(np.ones(len(self._moments)), np.zeros((d, d)))
-        whole, *without = graph_scores(score, np.array([from_graph(graph, d) for graph in graphs]))
+        whole, *without = graph_scores(score, np.array([adjacency(graph, d) for graph in graphs]))
         terms = np.zeros((d, d))
         for (edge, gain), rest in zip(gains.items(), without, strict=True):
             terms[edge] = max(0.0, gain - (whole - rest))
@@ -207,7 +204,7 @@ class Bagging:
             given = [*product({cause for cause, _ in into if cause < candidates.n_variables}, edge)]
             mirrored = [candidates.design.mirrored(own, edge) for own in pasts]
             ways = (*pasts, edge), (*pasts, edge[::-1]), (*mirrored, edge[::-1])
-            own, *turned = graph_scores(score, np.array([from_graph((*given, *way), d) for way in ways]))
+            own, *turned = graph_scores(score, np.array([adjacency((*given, *way), d) for way in ways]))
             result[edge] = chance_to_count((own - max(turned)) / candidates.size, MEDIAN_KNOWN_MISFIT)
         return result
 
@@ -223,6 +220,13 @@ class Bagging:
             odds = direction_log_odds(lead, (cause, effect), candidates.discrete)
             result[:, effect, cause] = lead.chance, *(np.log(2) - np.logaddexp(0, np.negative(odds)))
         return result
+
+
+def _frequencies(dags: np.ndarray) -> dict[Graph, float]:
+    """Of the distinct graphs among these (n, d, d), in the order in which they first come."""
+    keys = [*map(bytes, np.packbits(dags.reshape(len(dags), -1), axis=1))]
+    examples = dict(zip(keys, dags, strict=True))
+    return {from_adjacency(examples[key]): count / len(dags) for key, count in Counter(keys).items()}
 
 
 def _move_link(links: np.ndarray, edge: Edge, proxy: Proxy) -> None:
@@ -251,45 +255,3 @@ def _moments(own: LinearClass, blocks: np.ndarray) -> np.ndarray:
     labels = blocks[own.positions]
     ends = np.cumsum(np.bincount(labels, minlength=blocks.max() + 1))
     return np.array([part.T @ part for part in np.split(rows[np.argsort(labels, kind="stable")], ends[:-1])])
-
-
-class _Sampler:
-    """Draws graphs that the prior knowledge allows."""
-
-    def __init__(self, candidates: Candidates, best: Graph) -> None:
-        known, self.d = candidates.constraints, candidates.d
-        self._known, self._earlier = known, known.required_ancestors
-        self._covariates = sum(1 << j for j in known.covariates)
-        self._ranks = self._earlier.sum(axis=1) - np.isin(range(self.d), known.covariates)  # in any order
-        masks = known.required, ~known.required & ~known.forbidden, self._earlier, known.forbidden_paths
-        self._rules = Rules(*(mask @ (1 << np.arange(self.d)) for mask in masks))
-        self._start, self._order = np.array(from_graph(best, self.d)), known.causal_order(best)
-
-    def draw(
-        self, score: GaussianScore, rng: np.random.Generator, far: np.ndarray | None, tied: Sequence[Edge] = ()
-    ) -> np.ndarray:
-        """(n, d) parent sets as bits. A graph from ``far``, if given, takes the place of the random orders.
-
-        The covariates have no say in the directions of the ``tied`` edges. So the edges among the variables are drawn
-        while the ends of those have all of each other's covariates, and the covariates' edges afterwards.
-        """
-        if far is None:
-            orders = [np.argsort(self._ranks + rng.random(self.d)) for _ in range(_RESTARTS)]
-        else:
-            orders = [np.array(self._known.causal_order(to_graph(tuple(far.tolist()))))]
-        uniforms = rng.random((_SWEEPS, self.d, self.d))
-        shared = np.zeros(self.d, np.int64)
-        for joined in nx.connected_components(nx.Graph(tied)):
-            shared[[*joined]] = np.bitwise_or.reduce(self._start[[*joined]]) & self._covariates
-        shared &= self._rules.free
-        rules = self._rules._replace(required=self._rules.required | shared, free=self._rules.free & ~shared)
-        drawn = sample_graphs(score, rules, self._start | shared, np.array([self._order, *orders]), uniforms)
-        return np.vstack([self._with_covariates(score, dag, rng) if tied else dag for dag in drawn[-_KEPT_SWEEPS:]])
-
-    def _with_covariates(self, score: GaussianScore, dag: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """(1, d) the graph's edges among the variables, with those of the covariates drawn anew."""
-        inner = dag & ~self._covariates
-        rules = self._rules._replace(required=inner, free=self._rules.free & self._covariates)
-        order = np.array([self._known.causal_order(to_graph(tuple(inner.tolist())))])
-        start = inner | self._start & self._covariates
-        return sample_graphs(score, rules, start, order, rng.random((2, self.d, self.d)))[-1:]

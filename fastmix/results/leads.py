@@ -138,8 +138,8 @@ class Leads:
             with_them, without = (self._score(child, own, groups, edges[0]) for own in (given | causes, given))
             return with_them - without
 
-        masks = [sum(1 << j for j in {*parents(graph, effect)} - left_out) for left_out in (set(), triple)]
-        with_lines, without = self._scores.gaussian.local(effect, masks, straight=True)
+        quick, causes = self._scores.gaussian, {*parents(graph, effect)}
+        with_lines, without = (quick.local(effect, own, straight=True) for own in (causes, causes - triple))
         lines = (with_lines - without) * self._size(edges[0]) / self._data.mixing.size
         joint = gain(effect, {first, second})
         if not max(gain(effect, {first}), gain(effect, {second}), lines, 0) < _PURE * joint:

@@ -125,10 +125,17 @@ class Family(ABC):
     def margin(self) -> float:
         """The nats behind the lead within which a fit is worth more starts, and a proposed graph is worth fitting."""
 
-    @property
-    def least_gain(self) -> float:
-        """The log evidence that a class must gain for one more to be worth the work, however near the lead it is."""
+    def least_gain(self, fits: Fits, n_classes: int) -> float:
+        """The log evidence that the last class must gain for one more to be worth the work, however near the lead it is."""
         return -inf
+
+    def compares_graphs(self, fits: Fits, n_classes: int) -> bool:
+        """Whether the evidence of other graphs than the best with so many classes could change an answer."""
+        return True
+
+    def least_progress(self, fit: Fit) -> float:
+        """The nats by which other classes must beat this fit's for its graph to be sought anew."""
+        return 1.0
 
     @abstractmethod
     def class_counts(self, fits: Fits) -> Work[tuple[int, range]]:
@@ -196,7 +203,7 @@ class Family(ABC):
 
     def shortlist(self, fits: Fits, n_classes: int, ranking: Sequence[tuple[Model, float]]) -> list[Model]:
         """Of proposed models with their gaps to the first, those to fit: more where it could change the answer."""
-        if not fits.is_close(n_classes, self.margin):
+        if not (fits.is_close(n_classes, self.margin) and self.compares_graphs(fits, n_classes)):
             return [model for model, _ in ranking[:1]]
         close = [model for rank, (model, gap) in enumerate(ranking) if rank < 2 or gap > -self.margin]
         return close[: 2 if fits.number == QUICK else FINALISTS]

@@ -13,7 +13,6 @@ from fastmix.search.family import GAINS_TO_COME, QUICK, Family, Fit, Fits, Move,
 from fastmix.search.steps import Work, need
 from fastmix.structure.candidates import FINALISTS, Model
 
-_GAIN = 1.0  # nats: a smaller rise is no progress
 _FIRST_SPLITS, _MORE_SPLITS = 2, 4  # ways to cut a class in two: at every count, and where it could change the answer
 _THOROUGH_GRAPHS = 2  # that get starts of their own there. The others start from those graphs' classes
 _COMPARED = 10.0  # nats below the lead within which a graph is compared with its equivalent ones
@@ -50,7 +49,7 @@ class Search:
         behind = fits.rival.log_posterior - top if fits.rival and came_from < k >= len(fits.rival.model) else -inf
         if behind > GAINS_TO_COME * max(gain, 0):
             return False
-        if came_from < k and fits.evidence_gain(k) < self.family.least_gain:
+        if came_from < k and fits.evidence_gain(k) < self.family.least_gain(fits, k):
             return False
         if not self.candidates.are_few:
             return any(fit.is_live(top) for fit in fits.ranked(k)[:1])
@@ -67,6 +66,14 @@ class Search:
     def _has_choice(self, k: int) -> bool:
         """Whether there is more than one way to put the rows in k classes."""
         return k > 1 and not self.candidates.knows_classes(k)
+
+    def _thorough_graphs(self, k: int) -> list[Fit]:
+        """The best fits of k classes, whose graphs get starts of their own."""
+        return self.fits.leaders(k, _THOROUGH_GRAPHS if self.family.compares_graphs(self.fits, k) else 1)
+
+    def _has_risen(self, k: int, before: float) -> bool:
+        """Whether the best fit of k classes is worth more work, for being above this log posterior."""
+        return any(fit.log_posterior > before + self.family.least_progress(fit) for fit in self.fits.ranked(k)[:1])
 
     def _try(self, moves: Iterable[Move]) -> Work[bool]:
         """Says whether any was new."""
@@ -86,7 +93,7 @@ class Search:
         yield from self._try(moves)
         yield from self._compare_graphs(k)
         if self._is_thorough(k):
-            yield from self._try(self._splits(self.fits.leaders(k - 1, _THOROUGH_GRAPHS), _MORE_SPLITS))
+            yield from self._try(self._splits(self._thorough_graphs(k - 1), _MORE_SPLITS))
             yield from self._improve(k)
 
     def _splits(self, fits: Iterable[Fit], n: int) -> list[Move]:
@@ -99,19 +106,19 @@ class Search:
     def _merge_classes(self, k: int) -> Work[None]:
         before, is_new = self.fits.top(k), k not in self._sources
         if is_new or (k > 1 and self._is_thorough(k)):
-            leaders = self.fits.leaders(k + 1, 1 if is_new else _THOROUGH_GRAPHS)
+            leaders = self._thorough_graphs(k + 1)[: 1 if is_new else None]
             yield from self._try(Move(fit.model[:k], Start.MERGE, fit, like=fit) for fit in leaders)
-        if self.fits.top(k) > before + _GAIN:
+        if self._has_risen(k, before):
             yield from self._improve(k)
 
     def _improve(self, k: int) -> Work[None]:
         """Trade classes among graphs, and rows among classes, for as long as that helps."""
         top = -inf
-        while self.fits.top(k) > top + _GAIN:
+        while self._has_risen(k, top):
             yield from self._compare_graphs(k)
             if not (self._has_choice(k) and self._is_thorough(k)):
                 return
-            top, leaders = self.fits.top(k), self.fits.leaders(k, _THOROUGH_GRAPHS)
+            top, leaders = self.fits.top(k), self._thorough_graphs(k)
             moves = [Move(fit.model, Start.SWAP, fit, next(self._numbers), fit) for fit in leaders]
             moves += [
                 Move(fit.model, Start.SAME, other, like=fit) for fit in leaders for other in leaders if other is not fit
@@ -121,8 +128,8 @@ class Search:
     def _compare_graphs(self, k: int) -> Work[None]:
         """Try other graphs on the best classes, unless those have hardly changed since that was done."""
         for best in self.fits.leaders(k):
-            last = self._sources.get(k)
-            if last is None or (self._has_choice(k) and best.log_posterior > last.log_posterior + _GAIN):
+            last, least = self._sources.get(k), self.family.least_progress(best)
+            if last is None or (self._has_choice(k) and best.log_posterior > last.log_posterior + least):
                 self._sources[k] = best
                 while (yield from self._try((yield from self.family.propose(self.fits, best)))):
                     pass
@@ -133,7 +140,7 @@ class Search:
         leaders = [
             fit for fit in self.fits.ranked() if len(set(fit.model)) == 1 and fit.log_posterior > top - _COMPARED
         ]
-        for fit in leaders[:FINALISTS]:
+        for fit in (fit for fit in leaders[:FINALISTS] if self.family.compares_graphs(self.fits, len(fit.model))):
             for graph in candidates.equivalent_graphs(fit.model[0]):
                 if (model := (graph,) * len(fit.model)) not in self.fits.best:
                     moves.setdefault(model, Move(model, Start.SAME, fit))

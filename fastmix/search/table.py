@@ -29,7 +29,7 @@ class ScoreTable:
 
     @property
     def has_scores(self) -> bool:
-        return any(family.searches for family in self.families)
+        return any(family.scores() for family in self.families)
 
     def posterior(self) -> Posterior:
         """By Bayes' rule."""

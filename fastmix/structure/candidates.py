@@ -10,7 +10,7 @@ from math import comb, exp, factorial, floor, log, prod
 import numpy as np
 
 from fastmix.common.logweights import log_total
-from fastmix.dataset import Dataset, Levels
+from fastmix.dataset import MAX_ANNEALED, Dataset, Levels
 from fastmix.errors import InputError, check_positive
 from fastmix.model.design import Design
 from fastmix.model.priors.class_count import centring_penalty, class_penalty
@@ -33,6 +33,7 @@ from fastmix.structure.interventions import resolve_interventions
 MAX_ENUMERATED = 4  # variables, for graphs="all"
 MAX_COMPLETE = 6  # variables, for graphs="complete"
 FINALISTS = 8  # graphs that are proposed, fitted or refined at a time
+_WIDE = 16  # variables
 _FEW_GRAPHS = 3  # as with two variables: so cheap that every one is followed up
 _MOST_EQUIVALENT = 24  # graphs: as many as four variables can have
 
@@ -194,10 +195,10 @@ class Candidates:
         """Whether the annealer takes part, whose models share no mechanism. It needs continuous variables, and
         plain rows.
 
-        For known groups and a large graph, a copy of every mechanism is slow and seldom right.
+        For known groups and a searched graph, or in a wide table, a copy of every mechanism is slow and seldom right.
         """
         sharing = self.sharing
-        is_large = sharing.chosen and self.searched and self.n_labels > 1
+        is_large = self.d > MAX_ANNEALED or (sharing.chosen and self.searched and (self.n_labels > 1 or self.d > _WIDE))
         return self.has_plain_rows and not (self.kinds or sharing.randomized or sharing.targets or is_large)
 
     @property

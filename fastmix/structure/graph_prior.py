@@ -1,6 +1,6 @@
 """The prior over graphs that are too many to list."""
 
-from fractions import Fraction
+from decimal import Decimal, localcontext
 from functools import cache
 from math import comb, log
 
@@ -10,23 +10,24 @@ from fastmix.model.design import Design
 from fastmix.structure.graphs import Graph, among
 
 
-def _edge_odds(d: int) -> Fraction:
-    return Fraction(1, max(d - 3, 1))
+def _odds_against_edge(d: int) -> int:
+    return max(d - 3, 1)
 
 
 def edge_cost(d: int) -> float:
     """What each edge takes from the log prior."""
-    return -log(_edge_odds(d))
+    return log(_odds_against_edge(d))
 
 
 @cache
 def _log_normalizer(d: int) -> float:
     """The log of the sum of odds^edges over all DAGs, by inclusion and exclusion on the variables without parents."""
-    sums, either = [Fraction(1)], 1 + _edge_odds(d)
-    for n in range(1, d + 1):
-        terms = (comb(n, k) * either ** (k * (n - k)) * sums[n - k] * (1 if k % 2 else -1) for k in range(1, n + 1))
-        sums.append(sum(terms, Fraction(0)))
-    return log(sums[d])
+    with localcontext(prec=30 + d):  # the terms nearly cancel
+        sums, either = [Decimal(1)], 1 + Decimal(1) / _odds_against_edge(d)
+        for n in range(1, d + 1):
+            terms = (comb(n, k) * either ** (k * (n - k)) * sums[n - k] * (-1) ** (k + 1) for k in range(1, n + 1))
+            sums.append(sum(terms, Decimal(0)))
+        return float(sums[d].ln())
 
 
 def log_graph_prior(graph: Graph, d: int) -> float:

@@ -131,7 +131,10 @@ def covered_edges(graph: Graph) -> list[Edge]:
 
 def causal_order(graph: Graph, d: int) -> list[int]:
     """The variables with every cause before its effects. Raises `graphlib.CycleError` if there is no such order."""
-    return list(TopologicalSorter({i: parents(graph, i) for i in range(d)}).static_order())
+    causes: dict[int, list[int]] = {i: [] for i in range(d)}
+    for cause, effect in graph:
+        causes[effect].append(cause)
+    return list(TopologicalSorter(causes).static_order())
 
 
 def adjacency(graph: Graph, d: int) -> np.ndarray:
@@ -144,7 +147,8 @@ def adjacency(graph: Graph, d: int) -> np.ndarray:
 
 def from_adjacency(matrix: np.ndarray) -> Graph:
     """The graph whose edges j -> i are the nonzero entries [i, j]."""
-    return tuple((int(cause), int(effect)) for cause, effect in np.argwhere(matrix.T))
+    causes, effects = matrix.T.nonzero()
+    return tuple(zip(causes.tolist(), effects.tolist(), strict=True))
 
 
 @lru_cache(1024)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from itertools import combinations, pairwise, product
 from typing import Any
 
@@ -77,14 +78,25 @@ class Constraints:
         return [*self.covariates, *(i for i in order if i not in self.covariates)]
 
     @property
+    def least(self) -> Graph:
+        """The graph of all that is required, with an edge for each path."""
+        return from_adjacency(self.required | self.required_paths)
+
+    @cached_property
     def required_ancestors(self) -> np.ndarray:
         return _paths(self.required | self.required_paths)
 
     def allows(self, graph: Graph) -> bool:
         edges = adjacency(graph, len(self.required))
-        paths = _paths(edges)
-        present, absent = (edges & self.forbidden) | (paths & self.forbidden_paths), self.required & ~edges
-        return not (present | absent | (self.required_paths & ~paths)).any()
+        return not (edges & self.forbidden | self.required & ~edges).any() and self.allows_paths(edges)
+
+    @cached_property
+    def is_about_paths(self) -> bool:
+        return bool((self.required_paths | self.forbidden_paths).any())
+
+    def allows_paths(self, edges: np.ndarray) -> bool:
+        """Whether the (d, d) graph has the paths that it must, and no forbidden ones."""
+        return not (self.is_about_paths and np.where(_paths(edges), self.forbidden_paths, self.required_paths).any())
 
 
 def resolve_knowledge(knowledge: Any, columns: Sequence[str]) -> Constraints:
@@ -137,9 +149,11 @@ def _frozen(value: Any) -> Any:
 
 def _paths(edges: np.ndarray) -> np.ndarray:
     """The transitive closure of an adjacency matrix."""
-    for _ in range(len(edges).bit_length()):
-        edges = edges | (edges @ edges)
-    return edges
+    while True:
+        steps = edges.astype(np.float32)  # which multiply far faster than booleans
+        if np.array_equal(longer := edges | (steps @ steps > 0), edges):
+            return longer
+        edges = longer
 
 
 def _forbidden_by_roles(knowledge: PriorKnowledge, required: np.ndarray, columns: Sequence[str]) -> np.ndarray:

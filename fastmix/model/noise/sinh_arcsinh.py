@@ -15,6 +15,9 @@ freedom. Without contaminants, a light tail is a wall: one row beyond it would c
 class of its own.
 """
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 import scipy
 
@@ -57,9 +60,28 @@ def tail(noise: np.ndarray, shape: np.ndarray, side: np.ndarray) -> np.ndarray:
 
 
 def from_normal(normal: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """The inverse of `to_normal`. The bend is undone by Newton's method on asinh(z), which is nearly straight in w."""
-    f = _flatness(shape)
-    z = np.sign(normal) * (f * scipy.special.gammainccinv(1 / f, 2 * scipy.special.ndtr(-np.abs(normal)))) ** (1 / f)
+    """The inverse of `to_normal`."""
+    return _unbend(_bell_quantiles(normal, _flatness(shape)), shape)
+
+
+def at_nodes(nodes: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """(..., Q) `from_normal` at the same few ``nodes`` (Q,) for many shapes (..., 3), and far quicker."""
+    return _unbend(_bell_table(tuple(nodes))(_flatness(shape)), shape[..., None, :])
+
+
+def _bell_quantiles(normal: np.ndarray, f: np.ndarray) -> np.ndarray:
+    return np.sign(normal) * (f * scipy.special.gammainccinv(1 / f, 2 * scipy.special.ndtr(-np.abs(normal)))) ** (1 / f)
+
+
+@cache
+def _bell_table(nodes: tuple[float, ...]) -> Callable[[np.ndarray], np.ndarray]:
+    """Their `_bell_quantiles` as a function of the flatness, right to nine places."""
+    flatnesses = np.geomspace(2, 2 + FLATNESS_RANGE, 400)
+    return scipy.interpolate.CubicSpline(flatnesses, _bell_quantiles(np.array(nodes), flatnesses[:, None]))
+
+
+def _unbend(z: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """By Newton's method on asinh(z), which is nearly straight in w."""
     w = np.zeros_like(z)
     for _ in range(_NEWTON_STEPS):
         now, slope = _bend(w, shape)

@@ -28,6 +28,8 @@ from fastmix.structure.graphs import Graph
 
 _ROWS_A_CLASS = 25  # a curved class has about as many parameters
 _FULL, _CONFIRMING = (1, 2), (3, 4)  # searches; the last two are made only if the first leave the result in doubt
+_MOST_WORK = 3e8  # rows times parameters squared, for measuring a model whose graph does not rest on it
+_EDGES_GAIN = 1.0  # nats a row that a class may gain just by standing in for edges
 _LATE_ROUNDS = 2  # of the optimizer in the stages after the first, which has settled the terms' sds
 
 
@@ -37,6 +39,7 @@ class AdditiveFamily(Family):
     def __init__(self, candidates: Candidates, settings: Settings) -> None:
         super().__init__(candidates, settings)
         self.fits = Fits(candidates, QUICK)  # the best of all searches, on all the rows
+        self._opening = Fits(candidates, QUICK)
         self._measured: dict[str, Measured] = {}
         self._seconds: dict[Model, dict[str, float]] = defaultdict(dict)  # by step
         self._scores: dict[Model, Score] = {}
@@ -55,27 +58,61 @@ class AdditiveFamily(Family):
     def margin(self) -> float:
         return pruning_margin(search_level(self.candidates, QUICK).n_rows)
 
+    def least_gain(self, fits: Fits, n_classes: int) -> float:
+        """Curved classes that only mend misfit go on gaining a little, and each is dearer than the last. With more
+        variables there is more to mend, above all under a graph that is only a guess.
+        """
+        least = MISFIT * search_level(self.candidates, QUICK).n_rows / 2
+        if self._is_exacting:
+            return least
+        return least * max(2, n_classes, self.candidates.n_variables * self._is_opening(fits)) / 2
+
+    def _is_opening(self, fits: Fits) -> bool:
+        """Whether it is a quick search with no other family to compare with. The first full one then carries it on."""
+        return fits.number == QUICK and not (fits.rival or fits.hint)
+
+    def _level(self, fits: Fits) -> Level:
+        return search_level(self.candidates, _FULL[0] if self._is_opening(fits) else fits.number)
+
     @property
-    def least_gain(self) -> float:
-        """Curved classes that only mend misfit go on gaining a little, and each is dearer than the last."""
-        return MISFIT * search_level(self.candidates, QUICK).n_rows / 2
+    def _is_exacting(self) -> bool:
+        """Whether the probabilities of graphs are those of the race whatever it finds, or were asked for."""
+        settings = self.settings
+        return self.candidates.d == 2 or bool(settings.precision) or settings.exhaustive or not settings.shared_graph
+
+    def _needs_rivals(self, fit: Fit) -> bool:
+        """Only a linear model is ever taken to be true. Under any other, posterior/bagging.py weighs the graphs."""
+        return self._is_exacting or (fit.value["straight"] and not self.candidates.kinds)
+
+    def compares_graphs(self, fits: Fits, n_classes: int) -> bool:
+        """Among searched graphs, that is left to the class counts that may be selected."""
+        is_near = self._is_exacting or not self.candidates.searched or fits.is_close(n_classes, 2 * RIVAL)
+        return is_near and all(map(self._needs_rivals, fits.leaders(n_classes)))
+
+    def least_progress(self, fit: Fit) -> float:
+        return 1.0 if self._needs_rivals(fit) else max(1.0, search_error(fit.value["level"][0]) / 2)
 
     def class_counts(self, fits: Fits) -> Work[tuple[int, range]]:
         """Among searched graphs it is too dear to try every count, so full searches start where the last did best."""
         yield from ()
-        candidates, level = self.candidates, search_level(self.candidates, fits.number)
+        candidates, level = self.candidates, self._level(fits)
+        if fits.number == _FULL[0]:
+            fits.add(self._opening.best.values())
         if level.n_rows < candidates.n_rows:
             fits.hint, fits.rival = fits.rival, None  # its log posterior is of more rows
         fewest = max(1, candidates.n_labels)
         most = min(candidates.searched_counts[-1], max(candidates.counts[0], level.n_rows // _ROWS_A_CLASS))
         if candidates.knows_classes(fewest):  # a further class could get no rows
             most = candidates.counts[0]
-        best = self.leader() if candidates.searched else None
-        return len(best.model) if best else fewest, range(fewest, most + 1)
+        return len(best.model) if (best := self._best_so_far()) else fewest, range(fewest, most + 1)
+
+    def _best_so_far(self) -> Fit | None:
+        """Of the earlier searches, if the graphs are searched."""
+        return self.leader() or next(iter(self._opening.ranked()), None) if self.candidates.searched else None
 
     def _hint(self, fits: Fits) -> Graph:
         """A graph to begin with: the best so far."""
-        known = fits.rival or fits.hint or (self.leader() if self.candidates.searched else None)
+        known = fits.rival or fits.hint or self._best_so_far()
         return known.model[0] if known else (self.candidates.densest or [()])[0]
 
     def first_graphs(self, fits: Fits, n_classes: int) -> Work[Sequence[Graph]]:
@@ -88,8 +125,9 @@ class AdditiveFamily(Family):
             return [hint, leaders[0].model[0]]
         if fits.rival or fits.hint:
             return [hint]
-        level = search_level(candidates, fits.number)
-        (value,) = yield from need([self._step("guess", (), level, fits.number, n_classes, leaders[0].model[0])])
+        (value,) = yield from need(
+            [self._step("guess", (), self._level(fits), fits.number, n_classes, leaders[0].model[0])]
+        )
         return as_model(value["graphs"])
 
     def propose(self, fits: Fits, source: Fit) -> Work[Sequence[Move]]:
@@ -98,7 +136,8 @@ class AdditiveFamily(Family):
             models = [(graph,) * k for graph in candidates.graphs]
         elif candidates.searched and len(self.searches) > 1:  # ranking is too dear to repeat
             finalists = dict.fromkeys(fit.model[0] for fit in self.fits.ranked())
-            models = [(graph,) * k for graph in finalists][: FINALISTS * fits.is_close(k, self.margin)]
+            most = (FINALISTS if self.compares_graphs(fits, k) else 1) * fits.is_close(k, self.margin)
+            models = [(graph,) * k for graph in finalists][:most]
         elif candidates.searched:
             return (yield from self._propose_large(fits, source))
         else:
@@ -106,18 +145,17 @@ class AdditiveFamily(Family):
         return [Move(model, Start.SAME, source) for model in models] + (yield from self._class_specific(source))
 
     def _propose_large(self, fits: Fits, source: Fit) -> Work[list[Move]]:
-        """First a quick guess. Ranking is too dear for a quick search, or for poor classes."""
-        k, level = len(source.model), search_level(self.candidates, fits.number)
-        (value,) = yield from need([self._step("guess", [source], level, fits.number, k, source.model[0])])
-        guesses = [(graph,) * k for graph in as_model(value["graphs"])]
-        if new := [guess for guess in guesses if guess not in fits.best]:
-            return [Move(guess, Start.SAME, source, like=source) for guess in new]
-        guess = max(guesses, key=lambda guess: fits.best[guess].log_posterior)
-        in_doubt = bool(self.searches) and k < len(self.fits.ranked()[0].model)  # a class may stand in for edges
-        models = []
-        if fits.number != QUICK and (in_doubt or fits.is_close(k, self.candidates.d**0.5 * self.margin)):
-            better = fits.best[guess].log_posterior > source.log_posterior
-            models = yield from self._rank(fits, source, (guess[0] if better else source.model[0], self._hint(fits)))
+        """Ranking is too dear for a quick search, or for poor classes. Those get a quick guess, which may mend them."""
+        k, level = len(source.model), self._level(fits)
+        models, best, margin = [], self._best_so_far(), self.candidates.d**0.5 * self.margin
+        if best and k < len(best.model):
+            margin = max(margin, _EDGES_GAIN * level.n_rows)
+        if fits.number != QUICK and fits.is_close(k, margin):
+            models = yield from self._rank(fits, source, (source.model[0], self._hint(fits)))
+        else:
+            (value,) = yield from need([self._step("guess", [source], level, fits.number, k, source.model[0])])
+            if new := [model for graph in as_model(value["graphs"]) if (model := (graph,) * k) not in fits.best]:
+                return [Move(model, Start.SAME, source, like=source) for model in new]
         return [Move(model, Start.SAME, source) for model in models] + (yield from self._class_specific(source))
 
     def _rank(self, fits: Fits, source: Fit, hints: Sequence[Graph]) -> Work[list[Model]]:
@@ -141,7 +179,7 @@ class AdditiveFamily(Family):
         names = move.like and move.like.value["mechanisms"]
         holder = fits.best.get(self.candidates.canonical(move.model)) if names else None
         floor = holder and round(holder.value["log_evidence"] - 2 * self.margin)
-        level = search_level(self.candidates, fits.number)
+        level = self._level(fits)
         # A move that draws nothing is the same in every search, so the searches share its step.
         number = QUICK if move.start is Start.SAME or len(move.model) == 1 else fits.number
         if move.start is Start.SAME and move.source and move.source.model == move.model and len(move.model) > 1:
@@ -158,6 +196,10 @@ class AdditiveFamily(Family):
 
     def adopt(self, searches: Sequence[Fits]) -> Work[None]:
         """The later stages are the dear part, so the searches are pooled at the first."""
+        if self._is_opening(searches[0]):
+            self._opening = searches[0]
+            self.searches.append(Fits(self.candidates, QUICK))
+            return
         first, *later = stages(self.candidates)
         most = 1 if searches[0].number == QUICK else FINALISTS
         yield from together(self._grow(fits, first, self.margin, most) for fits in searches)
@@ -174,13 +216,16 @@ class AdditiveFamily(Family):
         if not fits.ranked() or Level(*fits.ranked()[0].value["level"]) == level:
             return
         rough = sorted(fits.best.values(), key=lambda fit: -fit.log_posterior)
-        rough, fits.best = rough if self.settings.exhaustive else leading(fits, within, most), {}
+        rough, fits.best = rough if self.settings.exhaustive else self._leading(fits, within, most), {}
         firsts = {len(fit.model): fit for fit in rough[::-1]}
         for wave in ([*firsts.values()], [fit for fit in rough if fit not in firsts.values()]):
             sources = [[fit, first := firsts[len(fit.model)], fits.best.get(first.model)] for fit in wave]
             steps = [self._step("grow", own if own[2] else own[:1], level, rounds) for own in sources]
             values = yield from need(steps)
             fits.add(filter(None, map(self.read, (fit.model for fit in wave), steps, values)))
+
+    def _leading(self, fits: Fits, within: float, most: int) -> list[Fit]:
+        return leading(fits, within, most, with_rivals=self._needs_rivals(fits.ranked()[0]))
 
     def could_reach(self, rival: Fit) -> bool:
         """In a long table it nearly always could, as a curve can be straight. So where it trails by more than chance
@@ -195,13 +240,14 @@ class AdditiveFamily(Family):
     def next_searches(self, posterior: Posterior | None, refined: bool) -> Sequence[int]:
         searched, n_done = self.candidates.searched, sum(fits.number != QUICK for fits in self.searches)
         if not n_done:
-            return _FULL[:1] if searched else _FULL
-        if posterior is None or n_done > len(_FULL):
+            return _FULL if self._is_exacting and not searched else _FULL[:1]
+        if posterior is None or n_done > len(_FULL) or not self.fits.ranked():
             return ()
         weighty = posterior.family_probability(self.name) > 1 - THRESHOLD
-        # Among searched graphs with no classes to find, another search would only do the same.
+        needs_rivals = self._needs_rivals(self.fits.ranked()[0])
+        # With no classes to find, another search would only do the same.
         hidden = len(posterior.selected) > 1 and not self.candidates.knows_classes(len(posterior.selected))
-        if searched and not self.settings.precision and not (weighty and hidden):
+        if (searched or not needs_rivals) and not self.settings.precision and not (weighty and hidden):
             return ()
         if n_done < len(_FULL):
             return _FULL[n_done:]
@@ -210,7 +256,7 @@ class AdditiveFamily(Family):
         own_se = posterior.scores[posterior.selected].se
         hopeless = searched and own_se > pruning_margin(self.candidates.n_rows)
         in_doubt = se > max(1, abs(odds) / 3) or own_se > (self.settings.precision or inf)
-        return _CONFIRMING if refined and weighty and in_doubt and not hopeless else ()
+        return _CONFIRMING if refined and weighty and needs_rivals and in_doubt and not hopeless else ()
 
     def refine(self, models: Iterable[Model], effort: Effort) -> Work[None]:
         """One run of the bridge does unless a precision was asked for. In a long table even that is dear, and is made
@@ -221,10 +267,18 @@ class AdditiveFamily(Family):
         is_assembled = self.candidates.searched and self.candidates.knows_classes(self.candidates.n_labels)
         if is_dear and (is_assembled or len({model[0] for model in models}) == 1):
             return
+        if not self._needs_rivals(self.fits.ranked()[0]):  # so only the class count is left to get right
+            models = [fit.model for k in sorted({*map(len, models)}) for fit in self.fits.leaders(k)]
+            if any(map(self._is_dear, models)):
+                return
         yield from self._measure(fit for model in models for fit in self._with_fewer_classes(model))
         if settings.precision and self.candidates.d == 2:
             yield from self._doubt_spikes(models)
         self._rescore()
+
+    def _is_dear(self, model: Model) -> bool:
+        """To measure. Searches for so many parameters' classes differ by far more than Laplace's error."""
+        return len(model) > 1 and self.candidates.n_rows * len(self.fits.best[model].value["theta"]) ** 2 > _MOST_WORK
 
     def _doubt_spikes(self, models: Iterable[Model]) -> Work[None]:
         """Laplace's approximation can put a spike above a mode of more mass. So where one search stands alone at the

@@ -5,18 +5,18 @@ products, so a search can try many thousands of parent sets. It finds which vari
 way, and which classes share a mechanism.
 """
 
-from collections.abc import Iterator, Sequence
-from itertools import cycle, islice, permutations
+from collections.abc import Iterable
+from functools import cache
+from itertools import cycle, islice
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, chdtri
 
-from fastmix.kernels.sharing import Regressions, sharing_scores
+from fastmix.kernels.graph_scores import GaussianScore, best_groups, gaussian_score
 from fastmix.model.features import QUICK_SHAPES, Features
 from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.model.sharing import Groups, SharingPrior, from_numbers
 from fastmix.structure.graphs import Edge, Graph, from_adjacency, parents
-from fastmix.structure.proposals.dags import Dag, bits, from_graph
 
 _WIDTH = 1 + QUICK_SHAPES  # features for each variable: its value first
 _RIDGE = 0.1  # the noise's variance over a coefficient's
@@ -25,7 +25,10 @@ _PARENT_COST = 0.1  # ... this many nats a row
 _FREE_WITH_COVARIATES = 6  # even if straight: among so many candidates, some always match a few wild rows
 _BLANKET_P = 0.001  # strict, as every pair of variables is tested
 _SPREAD_P = 0.01  # for all pairs together
+_SPREAD_SHAPES = 4  # features of a cause that it is tested against
 _PRODUCT_P = 0.01  # for all triples together
+_PRODUCTS = 5  # the clearest of which are offered to a variable
+_NO_RESP = 1e-9  # a row with less is left out of a class
 
 
 class AdditiveScores:
@@ -37,53 +40,54 @@ class AdditiveScores:
         self._design, self._resp, self._counts = features.read(wanted), resp, resp.sum(axis=0)
         self._n_variables, self._has_covariates = features.n_variables, features.n_variables < len(features.columns)
         self._means = resp.T @ self._design / (self._counts[:, None] + 1e-9)
-        centred = (self._design - mean for mean in self._means)
-        products = [(rows.T * weights) @ rows for rows, weights in zip(centred, resp.T, strict=True)]
-        self._scatter = np.array(products) + _RIDGE * np.eye(len(wanted))
+        self._scatter = np.array([*map(self._products, resp.T, self._means)])
         self._widths = (1, _WIDTH) if CURVED_FAMILY in features.families else (1,)
-        means, k, d = np.column_stack([np.ones(len(products)), self._means]), len(products), len(features.columns)
+        k, d = len(self._means), len(features.columns)
+        means = np.column_stack([np.ones(k), self._means])
         moments = (self._counts[:, None, None] + 1e-9) * means[:, :, None] * means[:, None]
-        moments[:, 1:, 1:] += products
+        moments[:, 1:, 1:] += self._scatter
+        np.einsum("cii->ci", self._scatter)[...] += _RIDGE
         if not prior.is_plain:  # or the ridge would swamp the noise of a variable whose classes lie far apart
             units = np.ones(moments.shape[1])
-            units[1::_WIDTH] = np.sqrt(self._scatter.sum(axis=0).diagonal()[::_WIDTH] / self._counts.sum())
+            units[1::_WIDTH] = np.sqrt(np.einsum("cii->i", self._scatter)[::_WIDTH] / self._counts.sum())
             moments /= np.outer(units, units)
         self._regressions = prior.regressions(moments, range(k), d, _RIDGE)
         self._unshared = SharingPrior().regressions(moments, range(k), d, _RIDGE)
+        self._d, self._best = d, cache(self._best_groups)
 
-    def local(self, child: int, masks: Sequence[int], *, straight: bool = False) -> list[float]:
-        """Each with its edges all straight or all curved, whichever is better; or only ``straight``."""
-        result, sizes = np.empty(len(masks)), np.array([mask.bit_count() for mask in masks])
-        for size in set(sizes.tolist()):
-            places = np.flatnonzero(sizes == size).tolist()
-            parent_sets = [[*bits(masks[place])] for place in places]
-            result[places] = self._best(self._regressions, child, parent_sets, straight)[0]
+    def _products(self, resp: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """The weighted sums of products of one class's centred features."""
+        rows = np.flatnonzero(resp > _NO_RESP)
+        centred = (self._design[rows] - mean) * np.sqrt(resp[rows, None])
+        return centred.T @ centred
+
+    def score(self, edge_costs: np.ndarray, *, straight: bool) -> GaussianScore:
+        """Of graphs. A variable's edges are all straight or all curved, whichever is better; or only ``straight``."""
         free = _FREE_WITH_COVARIATES if self._has_covariates else np.inf if straight else _FREE_PARENTS
-        return (result - _PARENT_COST * self._counts.sum() * np.maximum(0, sizes - free)).tolist()
+        size_terms = -_PARENT_COST * self._counts.sum() * np.maximum(0, np.arange(len(edge_costs)) - free)
+        return gaussian_score(self._regressions, -edge_costs, self._widths[: 1 if straight else None], size_terms)
 
-    def groups(self, child: int, causes: Sequence[int]) -> Groups:
+    def local(self, child: int, causes: Iterable[int], *, straight: bool = False) -> float:
+        return self._best(child, tuple(sorted(causes)), straight, True)[0]
+
+    def groups(self, child: int, causes: Iterable[int]) -> Groups:
         """The classes that share the mechanism."""
-        return from_numbers(self._best(self._regressions, child, [causes])[1][0].tolist())
+        return from_numbers(self._best(child, tuple(sorted(causes)), False, True)[1])
 
-    def sharing_gain(self, child: int, causes: Sequence[int]) -> float:
+    def sharing_gain(self, child: int, causes: Iterable[int]) -> float:
         """Of those groups over a mechanism for each class."""
-        shared, unshared = (self._best(own, child, [causes])[0][0] for own in (self._regressions, self._unshared))
-        return float(shared - unshared)
+        return self.local(child, causes) - self._best(child, tuple(sorted(causes)), False, False)[0]
 
-    def _best(
-        self, regressions: Regressions, child: int, parent_sets: Sequence[Sequence[int]], straight: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The scores (n,) and groups (n, K) for n sets of one size."""
-        n, causes, found = len(parent_sets), 1 + _WIDTH * np.array(parent_sets, np.int64), []
-        for width in self._widths[: 1 if straight else None]:
-            inputs = (causes[:, :, None] + np.arange(width)).reshape(n, -1)
-            features = np.column_stack([np.zeros(n, np.int64), inputs, np.full(n, 1 + _WIDTH * child)])
-            found.append(sharing_scores(regressions, child, features))
-        scores, groups = map(np.array, zip(*found, strict=True))
-        return scores.max(axis=0), groups[scores.argmax(axis=0), np.arange(n)]
+    def _best_groups(
+        self, child: int, causes: tuple[int, ...], straight: bool, shared: bool
+    ) -> tuple[float, list[int]]:
+        regressions, marks = self._regressions if shared else self._unshared, np.zeros(self._d, bool)
+        marks[[*causes]] = True
+        found = (best_groups(regressions, child, marks, width) for width in self._widths[: 1 if straight else None])
+        return max(found, key=lambda pair: pair[0])
 
-    def blankets(self) -> Dag:
-        """For each variable, the others that it is correlated with given all the rest.
+    def blankets(self) -> np.ndarray:
+        """(d, d) for each variable, the others that it is correlated with given all the rest.
 
         Picked one at a time, several causes can lose to one other effect that sums them up. From here they are found.
         """
@@ -92,35 +96,38 @@ class AdditiveScores:
             inverse = np.linalg.inv(scatter[::_WIDTH, ::_WIDTH])
             value += count * inverse**2 / np.outer(inverse.diagonal(), inverse.diagonal())
         joined = chdtrc(len(self._scatter), value) < _BLANKET_P
-        return from_graph(from_adjacency(joined & ~np.eye(len(joined), dtype=bool)), len(joined))
+        return joined & ~np.eye(len(joined), dtype=bool)
 
-    def spread_edges(self, graph: Graph) -> Iterator[Edge]:
+    def spread_edges(self, graph: Graph) -> Graph:
         """Pairs in which the size of one's residual varies with the other, which the score is blind to."""
-        d = self._design.shape[1] // _WIDTH
-        sizes = [self._residual_sizes(i, parents(graph, i)) for i in range(self._n_variables)]
-        for cause, effect in (edge for edge in permutations(range(d), 2) if edge[1] < self._n_variables):
-            own, value = slice(_WIDTH * cause, _WIDTH * cause + 4), 0.0
-            for c, scatter in enumerate(self._scatter):
-                moments = (self._resp[:, c] * sizes[effect][c]) @ self._design[:, own]
-                value += moments @ np.linalg.solve(scatter[own, own], moments)
-            if chdtrc(4 * len(self._scatter), value) < _SPREAD_P / d**2:
-                yield cause, effect
+        d, sizes = self._d, np.array([self._residual_sizes(i, parents(graph, i)) for i in range(self._n_variables)])
+        own, values = _WIDTH * np.arange(d)[:, None] + np.arange(_SPREAD_SHAPES), np.zeros((d, self._n_variables))
+        for c, scatter in enumerate(self._scatter):
+            moments = (self._design.T @ (self._resp[:, c] * sizes[:, c]).T)[own]  # by cause, shape and effect
+            values += (moments * np.linalg.solve(scatter[own[:, :, None], own[:, None]], moments)).sum(axis=1)
+        joined = chdtrc(_SPREAD_SHAPES * len(self._scatter), values) < _SPREAD_P / d**2
+        return from_adjacency((joined & ~np.eye(*joined.shape, dtype=bool)).T)
 
     def product_edges(self, graph: Graph) -> list[tuple[Edge, Edge]]:
         """Two edges into each variable whose residual varies with a product of two others, the clearest first.
 
         The score is blind to that too. The test is a score test with White's variance, summed over the classes.
         """
-        d, values = self._design.shape[1] // _WIDTH, self._design[:, ::_WIDTH]
-        found, k = [], len(self._scatter)
+        d, found = self._d, list[tuple[float, Edge, Edge]]()
+        least, members = chdtri(len(self._means), _PRODUCT_P / d**3), self._resp.T > _NO_RESP
+        pairs = zip(members, self._means, strict=True)
+        centred = [(self._design[rows, ::_WIDTH] - mean[::_WIDTH]).astype(np.float32) for rows, mean in pairs]
         for i in range(self._n_variables):
             statistics = np.zeros((d, d))
             for c, residuals in enumerate(self._residuals(i, parents(graph, i))):
-                centred, weighted = values - self._means[c, ::_WIDTH], self._resp[:, c] * residuals
-                sums, variances = (centred.T * weighted) @ centred, (centred.T**2 * weighted * residuals) @ centred**2
+                own, resp, values = residuals[members[c], None], self._resp[members[c], c, None], centred[c]
+                sums = (values * (resp * own).astype(np.float32)).T @ values
+                variances = (values**2 * (resp * own**2).astype(np.float32)).T @ values**2
                 statistics += sums**2 / (variances + 1e-12)
-            pairs = np.argwhere(np.triu(chdtrc(k, statistics) < _PRODUCT_P / d**3, 1)).tolist()
-            found += [(statistics[a, b], (a, i), (b, i)) for a, b in pairs if i not in (a, b)]
+            statistics[i] = statistics[:, i] = 0
+            places = np.flatnonzero(np.triu(statistics, 1) > least)
+            for a, b in (divmod(int(place), d) for place in places[np.argsort(-statistics.flat[places])][:_PRODUCTS]):
+                found.append((statistics[a, b], (a, i), (b, i)))
         return [(first, second) for _, first, second in sorted(found, reverse=True)]
 
     def _residuals(self, child: int, causes: list[int]) -> list[np.ndarray]:

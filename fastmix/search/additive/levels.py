@@ -1,6 +1,6 @@
 """The way from a search's rough fits to fits of all the rows with every shape.
 
-A table of many rows is searched on a sample, and a large graph with coarse curves. So is a table with gaps, on
+A table of many rows is searched on a sample, and three or more variables with coarse curves. So is a table with gaps, on
 one imputation. The best fits are then given every shape and completion, and more rows by stages until they have all.
 """
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fastmix.common.samples import SEARCH_ROWS, growing_sizes
 from fastmix.search.family import Fit, Fits
-from fastmix.structure.candidates import FINALISTS, Candidates
+from fastmix.structure.candidates import Candidates
 
 
 class Level(NamedTuple):
@@ -22,7 +22,11 @@ class Level(NamedTuple):
 def search_level(candidates: Candidates, number: int) -> Level:
     """Each search has a sample of its own."""
     n_rows = min(candidates.n_rows, SEARCH_ROWS)
-    return Level(n_rows, candidates.searched or candidates.has_gaps, number if n_rows < candidates.n_rows else 0)
+    return Level(
+        n_rows,
+        candidates.d > 2 or candidates.searched or candidates.has_gaps,
+        number if n_rows < candidates.n_rows else 0,
+    )
 
 
 def stages(candidates: Candidates) -> list[Level]:
@@ -30,13 +34,17 @@ def stages(candidates: Candidates) -> list[Level]:
     return [Level(n_rows) for n_rows in growing_sizes(candidates.n_rows)]
 
 
-def leading(fits: Fits, within: float, most: int = FINALISTS) -> list[Fit]:
-    """The fits that go on to the next level, the best first: those near the lead, and those that the verdict needs."""
+def leading(fits: Fits, within: float, most: int, *, with_rivals: bool) -> list[Fit]:
+    """The fits that go on to the next level, the best first: those near the lead, and those that the verdict needs.
+
+    Unless rival graphs are needed, a class count brings only its best.
+    """
     candidates, (best, *others) = fits.candidates, fits.ranked()
-    wanted = [best, *(fit for fit in others if fit.log_posterior > best.log_posterior - within)][:most]
+    near = [fit for fit in others if fit.log_posterior > best.log_posterior - within]
+    wanted = [best, *(fit for fit in near if with_rivals or fit is fits.ranked(len(fit.model))[0])][:most]
     wanted += [fit for fit in others if fit.model[0] != best.model[0]][:1]
     wanted += fits.ranked(len(best.model) + 1)[: len(best.model) == candidates.counts[-1]]
-    if candidates.kinds and len(set(best.model)) == 1:
+    if with_rivals and candidates.kinds and len(set(best.model)) == 1:
         graphs = set(candidates.equivalent_graphs(best.model[0]))
         wanted += [fit for fit in fits.ranked(len(best.model)) if graphs.issuperset(fit.model)]
     return sorted(dict.fromkeys(wanted), key=lambda fit: -fit.log_posterior)

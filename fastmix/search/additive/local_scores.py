@@ -6,7 +6,7 @@ the evidence of one variable given its parents, with one mechanism for each grou
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from fastmix.common.cores import spread
 from fastmix.common.logweights import log_total, sample_assignments
 from fastmix.common.samples import FEWEST_CLASS_ROWS
-from fastmix.inference.smooth.modes import Mode, find_mode
+from fastmix.inference.smooth.modes import Mode, find_mode, resume
 from fastmix.model.features import Features
 from fastmix.model.layout import AdditiveLayout, mechanism_options
 from fastmix.model.mechanisms.base import ALL_SHAPES, COARSE, AdditiveMechanism, Shapes
@@ -26,6 +26,7 @@ from fastmix.structure.candidates import Candidates, Model
 from fastmix.structure.graphs import Graph, parents
 
 _ROUNDS = 3  # of the optimizer
+_KEPT_GROUPS, _SMALL_TABLE = 4, 4 << 20  # whose rows are kept with all their features, if those are so few bytes
 _CLEAR_CURVE = 2.0  # nats that a curve must gain to stand for a model. A smooth enough one ties with any straight line
 
 
@@ -67,8 +68,9 @@ class LocalScores:
         self.data, self.candidates, self.resp, self._labels = data, candidates, resp, sample_assignments(resp, rng)
         self._sizes = np.bincount(self._labels, minlength=resp.shape[1])
         self.may_share = len(self._sizes) > 1 and not data.prior.is_plain
-        self._shapes = COARSE if candidates.d > 2 else ALL_SHAPES
-        self._fitted, self.mode = cache(self._fit), cache(self._find_mode)
+        self.rough_shapes = COARSE if candidates.d > 2 else ALL_SHAPES
+        self.rough_mode, self.mode = cache(self._fit), cache(self._find_mode)
+        self._members, self._own_features = cache(self._find_members), lru_cache(_KEPT_GROUPS)(self._take_group)
         self._log_likelihoods = cache(self._sum_by_class)
 
     @cached_property
@@ -83,16 +85,31 @@ class LocalScores:
 
     def rows(self, child: int, causes: tuple[int, ...], classes: tuple[int, ...]) -> Features:
         """Those of some classes, with the features of a variable and its parents."""
-        features, rows = self.data.features, np.flatnonzero(np.isin(self._labels, classes))
-        return features if len(rows) == len(features) else features.take(rows, (child, *causes))
+        features, rows = self.data.features, self._members(classes)
+        if len(rows) == len(features):
+            return features
+        return (
+            self._own_features(classes)
+            if features.table.nbytes < _SMALL_TABLE
+            else features.take(rows, (child, *causes))
+        )
+
+    def _find_members(self, classes: tuple[int, ...]) -> np.ndarray:
+        return np.flatnonzero(np.isin(self._labels, classes))
+
+    def _take_group(self, classes: tuple[int, ...]) -> Features:
+        return self.data.features.take(self._members(classes))
 
     def _find_mode(
         self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, classes: tuple[int, ...]
     ) -> tuple[Mode, float]:
         """Of a group, with the data's shapes and in full. Also the constant that its evidence includes."""
-        layout, mode = fit_locally(
-            self.rows(child, causes, classes), child, causes, mechanism, self.data.symmetric, self.data.shapes
-        )
+        form = self.rows(child, causes, classes), child, causes, mechanism, self.data.symmetric, self.data.shapes
+        if self.data.shapes == self.rough_shapes:
+            layout = local_layout(*form)
+            mode = resume(layout, self.rough_mode(child, causes, mechanism, classes))
+        else:
+            layout, mode = fit_locally(*form)
         return mode, layout.log_constant
 
     def _fit(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, classes: tuple[int, ...]) -> Mode:
@@ -100,7 +117,7 @@ class LocalScores:
         kept = self.data.pooled_modes if len(classes) == len(self._sizes) else {}
         if (key := (child, causes, mechanism)) not in kept:
             rows = self.rows(child, causes, classes)
-            mode = fit_locally(rows, child, causes, mechanism, self.data.symmetric, self._shapes, _ROUNDS)[1]
+            mode = fit_locally(rows, child, causes, mechanism, self.data.symmetric, self.rough_shapes, _ROUNDS)[1]
             kept[key] = replace(mode, covariance=None)
         return kept[key]
 
@@ -109,15 +126,15 @@ class LocalScores:
     ) -> np.ndarray:
         """(K,) the log likelihood of each class of a group, at the group's rough mode."""
         rows = self.rows(child, causes, classes)
-        layout = local_layout(rows, child, causes, mechanism, self.data.symmetric, self._shapes)
-        densities = layout.rows(self._fitted(child, causes, mechanism, classes).theta)[0]
+        layout = local_layout(rows, child, causes, mechanism, self.data.symmetric, self.rough_shapes)
+        densities = layout.rows(self.rough_mode(child, causes, mechanism, classes).theta)[0]
         densities = layout.mixing.weighted(densities[:, None])[:, 0]
-        return np.bincount(self._labels[np.isin(self._labels, classes)], densities, len(self._sizes))
+        return np.bincount(self._labels[self._members(classes)], densities, len(self._sizes))
 
     def _log_evidence(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, group: Group) -> float:
         if child in self.candidates.covariates or not self.has_enough_rows(group.classes):
             return 0.0
-        return self._fitted(child, () if group.cut_off else causes, mechanism, group.classes).log_evidence
+        return self.rough_mode(child, () if group.cut_off else causes, mechanism, group.classes).log_evidence
 
     def score(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, groups: Groups) -> float:
         """It includes the prior of the ``groups`` if they hold all the classes."""

@@ -11,23 +11,27 @@ from fastmix.model.mechanisms.base import CURVED_FAMILY, AdditiveMechanism
 from fastmix.model.sharing import Groups, each_alone
 from fastmix.posterior.misfit import MEDIAN_MISFIT
 from fastmix.search.additive.local_scores import LocalScores
-from fastmix.structure.graphs import Graph, adjacency, parents
+from fastmix.structure.graphs import Graph, adjacency, from_adjacency, parents
 from fastmix.structure.knowledge import Constraints
+from fastmix.structure.order_search import best_graph, promising_pairs, rules_of
 from fastmix.structure.orientation import is_acyclic
 from fastmix.structure.proposals.dags import bits, from_graph, to_graph
 from fastmix.structure.proposals.exploring import Explorer
 from fastmix.structure.proposals.scores import Scores
 
+_MOST_SCREENINGS = 2
+
 Ranking = dict[Graph, float]  # log evidence plus log prior, less the best's; best first
 
 
-def guesses(scores: LocalScores, start: Graph) -> list[Graph]:
-    """Searched graphs, quickly: one with curves and, where classes may share mechanisms, one with straight lines.
+def guesses(scores: LocalScores, start: Graph, *, both_ways: bool) -> list[Graph]:
+    """Searched graphs, quickly: with straight lines where classes may share mechanisms, or else with curves; or both.
 
     A curve can stand in for a change from class to class, and hide what that says of the direction. If causes
     seem to interact, there is one more with their edges.
     """
-    found = [_guess(scores, start, straight) for straight in (False, True)[: 1 + scores.may_share]]
+    ways = (False, True) if scores.may_share and both_ways else (scores.may_share,)
+    found = [_guess(scores, start, straight) for straight in ways]
     interacting = _with_interactions(scores, found[0])
     return found + [interacting] * (interacting != found[0])
 
@@ -36,8 +40,9 @@ def _with_interactions(scores: LocalScores, graph: Graph) -> Graph:
     """A variable gets the edges of its clearest product alone, as the others may only echo that one."""
     served = set[int]()
     for edges in scores.gaussian.product_edges(graph) if CURVED_FAMILY in scores.data.features.families else ():
-        more, effect = tuple(sorted({*graph, *edges})), edges[0][1]
-        if effect not in served and is_acyclic(more) and scores.candidates.includes(more):
+        if (effect := edges[0][1]) in served:
+            continue
+        if is_acyclic(more := tuple(sorted({*graph, *edges}))) and scores.candidates.includes(more):
             graph, served = more, served | {effect}
     return graph
 
@@ -49,21 +54,26 @@ def _edge_costs(scores: LocalScores) -> np.ndarray:
 
 
 def _guess(scores: LocalScores, start: Graph, straight: bool) -> Graph:
-    d, gaussian = scores.candidates.d, scores.gaussian
-    quick = Scores(partial(gaussian.local, straight=straight), d, edge_costs=_edge_costs(scores))
-    explorer = Explorer(quick, scores.candidates.constraints, [(0,) * d, gaussian.blankets()])
-    return next(iter(_explore(explorer, start, d, patience=1)))
+    """The pairs that may be joined are screened again around each graph that is found, until none is new."""
+    candidates, gaussian = scores.candidates, scores.gaussian
+    score, known = gaussian.score(_edge_costs(scores), straight=straight), candidates.constraints
+    dag, blankets = adjacency(start or known.least, candidates.d), gaussian.blankets()
+    pairs, seeds = blankets, [np.zeros_like(dag), blankets]
+    for _ in range(_MOST_SCREENINGS):
+        more = promising_pairs(score, known, dag) | pairs
+        if len(seeds) == 1 and np.array_equal(more, pairs):
+            break
+        order, pairs = np.array(known.causal_order(from_adjacency(dag))), more
+        dag = best_graph(score, known, rules_of(known, pairs), dag, [(order, seed) for seed in seeds])
+        seeds = [dag]
+    return from_adjacency(dag)
 
 
 def rank(scores: LocalScores, hints: Sequence[Graph], only: int | None = None) -> Ranking:
     """For all classes together, or ``only`` for one. Searched graphs are sought from the first of the ``hints``."""
     candidates, d, groups = scores.candidates, scores.candidates.d, None if only is None else each_alone([only])
     if candidates.searched:
-        guess = _with_interactions(scores, _guess(scores, hints[0], straight=scores.may_share))
-        neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), d)
-        thorough = Scores(partial(_search_scores, scores, groups, {}), d, edge_costs=_edge_costs(scores))
-        explorer = Explorer(thorough, _near(scores, hints, guess), [neighbours])
-        return _explore(explorer, hints[0], d, patience=candidates.n_variables)
+        return _search(scores, hints, groups)
     local = cache(partial(scores.best_score, groups=groups))
     totals = {
         graph: candidates.log_prior((graph,)) + sum(local(i, tuple(parents(graph, i))) for i in range(d))
@@ -71,6 +81,19 @@ def rank(scores: LocalScores, hints: Sequence[Graph], only: int | None = None) -
     }
     top = max(totals.values())
     return {graph: totals[graph] - top for graph in sorted(totals, key=lambda graph: -totals[graph])}
+
+
+def _search(scores: LocalScores, hints: Sequence[Graph], groups: Groups | None) -> Ranking:
+    """Each local score is a fit. So the quick ones say which pairs may be joined, and choose parents within an order."""
+    d, costs, known = scores.candidates.d, _edge_costs(scores), scores.candidates.constraints
+    guess = _with_interactions(scores, _guess(scores, hints[0], straight=scores.may_share))
+    neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), d)
+    thorough = Scores(partial(_search_scores, scores, groups, {}), costs)
+    quick = Scores(lambda child, masks: [scores.gaussian.local(child, bits(mask)) for mask in masks], costs)
+    explorer = Explorer(thorough, _near(scores, hints, guess), neighbours, quick)
+    explorer.climb(explorer.offer(from_graph(graph, d) for graph in (*hints, guess) if graph or not known.least))
+    explorer.walk(patience=1)
+    return {to_graph(dag): gap for dag, gap in explorer.graphs.items()}
 
 
 def _search_scores(
@@ -99,12 +122,6 @@ def _search_scores(
 
 def _near(scores: LocalScores, hints: Sequence[Graph], guess: Graph) -> Constraints:
     """The user's knowledge, with edges only between variables that a hint or a quick look has joined."""
-    constraints, by_spread = scores.candidates.constraints, tuple(scores.gaussian.spread_edges(guess))
+    constraints, by_spread = scores.candidates.constraints, scores.gaussian.spread_edges(guess)
     joined = np.any([adjacency(graph, scores.candidates.d) for graph in (*hints, guess, by_spread)], axis=0)
     return replace(constraints, forbidden=constraints.forbidden | ~(joined | joined.T))
-
-
-def _explore(explorer: Explorer, start: Graph, d: int, patience: int) -> Ranking:
-    explorer.climb(from_graph(start, d))
-    explorer.walk(patience)
-    return {to_graph(dag): gap for dag, gap in explorer.graphs.items()}

@@ -16,7 +16,7 @@ from fastmix.model.mechanisms.base import COARSE, CURVED_FAMILY
 from fastmix.model.sharing import Sharing, as_sharing, shares_any, to_numbers
 from fastmix.posterior.bayes import RIVAL
 from fastmix.search.additive.data import AdditiveData, Optimum
-from fastmix.search.additive.known_classes import assembled_mode
+from fastmix.search.additive.assembling import assembled_mode, assembled_start
 from fastmix.search.additive.levels import Level, stages
 from fastmix.search.additive.local_scores import Form, LocalScores
 from fastmix.search.additive.measuring import Measurer
@@ -63,9 +63,9 @@ class AdditiveSteps:
         return self._finished(self._trial(self.whole, model, form, resp))
 
     def scores_for(self, data: AdditiveData, resp: np.ndarray) -> LocalScores:
-        """Classes that are all known are the same in every fit, so those share their local scores."""
-        if self.candidates.knows_classes(resp.shape[1]):
-            return self._known_classes(data)
+        """One class, or classes that are all known, are the same in every fit, so those share their local scores."""
+        if resp.shape[1] == 1 or self.candidates.knows_classes(resp.shape[1]):
+            return self._known_classes(data, resp.shape[1])
         return LocalScores(data, self.candidates, resp, self.rng("assignments", resp.shape[1]))
 
     def scores_on_sample(self, resp: np.ndarray, sharing: Sharing) -> LocalScores:
@@ -74,8 +74,8 @@ class AdditiveSteps:
         rows = self._rows(level) if level.n_rows < len(resp) else slice(None)
         return self.scores_for(self._data(level).suiting(sharing), resp[rows])
 
-    def _score_known_classes(self, data: AdditiveData) -> LocalScores:
-        resp = data.data.mixing.allowed(self.candidates.n_labels).astype(float)
+    def _score_known_classes(self, data: AdditiveData, n_classes: int) -> LocalScores:
+        resp = data.data.mixing.allowed(n_classes).astype(float)
         return LocalScores(data, self.candidates, resp, self.rng("assignments", resp.shape[1]))
 
     def _rows(self, level: Level) -> np.ndarray:
@@ -115,10 +115,12 @@ class AdditiveSteps:
                 return {}
 
         canonical, trials = self.candidates.canonical(model), []
-        for start_resp in self._starts(data, len(model), kind, source, search, number):
-            resp = data.data.mixing.impose(start_resp[:, self._class_order(model)])
-            forms = [chosen] if chosen else self._forms(data, canonical, kind, source, names, resp)
-            trials += [self._trial(data, canonical, form, resp) for form in forms]
+        for scores in self._starts(data, len(model), kind, sources, search, number):
+            if len(set(model)) > 1:
+                scores = self.scores_for(data, scores.resp[:, self._class_order(model)])
+            forms = [chosen] if chosen else self._forms(data, canonical, kind, source, names, scores)
+            own = scores if kind is Start.SAME and len(set(model)) == 1 else None
+            trials += [self._trial(data, canonical, form, scores.resp, own) for form in forms]
         best = max(trials, key=lambda each: each.log_evidence, default=None)
         if best is None or (floor is not None and best.log_evidence < floor):
             return {}
@@ -131,10 +133,10 @@ class AdditiveSteps:
         start: Start,
         source: Optimum | None,
         names: Sequence[str] | None,
-        resp: np.ndarray,
+        scores: LocalScores,
     ) -> list[Form]:
         """To try from a start. A curve can bend to patch what a new class would explain, so lines are tried too."""
-        sharing = source.sharing if source and start is Start.SWAP else self.scores_for(data, resp).quick_sharing(model)
+        sharing = source.sharing if source and start is Start.SWAP else scores.quick_sharing(model)
         named, plainest = (data.suiting(sharing).mechanisms(model, own) for own in (names, None))
         if not (names and start in (Start.FRESH, Start.SPLIT)):
             return [Form(named, sharing)]
@@ -146,48 +148,69 @@ class AdditiveSteps:
         return [Form(own, sharing) for own in dict.fromkeys([guides, lines] if shares_any(sharing) else [guides])]
 
     def _starts(
-        self, data: AdditiveData, k: int, start: Start, source: Optimum | None, search: int, number: int
-    ) -> Iterable[np.ndarray]:
-        if source is None:
+        self, data: AdditiveData, k: int, start: Start, sources: Sequence[Finished], search: int, number: int
+    ) -> Iterable[LocalScores]:
+        """Each division of the rows, with its local scores. Other steps may have begun on the same."""
+        if not sources:
             return self._fresh(data, k, search)
-        rng = self.rng(str(start), search, k, number)
+        if start is Start.SAME:
+            return [self._local_scores(sources[0])]
+        moved = self._moved(data, start, self._optimum(sources[0]), number, self.rng(str(start), search, k, number))
+        return (self.scores_for(data, data.data.mixing.impose(resp)) for resp in moved)
+
+    def _moved(
+        self, data: AdditiveData, start: Start, source: Optimum, number: int, rng: np.random.Generator
+    ) -> Iterable[np.ndarray]:
         if start is Start.SPLIT:
             changed = [i for i, groups in enumerate(source.sharing) if len(groups) > 1 and shares_any(source.sharing)]
             return [split(data.features, source.model[0], source.resp, number, rng, changed)]
-        if start is Start.SAME:
-            return [source.resp]
         moved: Iterator[np.ndarray] = merges(source.resp, self.candidates.n_labels)
         return islice(
             moved if start is Start.MERGE else swaps(data.features, source.model[0], source.resp, rng), _TRIALS
         )
 
-    def _fresh_classes(self, data: AdditiveData, k: int, search: int) -> list[np.ndarray]:
-        return [*gaussian_classes(data.data, k, self.rng("fresh", search, k))]
+    def _fresh_classes(self, data: AdditiveData, k: int, search: int) -> list[LocalScores]:
+        if k == 1:
+            return [self._known_classes(data, k)]
+        divisions = gaussian_classes(data.data, k, self.rng("fresh", search, k))
+        return [self.scores_for(data, data.data.mixing.impose(resp)) for resp in divisions]
 
     def _class_order(self, model: Model) -> list[int]:
         """That which makes the model canonical."""
         labelled = self.candidates.n_labels
         return [*range(labelled), *sorted(range(labelled, len(model)), key=model.__getitem__)]
 
-    def _trial(self, data: AdditiveData, model: Model, form: Form, resp: np.ndarray) -> Optimum:
-        """A mechanism that the model may not have gives way to the plainest."""
+    def _trial(
+        self, data: AdditiveData, model: Model, form: Form, resp: np.ndarray, scores: LocalScores | None = None
+    ) -> Optimum:
+        """A mechanism that the model may not have gives way to the plainest. Any ``scores`` are of these classes."""
         data = data.suiting(form.sharing)
         mechanisms = data.mechanisms(model, [own.name for own in form.mechanisms])
         layout = data.layout(model, mechanisms, form.sharing)
-        if self._is_assembled(model):
-            return Optimum(model, mechanisms, data, layout, assembled_mode(layout, self._known_classes(data)))
-        return Optimum(model, mechanisms, data, layout, find_mode(layout, layout.start(resp), rounds=1))
+        if self._is_assembled(model, data):
+            mode = assembled_mode(layout, self._known_classes(data, len(model)))
+        else:
+            start = (
+                scores
+                and scores.data is data
+                and data.shapes == scores.rough_shapes == COARSE
+                and assembled_start(layout, scores)
+            )
+            mode = find_mode(layout, *(start or (layout.start(resp), None)), rounds=1)
+        return Optimum(model, mechanisms, data, layout, mode)
 
     def _finished(self, trial: Optimum) -> Optimum:
-        return trial if self._is_assembled(trial.model) else replace(trial, mode=resume(trial.layout, trial.mode))
-
-    def _is_assembled(self, model: Model) -> bool:
-        candidates = self.candidates
         return (
-            len(model) > 1
-            and candidates.knows_classes(len(model))
-            and not (candidates.has_gaps or candidates.is_ordered)
+            trial
+            if self._is_assembled(trial.model, trial.data)
+            else replace(trial, mode=resume(trial.layout, trial.mode))
         )
+
+    def _is_assembled(self, model: Model, data: AdditiveData) -> bool:
+        candidates = self.candidates
+        if len(model) == 1:
+            return candidates.d > 2 and not data.data.mixing.completions
+        return candidates.knows_classes(len(model)) and not (candidates.has_gaps or candidates.is_ordered)
 
     def _grow(self, sources: Sequence[Finished], level: Sequence[Any], rounds: int | None) -> dict[str, Any]:
         """Optimize on from a fit to fewer rows or with fewer shapes.
@@ -205,8 +228,8 @@ class AdditiveSteps:
         if rounds is None and len(model) > 1 and len(set(model)) == 1 and not data.prior.is_plain:
             resp = rough.on(data.coarse() if rough.data.shapes == COARSE else data).resp
             mechanisms, sharing = self.scores_for(data.suiting(sharing), resp).form(model[0])
-            if self._is_assembled(model):
-                return _value(self._trial(data, model, Form(mechanisms, sharing), resp), level)
+        if rounds is None and len(set(model)) == 1 and self._is_assembled(model, data):
+            return _value(self._trial(data, model, Form(mechanisms, sharing), np.zeros(0)), level)
         data = data.suiting(sharing)
         mechanisms = data.mechanisms(model, [own.name for own in mechanisms])
         layout = data.layout(model, mechanisms, sharing)
@@ -224,10 +247,8 @@ class AdditiveSteps:
         self, sources: Sequence[Finished], level: Sequence[Any], search: int, k: int, graph: Any
     ) -> dict[str, Any]:
         """Graphs for the classes of a fit, or else for each way of making fresh ones."""
-        data, source = self._data(Level(*level)), self._optimum(sources[0]) if sources else None
-        divisions = self._starts(data, k, Start.SAME, source, search, 0)
-        scores = (self.scores_for(data, resp) for resp in divisions)
-        return {"graphs": [guess for own in scores for guess in guesses(own, as_model([graph])[0])]}
+        scores, start = self._starts(self._data(Level(*level)), k, Start.SAME, sources, search, 0), as_model([graph])[0]
+        return {"graphs": [guess for own in scores for guess in guesses(own, start, both_ways=bool(sources))]}
 
     def _rank(self, sources: Sequence[Finished], digest: str, hints: Any) -> dict[str, Any]:
         ranking = rank(self._local_scores(sources[0]), as_model(hints))

@@ -25,7 +25,8 @@ def weigh_partial(
 
     totals = {form: sum(own[form].log_evidence for own in fits.values()) for form in (ALONE, *forms)}
     floor = max(_product([*plain.values()]).log_evidence, *totals.values()) - MEASURED
-    contested = is_contested({form for form in forms if totals[form] > floor}, settings)
+    # If Gaussian sources beat every form, the odds stay near the prior's whatever Monte Carlo would show.
+    contested = max(totals.values()) > gaussian and is_contested({f for f in forms if totals[f] > floor}, settings)
 
     def estimates(form: int) -> list[Estimate]:
         measured = contested and totals[form] > floor

@@ -5,7 +5,7 @@ walk then lists the graphs around the top, and is what enforces prior knowledge 
 """
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 
 import numpy as np
@@ -21,17 +21,20 @@ _ROUNDING = 1e-6  # nats: a smaller rise is no rise
 
 
 class Explorer:
-    def __init__(self, scores: Scores, constraints: Constraints, seeds: Sequence[Dag] = ()) -> None:
-        """A variable's parents are sought from those that it has in each of ``seeds``, or else from none."""
+    def __init__(self, scores: Scores, constraints: Constraints, seed: Dag = (), guide: Scores | None = None) -> None:
+        """Within an order, a variable's parents are sought from those that it has in ``seed``, or else from none.
+
+        If the scores are dear, a cheaper ``guide`` chooses those parents, and the scores only compare the orders.
+        """
         d = len(constraints.required)
         self._scores, self._constraints = scores, constraints
         self._required = from_graph(from_adjacency(constraints.required), d)
         self._free = from_graph(from_adjacency(~constraints.required & ~constraints.forbidden), d)
-        self._about_paths = bool((constraints.required_paths | constraints.forbidden_paths).any())
-        self._least = from_graph(from_adjacency(constraints.required | constraints.required_paths), d)
+        self._about_paths = constraints.is_about_paths
+        self._least = from_graph(constraints.least, d)
         self._earlier = from_graph(from_adjacency(constraints.required_ancestors), d)
         self._covariates = sum(1 << j for j in constraints.covariates)  # they come before any order
-        self._seeds = seeds or [(0,) * d]
+        self._seed, self._guide = seed or (0,) * d, guide or scores
         self._choices: dict[tuple[int, int], tuple[int, float]] = {}
         self._found: dict[Dag, float] = {}
         self._turned: dict[Edge, tuple[float, Dag]] = {}
@@ -44,10 +47,16 @@ class Explorer:
         gaps = ((dag, score - self._top) for dag, score in found.items() if score >= self._top - WINDOW)
         return dict(sorted(gaps, key=lambda pair: -pair[1]))
 
+    def offer(self, dags: Iterable[Dag]) -> Dag:
+        """Note these allowed graphs. Returns the best so far."""
+        for dag in dags:
+            self._note(dag, self._scores.dag(dag))
+        return next(iter(self.graphs))
+
     def climb(self, start: Dag, restarts: int = 0, rng: np.random.Generator | None = None) -> None:
         """Climb from the order of ``start``, which is allowed or empty, and from ``restarts`` random orders."""
         start = start if any(start) else self._least
-        self._note(start, self._scores.dag(start))
+        self.offer([start])
         self._climb_from(self._constraints.causal_order(to_graph(start))[len(self._constraints.covariates) :])
         for order in [rng.permutation(len(start)).tolist() for _ in range(restarts)] if rng else []:
             self._climb_from(sorted(order, key=lambda i: self._earlier[i].bit_count()))
@@ -80,17 +89,17 @@ class Explorer:
     def _best_parents(self, child: int, candidates: int) -> tuple[int, float]:
         key = child, candidates & self._free[child]
         if key not in self._choices:
-            starts = dict.fromkeys(self._required[child] | seed[child] & key[1] for seed in self._seeds)
-            self._choices[key] = max((self._improve_parents(*key, mask) for mask in starts), key=lambda pair: pair[1])
+            mask = self._improve_parents(*key, self._required[child] | self._seed[child] & key[1])
+            self._choices[key] = mask, self._scores.local(child, [mask])[0]
         return self._choices[key]
 
-    def _improve_parents(self, child: int, free: int, mask: int) -> tuple[int, float]:
+    def _improve_parents(self, child: int, free: int, mask: int) -> int:
         """By adding or dropping one at a time."""
         while True:
-            flips = [0, *(1 << j for j in bits(free & (mask | self._scores.promising(child, mask))))]
-            scores = self._scores.local(child, [mask ^ flip for flip in flips])
+            flips = [0, *(1 << j for j in bits(free & (mask | self._guide.promising(child, mask))))]
+            scores = self._guide.local(child, [mask ^ flip for flip in flips])
             if not (flip := flips[scores.index(max(scores))]):
-                return mask, scores[0]
+                return mask
             mask ^= flip
 
     def _best_dag(self, order: Sequence[int]) -> tuple[Dag, float]:
@@ -110,7 +119,8 @@ class Explorer:
             for moved in order:
                 rest = [i for i in order if i != moved]
                 for place in range(len(order)) if self._about_paths else [self._best_place(moved, rest)]:
-                    trial = [*rest[:place], moved, *rest[place:]]
+                    if (trial := [*rest[:place], moved, *rest[place:]]) == order:
+                        continue
                     found, value = self._best_dag(trial)
                     if value > score + _ROUNDING:
                         order, dag, score = trial, found, value
@@ -125,7 +135,8 @@ class Explorer:
                 best = max(best, (others + self._best_parents(moved, before)[1], -place))
             if passed is None or self._earlier[passed] >> moved & 1:
                 break
-            others += self._best_parents(passed, before)[1] - self._best_parents(passed, before | 1 << moved)[1]
+            if self._free[passed] >> moved & 1:
+                others += self._best_parents(passed, before)[1] - self._best_parents(passed, before | 1 << moved)[1]
             before |= 1 << passed
         return -best[1]
 
@@ -135,7 +146,7 @@ class Explorer:
         for cause, effect in to_graph(dag):
             trial = with_parents(kept, effect, kept[effect] | 1 << cause)
             kept = trial if self._allows(trial) else kept
-        self._note(kept, self._scores.dag(kept))
+        self.offer([kept])
 
     def _neighbours(self, dag: Dag, score: float) -> Iterator[tuple[Dag, float]]:
         """The acyclic graphs with one edge added, dropped or reversed, unless they are too poor to keep."""

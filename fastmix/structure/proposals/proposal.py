@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from fastmix.common.logweights import normalize
-from fastmix.dataset import MAX_VARIABLES
+from fastmix.dataset import MAX_ANNEALED
 from fastmix.errors import check_count
 from fastmix.kernels.weighted_rows import WeightedRows
 from fastmix.model.mechanisms import Linear
 from fastmix.model.priors import UnitFreePrior
 from fastmix.model.priors.unit_free_scoring import LocalPrior
 from fastmix.structure.candidates import FINALISTS
+from fastmix.structure.graph_prior import edge_cost
 from fastmix.structure.graphs import Graph
 from fastmix.structure.knowledge import Constraints
 from fastmix.structure.proposals.dags import Dag, from_graph, to_graph
@@ -61,7 +62,7 @@ def search(
     If a ``sample`` of the rows is given, the classes are sought on those, and the ``memberships`` are theirs.
     """
     d, k = values.shape[1], memberships.shape[1]
-    check_count("the number of variables in a search", d, 2, MAX_VARIABLES)
+    check_count("the number of variables in a search", d, 2, MAX_ANNEALED)
     problem = Problem(Table(values, k, labels), prior or UnitFreePrior(), mechanism, shared)
     whole = _Search(problem, constraints, np.random.default_rng(seed))
     if sample is None:
@@ -148,7 +149,8 @@ class _Search:
         rows, prior, rankings = self.problem.rows(fit.resp), self.problem.local_prior(fit.scales), []
         for group in self.groups:
             promising = partial(correlated, rows.scatter[group], rows.counts[group]) if self.d > _FEW else None
-            scores = Scores(partial(self._local_scores, rows, prior, group), self.d, promising)
+            costs = np.full((self.d, self.d), edge_cost(self.d))
+            scores = Scores(partial(self._local_scores, rows, prior, group), costs, promising)
             explorer = Explorer(scores, self.constraints)
             explorer.climb(fit.dags[group[0]], restarts, self.rng)
             explorer.walk(patience)

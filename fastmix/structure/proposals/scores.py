@@ -7,7 +7,6 @@ from math import fsum
 import numpy as np
 from scipy.special import chdtri
 
-from fastmix.structure.graph_prior import edge_cost
 from fastmix.structure.proposals.dags import Dag, bits
 
 _PROMISING_P = 0.1  # lenient, as the full score has the last word
@@ -21,13 +20,11 @@ class Scores:
     def __init__(
         self,
         log_evidences: Callable[[int, Sequence[int]], Sequence[float]],
-        d: int,
+        edge_costs: np.ndarray,
         promising: Shortlist | None = None,
-        edge_costs: np.ndarray | None = None,
     ) -> None:
-        """``log_evidences`` takes a child and some parent sets, as bits. ``edge_costs`` (d, d) replace the usual."""
-        self._log_evidences = log_evidences
-        self._costs = (np.full((d, d), edge_cost(d)) if edge_costs is None else edge_costs).tolist()
+        """``log_evidences`` takes a child and some parent sets, as bits. ``edge_costs`` are (d, d)."""
+        self._log_evidences, self._costs, d = log_evidences, edge_costs.tolist(), len(edge_costs)
         self._known: list[dict[int, float]] = [{} for _ in range(d)]
         self.promising: Shortlist = cache(promising) if promising else lambda child, mask: (1 << d) - 1
 

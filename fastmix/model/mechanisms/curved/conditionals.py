@@ -58,7 +58,7 @@ class LocationScale(Conditional):
     @cached_property
     def noise_nodes(self) -> np.ndarray:
         """(Q,), or (n, 1, Q) for draws: the noise at the nodes of a quadrature."""
-        return sinh_arcsinh.from_normal(_NORMAL_NODES, self.shape[..., None, :])
+        return sinh_arcsinh.at_nodes(_NORMAL_NODES, self.shape)
 
     def mean(self, values: Values) -> np.ndarray:
         """The contamination apart: on a log scale that has none."""

@@ -1,0 +1,48 @@
+"""The best graph under a Gaussian score that the prior knowledge allows, for any number of variables.
+
+The work of a search grows with the pairs that it may join. So in a wide table those are *screened*: each variable is
+offered only the few others that would add most to it.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fastmix.kernels.graph_sampler import Rules, best_in_orders
+from fastmix.kernels.graph_scores import GaussianScore, edge_gains, graph_scores
+from fastmix.structure.knowledge import Constraints
+
+_OFFERED = 8  # further parents for each variable
+
+
+def rules_of(known: Constraints, pairs: np.ndarray | bool = True) -> Rules:
+    """With edges only between these (d, d) ``pairs``, unless they are required."""
+    free = ~known.required & ~known.forbidden & pairs
+    return Rules(*map(np.ascontiguousarray, (known.required, free, known.required_ancestors, known.forbidden_paths)))
+
+
+def promising_pairs(score: GaussianScore, known: Constraints, dag: np.ndarray) -> np.ndarray:
+    """(d, d), symmetric: the graph's links, and for each variable the further parents that would gain it most."""
+    gains = np.where(dag | known.forbidden, -np.inf, edge_gains(score, dag))
+    pairs = dag.copy()
+    np.put_along_axis(pairs, np.argsort(-gains, axis=1, kind="stable")[:, :_OFFERED], True, axis=1)
+    return pairs | pairs.T
+
+
+def best_graph(
+    score: GaussianScore,
+    known: Constraints,
+    rules: Rules,
+    start: np.ndarray,
+    searches: Iterable[tuple[np.ndarray, np.ndarray]],
+) -> np.ndarray:
+    """Of ``start``, which is allowed, and the allowed graphs that the ``searches`` reach.
+
+    Each of those is an order, and the graph from which parents are first sought.
+    """
+    best, (top,) = start, graph_scores(score, start[None])
+    for order, seed in searches:
+        dag, value = best_in_orders(score, rules, order, seed)
+        if value > top - 1e-6 and known.allows_paths(dag):
+            best, top = dag, value
+    return best
