@@ -149,7 +149,9 @@ class Layout(SmoothModel):
         firsts = [block for block in blocks if 0 in block.classes]
         bounds = [block.place.start for block in (firsts if len(firsts) <= _MOST_LINKED else blocks)]
         bounds.append(len(self._priors))
-        self.groups = [slice(*ends) for ends in pairwise([*bounds, size] if size > MOST_JOINT else [0, size])]
+        self.factorizes = self.n_classes == 1 and len(blocks) > 2 and not self.mixing.completions
+        is_split = size > MOST_JOINT or self.factorizes
+        self.groups = [slice(*ends) for ends in pairwise([*bounds, size] if is_split else [0, size])]
 
 
 def mechanism_options(features: Features, variable: int, has_parents: Sequence[bool]) -> list[AdditiveMechanism]:

@@ -54,6 +54,7 @@ class SmoothModel:
     prior_sds: np.ndarray  # (P,) of those that are in no term
     terms: list[Term]
     groups: list[slice]  # runs of parameters. Their correlations with other groups are left to Monte Carlo
+    factorizes = False  # whether they have none
     coupling: Coupling | None = None  # of the rows' classes. The likelihood is then to be used only through `smoothed`
 
     thread_safe: ClassVar[bool]  # whether several threads may evaluate the likelihood at once

@@ -51,7 +51,7 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
     battery = with_rivals(battery if score is best.score else run_checks(dataset, selected), choice, bases, exact)
     reasons, verdicts, weighed = judge(choice, bases, exact, battery, columns)
 
-    classes, counts = selected.classes, reported.class_counts()
+    classes, counts = fitted.classes(score, limits=True), reported.class_counts()
     scored = Posterior.of(dict.fromkeys([*exact.weighted, score]), candidates)  # it may have been fitted only now
     top = max(scored.scores, key=lambda model: scored.scores[model].log_evidence)
     winner, probabilities = reported.among_variables(selected.winner), reported.variable_graphs

@@ -21,6 +21,8 @@ _NEGLIGIBLE = 1e-9  # of a class's largest responsibility
 
 def _interval(values: np.ndarray) -> Interval:
     """The first is at the mode, and the others are draws."""
+    if len(values) == 1:
+        return Interval(values[0], values[0] * np.nan, values[0] * np.nan)
     low, high = np.quantile(values[1:], [0.025, 0.975], axis=0, method="median_unbiased")
     return Interval(values[0], np.minimum(low, values[0]), np.maximum(high, values[0]))
 
@@ -37,10 +39,10 @@ def curved_classes(
     )
 
 
-def estimate_curved_classes(optimum: Optimum, draws: np.ndarray, rng: np.random.Generator) -> Classes:
-    """The estimates are those at the mode, and the limits those of the (n, P) ``draws`` around it."""
+def estimate_curved_classes(optimum: Optimum, draws: np.ndarray | None, rng: np.random.Generator) -> Classes:
+    """The estimates are those at the mode, and the limits those of any (n, P) ``draws`` around it."""
     data, model, layout, mode = optimum.data.data, optimum.model, optimum.layout, optimum.mode
-    thetas, resp = np.vstack([mode.theta, draws]), optimum.resp
+    thetas, resp = mode.theta[None] if draws is None else np.vstack([mode.theta, draws]), optimum.resp
     weights = layout.class_weights(thetas, resp, rng)
     if layout.coupling:
         weights[0] = (resp.sum(axis=0) + _NEGLIGIBLE) / (resp.sum() + _NEGLIGIBLE * len(model))

@@ -32,12 +32,16 @@ class Fitted:
         self.steps, self.table, self.sampler = steps, table, steps.sampler
         self._optima: dict[str | Score, Optimum] = {}
         self.around_mode = cache(self._around_mode)
-        self.row_densities = cache(self._row_densities)
+        self.row_densities, self._linear_classes = cache(self._row_densities), cache(self._estimate_linear)
 
-    def classes(self, score: Score) -> Classes:
+    def classes(self, score: Score, *, limits: bool) -> Classes:
+        """Without ``limits``, those of its intervals may be NaN."""
         if score.family == CURVED_FAMILY:
-            own, draws, rng = self.optimum(score), self.around_mode(score), self.sampler.rng("limits")
-            return estimate_curved_classes(own, draws[::2], rng)
+            draws = self.around_mode(score)[::2] if limits else None
+            return estimate_curved_classes(self.optimum(score), draws, self.sampler.rng("limits"))
+        return self._linear_classes(score)
+
+    def _estimate_linear(self, score: Score) -> Classes:
         return estimate_classes(self.steps.linear.target(score.step), self.steps.linear.draws(score.step))
 
     def _row_densities(self, score: Score) -> np.ndarray:

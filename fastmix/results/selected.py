@@ -23,7 +23,7 @@ class Selected:
     def __init__(self, fitted: Fitted, reported: Reported, score: Score) -> None:
         self.fitted, self.steps, self.table = fitted, fitted.steps, fitted.table
         self.reported, self.score, self.winner = reported, score, structure(score.model)
-        self.classes = fitted.classes(score)
+        self.classes = fitted.classes(score, limits=False)  # only the model that is reported needs those
         self.groups = class_rows(self.steps.sampler.data, self.classes, self.steps.sampler.rng("checks"))
         self.graph_of = {edge: graph for graph in self.winner for edge in graph}  # one that has the edge
         self.edges = sorted(self.graph_of)

@@ -29,6 +29,8 @@ class Search:
     def run(self) -> Work[None]:
         first, counts = yield from self.family.class_counts(self.fits)
         allowed, k = self.candidates.counts, first
+        if first > counts[0]:  # if it carries on from a quick search, classes may only be mending that one's graph
+            yield from self._compare_graphs(counts[0])
         yield from self._add_class(k)
         while k + 1 in counts and (k < allowed[0] or self._may_pay(k, came_from=k - 1)):
             k += 1

@@ -53,6 +53,15 @@ def _inverse_root(precision: np.ndarray) -> np.ndarray:
     return lapack.dtrtri(np.linalg.cholesky(precision + jitter), lower=True)[0].T
 
 
+def _gradient_changes(model: SmoothModel, theta: np.ndarray, axes: list[tuple[slice, np.ndarray]]) -> list[np.ndarray]:
+    """For some groups that do not affect each other: how the gradient of each falls across its own ``axes``."""
+    steps = np.zeros((max(len(root) for _, root in axes), len(theta)))
+    for group, root in axes:
+        steps[: len(root), group] = _PROBE * root.T
+    change = evaluate(model, theta - steps)[1] - evaluate(model, theta + steps)[1]
+    return [change[: len(root), group] for group, root in axes]
+
+
 @dataclass(frozen=True, eq=False)
 class Quadratic:
     """A stand-in for the log likelihood near a mode."""
@@ -67,12 +76,13 @@ class Quadratic:
     def at(cls, model: SmoothModel, mode: Mode) -> "Quadratic":
         """By differences of the gradient, along the axes that the model's guess at the curvature gives."""
         precisions, curvatures = model.precisions(mode.sds), []
-        for group, guess in zip(model.groups, model.information(mode.theta, precisions), strict=True):
-            root = _inverse_root(guess + np.diag(precisions[group]))
-            steps = np.zeros((len(root), len(mode.theta)))
-            steps[:, group] = _PROBE * root.T
-            change = evaluate(model, mode.theta - steps)[1] - evaluate(model, mode.theta + steps)[1]
-            white = np.nan_to_num(change[:, group]) @ root / (2 * _PROBE)
+        guesses = model.information(mode.theta, precisions)
+        roots = [_inverse_root(guess + np.diag(precisions[g])) for g, guess in zip(model.groups, guesses, strict=True)]
+        pairs = [*zip(model.groups, roots, strict=True)]
+        together = [pairs] if model.factorizes else [[pair] for pair in pairs]
+        changes = (change for own in together for change in _gradient_changes(model, mode.theta, own))
+        for guess, root, change in zip(guesses, roots, changes, strict=True):
+            white = np.nan_to_num(change) @ root / (2 * _PROBE)
             values, vectors = np.linalg.eigh((white + white.T) / 2)
             back = np.linalg.solve(root.T, vectors)
             curvatures.append((1 - _CAUTION) * back * np.clip(values, 0, 1e3) @ back.T + _CAUTION * guess)

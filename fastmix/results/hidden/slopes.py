@@ -36,7 +36,8 @@ class Share(NamedTuple):
 
 def revise_classes(selected: Selected, graph: Graph, shares: Sequence[Share]) -> tuple[Classes, bool]:
     """Also says whether they are a rival's own classes, and no longer the selected model's."""
-    plain, rng, data = selected.classes, selected.steps.sampler.rng("hidden slopes"), selected.steps.sampler.data
+    plain = selected.fitted.classes(selected.score, limits=True)
+    rng, data = selected.steps.sampler.rng("hidden slopes"), selected.steps.sampler.data
     shares = [each for each in shares if each.share > NEGLIGIBLE_SHARE and each.form in each.rivalry.rivals]
     if not shares and graph == plain.graphs[0]:
         return plain, False

@@ -28,6 +28,8 @@ class AdditiveData:
     only_curves: bool = False  # whether straight lines are left to the annealer, in a model that shares nothing
     shapes: Shapes = ALL_SHAPES
     _taken: Features | None = None  # the features, if the rows are part of a larger table
+    # Room for the rough local fits to all the rows, which are the same whatever the classes and the shapes.
+    pooled_modes: dict[Hashable, Mode] = field(default_factory=dict)
 
     @cached_property
     def features(self) -> Features:
@@ -48,11 +50,6 @@ class AdditiveData:
         recorded, spread = ((data.mixing.in_lanes(each) - data.mean) / data.sd for each in (data.recorded, data.values))
         return self.features.of_other_rows(recorded, spread)
 
-    @cached_property
-    def pooled_modes(self) -> dict[Hashable, Mode]:
-        """Room for the local fits to all the rows, which are the same whatever the classes."""
-        return {}
-
     def suiting(self, sharing: Sharing) -> "AdditiveData":
         """With the mechanisms that a model may have if it shares these."""
         return self._with_lines if self.only_curves and shares_any(sharing) else self
@@ -65,7 +62,7 @@ class AdditiveData:
 
     def take(self, rows: np.ndarray) -> "AdditiveData":
         """These rows alone. Parameters mean the same as for the whole."""
-        return replace(self, data=self.data.take(rows), _taken=self.features.take(rows))
+        return replace(self, data=self.data.take(rows), _taken=self.features.take(rows), pooled_modes={})
 
     def coarse(self) -> "AdditiveData":
         """Quick to fit: with few shapes, and with gaps filled and not integrated out."""

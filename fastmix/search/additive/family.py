@@ -104,7 +104,10 @@ class AdditiveFamily(Family):
         most = min(candidates.searched_counts[-1], max(candidates.counts[0], level.n_rows // _ROWS_A_CLASS))
         if candidates.knows_classes(fewest):  # a further class could get no rows
             most = candidates.counts[0]
-        return len(best.model) if (best := self._best_so_far()) else fewest, range(fewest, most + 1)
+        first = len(best.model) if (best := self._best_so_far()) else fewest
+        if best and fits.number > _FULL[0] and not self._is_exacting:  # it has only to check those classes
+            fewest, most = max(fewest, first - 1), first
+        return first, range(fewest, most + 1)
 
     def _best_so_far(self) -> Fit | None:
         """Of the earlier searches, if the graphs are searched."""
@@ -141,7 +144,9 @@ class AdditiveFamily(Family):
         elif candidates.searched:
             return (yield from self._propose_large(fits, source))
         else:
-            models = yield from self._rank(fits, source, ())
+            is_any = self.settings.graphs == "all" and self.settings.graph_priors is None
+            hints = (source.model[0],) if is_any and not self._needs_rivals(source) else ()
+            models = yield from self._rank(fits, source, hints)
         return [Move(model, Start.SAME, source) for model in models] + (yield from self._class_specific(source))
 
     def _propose_large(self, fits: Fits, source: Fit) -> Work[list[Move]]:
@@ -150,12 +155,16 @@ class AdditiveFamily(Family):
         models, best, margin = [], self._best_so_far(), self.candidates.d**0.5 * self.margin
         if best and k < len(best.model):
             margin = max(margin, _EDGES_GAIN * level.n_rows)
+        elif best and k > len(best.model) and not self._is_exacting:
+            margin = 2 * RIVAL
         if fits.number != QUICK and fits.is_close(k, margin):
             models = yield from self._rank(fits, source, (source.model[0], self._hint(fits)))
         else:
             (value,) = yield from need([self._step("guess", [source], level, fits.number, k, source.model[0])])
             if new := [model for graph in as_model(value["graphs"]) if (model := (graph,) * k) not in fits.best]:
                 return [Move(model, Start.SAME, source, like=source) for model in new]
+            if fits.number != QUICK and fits.is_close(k, self.candidates.d**0.5 * self.margin):
+                models = [source.model]  # with the mechanisms that suit these classes
         return [Move(model, Start.SAME, source) for model in models] + (yield from self._class_specific(source))
 
     def _rank(self, fits: Fits, source: Fit, hints: Sequence[Graph]) -> Work[list[Model]]:

@@ -13,6 +13,7 @@ from fastmix.inference.smooth.modes import Mode
 from fastmix.model.layout import AdditiveLayout, mechanism_options
 from fastmix.model.mechanisms.base import AdditiveMechanism
 from fastmix.model.sharing import Groups
+from fastmix.model.smooth import MOST_JOINT
 from fastmix.search.additive.data import Optimum
 from fastmix.search.additive.local_scores import LocalScores, local_layout
 from fastmix.structure.graphs import parents
@@ -43,7 +44,7 @@ class _Estimate(NamedTuple):
 
 def _has_few_rows(layout: AdditiveLayout) -> bool:
     """Whether Laplace's approximation is poor for that reason, in a model that is small enough to work harder on."""
-    return layout.n_rows < _FEW_ROWS * layout.n_classes and len(layout.groups) == 1
+    return layout.n_rows < _FEW_ROWS * layout.n_classes and len(layout.prior_means) <= MOST_JOINT
 
 
 def _product(estimates: Iterable[_Estimate]) -> _Estimate:

@@ -70,9 +70,9 @@ def _guess(scores: LocalScores, start: Graph, straight: bool) -> Graph:
 
 
 def rank(scores: LocalScores, hints: Sequence[Graph], only: int | None = None) -> Ranking:
-    """For all classes together, or ``only`` for one. Searched graphs are sought from the first of the ``hints``."""
+    """For all classes together, or ``only`` for one. Graphs are sought from any ``hints``, or else listed."""
     candidates, d, groups = scores.candidates, scores.candidates.d, None if only is None else each_alone([only])
-    if candidates.searched:
+    if hints:
         return _search(scores, hints, groups)
     local = cache(partial(scores.best_score, groups=groups))
     totals = {

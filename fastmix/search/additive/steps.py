@@ -260,7 +260,7 @@ class AdditiveSteps:
     def _rank_by_class(self, sources: Sequence[Finished], digest: str) -> dict[str, Any]:
         """The two best graphs of each class."""
         scores, model = self._local_scores(sources[0]), self._optimum(sources[0]).model
-        return {"graphs": [[*rank(scores, model[:1], c)][:2] for c in range(len(model))]}
+        return {"graphs": [[*rank(scores, model[: self.candidates.searched], c)][:2] for c in range(len(model))]}
 
     def _begin_measuring(self, base: Finished, precision: float | None) -> Measurer:
         return Measurer(self._optimum(base), self._local_scores(base), precision, self.rng)
