@@ -4,6 +4,7 @@ import hashlib
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -27,10 +28,21 @@ def _if_known(**options: bool) -> dict[str, bool]:
     return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
+def _as_callee() -> dict[str, Any]:
+    """The options of a function that only kernels call. Kernels can do without those too."""
+    options: dict[str, Any] = _if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    with suppress(ImportError):
+        from fastmix.kernels.inlining import CalleeCompiler
+
+        options |= {"pipeline_class": CalleeCompiler} if len(options) == 2 else {}
+    return options
+
+
 HELPER_OPTIONS = {
     "fastmath": FASTMATH,
     "error_model": "numpy",
-    **_if_known(no_cfunc_wrapper=True, _nrt=False, forceinline=True),
+    **_as_callee(),
+    **_if_known(_nrt=False, forceinline=True),
 }
 
 _PACKAGE = Path(__file__).parent.parent
@@ -63,6 +75,7 @@ def _imports(path: Path) -> list[bytes]:
 
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
+    options |= _if_known(no_cfunc_wrapper=True)
     dispatcher = numba.njit(nogil=True, fastmath=FASTMATH, error_model="numpy", **options)(function)
     try:
         from fastmix.kernels.cache import attach_cache
@@ -100,13 +113,13 @@ def parallel_kernel(function: Callable[..., Any]) -> Any:
 
 def allocator(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, and that returns new arrays."""
-    return numba.njit(**_if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True))(function)
+    return numba.njit(**_as_callee(), **_if_known(_nrt=True))(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Like a `helper`, but not inlined: for a long function that is called from several places."""
     options = {name: value for name, value in HELPER_OPTIONS.items() if name != "forceinline"}
-    return numba.njit(**_if_known(no_cpython_wrapper=True), **options)(function)
+    return numba.njit(**options)(function)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -114,4 +127,4 @@ def helper(function: Callable[..., Any]) -> Any:
 
     It keeps no reference counts, so it must neither allocate an array nor return one, even inside a tuple.
     """
-    return numba.njit(**_if_known(no_cpython_wrapper=True), **HELPER_OPTIONS)(function)
+    return numba.njit(**HELPER_OPTIONS)(function)

@@ -36,7 +36,7 @@ from fastmix.row_order import RowOrder
 from fastmix.structure.candidates import Candidates
 from fastmix.structure.graphs import Edge, Graph, adjacency, among, from_adjacency
 
-_MOST_RESAMPLES, _FEWEST_RESAMPLES = 400, 100  # with the first, a probability near 0.95 is known to 0.01
+_MOST_RESAMPLES, _FEWEST_RESAMPLES = 500, 100  # with the first, a probability near 0.95 is known to 0.01
 _WORK = 50_000  # resamples times variables squared, between those limits
 _BLOCKS = 500  # sets of rows that are resampled together, so that a long table costs no more than a short one
 _MOST_MOMENTS = 20_000_000  # of all the blocks together
@@ -72,7 +72,7 @@ class Bagging:
         self.candidates, self.best, self.rng, d = candidates, best, rng, candidates.d
         cost = len(classes) if by_invariance and len(classes) > _FEW_CLASSES else 1
         n = np.clip(_WORK // d**2 // cost, _FEWEST_RESAMPLES, _MOST_RESAMPLES)
-        self._restart_every = max(2, cost, n * d**2 // _WORK)
+        self._restart_every = max(cost, n * d**2 // (2 * _WORK))
         fixed = np.random.default_rng(candidates.n_rows)
         n_imputations = 1 + max(own.positions[-1] for own in classes) // candidates.n_rows
         pieces = order.resampling_blocks if order else np.arange(candidates.n_rows)  # that are never split

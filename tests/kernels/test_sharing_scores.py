@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from fastmix.kernels.sharing import sharing_scores
+from fastmix.kernels.graph_scores import best_groups
 from fastmix.model.sharing import Group, SharingPrior, each_alone, from_numbers
 
 
@@ -47,8 +47,8 @@ def made_up(rng, kinds):
 def best(classes, prior, ridge=0.0):
     extended = [np.column_stack([np.ones(len(rows)), rows]) for rows in classes]
     regressions = prior.regressions(np.array([rows.T @ rows for rows in extended]), range(len(classes)), 3, ridge)
-    (score,), (numbers,) = sharing_scores(regressions, 2, np.arange(4)[None])
-    return score, from_numbers(numbers.tolist())
+    score, numbers = best_groups(regressions, 2, np.array([True, True, False]), 1)
+    return score, from_numbers(numbers)
 
 
 @pytest.mark.parametrize("kinds", [(1,), (1, 1), (1, 2), (1, 2, 1), (1, 1, 1, 2, 3), (1, 2, 1, 2), (1, 2, 3, 4)])

@@ -11,7 +11,7 @@ from scipy import special
 from fastmix.inference.sampler import Sampler
 from fastmix.inference.smooth.modes import find_mode
 from fastmix.model.sharing import from_numbers
-from fastmix.search.additive.known_classes import assembled_mode
+from fastmix.search.additive.assembling import assembled_mode
 from fastmix.search.additive.steps import AdditiveSteps
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates

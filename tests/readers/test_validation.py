@@ -27,7 +27,7 @@ REFUSED = {
     "have 0 sample": FRAME[:0],
     "dropped 95 of 100 rows for missing values in 'c'": FRAME.assign(c=FRAME["c"][:5]),
     "100 columns .* transposing": FRAME.T,
-    "51 numeric columns .* limit of 50": _RNG.normal(size=(100, 51)),
+    "201 numeric columns .* limit of 200": _RNG.normal(size=(300, 201)),
     "limit of 1,000,000 rows": np.broadcast_to(0.0, (1_000_001, 2)),
     r"found only 'a'; left out 'b' \(text\)": FRAME[["a"]].assign(b="x"),
     "'b' is numeric except for 'oops' in data row 1": FRAME.assign(b=B.astype(object).mask(FIRST, "oops")),

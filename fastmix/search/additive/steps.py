@@ -1,5 +1,6 @@
 """What the additive family's steps compute."""
 
+import gc
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -15,8 +16,8 @@ from fastmix.inference.smooth.modes import Mode, find_mode, resume
 from fastmix.model.mechanisms.base import COARSE, CURVED_FAMILY
 from fastmix.model.sharing import Sharing, as_sharing, shares_any, to_numbers
 from fastmix.posterior.bayes import RIVAL
-from fastmix.search.additive.data import AdditiveData, Optimum
 from fastmix.search.additive.assembling import assembled_mode, assembled_start
+from fastmix.search.additive.data import AdditiveData, Optimum
 from fastmix.search.additive.levels import Level, stages
 from fastmix.search.additive.local_scores import Form, LocalScores
 from fastmix.search.additive.measuring import Measurer
@@ -29,6 +30,7 @@ from fastmix.structure.candidates import FINALISTS, Candidates, Model
 _TRIALS = 3  # merges or swaps that one step tries, to go on with the best
 _DECIMALS = 7  # of a saved parameter: all that float32 can tell apart
 _KEPT_LEVELS, _KEPT_SOURCES = 4, 8  # enough for the searches that run side by side
+_WIDE = 80  # variables, beyond which one set of local scores holds tens of megabytes
 
 
 class AdditiveSteps:
@@ -41,13 +43,16 @@ class AdditiveSteps:
         self.whole = AdditiveData(sampler.data, symmetric, families, candidates.sharing, only_curves)
         self._known_classes = lru_cache(_KEPT_LEVELS)(self._score_known_classes)
         self._data = lru_cache(_KEPT_LEVELS)(self._take_level)
-        self._fresh = lru_cache(_KEPT_LEVELS)(self._fresh_classes)
+        self._is_wide = candidates.d > _WIDE
+        self._fresh = lru_cache(1 if self._is_wide else _KEPT_LEVELS)(self._fresh_classes)
         self._optimum = lru_cache(_KEPT_SOURCES)(lambda source: self.optimum(source.value))
-        self._local_scores = lru_cache(_KEPT_SOURCES)(self._score_locally)
+        self._local_scores = lru_cache(2 if self._is_wide else _KEPT_SOURCES)(self._score_locally)
         self._measurer = lru_cache(_KEPT_SOURCES)(self._begin_measuring)
 
     def run(self, key: str) -> dict[str, Any]:
         kind, _, *arguments, _ = json.loads(key)
+        if self._is_wide:
+            gc.collect()  # as local scores and their caches refer to each other
         return getattr(self, f"_{kind.replace('-', '_')}")(cast(Step, key).sources, *arguments)
 
     def optimum(self, value: Value) -> Optimum:

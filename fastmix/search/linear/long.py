@@ -84,6 +84,8 @@ class LongModels(LinearModels):
         return run._replace(step=step, value=value)
 
     def _measured(self, run: _Best) -> Work[_Best]:
+        if run.missed > run.value["se"]:  # which Monte Carlo at this mode would leave as it is
+            return run
         (found,) = yield from self._wait(run.model, [self.key("measure", run.model, sources=[(run.step, run.value)])])
         log_evidence = run.value["log_evidence"] + found["correction"]
         return run._replace(value={**run.value, "log_evidence": log_evidence, "se": found["se"]})
