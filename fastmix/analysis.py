@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Protocol
 from uuid import UUID, uuid4
 
 from fastmix.common.parallel import Mapper, configured_map, thread_map
-from fastmix.dataset import ORDINAL, Dataset, GuessedTypes, count_copies
+from fastmix.dataset import MAX_ANNEALED, ORDINAL, Dataset, GuessedTypes, count_copies
 from fastmix.errors import InputError
 from fastmix.inference.sampler import Sampler
 from fastmix.model.simulation import Simulation
@@ -77,6 +77,10 @@ def as_modelled(dataset: Dataset, settings: Settings) -> Dataset:
     """
     dataset = with_position_warnings(dataset, settings)
     _check_order(dataset, settings)
+    if settings.published and len(dataset.columns) > MAX_ANNEALED:
+        raise InputError(
+            f"{settings.published} takes at most {MAX_ANNEALED} columns, not {len(dataset.columns)}; use the default"
+        )
     if settings.published and dataset.has_gaps:
         raise InputError(f'{settings.published} needs complete rows; use the default, or missing="drop"')
     if settings.published and dataset.weights is not None and (dataset.weights % 1).any():
@@ -102,8 +106,7 @@ def as_modelled(dataset: Dataset, settings: Settings) -> Dataset:
 
 
 def _check_order(dataset: Dataset, settings: Settings) -> None:
-    has_time = bool(dataset.order and dataset.order.clock)
-    if settings.given_lags is not None and not has_time:
+    if settings.given_lags is not None and not dataset.has_time:
         raise InputError("lags needs a series: give time (--time), which may name a column of dates or numbers")
     if not dataset.order:
         return
@@ -114,7 +117,7 @@ def _check_order(dataset: Dataset, settings: Settings) -> None:
     if settings.hidden_causes == "model":
         raise InputError("hidden_causes='model' needs independent rows; with time or units use 'check'")
     is_listed = not (isinstance(settings.graphs, str) and settings.graphs in ("all", "search"))
-    if (is_listed or settings.graph_priors is not None) and (has_time or dataset.kinds):
+    if (is_listed or settings.graph_priors is not None) and (dataset.has_time or dataset.kinds):
         raise InputError(
             "with time, or with units and discrete columns, the graphs are searched; "
             "give prior_knowledge in place of graphs and graph_priors"

@@ -107,6 +107,10 @@ class Dataset:
         return bool(np.isnan(self.values).any())
 
     @property
+    def has_time(self) -> bool:
+        return bool(self.order and self.order.clock)
+
+    @property
     def size(self) -> float:
         """The sample size: the sum of the weights."""
         return len(self.values) if self.weights is None else float(self.weights.sum())

@@ -136,7 +136,7 @@ def _with_plain_residuals(group: ClassRows, mixture: FittedMixture) -> ClassRows
 
 def _orders(dataset: Dataset, groups: list[ClassRows]) -> list[Order]:
     """Of the variables. Centring a unit's few rows makes them correlate negatively, which is no flaw."""
-    d, has_time = dataset.n_variables, bool(dataset.order and dataset.order.clock)
+    d, has_time = dataset.n_variables, dataset.has_time
     firsts = _first_copies(groups, dataset.rows)
     firsts = [own._replace(values=own.values[:, :d], residuals=own.residuals[:, :d]) for own in firsts]
     found, has_levels = order_dependence(firsts, dataset.values[:, :d]), dataset.design and dataset.design.has_levels

@@ -58,7 +58,7 @@ def ask(
 
 
 def _horizon(dataset: Dataset, horizon: Any, level: Any, subgroup: Any) -> int | None:
-    has_time = bool(dataset.order and dataset.order.clock)
+    has_time = dataset.has_time
     if horizon is None:
         return 0 if has_time else None
     if not has_time:

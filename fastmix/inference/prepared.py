@@ -83,6 +83,7 @@ class PreparedData:
         clipped = _by_column(spread_ties, tamed, observed)
         recorded = origin + (tamed if standardize else centred)
         centred = clipped if standardize else _by_column(spread_ties, centred, observed)
+        del tamed  # a long table's copies are most of a fit's memory
         size = np.nanmax(np.abs(clipped), axis=0)
         sd = np.nanstd(clipped / size, axis=0) * size
         unit = sd if standardize else np.ones_like(sd)
@@ -95,6 +96,7 @@ class PreparedData:
             mixing = Mixing(dataset.labels.astype(np.int64), len(dataset.label_names), dataset.weights)
         values, types = centred + origin, (dataset.discrete, kinds, atoms)
         mixing = replace(mixing, order=dataset.order)
+        recorded = values if np.array_equal(values, recorded) else recorded
         return cls(values, recorded, origin, mean, sd, unit, clipped / sd, mixing, pulled, *types, dataset.design)
 
     @property

@@ -18,6 +18,7 @@ from fastmix.model.scales import Scale, censored_log_scale, log_like_scale
 from fastmix.model.splines import place_knots, quadrature, shapes_at, smooth_shapes, spline
 
 QUICK_SHAPES = 6  # of each parent, in a curve that is fitted by least squares. Lines and covariates get no more
+_MOST_BYTES = 300 << 20  # of a table that holds every feature. Beyond that, each model has one of those that it uses
 _DECIMALS = 6  # that are kept of a value in the user's units, so that a whole number is whole again
 
 
@@ -60,6 +61,14 @@ class Column(NamedTuple):
         )
         return self._replace(as_effect=as_effect, as_root=as_root, as_cause=as_cause)
 
+    def without_shapes(self) -> "Column":
+        """For a model in which nothing is curved in it. Levels keep theirs."""
+        if not self.has_density:
+            return self
+        as_root = self.as_root[:2]
+        first = as_root.start if self.as_cause == self.as_root else as_root.stop + len(self.atoms)
+        return self._replace(shapes=self.shapes[:, :0], as_root=as_root, as_cause=range(first, first + 2))
+
 
 class Features:
     """``recorded`` (N, d) are the standardized values and ``spread`` the same with their ties spread.
@@ -88,6 +97,7 @@ class Features:
         self.recorded, self.spread, self.families = recorded, spread, families
         self.weights, completions = (mixing.filled.weights, mixing.completions) if mixing else (None, None)
         self.columns: list[Column] = []
+        self._table: np.ndarray | None = None
         count, (origins, units) = ONE + 1, standardized_by or np.tile([[0.0], [1.0]], spread.shape[1])
         for i, (before, after) in enumerate(zip(recorded.T, spread.T, strict=True)):
             kind, origin, unit = (kinds or {}).get(i, CONTINUOUS), float(origins[i]), float(units[i])
@@ -104,8 +114,10 @@ class Features:
             self.columns.append(column._replace(origin=origin, unit=unit, mean=origin + unit * float(before.mean())))
             count = column.as_cause.stop
 
-        self.table = new_table(len(spread), count)  # (G, F, 16)
-        in_pieces(self._fill_rows, len(spread))
+        self._set_nodes(count)
+
+    def _set_nodes(self, count: int) -> None:
+        """For a table of so many features."""
         rules = [_quadrature(column) for column in self.columns]
         self.node_groups = np.array([len(new_table(len(nodes), 0)) for nodes, _, _ in rules])
         most = self.node_groups.max() * WIDTH
@@ -117,11 +129,32 @@ class Features:
                 fill_table(self.nodes, as_root, _as_root(column, nodes, places))
                 fill_table(self.node_log_weights, range(i, i + 1), np.log(weights)[:, None])
 
-    def _fill_rows(self, rows: slice) -> None:
+    @property
+    def n_bytes(self) -> int:
+        """Of the `table`."""
+        return 4 * len(self) * self.nodes.shape[1]
+
+    @property
+    def is_huge(self) -> bool:
+        """Whether the `table` is better never made."""
+        return self.n_bytes > _MOST_BYTES
+
+    @property
+    def table(self) -> np.ndarray:
+        """(G, F, 16), made when it is first needed."""
+        if self._table is None:
+            table = new_table(len(self), self.nodes.shape[1])
+            in_pieces(partial(self._fill_rows, table), len(self))
+            self._table = table
+        return self._table
+
+    def _fill_rows(self, table: np.ndarray, rows: slice) -> None:
         recorded, spread = self.recorded[rows], self.spread[rows]
-        fill = partial(fill_table, self.table, first_row=rows.start)
+        fill = partial(fill_table, table, first_row=rows.start)
         fill(range(ONE, ONE + 1), np.ones((len(spread), 1)))
         for column, before, after in zip(self.columns, recorded.T, spread.T, strict=True):
+            if not column.as_effect:
+                continue
             if column.has_density:
                 places = atom_places(column.atoms, before)
                 fill(column.as_effect, _as_effect(column, before, after, places))
@@ -146,9 +179,23 @@ class Features:
         """With the same knots and scales."""
         other = copy(self)
         vars(other).pop("unlabelled", None)
-        other.recorded, other.spread, other.weights = recorded, spread, None
-        other.table = new_table(len(spread), self.table.shape[1])
-        in_pieces(other._fill_rows, len(spread))
+        other.recorded, other.spread, other.weights, other._table = recorded, spread, None, None
+        return other
+
+    def for_families(self, families: Collection[str]) -> Self:
+        """With the same table."""
+        other = copy(self)
+        other.families, other._table = families, None if self.is_huge else self.table
+        return other
+
+    def with_shapes_of(self, variables: Collection[int]) -> Self:
+        """The other variables have no shapes."""
+        other, count = copy(self), ONE + 1
+        other.columns, other._table = [], None
+        for i, column in enumerate(self.columns):
+            other.columns.append((column if i in variables else column.without_shapes()).moved_to(count))
+            count = other.columns[-1].as_cause.stop
+        other._set_nodes(count)
         return other
 
     def take(self, rows: np.ndarray, variables: Sequence[int] | None = None) -> Self:
@@ -157,7 +204,7 @@ class Features:
         vars(part).pop("unlabelled", None)
         part.recorded, part.spread = self.recorded[rows], self.spread[rows]
         part.weights = None if self.weights is None else self.weights[rows]
-        features = [*range(self.table.shape[1])]
+        features = [*range(self.nodes.shape[1])]
         if variables is not None:
             features, none = [ONE], range(0)
             part.columns = [own._replace(as_effect=none, as_root=none, as_cause=none) for own in self.columns]
@@ -166,8 +213,9 @@ class Features:
                 features += range(self.columns[i].as_effect.start, self.columns[i].as_cause.stop)
             part.nodes = blank(len(self.nodes), len(features))
             self.nodes.take(features, axis=1, out=part.nodes, mode="clip")  # the default mode would copy them twice
-        part.table = new_table(len(rows), len(features))
-        copy_rows(self.table, rows, np.array(features), part.table)
+        part._table = None if self.is_huge else new_table(len(rows), len(features))
+        if not self.is_huge:
+            copy_rows(self.table, rows, np.array(features), part.table)
         return part
 
 
@@ -179,14 +227,14 @@ class LinearFeatures(Features):
         self.recorded = self.spread = x.T
         places = [range(1 + i, 2 + i) for i in range(len(x))]
         self.columns = [Column(np.zeros(0), np.zeros((0, 0)), (Scale(),), own, range(0), own) for own in places]
-        self.table = new_table(x.shape[1], 1 + len(x))
+        self._table = new_table(x.shape[1], 1 + len(x))
         fill_table(self.table, range(ONE, ONE + 1), np.ones((x.shape[1], 1), np.float32))
         fill_table(self.table, range(1, 1 + len(x)), x.T)
 
     def head(self, n_rows: int) -> Self:
         """At least so many of the first rows, up to the end of a group, with nothing copied."""
         part, n_groups = copy(self), len(new_table(n_rows, 0))
-        part.table = self.table[:n_groups]
+        part._table = self.table[:n_groups]
         part.recorded = part.spread = self.spread[: n_groups * WIDTH]
         return part
 
@@ -254,4 +302,5 @@ def _as_root(column: Column, x: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 def _powers_and_shapes(column: Column, x: np.ndarray) -> np.ndarray:
-    return np.column_stack([x, -x * x / 2, spline(column.knots, column.shapes, x)])
+    shapes = [spline(column.knots, column.shapes, x)] if column.shapes.size else []
+    return np.column_stack([x, -x * x / 2, *shapes])

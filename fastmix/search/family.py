@@ -126,7 +126,7 @@ class Family(ABC):
         """The nats behind the lead within which a fit is worth more starts, and a proposed graph is worth fitting."""
 
     def least_gain(self, fits: Fits, n_classes: int) -> float:
-        """The log evidence that the last class must gain for one more to be worth the work, however near the lead it is."""
+        """The log evidence that the last class must gain for one more to be worth the work, even if it leads."""
         return -inf
 
     def compares_graphs(self, fits: Fits, n_classes: int) -> bool:

@@ -21,6 +21,8 @@ Value = Mapping[str, Any]
 Values = Mapping[str, Value]  # finished steps by key
 Work = Generator[Sequence[str], Values, _Result]
 
+_SAMPLED_KINDS = "fit", "guess", "rank", "rank-by-class", "long-gaussians", "long-run"
+
 
 class Finished(str):
     """A digest of a step's key, which carries that step's value."""
@@ -51,6 +53,11 @@ def step_from(sources: Iterable[tuple[str, Value]], kind: str, *arguments: Any) 
 
 def step_kind(key: str) -> str:
     return key[2 : key.index('"', 2)]
+
+
+def is_sampled(key: str) -> bool:
+    """Whether the step works on a sample of a long table, and so is no dearer in a longer one."""
+    return key.startswith(tuple(f'["{kind}"' for kind in _SAMPLED_KINDS))
 
 
 def as_model(graphs: Any) -> Model:

@@ -1,7 +1,7 @@
 """Time the likelihood and one model's evidence against other ways to compute them. Use an otherwise idle machine.
 
 pip install ".[bench]"
-python jobs/benchmarks/kernels.py [--only kernel dynesty]
+python jobs/benchmarks/kernels.py [--only kernel curved dynesty]
 """
 
 import argparse
@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
+import arithmetic
 import numpy as np
 from kernels_rivals import nested_sampling, numpy_log_likelihood
 from threadpoolctl import threadpool_limits
@@ -20,7 +21,10 @@ from fastmix.analysis import warm_up
 from fastmix.evidence import log_evidence
 from fastmix.inference.prior_mc import log_likelihood
 from fastmix.inference.sampler import Sampler
+from fastmix.inference.smooth.evaluation import evaluate
 from fastmix.model.mechanisms import LINEAR
+from fastmix.model.mechanisms.curved import Continuous
+from fastmix.search.additive.data import AdditiveData
 from fastmix.settings import Settings
 
 REFERENCE = Path(__file__).parents[2] / "tests" / "inference" / "reference"
@@ -41,7 +45,23 @@ def kernel() -> None:
         np.testing.assert_allclose(np.median(log_likelihood(target, particles) / numpy_log_likelihood(*rival)), 1, 1e-5)
         rounds = [(seconds(log_likelihood, target, particles), seconds(numpy_log_likelihood, *rival)) for _ in range(9)]
         ours, theirs = np.min(rounds, axis=0) / (len(particles) * n_rows * 4 * 2) * 1e9
-        print(f"kernel N={n_rows}: {ours:.2f} ns against NumPy's {theirs:.1f}: {theirs / ours:.1f}x")
+        limit = arithmetic.operation_seconds() * (arithmetic.LINEAR_BLOCK + arithmetic.LINEAR_CLASS / 2) * 1e9
+        print(
+            f"kernel N={n_rows}: {ours:.2f} ns against NumPy's {theirs:.1f}: {theirs / ours:.1f}x; "
+            f"{limit / ours:.0%} of the arithmetic limit"
+        )
+
+
+def curved() -> None:
+    """With its gradient, for a cause and a curved effect in four classes."""
+    for n_rows in (2048, 512):
+        data = AdditiveData(Sampler(simulate(n_rows, 4), Settings(), 0).data, symmetric=False)
+        layout = data.layout((((0, 1),),) * 4, (Continuous(curved=True),) * 2)
+        thetas = np.tile(layout.start(np.full((n_rows, 4), 0.25)), (200, 1))
+        ours = min(seconds(evaluate, layout, thetas) for _ in range(9)) / (len(thetas) * n_rows)
+        count = 8 * arithmetic.CURVED_BLOCK + 2 * thetas.shape[1] + 4 * arithmetic.CURVED_CLASS + arithmetic.CURVED_ROW
+        share = count * arithmetic.operation_seconds() / ours
+        print(f"curved N={n_rows}: {ours / 8 * 1e9:.2f} ns; {share:.0%} of the arithmetic limit")
 
 
 def dynesty() -> None:
@@ -61,7 +81,7 @@ def dynesty() -> None:
 
 
 def main() -> None:
-    measures = {function.__name__: function for function in (kernel, dynesty)}
+    measures = {function.__name__: function for function in (kernel, curved, dynesty)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", nargs="+", choices=list(measures), default=list(measures))
     chosen = parser.parse_args().only

@@ -1,38 +1,48 @@
 """Time whole fits, each as a ratio within one run. Use an otherwise idle machine with two cores or more.
 
-    python jobs/benchmarks/speed.py --data FOLDER [--earlier CHECKOUT] [--only NAME ...]
+    python -m venv peers-env && peers-env/bin/pip install causal-learn lingam
+    python jobs/benchmarks/speed.py [--data FOLDER] [--python peers-env/bin/python] [--only NAME ...]
 
-FOLDER holds pairs/, chamber/ and sachs/, as pairs.py, chamber.py and graphs.py describe them. CHECKOUT is an earlier
-release to compare with. The *scan* is scikit-learn's GaussianMixture(n_init=3) at every class count up to 2 ln N, on
-one core. Compiling is not timed, except in `cold`. Each measure prints as it ends, so --only takes up a broken run.
+FOLDER holds pairs/, chamber/, sachs/ and tables/, as pairs.py, chamber.py, graphs.py and real_tables.py describe them,
+and networks/, with NAME.csv and NAME.graph.csv (cause, effect) for ecoli70, arth150 and alarm. The *scan* is
+scikit-learn's GaussianMixture(n_init=3) at every class count up to 2 ln N, on one core. With --earlier CHECKOUT,
+`tables` and `cold` also run another version of fastmix. Compiling is not timed, except in `cold`. Each measure prints
+as it ends, so --only takes up a broken run.
 """
 
 import argparse
 import json
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from graphs import recipe, sachs
+from graphs import recipe
+from peers import Peers
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
 from fastmix import run_sweep, simulate
-from fastmix.dataset import Dataset
+from fastmix.analysis import Analysis
+from fastmix.common.parallel import thread_map
+from fastmix.readers import ReadOptions, to_dataset
 from fastmix.settings import Settings
 from fastmix.structure.candidates import class_counts
+from fastmix.structure.graphs import from_adjacency
 
 ROOT = Path(__file__).parents[2]
-STRAIGHT = {"mechanism": "linear", "hidden_causes": "ignore"}
 SEEDS = range(3)  # of the large simulated tables
+
+Table = np.ndarray | pd.DataFrame
 
 
 class Timed(NamedTuple):
@@ -48,32 +58,52 @@ class Timed(NamedTuple):
         return f"{self.seconds:.1f} s" + (f" ({each})" if 1 < len(self.fits) < 6 else "")
 
 
-def fit(tables: Iterable[np.ndarray], cores: int = 1, checkout: Path = ROOT, **options: str) -> Timed:
-    """In a process of their own."""
+def fit(tables: Iterable[Table], cores: int = 1, checkout: Path = ROOT, **options: object) -> Timed:
+    """In a process of their own. With the option ``cold``, it has an empty cache."""
     with tempfile.TemporaryDirectory() as folder:
-        np.savez(path := Path(folder, "tables.npz"), *tables)
+        (path := Path(folder, "tables.pickle")).write_bytes(pickle.dumps([*map(pd.DataFrame, tables)]))
         worker = Path(__file__).with_name("speed_worker.py")
         command = [sys.executable, worker, path, json.dumps(options | {"n_jobs": cores})]
         environment = os.environ | {"PYTHONPATH": str(checkout.resolve()), "OMP_NUM_THREADS": "1"}
+        environment |= {"NUMBA_CACHE_DIR": folder} if options.get("cold") else {}
         return Timed(**json.loads(subprocess.check_output(command, env=environment)))
 
 
-def beside_scan(name: str, tables: Sequence[np.ndarray]) -> None:
-    ours, began = fit(tables), time.perf_counter()
+def say(line: str) -> None:
+    print(line, flush=True)
+
+
+def scan_seconds(tables: Sequence[Table]) -> float:
+    began = time.perf_counter()
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         for values in tables:
             for k in class_counts(len(values), Settings()):
                 GaussianMixture(k, n_init=3, random_state=0).fit(values)
-    scan = time.perf_counter() - began
-    print(f"{name}: {ours} against the scan's {scan:.1f}: {ours.seconds / scan:.2f}x", flush=True)
+    return time.perf_counter() - began
 
 
-def beside_earlier(name: str, ours: Timed, tables: Sequence[np.ndarray], cores: int, earlier: Path | None) -> None:
-    print(f"{name}: {ours}", end="")
+def beside_scan(name: str, tables: Sequence[Table], **options: object) -> None:
+    ours, scan = fit(tables, **options), scan_seconds(tables)
+    say(f"{name}: {ours} against the scan's {scan:.1f}: {ours.seconds / scan:.2f}x")
+
+
+def beside_earlier(ours: Timed, tables: Sequence[Table], earlier: Path | None, **options: object) -> None:
     if earlier:
-        theirs = fit(tables, cores, earlier)
-        print(f" against the earlier {theirs}: {ours.seconds / theirs.seconds:.2f}x", end="")
-    print(flush=True)
+        theirs = fit(tables, checkout=earlier, **options)
+        say(f"    the earlier version: {theirs}: {ours.seconds / theirs.seconds:.2f}x")
+
+
+def f1(found: Iterable[Sequence[int]], true: Iterable[Sequence[int]]) -> float:
+    found, true = set(map(tuple, found)), set(map(tuple, true))
+    return 2 * len(found & true) / (len(found) + len(true))
+
+
+def tables(args: argparse.Namespace) -> None:
+    frames = {path.stem: pd.read_csv(path) for path in sorted((args.data / "tables").glob("*.csv"))}
+    ours = fit(frames.values())
+    times = pd.Series([each["seconds"] for each in ours.fits], [*frames])
+    say(f"{len(times)} tables: {ours}; median {times.median():.1f}; {times.idxmax()} takes {times.max():.1f}")
+    beside_earlier(ours, [*frames.values()], args.earlier)
 
 
 def pairs(args: argparse.Namespace) -> None:
@@ -84,73 +114,104 @@ def chamber(args: argparse.Namespace) -> None:
     beside_scan("light tunnel", [pd.read_csv(args.data / "chamber/reference.csv").to_numpy(float)[:1000]])
 
 
-def proteins(args: argparse.Namespace) -> None:
-    tables = [sachs(args.data / "sachs").values]
-    beside_earlier("Sachs", fit(tables), tables, 1, args.earlier)
+def networks(args: argparse.Namespace) -> None:
+    """BOSS gets words as numbers, and an undirected edge of its counts both ways."""
+    for name in ("ecoli70", "arth150", "alarm"):
+        frame, graph = (
+            pd.read_csv(args.data / f"networks/{name}{end}", keep_default_na=False) for end in (".csv", ".graph.csv")
+        )
+        true = [[frame.columns.get_loc(str(end)) for end in edge] for edge in graph.to_numpy()]
+        ours = fit([frame])
+        say(f"{name}: {ours}, F1 {f1(ours.fits[0]['edges'], true):.2f}")
+        if args.python:
+            with Peers(args.python) as peers:
+                dataset = to_dataset(frame, ReadOptions(use_categories=True))
+                peers.ask(to_dataset(dataset.values[:, :3] + np.arange(len(frame))[:, None] ** 0.5), "boss")  # imports
+                reply = peers.ask(dataset, "boss")
+            score, seconds = f1(from_adjacency(np.array(reply["edges"])), true), reply["seconds"]
+            say(f"    BOSS: {seconds:.1f} s, F1 {score:.2f}: {ours.seconds / seconds:.1f}x")
+
+
+def growth(args: argparse.Namespace) -> None:
+    """A tenth of the rows of a real table, and all of them."""
+    for file in ("sachs/sachs.csv", "chamber/reference.csv", "tables/abalone.csv"):
+        frame = pd.read_csv(args.data / file).drop(columns="condition", errors="ignore")
+        tenth, whole = (each["seconds"] for each in fit([frame.sample(frac=0.1, random_state=0), frame]).fits)
+        say(f"{file}: {whole:.1f} s for {len(frame):,} rows and {tenth:.1f} for a tenth: {whole / tenth:.1f}x")
 
 
 def paper(args: argparse.Namespace) -> None:
     for n_rows in (100, 500):
-        tables = [simulate(n_rows, 2 + seed % 3 * 2, random_state=seed).values for seed in range(18)]
-        beside_scan(f"the paper's data, N={n_rows}", tables)
-        beside_earlier("the same, linear and unchecked", fit(tables, **STRAIGHT), tables, 1, args.earlier)
-
-
-def _three_classes(n_rows: int) -> list[np.ndarray]:
-    return [simulate(n_rows, 3, random_state=seed).values for seed in SEEDS]
+        sets = [simulate(n_rows, 2 + seed % 3 * 2, random_state=seed).values for seed in range(18)]
+        beside_scan(f"the paper's data, N={n_rows}", sets)
+        beside_scan("    under the paper's prior", sets, prior="paper")
 
 
 def rows(args: argparse.Namespace) -> None:
-    fewer = None
     for n_rows in (10_000, 100_000, 1_000_000):
-        ours = fit(tables := _three_classes(n_rows), 2)
-        counts = [each["n_classes"] for each in ours.fits]
-        growth = f", {ours.seconds / fewer.seconds:.1f}x a tenth of the rows" if fewer else ""
-        name, fewer = f"N={n_rows:,} on 2 cores ({counts} classes, {ours.megabytes:.0f} MB{growth})", ours
-        beside_earlier(name, ours, tables, 2, args.earlier if n_rows == 100_000 else None)
-    one = fit(tables)
-    print(f"the same on 1 core: {one}: {one.seconds / ours.seconds:.2f}x", flush=True)
+        ours = fit(sets := [simulate(n_rows, 3, random_state=seed).values for seed in SEEDS], 2)
+        say(f"N={n_rows:,} on 2 cores: {ours}, {ours.megabytes:.0f} MB")
+    one = fit(sets)
+    say(f"    on 1 core: {one}: {one.seconds / ours.seconds:.2f}x")
 
 
-def _f1(edges: list[list[int]], dataset: Dataset) -> float:
-    found, true = set(map(tuple, edges)), set(dataset.truth.graph)
-    return 2 * len(found & true) / (len(found) + len(true))
+def _simulated_graph(n_variables: int, n_rows: int, n_classes: int) -> None:
+    dataset = replace(recipe(n_variables, n_rows, 3), n_classes=n_classes).draw(0)
+    ours = fit([dataset.values], 2)
+    found = f"{ours.fits[0]['n_classes']} classes, F1 {f1(ours.fits[0]['edges'], dataset.truth.graph):.2f}"
+    say(f"{n_rows:,} x {n_variables} on 2 cores: {ours}, {ours.megabytes:.0f} MB, {found}")
 
 
-def variables(args: argparse.Namespace) -> None:
-    sets = [recipe(50, 3000, 3).draw(seed) for seed in range(2)]
-    ours = fit([each.values for each in sets], 2)
-    scores = [round(_f1(found["edges"], each), 2) for found, each in zip(ours.fits, sets, strict=True)]
-    print(f"50 variables on 2 cores: {ours}, {ours.megabytes:.0f} MB, F1 {scores}", flush=True)
+def wide(args: argparse.Namespace) -> None:
+    _simulated_graph(200, 2000, 2)
 
 
-def _sweep(n_rows: int, seed: int, n_workers: int) -> float:
-    """The seconds for one table of 8 columns, with the start of the workers."""
-    table, began = pd.DataFrame(simulate(n_rows, 3, n_variables=8, random_state=seed).values), time.perf_counter()
+def memory(args: argparse.Namespace) -> None:
+    _simulated_graph(20, 1_000_000, 2)
+
+
+def _sweep(table: np.ndarray, n_workers: int) -> float:
+    """The seconds for one table, with the start of the workers."""
+    began = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
-        run_sweep({"table": table}, out=Path(folder, "out"), workers=n_workers, progress=False)
+        run_sweep({"table": pd.DataFrame(table)}, out=Path(folder, "out"), workers=n_workers, progress=False)
     return time.perf_counter() - began
 
 
+def _work_and_span(table: np.ndarray) -> tuple[float, float]:
+    """The seconds of all its steps, and of the longest in each wave. Both include concluding."""
+    with thread_map(1):
+        analysis, done, span = Analysis(to_dataset(table), Settings(), 0), {}, 0.0
+        while keys := analysis.pending(done):
+            done |= {key: analysis.run(key) for key in keys}
+            span += max(done[key]["seconds"] for key in keys)
+        began = time.perf_counter()
+        analysis.conclude(done)
+    concluding = time.perf_counter() - began
+    return sum(step["seconds"] for step in done.values()) + concluding, span + concluding
+
+
 def workers(args: argparse.Namespace) -> None:
-    _sweep(5000, 0, 1)  # to compile
-    one, two = (sum(_sweep(20_000, seed, count) for seed in SEEDS) for count in (1, 2))
-    print(f"20,000 x 8 in a sweep: {one:.0f} s on 1 worker and {two:.0f} s on 2: {one / two:.2f}x", flush=True)
+    sets = [simulate(20_000, 3, n_variables=8, random_state=seed).values for seed in SEEDS]
+    _work_and_span(sets[0][:5000])  # to compile
+    work, span = np.sum([*map(_work_and_span, sets)], axis=0)
+    one, two = (sum(_sweep(table, count) for table in sets) for count in (1, 2))
+    say(f"20,000 x 8 in a sweep: {one:.0f} s on 1 worker and {two:.0f} s on 2: {one / two:.2f}x")
+    say(f"    with a worker for every step, at best {work / span:.1f}x")
 
 
 def cold(args: argparse.Namespace) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "fastmix", "sweep", ROOT / "jobs/quickstart.toml", "--out", f"{folder}/out"]
-        began = time.perf_counter()
-        subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": folder}, check=True, capture_output=True)
-        print(f"the quickstart's sweep from a cold cache: {time.perf_counter() - began:.0f} s", flush=True)
+    sets = [simulate(500, 2, random_state=3).values]
+    say(f"a first fit, from an empty cache: {(ours := fit(sets, cold=True))}")
+    beside_earlier(ours, sets, args.earlier, cold=True)
 
 
 def main() -> None:
-    real, simulated = (pairs, chamber, proteins), (paper, rows, variables, workers, cold)
+    real, simulated = (tables, pairs, chamber, networks, growth), (paper, rows, wide, memory, workers, cold)
     measures = {function.__name__: function for function in (*real, *simulated)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="without it, only simulated data is used")
+    parser.add_argument("--python", help="the Python of an environment that has causal-learn and lingam")
     parser.add_argument("--earlier", type=Path, metavar="CHECKOUT")
     parser.add_argument("--only", nargs="+", choices=list(measures), default=list(measures))
     args = parser.parse_args()

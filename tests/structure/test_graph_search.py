@@ -131,7 +131,9 @@ def test_the_climb_ends_where_no_variable_has_a_better_place(seed):
     def regressions(child, masks):
         return [sum(worths[child, j] for j in bits(mask)) for mask in masks]
 
-    explorer = Explorer(scores := Scores(regressions, d), resolve_knowledge(None, [*"abcdef"]))
+    explorer = Explorer(
+        scores := Scores(regressions, np.full((d, d), edge_cost(d))), resolve_knowledge(None, [*"abcdef"])
+    )
     explorer.climb((0,) * d, 0, rng)
     best, gains = next(iter(explorer.graphs)), np.maximum(worths - edge_cost(d), 0)
 

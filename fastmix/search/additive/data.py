@@ -1,17 +1,24 @@
 """A data set, or some of its rows, with the features that additive mechanisms need."""
 
-from collections.abc import Hashable, Sequence
-from copy import copy
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from fastmix.inference.prepared import PreparedData
 from fastmix.inference.smooth.modes import Mode
 from fastmix.model.features import Features
-from fastmix.model.layout import AdditiveLayout, mechanism_options
-from fastmix.model.mechanisms.base import ALL_SHAPES, COARSE, CURVED_FAMILY, LINEAR_FAMILY, AdditiveMechanism, Shapes
+from fastmix.model.layout import AdditiveLayout, Parents, mechanism_options
+from fastmix.model.mechanisms.base import (
+    ALL_SHAPES,
+    COARSE,
+    CURVED_FAMILY,
+    LINEAR_FAMILY,
+    AdditiveMechanism,
+    Node,
+    Shapes,
+)
 from fastmix.model.sharing import Sharing, SharingPrior, shares_any
 from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import parents
@@ -36,7 +43,8 @@ class AdditiveData:
         if self._taken:
             return self._taken
         data, families = self.data, (CURVED_FAMILY,) if self.only_curves else self.families
-        recorded, spread = ((values - data.mean) / data.sd for values in (data.recorded, data.values))
+        spread = (data.values - data.mean) / data.sd
+        recorded = spread if data.recorded is data.values else (data.recorded - data.mean) / data.sd
         return Features(
             recorded, spread, data.kinds, families, (data.mean, data.sd), data.atoms, data.mixing, data.n_variables
         )
@@ -56,9 +64,7 @@ class AdditiveData:
 
     @cached_property
     def _with_lines(self) -> "AdditiveData":
-        features = copy(self.features)
-        features.families = self.families
-        return replace(self, only_curves=False, _taken=features)
+        return replace(self, only_curves=False, _taken=self.features.for_families(self.families))
 
     def take(self, rows: np.ndarray) -> "AdditiveData":
         """These rows alone. Parameters mean the same as for the whole."""
@@ -77,7 +83,7 @@ class AdditiveData:
         """Its evidence includes the prior of the ``sharing``. By default nothing is shared."""
         classes = [{i: tuple(parents(graph, i)) for i in range(len(mechanisms))} for graph in model]
         layout = AdditiveLayout(
-            self._lane_features,
+            self._features_for(classes, mechanisms),
             classes,
             mechanisms,
             self.data.mixing,
@@ -88,6 +94,20 @@ class AdditiveData:
         for i, groups in enumerate(layout.sharing):
             layout.log_constant += self.prior.log_prior(i, groups, bool(classes[0][i]))
         return layout
+
+    def _features_for(self, classes: Sequence[Parents], mechanisms: Mechanisms) -> Features:
+        """Of a huge table, only those shapes that the model has weights for."""
+        if not (features := self._lane_features).is_huge:
+            return features
+        nodes = (Node(features, i, causes, self.shapes) for own in classes for i, causes in own.items())
+        sums = (own for node in nodes for own in mechanisms[node.variable].given(node).sums(node))
+        used = {feature for own in sums for part in own for feature in part.features}
+        shaped = (i for i, own in enumerate(features.columns) if used & {*own.as_root[2:], *own.shape_features})
+        return self._with_shapes_of(frozenset(shaped))
+
+    @cached_property
+    def _with_shapes_of(self) -> Callable[[frozenset[int]], Features]:
+        return lru_cache(1)(self._lane_features.with_shapes_of)
 
     def mechanisms(self, model: Model, names: Sequence[str] | None = None) -> Mechanisms:
         """Those of these names where the model allows them, and otherwise the plainest."""

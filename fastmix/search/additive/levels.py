@@ -1,7 +1,7 @@
 """The way from a search's rough fits to fits of all the rows with every shape.
 
-A table of many rows is searched on a sample, and three or more variables with coarse curves. So is a table with gaps, on
-one imputation. The best fits are then given every shape and completion, and more rows by stages until they have all.
+A table of many rows is searched on a sample, and three or more variables with coarse curves. So is a table with gaps,
+on one imputation. The best fits are then given every shape and completion, and more rows by stages until they have all.
 """
 
 from typing import NamedTuple

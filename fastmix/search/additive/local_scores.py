@@ -88,11 +88,7 @@ class LocalScores:
         features, rows = self.data.features, self._members(classes)
         if len(rows) == len(features):
             return features
-        return (
-            self._own_features(classes)
-            if features.table.nbytes < _SMALL_TABLE
-            else features.take(rows, (child, *causes))
-        )
+        return self._own_features(classes) if features.n_bytes < _SMALL_TABLE else features.take(rows, (child, *causes))
 
     def _find_members(self, classes: tuple[int, ...]) -> np.ndarray:
         return np.flatnonzero(np.isin(self._labels, classes))

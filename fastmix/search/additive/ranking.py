@@ -84,7 +84,7 @@ def rank(scores: LocalScores, hints: Sequence[Graph], only: int | None = None) -
 
 
 def _search(scores: LocalScores, hints: Sequence[Graph], groups: Groups | None) -> Ranking:
-    """Each local score is a fit. So the quick ones say which pairs may be joined, and choose parents within an order."""
+    """Each local score is a fit. So quick ones say which pairs may be joined, and choose parents within an order."""
     d, costs, known = scores.candidates.d, _edge_costs(scores), scores.candidates.constraints
     guess = _with_interactions(scores, _guess(scores, hints[0], straight=scores.may_share))
     neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), d)

@@ -20,12 +20,13 @@ import numpy as np
 
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError
+from fastmix.search.steps import is_sampled
 from fastmix.structure.candidates import count_models
 from fastmix.sweep.jobs.job import Job
 from fastmix.sweep.jobs.plan import Name, Plan, Task
 from fastmix.sweep.jobs.shards import Shard
 from fastmix.sweep.running.runners import LocalRunner, Runner
-from fastmix.sweep.running.work import TIMEOUT, Batch, Fault, Order, Outcome
+from fastmix.sweep.running.work import TIMEOUT, Batch, Fault, Order, Outcome, unpack_steps
 from fastmix.sweep.storage.admission import admit, check_folder
 from fastmix.sweep.storage.status import duration
 from fastmix.sweep.storage.store import concluded_again, settled
@@ -33,9 +34,10 @@ from fastmix.sweep.storage.survey import Survey
 
 _TRIALS = 24
 _TRIAL_SECONDS = 10.0  # no trial starts after this,
-_LEAST_TRIALS = 3  # once there have been this many
-_TRIAL_LIMIT = 20.0
+_LEAST_TRIALS = 3  # once there have been this many, or they have taken as long as one may
+_TRIAL_LIMIT = 120.0  # seconds for one task
 _TRIAL_ROWS = 50_000  # a larger data set is tried on this many; from there on, time grows at most as the rows do
+_MOST_GAIN = 1.5  # in the speed of one task from more workers, as most of its steps wait for each other
 _STRATUM_WIDTH = 4  # the largest size in a stratum over the smallest
 
 
@@ -103,7 +105,7 @@ def _forecast(plan: Plan, todo: list[Name]) -> Iterator[str]:
                 yield f"would fail: {task.source.name}: {error}"
             else:
                 trials[stratum].append(trial)
-            if count >= _LEAST_TRIALS and time.monotonic() > end:
+            if time.monotonic() > end + _TRIAL_LIMIT * (count < _LEAST_TRIALS):
                 break
     if not trials:
         yield "time: unknown, since every task that was tried failed"
@@ -115,7 +117,7 @@ def _forecast(plan: Plan, todo: list[Name]) -> Iterator[str]:
     bound = "about" if all(trial.finished for trial in tried) else "at least"
     yield f"models (graph and class count) in a task: about {n_models:,.0f}"
     yield (
-        f"time: {bound} {duration(seconds / workers)} "
+        f"time: {bound} {duration(seconds / min(workers, _MOST_GAIN * len(todo)))} "
         f"(workers: {workers}, tasks tried: {len(tried)}, mean {seconds / len(todo):.3g} s)"
     )
 
@@ -125,22 +127,29 @@ def _nearest(stratum: _Stratum, tried: list[_Stratum]) -> _Stratum:
 
 
 def _try(task: Task, seed: int, runner: Runner) -> _Trial:
-    """One time slice of a task. If that does not finish it, the steps known to be left are costed at the same pace."""
+    """A task to its end, or to the limit. In a table that had to be thinned, the steps on samples are not scaled up."""
     started = time.perf_counter()
     dataset = task.source.loader(shared_disk=True)()
     loading, (n_rows, n_variables) = time.perf_counter() - started, dataset.values.shape
     sample = _thinned(dataset)
-    order = Order(task.name, task.key, task.source.origin, partial(replace, sample), task.settings, seed)
-    answer = runner.submit(Batch([order], time_limit=_TRIAL_LIMIT)).result()
-    if answer == TIMEOUT:
-        outcome = Outcome(seconds=_TRIAL_LIMIT)
-    else:
-        outcome = Outcome(fault=answer) if isinstance(answer, Fault) else answer.outcomes[0]
-    if outcome.fault:
-        raise InputError(outcome.fault.message)
-    seconds = outcome.seconds * (1 + len(outcome.left) / max(outcome.n_steps, 1)) * n_rows / len(sample.values)
+    order, finished = (
+        Order(task.name, task.key, task.source.origin, partial(replace, sample), task.settings, seed),
+        False,
+    )
+    while not finished and order.spent < _TRIAL_LIMIT:
+        answer = runner.submit(Batch([order], time_limit=_TRIAL_LIMIT)).result()
+        if answer == TIMEOUT:
+            outcome = Outcome(seconds=_TRIAL_LIMIT - order.spent)
+        else:
+            outcome = Outcome(fault=answer) if isinstance(answer, Fault) else answer.outcomes[0]
+        if outcome.fault:
+            raise InputError(outcome.fault.message)
+        bundles, finished = (*order.bundles, *filter(None, [outcome.bundle])), outcome.finished
+        order = replace(order, bundles=bundles, spent=order.spent + outcome.seconds)
+    fixed = sum(step["seconds"] for key, step in unpack_steps(order.bundles).items() if is_sampled(key))
+    seconds = fixed + (order.spent - fixed) * n_rows / len(sample.values)
     n_models = count_models(n_rows, n_variables, task.settings)
-    return _Trial(max(task.source.size, 1), n_models, loading + seconds, outcome.finished)
+    return _Trial(max(task.source.size, 1), n_models, loading + seconds, finished)
 
 
 def _thinned(dataset: Dataset) -> Dataset:

@@ -1,7 +1,8 @@
 """Which work goes out next, and what each answer means for its task.
 
 While there are more tasks than workers, a batch holds whole tasks. With fewer, each task's steps are dealt out over
-the workers. When a batch is lost, its tasks go out again one by one, so that only the culprit is blamed.
+the workers, and what cannot be dealt out gets their cores. When a batch is lost, its tasks go out again one by one,
+so that only the culprit is blamed.
 """
 
 from collections import deque
@@ -54,7 +55,7 @@ class Schedule:
 
     def next_batch(self, workers: int) -> Batch | None:
         """None if there is nothing to send until an answer comes."""
-        share, limit = self.remaining < workers, self._job.run.time_limit
+        limit = self._job.run.time_limit
         if self._alone:
             active = self._alone.pop(next(iter(self._alone)))
             hand = slice(None, None, 2 * workers)  # hands shrink as the keys run out, so workers finish together
@@ -62,12 +63,12 @@ class Schedule:
             del active.keys[hand]
             if active.keys:
                 self._alone[active.task.name] = active
-            orders = [self._order(active, share, keys)]
+            orders = [self._order(active, workers, keys)]
         else:
             size = max(1, min(int(self._batch_size), self.remaining // (4 * workers)))
             orders = []
             while len(orders) < size and (fresh := self._returned.popleft() if self._returned else self._start()):
-                orders.append(self._order(fresh, share, []))
+                orders.append(self._order(fresh, workers, []))
         warm = list({order.name[1]: order.settings for order in orders}.values()) if limit else []
         return Batch(orders, warm, limit) if orders else None
 
@@ -106,11 +107,13 @@ class Schedule:
             return self._active[task.name]
         return None
 
-    def _order(self, active: _Active, share: bool, keys: list[str]) -> Order:
+    def _order(self, active: _Active, workers: int, keys: list[str]) -> Order:
         active.out += 1
         task, bundles = active.task, () if keys else tuple(active.bundles)
         what = task.name, task.key, task.source.origin, active.load, task.settings, self._job.seed
-        return Order(*what, bundles, keys, share, active.seconds)
+        share = self.remaining < workers
+        cores = workers // self.remaining if share and self._shared_disk else 1  # those of a cluster lie apart
+        return Order(*what, bundles, keys, share, active.seconds, cores)
 
     def _resize(self, outcomes: list[Outcome]) -> None:
         if seconds := sum(outcome.seconds for outcome in outcomes):

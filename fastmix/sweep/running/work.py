@@ -5,13 +5,14 @@ import time
 import traceback
 import zlib
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
 import pyarrow as pa
 
+from fastmix.common.parallel import thread_map
 from fastmix.dataset import Dataset
 from fastmix.errors import InputError, UnreadableInput
 from fastmix.model.ties import has_heaps
@@ -25,7 +26,8 @@ from fastmix.tables.rows import Rows, build_table
 from fastmix.tables.schemas import RESULT_TABLES
 
 ANALYSIS = "fastmix.analysis"  # by name, so that the parent never loads Numba
-SLICE = 5.0  # seconds after which a worker starts nothing new and reports
+SLICE = 3.0  # seconds after which a worker starts nothing new and reports
+_LARGE = 50_000  # cells, from which concluding takes so long that the last steps are reported first
 _KEPT_ANALYSES = 4
 
 
@@ -43,6 +45,7 @@ class Order:
     keys: Sequence[str] = ()
     share: bool = False  # come back as soon as several steps could run side by side
     spent: float = 0.0  # seconds that the task has had already
+    cores: int = 1  # that it may use, as other workers have nothing to do
 
 
 @dataclass(frozen=True)
@@ -131,13 +134,15 @@ def _follow(order: Order, batch: Batch, end: float, rows: list[dict[str, Rows]])
             if order.keys:
                 outcome.left = _run_steps(loaded.analysis, order.keys, new, end)
             else:
-                done = _unpack(order.bundles, loaded.content)
-                outcome.left = _carry_on(loaded.analysis, done, new, end, order.share)
+                done = unpack_steps(order.bundles, loaded.content)
+                with _on_cores(order.cores):
+                    outcome.left = _carry_on(loaded.analysis, done, new, end, order.share)
         finally:
             if new:
                 outcome.bundle, outcome.n_steps = _pack(new, loaded.content), len(new)
-        if not order.keys and not outcome.left:
-            result = loaded.analysis.conclude(done | new)
+        if not (order.keys or outcome.left or (new and loaded.dataset.values.size >= _LARGE)):
+            with _on_cores(order.cores):
+                result = loaded.analysis.conclude(done | new)
             about: dict[str, Any] = {
                 "settings": order.name[1],
                 "origin": order.origin,
@@ -153,6 +158,10 @@ def _follow(order: Order, batch: Batch, end: float, rows: list[dict[str, Rows]])
         _loaded.pop(order.key, None)
     outcome.seconds = time.perf_counter() - started
     return outcome
+
+
+def _on_cores(count: int) -> AbstractContextManager[Any]:
+    return thread_map(count) if count > 1 else nullcontext()
 
 
 def _load(order: Order, analysis: str) -> _Loaded:
@@ -199,7 +208,7 @@ def _pack(steps: dict[str, dict], content: str) -> bytes:
     return zlib.compress(json.dumps({"content": content, "steps": steps}).encode(), 1)
 
 
-def _unpack(bundles: Sequence[bytes], content: str) -> dict[str, dict]:
-    """Steps made from other numbers are dropped: a new reader or simulator may turn one source into other data."""
+def unpack_steps(bundles: Sequence[bytes], content: str | None = None) -> dict[str, dict]:
+    """Those of another ``content`` are dropped: a new reader or simulator may turn one source into other data."""
     saved = (json.loads(zlib.decompress(bundle)) for bundle in bundles)
-    return {key: step for one in saved if one["content"] == content for key, step in one["steps"].items()}
+    return {key: step for one in saved if content in (None, one["content"]) for key, step in one["steps"].items()}
