@@ -31,6 +31,7 @@ class States(NamedTuple):
     places: np.ndarray  # (3, d) of each variable in the order
     dags: np.ndarray  # (3, d, d)
     local: np.ndarray  # (3, d) scores
+    turns: np.ndarray  # (d,) the variables, as they are to be moved
 
 
 def best_in_orders(score: GaussianScore, rules: Rules, order: np.ndarray, seed: np.ndarray) -> tuple[np.ndarray, float]:
@@ -39,7 +40,8 @@ def best_in_orders(score: GaussianScore, rules: Rules, order: np.ndarray, seed: 
     The order has every variable after its required ancestors. Parents are first sought from those in ``seed`` (d, d).
     """
     d = len(order)
-    states = States(np.empty((3, d), np.int64), np.empty((3, d), np.int64), np.empty((3, d, d), bool), np.empty((3, d)))
+    orders, places = np.empty((2, 3, d), np.int64)
+    states = States(orders, places, np.empty((3, d, d), bool), np.empty((3, d)), np.empty(d, np.int64))
     states.orders[_BEST], states.places[_BEST, order], states.dags[_BEST] = order, range(d), seed
     value = _climb(score, rules, states)
     return states.dags[_BEST], value
@@ -107,7 +109,9 @@ def _climb(score: GaussianScore, rules: Rules, states: States) -> float:
     top, last_top = _total(states.local[best]), -1e300
     while top > last_top + _ROUNDING:
         last_top = top
-        for moved in range(d):
+        for place in range(d):
+            states.turns[place] = states.orders[best, place]
+        for moved in states.turns:
             _copy(states, best, before)
             for step in range(-1, 2, 2):
                 _copy(states, before, trial)

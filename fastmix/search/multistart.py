@@ -29,9 +29,7 @@ class Search:
     def run(self) -> Work[None]:
         first, counts = yield from self.family.class_counts(self.fits)
         allowed, k = self.candidates.counts, first
-        if first > counts[0]:  # if it carries on from a quick search, classes may only be mending that one's graph
-            yield from self._compare_graphs(counts[0])
-        yield from self._add_class(k)
+        yield from self._add_class(k, is_first=True)
         while k + 1 in counts and (k < allowed[0] or self._may_pay(k, came_from=k - 1)):
             k += 1
             yield from self._add_class(k)
@@ -39,6 +37,8 @@ class Search:
             if fewer < first and not self._may_pay(fewer + 1, came_from=fewer + 2):
                 break
             yield from self._merge_classes(fewer)
+        if counts[0] not in self._sources:  # it has only a quick search's graph, which classes may just be mending
+            yield from self._compare_graphs(counts[0])
         if self.candidates.kinds and self.fits.number != QUICK:
             yield from self._turn_edges()
 
@@ -87,9 +87,9 @@ class Search:
         self.fits.add(filter(None, map(self.family.read, new.values(), new, values)))
         return bool(new)
 
-    def _add_class(self, k: int) -> Work[None]:
+    def _add_class(self, k: int, *, is_first: bool = False) -> Work[None]:
         fewer, graphs = self.fits.leaders(k - 1), (yield from self.family.first_graphs(self.fits, k))
-        moves = [Move((graph,) * k, Start.FRESH, like=fewer[0] if fewer else None) for graph in graphs]
+        moves = [Move((graph,) * k, Start.FRESH, like=fewer[0] if fewer and not is_first else None) for graph in graphs]
         if self.fits.number != QUICK or not self.candidates.searched:  # too dear for a quick look at a large graph
             moves += self._splits(fewer, _FIRST_SPLITS)
         yield from self._try(moves)

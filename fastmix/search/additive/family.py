@@ -29,7 +29,7 @@ from fastmix.structure.graphs import Graph
 _ROWS_A_CLASS = 25  # a curved class has about as many parameters
 _FULL, _CONFIRMING = (1, 2), (3, 4)  # searches; the last two are made only if the first leave the result in doubt
 _MOST_WORK = 3e8  # rows times parameters squared, for measuring a model whose graph does not rest on it
-_EDGES_GAIN = 1.0  # nats a row that a class may gain just by standing in for edges
+_MOST_MENDING = 1.0  # nats a row that better edges and mechanisms may gain on the same classes
 _LATE_ROUNDS = 2  # of the optimizer in the stages after the first, which has settled the terms' sds
 
 
@@ -150,21 +150,21 @@ class AdditiveFamily(Family):
         return [Move(model, Start.SAME, source) for model in models] + (yield from self._class_specific(source))
 
     def _propose_large(self, fits: Fits, source: Fit) -> Work[list[Move]]:
-        """Ranking is too dear for a quick search, or for poor classes. Those get a quick guess, which may mend them."""
-        k, level = len(source.model), self._level(fits)
-        models, best, margin = [], self._best_so_far(), self.candidates.d**0.5 * self.margin
-        if best and k < len(best.model):
-            margin = max(margin, _EDGES_GAIN * level.n_rows)
-        elif best and k > len(best.model) and not self._is_exacting:
-            margin = 2 * RIVAL
-        if fits.number != QUICK and fits.is_close(k, margin):
+        """Ranking is too dear for a quick search, or for poor classes. Those get a quick guess, and then the mechanisms
+        that suit them, either of which may bring them near enough.
+        """
+        k, level, best, models = len(source.model), self._level(fits), self._best_so_far(), []
+        near = self.candidates.d**0.5 * self.margin
+        within_reach = max(near, _MOST_MENDING * level.n_rows)
+        if best and k != len(best.model):  # a class may stand in for many edges, but seldom needs another graph to pay
+            near = within_reach if k < len(best.model) else near if self._is_exacting else self.margin
+        if fits.number != QUICK and fits.is_close(k, near):
             models = yield from self._rank(fits, source, (source.model[0], self._hint(fits)))
         else:
             (value,) = yield from need([self._step("guess", [source], level, fits.number, k, source.model[0])])
             if new := [model for graph in as_model(value["graphs"]) if (model := (graph,) * k) not in fits.best]:
                 return [Move(model, Start.SAME, source, like=source) for model in new]
-            if fits.number != QUICK and fits.is_close(k, self.candidates.d**0.5 * self.margin):
-                models = [source.model]  # with the mechanisms that suit these classes
+            models = [source.model] * (fits.number != QUICK and fits.is_close(k, within_reach))
         return [Move(model, Start.SAME, source) for model in models] + (yield from self._class_specific(source))
 
     def _rank(self, fits: Fits, source: Fit, hints: Sequence[Graph]) -> Work[list[Model]]:
@@ -250,10 +250,10 @@ class AdditiveFamily(Family):
         searched, n_done = self.candidates.searched, sum(fits.number != QUICK for fits in self.searches)
         if not n_done:
             return _FULL if self._is_exacting and not searched else _FULL[:1]
-        if posterior is None or n_done > len(_FULL) or not self.fits.ranked():
+        if posterior is None or n_done > len(_FULL):
             return ()
         weighty = posterior.family_probability(self.name) > 1 - THRESHOLD
-        needs_rivals = self._needs_rivals(self.fits.ranked()[0])
+        needs_rivals = all(map(self._needs_rivals, self.fits.ranked()[:1]))
         # With no classes to find, another search would only do the same.
         hidden = len(posterior.selected) > 1 and not self.candidates.knows_classes(len(posterior.selected))
         if (searched or not needs_rivals) and not self.settings.precision and not (weighty and hidden):
