@@ -194,19 +194,14 @@ class AdditiveLayout(Layout):
 
     def start(self, resp: np.ndarray) -> np.ndarray:
         """Parameters for classes with these (N, K) responsibilities."""
-        theta, counts = self.prior_means.copy(), self.mixing.counts_in_lanes(resp)
-        theta[len(self._priors) :] = self.mixing_start(resp)
-        for classes, node, mechanism, sums, place in self.blocks:
-            mechanism.start(node, sums, counts[:, classes].sum(axis=1), theta[place])
-        return theta
-
-    def mixing_start(self, resp: np.ndarray) -> np.ndarray:
-        """Those of the mixing alone."""
-        counts = self.mixing.counts_in_lanes(resp)
+        resp = self.mixing.counts_in_lanes(resp)
+        theta, log_counts = self.prior_means.copy(), np.log(resp.sum(axis=0) + 1)
+        theta[-self.n_classes :] = log_counts - log_counts.mean()
         if self.coupling:
-            return self.coupling.start(self.coupling.counts(counts))
-        log_counts = np.log(counts.sum(axis=0) + 1)
-        return log_counts - log_counts.mean()
+            theta[-self.coupling.n_parameters :] = self.coupling.start(self.coupling.counts(resp))
+        for classes, node, mechanism, sums, place in self.blocks:
+            mechanism.start(node, sums, resp[:, classes].sum(axis=1), theta[place])
+        return theta
 
     def conditionals(self, theta: np.ndarray, *, with_roots: bool = True) -> list[dict[int, Conditional]]:
         """By class and variable, for one value of the parameters (P,) or for n draws (n, P)."""

@@ -6,6 +6,7 @@
     misfit.py       how far a lead from shapes counts, as no model is true of real data
     linearizing.py  the rows with their shapes taken out
     bagging.py      the posterior over all graphs from those rows and the leads, averaged over resamples
+    graph_draws.py  the graphs that are drawn for one resample, if they are too many to list
     reported.py     the probabilities of graphs, edges and class counts that a result reports
 
 effects/ goes on from there to the effect of one variable on another.

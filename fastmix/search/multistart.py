@@ -39,6 +39,7 @@ class Search:
             yield from self._merge_classes(fewer)
         if counts[0] not in self._sources:  # it has only a quick search's graph, which classes may just be mending
             yield from self._compare_graphs(counts[0])
+            yield from self._lend_graph(counts[0])
         if self.candidates.kinds and self.fits.number != QUICK:
             yield from self._turn_edges()
 
@@ -112,6 +113,15 @@ class Search:
             yield from self._try(Move(fit.model[:k], Start.MERGE, fit, like=fit) for fit in leaders)
         if self._has_risen(k, before):
             yield from self._improve(k)
+
+    def _lend_graph(self, k: int) -> Work[None]:
+        """If k classes lead, that may be for a better graph alone. So it is tried on the classes of one more."""
+        before = self.fits.top(k + 1)
+        for lender, fit in zip(self.fits.leaders(k), self.fits.leaders(k + 1), strict=False):
+            if lender.log_posterior > before:
+                yield from self._try([Move(lender.model + lender.model[:1], Start.SAME, fit)])
+        if self._has_risen(k + 1, before):
+            yield from self._improve(k + 1)
 
     def _improve(self, k: int) -> Work[None]:
         """Trade classes among graphs, and rows among classes, for as long as that helps."""

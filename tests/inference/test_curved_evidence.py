@@ -43,7 +43,7 @@ def test_the_reported_error_is_not_below_the_spread(n_classes):
     """Over three data sets, as the spread of a few seeds on one is too rough. The first has a sharp edge."""
     recipe = {"mechanism": "curved", "min_effect": 3, "max_effect": 4, "shuffle": False}
     sets = (simulate(300 * n_classes, n_classes, random_state=i, **recipe).values for i in range(3))
-    found = [[curved(values, n_classes, seed, precision=2.0) for seed in range(4)] for values in sets]
+    found = [[curved(values, n_classes, seed, precision=2.0) for seed in range(8)] for values in sets]
     spread = np.var([[each.log_evidence for each in own] for own in found], axis=1, ddof=1).mean() ** 0.5
     error = np.mean([[each.se**2 for each in own] for own in found]) ** 0.5
     assert spread < 2 * error < 3

@@ -51,3 +51,7 @@ def test_a_changed_cache_is_left_out_with_one_warning(change, tmp_path):
 
 def test_an_undocumented_option_may_go(tmp_path):
     assert run_after("del cpu.CPUTargetOptions.__bases__[0]._nrt", tmp_path) == ""
+
+
+def test_callees_compile_the_usual_way_if_the_quick_way_is_gone(tmp_path):
+    assert run_after("import sys; sys.modules['fastmix.kernels.inlining'] = None", tmp_path) == ""

@@ -123,3 +123,9 @@ def test_a_skewed_column_gets_a_scale_that_covers_the_whole_line(sign):
     np.testing.assert_allclose(scale.undo(scale.apply(x)), x, atol=1e-9)
     np.testing.assert_allclose(np.exp(scale.log_slope(x)), (scale.apply(x + 1e-7) - scale.apply(x)) / 1e-7, rtol=1e-4)
     assert log_like_scale(stats.zscore(rng.normal(size=500))) is None
+
+
+def test_the_noise_at_fixed_nodes_is_that_of_the_exact_inverse():
+    shapes, nodes = np.random.default_rng(0).normal(size=(30, 3)), np.linspace(-5, 5, 11)
+    exact = [sinh_arcsinh.from_normal(nodes, shape) for shape in shapes]
+    np.testing.assert_allclose(sinh_arcsinh.at_nodes(nodes, shapes), exact, rtol=1e-6, atol=1e-8)

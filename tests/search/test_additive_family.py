@@ -5,6 +5,7 @@ import pytest
 from naive import dataset_of
 
 from fastmix.inference.sampler import Sampler
+from fastmix.inference.smooth.bridge import Quadratic
 from fastmix.inference.smooth.modes import find_mode
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.scores import Score
@@ -48,3 +49,17 @@ def test_a_poor_mechanism_for_another_variable_does_not_count_against_a_graph(n_
     scores = LocalScores(data, Candidates(dataset.columns, len(resp), 0, settings), resp, sampler.rng("assignments"))
     assert other.log_evidence < base.log_evidence - 20
     assert Measurer(base, scores, None, sampler.rng).difference(other).log_evidence == pytest.approx(0, abs=5)
+
+
+def test_the_curvature_of_one_class_is_the_same_whether_its_blocks_are_probed_together_or_apart():
+    rng = np.random.default_rng(0)
+    x, noise, other = rng.normal(size=(3, 300))
+    dataset = dataset_of(np.column_stack([x, np.sin(2 * x) + noise, x + other]))
+    data, model = AdditiveData(Sampler(dataset, Settings(), 0).data, False, ("curved",)), (((0, 1), (0, 2)),)
+    layout = data.layout(model, data.mechanisms(model, ["log-spline", "curved", "curved"]))
+    mode = find_mode(layout, layout.start(np.ones((300, 1))))
+    assert layout.factorizes
+    together = Quadratic.at(layout, mode)
+    layout.factorizes = False
+    for found, expected in zip(together.curvatures, Quadratic.at(layout, mode).curvatures, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-2 * np.abs(expected).max())

@@ -1,5 +1,7 @@
+from fractions import Fraction
 from functools import partial
 from itertools import permutations
+from math import comb, log
 
 import numpy as np
 import pytest
@@ -156,3 +158,21 @@ def test_the_shortlist_has_the_partial_correlations_of_any_class():
     shortlist = partial(correlated, np.array(scatter), np.full(2, 2000.0), 2)
     assert shortlist(0) & 0b1011 == 0b1011
     assert shortlist(0b0010) & 0b1001 == 0b1000
+
+
+def test_a_wide_graph_prior_is_normalized_as_exact_fractions_would_have_it():
+    d, sums = 70, [Fraction(1)]
+    for n in range(1, d + 1):
+        ways = (comb(n, k) * Fraction(d - 2, d - 3) ** (k * (n - k)) * sums[n - k] for k in range(1, n + 1))
+        sums.append(sum(way * (-1) ** k for k, way in enumerate(ways)))
+    assert log_graph_prior((), d) == pytest.approx(-log(sums[d]), abs=1e-9)
+
+
+def test_a_root_is_found_though_the_guide_would_give_it_a_parent():
+    """The guide likes every edge, but in truth 0 and 1 gain much as roots."""
+    free = np.zeros((3, 3))
+    guide = Scores(lambda child, masks: [mask.bit_count() for mask in masks], free)
+    true = Scores(lambda child, masks: [100 * (not mask) if child < 2 else mask.bit_count() for mask in masks], free)
+    explorer = Explorer(true, resolve_knowledge(None, [*"abc"]), guide=guide)
+    explorer.climb((0b110, 0b100, 0))
+    assert next(iter(explorer.graphs)) == (0, 0, 0b011)

@@ -7,9 +7,10 @@ from pathlib import Path
 import pytest
 from sweep_tools import write_data, write_job
 
+from fastmix.search.steps import step_key
 from fastmix.sweep.jobs.job import load_job
 from fastmix.sweep.jobs.shards import Shard
-from fastmix.sweep.running import estimate
+from fastmix.sweep.running import estimate, work
 from fastmix.sweep.running.work import Outcome, Report
 
 
@@ -54,3 +55,25 @@ def test_simulations_of_many_sizes_and_a_shard_of_them(forecast):
     job = "[simulation]\nn_rows = [50, 1000, 200000]\nreplicates = 100"
     assert forecast(job) == pytest.approx(100 * (1.5 + 11 + 2001), rel=0.1)
     assert forecast(job, shard=Shard(0, 2)) == pytest.approx(forecast(job) / 2, rel=0.25)
+
+
+class SlicedRunner:
+    """Eight workers. A task takes ten slices of 3 seconds, half of which go to a step on a sample."""
+
+    def __init__(self, workers):
+        self.workers = lambda: 8
+        self.close = lambda: None
+
+    def submit(self, batch):
+        done = sum(len(order.bundles) for order in batch.orders)
+        bundle = work._pack({step_key("fit" if done % 2 else "grow", done): {"seconds": 3}}, "")
+        future = Future()
+        future.set_result(Report([Outcome(finished=done == 9, bundle=bundle, n_steps=1, seconds=3)], {}))
+        return future
+
+
+@pytest.mark.parametrize(("n_rows", "seconds"), [(20_000, 30), (200_000, 15 + 4 * 15)])
+def test_a_lone_table_is_tried_to_its_end_and_gains_little_from_workers(forecast, monkeypatch, n_rows, seconds):
+    monkeypatch.setattr(estimate, "LocalRunner", SlicedRunner)
+    job = f"[simulation]\nn_rows = {n_rows}\nreplicates = 1"
+    assert forecast(job) == pytest.approx(seconds / estimate._MOST_GAIN, abs=2)

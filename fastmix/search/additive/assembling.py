@@ -1,7 +1,7 @@
-"""A model's parameters, put together from local fits, which the other graphs use too.
+"""A model's mode, put together from local fits, which the other graphs use too.
 
 If every row's class is known, or there is only one, the evidence is a product: of each block on its own rows, and of
-the classes' weights. The local fits are then the mode itself. Otherwise they are a start that is close to it.
+the classes' weights. The local fits are then the mode itself.
 """
 
 import numpy as np
@@ -27,19 +27,6 @@ def assembled_mode(layout: AdditiveLayout, scores: LocalScores) -> Mode:
         np.concatenate([mode.sds for mode in (*modes, weights)]),
         float(sum(mode.log_evidence for mode in (*modes, weights)) - sum(constants) + layout.log_constant),
     )
-
-
-def assembled_start(layout: AdditiveLayout, scores: LocalScores) -> tuple[np.ndarray, np.ndarray] | None:
-    """The parameters and the terms' sds, from rough fits on the classes of ``scores``; unless a class is too small."""
-    blocks = [block for block in layout.blocks if block.sums]
-    if not all(scores.has_enough_rows(block.classes) for block in blocks):
-        return None
-    modes = spread(
-        lambda own: scores.rough_mode(own.node.variable, own.node.parents, own.mechanism, own.classes), blocks
-    )
-    theta = np.concatenate([*(mode.theta[:-1] for mode in modes), layout.mixing_start(scores.resp)])
-    sds = np.concatenate([mode.sds for mode in modes])
-    return theta, np.r_[sds, [term.first_sd for term in layout.terms[len(sds) :]]]
 
 
 def _mode_of_weights(layout: AdditiveLayout) -> Mode:

@@ -68,8 +68,8 @@ class LocalScores:
         self.data, self.candidates, self.resp, self._labels = data, candidates, resp, sample_assignments(resp, rng)
         self._sizes = np.bincount(self._labels, minlength=resp.shape[1])
         self.may_share = len(self._sizes) > 1 and not data.prior.is_plain
-        self.rough_shapes = COARSE if candidates.d > 2 else ALL_SHAPES
-        self.rough_mode, self.mode = cache(self._fit), cache(self._find_mode)
+        self._shapes = COARSE if candidates.d > 2 else ALL_SHAPES
+        self._rough_mode, self.mode = cache(self._fit), cache(self._find_mode)
         self._members, self._own_features = cache(self._find_members), lru_cache(_KEPT_GROUPS)(self._take_group)
         self._log_likelihoods = cache(self._sum_by_class)
 
@@ -101,9 +101,9 @@ class LocalScores:
     ) -> tuple[Mode, float]:
         """Of a group, with the data's shapes and in full. Also the constant that its evidence includes."""
         form = self.rows(child, causes, classes), child, causes, mechanism, self.data.symmetric, self.data.shapes
-        if self.data.shapes == self.rough_shapes:
+        if self.data.shapes == self._shapes:
             layout = local_layout(*form)
-            mode = resume(layout, self.rough_mode(child, causes, mechanism, classes))
+            mode = resume(layout, self._rough_mode(child, causes, mechanism, classes))
         else:
             layout, mode = fit_locally(*form)
         return mode, layout.log_constant
@@ -113,7 +113,7 @@ class LocalScores:
         kept = self.data.pooled_modes if len(classes) == len(self._sizes) else {}
         if (key := (child, causes, mechanism, self.data.features.families)) not in kept:
             rows = self.rows(child, causes, classes)
-            mode = fit_locally(rows, child, causes, mechanism, self.data.symmetric, self.rough_shapes, _ROUNDS)[1]
+            mode = fit_locally(rows, child, causes, mechanism, self.data.symmetric, self._shapes, _ROUNDS)[1]
             kept[key] = replace(mode, covariance=None)
         return kept[key]
 
@@ -122,15 +122,15 @@ class LocalScores:
     ) -> np.ndarray:
         """(K,) the log likelihood of each class of a group, at the group's rough mode."""
         rows = self.rows(child, causes, classes)
-        layout = local_layout(rows, child, causes, mechanism, self.data.symmetric, self.rough_shapes)
-        densities = layout.rows(self.rough_mode(child, causes, mechanism, classes).theta)[0]
+        layout = local_layout(rows, child, causes, mechanism, self.data.symmetric, self._shapes)
+        densities = layout.rows(self._rough_mode(child, causes, mechanism, classes).theta)[0]
         densities = layout.mixing.weighted(densities[:, None])[:, 0]
         return np.bincount(self._labels[self._members(classes)], densities, len(self._sizes))
 
     def _log_evidence(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, group: Group) -> float:
         if child in self.candidates.covariates or not self.has_enough_rows(group.classes):
             return 0.0
-        return self.rough_mode(child, () if group.cut_off else causes, mechanism, group.classes).log_evidence
+        return self._rough_mode(child, () if group.cut_off else causes, mechanism, group.classes).log_evidence
 
     def score(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, groups: Groups) -> float:
         """It includes the prior of the ``groups`` if they hold all the classes."""

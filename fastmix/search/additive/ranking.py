@@ -24,14 +24,13 @@ _MOST_SCREENINGS = 2
 Ranking = dict[Graph, float]  # log evidence plus log prior, less the best's; best first
 
 
-def guesses(scores: LocalScores, start: Graph, *, both_ways: bool) -> list[Graph]:
-    """Searched graphs, quickly: with straight lines where classes may share mechanisms, or else with curves; or both.
+def guesses(scores: LocalScores, start: Graph) -> list[Graph]:
+    """Searched graphs, quickly: one with curves and, where classes may share mechanisms, one with straight lines.
 
     A curve can stand in for a change from class to class, and hide what that says of the direction. If causes
     seem to interact, there is one more with their edges.
     """
-    ways = (False, True) if scores.may_share and both_ways else (scores.may_share,)
-    found = [_guess(scores, start, straight) for straight in ways]
+    found = [_guess(scores, start, straight) for straight in (False, True)[: 1 + scores.may_share]]
     interacting = _with_interactions(scores, found[0])
     return found + [interacting] * (interacting != found[0])
 

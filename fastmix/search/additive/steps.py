@@ -16,7 +16,7 @@ from fastmix.inference.smooth.modes import Mode, find_mode, resume
 from fastmix.model.mechanisms.base import COARSE, CURVED_FAMILY
 from fastmix.model.sharing import Sharing, as_sharing, shares_any, to_numbers
 from fastmix.posterior.bayes import RIVAL
-from fastmix.search.additive.assembling import assembled_mode, assembled_start
+from fastmix.search.additive.assembling import assembled_mode
 from fastmix.search.additive.data import AdditiveData, Optimum
 from fastmix.search.additive.levels import Level, stages
 from fastmix.search.additive.local_scores import Form, LocalScores
@@ -124,8 +124,7 @@ class AdditiveSteps:
             if len(set(model)) > 1:
                 scores = self.scores_for(data, scores.resp[:, self._class_order(model)])
             forms = [chosen] if chosen else self._forms(data, canonical, kind, source, names, scores)
-            own = scores if kind is Start.SAME and len(set(model)) == 1 else None
-            trials += [self._trial(data, canonical, form, scores.resp, own) for form in forms]
+            trials += [self._trial(data, canonical, form, scores.resp) for form in forms]
         best = max(trials, key=lambda each: each.log_evidence, default=None)
         if best is None or (floor is not None and best.log_evidence < floor):
             return {}
@@ -185,31 +184,21 @@ class AdditiveSteps:
         labelled = self.candidates.n_labels
         return [*range(labelled), *sorted(range(labelled, len(model)), key=model.__getitem__)]
 
-    def _trial(
-        self, data: AdditiveData, model: Model, form: Form, resp: np.ndarray, scores: LocalScores | None = None
-    ) -> Optimum:
-        """A mechanism that the model may not have gives way to the plainest. Any ``scores`` are of these classes."""
+    def _trial(self, data: AdditiveData, model: Model, form: Form, resp: np.ndarray) -> Optimum:
+        """A mechanism that the model may not have gives way to the plainest."""
         data = data.suiting(form.sharing)
         mechanisms = data.mechanisms(model, [own.name for own in form.mechanisms])
         layout = data.layout(model, mechanisms, form.sharing)
         if self._is_assembled(model, data):
             mode = assembled_mode(layout, self._known_classes(data, len(model)))
         else:
-            start = (
-                scores
-                and scores.data is data
-                and data.shapes == scores.rough_shapes == COARSE
-                and assembled_start(layout, scores)
-            )
-            mode = find_mode(layout, *(start or (layout.start(resp), None)), rounds=1)
+            mode = find_mode(layout, layout.start(resp), rounds=1)
         return Optimum(model, mechanisms, data, layout, mode)
 
     def _finished(self, trial: Optimum) -> Optimum:
-        return (
-            trial
-            if self._is_assembled(trial.model, trial.data)
-            else replace(trial, mode=resume(trial.layout, trial.mode))
-        )
+        if self._is_assembled(trial.model, trial.data):
+            return trial
+        return replace(trial, mode=resume(trial.layout, trial.mode))
 
     def _is_assembled(self, model: Model, data: AdditiveData) -> bool:
         candidates = self.candidates
@@ -253,7 +242,7 @@ class AdditiveSteps:
     ) -> dict[str, Any]:
         """Graphs for the classes of a fit, or else for each way of making fresh ones."""
         scores, start = self._starts(self._data(Level(*level)), k, Start.SAME, sources, search, 0), as_model([graph])[0]
-        return {"graphs": [guess for own in scores for guess in guesses(own, start, both_ways=bool(sources))]}
+        return {"graphs": [guess for own in scores for guess in guesses(own, start)]}
 
     def _rank(self, sources: Sequence[Finished], digest: str, hints: Any) -> dict[str, Any]:
         ranking = rank(self._local_scores(sources[0]), as_model(hints))

@@ -7,6 +7,7 @@ walk then lists the graphs around the top, and is what enforces prior knowledge 
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
 from math import inf
+from operator import itemgetter
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Explorer:
         """Within an order, a variable's parents are sought from those that it has in ``seed``, or else from none.
 
         If the scores are dear, a cheaper ``guide`` chooses those parents, and the scores only compare the orders.
+        They also weigh its choice against no parents, as a root has a freer density than the guide knows of.
         """
         d = len(constraints.required)
         self._scores, self._constraints = scores, constraints
@@ -89,8 +91,9 @@ class Explorer:
     def _best_parents(self, child: int, candidates: int) -> tuple[int, float]:
         key = child, candidates & self._free[child]
         if key not in self._choices:
-            mask = self._improve_parents(*key, self._required[child] | self._seed[child] & key[1])
-            self._choices[key] = mask, self._scores.local(child, [mask])[0]
+            fewest = self._required[child]
+            masks = [self._improve_parents(*key, fewest | self._seed[child] & key[1]), fewest]
+            self._choices[key] = max(zip(masks, self._scores.local(child, masks), strict=True), key=itemgetter(1))
         return self._choices[key]
 
     def _improve_parents(self, child: int, free: int, mask: int) -> int:
