@@ -106,7 +106,8 @@ class AdditiveScores:
             moments = (self._design.T @ (self._resp[:, c] * sizes[:, c]).T)[own]  # by cause, shape and effect
             values += (moments * np.linalg.solve(scatter[own[:, :, None], own[:, None]], moments)).sum(axis=1)
         joined = chdtrc(_SPREAD_SHAPES * len(self._scatter), values) < _SPREAD_P / d**2
-        return from_adjacency((joined & ~np.eye(*joined.shape, dtype=bool)).T)
+        np.fill_diagonal(joined, False)
+        return from_adjacency(joined.T)
 
     def product_edges(self, graph: Graph) -> list[tuple[Edge, Edge]]:
         """Two edges into each variable whose residual varies with a product of two others, the clearest first.

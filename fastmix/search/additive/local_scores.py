@@ -111,7 +111,7 @@ class LocalScores:
     def _fit(self, child: int, causes: tuple[int, ...], mechanism: AdditiveMechanism, classes: tuple[int, ...]) -> Mode:
         """Roughly."""
         kept = self.data.pooled_modes if len(classes) == len(self._sizes) else {}
-        if (key := (child, causes, mechanism, self.data.features.families)) not in kept:
+        if (key := (child, causes, mechanism, frozenset(self.data.features.families))) not in kept:
             rows = self.rows(child, causes, classes)
             mode = fit_locally(rows, child, causes, mechanism, self.data.symmetric, self._shapes, _ROUNDS)[1]
             kept[key] = replace(mode, covariance=None)
