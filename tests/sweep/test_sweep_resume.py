@@ -83,8 +83,8 @@ def test_a_file_that_is_edited_out_of_the_job_leaves_the_tables(sweep, finished)
 
 def test_saved_steps_are_not_used_for_other_numbers():
     bundle = work._pack({"step": {"value": 1}}, "these numbers")
-    assert work._unpack([bundle], "these numbers") == {"step": {"value": 1}}
-    assert work._unpack([bundle], "others") == {}
+    assert work.unpack_steps([bundle], "these numbers") == {"step": {"value": 1}}
+    assert work.unpack_steps([bundle], "others") == {}
 
 
 @pytest.mark.parametrize("name", [*SCHEMAS, "_steps"])

@@ -22,7 +22,7 @@ from fastmix.common.logweights import log_sum, normalize
 from fastmix.inference.smooth.evaluation import evaluate
 from fastmix.inference.smooth.modes import Mode, block_matrix, posterior_shape
 from fastmix.kernels.smoothing import weigh_sds
-from fastmix.model.smooth import SmoothModel
+from fastmix.model.smooth import MOST_JOINT, SmoothModel
 
 _PROBE = 0.25  # posterior sds over which the curvature is measured
 _MOST_PROBING = 1e9  # rows times parameters squared, up to which that is done just for draws
@@ -274,12 +274,12 @@ def measure(
 ) -> tuple[float, float]:
     """The log evidence around a mode, and its standard error: from one run, or as many as the ``precision`` needs.
 
-    They are thorough if so asked, or if plain ones leave more doubt than the precision allows.
+    They are thorough if so asked, or if plain ones fall short of the precision.
     """
     quadratic = Quadratic.at(model, mode)
     if not thorough:
         value, se, doubt = _repeat(quadratic, mode, precision, rng, thorough=False)
-        if not (precision and doubt > precision and len(model.groups) == 1):
+        if not (precision and max(se, doubt) > precision and len(mode.theta) <= MOST_JOINT):
             return value, float(np.hypot(se, doubt))
     return _repeat(quadratic, mode, precision, rng, thorough=True)[:2]
 
