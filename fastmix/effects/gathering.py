@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.common.cores import spread
 from fastmix.dataset import CATEGORICAL
 from fastmix.effects.draws import N_DRAWS, NEGLIGIBLE_SHARE, Curves, ModelDraws, PosteriorDraws
+from fastmix.effects.responses import drawn_slopes
 from fastmix.effects.revising import Reviser
 from fastmix.model.mechanisms.base import CURVED_FAMILY
 from fastmix.posterior.bayes import structure
@@ -142,11 +142,7 @@ def _curved(fitted: Fitted, own: Score, n: int, rows: np.ndarray, rng: np.random
     thetas = thetas[rng.permutation(len(thetas))[:n]]
     classes = curved_classes(fitted.sampler.data, optimum.layout, thetas, optimum.resp, rows)
     edges, picks = tuple(sorted(set().union(*own.model))), _picks(len(thetas), n, rng)
-    causes, effects = np.array(edges, int).reshape(-1, 2).T
-    means, errors = np.stack(spread(lambda each: each.average_slopes()[..., effects, causes], classes), axis=2)
-    slopes, weights = (
-        (means + errors * rng.standard_normal(errors.shape))[picks],
-        optimum.layout.class_weights(thetas[picks], optimum.resp, rng),
-    )
+    slopes = drawn_slopes(classes, edges, rng)[1, picks]
+    weights = optimum.layout.class_weights(thetas[picks], optimum.resp, rng)
     transitions = optimum.layout.transitions(thetas[picks]) if fitted.table.candidates.is_ordered else None
     return ModelDraws(weights, edges, slopes, optimum.resp[rows] + 1e-12, Curves(classes, picks, slopes), transitions)

@@ -5,12 +5,13 @@ measured. A variable on the way takes its counterfactual value, or if it has lev
 its chance; one with atoms, into those and the rest. Arrays are (2 arms, branches, draws, rows), or broadcast to that.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.common.cores import spread
 from fastmix.common.logweights import sample_assignments
 from fastmix.dataset import nearest_places
 from fastmix.effects.subgroups import Subgroup
@@ -19,7 +20,7 @@ from fastmix.model.mechanisms.conditional import Conditional
 from fastmix.model.mechanisms.discrete import Logit
 from fastmix.model.mechanisms.point_masses.conditionals import WithAtoms
 from fastmix.moved import HasResponsibilities
-from fastmix.structure.graphs import causal_order
+from fastmix.structure.graphs import Edge, causal_order
 
 _ROWS = 100  # of a class, that a response is averaged over
 _LEAST_STEP = 0.02  # sds
@@ -101,14 +102,17 @@ class CurvedClass(HasResponsibilities):
         change = np.pad(after - before, (0, len(slopes) - len(after)))
         return units * np.array([change @ slopes, np.sqrt(variances * (change @ inverse @ change))])
 
-    def average_slopes(self) -> np.ndarray:
-        """(2, n, d, d) the slope of each mean in each parent with all else held still, and its standard error."""
-        result = np.zeros((2, self.n_draws, len(self.units), len(self.units)))
+    def average_slopes(self, edges: Sequence[Edge]) -> np.ndarray:
+        """(2, n, E) the slope of each effect's mean in its cause with all else held still, and its standard error.
+
+        The ``edges`` include all that the class has.
+        """
+        result, places = np.zeros((2, self.n_draws, len(edges))), {edge: place for place, edge in enumerate(edges)}
         for cause in sorted({j for own in self.curves.values() for j in own.parents}):
             arms, runs = self._arms(Move(cause))
             for i in (i for i, own in self.curves.items() if cause in own.parents):
                 change = arms.change(self.curves[i].mean(arms.values))
-                result[..., i, cause] = arms.average(self.units[i] * change / runs)
+                result[..., places[cause, i]] = arms.average(self.units[i] * change / runs)
         return result
 
     def _arms(self, move: Move) -> tuple["_Arms", np.ndarray | float]:
@@ -137,6 +141,12 @@ class CurvedClass(HasResponsibilities):
             return ends, self.resp
         is_smooth = ~is_on_atom([*atoms], np.vstack([column, ends])).any(axis=0)
         return np.where(is_smooth, ends, column), (self.resp + 1e-12) * is_smooth
+
+
+def drawn_slopes(classes: Sequence[CurvedClass], edges: Sequence[Edge], rng: np.random.Generator) -> np.ndarray:
+    """(2, n, K, E) the average slopes in each draw; and the same with the error of averaging over these rows."""
+    means, errors = np.stack(spread(lambda own: own.average_slopes(edges), classes), axis=2)
+    return np.array([means, means + errors * rng.standard_normal(errors.shape)])
 
 
 class _Arms:

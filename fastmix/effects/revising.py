@@ -124,7 +124,8 @@ class Reviser:
         if WHOLE in fits:
             units = selected.steps.sampler.data.sd[list(edge)]
             return slope_draws(fits[WHOLE], units, self.rng), fits[WHOLE].resp[self.rows]
-        found = {c: slope_draws(fit, selected.isolated(edge)[c].units, self.rng) for c, fit in fits.items()}
+        pairs = selected.isolated(edge)
+        found = {c: slope_draws(fit, pairs[c].units, self.rng) for c, fit in fits.items()}
         unknown, resp = np.full_like(next(iter(found.values())), np.nan), selected.classes.memberships[self.rows]
         return np.hstack([found.get(c, unknown) for c in range(resp.shape[1])]), resp
 

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fastmix.common.cores import spread
-from fastmix.effects.responses import CurvedClass
+from fastmix.effects.responses import CurvedClass, drawn_slopes
 from fastmix.inference.prepared import PreparedData
 from fastmix.model.layout import AdditiveLayout
 from fastmix.model.mechanisms.conditional import Conditional
@@ -46,17 +45,13 @@ def estimate_curved_classes(optimum: Optimum, draws: np.ndarray | None, rng: np.
     weights = layout.class_weights(thetas, resp, rng)
     if layout.coupling:
         weights[0] = (resp.sum(axis=0) + _NEGLIGIBLE) / (resp.sum() + _NEGLIGIBLE * len(model))
-    by_class = spread(CurvedClass.average_slopes, curved_classes(data, layout, thetas, resp, slice(None)))
-    slopes, errors = np.stack(by_class, axis=2)
-    slopes[1:] += errors[1:] * rng.standard_normal(errors[1:].shape)
+    edges, d = sorted(set().union(*model)), len(data.sd)
+    means, drawn = drawn_slopes(curved_classes(data, layout, thetas, resp, slice(None)), edges, rng)
 
-    order = class_order(weights[0], data.n_labels)
-    weights, resp, slopes, conditionals = (
-        weights[:, order],
-        resp[:, order],
-        slopes[:, order],
-        layout.conditionals(mode.theta),
-    )
+    order, (causes, ends) = class_order(weights[0], data.n_labels), np.array(edges, int).reshape(-1, 2).T
+    slopes = np.zeros((len(thetas), len(model), d, d))
+    slopes[..., ends, causes] = np.vstack([means[:1], drawn[1:]])[:, order]
+    weights, resp, conditionals = weights[:, order], resp[:, order], layout.conditionals(mode.theta)
     mixture = _mixture(
         data, weights[0], slopes[0], [conditionals[c] for c in order], data.mixing.weighted(resp) + 1e-12
     )

@@ -42,7 +42,8 @@ def total_effects(coefficients: np.ndarray) -> np.ndarray:
     """(..., d, d): the sum over directed paths of the products of their coefficients; exactly 0 with no path."""
     total = np.zeros_like(coefficients)
     for _ in range(coefficients.shape[-1] - 1):
-        total, shorter = coefficients + coefficients @ total, total
+        total, shorter = coefficients @ total, total
+        total += coefficients
         if np.array_equal(total, shorter):  # no path is longer
             break
     return total

@@ -1,7 +1,7 @@
 """The selected model, with its rows assigned to its classes."""
 
 from copy import copy
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import combinations
 from typing import Self
 
@@ -29,7 +29,6 @@ class Selected:
         self.edges = sorted(self.graph_of)
         self.is_shared = len(self.winner) == 1  # whether all classes have one graph
         self.is_pair = self.table.candidates.is_pair and self.is_shared  # one edge is then all there is
-        self.isolated = cache(self._isolated)
 
     def under(self, reported: Reported, score: Score) -> Self:
         """With other probabilities, which may select another model."""
@@ -87,7 +86,7 @@ class Selected:
         """Whether its ends are surely joined, one way or the other."""
         return self.probability(edge) + self.probability(edge[::-1]) >= THRESHOLD
 
-    def _isolated(self, edge: Edge) -> dict[int, Isolated]:
+    def isolated(self, edge: Edge) -> dict[int, Isolated]:
         """In each class that has the edge, and enough rows with both its ends. Classes that share both have just one.
 
         Where mechanisms may be shared, a check stops at the largest groups that make up a sample.

@@ -81,9 +81,10 @@ class Fits:
     hint: Fit | None = None  # the same, if it is of other rows and so cannot be compared
     best: dict[Model, Fit] = field(default_factory=dict)
 
-    def add(self, fits: Iterable[Fit]) -> None:
+    def add(self, fits: Iterable[Fit], margin: float = 0.0) -> None:
+        """Each takes the place of an earlier fit of its model if it is better by more than the ``margin``."""
         for fit in fits:
-            if fit.model not in self.best or fit.log_posterior > self.best[fit.model].log_posterior:
+            if fit.model not in self.best or fit.log_posterior > self.best[fit.model].log_posterior + margin:
                 self.best[fit.model] = fit
 
     def ranked(self, n_classes: int | None = None) -> list[Fit]:

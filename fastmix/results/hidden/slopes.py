@@ -93,12 +93,13 @@ def _mix_in(
         return
     cause, effect = own.edge[::-1] if own.form == REVERSED else own.edge
     picked = rng.permutation(N_DRAWS) < own.share * N_DRAWS
-    for c, fit in own.rivalry.rivals[own.form].fits.items():
-        if c == WHOLE:
-            drawn = slope_draws(fit, selected.steps.sampler.data.sd[list(own.edge)], rng)
-            slopes[picked, :, effect, cause] = drawn[picked][:, _matches(memberships, fit.resp)]
-        else:
-            slopes[picked, c, effect, cause] = slope_draws(fit, selected.isolated(own.edge)[c].units, rng)[picked, 0]
+    fits = own.rivalry.rivals[own.form].fits
+    if WHOLE in fits:
+        drawn = slope_draws(fits[WHOLE], selected.steps.sampler.data.sd[list(own.edge)], rng)
+        slopes[picked, :, effect, cause] = drawn[picked][:, _matches(memberships, fits[WHOLE].resp)]
+    elif fits:
+        for c, pair in selected.isolated(own.edge).items():
+            slopes[picked, c, effect, cause] = slope_draws(fits[c], pair.units, rng)[picked, 0]
 
 
 def slope_draws(fit: PairFit, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:

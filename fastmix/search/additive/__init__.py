@@ -5,5 +5,5 @@ steps.py            what its steps compute, from data.py and the classes of star
 local_scores.py     the mechanisms that suit given classes, with dividing.py for which classes share each
 ranking.py          the graphs that suit them, with gaussian_scores.py for a quick look
 assembling.py       a fit that is put together from local ones
-measuring.py        the accurate evidence of a fit
+measuring.py        the accurate evidence of a fit, with refining.py for which fits get one
 """

@@ -6,11 +6,9 @@ are pooled, and whose disagreement is the search error.
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from math import hypot, inf
+from math import inf
 from typing import Any
 
-from fastmix.common.samples import LONG
 from fastmix.inference.effort import Effort
 from fastmix.inference.smooth.modes import LAPLACE_SE
 from fastmix.model.mechanisms.base import CURVED_FAMILY
@@ -19,6 +17,7 @@ from fastmix.model.sharing import as_sharing, shares_any
 from fastmix.posterior.bayes import RIVAL, THRESHOLD, Posterior
 from fastmix.posterior.scores import Score
 from fastmix.search.additive.levels import Level, leading, search_level, stages
+from fastmix.search.additive.refining import Refiner
 from fastmix.search.additive.scores import Measured, additive_scores, rough_se
 from fastmix.search.family import QUICK, Family, Fit, Fits, Move, Start, pruning_margin, search_error
 from fastmix.search.steps import Step, Value, Work, as_model, need, step_from, together
@@ -28,8 +27,8 @@ from fastmix.structure.graphs import Graph
 
 _ROWS_A_CLASS = 25  # a curved class has about as many parameters
 _FULL, _CONFIRMING = (1, 2), (3, 4)  # searches; the last two are made only if the first leave the result in doubt
-_MOST_WORK = 3e8  # rows times parameters squared, for measuring a model whose graph does not rest on it
 _MOST_MENDING = 1.0  # nats a row that better edges and mechanisms may gain on the same classes
+_MOST_CELLS = 8_000_000  # of all the finalists together, at one of the stages after the first
 _LATE_ROUNDS = 2  # of the optimizer in the stages after the first, which has settled the terms' sds
 
 
@@ -221,10 +220,12 @@ class AdditiveFamily(Family):
         yield from together(self._grow(fits, first, self.margin, most) for fits in searches)
         self.searches += searches
         self.fits = Fits(self.candidates, searches[0].number)
-        self.fits.add(fit for fits in self.searches for fit in fits.best.values())
+        # A mode that a later search has only found again keeps its first fit, and so the stages that were made of that.
+        self.fits.add((fit for fits in self.searches for fit in fits.best.values()), LAPLACE_SE if later else 0.0)
         for below, level in zip([first, *later], later, strict=False):
+            affordable = max(1, min(most, _MOST_CELLS // (level.n_rows * self.candidates.d)))
             # With more rows the gaps grow in proportion, so those that are plain by now will stay.
-            yield from self._grow(self.fits, level, below.n_rows**0.5 / 2, most, _LATE_ROUNDS if most > 1 else 1)
+            yield from self._grow(self.fits, level, below.n_rows**0.5 / 2, affordable, _LATE_ROUNDS if most > 1 else 1)
         self._rescore()
 
     def _grow(self, fits: Fits, level: Level, within: float, most: int, rounds: int | None = None) -> Work[None]:
@@ -275,77 +276,9 @@ class AdditiveFamily(Family):
         return _CONFIRMING if refined and weighty and needs_rivals and in_doubt and not hopeless else ()
 
     def refine(self, models: Iterable[Model], effort: Effort) -> Work[None]:
-        """One run of the bridge does unless a precision was asked for. In a long table even that is dear, and is made
-        only if graphs are close, and not for a search in known classes, whose probabilities do not rest on it.
-        """
-        settings, models = self.settings, list(models)
-        is_dear = self.candidates.n_rows > LONG and not (settings.precision or settings.exhaustive)
-        is_assembled = self.candidates.searched and self.candidates.knows_classes(self.candidates.n_labels)
-        if is_dear and (is_assembled or len({model[0] for model in models}) == 1):
-            return
-        if not self._needs_rivals(self.fits.ranked()[0]):  # so only the class count is left to get right
-            models = [fit.model for k in sorted({*map(len, models)}) for fit in self.fits.leaders(k)]
-            if any(map(self._is_dear, models)):
-                return
-        yield from self._measure(fit for model in models for fit in self._with_fewer_classes(model))
-        if settings.precision and self.candidates.d == 2:
-            yield from self._doubt_spikes(models)
+        refiner = Refiner(self.fits, self.searches, self._scores, self._measured, self.settings, self._step)
+        yield from refiner.refine(list(models), with_rivals=self._needs_rivals(self.fits.ranked()[0]))
         self._rescore()
-
-    def _is_dear(self, model: Model) -> bool:
-        """To measure. Searches for so many parameters' classes differ by far more than Laplace's error."""
-        return len(model) > 1 and self.candidates.n_rows * len(self.fits.best[model].value["theta"]) ** 2 > _MOST_WORK
-
-    def _doubt_spikes(self, models: Iterable[Model]) -> Work[None]:
-        """Laplace's approximation can put a spike above a mode of more mass. So where one search stands alone at the
-        top, the next best is measured too. Their measured gap then takes the place of Laplace's.
-        """
-        doubted = {}
-        for best in (self.fits.best[model] for model in models):
-            found = (own.best[best.model] for own in self.searches if best.model in own.best)
-            others = (fit for fit in found if fit.step != best.step and fit.value["level"] == best.value["level"])
-            second = max(others, key=lambda fit: fit.log_posterior, default=None)
-            if second and second.log_posterior < best.log_posterior - LAPLACE_SE:
-                doubted[best] = second
-        yield from self._measure(doubted.values())
-        for best, second in doubted.items():
-            gap = self._measured[best.step].log_evidence - self._measured[second.step].log_evidence
-            corrected = replace(best, log_posterior=second.log_posterior + gap)
-            for own in (own for own in self.searches if own.best.get(best.model) is best):
-                own.best[best.model] = corrected
-            self.fits.best[best.model] = corrected if gap > 0 else second
-
-    def _measure(self, wanted: Iterable[Fit]) -> Work[None]:
-        settings, fits = self.settings, [fit for fit in wanted if fit.step not in self._measured]
-        bases = {fit: self._base(fit) for fit in fits}
-        bases = {base: None for base in bases.values() if base} | bases
-        precision = settings.precision and float(settings.precision)
-        values = dict(
-            zip(bases, (yield from need(self._step("measure", pair, precision) for pair in bases.items())), strict=True)
-        )
-        for fit, base in bases.items():
-            value, shared = values[fit], values[base] if base else {"log_evidence": 0.0, "se": 0.0}
-            log_evidence, se = value["log_evidence"] + shared["log_evidence"], hypot(value["se"], shared["se"])
-            self._measured[fit.step] = Measured(log_evidence, se, value["own_se"], value["seconds"])
-
-    def _with_fewer_classes(self, model: Model) -> list[Fit]:
-        """Its fit, and those with fewer classes whose evidence with a spare class may be the greater."""
-        fit, fewer = self.fits.best[model], self.fits.best.get(model[1:]) if len(set(model)) == 1 else None
-        if fewer is None or fewer.model not in self._scores:
-            return [fit]
-        with_spare = self._scores[fewer.model].log_evidence + fewer.value["log_spare_class"]
-        if fit.value["has_empty_class"] or with_spare > fit.value["log_evidence"] - RIVAL:
-            return [fit, *self._with_fewer_classes(fewer.model)]
-        return [fit]
-
-    def _base(self, fit: Fit) -> Fit | None:
-        """Graphs of three or more variables have most of their blocks in common. So only the best fit of each class
-        count is measured whole, and the others where they differ from it. They then share most of their error too.
-        """
-        if self.candidates.d == 2 or len(set(fit.model)) > 1:
-            return None
-        (best,) = self.fits.leaders(len(fit.model))
-        return None if best is fit else best
 
     def _rescore(self) -> None:
         growth = self.candidates.n_rows / stages(self.candidates)[0].n_rows
