@@ -18,7 +18,7 @@ from fastmix import MixtureLiNGAM, simulate
 
 
 def fitted(table: pd.DataFrame, **options: object) -> MixtureLiNGAM:
-    words = {name: "categorical" for name, column in table.items() if column.dtype.kind not in "biuf"}
+    words = {name: "categorical" for name, column in table.items() if column.dtype.kind not in "iuf"}
     return MixtureLiNGAM(**options, variable_types=words or None, random_state=0).fit(table)
 
 
