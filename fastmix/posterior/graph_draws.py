@@ -24,9 +24,8 @@ class GraphSampler:
         known, d = candidates.constraints, candidates.d
         self._known, self._start, self._order = known, adjacency(best, d), np.array(known.causal_order(best))
         self._covariates = np.isin(range(d), known.covariates)
-        self._ranks = (
-            known.required_ancestors.sum(axis=1) - self._covariates
-        )  # which sort any order into an allowed one
+        # These sort any order into an allowed one.
+        self._ranks = known.required_ancestors.sum(axis=1) - self._covariates
         pairs: np.ndarray | bool = True
         if candidates.n_variables > _MOST_UNSCREENED:
             links = self._start | self._start.T
@@ -63,9 +62,7 @@ class GraphSampler:
     def _with_new_covariates(self, score: GaussianScore, dag: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """(1, d, d) the graph's edges among the variables, with those of the covariates drawn anew."""
         inner, rules = dag & ~self._covariates, self._chain.rules
-        rules, start = (
-            rules._replace(required=inner, free=rules.free & self._covariates),
-            self._start & self._covariates,
-        )
+        rules = rules._replace(required=inner, free=rules.free & self._covariates)
+        start = self._start & self._covariates
         best = best_graph(score, self._known, rules, inner | start, [(self._order_of(inner), start)])
         return Chain(rules).run(score, best, 2, rng)[-1:]

@@ -194,6 +194,7 @@ def _work_and_span(table: np.ndarray) -> tuple[float, float]:
 def workers(args: argparse.Namespace) -> None:
     sets = [simulate(20_000, 3, n_variables=8, random_state=seed).values for seed in SEEDS]
     _work_and_span(sets[0][:5000])  # to compile
+    _sweep(sets[0], 2)  # and the threaded kernels
     work, span = np.sum([*map(_work_and_span, sets)], axis=0)
     one, two = (sum(_sweep(table, count) for table in sets) for count in (1, 2))
     say(f"20,000 x 8 in a sweep: {one:.0f} s on 1 worker and {two:.0f} s on 2: {one / two:.2f}x")

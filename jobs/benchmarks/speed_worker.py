@@ -27,7 +27,7 @@ def load_kernels(tables: list[pd.DataFrame], options: dict[str, object]) -> None
     fitted(pd.DataFrame(simulate(60, 3).values), **options, max_classes=3)
     for rows, d in {(min(len(own), 5000) // 4001 * 4000 + 200, 2 if own.shape[1] == 2 else 5) for own in tables}:
         fitted(pd.DataFrame(simulate(rows, 2, n_variables=d, random_state=1).values), **options, max_classes=2)
-    if max(map(len, tables)) > 32_000:
+    if max(map(len, tables)) > 8000:
         fitted(pd.DataFrame(simulate(40_000, 1).values), **options, max_classes=1)
     if "prior" not in options:
         counts = np.random.default_rng(0).geometric(0.15, (200, 3)) - 1

@@ -14,8 +14,9 @@ from fastmix.common.samples import LONG, growing_sizes, quantile_sample
 from fastmix.inference.effort import Effort
 from fastmix.inference.long import LongSampler
 from fastmix.inference.sampler import Sampler
-from fastmix.inference.smooth.evaluation import evaluate
+from fastmix.inference.smooth.evaluation import block_bounds, evaluate
 from fastmix.kernels import gradients
+from fastmix.kernels.sums import CHUNK
 from fastmix.model.features import LinearFeatures
 from fastmix.model.mechanisms import LINEAR, LINEAR_SKEWED
 from fastmix.model.mechanisms.linear.smooth import SmoothLinear
@@ -60,6 +61,14 @@ def test_quantiles_stand_in_for_a_long_column():
     column = np.random.default_rng(0).exponential(size=100_001)
     assert len(quantile_sample(column)) == 20_000
     assert quantile_sample(column).mean() == pytest.approx(column.mean(), abs=1e-3)
+
+
+def test_blocks_cover_the_rows_and_never_straddle_a_chunk():
+    for n_groups in np.random.default_rng(0).integers(512, 70_000, 200):
+        bounds = block_bounds(n_groups)
+        assert (bounds[0], bounds[-1]) == (0, n_groups)
+        assert not (bounds[:-1] % CHUNK).any()
+        assert 0 < np.diff(bounds).max() < 1.3 * np.diff(bounds).min()
 
 
 def in_blocks(n_jobs):

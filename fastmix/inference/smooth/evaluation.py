@@ -6,14 +6,28 @@ from fastmix.common.cores import kernel_threads
 from fastmix.kernels import gradients
 from fastmix.kernels.interfaces import SmoothLikelihood
 from fastmix.kernels.lbfgs import Optimizer, advance
+from fastmix.kernels.sums import CHUNK
 from fastmix.model.smooth import SmoothModel
 
-_BLOCK = 256  # groups of 16 rows
-_FEWEST_BLOCKS = 8  # or calling from Python, and waking threads, would cost more than it saves
+_LEAST_BLOCK = 128  # groups of 16 rows
+_MOST_BLOCKS = 64  # as each keeps a gradient of its own
+# With less work, calling from Python and waking threads would cost more than it saves.
+_FEWEST_GROUPS, _ENOUGH_GROUPS = 512, 2048
+_LEAST_WORK = 60_000  # groups times parameters, between those limits
 
 
 def _is_in_blocks(model: SmoothModel) -> bool:
-    return model.thread_safe and model.n_groups >= _FEWEST_BLOCKS * _BLOCK
+    fewest = min(max(_LEAST_WORK // len(model.prior_means), _FEWEST_GROUPS), _ENOUGH_GROUPS)
+    return model.thread_safe and model.n_groups >= fewest
+
+
+def block_bounds(n_groups: int) -> np.ndarray:
+    """Of nearly equal blocks, whose count is a power of two, so that the usual counts of cores share them evenly.
+
+    Each begins a chunk, or a kernel would read past the end of the table.
+    """
+    n_blocks = min(2 ** int(np.log2(n_groups / _LEAST_BLOCK)), _MOST_BLOCKS)
+    return np.append(np.arange(n_blocks) * n_groups // n_blocks // CHUNK * CHUNK, n_groups)
 
 
 def evaluate(model: SmoothModel, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -30,7 +44,7 @@ def evaluate(model: SmoothModel, thetas: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def _add_up(model: SmoothModel, likelihood: SmoothLikelihood, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    bounds = np.array([*range(0, model.n_groups, _BLOCK if _is_in_blocks(model) else model.n_groups), model.n_groups])
+    bounds = block_bounds(model.n_groups) if _is_in_blocks(model) else np.array([0, model.n_groups])
     values, slopes = np.empty((len(bounds) - 1, len(thetas))), np.empty((len(bounds) - 1, *thetas.shape))
     arguments = likelihood, np.ascontiguousarray(thetas), bounds, values, slopes
     with kernel_threads(len(values)) as threads:

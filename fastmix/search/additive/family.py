@@ -104,12 +104,8 @@ class AdditiveFamily(Family):
         if candidates.knows_classes(fewest):  # a further class could get no rows
             most = candidates.counts[0]
         first = len(best.model) if (best := self._best_so_far()) else fewest
-        opening = self._opening
-        if (
-            fits.number == _FULL[0]
-            and first > fewest
-            and opening.evidence_gain(first) < self.least_gain(opening, first)
-        ):
+        opening, follows_opening = self._opening, fits.number == _FULL[0] and first > fewest
+        if follows_opening and opening.evidence_gain(first) < self.least_gain(opening, first):
             first -= 1  # a better graph may well gain more than that last class did
         if best and fits.number > _FULL[0] and not self._is_exacting:  # it has only to check those classes
             fewest, most = max(fewest, first - 1), first

@@ -22,11 +22,8 @@ class Level(NamedTuple):
 def search_level(candidates: Candidates, number: int) -> Level:
     """Each search has a sample of its own."""
     n_rows = min(candidates.n_rows, SEARCH_ROWS)
-    return Level(
-        n_rows,
-        candidates.d > 2 or candidates.searched or candidates.has_gaps,
-        number if n_rows < candidates.n_rows else 0,
-    )
+    is_coarse = candidates.d > 2 or candidates.searched or candidates.has_gaps
+    return Level(n_rows, is_coarse, number if n_rows < candidates.n_rows else 0)
 
 
 def stages(candidates: Candidates) -> list[Level]:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from fastmix.common.cores import spread
 from fastmix.common.logweights import normalize
 from fastmix.dataset import MAX_ANNEALED
 from fastmix.errors import check_count
@@ -113,7 +114,7 @@ class _Search:
             starts += fresh_resp(self.problem.table, given, 1 if self.frugal else _FRESH_STARTS, self.rng)
         empty = ((0,) * self.d,) * self.k
         fits = [Fit(empty, resp, first_scales(self.problem.rows(resp))) for resp in starts]
-        return [self._alternate(fit, 1 if self.frugal else _ROUNDS) for fit in fits]
+        return spread(partial(self._alternate, rounds=1 if self.frugal else _ROUNDS), fits)
 
     def finish(self, fits: list[Fit]) -> Proposal:
         best = max(fits, key=lambda fit: fit.score)
@@ -122,10 +123,10 @@ class _Search:
         patience = self.d if self.frugal else 5 * self.d
         for _ in range(2 if self.frugal else _ROUNDS):
             centre, rankings = best, self._rank(best, restarts=1 if self.frugal else 4, patience=patience)
-            for dags in self._rivals(rankings):
-                fit = self.problem.refit(dags, centre, _RIVAL_ITERATIONS)
-                if dags not in pool or fit.score > pool[dags].score:
-                    pool[dags] = fit
+            refit = partial(self.problem.refit, start=centre, iterations=_RIVAL_ITERATIONS)
+            for fit in spread(refit, self._rivals(rankings)):
+                if fit.dags not in pool or fit.score > pool[fit.dags].score:
+                    pool[fit.dags] = fit
             best = max(pool.values(), key=lambda fit: fit.score)
             if best.dags == centre.dags or best.score < centre.score + _GAIN:
                 break

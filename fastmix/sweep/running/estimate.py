@@ -132,10 +132,8 @@ def _try(task: Task, seed: int, runner: Runner) -> _Trial:
     dataset = task.source.loader(shared_disk=True)()
     loading, (n_rows, n_variables) = time.perf_counter() - started, dataset.values.shape
     sample = _thinned(dataset)
-    order, finished = (
-        Order(task.name, task.key, task.source.origin, partial(replace, sample), task.settings, seed),
-        False,
-    )
+    order = Order(task.name, task.key, task.source.origin, partial(replace, sample), task.settings, seed)
+    finished = False
     while not finished and order.spent < _TRIAL_LIMIT:
         answer = runner.submit(Batch([order], time_limit=_TRIAL_LIMIT)).result()
         if answer == TIMEOUT:
