@@ -71,8 +71,10 @@ class Search:
         return k > 1 and not self.candidates.knows_classes(k)
 
     def _thorough_graphs(self, k: int) -> list[Fit]:
-        """The best fits of k classes, whose graphs get starts of their own."""
-        return self.fits.leaders(k, _THOROUGH_GRAPHS if self.family.compares_graphs(self.fits, k) else 1)
+        """The best fits of k classes, whose graphs get starts of their own. If one graph will do, it gets them all."""
+        if self.family.compares_graphs(self.fits, k):
+            return self.fits.leaders(k, _THOROUGH_GRAPHS)
+        return self.fits.leaders(k) * _THOROUGH_GRAPHS
 
     def _has_risen(self, k: int, before: float) -> bool:
         """Whether the best fit of k classes is worth more work, for being above this log posterior."""

@@ -13,7 +13,8 @@ from fastmix.search.additive.data import AdditiveData, Optimum
 from fastmix.search.additive.family import AdditiveFamily
 from fastmix.search.additive.local_scores import LocalScores
 from fastmix.search.additive.measuring import Measurer
-from fastmix.search.family import Fits
+from fastmix.search.family import Fits, Move, Start
+from fastmix.search.runner import Steps
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Candidates
 
@@ -49,6 +50,26 @@ def test_a_poor_mechanism_for_another_variable_does_not_count_against_a_graph(n_
     scores = LocalScores(data, Candidates(dataset.columns, len(resp), 0, settings), resp, sampler.rng("assignments"))
     assert other.log_evidence < base.log_evidence - 20
     assert Measurer(base, scores, None, sampler.rng).difference(other).log_evidence == pytest.approx(0, abs=5)
+
+
+def test_a_start_as_good_as_the_best_fits_own_is_followed_however_many_the_variables():
+    rng = np.random.default_rng(0)
+    dataset = dataset_of(rng.laplace(size=(400, 40)) + np.repeat([0, 8], 200)[:, None])
+    settings = Settings(mechanism="curved", shared_mechanisms="none")
+    candidates, model = Candidates.of(dataset, settings), ((), ())
+    family, fits = AdditiveFamily(candidates, settings), Fits(candidates, 1)
+    steps = Steps(Sampler(dataset, settings, 0), candidates)
+
+    def fitted(move):
+        step = family.step(fits, move)
+        return family.read(model, step, steps.run(step) | {"seconds": 0})
+
+    best = fitted(Move(model, Start.FRESH))
+    best = fitted(Move(model, Start.SAME, best))
+    fits.add([best])
+    assert best.value["first_round"] < best.value["log_evidence"] - 2 * family.margin
+    again = fitted(Move(model, Start.SAME, best, like=best))
+    assert again.log_posterior == pytest.approx(best.log_posterior, abs=5)
 
 
 def test_the_curvature_of_one_class_is_the_same_whether_its_blocks_are_probed_together_or_apart():

@@ -107,8 +107,9 @@ class AdditiveFamily(Family):
         opening, follows_opening = self._opening, fits.number == _FULL[0] and first > fewest
         if follows_opening and opening.evidence_gain(first) < self.least_gain(opening, first):
             first -= 1  # a better graph may well gain more than that last class did
-        if best and fits.number > _FULL[0] and not self._is_exacting:  # it has only to check those classes
-            fewest, most = max(fewest, first - 1), first
+        if best and fits.number > _FULL[0] and not self._is_exacting:  # it checks those classes, and their near rivals
+            came_near = self.searches[-1].is_close(first + 1, self.margin)
+            fewest, most = max(fewest, first - 1), min(most, first + came_near)
         return first, range(fewest, most + 1)
 
     def _best_so_far(self) -> Fit | None:
@@ -189,13 +190,20 @@ class AdditiveFamily(Family):
         """Other classes that start far below the model's best fit so far are not followed to their mode."""
         names = move.like and move.like.value["mechanisms"]
         holder = fits.best.get(self.candidates.canonical(move.model)) if names else None
-        floor = holder and round(holder.value["log_evidence"] - 2 * self.margin)
+        floor = holder and self._floor(holder)
         level = self._level(fits)
         # A move that draws nothing is the same in every search, so the searches share its step.
         number = QUICK if move.start is Start.SAME or len(move.model) == 1 else fits.number
         if move.start is Start.SAME and move.source and move.source.model == move.model and len(move.model) > 1:
             number = min(fits.number, _FULL[0])  # but only full ones restart a model from its own classes
         return self._step("fit", [move.source], level, number, move.model, move.start, move.number, names, floor)
+
+    def _floor(self, holder: Fit) -> int:
+        """For a start's first round. With many variables the later rounds gain more than any margin, so it is enough
+        to come near the first round of the best fit.
+        """
+        by_first_round = holder.value.get("first_round", inf) - 2 * RIVAL
+        return round(min(holder.value["log_evidence"] - 2 * self.margin, by_first_round))
 
     def read(self, model: Model, step: str, value: Value) -> Fit | None:
         model = self.candidates.canonical(model)

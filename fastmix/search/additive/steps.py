@@ -128,7 +128,7 @@ class AdditiveSteps:
         best = max(trials, key=lambda each: each.log_evidence, default=None)
         if best is None or (floor is not None and best.log_evidence < floor):
             return {}
-        return _value(self._finished(best), level)
+        return _value(self._finished(best), level) | {"first_round": best.log_evidence}
 
     def _forms(
         self,
