@@ -10,7 +10,7 @@ from typing import Any
 from fastmix import moved
 from fastmix.common import forks as _forks  # noqa: F401 (it notes which process this is)
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Effect": "effects.effect",

@@ -1,4 +1,4 @@
-"""The effect of one variable on another, averaged over graphs, class counts and families. docs/effects.md teaches it.
+"""The effect of one variable on another, averaged over graphs, class counts and families. docs/guides/effects.md teaches it.
 
 An analysis ends by gathering draws from the whole posterior, out of what its race already has:
 

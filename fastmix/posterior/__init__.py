@@ -1,4 +1,4 @@
-"""From the table of scores to probabilities. docs/model.md has each step as a formula.
+"""From the table of scores to probabilities. docs/method/posterior.md has each step as a formula.
 
     scores.py       the evidence of one model in one family, and the Monte Carlo error of a comparison
     bayes.py        Bayes' rule over those scores

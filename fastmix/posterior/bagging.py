@@ -1,4 +1,4 @@
-"""The posterior over all graphs of three or more variables, given the classes. docs/model.md has the formula.
+"""The posterior over all graphs of three or more variables, given the classes. docs/method/posterior.md has the formula.
 
 Independences are scored by the BIC of linear Gaussian regressions, which is blind to shapes. Classes may share a
 regression, so a direction under which fewer of them change gains too.

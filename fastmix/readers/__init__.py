@@ -1,4 +1,4 @@
-"""From people's files and in-memory tables to a checked `Dataset`. docs/input.md gives the rules."""
+"""From people's files and in-memory tables to a checked `Dataset`. docs/reference/input.md gives the rules."""
 
 from fastmix.readers.files import read_dataset, read_frame
 from fastmix.readers.formats import SUFFIXES

@@ -31,7 +31,7 @@ _NOTABLE = 0.3  # the probability from which an edge outside the best graph is s
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Records are rows of the table of the same name; docs/tables.md describes their fields."""
+    """Records are rows of the table of the same name; docs/reference/tables.md describes their fields."""
 
     selection: Record
     columns: list[str]

@@ -1,4 +1,4 @@
-"""What each reason code means, and what to do about it. docs/undecided.md says the same at length."""
+"""What each reason code means, and what to do about it. docs/guides/undecided.md says the same at length."""
 
 from collections import defaultdict
 from typing import NamedTuple

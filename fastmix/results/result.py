@@ -73,7 +73,7 @@ class Classes:
 class Reason:
     """Why a verdict is undecided."""
 
-    code: str  # docs/model.md lists them
+    code: str  # docs/method/verdict.md lists them
     message: str
 
 

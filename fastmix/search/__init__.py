@@ -1,4 +1,4 @@
-"""Which models to score, and how precisely. docs/evidence.md describes the method.
+"""Which models to score, and how precisely. docs/method/search.md describes the method.
 
     race.py        the stages: a quick search of each family, full ones where they could matter, and refinement
     multistart.py  the one search through class counts and graphs

@@ -1,7 +1,7 @@
 """Which covariates (model/design.py) a series or a panel gets. The search then weighs each of their edges.
 
 The first few lags and a trend are always offered. Longer lags and seasonal waves are too many for that, so they are
-screened by least squares. docs/time-series.md has the rules.
+screened by least squares. docs/method/mixing.md has the rules.
 """
 
 from collections.abc import Sequence

@@ -49,13 +49,13 @@ def run_sweep(
         results.selections
 
     ``job`` is the path of a job file, a mapping from name to table, or one table. For tables, the arguments stand in
-    for the job file of docs/jobs.md:
+    for the job file of docs/reference/jobs.md:
 
     - ``model``: `MixtureLiNGAM`'s arguments, with an optional ``"grid"`` of lists; or a list of such mappings.
     - ``split_by``: a column of ids, each of which is a data set. ``pairs``: each pair of variables is one.
     - ``seed``: the ``random_state`` of every analysis, by default 0.
     - ``columns``, ``exclude``, ``labels``, ``missing``, ``na_values``, ``decimal``, ``keep_labels``,
-      ``variable_types``, ``use_categories``, ``sample_weight``, ``time``, ``units``: as in docs/input.md.
+      ``variable_types``, ``use_categories``, ``sample_weight``, ``time``, ``units``: as in docs/reference/input.md.
 
     ``workers``, ``retries``, ``time_limit`` and ``budget`` are the keys of [run], and ``scheduler``, ``shard``,
     ``retry_failed``, ``prune`` and ``replace`` the flags of ``fastmix sweep``. ``scheduler`` may also

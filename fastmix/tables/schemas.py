@@ -1,4 +1,4 @@
-"""The Arrow schemas of the result tables. docs/tables.md describes each column.
+"""The Arrow schemas of the result tables. docs/reference/tables.md describes each column.
 
 ``inputs`` has one row a data set. The other tables are keyed by ``dataset`` and ``settings``, the label of a member of
 a job's grid of model settings. An analysis puts at least one row in each of `RESULT_TABLES` but those of `COUNTED`.

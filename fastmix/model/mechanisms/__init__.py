@@ -1,4 +1,4 @@
-"""Mechanisms: how one variable depends on its parents. docs/mechanisms.md says how to add one.
+"""Mechanisms: how one variable depends on its parents. docs/contributing/adding-a-mechanism.md says how to add one.
 
 base.py and conditional.py are the interface, predictors.py has the parts that mechanisms are built from, and
 registry.py says which type of variable has which. hidden/ is the one model of two variables at once.

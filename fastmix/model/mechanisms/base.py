@@ -1,4 +1,4 @@
-"""The one interface of mechanisms. docs/mechanisms.md works through an example.
+"""The one interface of mechanisms. docs/contributing/adding-a-mechanism.md works through an example.
 
 A *mechanism* is a family of distributions for one variable given its parents, in one class. Its few parameters are
 *sums*: each is a run of unknown weights, times features of the row. So it has only to say which sums it needs, and

@@ -2,7 +2,7 @@
 
     mean = exp(level + eta),    variance = mean + mean^2 / size.
 
-As the size grows it becomes Poisson regression. docs/mechanisms.md walks through this file.
+As the size grows it becomes Poisson regression. docs/contributing/adding-a-mechanism.md walks through this file.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The priors on a mixture's parameters. docs/model.md gives the distributions and the reasons for them.
+"""The priors on a mixture's parameters. docs/method/model.md gives the distributions and the reasons for them.
 
 base.py says what a prior is asked. Each prior's module has its constants, its draws and its normalizer, and its
 ``_simd`` module has its density for the sampler. The search has a scalar form of the unit-free prior, in

@@ -1,4 +1,4 @@
-"""Weighing an arrow against hidden causes. docs/hidden-causes.md describes the method.
+"""Weighing an arrow against hidden causes. docs/method/hidden-causes.md describes the method.
 
 modes.py      the best fit of each form to a pair of columns
 whole.py      the rivals' evidence when the pair is the whole table, with classes of their own

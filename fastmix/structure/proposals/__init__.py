@@ -1,4 +1,4 @@
-"""Proposing graphs for given classes, where they are too many to list. docs/search.md describes the method.
+"""Proposing graphs for given classes, where they are too many to list. docs/method/search.md describes the method.
 
 exploring.py ranks graphs by any local scores (scores.py, dags.py), and serves every mechanism. The other files supply
 the linear family's classes by EM, as annealing would be too slow for that. What is proposed is then scored by search/.

@@ -1,4 +1,4 @@
-"""Job files, read and checked. docs/jobs.md describes them."""
+"""Job files, read and checked. docs/reference/jobs.md describes them."""
 
 import io
 import json

@@ -24,7 +24,7 @@ class SweepResults(Mapping[str, pd.DataFrame]):
     """A sweep's tables as DataFrames: ``results.selections`` or ``results["selections"]``, and so on.
 
     The tables are ``selections``, ``evidence``, ``classes``, ``changes``, ``effects``, ``edges``, ``contrasts``,
-    ``memberships``, ``inputs`` and ``failures``; docs/tables.md describes them. ``datasets`` has the ``source`` and the
+    ``memberships``, ``inputs`` and ``failures``; docs/reference/tables.md describes them. ``datasets`` has the ``source`` and the
     ``group`` (its id under ``split_by``) of each data set in the job, ``status`` says how far the sweep is, and
     ``folder`` where.
     """

@@ -6,5 +6,5 @@ or the same with b = 0, or with x and y swapped. Each source is a fixed mixture 
 so h is integrated out exactly: the pair is a mixture of 125 Gaussians, however strongly it is correlated.
 
 sources.py and forms.py turn parameters into sources and their loadings, layout.py has the parameters and their prior,
-likelihood.py is the compiled density, and fitted.py is its definition. docs/hidden-causes.md gives the reasons.
+likelihood.py is the compiled density, and fitted.py is its definition. docs/method/hidden-causes.md gives the reasons.
 """
