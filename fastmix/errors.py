@@ -1,4 +1,4 @@
-"""What fastmix raises and warns with, and the checks on option values that every module shares."""
+"""The exceptions and warnings of fastmix, and the checks on option values that every module shares."""
 
 import difflib
 import math
@@ -7,7 +7,11 @@ from numbers import Integral, Real
 
 
 class InputError(ValueError):
-    """The user's data or settings cannot be used. The message is one line that names the cause."""
+    """Raised when the data, a setting or a job file cannot be used.
+
+    The message is one line that names the cause and, where there is one, the option that cures it. The command line
+    prints it and exits with status 2.
+    """
 
 
 class UnreadableInput(InputError):
@@ -21,7 +25,11 @@ class UnknownChoice(InputError):
 
 
 class FastmixWarning(UserWarning):
-    """The result stands, with a caveat."""
+    """Warns of a result that stands but has a caveat, such as a suspicious column or an unfinished sweep.
+
+    ``warnings.simplefilter("ignore", fastmix.FastmixWarning)`` silences it. A fitted estimator also keeps the messages
+    in its ``warnings_``.
+    """
 
 
 def check_choice(what: str, value: object, choices: Collection[str]) -> None:

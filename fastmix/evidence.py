@@ -1,4 +1,4 @@
-"""The evidence of one model."""
+"""`log_evidence`: the marginal likelihood of one given model, without a search over others."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -25,9 +25,21 @@ _METHODS = [name for name, method in METHODS.items() if method.has_evidence and 
 
 @dataclass(frozen=True)
 class Evidence:
-    log_evidence: float  # in nats, for the data in the user's units
+    """The log marginal likelihood of one model, as :func:`~fastmix.log_evidence` returns it.
+
+    Attributes
+    ----------
+    log_evidence : float
+        ln p(X | graph, class count) in nats, for the data in its own units.
+    se : float
+        The Monte Carlo standard error of that estimate.
+    ess : float
+        The effective number of draws under ``method="prior-mc"``, and otherwise NaN.
+    """
+
+    log_evidence: float
     se: float
-    ess: float  # the effective number of draws for "prior-mc"; otherwise NaN
+    ess: float
 
 
 def log_evidence(
@@ -47,13 +59,67 @@ def log_evidence(
     random_state: int = 0,
     n_jobs: int | None = None,
 ) -> Evidence:
-    """ln p(X | graph, class count), with its Monte Carlo standard error. Each class has its own mechanisms.
+    """Estimate the log marginal likelihood of one model: ln p(X | graph, class count).
 
-    ``edges`` are (cause, effect) pairs of positions or names. ``n_classes`` defaults to the number of the prior's
-    centres, or 1. ``precision`` is the standard error to reach; by default 0.1, or 0.3 for curves, as far as some
-    seconds of work allow.
-    The noise of a linear model is symmetric unless ``noise="skewed"``; that of a curved one may be skewed unless
-    ``noise="symmetric"``, as may any in a table with a discrete column, with gaps or with weights that are not whole.
+    Every class has the given graph and its own mechanisms. The difference between two results on the same data is a
+    log Bayes factor.
+
+    Parameters
+    ----------
+    X : DataFrame, array or Arrow table
+        The data, with one row for each observation.
+    edges : list of (cause, effect) pairs, or str
+        The graph. Columns are given by name or by position; a text such as ``"a->b, b->c"`` also works.
+    n_classes : int, optional
+        The number of classes. The default is 1, or the number of the prior's centres if it has any.
+    prior : {"unit-free", "paper"}, UnitFreePrior or PaperPrior, default "unit-free"
+        The prior on the parameters.
+    method : {"auto", "smc", "prior-mc"}, default "auto"
+        How the evidence is estimated. "smc" always anneals a linear model from the prior, and "prior-mc" averages the
+        likelihood over draws from the prior.
+    noise : {"auto", "symmetric", "skewed"}, default "auto"
+        Under "auto" the noise of a linear model is symmetric. It may be skewed in a curved model, and in any model of
+        a table with a discrete column, with missing values that are kept, or with weights that are not whole numbers.
+    mechanism : {"linear", "curved"}, default "linear"
+        Whether each variable is a linear function of its causes, or may be a curve in them.
+    variable_types : mapping, optional
+        The types of the columns, as in :class:`~fastmix.MixtureLiNGAM`. By default they are inferred from the values.
+    missing : {"drop", "refuse", "use"}, default "drop"
+        What to do with rows that have missing values. "use" integrates those values out.
+    sample_weight : array or str, optional
+        How many observations each row stands for, or the name of the column that says so.
+    n_draws : int, default 10000
+        The number of draws from the prior under ``method="prior-mc"``.
+    precision : float, optional
+        The standard error to reach, in nats. By default it aims for 0.1, or for 0.3 where the noise may be skewed
+        under ``noise="auto"``, and stops after a few seconds' work.
+    random_state : int, default 0
+        The seed.
+    n_jobs : int, optional
+        The number of cores to use, as in :class:`~fastmix.MixtureLiNGAM`. The result does not depend on it.
+
+    Returns
+    -------
+    Evidence
+        A record of the estimate ``log_evidence``, its Monte Carlo standard error ``se`` and, under "prior-mc", the
+        effective number of draws ``ess``.
+
+    Raises
+    ------
+    InputError
+        If the data or an argument cannot be used, or the edges form a cycle.
+
+    Warns
+    -----
+    FastmixWarning
+        If a column was left out or looks suspicious, or the estimate is less precise than was asked for.
+
+    Examples
+    --------
+    >>> data = fastmix.simulate(200, random_state=0)
+    >>> forward = fastmix.log_evidence(data, [(0, 1)], n_classes=2)
+    >>> backward = fastmix.log_evidence(data, [(1, 0)], n_classes=2)
+    >>> log_bayes_factor = forward.log_evidence - backward.log_evidence
     """
     check_choice("method", method, _METHODS)
     check_choice("mechanism", mechanism, FAMILIES)

@@ -31,7 +31,7 @@ RULES_VERSION = 6
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """`MixtureLiNGAM`'s arguments, less ``random_state`` and ``n_jobs``. They are described in docs/reference/python.md."""
+    """The arguments of `MixtureLiNGAM` that define an analysis, checked. See docs/reference/python.md."""
 
     prior: Any = "unit-free"
     method: str = "auto"

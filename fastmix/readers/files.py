@@ -1,4 +1,4 @@
-"""Files to DataFrames."""
+"""Reading a file of any supported format into a DataFrame or a `Dataset`."""
 
 import gzip
 import io
@@ -44,15 +44,46 @@ _DAMAGE = (  # what the formats' libraries raise
 def read_frame(
     path: str | os.PathLike[str], options: ReadOptions | None = None, ids: str | None = None
 ) -> pd.DataFrame:
-    """Every column of a file. What the reader did on the way is in ``frame.attrs``, where `to_dataset` finds it.
+    """Read every column of a file into a DataFrame, without choosing or checking variables.
 
-    ``ids`` names a column to keep as it is written, so that ``01`` is not ``1`` and ``NA`` is not missing.
+    Parameters
+    ----------
+    path : path
+        A file in any :doc:`supported format </reference/input>`, which is recognised from its content.
+    options : ReadOptions, optional
+        How to read it.
+    ids : str, optional
+        A column to keep as it is written, so that ``01`` is not ``1`` and ``NA`` is not missing.
+
+    Returns
+    -------
+    DataFrame
+        The table. Its ``attrs`` hold the reader's notices, which a later fit reports.
     """
     return _read(Path(path), options or ReadOptions(), limited=False, ids=ids)
 
 
 def read_dataset(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Dataset:
-    """The checked numbers of a file."""
+    """Read a file, choose its variables, and check that they can be analysed.
+
+    Parameters
+    ----------
+    path : path
+        A file in any :doc:`supported format </reference/input>`, which is recognised from its content.
+    options : ReadOptions, optional
+        How to read it.
+
+    Returns
+    -------
+    Dataset
+        The variables' ``values`` and ``columns``, with ``notices`` of what was left out or inferred.
+        :meth:`MixtureLiNGAM.fit <fastmix.MixtureLiNGAM.fit>` takes it in place of a table.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is ambiguous, or holds no table that the model can take.
+    """
     units = options and options.units
     ids = units if isinstance(units, str) else None
     return to_dataset(_read(Path(path), options or ReadOptions(), limited=True, ids=ids), options)
@@ -131,7 +162,7 @@ def _from_workbook(
 
 
 def _from_arrow(table: pa.Table, ids: str | None) -> pd.DataFrame:
-    """A named index that pandas saved becomes a column, as it would in a CSV file."""
+    """Convert an Arrow table. A named index that pandas saved becomes a column, as it would in a CSV file."""
     frame = as_frame(table, exact_integers=ids is not None)
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return (frame.reset_index(named) if named else frame).reset_index(drop=True)

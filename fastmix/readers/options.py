@@ -1,4 +1,4 @@
-"""How to read a table. Whatever is left as None is worked out from the file."""
+"""`ReadOptions`: the user's instructions on how to read a table."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -16,28 +16,67 @@ _ROLES = "labels", "sample_weight", "time", "units"
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keys of a job's ``[data]`` table and the reading flags of ``fastmix fit``."""
+    """How to read a table. Whatever is left as None is inferred from the file.
 
-    columns: tuple[str | int, ...] | None = None  # by name or position; by default every numeric column but ids
+    The fields are also the keys of a job's ``[data]`` section and the reading flags of ``fastmix fit``. A column is
+    given by its name, or by its position from 0.
+
+    Parameters
+    ----------
+    columns : list of columns, optional
+        The variables, in this order. The default is every numeric column that does not hold ids.
+    exclude : list of columns
+        Columns to leave out.
+    labels : column, optional
+        A column of known or partly known classes.
+    missing : {"drop", "refuse", "use"}, default "drop"
+        What to do with rows that have missing values.
+    na_values : list
+        Further spellings of a missing value, such as -999. ``"trust=9"`` applies to the column ``trust`` alone.
+    delimiter : str, optional
+        One character, "tab" or "whitespace".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of the file's text, such as "cp1251".
+    header : bool, optional
+        Whether the table's first row holds the column names.
+    skip_rows : int, default 0
+        The number of lines to skip before looking for the table.
+    sheet : str or int, optional
+        A workbook's sheet or a SAS XPORT file's table, by name or by position from 0.
+    keep_labels : list
+        Labels that name classes although they look like "unknown", such as -1.
+    variable_types : mapping or str
+        For each column its type, or its levels from least to most. As text, ``"smoker=binary,size=low<high"``.
+    use_categories : bool, optional
+        Whether columns of text, booleans or categories with few levels are variables. By default they are only if
+        fewer than two other variables remain.
+    sample_weight : column, optional
+        A column that says how many observations each row stands for.
+    time : column, optional
+        A column of dates or numbers, which makes the rows a time series.
+    units : column, optional
+        A column that says which person, firm or other unit each row belongs to.
+    """
+
+    columns: tuple[str | int, ...] | None = None
     exclude: tuple[str | int, ...] = ()
-    labels: str | int | None = None  # a column of known or partly known class labels
-    missing: str = "drop"  # or "refuse", or "use"
-    # Further spellings of a missing value, such as -999, or trust=9 for one column.
+    labels: str | int | None = None
+    missing: str = "drop"
     na_values: tuple[str | float, ...] = ()
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     header: bool | None = None
-    skip_rows: int = 0  # lines to pass over before looking for the table
-    sheet: str | int | None = None  # by name, or by position from 0
-    keep_labels: tuple[str | float, ...] = ()  # labels that are classes though they look unknown, such as -1
-    # Each column with its type, or with its levels from least to most. It may be given as a mapping or as "a=binary".
+    skip_rows: int = 0
+    sheet: str | int | None = None
+    keep_labels: tuple[str | float, ...] = ()
     variable_types: tuple[tuple[str | int, str | tuple[str, ...]], ...] = ()
-    # Whether text, booleans and categories with few levels are variables; by default, if under two others remain.
     use_categories: bool | None = None
-    sample_weight: str | int | None = None  # a column that says how many rows each stands for
-    time: str | int | None = None  # a column of dates or numbers, that makes the rows a series
-    units: str | int | None = None  # a column that says which person, firm or the like each row is of
+    sample_weight: str | int | None = None
+    time: str | int | None = None
+    units: str | int | None = None
 
     def __post_init__(self) -> None:
         for name in ("columns", "exclude", "na_values", "keep_labels"):
@@ -67,20 +106,20 @@ class ReadOptions:
 
     @property
     def roles(self) -> dict[str, str | int]:
-        """The options that name a column which is about the rows, and is no variable."""
+        """The given options that name a column which describes the rows and is not a variable, such as ``time``."""
         return {name: column for name in _ROLES if (column := getattr(self, name)) is not None}
 
     def without_roles(self) -> "ReadOptions":
         return replace(self, labels=None, sample_weight=None, time=None, units=None)
 
     def for_column(self, name: str) -> "ReadOptions":
-        """With those of ``na_values`` that are for this column alone, such as ``trust=9``, as plain spellings."""
+        """Return the options for one column, with its own ``na_values``, such as ``trust=9``, in force."""
         own = [text.removeprefix(f"{name}=") for text in map(str, self.na_values) if text.startswith(f"{name}=")]
         return replace(self, na_values=(*self.na_values, *own)) if own else self
 
     @classmethod
     def in_memory(cls, variable_types: Any, missing: str) -> "ReadOptions | None":
-        """From the arguments that the Python functions take. None if they ask for nothing."""
+        """Build options from the arguments of the Python functions, or return None if both are defaults."""
         given = cls(variable_types=variable_types, missing=missing)
         return None if variable_types is None and missing == cls.missing else given
 
@@ -91,7 +130,7 @@ class ReadOptions:
 
 
 def _types(given: Any) -> tuple[tuple[str | int, str | tuple[str, ...]], ...]:
-    """Pairs, from a mapping, from pairs, or from texts such as ``smoker=binary`` and ``size=low<high``."""
+    """Return (column, type) pairs from a mapping, pairs, or texts such as ``smoker=binary`` and ``size=low<high``."""
     entries = split_list(given) if isinstance(given, str) else given.items() if isinstance(given, Mapping) else given
     result = []
     for entry in () if given is None else entries if isinstance(entries, Iterable) else [given]:
@@ -110,7 +149,7 @@ def _types(given: Any) -> tuple[tuple[str | int, str | tuple[str, ...]], ...]:
 
 
 def _items(name: str, value: Any) -> tuple[Any, ...]:
-    """A tuple from a list, from comma-separated text or from one number."""
+    """Make a tuple from a list, from comma-separated text or from one number."""
     if isinstance(value, str):
         return tuple(split_list(value))
     items = tuple(value) if isinstance(value, Iterable) and not isinstance(value, Mapping) else (value,)

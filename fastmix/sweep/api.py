@@ -1,4 +1,4 @@
-"""Sweeps from a script or a notebook."""
+"""`run_sweep`: running a sweep from a script or a notebook."""
 
 import json
 import os
@@ -43,26 +43,70 @@ def run_sweep(
     tables: Iterable[str] | None = None,
     **options: Any,
 ) -> SweepResults:
-    """Analyse many data sets into the folder ``out``, and return the results. The same call resumes.
+    """Analyse many data sets, save the results in a folder, and return them.
 
-        results = fastmix.run_sweep(frame, "results/sites", split_by="site", model={"max_classes": 3})
-        results.selections
+    Each data set under each model setting is one task. Tasks run in worker processes and are saved as they finish, so
+    the same call resumes an interrupted sweep. Ctrl-C saves what is finished and then raises ``KeyboardInterrupt``.
 
-    ``job`` is the path of a job file, a mapping from name to table, or one table. For tables, the arguments stand in
-    for the job file of docs/reference/jobs.md:
+    Parameters
+    ----------
+    job : path, table, or mapping from name to table
+        A :doc:`job file </reference/jobs>`, or the data itself. A table is a DataFrame, an array, an Arrow table, or
+        what :func:`~fastmix.simulate` returns. With a job file, ``model``, ``split_by``, ``pairs``, ``seed`` and the
+        reading options belong in that file.
+    out : path, optional
+        The folder of results. It is required for tables; for ``NAME.toml`` the default is ``results/NAME``.
+    model : mapping or list of mappings, optional
+        Arguments of :class:`~fastmix.MixtureLiNGAM`. The key ``"grid"`` may map arguments to lists of values, and then
+        every combination runs.
+    split_by : str, optional
+        A column of ids. The rows of each id are one data set.
+    pairs : bool, default False
+        Whether each pair of variables is one data set.
+    seed : int, optional
+        The ``random_state`` of every analysis. The default is 0.
+    scheduler : str, Dask client or Dask cluster, optional
+        Run on Dask instead of this machine. A text is the scheduler's address. A client or cluster is left open.
+    shard : str or (int, int), optional
+        Run only share I of N of the tasks, given as ``"I/N"`` or ``(I, N)`` with I counted from 0.
+        ``fastmix merge`` joins the folders of the shards.
+    retry_failed : bool, default False
+        Whether to run the tasks in the ``failures`` table again.
+    prune : bool, default False
+        Whether to remove the results of data sets that can no longer be found.
+    replace : bool, default False
+        Whether to take over a folder that holds another job's results. Those are moved to ``_superseded`` inside it.
+    progress : bool, default True
+        Whether to show progress on standard error.
+    tables : list of str, optional
+        The tables to return, as in :func:`~fastmix.read_results`. All are saved in any case.
+    **options
+        The keys of a job file's ``[run]`` section: ``workers``, ``retries``, ``time_limit`` and ``budget``. For
+        tables, also these :doc:`reading options </reference/input>`: ``columns``, ``exclude``, ``labels``,
+        ``keep_labels``, ``missing``, ``na_values``, ``decimal``, ``variable_types``, ``use_categories``,
+        ``sample_weight``, ``time`` and ``units``.
 
-    - ``model``: `MixtureLiNGAM`'s arguments, with an optional ``"grid"`` of lists; or a list of such mappings.
-    - ``split_by``: a column of ids, each of which is a data set. ``pairs``: each pair of variables is one.
-    - ``seed``: the ``random_state`` of every analysis, by default 0.
-    - ``columns``, ``exclude``, ``labels``, ``missing``, ``na_values``, ``decimal``, ``keep_labels``,
-      ``variable_types``, ``use_categories``, ``sample_weight``, ``time``, ``units``: as in docs/reference/input.md.
+    Returns
+    -------
+    SweepResults
+        The result tables, as DataFrames.
 
-    ``workers``, ``retries``, ``time_limit`` and ``budget`` are the keys of [run], and ``scheduler``, ``shard``,
-    ``retry_failed``, ``prune`` and ``replace`` the flags of ``fastmix sweep``. ``scheduler`` may also
-    be a Dask ``Client`` or cluster, which is left open. ``tables`` is as in `read_results`.
+    Raises
+    ------
+    InputError
+        If the job cannot be used, or the folder belongs to another job or to a sweep that is still running.
+    OSError
+        If the disk is full, or the input files stay unreadable. What was saved until then is kept.
 
-    Ctrl-C saves what is finished and then raises `KeyboardInterrupt`. Tasks that failed or that the budget left undone
-    give a `FastmixWarning`. A full disk, or input that stays out of reach, raises `OSError`.
+    Warns
+    -----
+    FastmixWarning
+        If tasks failed, or the time budget left some undone.
+
+    Examples
+    --------
+    >>> results = fastmix.run_sweep(frame, "results/sites", split_by="site", model={"max_classes": 3})
+    >>> verdicts = results.selections[["dataset", "graph", "probability", "verdict"]]
     """
     check_keys("argument", options, (*_RUN_KEYS, *_FRAME_KEYS))
     wanted, share = table_names(tables), Shard.parse(shard)

@@ -1,4 +1,4 @@
-"""A store's tables in memory, read while its sweep runs or afterwards."""
+"""Reading a store's tables into DataFrames, while its sweep runs or afterwards."""
 
 import os
 import re
@@ -21,12 +21,23 @@ from fastmix.tables.schemas import SCHEMAS
 
 
 class SweepResults(Mapping[str, pd.DataFrame]):
-    """A sweep's tables as DataFrames: ``results.selections`` or ``results["selections"]``, and so on.
+    """The result tables of a sweep, as a read-only mapping from name to DataFrame.
 
-    The tables are ``selections``, ``evidence``, ``classes``, ``changes``, ``effects``, ``edges``, ``contrasts``,
-    ``memberships``, ``inputs`` and ``failures``; docs/reference/tables.md describes them. ``datasets`` has the ``source`` and the
-    ``group`` (its id under ``split_by``) of each data set in the job, ``status`` says how far the sweep is, and
-    ``folder`` where.
+    :func:`~fastmix.run_sweep` and :func:`~fastmix.read_results` return one. Each table is also an attribute, so
+    ``results.selections`` is ``results["selections"]``. The tables are ``selections``, ``evidence``, ``classes``,
+    ``changes``, ``effects``, ``edges``, ``contrasts``, ``memberships``, ``inputs`` and ``failures``; their columns are
+    in the :doc:`reference </reference/tables>`.
+
+    Attributes
+    ----------
+    folder : Path
+        The folder that the results were read from.
+    status : Status
+        How far the sweep was at that time. Its ``state`` is "running", "stopped", "finished" or "damaged", and
+        ``total``, ``done``, ``failed`` and ``remaining`` count the tasks.
+    datasets : DataFrame
+        One row for each data set of the job, finished or not: its name ``dataset``, its ``source`` file or table, its
+        ``group`` (the id under ``split_by``), and whether it was ``absent`` in the latest run.
     """
 
     def __init__(self, folder: Path, status: Status, datasets: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
@@ -57,10 +68,31 @@ class SweepResults(Mapping[str, pd.DataFrame]):
 
 
 def read_results(folder: str | os.PathLike[str], tables: Iterable[str] | None = None) -> SweepResults:
-    """The results of a sweep, finished or not, as DataFrames. Nothing is written.
+    """Read the results of a sweep, whether it is finished, stopped or still running. Nothing is written.
 
-    Each table holds the tasks that ``selections`` holds, in order of name. ``tables`` names those to read, such as
-    ``["selections", "edges"]``, which saves memory: ``memberships`` and ``inputs`` are as large as the data.
+    Parameters
+    ----------
+    folder : path
+        The sweep's folder of results.
+    tables : list of str, optional
+        The tables to read, such as ``["selections", "edges"]``. The default is all of them. Naming a few saves memory,
+        because ``memberships`` and ``inputs`` are as large as the data.
+
+    Returns
+    -------
+    SweepResults
+        The tables, sorted by data set. All but ``failures`` hold only the tasks that have finished.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no sweep, a later release wrote it in a newer format, or a file to be read is damaged.
+
+    Warns
+    -----
+    FastmixWarning
+        If the sweep stopped before its end, its folder needs repair, or its results come from releases whose verdicts
+        cannot be compared.
     """
     folder, wanted = Path(folder).expanduser(), table_names(tables)
     status = read_status(folder)
@@ -80,13 +112,14 @@ def read_results(folder: str | os.PathLike[str], tables: Iterable[str] | None = 
 
 
 def table_names(tables: Iterable[str] | None) -> list[str]:
+    """Return the names of the tables that were asked for, or of all. An unknown name is refused."""
     names = list(SCHEMAS if tables is None else [tables] if isinstance(tables, str) else tables)
     check_keys("table", names, SCHEMAS)
     return names
 
 
 def read_table(folder: Path, name: str, keep: Callable[[pa.Table], pa.Table] = lambda part: part) -> pa.Table:
-    """A table with all of today's columns. ``keep`` cuts each part down as it is read."""
+    """Read a table with all of this release's columns. ``keep`` may filter each part as it is read."""
     parts = Parts(folder / name, SCHEMAS[name])
     tables, seen = [keep(parts.schema.empty_table())], set[Name]()
     try:
@@ -101,5 +134,5 @@ def read_table(folder: Path, name: str, keep: Callable[[pa.Table], pa.Table] = l
 
 
 def natural_order(name: Name) -> tuple[str, ...]:
-    """A sort key that puts set 2 before set 10."""
+    """Return a sort key that puts data set 2 before data set 10."""
     return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name[0]), *name
