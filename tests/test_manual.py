@@ -9,14 +9,22 @@ from pathlib import Path
 import nbformat
 import pandas as pd
 import pytest
+import yaml
 from nbclient import NotebookClient
 
+import fastmix
 from fastmix.cli import main
 from fastmix.model.simulation import Simulation
 from fastmix.readers import ReadOptions
 from fastmix.report.reasons import EXPLANATIONS
 
 ROOT = Path(__file__).parents[1]
+PAGES = sorted(
+    path
+    for pattern in ("*.md", "data/*.md", "docs/*.md", "docs/*/*.[mi]*")
+    for path in ROOT.glob(pattern)
+    if path.is_file()
+)
 TUTORIAL_CLAIMS = """
 assert (model.verdict_, model.graph_, model.n_classes_) == ("decided", "dose->pain, pain->sleep", 2)
 assert effect.low < 10 * 0.66 * 0.06 < effect.high
@@ -42,15 +50,15 @@ def clone(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "printed"),
     [
-        ("input.md", "dropped 2 of 344 rows"),
-        ("python.md", "'Chinstrap'"),
-        ("discrete.md", "Gentoo against Adelie"),
-        ("columns.md", r"'income': 'censored'.*on income before censoring"),
-        ("groups.md", r"(decided by invariance[\s\S]*){2}cut off from its causes"),
-        ("mechanisms.md", "visits"),
-        ("from-lingam.md", r"\bdecided$"),
-        ("effects.md", r"going from 17 to 19[\s\S]*effect\[bill_depth_mm->bill_length_mm\]"),
-        ("simulation.md", r"\(300, 2\)"),
+        ("reference/input.md", "dropped 2 of 344 rows"),
+        ("reference/python.md", "'Chinstrap'"),
+        ("guides/discrete.md", "Gentoo against Adelie"),
+        ("guides/columns.md", r"'income': 'censored'.*on income before censoring"),
+        ("guides/groups.md", r"(decided by invariance[\s\S]*){2}cut off from its causes"),
+        ("contributing/adding-a-mechanism.md", "visits"),
+        ("guides/from-lingam.md", r"\bdecided$"),
+        ("guides/effects.md", r"going from 17 to 19[\s\S]*effect\[bill_depth_mm->bill_length_mm\]"),
+        ("guides/simulation.md", r"\(300, 2\)"),
         ("../README.md", r"^Decided: dose causes pain[\s\S]*opposite sign"),
     ],
 )
@@ -61,17 +69,17 @@ def test_examples_run(name, printed, clone, capsys):
 
 
 def test_the_tutorial_runs_in_a_jupyter_kernel_and_its_conclusions_hold(clone):
-    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)
+    notebook = nbformat.read(ROOT / "docs/tutorials/first-analysis.ipynb", as_version=4)
     notebook.cells.append(nbformat.v4.new_code_cell(TUTORIAL_CLAIMS))
-    Path("docs").mkdir()
-    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": "docs"}}).execute()
+    Path("docs/tutorials").mkdir(parents=True)
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": "docs/tutorials"}}).execute()
     (shown,) = next(cell for cell in notebook.cells if cell.source == "model").outputs
     assert "Decided: the graph has" in shown.data["text/html"] and "<img" in shown.data["text/html"]
 
 
 @pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
 def test_the_time_series_tutorial_runs_and_its_conclusions_hold(clone):
-    exec(code("time-series.md", "python"), found := {})
+    exec(code("tutorials/time-series.md", "python"), found := {})
     model, response = found["model"], found["response"].over_time
     selected = {*model.edges_.query("selected")[["cause", "effect", "lag"]].itertuples(False, None)}
     assert selected >= {("ads", "visits", 2), ("visits", "visits", 1), ("visits", "sales", 0)}
@@ -80,10 +88,10 @@ def test_the_time_series_tutorial_runs_and_its_conclusions_hold(clone):
 
 
 def test_the_sweep_tutorial_runs_and_its_conclusions_hold(clone):
-    Path("clinics.toml").write_text(code("sweep-tutorial.md", "toml"))
-    for command in filter(None, code("sweep-tutorial.md", "sh").splitlines()):
+    Path("clinics.toml").write_text(code("tutorials/sweep.md", "toml"))
+    for command in filter(None, code("tutorials/sweep.md", "sh").splitlines()):
         assert main(command.split()[1:]) == 0
-    exec(code("sweep-tutorial.md", "python"), found := {})
+    exec(code("tutorials/sweep.md", "python"), found := {})
     assert found["results"].failures.empty and found["dose"].index.tolist() == [*"ABCDEF"]
     assert found["agreement"].selected["dose", "pain"] >= 5
     assert found["dose"].averaged_effect.median() == pytest.approx(-0.66, abs=0.1)
@@ -98,13 +106,15 @@ def test_the_trial_is_what_its_script_makes():
 def test_every_reason_is_explained_in_the_report_and_the_manual():
     sources = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "fastmix").rglob("*.py"))
     assert set(re.findall(r'Reason\(\s*"([a-z-]+)"', sources)) == set(EXPLANATIONS)
-    for name in ("model.md", "undecided.md"):
+    for name in ("method/verdict.md", "guides/undecided.md"):
         assert [reason for reason in EXPLANATIONS if f"| `{reason}` |" not in page(name)] == []
 
 
-@pytest.mark.parametrize("path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.[mi]*"))], ids=lambda path: path.name)
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(path):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):
+    """`./run docs` checks the site. This checks the pages as plain files, and those that the site lacks."""
+    text = re.sub(r"\$\$.*?\$\$", "", path.read_text(encoding="utf-8"), flags=re.DOTALL)
+    for file, anchor in re.findall(r'(?:\]\(|<img src=")(?!http)([^)"#]*)#?([^)"]*)', text):
         target = path.parent / file if file else path
         assert target.exists(), file
         headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE) if anchor else []
@@ -112,6 +122,17 @@ def test_links_lead_somewhere(path):
 
 
 def test_every_argument_attribute_and_option_is_described(fitted):
-    assert [name for name in vars(fitted) if name[0] != "_" and f"`{name}`" not in page("python.md")] == []
-    assert [field.name for field in fields(ReadOptions) if f"| `{field.name}` |" not in page("input.md")] == []
-    assert [field.name for field in fields(Simulation) if f"`{field.name}`" not in page("simulation.md")] == []
+    assert [name for name in vars(fitted) if name[0] != "_" and f"`{name}`" not in page("reference/python.md")] == []
+    assert [
+        field.name for field in fields(ReadOptions) if f"| `{field.name}` |" not in page("reference/input.md")
+    ] == []
+    assert [field.name for field in fields(Simulation) if f"`{field.name}`" not in page("guides/simulation.md")] == []
+
+
+def test_the_api_page_has_every_public_name():
+    public = {f"{module.__name__}.{name}" for module in (fastmix, fastmix.report) for name in module.__all__}
+    assert public <= set(re.findall(r"^\.\. auto\w+:: ([\w.]+)", page("reference/api.md"), re.MULTILINE))
+
+
+def test_the_citation_file_has_the_version_of_the_package():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"] == fastmix.__version__

@@ -173,7 +173,7 @@ def test_the_documented_example_gives_the_estimators_numbers(monkeypatch):
     monkeypatch.setattr(work, "ANALYSIS", "fastmix.analysis")
     Path("data").symlink_to(ROOT / "data")
     found = {}
-    exec((ROOT / "docs" / "sweeps.md").read_text().split("```python\n")[1].split("```")[0], found)
+    exec((ROOT / "docs/guides/sweeps.md").read_text().split("```python\n")[1].split("```")[0], found)
     assert set(found["by_species"].group) == {"Adelie", "Chinstrap", "Gentoo"}
     gentoo = found["penguins"].query("species == 'Gentoo'")[["bill_length_mm", "bill_depth_mm"]]
     model = fastmix.MixtureLiNGAM(max_classes=2, n_jobs=1).fit(gentoo)

@@ -25,7 +25,7 @@ from fastmix.tables.analysis import RESULT_TABLES, SCHEMAS, build_table, result_
 
 
 def code_blocks(page, language):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs/reference" / page).read_text(), re.DOTALL)
 
 
 def analysed(seed):
@@ -128,7 +128,7 @@ def test_the_documented_jobs_load():
 
 @pytest.mark.parametrize("name", SCHEMAS)
 def test_every_column_is_documented(name):
-    section = (ROOT / "docs" / "tables.md").read_text().split(f"### {name}\n")[1].split("\n#")[0]
+    section = (ROOT / "docs/reference/tables.md").read_text().split(f"### {name}\n")[1].split("\n#")[0]
     documented = set(re.findall(r"`([\w*]+)`", section)) | {"dataset", "settings"}
     assert {re.sub("(?<=^sim_).*", "*", re.sub("_(low|high)$", "", c)) for c in SCHEMAS[name].names} <= documented
 
