@@ -1,5 +1,6 @@
 """The manual's examples run, and its tables leave nothing out."""
 
+import inspect
 import re
 import runpy
 import shutil
@@ -7,6 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -55,6 +57,11 @@ def clone(tmp_path, monkeypatch):
         ("guides/discrete.md", "Gentoo against Adelie"),
         ("guides/columns.md", r"'income': 'censored'.*on income before censoring"),
         ("guides/groups.md", r"(decided by invariance[\s\S]*){2}cut off from its causes"),
+        ("guides/undecided.md", r"^split the posterior is split"),
+        (
+            "guides/prior-knowledge.md",
+            r"^undecided .*\ndecided dose->cured \['knowledge'\]\n{'dose->pain, pain->sleep'",
+        ),
         ("contributing/adding-a-mechanism.md", "visits"),
         ("guides/from-lingam.md", r"\bdecided$"),
         ("guides/effects.md", r"going from 17 to 19[\s\S]*effect\[bill_depth_mm->bill_length_mm\]"),
@@ -85,6 +92,15 @@ def test_the_time_series_tutorial_runs_and_its_conclusions_hold(clone):
     assert selected >= {("ads", "visits", 2), ("visits", "visits", 1), ("visits", "sales", 0)}
     assert model.n_classes_ == 2 and (model.labels_ == found["discount"]).mean() > 0.98
     assert response.estimate.tolist() == pytest.approx([0, 0, 0.52, 0.26, 0.13, 0.065], abs=0.06)
+
+
+@pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
+def test_the_guide_to_confounding_runs_and_its_conclusions_hold():
+    exec(code("guides/hidden-causes.md", "python"), found := {})
+    edge, effect = found["checked"].edges_.iloc[0], found["modelled"].effect("schooling", "wage")
+    assert edge.verdict == "undecided" and "hidden" in edge.reasons and edge.hidden_cause_probability > 0.95
+    assert effect.low < 1 < effect.high
+    assert np.polyfit(found["schooling"], found["wage"], 1)[0] == pytest.approx(2.6, abs=0.1)
 
 
 def test_the_sweep_tutorial_runs_and_its_conclusions_hold(clone):
@@ -122,7 +138,8 @@ def test_links_lead_somewhere(path):
 
 
 def test_every_argument_attribute_and_option_is_described(fitted):
-    assert [name for name in vars(fitted) if name[0] != "_" and f"`{name}`" not in page("reference/python.md")] == []
+    entries = re.findall(r"^(\w+(?:, \w+)*)(?: : .*)?$", inspect.getdoc(fitted), re.MULTILINE)  # as api.md shows them
+    assert {name for name in vars(fitted) if name[0] != "_"} <= {*", ".join(entries).split(", ")}
     assert [
         field.name for field in fields(ReadOptions) if f"| `{field.name}` |" not in page("reference/input.md")
     ] == []
