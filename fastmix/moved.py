@@ -1,4 +1,8 @@
-"""Names from earlier releases. Programs import them and pickles name them, so they must go on working."""
+"""The names of earlier releases. Programs import them and pickles name them, so they must go on working.
+
+`install` adds an importer for the old modules in `RENAMED` and `MOVED`. An old module whose name is now that of a
+package is in `REUSED`, and that package's ``__getattr__`` finds its contents.
+"""
 
 import sys
 from collections.abc import Callable
@@ -10,7 +14,7 @@ from typing import Any
 
 
 def _into(old: str, new: str, names: str) -> dict[str, str]:
-    """Modules that went from one package to another."""
+    """Return the entries of `RENAMED` for modules that went from one package to another."""
     return {f"{old}.{name}": f"{new}.{name}" for name in names.split()}
 
 
@@ -90,7 +94,7 @@ def _contents(homes: list[str]) -> dict[str, Any]:
 
 
 def former_names(package: str) -> Callable[[str], Any]:
-    """The ``__getattr__`` of a package in `REUSED`."""
+    """Return the ``__getattr__`` of a package in `REUSED`."""
 
     def find(name: str) -> Any:
         is_module = name.startswith("_") or find_spec(f"{package}.{name}")
@@ -109,7 +113,7 @@ class HasResponsibilities:
 
 
 class _Importer:
-    """A finder and a loader, in the sense of `importlib`."""
+    """The finder and loader of old modules, in the sense of `importlib`."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         if name.startswith(_PREFIX) and ((old := name.removeprefix(_PREFIX)) in MOVED or old in RENAMED):
@@ -117,7 +121,7 @@ class _Importer:
         return None
 
     def create_module(self, spec: ModuleSpec) -> None:
-        """An ordinary empty module will do."""
+        """Leave it to Python to create an ordinary empty module."""
 
     def exec_module(self, module: ModuleType) -> None:
         if (old := module.__name__.removeprefix(_PREFIX)) in RENAMED:
@@ -127,5 +131,8 @@ class _Importer:
 
 
 def install() -> None:
-    """It goes first, or an empty folder that an upgrade left behind would pass for the old package."""
+    """Make the old modules importable.
+
+    The importer goes first, or an empty folder that an upgrade left behind would pass for the old package.
+    """
     sys.meta_path.insert(0, _Importer())

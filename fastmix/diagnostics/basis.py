@@ -12,12 +12,13 @@ _HALF_A_CALL = exp(CALL_ODDS / 2)  # as odds
 
 
 def direction_bases(choice: Choice) -> dict[Edge, str]:
-    """An edge rests on independences if they compel it, and by themselves give it half the log odds of a call.
+    """Name what each edge's direction rests on: knowledge, time, independences, invariance, or else shapes.
 
-    It rests on invariance if the same holds once the classes help: an edge cannot be turned at no cost if different
+    An edge rests on independences if they compel it, and by themselves give it half the log odds that a decision needs.
+    It rests on invariance if the same holds once the classes help: an edge cannot be reversed at no cost if different
     classes share the mechanisms of its two ends.
     """
-    selected, blind = choice.selected, choice.blind
+    selected, from_independences = choice.selected, choice.from_independences
     given = {edge for edge in selected.edges if not selected.table.candidates.may_reverse(edge)}
     implied = set().union(*(compelled(graph, given.intersection(graph)) for graph in selected.winner))
 
@@ -27,7 +28,7 @@ def direction_bases(choice: Choice) -> dict[Edge, str]:
     def basis(edge: Edge) -> str:
         if edge in given:
             return TIME if edge[0] in selected.table.candidates.covariates else KNOWLEDGE
-        if blind is not None and blind[edge[::-1]] < _HALF_A_CALL * blind[edge]:
+        if from_independences is not None and from_independences[edge[::-1]] < _HALF_A_CALL * from_independences[edge]:
             return SHAPES
         return INDEPENDENCES if edge in implied else INVARIANCE if edge in with_class else SHAPES
 

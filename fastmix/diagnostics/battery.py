@@ -41,7 +41,7 @@ class Checks(NamedTuple):
     point_masses: dict[int, float]  # by column
 
     def columns(self) -> dict[str, float]:
-        """As named in ``selections``."""
+        """Return the checks' figures under their names in the ``selections`` table."""
         return {
             "dependence_p": self.dependence.p,
             "curve_gain": self.curve.gain,
@@ -54,7 +54,7 @@ class Checks(NamedTuple):
 
 
 class Battery(NamedTuple):
-    """All that the checks found."""
+    """Everything that the checks found, from which `overall` and `about` pick the worst."""
 
     mechanism: str
     unidentified: list[Edge]
@@ -62,7 +62,7 @@ class Battery(NamedTuple):
     resampled: Resampled
     margins: list[Margin]
     gaussianities: list[Test]  # of the edges that only shapes can orient
-    gaussianity_of: Callable[[Edge], Test]  # any edge
+    gaussianity_of: Callable[[Edge], Test]  # the same test for any edge
     dependences: list[Test]
     curve: Curve
     orders: list[Order]  # the worst first
@@ -71,12 +71,16 @@ class Battery(NamedTuple):
     point_masses: list[float]
 
     def overall(self) -> Checks:
+        """Return the worst findings in the whole graph."""
         return self._worst(set(range(len(self.point_masses))), lambda graphs: graphs != self.winner)
 
     def about(self, edge: Edge) -> Checks:
+        """Return the worst findings about one edge and its two ends."""
         return self._worst(set(edge), lambda graphs: all(edge not in graph for graph in graphs))
 
     def _worst(self, variables: set[int], is_rival: Callable[[Model], bool]) -> Checks:
+        """Return each check's worst finding among these variables, and the resamples won against the rival graphs."""
+
         def concerned(edge: Edge | None) -> bool:
             return edge is not None and variables.issuperset(edge)
 
@@ -97,14 +101,14 @@ class Battery(NamedTuple):
 
 
 def run_checks(dataset: Dataset, selected: Selected) -> Battery:
-    """Those of the model's fit. The two that compare it with other graphs are left to judging.py."""
+    """Run the checks of the model's fit. The two that compare it with other graphs are left to judging.py."""
     table, classes, winner = selected.table, selected.classes, selected.winner
-    groups = thinned(selected.groups, selected.steps.sampler.rng("thinning"))
+    samples = thinned(selected.class_rows, selected.steps.sampler.rng("thinning"))
     curved, labelled, d = not selected.is_linear, table.candidates.n_labels, dataset.n_variables
     linear = LINEAR_SKEWED if selected.score.family == CURVED_FAMILY else table.linear.models.mechanism
     departure = on_any_scales if curved else partial(in_noise, linear.noise)
-    shaped = groups if curved else [_with_plain_residuals(group, classes.mixture) for group in groups]
-    unlabelled = [group for group in groups if group.label >= labelled]
+    shaped = samples if curved else [_with_plain_residuals(sample, classes.mixture) for sample in samples]
+    unlabelled = [sample for sample in samples if sample.label >= labelled]
     return Battery(
         mechanism=selected.score.mechanism,
         unidentified=_unidentified(selected),
@@ -115,9 +119,9 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
             gaussianity(shaped, g, edge, departure) for g in winner for edge in _by_shapes(g, table.candidates)
         ],
         gaussianity_of=lambda edge: gaussianity(shaped, selected.graph_of.get(edge, winner[0]), edge, departure),
-        dependences=dependence(groups),
+        dependences=dependence(samples),
         curve=NO_CURVE if curved or dataset.order else best_curve(unlabelled, classes, linear),
-        orders=_orders(dataset, selected.groups),
+        orders=_orders(dataset, selected.class_rows),
         copied=list(copied_columns(dataset.values[:, :d], classes.memberships))
         if len(classes.graphs) > labelled
         else [],
@@ -128,35 +132,39 @@ def run_checks(dataset: Dataset, selected: Selected) -> Battery:
     )
 
 
-def _with_plain_residuals(group: ClassRows, mixture: FittedMixture) -> ClassRows:
-    """Of a linear model. In the curved family its residuals are normal scores, which would always look Gaussian."""
-    centred = group.values - mixture.means[group.label]
-    return group._replace(residuals=centred - centred @ mixture.coefficients[group.label].T)
+def _with_plain_residuals(sample: ClassRows, mixture: FittedMixture) -> ClassRows:
+    """Give a linear model its raw residuals. The additive family's are normal scores, which always look Gaussian."""
+    centred = sample.values - mixture.means[sample.label]
+    return sample._replace(residuals=centred - centred @ mixture.coefficients[sample.label].T)
 
 
-def _orders(dataset: Dataset, groups: list[ClassRows]) -> list[Order]:
-    """Of the variables. Centring a unit's few rows makes them correlate negatively, which is no flaw."""
+def _orders(dataset: Dataset, samples: list[ClassRows]) -> list[Order]:
+    """Check each variable for dependence on the rows' order.
+
+    Centring a unit's few rows makes them correlate negatively, which is no flaw.
+    """
     d, has_time = dataset.n_variables, dataset.has_time
-    firsts = _first_copies(groups, dataset.rows)
+    firsts = _first_copies(samples, dataset.rows)
     firsts = [own._replace(values=own.values[:, :d], residuals=own.residuals[:, :d]) for own in firsts]
     found, has_levels = order_dependence(firsts, dataset.values[:, :d]), dataset.design and dataset.design.has_levels
     return [own._replace(has_time=has_time) for own in found if own.correlation > 0 or not has_levels]
 
 
-def _first_copies(groups: list[ClassRows], rows: np.ndarray) -> list[ClassRows]:
-    """The copies that a row's weight stands for lie side by side, which says nothing of the table's order."""
+def _first_copies(samples: list[ClassRows], rows: np.ndarray) -> list[ClassRows]:
+    """Keep one copy of each weighted row. The copies lie side by side, which says nothing of the table's order."""
     is_first = np.diff(rows, prepend=-1) != 0
-    firsts = (group.take(np.flatnonzero(is_first[group.positions])) for group in groups)
-    return [group for group in firsts if len(group.positions) >= FEWEST_CLASS_ROWS]
+    firsts = (sample.take(np.flatnonzero(is_first[sample.positions])) for sample in samples)
+    return [sample for sample in firsts if len(sample.positions) >= FEWEST_CLASS_ROWS]
 
 
 def _by_shapes(graph: Graph, candidates: Candidates) -> list[Edge]:
-    """The edges that only the shapes of distributions can orient, and that have a continuous end to show one."""
+    """Return the edges that only the shapes of distributions can orient, and that have a continuous end."""
     reversible = (edge for edge in covered_edges(graph) if candidates.includes(turn(graph, edge)))
     return [edge for edge in reversible if not candidates.kinds.keys() >= set(edge)]
 
 
 def _unidentified(selected: Selected) -> list[Edge]:
+    """Return the edges between discrete columns that an equivalent graph reverses."""
     alike = [other for graph in selected.winner for other in selected.table.candidates.equivalent_graphs(graph)]
     return [
         edge

@@ -25,6 +25,8 @@ _RIVAL = LINEAR_SKEWED  # the one class is this but for its bend, whatever noise
 
 
 class Curve(NamedTuple):
+    """A single curve that was tried in place of several classes."""
+
     gain: float  # nats by which one curve beats the classes that it replaces; NaN if no curve was found
     edge: Edge | None
     n_classes: int
@@ -33,20 +35,20 @@ class Curve(NamedTuple):
 NO_CURVE = Curve(np.nan, None, 0)
 
 
-def _chains(groups: list[ClassRows], classes: Classes) -> Iterator[list[ClassRows]]:
-    """Sets of classes with one graph, as single linkage joins them, those that share the most rows first."""
+def _chains(samples: list[ClassRows], classes: Classes) -> Iterator[list[ClassRows]]:
+    """Yield sets of classes with one graph as single linkage joins them, those that overlap most first."""
     shared = classes.memberships.T @ classes.memberships
-    sets = {group.label: [group] for group in groups}
+    sets = {sample.label: [sample] for sample in samples}
     for a, b in sorted(combinations(sets, 2), key=lambda pair: -shared[pair]):
         if sets[a] is not sets[b] and classes.graphs[a] == classes.graphs[b]:
             joined = sets[a] + sets[b]
-            sets.update({group.label: joined for group in joined})
-            if sum(len(group.values) for group in joined) >= _FEWEST_ROWS:
+            sets.update({sample.label: joined for sample in joined})
+            if sum(len(sample.values) for sample in joined) >= _FEWEST_ROWS:
                 yield joined
 
 
 def _curves(values: np.ndarray, graph: Graph) -> Iterator[tuple[float, Edge]]:
-    """The log likelihood of one class, for each edge that bends, under the graph or with that edge reversed."""
+    """Yield each edge that bends, under the graph or reversed, with the log likelihood of one class with that curve."""
     sds = values.std(axis=0)
     if not sds.all():
         return
@@ -74,11 +76,12 @@ def _curves(values: np.ndarray, graph: Graph) -> Iterator[tuple[float, Edge]]:
             yield sum(fit(i, causes, cause if i == effect else None) for i, causes in nodes), (cause, effect)
 
 
-def best_curve(groups: list[ClassRows], classes: Classes, mechanism: Linear) -> Curve:
+def best_curve(samples: list[ClassRows], classes: Classes, mechanism: Linear) -> Curve:
+    """Return the curve that gains most over the classes that it would replace."""
     found = []
-    for chain in _chains(groups, classes):
-        values, graph = np.concatenate([group.values for group in chain]), chain[0].graph
-        part = classes.mixture.take(np.array([group.label for group in chain]))
+    for chain in _chains(samples, classes):
+        values, graph = np.concatenate([sample.values for sample in chain]), chain[0].graph
+        part = classes.mixture.take(np.array([sample.label for sample in chain]))
         pieces = replace(part, weights=part.weights / part.weights.sum()).log_density(values).sum()
         d = values.shape[1]
         in_pieces = len(chain) * (1 + mechanism.count_parameters(graph, d)) - 1  # with their weights

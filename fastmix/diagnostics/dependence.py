@@ -15,14 +15,17 @@ _TERMS = tuple(np.transpose([(1, 0), (0, 1), (2, 0), (1, 1)]))
 
 
 def polynomials(column: np.ndarray) -> np.ndarray:
-    """(n, 3) orthonormal polynomials of degree 1 to 3 in the normal scores, which weigh the tails more than ranks."""
+    """Return (n, 3) orthonormal polynomials of degree 1 to 3 in the normal scores, which stress the tails."""
     return np.linalg.qr(np.vander(normal_scores(column), 4, increasing=True))[0][:, 1:]
 
 
-def dependence(groups: list[ClassRows]) -> list[Test]:
-    """For each edge, the Bonferroni-corrected p-value of the squared correlations between such polynomials."""
+def dependence(samples: list[ClassRows]) -> list[Test]:
+    """Test each edge by the squared correlations between `polynomials` of its cause and of its effect's residual.
+
+    The p-values are Bonferroni-corrected.
+    """
     sums: dict[Edge, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    for _, graph, values, residuals, _ in groups:
+    for _, graph, values, residuals, _ in samples:
         for cause, effect in graph:
             squares = (polynomials(values[:, cause]).T @ polynomials(residuals[:, effect]))[_TERMS] ** 2
             sums[cause, effect] += (len(values) - 1) * squares.sum(), squares.size

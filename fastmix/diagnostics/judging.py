@@ -25,9 +25,10 @@ from fastmix.tables.edge_rows import INVARIANCE, SHAPES
 
 
 def with_rivals(battery: Battery, choice: Choice, bases: Mapping[Edge, str], estimated: Posterior) -> Battery:
-    """With the two checks that compare the selected graph with others. A bagged posterior needs no more resampling.
+    """Add the two checks that compare the selected graph with others: resampling and the margin.
 
-    An edge that rests on invariance needs no shapes, so it is not doubted for a lack of them.
+    A bagged posterior needs no more resampling. An edge that rests on invariance needs no shapes, so it is not doubted
+    for a lack of them.
     """
     selected = choice.selected
     noisy = selected.table.settings.resolved_method.averages_prior_draws  # its leads are mostly Monte Carlo error
@@ -57,21 +58,21 @@ def with_rivals(battery: Battery, choice: Choice, bases: Mapping[Edge, str], est
 def judge(
     choice: Choice, bases: Mapping[Edge, str], estimated: Posterior, battery: Battery, columns: Sequence[str]
 ) -> tuple[tuple[Reason, ...], dict[Edge, EdgeVerdict], dict[Edge, Weighed]]:
-    """The reasons against the graph, each edge's verdict, and the edges that were weighed against hidden causes.
+    """Return the reasons against the graph, each edge's verdict, and the edges weighed against hidden causes.
 
     The graph is decided only if all its edges are.
     """
     selected, unsettled = choice.selected, [*unsettled_reasons(estimated)]
 
     def reasons(split: list[Reason], errors: list[Reason], checks: Checks, linked: bool) -> list[Reason]:
-        """If the ends are surely ``linked``, a slight lead is the whole story of a split."""
+        """List the reasons in order. If the ends are surely ``linked``, a slight lead explains a split by itself."""
         slight = [*slight_reasons(checks, columns)]
         doubts = [*([] if slight and linked else split), *([] if checks.unidentified else errors)]
         doubts = doubts or [*resampling_reasons(checks, battery.winner, columns)]
         return [*doubts, *slight, *fit_reasons(checks, selected.table.settings.allows_curves, columns)]
 
     def errors_of(edge: Edge | None) -> list[Reason]:
-        """A bagged posterior does not rest on the differences between the race's scores."""
+        """Return any Monte Carlo reasons. A bagged posterior has none, as it does not rest on the race's scores."""
         return [] if choice.bagged else [*monte_carlo_reasons(estimated, selected.winner, edge)]
 
     def about(edge: Edge) -> list[Reason]:

@@ -8,19 +8,18 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import entr
 
-_MOST_LEVELS = 20
-_ROWS_A_LEVEL = 5
-_LEVELS_A_CLASS = 2.2  # at most, and also ...
-_SHARE_OF_LEVELS = 0.7  # ... at most this share of those in the whole table
+_MOST_LEVELS, _ROWS_A_LEVEL = 20, 5  # a column is checked if it has at most so many values, with so many rows each
+# The classes copy a column if each has fewer effective levels than this number, and than this share of the table's.
+_LEVELS_A_CLASS, _SHARE_OF_LEVELS = 2.2, 0.7
 
 
 def _effective_levels(counts: np.ndarray) -> float:
-    """How many equally common levels would be as hard to guess, given the class. ``counts`` is (levels, K)."""
+    """Return the perplexity of the level given the class, from (levels, K) ``counts``."""
     return float(np.exp(entr(counts / counts.sum()).sum() - entr(counts.sum(axis=0) / counts.sum()).sum()))
 
 
 def copied_columns(recorded: np.ndarray, memberships: np.ndarray) -> Iterator[int]:
-    """The columns of which each class holds only a level or two."""
+    """Yield the columns of which each class holds only a level or two."""
     for i, observed in enumerate(~np.isnan(recorded.T)):
         column = recorded[observed, i]
         if len(levels := np.unique(column)) <= min(_MOST_LEVELS, len(column) / _ROWS_A_LEVEL):

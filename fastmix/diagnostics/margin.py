@@ -18,14 +18,14 @@ class Margin(NamedTuple):
     per_row: float  # nats; NaN if none was measured
     edge: Edge | None
     slight: bool = False  # whether the direction is open although the model alone would be sure of one
-    into_levels: bool = False  # whether that one points at a discrete column
+    into_levels: bool = False  # whether the direction that leads points at a discrete column
 
 
 NO_MARGIN = Margin(nan, None)
 
 
 def margins(selected: Selected, leads: Leads, bases: Mapping[Edge, str]) -> list[Margin]:
-    """Of the edges that have a shape to show, and whose direction does not rest on anything else."""
+    """Return the margin of each edge that rests on shapes, unless both its ends are discrete."""
     discrete, graphs = selected.table.candidates.discrete, selected.graph_of
 
     def margin(edge: Edge) -> Margin:

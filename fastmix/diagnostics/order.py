@@ -1,4 +1,7 @@
-"""Whether the rows depend on their order, as in a time series. Two that drift seem related though they are not."""
+"""Whether the rows depend on their order, as in a time series.
+
+Two variables that drift seem related even if they are not.
+"""
 
 from typing import NamedTuple
 
@@ -7,10 +10,12 @@ from scipy.special import ndtr
 
 from fastmix.diagnostics.rows import ClassRows, normal_scores
 
-_ROWS_A_TERM, _MOST_TERMS = 15, 12  # of the trend that sorting may leave
+_ROWS_A_TERM, _MOST_TERMS = 15, 12  # of the polynomial that takes out the trend left by sorting
 
 
 class Order(NamedTuple):
+    """The serial correlation of one variable's noise."""
+
     correlation: float  # between a variable's noise in one row and in the next of its class
     p: float
     variable: int | None
@@ -20,21 +25,21 @@ class Order(NamedTuple):
 NO_ORDER = Order(np.nan, np.nan, None)
 
 
-def order_dependence(groups: list[ClassRows], recorded: np.ndarray) -> list[Order]:
-    """How closely each variable's noise follows its neighbour's, the closest first. p is Bonferroni-corrected.
+def order_dependence(samples: list[ClassRows], recorded: np.ndarray) -> list[Order]:
+    """Return each variable's serial correlation, the clearest first, with a Bonferroni-corrected p-value.
 
     Sorting a table by a column does no harm, but it lines up that column's noise, and leaves a trend in that of its
     causes. So where a class's rows are sorted by a column, that one is passed over and smooth trends are taken out.
     """
     sums, counts = np.zeros((2, recorded.shape[1]))
-    for group in groups:
-        n, steps = len(group.positions), [np.diff(own[~np.isnan(own)]) for own in recorded[group.positions].T]
+    for sample in samples:
+        n, steps = len(sample.positions), [np.diff(own[~np.isnan(own)]) for own in recorded[sample.positions].T]
         # Sorted within a few blocks counts too: by site, say, and then by dose.
         keys = np.array([min((own < 0).sum(), (own > 0).sum()) <= n // 50 for own in steps])
-        noise = np.column_stack([normal_scores(column) for column in group.residuals.T])
+        noise = np.column_stack([normal_scores(column) for column in sample.residuals.T])
         if keys.any():
             degree = min(_MOST_TERMS, 1 + n // _ROWS_A_TERM)
-            places = [normal_scores(column) for column in group.values[:, keys].T]
+            places = [normal_scores(column) for column in sample.values[:, keys].T]
             trends = np.hstack([np.polynomial.chebyshev.chebvander(z / np.abs(z).max(), degree) for z in places])
             noise -= trends @ np.linalg.lstsq(trends, noise)[0]
         correlations = (noise[1:] * noise[:-1]).sum(axis=0) / ((noise**2).sum(axis=0) + 1e-12)

@@ -18,10 +18,12 @@ from fastmix.model.mixture import FittedMixture
 from fastmix.results.result import Classes
 from fastmix.structure.graphs import Edge, Graph
 
-_MOST_ROWS = 20_000  # of all classes together, that the shapes of distributions are checked on
+_MOST_ROWS = 20_000  # in all classes together, on which the shapes of distributions are checked
 
 
 class Test(NamedTuple):
+    """The p-value of a test about one edge."""
+
     p: float  # NaN when there was nothing to test
     edge: Edge | None
 
@@ -30,6 +32,8 @@ NO_TEST = Test(np.nan, None)
 
 
 class ClassRows(NamedTuple):
+    """The rows that were assigned to one class, with their residuals under its mechanisms."""
+
     label: int
     graph: Graph
     values: np.ndarray  # (n, d)
@@ -41,6 +45,7 @@ class ClassRows(NamedTuple):
 
 
 def class_rows(data: PreparedData, classes: Classes, rng: np.random.Generator) -> list[ClassRows]:
+    """Assign the rows to classes at random, and return those of each class that gets enough."""
     labels, mixture = sample_assignments(classes.memberships, rng), classes.mixture
     if data.mixing.weights is not None:
         labels[rng.random(len(labels)) >= data.mixing.weights] = -1
@@ -58,7 +63,7 @@ def class_rows(data: PreparedData, classes: Classes, rng: np.random.Generator) -
 def _posterior_picks(
     data: PreparedData, mixture: FittedMixture, labels: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """One completion for each incomplete row, by its chance in the row's class."""
+    """Draw one completion for each incomplete row, by its probability in the row's class."""
     completions = data.mixing.completions
     assert completions
     completed, log_weights = completions.of_rows(data.recorded), completions.log_weights.copy()
@@ -69,16 +74,17 @@ def _posterior_picks(
     return sample_assignments(softmax(log_weights, axis=1), rng)
 
 
-def thinned(groups: list[ClassRows], rng: np.random.Generator) -> list[ClassRows]:
-    """Of a long table, the same share of each class's rows, at random."""
-    share, result = _MOST_ROWS / max(1, sum(len(group.positions) for group in groups)), []
-    for group in groups:
-        if len(kept := np.flatnonzero(rng.random(len(group.positions)) < share)) >= FEWEST_CLASS_ROWS:
-            result.append(group.take(kept))
+def thinned(samples: list[ClassRows], rng: np.random.Generator) -> list[ClassRows]:
+    """Cut a long table down to a random sample, with the same share of each class's rows."""
+    share, result = _MOST_ROWS / max(1, sum(len(sample.positions) for sample in samples)), []
+    for sample in samples:
+        if len(kept := np.flatnonzero(rng.random(len(sample.positions)) < share)) >= FEWEST_CLASS_ROWS:
+            result.append(sample.take(kept))
     return result
 
 
 def normal_scores(column: np.ndarray) -> np.ndarray:
+    """Replace each value by the normal quantile of its rank."""
     result = np.empty(len(column))
     result[np.argsort(column)] = ndtri((np.arange(len(column)) + 0.5) / len(column))
     return result

@@ -1,4 +1,4 @@
-"""When a selection is not to be relied on, and the words for it."""
+"""The reasons for an undecided verdict: the threshold at which each applies, and its words."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -22,13 +22,14 @@ LOW_ESS = 20  # effective draws, below which their spread says little of the err
 _RESAMPLES_WON = 0.9
 _GAUSSIAN_P = 0.01  # strict, because the direction was picked for having the less Gaussian noise
 _DEPENDENCE_P = 0.005  # strict, so that a true model is seldom doubted
-_ORDER_P, _ORDER_CORRELATION = 0.001, 0.25  # a weaker one leaves most of the rows' worth
-_MOST_SPELT_OUT = 3  # edges of a graph, in a message
-_CAP_GAIN = 2.0  # nats
+_ORDER_P, _ORDER_CORRELATION = 0.001, 0.25  # a weaker correlation costs little of the effective sample size
+_MOST_SPELT_OUT = 3  # edges of a graph, up to which a message names them all
+_CAP_GAIN = 2.0  # nats that one class more than allowed must gain for the cap to be a reason
 _FEW_DRAWS = Reason("monte-carlo", "too few prior draws carry the evidence for its error to be known")
 
 
 def low_ess_warning(ess: float, n_draws: int) -> str:
+    """Word the warning that too few prior draws carry the evidence."""
     return (
         f"prior-mc has an effective sample size of {ess:.1f} from {n_draws:,} draws: the evidence is probably far too "
         "low and its standard error far too small; use method='auto'"
@@ -36,11 +37,15 @@ def low_ess_warning(ess: float, n_draws: int) -> str:
 
 
 def precision_warning(se: float, precision: float) -> str:
+    """Word the warning that the precision asked for was not reached."""
     return f"the limit on work was reached at a standard error of {se:.2g} nats, short of the {precision:g} asked for"
 
 
 def split_reasons(reported: Reported, winner: Model, columns: Sequence[str]) -> Iterator[Reason]:
-    """The lagged edges from one variable to another are judged one by one, and those of other covariates not at all."""
+    """Yield the reason ``split`` if the selected graph, or the presence of some edge, is not probable enough.
+
+    The lagged edges from one variable to another are judged one by one, and those of other covariates not at all.
+    """
     graphs, own = reported.variable_graphs, reported.among_variables(winner)
     design = reported.posterior.candidates.design
     rivals = ((key, probability) for key, probability in graphs.items() if key != own)
@@ -55,7 +60,7 @@ def split_reasons(reported: Reported, winner: Model, columns: Sequence[str]) -> 
 
 
 def split_graphs(ranked: Sequence[tuple[Model, float]], columns: Sequence[str]) -> list[Reason]:
-    """``ranked`` are graphs and their probabilities, the best first."""
+    """Return the reason ``split`` if the first of the ``ranked`` graphs is not probable enough."""
     if ranked[0][1] >= THRESHOLD or len(ranked) < 2:
         return []
     (first, p_first), (second, p_second) = ranked[:2]
@@ -71,17 +76,21 @@ def _is_large(graphs: Model) -> bool:
 
 
 def _rival(rival: Model, best: Model, columns: Sequence[str]) -> str:
-    """In words: of a large graph, only how it differs from the ``best``."""
+    """Name a rival graph. If the ``best`` graph is large, say only how the rival differs from it."""
     own, usual = (class_graphs_text(graphs, columns) for graphs in (rival, best))
     return f"another graph ({changes_text(own, usual)})" if _is_large(best) else own
 
 
 def split_edge(edge: Edge, probability: float, columns: Sequence[str]) -> Reason:
+    """Return the reason ``split`` for an edge of this probability."""
     return Reason("split", f"the posterior is split: {graph_text([edge], columns)} has probability {probability:.2f}")
 
 
 def monte_carlo_reasons(posterior: Posterior, winner: Model, edge: Edge | None = None) -> Iterator[Reason]:
-    """Against the whole graph, or one of its edges. ``posterior`` is as estimated."""
+    """Yield the reason ``monte-carlo`` if that error could overturn the winning graph, or one ``edge`` of it.
+
+    ``posterior`` is the one before widening.
+    """
     others = [value for key, value in posterior.structures.items() if key != winner]
     if not others or winner not in posterior.structures:
         return
@@ -100,7 +109,10 @@ def monte_carlo_reasons(posterior: Posterior, winner: Model, edge: Edge | None =
 
 
 def unsettled_reasons(posterior: Posterior) -> Iterator[Reason]:
-    """Against every edge and link: the graphs were compared on classes that better ones may replace."""
+    """Yield the reason ``monte-carlo`` if the graphs were compared on classes that better ones may replace.
+
+    It stands against every edge and every link.
+    """
     if posterior.scores[posterior.selected].ess < LOW_ESS:
         yield _FEW_DRAWS
     elif (error := _error_of_classes(posterior)) > max(RIVAL, MISFIT * posterior.candidates.n_rows / 2):
@@ -109,14 +121,14 @@ def unsettled_reasons(posterior: Posterior) -> Iterator[Reason]:
 
 
 def _error_of_classes(posterior: Posterior) -> float:
-    """The largest error of a model with several classes that leads, or is within that error of the lead."""
+    """Return the largest error of a model with several classes that leads, or is within that error of the lead."""
     chance, top = posterior.log_probabilities, posterior.log_probabilities[posterior.selected]
     near = (score for model, score in posterior.scores.items() if len(model) > 1 and chance[model] + score.se >= top)
     return max((score.se for score in near), default=0.0)
 
 
 def resampling_reasons(checks: Checks, winner: Model, columns: Sequence[str]) -> Iterator[Reason]:
-    """Against a lead that the posterior has no doubt of."""
+    """Yield the reason ``resampling`` or ``rival`` if the winner would too often lose on another sample."""
     share, rival, mechanism = checks.challenge
     if share < _RESAMPLES_WON:
         graph = _rival(rival, winner, columns)
@@ -130,6 +142,7 @@ def resampling_reasons(checks: Checks, winner: Model, columns: Sequence[str]) ->
 
 
 def slight_reasons(checks: Checks, columns: Sequence[str]) -> Iterator[Reason]:
+    """Yield the reason ``slight`` if an edge's lead is one that the misfit could explain."""
     per_row, edge, slight, into_levels = checks.margin
     if not (edge and slight):
         return
@@ -150,6 +163,7 @@ def slight_reasons(checks: Checks, columns: Sequence[str]) -> Iterator[Reason]:
 
 
 def looks_gaussian(test: Test) -> bool:
+    """Whether a test of Gaussianity fails to reject it."""
     return test.p > _GAUSSIAN_P
 
 
@@ -158,12 +172,13 @@ def _is_notable(order: Order) -> bool:
 
 
 def doubts_link(reasons: Iterable[Reason], orders: Iterable[Order], edge: Edge) -> bool:
-    """Whether an edge's reasons tell against its link too. Rows in order can make one up only if both ends drift."""
+    """Whether an edge's reasons tell against its link too. Ordered rows can fake a link only if both ends drift."""
     drifting = {order.variable for order in orders if _is_notable(order)}
     return drifting.issuperset(edge) or any(reason.code in _LINK_REASONS for reason in reasons)
 
 
 def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> Iterator[Reason]:
+    """Yield a reason for each check of fit that fails. ``curves_raced`` says whether curved models were scored."""
     gaussianity, dependence, curve, order = checks.gaussianity, checks.dependence, checks.curve, checks.order
     if checks.unidentified:
         cause, effect = (columns[i] for i in checks.unidentified)

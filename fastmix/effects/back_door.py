@@ -1,11 +1,11 @@
 """How large an effect could be where the graph has no path for it.
 
 An edge may be missing because it is too weak to pay for itself, or because it points the wrong way. Neither makes the
-effect 0. It is then estimated without the graph's other assumptions, by least squares with the cause's parents held
-still: Pearl's back-door adjustment. The standard error is White's, so it allows for a spread that changes.
+effect 0. It is then estimated without the graph's other assumptions, by least squares adjusted for the cause's parents:
+Pearl's back-door adjustment. The standard error is White's, so it allows for a spread that changes.
 
-In a series the outcome's own past is held still too, and it may be watched some steps later (a local projection: Jordà
-2005). The errors of ordered rows are added up within their blocks.
+In a series the outcome's own past is adjusted for too, and the outcome may be taken some steps later (a local
+projection: Jordà 2005). The errors of ordered rows are added up within their blocks.
 """
 
 from functools import cached_property, partial
@@ -19,12 +19,14 @@ from fastmix.effects.draws import Totals
 from fastmix.effects.responses import Move
 from fastmix.results.result import Result
 
-_MOST_ROWS = 20_000  # unless the cause was randomized. They bound an effect to about 0.01 sds
+_MOST_ROWS = 20_000  # that are used, unless the cause was randomized. They bound an effect to about 0.01 sds
 
 
 class BackDoor:
+    """Back-door estimates of the effects in one data set."""
+
     def __init__(self, dataset: Dataset, result: Result, horizon: int = 0) -> None:
-        """The two are as they were analysed: with any covariates. The outcome is ``horizon`` steps after the cause."""
+        """Take the data set and the result as analysed, with any covariates, for outcomes ``horizon`` steps later."""
         self._dataset, self._result, self._horizon = dataset, result, horizon
         self._graph, self._decided = nx.DiGraph(), nx.DiGraph()
         edges = set().union(*result.classes.graphs)
@@ -45,7 +47,7 @@ class BackDoor:
         return self._dataset.columns[cause] in self._result.randomized
 
     def filled(self, totals: Totals, move: Move, outcome: int) -> Totals:
-        """One outcome's ``totals``, with draws of the estimate in place of those that have no path."""
+        """Return one outcome's ``totals``, with draws of the estimate in place of those that have no path."""
         if (n := np.count_nonzero(~totals.reached)) == 0:
             return totals
         estimates, errors = self._estimates(move, outcome)
@@ -55,9 +57,9 @@ class BackDoor:
         return Totals(draws[:, 0], draws[:, 1:], totals.reached)
 
     def _estimates(self, move: Move, outcome: int) -> np.ndarray:
-        """(2, 1 + K) the effect and its standard error: overall, and then in each class."""
+        """Return (2, 1 + K) the effect and its standard error: overall, and then in each class."""
         cause, classes = move.cause, self._result.classes
-        given, order = self._held_still(cause, outcome), self._dataset.order
+        given, order = self._adjustment_set(cause, outcome), self._dataset.order
         rows = np.arange(len(self._dataset.values)) if self.is_randomized(cause) else self._sample
         rows = np.flatnonzero(move.subgroup.members) if move.subgroup else rows
         values = self._dataset.values[rows[:, None], [outcome, cause, *given]]
@@ -81,12 +83,12 @@ class BackDoor:
         counts = classes.memberships[rows].T * weights
         by_class = np.column_stack([*map(least_squares, counts)])
         by_class = np.where(counts.sum(axis=1) > design.shape[1] + 2, by_class, pooled[:, None])
-        if len(classes.sharing[cause]) > 1:  # the class acts on the cause, and so has to be held still too
+        if len(classes.sharing[cause]) > 1:  # the class acts on the cause, and so has to be adjusted for too
             shares = counts.sum(axis=1) / max(counts.sum(), 1e-300)
             pooled = np.array([shares @ by_class[0], np.linalg.norm(shares * by_class[1])])
         return np.column_stack([pooled, by_class])
 
-    def _held_still(self, cause: int, outcome: int) -> list[int]:
+    def _adjustment_set(self, cause: int, outcome: int) -> list[int]:
         affected = set() if self._horizon else {outcome, *nx.descendants(self._graph, outcome)}
         covariates = {j for j in self._graph.predecessors(outcome) if j >= self._dataset.n_variables}
         return sorted({*self._graph.predecessors(cause)} - affected | covariates)
@@ -99,7 +101,7 @@ class BackDoor:
         return np.arange(n) if n <= _MOST_ROWS else np.sort(np.random.default_rng(0).choice(n, _MOST_ROWS, False))
 
     def _coded(self, i: int, values: np.ndarray) -> np.ndarray:
-        """(n, 1) as they are; or if the column is categorical, whether each is at each level but the first."""
+        """Return a column as regressors: itself, or if it is categorical an indicator of each level but the first."""
         levels = self._dataset.discrete.get(i)
         return (
             1.0 * (values[:, None] == levels.values[1:]) if levels and levels.kind == CATEGORICAL else values[:, None]
@@ -109,7 +111,7 @@ class BackDoor:
 def _least_squares(
     design: np.ndarray, y: np.ndarray, change: np.ndarray, blocks: np.ndarray | None, weights: np.ndarray
 ) -> np.ndarray:
-    """(2,) what a ``change`` in the columns of the design does to y, and the standard error of that."""
+    """Return (2,) what a ``change`` in the columns of the design does to y, and the standard error of that."""
     if (count := weights.sum()) <= 0:
         return np.zeros(2)
     design, y = design - weights @ design / count, y - weights @ y / count

@@ -29,7 +29,7 @@ class Contrast(NamedTuple):
 def contrasts(
     draws: PosteriorDraws, discrete: Mapping[int, Levels], wanted: np.ndarray, back_door: BackDoor | None = None
 ) -> Iterator[Contrast]:
-    """For each pair with a categorical end for which ``wanted[effect, cause]`` is true."""
+    """Yield the contrasts of each pair with a categorical end for which ``wanted[effect, cause]`` is true."""
     wanted = np.pad(wanted, (0, len(draws.ordered) - len(wanted))) & ~np.outer(draws.ordered, draws.ordered)
     for cause in np.flatnonzero(wanted.any(axis=0)).tolist():
         # The means of all the effects come from one move, but each watched level needs its own.
@@ -46,7 +46,7 @@ def contrasts(
 
 
 def _comparisons(levels: Levels | None) -> Iterator[tuple[tuple[int, int] | None, tuple[float, float] | None]]:
-    """Pairs of a categorical cause's levels, by position and by value."""
+    """Yield the pairs of a categorical cause's levels to compare, by position and by value."""
     if levels is None:
         yield None, None
         return

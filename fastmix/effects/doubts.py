@@ -9,7 +9,7 @@ _OF_FIT = {"class-cap", "curved", "dependence", "hidden", "levels", "order", "po
 
 
 def doubts_about(result: Result, cause: int, outcome: int) -> tuple[Reason, ...]:
-    """Those of the two columns, and of the columns and edges on any selected path between them, either way."""
+    """Return the failed checks of the two columns, and of the columns and edges on any selected path between them."""
     graph, ends = nx.DiGraph(sorted(set().union(*result.classes.graphs))), {cause, outcome}
     graph.add_nodes_from(ends)
     below, above = (set().union(*(find(graph, end) for end in ends)) for find in (nx.descendants, nx.ancestors))

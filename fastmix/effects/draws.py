@@ -13,19 +13,21 @@ from fastmix.effects.subgroups import Subgroup
 from fastmix.moved import HasResponsibilities
 from fastmix.structure.graphs import Edge
 
-N_DRAWS = 1000  # 25 beyond each limit of a 95% interval
-NEGLIGIBLE_SHARE = 0.01  # of the draws: it would not move a 95% interval
+N_DRAWS = 1000  # so that 25 lie beyond each limit of a 95% interval
+NEGLIGIBLE_SHARE = 0.01  # a share of the draws that would not move a 95% interval
 
 
 class Curves(NamedTuple):
+    """The curves behind the draws of a model of the additive family."""
+
     classes: tuple[CurvedClass, ...]
-    picks: np.ndarray  # (n,) which of the classes' draws each of the model's is
+    picks: np.ndarray  # (n,) for each draw of the model, its position among the classes' draws
     slopes: np.ndarray  # (n, K, E) the average slopes of these curves, before any was revised
 
 
 @dataclass(frozen=True, eq=False)
 class ModelDraws(HasResponsibilities):
-    """The n draws that have the K classes of one model."""
+    """The n posterior draws that have the K classes of one model."""
 
     weights: np.ndarray  # (n, K)
     edges: tuple[Edge, ...]  # that any of the draws has
@@ -35,7 +37,7 @@ class ModelDraws(HasResponsibilities):
     transitions: np.ndarray | None = None  # (n, K, K) from one row's class to the next's, if the rows have an order
 
     def within(self, subgroup: Subgroup) -> "ModelDraws":
-        """For a subgroup of the sampled rows. The classes' weights there are known only as well as its rows tell."""
+        """Return the draws for a subgroup of the sampled rows, whose class weights are as uncertain as it is small."""
         counts = np.random.default_rng(0).gamma(subgroup.members @ self.resp + 1e-3, size=self.weights.shape)
         weights = self.weights * counts / (self.resp.sum(axis=0) + 1e-3) + 1e-300
         curves = self.curves and self.curves._replace(
@@ -44,7 +46,7 @@ class ModelDraws(HasResponsibilities):
         return replace(self, weights=weights / weights.sum(axis=1, keepdims=True), curves=curves)
 
     def totals(self, move: Move, ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(n, K, d) the total effect on each variable, and whether a path leads there.
+        """Return (n, K, d) the total effect on each variable, and whether a path leads there.
 
         ``ordered`` (d,) is False for a categorical variable.
         """
@@ -69,7 +71,7 @@ class ModelDraws(HasResponsibilities):
     def _readjusted(
         self, curves: Curves, move: Move, ordered: np.ndarray, fitted: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """(n, K, d) how much the effects change from the fitted graph to each draw's, by the back-door rule.
+        """Return (n, K, d) how much the effects change from the fitted graph to each draw's, by back-door adjustment.
 
         ``fitted`` says where the fitted graph has a path.
         """
@@ -92,13 +94,16 @@ class Totals(NamedTuple):
     reached: np.ndarray  # (S, d) whether a path leads there in any class
 
     def on(self, outcome: int) -> "Totals":
-        """Without the last axis."""
+        """Return the draws for one outcome, and so without the last axis."""
         return Totals(*(each[..., outcome] for each in self))
 
 
 @dataclass(frozen=True, eq=False)
 class PosteriorDraws(HasResponsibilities):
-    """S equally likely draws. "By class" refers to the K classes of the selected model."""
+    """S equally likely draws from the posterior over all models.
+
+    "By class" always refers to the K classes of the selected model.
+    """
 
     models: tuple[ModelDraws, ...]
     rows: np.ndarray  # (N,) positions of the sampled rows in the data set
@@ -106,11 +111,12 @@ class PosteriorDraws(HasResponsibilities):
     ordered: np.ndarray  # (d,) False for a categorical variable
 
     def totals(self, move: Move) -> Totals:
+        """Return the draws of the total effect of a move on every variable."""
         models = (whole.within(move.subgroup.take(self.rows)) if move.subgroup else whole for whole in self.models)
         return self.joined((model, *model.totals(move, self.ordered)) for model in models)
 
     def joined(self, by_model: Iterable[tuple[ModelDraws, np.ndarray, np.ndarray]]) -> Totals:
-        """From each model with its own `ModelDraws.totals`."""
+        """Join the draws of all the models, each given with its own `ModelDraws.totals`."""
         parts = []
         for model, totals, reached in by_model:
             overall = np.einsum("nk,nki->ni", model.weights, totals)
@@ -118,7 +124,7 @@ class PosteriorDraws(HasResponsibilities):
         return Totals(*map(np.concatenate, zip(*parts, strict=True)))
 
     def by_class(self, model: ModelDraws, values: np.ndarray) -> np.ndarray:
-        """From (n, k, X) for a model's classes to (n, K, X) for the selected ones.
+        """Map (n, k, X) values for a model's classes to (n, K, X) values for the selected classes.
 
         Where the model splits a class, each draw has one of the pieces, picked by weight. Their mean would hide that
         the class may be two, with different effects. The picks are the same for every quantity.
@@ -130,7 +136,7 @@ class PosteriorDraws(HasResponsibilities):
 
 
 def counterparts(resp: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """(K, k) which of another model's classes stand for each class, by the rows that they have in common.
+    """Return (K, k) which of another model's classes stand for each class, by the rows that they have in common.
 
     Classes are first paired off. One that is left over joins the class that has most of its rows.
     """
@@ -145,13 +151,13 @@ def counterparts(resp: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def _along_paths(slopes: np.ndarray, edges: tuple[Edge, ...], cause: int, d: int) -> np.ndarray:
-    """(n, K, d) the sum over paths from the cause of the products of their slopes; exactly 0 with no path."""
+    """Return (n, K, d) the sum over paths from the cause of the products of their slopes; exactly 0 with no path."""
     starts, ends = np.array(edges, int).reshape(-1, 2).T
-    total, wave = np.zeros((*slopes.shape[:2], d)), np.eye(d)[cause]
+    total, frontier = np.zeros((*slopes.shape[:2], d)), np.eye(d)[cause]
     for _ in range(d - 1):
-        carried = slopes * wave[..., starts]
+        carried = slopes * frontier[..., starts]
         if not carried.any():
             break
-        wave = np.tensordot(carried, np.eye(d)[ends], 1)
-        total += wave
+        frontier = np.tensordot(carried, np.eye(d)[ends], 1)
+        total += frontier
     return total

@@ -26,32 +26,52 @@ from fastmix.results.result import Reason, Result
 class Effect:
     """The total effect of one variable on another, averaged over graphs, class counts and mechanisms.
 
+    `MixtureLiNGAM.effect` returns it, and printing it gives the figures in words. They are in the data's units.
+
     Attributes
     ----------
-    cause, outcome : str
-    values : the two values of the cause that are compared, or None for the effect of one unit more
-    level : the level of the outcome whose probability is watched, or None for the outcome's mean
-    estimate, low, high : float
-        The posterior median and central 95% limits, over the whole population or the subgroup. Graphs with no path
-        count as 0, but if they prevail the limits still hold any effect that the data cannot rule out.
+    cause : str
+        The column that is changed.
+    outcome : str
+        The column whose response is followed.
+    values : tuple or None
+        The two values or levels of the cause that are compared, as (before, after). None means one unit more.
+    level : object or None
+        The level of the outcome whose probability is followed. None means the outcome's mean.
+    estimate : float
+        The posterior median of the effect, over the whole population or the subgroup. A graph with no path from the
+        cause to the outcome counts as an effect of 0, unless the cause was randomized.
+    low, high : float
+        The limits of the central 95% credible interval. If graphs with no path prevail, the limits are widened to
+        hold any effect that the data cannot rule out.
     probability : float
-        That a directed path leads from the cause to the outcome.
-    by_class : DataFrame
-        ``estimate``, ``low`` and ``high`` for each class of the selected model.
-    draws, class_draws : arrays (S,) and (S, K)
-        Equally likely draws of the effect, overall and by class.
+        The probability that a directed path leads from the cause to the outcome.
+    by_class : pandas.DataFrame
+        The ``estimate``, ``low`` and ``high`` in each class of the selected model, one row for each class.
+    draws : numpy.ndarray of shape (n_draws,)
+        Equally likely posterior draws of the overall effect.
+    class_draws : numpy.ndarray of shape (n_draws, n_classes)
+        The same draws for each class.
     subgroup : dict
-        What the effect was asked for within; empty for the whole population.
+        The conditions on the rows that the effect is averaged over. It is empty for the whole population.
     latent : bool
-        Whether the outcome is censored, so that the effect is on its value before that.
+        Whether the outcome is censored, so that the effect is on its value before censoring.
     may_jump : bool
-        Whether the effect is of one unit more and leaves out the rows at a point mass of the cause, where it may jump.
+        Whether the effect is of one unit more and leaves out the rows at a point mass of the cause, where the
+        outcome may jump. Ask for two ``values`` to see such a jump.
     doubts : tuple
-        The doubts about the model's fit that bear on the effect, each with a ``code`` and a ``message``.
+        The failed checks of the model's fit that bear on this effect, each with a ``code`` and a ``message``.
     horizon : int or None
-        In a series, the steps from the change in the cause to the outcome that the figures above are about.
-    over_time : DataFrame or None
-        ``estimate``, ``low``, ``high`` and ``probability`` at each ``step`` up to that.
+        In a series, the number of steps from the change in the cause to the outcome. It is None for other data.
+    over_time : pandas.DataFrame or None
+        In a series, the ``estimate``, ``low``, ``high`` and ``probability`` at each ``step`` from 0 to the horizon.
+
+    Examples
+    --------
+    >>> from fastmix import MixtureLiNGAM, simulate
+    >>> effect = MixtureLiNGAM().fit(simulate(300)).effect("x0", "x1")
+    >>> effect.low <= effect.estimate <= effect.high
+    True
     """
 
     cause: str
@@ -101,7 +121,14 @@ class Effect:
         return "\n".join([*lines, *(f"In doubt: {doubt.message}." for doubt in self.doubts)])
 
     def to_dict(self) -> dict[str, Any]:
-        """As plain data, without the draws."""
+        """Return the effect as plain data, without its draws.
+
+        Returns
+        -------
+        dict
+            Every attribute but ``draws`` and ``class_draws``. ``by_class``, ``over_time`` and ``doubts`` are lists of
+            dicts, one for each class, step or doubt.
+        """
         plain = {name: value for name, value in vars(self).items() if not name.endswith("draws")}
         if self.over_time is not None:
             plain["over_time"] = self.over_time.reset_index().to_dict("records")
@@ -109,7 +136,7 @@ class Effect:
 
 
 def answer_with_doubts(question: Question, dataset: Dataset, result: Result) -> Effect:
-    """From a result that has its draws."""
+    """Answer a question from a result that has its draws, with the doubts and the warnings that bear on it."""
     assert result.draws
     cause, outcome, draws = question.move.cause, question.position, result.draws
     question, (dataset, result) = _of_modelled_rows(question, dataset, result), unfolded(dataset, result)
@@ -129,7 +156,7 @@ def answer_with_doubts(question: Question, dataset: Dataset, result: Result) -> 
 
 
 def _of_modelled_rows(question: Question, dataset: Dataset, result: Result) -> Question:
-    """In a series or a panel those are not all the rows, and may lack a level."""
+    """Restate a question for the modelled rows, which in a series or a panel are not all and may lack a level."""
     if not (result.unfolded and dataset.order):
         return question
     move, rows = question.move, result.unfolded.design.modelled_rows(dataset.order)
@@ -142,7 +169,7 @@ def _of_modelled_rows(question: Question, dataset: Dataset, result: Result) -> Q
 
 
 def _over_time(question: Question, dataset: Dataset, result: Result, draws: PosteriorDraws) -> Effect:
-    """The data set and the result are as they were analysed."""
+    """Return the effect at each step up to the horizon. The data set and the result are as they were analysed."""
     if question.horizon and dataset.design:
         steps = enumerate(impulse_response(draws, dataset.design, question.move, question.horizon, dataset.columns))
         effects = [_summed_up(question, totals, BackDoor(dataset, result, step)) for step, totals in steps]
@@ -154,6 +181,7 @@ def _over_time(question: Question, dataset: Dataset, result: Result, draws: Post
 
 
 def answer(question: Question, draws: PosteriorDraws, back_door: BackDoor | None = None) -> Effect:
+    """Answer a question from the draws alone, for one step in time and without any doubts."""
     move = question.move
     if move.subgroup and not move.subgroup.members[draws.rows].any():
         raise InputError(
@@ -163,6 +191,7 @@ def answer(question: Question, draws: PosteriorDraws, back_door: BackDoor | None
 
 
 def _summed_up(question: Question, totals: Totals, back_door: BackDoor | None) -> Effect:
+    """Build the `Effect` from the draws of a cause's total effects."""
     (overall, by_class, reached), found, class_limits = summarize(totals, question.move, question.position, back_door)
     estimate, low, high = found.tolist()
     return Effect(
@@ -182,5 +211,6 @@ def _summed_up(question: Question, totals: Totals, back_door: BackDoor | None) -
 
 
 def check_has_posterior(method: str) -> None:
+    """Refuse a method that has no posterior to average an effect over."""
     if not METHODS[method].has_evidence:
         raise InputError(f"method {method!r} has no posterior to average an effect over; use method 'auto'")

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 def to_xarray(draws: PosteriorDraws, columns: Sequence[str], back_door: BackDoor | None = None) -> "xr.Dataset":
-    """One chain, in random order. It has the edges and paths that any draw has, but none with a categorical end."""
+    """Return the draws as one chain, in random order.
+
+    It has the edges and paths that any draw has, but none with a categorical end.
+    """
     try:
         import xarray as xr
     except ImportError as error:
@@ -47,7 +50,7 @@ def to_xarray(draws: PosteriorDraws, columns: Sequence[str], back_door: BackDoor
 
 
 def _weights(draws: PosteriorDraws, model: ModelDraws) -> np.ndarray:
-    """(n, K). A class that stands for several shares its weight out by their sizes."""
+    """Return (n, K) weights of the selected classes. A class that stands for several is shared out by their sizes."""
     sizes = counterparts(draws.resp, model.resp) * (draws.resp.sum(axis=0)[:, None] + 1e-12)
     return model.weights @ (sizes / sizes.sum(axis=0)).T
 

@@ -26,41 +26,44 @@ from fastmix.structure.candidates import Model
 from fastmix.structure.graphs import Edge
 
 _SAMPLED_ROWS = 2000  # that an effect is averaged over
-_MOST_MODELS = 10  # that bring parameters of their own
-_LEAST_CURVED_SHARE = 0.05  # of the posterior, for a curved model of three or more variables to bring them
-_LEAST_SHARE_OF_MANY = 0.1  # for one that was screened among so many that its particles are no longer at hand
-_MANY = 24
+_MOST_MODELS = 10  # whose own parameters are drawn
+_LEAST_CURVED_SHARE = 0.05  # the probability from which that is done for a curved model of three or more variables
+_LEAST_SHARE_OF_MANY = 0.1  # the same for an unrefined linear model among more than _MANY, which must be run again
+_MANY = 24  # linear models, beyond which their particles are no longer cached
 _MOST_WORK = 5e8  # rows times parameters squared, for the curvature at a rival's mode in a larger graph
 
 
 class Scored(NamedTuple):
-    """A model in one family."""
+    """A model in one family, with its reported probability."""
 
     model: Model
     score: Score  # the selected model's, if it has none of its own
     probability: float
-    is_reading: bool = False  # whether the score is that of another reading of the classes, and must be its lender
+    is_reading: bool = False  # whether the score is that of another reading of the classes, which must be its donor
 
 
 def gather_draws(
     fitted: Fitted, selected: Selected, classes: Classes, hidden: Mapping[Edge, Weighed]
 ) -> PosteriorDraws:
-    """``classes`` are the ones reported, and ``hidden`` the edges whose hidden causes enter the posterior."""
+    """Draw models by their reported probabilities, and parameters for each.
+
+    ``classes`` are the ones reported, and ``hidden`` the edges whose hidden causes enter the posterior.
+    """
     data, rng = fitted.steps.sampler.data, fitted.steps.sampler.rng("effects")
     n_rows, d = data.values.shape
     rows = np.sort(rng.choice(n_rows, min(n_rows, _SAMPLED_ROWS), replace=False))
     scored, posterior = sorted(_scored(selected), key=lambda each: -each.probability), selected.reported.posterior
-    lenders = [each.score for each in scored if not each.is_reading and _lends(each, selected)][:_MOST_MODELS]
+    donors = [each.score for each in scored if not each.is_reading and _is_donor(each, selected)][:_MOST_MODELS]
     # The race's best model may have edges that the selected one lacks.
-    lenders = [*dict.fromkeys([*lenders, selected.score, posterior.scores[posterior.selected]])]
+    donors = [*dict.fromkeys([*donors, selected.score, posterior.scores[posterior.selected]])]
 
     below = np.cumsum([each.probability for each in scored])
     counts = np.bincount(np.searchsorted(below, below[-1] * (np.arange(N_DRAWS) + 0.5) / N_DRAWS))
-    drawn: dict[Score, list[Model]] = defaultdict(list)  # by the lender of their parameters
+    drawn: dict[Score, list[Model]] = defaultdict(list)  # by the donor of their parameters
     for place in np.flatnonzero(counts):
         each = scored[place]
-        lender = each.score if each.is_reading else min(lenders, key=partial(_distance, each))
-        drawn[lender] += [each.model] * counts[place]
+        donor = each.score if each.is_reading else min(donors, key=partial(_distance, each))
+        drawn[donor] += [each.model] * counts[place]
 
     plain, graphs = [], []
     for own, models in drawn.items():
@@ -74,7 +77,7 @@ def gather_draws(
 
 
 def _scored(selected: Selected) -> Iterator[Scored]:
-    """A model's probability is shared among its families as in the posterior."""
+    """Yield every model that has a probability, shared among its families as in the posterior."""
     posterior = selected.reported.posterior
     reported, kept, moved = selected.reported.parts or Parts(selected.reported, {}, [])
     for score, graph, probability in moved:
@@ -88,8 +91,8 @@ def _scored(selected: Selected) -> Iterator[Scored]:
             yield Scored(model, score, probability * share)
 
 
-def _lends(scored: Scored, selected: Selected) -> bool:
-    """Whether a model's own parameters are worth having. The others borrow those of the nearest that are."""
+def _is_donor(scored: Scored, selected: Selected) -> bool:
+    """Whether a model's own parameters are worth drawing. The other models borrow those of the nearest such *donor*."""
     table, score = selected.table, scored.score
     if score is selected.score:
         return scored.model == score.model
@@ -102,21 +105,21 @@ def _lends(scored: Scored, selected: Selected) -> bool:
 
 
 def _distance(first: Scored, second: Score) -> tuple[int, int, bool, bool]:
-    """By edges, then by class count, then by family."""
+    """Return how unlike two models are: by their edges, then by class count, then by family."""
     edges = set().union(*first.model) ^ set().union(*second.model)
     gap = abs(len(first.model) - len(second.model))
     return len(edges), gap, first.model != second.model, first.score.family != second.family
 
 
 def _cut_off(fitted: Fitted, own: Score) -> set[tuple[int, int]]:
-    """Each class and variable that an intervention has cut off from its parents."""
+    """Return each class and variable that an intervention has cut off from its parents."""
     sharing = fitted.optimum(own).sharing if own.family == CURVED_FAMILY else ()
     return {(group.classes[0], i) for i, groups in enumerate(sharing) for group in groups if group.cut_off}
 
 
-def _for_classes(model: Model, lender: Model, cut_off: set[tuple[int, int]]) -> Model:
-    """A graph for each of the lender's classes."""
-    graphs = (model * len(lender))[: len(lender)]
+def _for_classes(model: Model, donor: Model, cut_off: set[tuple[int, int]]) -> Model:
+    """Return a model's graph for each of the donor's classes, without the edges that are ``cut_off``."""
+    graphs = (model * len(donor))[: len(donor)]
     if not cut_off:
         return graphs
     return tuple(tuple(edge for edge in graph if (c, edge[1]) not in cut_off) for c, graph in enumerate(graphs))

@@ -19,7 +19,7 @@ from fastmix.tables.edge_rows import ABSENT
 def impulse_response(
     draws: PosteriorDraws, design: Design, move: Move, horizon: int, columns: Sequence[str]
 ) -> Iterator[Totals]:
-    """At each step from 0 to the ``horizon``. A class is the one at step 0."""
+    """Yield the total effects at each step from 0 to the ``horizon``. "By class" means by the class at step 0."""
     causes = {cause for model in draws.models for cause, _ in model.edges}
     by_level = {own.variable for j, own in design.lags.items() if j in causes and not draws.ordered[j]}
     by_model = [_steps(model, design, move, draws.ordered) for model in draws.models]
@@ -39,7 +39,7 @@ def impulse_response(
 def _steps(
     model: ModelDraws, design: Design, move: Move, ordered: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Without end, (n, K, d) the change in each variable by the class at step 0, and whether a path leads there."""
+    """Yield for each step (n, K, d) the change in each variable by the class at step 0, and whether it has a path."""
     assert model.transitions is not None
     d, k, causes = design.d, model.weights.shape[1], {cause for cause, _ in model.edges}
     lags = {j: own for j, own in design.lags.items() if j in causes}

@@ -11,7 +11,7 @@ from fastmix.results.result import Interval
 
 
 class EffectMatrices(NamedTuple):
-    """For each unit of the cause, and so NaN where an end is categorical."""
+    """The effects of one unit more of each cause, which are NaN where an end is categorical."""
 
     overall: Interval  # (d, d)
     by_class: Interval  # (K, d, d)
@@ -19,12 +19,15 @@ class EffectMatrices(NamedTuple):
 
 
 def limits(draws: np.ndarray) -> np.ndarray:
-    """(3, ...) the median and the central 95% limits. Each is one of the draws, so that no effect is exactly 0."""
+    """Return (3, ...) the median and the central 95% limits.
+
+    Each is one of the draws, so that the absence of an effect is exactly 0.
+    """
     return np.quantile(draws, [0.5, 0.025, 0.975], axis=0, method="nearest") + 0.0  # and never -0
 
 
 class Summary(NamedTuple):
-    """Of one effect."""
+    """The draws of one effect, with their medians and limits."""
 
     totals: Totals  # its draws
     overall: np.ndarray  # (3,) the median and its limits
@@ -32,10 +35,11 @@ class Summary(NamedTuple):
 
 
 def summarize(totals: Totals, move: Move, outcome: int, back_door: BackDoor | None) -> Summary:
-    """From the ``totals`` of all the outcomes. A missing path is not taken to prove that there is no effect.
+    """Sum up the effect on one outcome, from the ``totals`` of all.
 
-    For a randomized cause, the draws with no path are replaced by the back-door estimate. For any other that could be
-    confounded; so it only widens the interval, and only if the effect would otherwise be given as 0.
+    A missing path is not taken to prove that there is no effect. For a randomized cause, the draws with no path are
+    replaced by the back-door estimate. For any other cause that estimate could be confounded, so it only widens the
+    interval, and only if the effect would otherwise be given as 0.
     """
     own = wider = totals.on(outcome)
     if back_door and back_door.is_open(move.cause, outcome):
@@ -49,7 +53,7 @@ def summarize(totals: Totals, move: Move, outcome: int, back_door: BackDoor | No
 
 
 def effect_matrices(draws: PosteriorDraws, back_door: BackDoor | None = None, d: int | None = None) -> EffectMatrices:
-    """Among the first d columns; by default all."""
+    """Sum up the effects among the first d columns, or by default among all."""
     d, k = d or len(draws.ordered), draws.resp.shape[1]
     overall, by_class, paths = np.zeros((3, d, d)), np.zeros((3, k, d, d)), np.zeros((d, d))
     meaningless = ~np.outer(draws.ordered[:d], draws.ordered[:d])

@@ -42,7 +42,10 @@ def ask(
     subgroup: Any = None,
     horizon: Any = None,
 ) -> Question:
-    """Refuses what cannot be answered. It needs no fit, so a command can ask before it does the work."""
+    """Check a request for an effect against the data set, and refuse what cannot be answered.
+
+    It needs no fit, so a command can ask before it does the work.
+    """
     with explaining_left_out(dataset):
         j, i = (column_position(column, dataset.columns) for column in (cause, outcome))
     horizon = _horizon(dataset, horizon, level, subgroup)
@@ -72,6 +75,8 @@ def _horizon(dataset: Dataset, horizon: Any, level: Any, subgroup: Any) -> int |
 
 
 def condition_text(name: str, wanted: Any) -> str:
+    """Put one condition of a subgroup into words."""
+
     def text(value: Any) -> str:
         return f"{value:.15g}" if isinstance(value, float) else str(value)
 
@@ -81,7 +86,7 @@ def condition_text(name: str, wanted: Any) -> str:
 
 
 def _compared(dataset: Dataset, j: int, values: Any) -> tuple[float, float] | None:
-    """The cause's two values, as the data set has them."""
+    """Return the cause's two values as the data set has them, or None for one unit more."""
     name, levels = dataset.columns[j], dataset.discrete.get(j)
     if values is None:
         if levels and levels.kind == CATEGORICAL:
@@ -108,7 +113,7 @@ def _is_range(wanted: Any) -> bool:
 
 
 def _conditions(dataset: Dataset, subgroup: Any, outcome: int) -> dict[int, Any]:
-    """By the column's position."""
+    """Return the subgroup's conditions, keyed by their columns' positions."""
     if not isinstance(subgroup, Mapping | None):
         raise InputError(f"subgroup must map columns to a level, a value or a (low, high) range, not {subgroup!r}")
     with explaining_left_out(dataset):
@@ -119,6 +124,7 @@ def _conditions(dataset: Dataset, subgroup: Any, outcome: int) -> dict[int, Any]
 
 
 def _subgroup(dataset: Dataset, conditions: Mapping[int, Any]) -> Subgroup | None:
+    """Return the rows that meet the conditions. A single value of a continuous column takes the rows nearest to it."""
     members, held = np.ones(len(dataset.values), bool), {}
     for i, wanted in conditions.items():
         name, levels, ends = dataset.columns[i], dataset.discrete.get(i), wanted if _is_range(wanted) else [wanted] * 2
@@ -142,6 +148,7 @@ def _subgroup(dataset: Dataset, conditions: Mapping[int, Any]) -> Subgroup | Non
 
 
 def _watched(dataset: Dataset, i: int, level: Any) -> tuple[int, int] | None:
+    """Return the outcome with the number of the level whose probability is followed, or None for its mean."""
     name, levels = dataset.columns[i], dataset.discrete.get(i)
     if level is None and levels and levels.kind == CATEGORICAL:
         raise InputError(f"{name!r} is categorical, so say whose probability to follow, as level={levels.names[0]!r}")
@@ -151,7 +158,7 @@ def _watched(dataset: Dataset, i: int, level: Any) -> tuple[int, int] | None:
 
 
 def _level_number(dataset: Dataset, i: int, level: Any) -> int:
-    """A level is given by its word or its code, or else by its number in the data set."""
+    """Return the number of a level, which is given by its word or its code, or else by its value in the data set."""
     levels, name = dataset.discrete[i], dataset.columns[i]
     codes = {f"{value:.15g}": place for place, value in enumerate(levels.values) if levels.coded}
     places = codes | {word: place for place, word in enumerate(levels.names)}

@@ -1,4 +1,4 @@
-"""What follows in a curved class when one variable is moved.
+"""The response of a curved class to a change in one variable.
 
 Rows of the class are each put in two *arms*, which differ in the cause. What the cause does not reach stays as it was
 measured. A variable on the way takes its counterfactual value, or if it has levels it *branches* into them, each with
@@ -23,13 +23,13 @@ from fastmix.moved import HasResponsibilities
 from fastmix.structure.graphs import Edge, causal_order
 
 _ROWS = 100  # of a class, that a response is averaged over
-_LEAST_STEP = 0.02  # sds
-_RIDGE = 1e-3  # a class may lack a level
+_LEAST_STEP = 0.02  # sds by which a cause is moved each way to find a slope
+_RIDGE = 1e-3  # for least squares, as a class may lack a level
 _MOST_BRANCHES = 12  # beyond which a level is drawn at random, the same in both arms
 
 
 class Move(NamedTuple):
-    """What is done to a cause, in the user's units, and what is watched."""
+    """An intervention on one cause, in the user's units, with the level and the rows in which its effect is sought."""
 
     cause: int
     values: tuple[float, float] | None = None  # it is set to each; or else nudged, for the change per unit
@@ -39,6 +39,8 @@ class Move(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CurvedClass(HasResponsibilities):
+    """Draws of one class's curves, with the sample of rows that their effects are averaged over."""
+
     curves: dict[int, Conditional]  # of the variables that have parents, each with all the draws
     n_draws: int
     rows: np.ndarray  # (N, d) a sample of the table, standardized
@@ -48,14 +50,14 @@ class CurvedClass(HasResponsibilities):
     levels: Mapping[int, np.ndarray] | None = None  # of the variables that have them, standardized
 
     def within(self, subgroup: Subgroup) -> "CurvedClass":
-        """With only a subgroup of its sampled rows."""
+        """Return the class with only a subgroup of its sampled rows."""
         rows = self.rows.copy()
         for i, value in subgroup.held.items():
             rows[subgroup.members, i] = (value - self.origins[i]) / self.units[i]
         return replace(self, rows=rows, resp=self.resp * subgroup.members)
 
     def responses(self, move: Move, rng: np.random.Generator) -> np.ndarray:
-        """(n, d) the change in each variable's mean."""
+        """Return (n, d) the change in each variable's mean that the move brings about, in each draw."""
         d = len(self.units)
         result, edges = np.zeros((self.n_draws, d)), tuple((j, i) for i in self.curves for j in self.curves[i].parents)
         causes = {cause for cause, _ in edges}
@@ -77,7 +79,7 @@ class CurvedClass(HasResponsibilities):
         return result
 
     def adjusted(self, move: Move, given: Iterable[int], ordered: np.ndarray) -> np.ndarray:
-        """(2, d) the change in each variable's mean by least squares with these held still, and its standard error.
+        """Return (2, d) the change in each variable's mean by least squares adjusted for ``given``, and its error.
 
         It stands in for `responses` under a graph that was not fitted. ``ordered`` (d,) is False where categorical.
         """
@@ -103,9 +105,9 @@ class CurvedClass(HasResponsibilities):
         return units * np.array([change @ slopes, np.sqrt(variances * (change @ inverse @ change))])
 
     def average_slopes(self, edges: Sequence[Edge]) -> np.ndarray:
-        """(2, n, E) the slope of each effect's mean in its cause with all else held still, and its standard error.
+        """Return (2, n, E) the average partial slope of each effect's mean in its cause, and its standard error.
 
-        The ``edges`` include all that the class has.
+        The ``edges`` must include all that the class has.
         """
         result, places = np.zeros((2, self.n_draws, len(edges))), {edge: place for place, edge in enumerate(edges)}
         for cause in sorted({j for own in self.curves.values() for j in own.parents}):
@@ -116,7 +118,7 @@ class CurvedClass(HasResponsibilities):
         return result
 
     def _arms(self, move: Move) -> tuple["_Arms", np.ndarray | float]:
-        """On rows spread evenly along the cause. Also what a change is to be divided by."""
+        """Return the two arms, on rows spread evenly along the cause, and what a change is to be divided by."""
         column, origin, unit = self.rows[:, move.cause], self.origins[move.cause], self.units[move.cause]
         if move.values:
             ends, resp = np.repeat((np.array(move.values)[:, None] - origin) / unit, len(column), 1), self.resp
@@ -129,7 +131,7 @@ class CurvedClass(HasResponsibilities):
         return _Arms(self.rows[picks], move.cause, ends[:, picks], below[-1]), runs
 
     def _nudged(self, cause: int) -> tuple[np.ndarray, np.ndarray]:
-        """(2, N) the cause a little lower and a little higher; and (N,) how much each row counts towards a slope.
+        """Return (2, N) the cause a little lower and a little higher, and (N,) each row's weight in a slope.
 
         There is no slope at a jump, so the rows on an atom or next to it do not count.
         """
@@ -144,12 +146,14 @@ class CurvedClass(HasResponsibilities):
 
 
 def drawn_slopes(classes: Sequence[CurvedClass], edges: Sequence[Edge], rng: np.random.Generator) -> np.ndarray:
-    """(2, n, K, E) the average slopes in each draw; and the same with the error of averaging over these rows."""
+    """Return (2, n, K, E) the average slopes in each draw, without and with the error of sampling the rows."""
     means, errors = np.stack(spread(lambda own: own.average_slopes(edges), classes), axis=2)
     return np.array([means, means + errors * rng.standard_normal(errors.shape)])
 
 
 class _Arms:
+    """The same rows under two values of the cause, as the change spreads through the graph."""
+
     def __init__(self, rows: np.ndarray, cause: int, ends: np.ndarray, size: float) -> None:
         """``ends`` (2, rows) are the cause's values, and the rows stand for ``size`` measured ones."""
         self.measured = {i: column[None, None, None] for i, column in enumerate(rows.T)}
@@ -158,13 +162,13 @@ class _Arms:
         self.weights = np.ones((1, 1, 1, 1))  # of the branches
 
     def average(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(n,) over the rows; and the error of having measured only so many, and of having used fewer still."""
+        """Return (n,) the mean over the rows, and its error from the size of the data and of this sample of it."""
         unlike_neighbours = (np.diff(changes, axis=1) ** 2).mean(axis=1) / 2
         variances = changes.var(axis=1) / max(1, self.size) + unlike_neighbours / _ROWS
         return changes.mean(axis=1), np.sqrt(variances)
 
     def follow(self, i: int, own: Conditional, passes_on: bool, rng: np.random.Generator) -> np.ndarray:
-        """(n, rows) the change in its mean."""
+        """Return (n, rows) the change in the mean of variable i, and move the variable too if it ``passes_on``."""
         change = self.change(own.mean(self.values))
         if not passes_on:
             return change
@@ -178,7 +182,7 @@ class _Arms:
     def follow_levels(
         self, i: int, own: Logit, scores: np.ndarray, passes_on: bool, rng: np.random.Generator
     ) -> np.ndarray:
-        """(n, rows) the change in the mean of its levels' ``scores``."""
+        """Do the same for a variable with levels, whose mean is that of the levels' ``scores``."""
         chances = np.exp(own.log_chances(self.values))
         change = self.change(chances @ scores)
         if passes_on:
@@ -187,13 +191,13 @@ class _Arms:
         return change
 
     def change(self, means: np.ndarray) -> np.ndarray:
-        """(n, rows) from the first arm to the second, over all the branches."""
+        """Return (n, rows) the change in these means from the first arm to the second, over all the branches."""
         centred = means - means.mean(axis=(0, 1, 3), keepdims=True)  # or weights that were drawn would add to the error
         first, second = (self.weights * centred).sum(axis=1)
         return second - first
 
     def _branch(self, i: int, outcomes: np.ndarray, chances: np.ndarray, rng: np.random.Generator) -> None:
-        """Both the variable's ``outcomes`` and their ``chances`` have one axis more, at the end."""
+        """Split each branch by the ``outcomes`` of variable i. Those and their ``chances`` have one more, last axis."""
         n_branches, (n_rows, n) = self.weights.shape[1], chances.shape[-2:]
         outcomes = outcomes + np.zeros((1, n_branches, 1, n_rows, n))
         if n_branches > 1 and n_branches * n > _MOST_BRANCHES:

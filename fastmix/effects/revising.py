@@ -1,8 +1,8 @@
 """Draws whose graph is not quite that of the model whose parameters they have.
 
 That is so for a graph too improbable to bring its own, for an edge whose probability only a search has found, and for
-an edge that a hidden cause replaces or turns. Where a variable's parents change, its slopes change as they do in least
-squares on the rows of each class.
+an edge that a hidden cause replaces or reverses. Where a variable's parents change, its slopes change as they do in
+least squares on the rows of each class.
 """
 
 from collections import defaultdict
@@ -27,6 +27,8 @@ Slopes = dict[Edge, np.ndarray]  # (n, K) for each edge
 
 
 class Reviser:
+    """Gives each draw the slopes that suit its own graph."""
+
     def __init__(
         self, selected: Selected, hidden: Mapping[Edge, Weighed], rows: np.ndarray, rng: np.random.Generator
     ) -> None:
@@ -36,7 +38,7 @@ class Reviser:
         self._rival_slopes = cache(self._draw_rival_slopes)
 
     def revise(self, models: Sequence[ModelDraws], graphs: Sequence[Sequence[Model]]) -> list[ModelDraws]:
-        """``graphs`` has, for each model, those of its draws."""
+        """Return the models' draws with revised slopes. ``graphs`` has, for each model, those of its draws."""
         drawn = [own for each in graphs for own in each]
         table = self.selected.table
         if table.candidates.searched and table.settings.shared_graph and not self.selected.reported.is_revised:
@@ -68,7 +70,7 @@ class Reviser:
                         drawn[s], left = (changed,) * len(drawn[s]), left - 1
 
     def _let_in_rivals(self, drawn: list[Model], weighed: Weighed) -> np.ndarray:
-        """Give each form of hidden cause its share of the draws. Returns (S,) each draw's form, or None."""
+        """Give each form of hidden cause its share of the draws. Return (S,) each draw's form, or None."""
         forms, order = np.full(len(drawn), None), self.rng.permutation(len(drawn))
         chances = allowed_chances(self.selected.winner[0], weighed, self.selected.table.candidates)
 
@@ -84,6 +86,7 @@ class Reviser:
         return forms
 
     def _regressed(self, model: ModelDraws, drawn: Sequence[Model]) -> Slopes:
+        """Return the model's slopes, changed as in least squares wherever a draw gives a variable other parents."""
         slopes: Slopes = defaultdict(lambda: np.zeros(model.weights.shape))
         slopes |= {edge: model.slopes[..., place].copy() for place, edge in enumerate(model.edges)}
         alike: dict[Model, list[int]] = defaultdict(list)
@@ -119,7 +122,10 @@ class Reviser:
                     own[places, c] = values
 
     def _draw_rival_slopes(self, edge: Edge, form: int) -> tuple[np.ndarray, np.ndarray]:
-        """(n, k) in the rival's classes, NaN in one too small to have been weighed; and (N, k) their ``resp``."""
+        """Return (n, k) slopes in the rival's classes, and the (N, k) responsibilities of those.
+
+        The slopes are NaN in a class that was too small to be weighed.
+        """
         selected, fits = self.selected, self.hidden[edge].rivalry.rivals[form].fits
         if WHOLE in fits:
             units = selected.steps.sampler.data.sd[list(edge)]
@@ -139,7 +145,7 @@ class _Regression:
         self.squares = (centred.T * resp) @ centred + 1e-3 * np.eye(len(self.units))  # a class may be nearly empty
 
     def slopes(self, i: int, causes: Sequence[int]) -> dict[int, tuple[float, float]]:
-        """For each cause, its slope and that slope's standard error."""
+        """Return the slope of variable i in each cause, with its standard error."""
         given = list(causes)
         inverse = np.linalg.inv(self.squares[np.ix_(given, given)])
         slopes = inverse @ self.squares[given, i]
@@ -149,7 +155,7 @@ class _Regression:
 
 
 def _with_slopes(model: ModelDraws, slopes: Slopes) -> ModelDraws:
-    """New edges come last."""
+    """Return the draws with these slopes, in which any new edges come last."""
     if not slopes:
         return model
     revised = replace(model, edges=tuple(slopes), slopes=np.stack([*slopes.values()], axis=-1))

@@ -1,4 +1,4 @@
-"""The rows that an effect is asked for within."""
+"""The subgroup of rows that an effect is averaged over."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ _NEAREST_SHARE, _FEWEST_NEAREST = 0.1, 30  # of the rows, that stand for one val
 
 
 class Subgroup(NamedTuple):
+    """The rows that meet a user's conditions."""
+
     members: np.ndarray  # (N,) whether each row is in it
     held: dict[int, float]  # the columns in which its rows only come near a value, and are to be set to it
 
@@ -16,7 +18,7 @@ class Subgroup(NamedTuple):
 
 
 def nearest_rows(column: np.ndarray, value: float, among: np.ndarray) -> np.ndarray:
-    """(N,) whether each row is one of those, ``among`` some, that are nearest to a value. NaN never is."""
+    """Return (N,) whether each row is one of those, ``among`` some, that are nearest to a value. NaN never is."""
     distances = np.where(among, np.abs(column - value), np.nan)
     if not (n := int(np.count_nonzero(~np.isnan(distances)))):
         return np.zeros(len(column), bool)

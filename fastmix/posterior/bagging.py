@@ -1,11 +1,11 @@
-"""The posterior over all graphs of three or more variables, given the classes. docs/method/posterior.md has the formula.
+"""The bagged posterior over all graphs, given the classes. docs/method/posterior.md has the formula.
 
 Independences are scored by the BIC of linear Gaussian regressions, which is blind to shapes. Classes may share a
 regression, so a direction under which fewer of them change gains too.
 
 On real data the best graph under that score changes from one sample to the next, so the posterior is averaged over
-resamples of the rows (a bagged posterior: Huggins and Miller 2023). Each resample also has its own draw of the misfit.
-If the table has gaps, the resamples take turns among its imputations. Ordered rows are resampled in blocks.
+resamples of the rows (Huggins and Miller 2023). Each resample also has its own draw of the misfit. If the table has
+gaps, the resamples take turns among its imputations. Ordered rows are resampled in blocks.
 """
 
 from collections import Counter
@@ -37,15 +37,17 @@ from fastmix.structure.candidates import Candidates
 from fastmix.structure.graphs import Edge, Graph, adjacency, among, from_adjacency
 
 _MOST_RESAMPLES, _FEWEST_RESAMPLES = 500, 100  # with the first, a probability near 0.95 is known to 0.01
-_WORK = 50_000  # resamples times variables squared, between those limits
+_WORK = 50_000  # resamples times variables squared, which sets their number between those limits
 _BLOCKS = 500  # sets of rows that are resampled together, so that a long table costs no more than a short one
 _MOST_MOMENTS = 20_000_000  # of all the blocks together
 _FEW_CLASSES = 4  # that may share mechanisms. With more, fewer resamples can afford random restarts
-_NOTABLE_GAIN = 1.0  # nats
+_NOTABLE_GAIN = 1.0  # nats beyond a straight line, from which a link rests on shapes
 _PARTS = 16  # of the resamples, that can be worked on side by side
 
 
 class Bagging:
+    """The resamples of one table's linearized classes, over which the posterior of graphs is averaged."""
+
     def __init__(
         self,
         classes: Sequence[LinearClass],
@@ -57,9 +59,9 @@ class Bagging:
         *,
         resample: bool,
         by_invariance: bool,
-        pair_shares: np.ndarray | None = None,
-        order: RowOrder | None = None,
-        trusted: bool = False,
+        pair_shares: np.ndarray | None,
+        order: RowOrder | None,
+        trusted: bool,
     ) -> None:
         """``best`` is the best model's graph, and ``gains`` has what each of its edges adds to its log evidence.
 
@@ -75,7 +77,7 @@ class Bagging:
         self._restart_every = max(cost, n * d**2 // (2 * _WORK))
         fixed = np.random.default_rng(candidates.n_rows)
         n_imputations = 1 + max(own.positions[-1] for own in classes) // candidates.n_rows
-        pieces = order.resampling_blocks if order else np.arange(candidates.n_rows)  # that are never split
+        pieces = order.resampling_blocks if order else np.arange(candidates.n_rows)  # runs of rows that are never split
         n_blocks = min(pieces[-1] + 1, _BLOCKS // isqrt(n_imputations), _MOST_MOMENTS // (len(classes) * d**2))
         blocks = fixed.permutation(pieces[-1] + 1)[pieces] % n_blocks
         blocks = (blocks + n_blocks * np.arange(n_imputations)[:, None]).ravel()
@@ -99,7 +101,8 @@ class Bagging:
         # A resample makes each parameter look half a nat better than it is (Steck and Jaakkola 2003).
         self._regressions = self._regressions._replace(surcharge=resample / 2)
         counts = self._counts.sum(keepdims=True) if by_invariance else self._counts
-        self._prices = np.sum(np.log(counts + 1) / 2 + self._regressions.surcharge) + candidates.edge_costs  # the usual
+        # An edge's usual price is its penalty in the BIC and its cost in the prior.
+        self._prices = np.sum(np.log(counts + 1) / 2 + self._regressions.surcharge) + candidates.edge_costs
         # Imputed rows repeat what the others show, chance included. If a share f of the rows has both ends, a link
         # gains 1 / f times too much, so its price is raised alike.
         shares = 1.0 if pair_shares is None else np.maximum(pair_shares, 1 / candidates.n_rows)
@@ -107,7 +110,7 @@ class Bagging:
         self._link_misfits = partial(link_misfits, candidates.design, order, trusted)
 
     def _further_costs(self, quantile: float) -> np.ndarray:
-        """(d, d) what each edge must gain besides its usual price, if the misfit is at this quantile."""
+        """Return (d, d) what each edge must gain besides its usual price, if the misfit is at this quantile."""
         return np.maximum(self._costs_of_gaps, self._link_misfits(quantile) * self._counts.sum() - self._prices)
 
     def rests_on_shapes(self, edge: Edge) -> bool:
@@ -118,13 +121,14 @@ class Bagging:
         self,
         leads: Mapping[Edge, Lead],
         proxies: Mapping[Edge, Proxy],
-        among: Sequence[Graph] = (),
+        only: Sequence[Graph] = (),
         interactions: Sequence[Interaction] = (),
     ) -> dict[Graph, float]:
-        """With their probabilities ``among`` some, or all. Resample b of n has the misfit's quantile (b + 1/2) / n.
+        """Return the probabilities of all graphs, or of ``only`` some, from independences and from shapes.
 
-        What shapes see of a link goes to the proxy of its cause as often as that is the cause. What they see
-        of one of the ``interactions`` goes to the two edges into whichever variable is its effect.
+        Resample b of n has the misfit's quantile (b + 1/2) / n. What shapes add to a link goes to the proxy of its
+        cause as often as that is the cause. What they add to one of the ``interactions`` goes to the two edges into
+        whichever variable is its effect.
         """
         (chances, counted, uncounted), n = self._direction_terms(leads), len(self._weights)
         turns = np.random.default_rng(n).permutation(n) + 0.5
@@ -139,16 +143,16 @@ class Bagging:
                     _move_link(links, edge, proxy)
             return links + np.where(chances > quantile, counted, uncounted)
 
-        return self._average(terms, n, among)
+        return self._average(terms, n, only)
 
-    def blind_graphs(self) -> dict[Graph, float]:
-        """The same from independences alone, and more roughly."""
+    def graphs_from_independences(self) -> dict[Graph, float]:
+        """Return the probabilities of graphs from independences alone, on a quarter of the resamples."""
         return self._average(lambda b: self._links, len(self._weights) // 4)
 
-    def _average(self, terms: Callable[[int], np.ndarray], n: int, among: Sequence[Graph] = ()) -> dict[Graph, float]:
-        """Over the first n resamples. ``terms`` gives the (d, d) terms of the edges in each."""
+    def _average(self, terms: Callable[[int], np.ndarray], n: int, only: Sequence[Graph] = ()) -> dict[Graph, float]:
+        """Average the posterior over the first n resamples. ``terms`` gives the (d, d) log weights of edges in each."""
         candidates, weights = self.candidates, self._weights
-        if listed := among or candidates.graphs:
+        if listed := only or candidates.graphs:
             dags = np.array([adjacency(graph, candidates.d) for graph in listed])
             priors = np.array([candidates.log_prior((graph,)) for graph in listed])
             each = [
@@ -179,7 +183,7 @@ class Bagging:
         return gaussian_score(self._regressions._replace(moments=moments), terms)
 
     def _unseen_gains(self, gains: Mapping[Edge, float]) -> np.ndarray:
-        """(d, d) what the model sees of a link and a straight line does not, as in a U or a changing spread."""
+        """Return (d, d) what each link gains in the best model beyond a line, as by a U or a changing spread."""
         d = self.candidates.d
         graphs = [self.best, *(tuple(own for own in self.best if own != edge) for edge in gains)]
         score = self._score(np.ones(len(self._moments)), np.zeros((d, d)))
@@ -190,11 +194,12 @@ class Bagging:
         return terms + terms.T
 
     def _chances_of_pasts(self) -> dict[Edge, float]:
-        """For each edge within a step of a series, the chance that what its ends' pasts say of its direction counts.
+        """Return, for each instantaneous edge of a series, the chance that its ends' pasts count towards its direction.
 
         If x -> y, then x's past tells nothing more about y once x is known; but it does if x is measured with error, or
-        smoothed. So that is a known flaw, and the lead is what the edge loses by turning, with no more edges than now:
-        either the pasts stay put, or the lagged edges between its ends turn too. A hidden cause makes the last a tie.
+        smoothed. So that is a known flaw, and the lead is what the edge loses by being reversed, with no more edges
+        than now: either the pasts stay put, or the lagged edges between its ends are reversed too. A hidden cause makes
+        the last a tie.
         """
         candidates, d = self.candidates, self.candidates.d
         score, result = self._score(np.ones(len(self._moments)), np.zeros((d, d))), {}
@@ -209,7 +214,7 @@ class Bagging:
         return result
 
     def _direction_terms(self, leads: Mapping[Edge, Lead]) -> np.ndarray:
-        """(3, d, d) the chance that each edge's lead counts, and the edge's term if it does and if it does not.
+        """Return (3, d, d) the chance that each edge's lead counts, and its log weight if it does and if it does not.
 
         The terms share out the weight of a link between its directions, and leave the total as it was.
         """
@@ -223,21 +228,21 @@ class Bagging:
 
 
 def _frequencies(dags: np.ndarray) -> dict[Graph, float]:
-    """Of the distinct graphs among these (n, d, d), in the order in which they first come."""
+    """Return the frequency of each distinct graph among these (n, d, d), in the order in which they first come."""
     keys = [*map(bytes, np.packbits(dags.reshape(len(dags), -1), axis=1))]
     examples = dict(zip(keys, dags, strict=True))
     return {from_adjacency(examples[key]): count / len(dags) for key, count in Counter(keys).items()}
 
 
 def _move_link(links: np.ndarray, edge: Edge, proxy: Proxy) -> None:
-    """In the (d, d) terms of the links, from the edge's cause to its proxy."""
+    """Move a link's weight, in the (d, d) ``links``, from the edge's cause to its proxy."""
     (cause, effect), other = edge, proxy.variable
     for old, new in ((cause, effect), (other, effect)), ((effect, cause), (effect, other)):
         links[new], links[old] = max(links[new], links[old] * min(1, proxy.share)), 0.0
 
 
 def _point_links(links: np.ndarray, interaction: Interaction, quantile: float) -> None:
-    """In the (d, d) terms of the links, from both ways along its edges to one way into its effect at this quantile."""
+    """Move an interaction's weight, in the (d, d) ``links``, to the two edges into its effect at this quantile."""
     variables, chances = zip(*interaction.chances.items(), strict=True)
     effect = variables[np.searchsorted(np.cumsum(chances)[:-1], quantile)]
     gain, triple = (
@@ -250,7 +255,7 @@ def _point_links(links: np.ndarray, interaction: Interaction, quantile: float) -
 
 
 def _moments(own: LinearClass, blocks: np.ndarray) -> np.ndarray:
-    """(blocks, d + 1, d + 1) the weighted sums of products of 1 and the values."""
+    """Return (blocks, d + 1, d + 1) the weighted sums of products of 1 and the values."""
     rows = np.column_stack([np.ones(len(own.resp)), own.values]) * np.sqrt(own.resp)[:, None]
     labels = blocks[own.positions]
     ends = np.cumsum(np.bincount(labels, minlength=blocks.max() + 1))

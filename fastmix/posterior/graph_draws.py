@@ -12,14 +12,17 @@ from fastmix.structure.graphs import Edge, Graph, adjacency, from_adjacency
 from fastmix.structure.order_search import best_graph, promising_pairs, rules_of
 
 _RESTARTS = 2  # random orders that a search begins from
-_SWEEPS, _KEPT_SWEEPS = 16, 8
-_MOST_UNSCREENED = 32  # variables
+_SWEEPS, _KEPT_SWEEPS = 16, 8  # of the Markov chain over the edges, and the last ones, whose graphs are the draws
+_MOST_UNSCREENED = 32  # variables, beyond which only promising pairs may be joined
 
 
 class GraphSampler:
+    """A sampler that finds a good graph by order search, and then runs a Markov chain from it."""
+
     def __init__(self, candidates: Candidates, best: Graph, typical: GaussianScore) -> None:
-        """A wide table's pairs are screened once, by a ``typical`` score. Those two links apart in the ``best`` graph
-        are kept too, as turning an edge joins them.
+        """Start from the ``best`` graph. A wide table's pairs are screened once, by a ``typical`` score.
+
+        Pairs that are two links apart in that graph are kept too, as reversing an edge joins them.
         """
         known, d = candidates.constraints, candidates.d
         self._known, self._start, self._order = known, adjacency(best, d), np.array(known.causal_order(best))
@@ -35,7 +38,7 @@ class GraphSampler:
     def draw(
         self, score: GaussianScore, rng: np.random.Generator, far: np.ndarray | None, tied: Sequence[Edge] = ()
     ) -> np.ndarray:
-        """(n, d, d) graphs. A graph from ``far``, if given, takes the place of the random orders.
+        """Draw (n, d, d) graphs. The search restarts from random orders, or from the graph ``far`` if that is given.
 
         The covariates have no say in the directions of the ``tied`` edges. So the edges among the variables are drawn
         while the ends of those have all of each other's covariates, and the covariates' edges afterwards.
@@ -60,7 +63,7 @@ class GraphSampler:
         return Chain(rules._replace(required=rules.required | common, free=rules.free & ~common)), self._start | common
 
     def _with_new_covariates(self, score: GaussianScore, dag: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """(1, d, d) the graph's edges among the variables, with those of the covariates drawn anew."""
+        """Return (1, d, d) the graph's edges among the variables, with those of the covariates drawn anew."""
         inner, rules = dag & ~self._covariates, self._chain.rules
         rules = rules._replace(required=inner, free=rules.free & self._covariates)
         start = self._start & self._covariates

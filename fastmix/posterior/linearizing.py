@@ -24,6 +24,8 @@ _ROUNDING = 1e-12  # of the largest singular value: all that is left of a binary
 
 
 class LinearClass(NamedTuple):
+    """The linearized rows of one class."""
+
     label: int
     positions: np.ndarray  # (n,) in the table; if it has gaps, in its imputations laid end to end
     resp: np.ndarray  # (n,)
@@ -34,7 +36,7 @@ class LinearClass(NamedTuple):
 def linear_classes(
     data: PreparedData, classes: Classes, graph: Graph, *, curved: bool, sharing: Sharing
 ) -> list[LinearClass]:
-    """Those that have enough rows. Under a linear model the rows are only standardized.
+    """Linearize each class that has enough rows. Under a linear model the rows are only standardized.
 
     With a ``sharing``, all classes are put on one scale, and those that share a curve get one straight line for it.
     """
@@ -52,7 +54,7 @@ def linear_classes(
 
 
 def _end_to_end(imputations: Sequence[PreparedData]) -> PreparedData:
-    """As one table, in which a row's weight is shared among its imputations."""
+    """Stack the imputations as one table, in which a row's weight is shared among them."""
     first, n = imputations[0], len(imputations)
     weights = np.tile(first.mixing.weighted(np.ones((len(first.known), 1)))[:, 0] / n, n)
     values, recorded = (np.vstack([getattr(own, name) for own in imputations]) for name in ("values", "recorded"))
@@ -64,7 +66,10 @@ def _end_to_end(imputations: Sequence[PreparedData]) -> PreparedData:
 def _on_one_scale(
     data: PreparedData, classes: Classes, labels: Sequence[int], curved: Graph | None, sharing: Sharing
 ) -> list[LinearClass]:
-    """The classes' rows are stacked, so a row may be there several times. ``curved`` is a graph to straighten."""
+    """Linearize some classes together. ``curved`` is the graph whose curves to straighten, if there are any.
+
+    The classes' rows are stacked, so a row may be there several times.
+    """
     memberships = data.mixing.weighted(classes.memberships) + np.finfo(float).tiny
     members = [np.flatnonzero(memberships[:, c] >= _LEAST_RESP * memberships[:, c].max()) for c in labels]
     rows, owners = np.concatenate(members), np.repeat(labels, [*map(len, members)])
@@ -90,7 +95,7 @@ def _on_one_scale(
 
 
 def _on_own_scale(data: PreparedData, classes: Classes, i: int) -> np.ndarray:
-    """A continuous column on the scale on which its causes add up, if it has any."""
+    """Return a continuous column on the scale on which its causes add up, if it has any."""
     assert isinstance(classes.mixture, CurvedMixture)
     own, column = classes.mixture.mechanisms[0, i], (data.recorded[:, i] - data.mean[i]) / data.sd[i]
     return own.scale.apply(column) if isinstance(own, LocationScale) and own.links else column
@@ -103,7 +108,7 @@ def _standardized(values: np.ndarray, resp: np.ndarray) -> np.ndarray:
 
 
 def _normal_scores(column: np.ndarray, resp: np.ndarray) -> np.ndarray:
-    """Centred. Equal values share the score of their middle rank."""
+    """Return the centred normal scores of weighted rows. Equal values share the score of their middle rank."""
     places = np.unique(column, return_inverse=True)[1]
     weights = np.bincount(places, resp)
     scores = ndtri((np.cumsum(weights) - weights / 2 + 0.5) / (resp.sum() + 1))[places]
@@ -111,7 +116,10 @@ def _normal_scores(column: np.ndarray, resp: np.ndarray) -> np.ndarray:
 
 
 def _table_scores(recorded: np.ndarray, resp: np.ndarray, kinds: Mapping[int, str]) -> np.ndarray:
-    """A categorical column's levels are first put in the order along which the other columns differ most."""
+    """Return the normal scores of every column.
+
+    A categorical column's levels are first put in the order along which the other columns differ most.
+    """
     scores = np.column_stack([_normal_scores(column, resp) for column in recorded.T])
     categorical = [i for i, kind in kinds.items() if kind == CATEGORICAL]
     levels = {i: np.unique(recorded[:, i], return_inverse=True)[1] for i in categorical}
@@ -134,7 +142,7 @@ def _straightened(
     sharing: Sharing,
     kinds: Mapping[int, str],
 ) -> np.ndarray:
-    """Each effect as a straight line in its parents, plus the model's own residual.
+    """Rebuild each effect as a straight line in its parents, plus the model's own residual.
 
     Normal scores alone would leave what is curved in a chain to look like a further edge. What the graph fails to
     explain stays, as correlation between the residuals.
@@ -155,7 +163,7 @@ def _straightened(
 
 
 def _line(design: np.ndarray, effect: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weights of a constant and of each parent, which are the columns of the ``design``.
+    """Return the coefficients of a constant and of each parent, which are the columns of the ``design``.
 
     By plain least squares, a parent that does next to nothing would get a large slope for resembling the curves of the
     others. So those are fitted alongside if BIC favours them: squares, cubes and products, less their own lines.
@@ -165,7 +173,7 @@ def _line(design: np.ndarray, effect: np.ndarray, weights: np.ndarray) -> np.nda
     terms = terms if size > 2 else []  # a sole parent has no other to resemble
 
     def condensed(rows: slice) -> np.ndarray:
-        """A few rows with the same weighted sums of products as these, so that a long table needs little memory."""
+        """Return a few rows with the same weighted sums of products as these, to save memory in a long table."""
         columns = design[rows], *(design[rows, term].prod(axis=1) for term in terms), effect[rows]
         return np.asarray(np.linalg.qr(np.column_stack(columns) * np.sqrt(weights[rows, None]), mode="r"))
 

@@ -21,17 +21,17 @@ from fastmix.structure.graphs import Edge
 MEDIAN_MISFIT = 0.012  # nats a row, so that a lead of 0.036 gives a probability of 0.95
 MEDIAN_KNOWN_MISFIT = MISFIT  # where the data itself shows the model to be flawed
 
-_USUAL_GAIN = 0.3  # nats a row, of the links that the first median was found on
+_USUAL_GAIN = 0.3  # nats a row that a typical link gains, in the data that MEDIAN_MISFIT was set on
 _NARROWER = log(2)  # Occam's factor for the narrower of two models that fit alike
 
 
 def chance_to_count(per_row: Any, median_misfit: float) -> Any:
-    """That a gain of so many nats a row exceeds the misfit. It may be an array."""
+    """Return the chance that a gain of so many nats a row exceeds the misfit. The gain may be an array."""
     return per_row**2 / (per_row**2 + median_misfit**2) if median_misfit else 1.0
 
 
 def weak_link_misfit(gain: float) -> float:
-    """The median misfit between the two directions of a link that gains so many nats a row.
+    """Return the median misfit between the two directions of a link that gains so many nats a row.
 
     The two become one model as the link fades, so what a flaw can put between them fades too. That matters in a series,
     where what the past leaves of two variables is seldom closely related.
@@ -40,21 +40,21 @@ def weak_link_misfit(gain: float) -> float:
 
 
 def _misfit_at(quantile: float, median_misfit: float) -> float:
-    """The misfit that is exceeded with probability 1 - quantile."""
+    """Return the misfit that is exceeded with probability 1 - quantile."""
     return median_misfit * (quantile / (1 - quantile)) ** 0.5
 
 
 def centring_bias(design: Design, order: RowOrder | None) -> float:
-    """About how much too low the slope on a variable's own past is, once units are centred (Nickell 1981)."""
+    """Return about how much too low the slope on a variable's own past is, once units are centred (Nickell 1981)."""
     return len(order.unit_sizes) / len(order.units) if order and design.has_levels and design.lags else 0.0
 
 
 def link_misfits(design: Design, order: RowOrder | None, trusted: bool, quantile: float) -> np.ndarray:
-    """(D, D) the nats a row that the edge j -> i must gain to be there at all, if the misfit is at this quantile.
+    """Return (D, D) the nats a row that the edge j -> i must gain to be there, if the misfit is at this quantile.
 
-    A series is sampled at steps and with error, so its own past never says all that led up to it, and any variable
-    that moves with it adds a little. A gain within the misfit is then as likely real as not, as a lead within it is.
-    A slope that is only the `centring_bias` gains about half its square, and is never real.
+    A series is sampled at steps and with error, so its own past never says all that led up to it, and any variable that
+    moves with it adds a little. A gain within the misfit is then as likely real as not, as a lead within it is. A slope
+    that is only the `centring_bias` gains about half its square, and is never real.
     """
     median = MEDIAN_MISFIT if design.lags and not trusted else 0.0
     result, biased = design.between_variables * _misfit_at(max(0, 2 * quantile - 1), median), [*design.sources]
@@ -63,18 +63,19 @@ def link_misfits(design: Design, order: RowOrder | None, trusted: bool, quantile
 
 
 class Lead(NamedTuple):
-    """Of an edge over its reverse, between two graphs that differ in nothing but shapes."""
+    """How far an edge leads its reverse, between two graphs that only the shapes of distributions tell apart."""
 
     log_odds: float  # if it counts
     per_row: float  # nats of log evidence
     median_misfit: float  # nats a row; 0 if the model is taken to be true
 
     def reversed(self) -> "Lead":
+        """Return the lead of the reverse edge."""
         return Lead(-self.log_odds, -self.per_row, self.median_misfit)
 
     @property
     def chance(self) -> float:
-        """That it exceeds the misfit."""
+        """The probability that the lead exceeds the misfit, and so counts."""
         return chance_to_count(self.per_row, self.median_misfit)
 
 
@@ -85,12 +86,12 @@ class Proxy(NamedTuple):
     """A variable that is so like an edge's cause that it may be the cause instead."""
 
     variable: int
-    share: float  # of the edge's gain in log evidence, that it has in the cause's place
+    share: float  # its gain in log evidence in the cause's place, as a share of the cause's
     lead: Lead  # of the cause over it
 
     @property
     def probability(self) -> float:
-        """That it is the cause. Unless the lead counts, the two have the odds of their gains."""
+        """The probability that the proxy is the cause. Unless the lead counts, the two have the odds of their gains."""
         chance = self.lead.chance
         return chance * float(expit(-self.lead.log_odds)) + (1 - chance) * self.share / (1 + self.share)
 
@@ -102,14 +103,15 @@ class Interaction(NamedTuple):
     """
 
     edges: tuple[Edge, Edge]  # as the best model has them
-    chances: dict[int, float]  # that each is the effect
+    chances: dict[int, float]  # for each variable, the probability that it is the effect
 
 
 def direction_log_odds(lead: Lead, edge: Edge, discrete: Collection[int]) -> tuple[float, float]:
-    """Of the edge against its reverse, if its lead counts and if it does not. ``discrete`` columns have levels.
+    """Return the log odds of the edge against its reverse, if its lead counts and if it does not.
 
-    An arrow into a discrete column gains nothing: a logistic curve and a free density for its cause fit any data. The
-    reverse arrow says more, so it has Occam's factor unless it trails by more than the misfit.
+    ``discrete`` are the columns with levels. An arrow into one gains nothing: a logistic curve and a free density for
+    its cause fit any data. The reverse arrow says more, so it has Occam's factor unless it trails by more than the
+    misfit.
     """
     cause, effect = edge
     if cause in discrete and effect in discrete:
@@ -122,8 +124,10 @@ def direction_log_odds(lead: Lead, edge: Edge, discrete: Collection[int]) -> tup
     return lead.log_odds, 0.0
 
 
-def direction_shares(lead: Lead, edge: Edge, discrete: Collection[int], prior_log_odds: float) -> tuple[float, float]:
-    """Of the edge and of its reverse in the probability of their link, if nothing but shapes tells them apart."""
+def direction_probabilities(
+    lead: Lead, edge: Edge, discrete: Collection[int], prior_log_odds: float
+) -> tuple[float, float]:
+    """Return the probabilities of the edge and of its reverse given their link, if only shapes tell them apart."""
     odds = prior_log_odds + np.array(direction_log_odds(lead, edge, discrete))
     forwards, backwards = expit([odds, -odds]) @ [lead.chance, 1 - lead.chance]
     return forwards, backwards

@@ -15,7 +15,7 @@ from fastmix.structure.graphs import Edge, Graph, adjacency, among
 
 
 class Parts(NamedTuple):
-    """Where the probabilities come from once other models have their share."""
+    """How the probabilities were made up, once models outside the posterior were given a share of them."""
 
     before: "Reported"
     kept: dict[Model, float]  # the share that each graph keeps of its probability ``before``
@@ -28,7 +28,7 @@ class Reported:
     def __init__(
         self, posterior: Posterior, shared: Mapping[Graph, float] | None = None, edges: np.ndarray | None = None
     ) -> None:
-        """``shared`` replaces the ``posterior`` among the graphs that all classes share, and adds up to 1.
+        """Report the ``posterior``. If ``shared`` is given, it replaces that among the graphs that all classes share.
 
         ``edges`` (d, d) has the probability of j -> i in a class picked at random. By default it follows the graphs'.
         """
@@ -44,7 +44,7 @@ class Reported:
 
     @classmethod
     def of_pair(cls, posterior: Posterior, edge: Edge, shares: tuple[float, float]) -> Self:
-        """With two variables. The link keeps its probability, and the edge and its reverse get these ``shares``."""
+        """Report a pair of variables. Their link keeps its probability, which its two directions share as given."""
         candidates, forwards, backwards = posterior.candidates, (edge,), (edge[::-1],)
         masses = np.exp([posterior.structures.get((graph,), -inf) for graph in ((), forwards, backwards)])
         empty, link = masses[0] / masses.sum(), masses[1:].sum() / masses.sum()
@@ -52,7 +52,7 @@ class Reported:
         return cls(posterior, {graph: float(value) for graph, value in graphs.items() if candidates.includes(graph)})
 
     def beside(self, others: Mapping[Score, float], changed: Callable[[Graph, Score], Graph | None]) -> Self:
-        """With these shares of each graph's probability given to models that the posterior does not hold.
+        """Give these shares of each graph's probability to models that the posterior does not hold.
 
         ``changed`` says what a graph becomes under such a model, or None if it has no such reading.
         """
@@ -71,7 +71,10 @@ class Reported:
 
     @cached_property
     def models(self) -> dict[Model, float]:
-        """A revised graph of three or more variables was weighed given the classes, and says nothing of their count."""
+        """The probability of each graph with each class count.
+
+        A revised graph of three or more variables was weighed given the classes, and so says nothing of their count.
+        """
         posterior, result = self.posterior, dict[Model, float]()
         counts, own_counts = defaultdict[int, float](float), set()
         for model, value in posterior.log_probabilities.items():
@@ -87,7 +90,7 @@ class Reported:
         return result
 
     def among_variables(self, model: Model) -> Model:
-        """The distinct graphs of a model, without the edges of any covariates."""
+        """Return the distinct graphs of a model, without the edges of any covariates."""
         return structure(tuple(among(graph, self.posterior.candidates.n_variables) for graph in model))
 
     @cached_property
@@ -99,6 +102,7 @@ class Reported:
         return {key: min(1.0, result[key]) for key in sorted(result, key=lambda key: -result[key])}
 
     def class_counts(self) -> dict[int, float]:
+        """Return the reported probability of each class count."""
         result = defaultdict[int, float](float)
         for model, probability in self.models.items():
             result[len(model)] += probability

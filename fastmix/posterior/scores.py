@@ -12,12 +12,14 @@ from fastmix.structure.candidates import Model
 
 @dataclass(frozen=True, eq=False)
 class Score:
+    """The log evidence of one model in one family, with its Monte Carlo error."""
+
     model: Model
     log_evidence: float  # in nats, for the data in the user's units
     se: float
     own_se: float  # the part of that which the other scores of its ``error_group`` do not share
-    family: str = LINEAR_FAMILY  # which scored it
-    error_group: Hashable = None
+    family: str = LINEAR_FAMILY  # the family that scored it
+    error_group: Hashable = None  # scores with the same one share the rest of their error
     refined: bool = True  # if not, it is a cheap estimate
     step: str = ""  # the key of the step that has its parameters
     seconds: float = 0.0
@@ -26,7 +28,7 @@ class Score:
 
     @property
     def mechanism(self) -> str:
-        """As it is reported."""
+        """The mechanism that is reported: the family, but "linear" for a model with no curve in it."""
         return LINEAR_FAMILY if self.straight else self.family
 
 
@@ -34,7 +36,7 @@ Weighted = Mapping[Score, float]  # log weights
 
 
 def contrast_variance(first: Weighted, second: Weighted) -> float:
-    """The Monte Carlo variance of the log of the ``first`` scores' total weight over the ``second``'s.
+    """Return the Monte Carlo variance of the log of the ``first`` scores' total weight over the ``second``'s.
 
     Each score's error counts by its part in its side's total. What a group shares cancels between the sides.
     """

@@ -1,4 +1,4 @@
-"""The one rule that leads from the posterior to the reported probability.
+"""The posterior, widened by the errors in its scores.
 
 The scores form a tree: family, then graph, then model. At each fork, a branch's gap g in log posterior to the best
 branch has an error of variance v, and is narrowed to g / sqrt(1 + pi v / 8). With no error nothing changes.
@@ -19,19 +19,21 @@ _FORKS: Sequence[Callable[[Score], Hashable]] = (
 
 
 def narrowed(gap: float, variance: float) -> float:
-    """About the log odds of the mean probability, when log odds have a normal error (MacKay 1992)."""
+    """Return about the log odds of the mean probability, if the log odds ``gap`` have a normal error (MacKay 1992)."""
     return gap / (1 + pi * variance / 8) ** 0.5
 
 
 def widen(posterior: Posterior, resampling_variance: float = 0.0) -> Posterior:
-    """Every gap has its Monte Carlo error. That between the families also has its variance over resamples of the rows:
-    on real data neither is true, and the one that leads on these rows often would not on others.
+    """Return the posterior with every gap narrowed by its Monte Carlo error.
+
+    The gap between the families also has its variance over resamples of the rows: on real data neither is true, and the
+    one that leads on these rows often would not on others.
     """
     return Posterior(_widen(posterior.weighted, 0, resampling_variance), posterior.candidates)
 
 
 def _widen(weighted: Weighted, depth: int, more_variance: float = 0.0) -> dict[Score, float]:
-    """Log probabilities that add up to 1."""
+    """Return the normalized log probabilities within one branch, at this depth of the tree."""
     if len(weighted) == 1:
         return dict.fromkeys(weighted, 0.0)
     branches = [(log_total(own.values()), own) for own in grouped(weighted, _FORKS[depth]).values()]

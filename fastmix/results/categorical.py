@@ -1,4 +1,4 @@
-"""A categorical variable's levels are numbered in no order, so a slope along them means nothing and is not reported."""
+"""The removal of slopes along a categorical variable, which mean nothing as its levels have no order."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from fastmix.structure.graphs import adjacency
 
 
 def without_categorical_slopes(result: Result, dataset: Dataset) -> Result:
-    """With NaN for each edge that has a categorical end, and for each total effect along a path with such an edge."""
+    """Put NaN for each edge that has a categorical end, and for each total effect along a path with such an edge."""
     categorical = np.array([kind == CATEGORICAL for kind in dataset.variable_types.values()])
     if not categorical.any():
         return result

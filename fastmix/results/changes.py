@@ -11,7 +11,10 @@ from fastmix.structure.graphs import parents
 
 
 def change_probabilities(selected: Selected, classes: Classes) -> np.ndarray:
-    """(K, d) for the ``classes`` that are reported. Where nothing may be shared, all but the first differ."""
+    """Return (K, d) the probability that each of the reported ``classes`` is outside a variable's common group.
+
+    Where nothing may be shared, all classes but the first differ.
+    """
     k, d = len(classes.graphs), selected.table.candidates.n_variables
     if k == 1 or selected.table.candidates.sharing.is_plain:
         return np.repeat(np.arange(k)[:, None] > 0, d, axis=1).astype(float)
@@ -23,8 +26,8 @@ def change_probabilities(selected: Selected, classes: Classes) -> np.ndarray:
         causes = parents(classes.graphs[0], i)
         if any(has_others := [parents(graph, i) != causes for graph in classes.graphs]):
             return np.array(has_others, float)
-        divider = scores.divider(i, causes, mechanisms[i])
-        groups = divider.improve(scores.quick_groups(i, causes)) if is_annealed else classes.sharing[i]
-        return divider.change_probabilities(groups)
+        partitioner = scores.partitioner(i, causes, mechanisms[i])
+        groups = partitioner.improve(scores.quick_groups(i, causes)) if is_annealed else classes.sharing[i]
+        return partitioner.change_probabilities(groups)
 
     return np.column_stack(spread(of_variable, range(d)))

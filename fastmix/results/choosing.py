@@ -15,7 +15,7 @@ from fastmix.model.sharing import SharingPrior, shares_any
 from fastmix.posterior.bagging import Bagging
 from fastmix.posterior.bayes import Posterior
 from fastmix.posterior.linearizing import linear_classes
-from fastmix.posterior.misfit import Interaction, direction_shares
+from fastmix.posterior.misfit import Interaction, direction_probabilities
 from fastmix.posterior.reported import Reported
 from fastmix.posterior.scores import Score
 from fastmix.results.leads import Leads
@@ -23,22 +23,28 @@ from fastmix.results.readings import Readings, other_readings
 from fastmix.results.selected import Selected
 from fastmix.structure.graphs import Edge, Graph, adjacency, from_adjacency
 
-_MOST_ORDERS = 500  # of the most probable graphs, that are tried for the consensus
+_MOST_ORDERS = 500  # of the most probable graphs, whose causal orders are tried for the consensus
 
 
 class Choice(NamedTuple):
+    """The selected model, with what was found on the way to it that the verdict needs."""
+
     selected: Selected
     leads: Leads | None = None  # None if the best model's own posterior is reported, and there is no more to know
     bagged: bool = False  # whether the probabilities are averaged over resamples of the rows
-    blind: np.ndarray | None = None  # (d, d) what the edges' probabilities would be from independences alone
+    from_independences: np.ndarray | None = (
+        None  # (d, d) what the edges' probabilities would be from independences alone
+    )
     readings: Readings | None = None  # of the classes, if others fit as well
     interactions: Sequence[Interaction] = ()  # in which no cause acts alone
 
 
 def choose(best: Selected, battery: Battery, exact: Posterior, columns: Sequence[str]) -> Choice:
-    """``battery`` has the checks of the ``best`` model.
+    """Work out the reported probabilities, and select the model that stands for them.
 
-    A linear model that has beaten the curves and passed every check is taken to be true, as a published one always is.
+    ``battery`` has the checks of the ``best`` model, and ``exact`` is the posterior before widening. A linear model
+    that has beaten the curves and passed every check is *trusted*: it is taken to be true, as a published one always
+    is.
     """
     table, candidates = best.table, best.table.candidates
 
@@ -51,7 +57,7 @@ def choose(best: Selected, battery: Battery, exact: Posterior, columns: Sequence
         return Choice(best)
 
     def fails_check(edge: Edge) -> bool:
-        """Between Gaussian noises a lead is chance, which would add up along a chain."""
+        """Whether an edge fails a check. Between Gaussian noises a lead is chance, which would add up along a chain."""
         return bool(objections(battery.about(edge))) or (trusted and looks_gaussian(battery.gaussianity_of(edge)))
 
     leads = Leads(best, exact, fails_check, trusted)
@@ -61,7 +67,7 @@ def choose(best: Selected, battery: Battery, exact: Posterior, columns: Sequence
 
 
 def with_other_readings(choice: Choice) -> Choice:
-    """If that makes another reading's graph the likelier, its model is selected."""
+    """Give other readings of the classes their share of the probabilities, and select one if its graph then leads."""
     selected = choice.selected
     if not (readings := other_readings(selected)):
         return choice
@@ -71,26 +77,33 @@ def with_other_readings(choice: Choice) -> Choice:
 
 
 def _choose_of_pair(best: Selected, leads: Leads) -> Choice:
+    """Choose for two variables, whose link keeps its probability while the misfit tempers its direction."""
     candidates, edge = best.table.candidates, best.edges[0] if best.edges else (0, 1)
     if not (candidates.includes((edge,)) and candidates.includes((edge[::-1],))):
         return Choice(best, leads)
     lead, posterior = leads.of(edge, (edge,)), best.reported.posterior
-    ways, blind = [(edge,), (edge[::-1],)], None
+    ways, from_independences = [(edge,), (edge[::-1],)], None
     if best.weighs_invariance:
         bagging = _bagging(best, leads, {}, trusted=False)
-        graphs, blind = bagging.graphs({edge: lead}, {}, ways), Reported(posterior, bagging.graphs({}, {}, ways)).edges
+        graphs, from_independences = (
+            bagging.graphs({edge: lead}, {}, ways),
+            Reported(posterior, bagging.graphs({}, {}, ways)).edges,
+        )
         reported = Reported.of_pair(posterior, edge, (graphs[ways[0]], graphs[ways[1]]))
     else:
         prior = candidates.log_prior(((edge,),)) - candidates.log_prior(((edge[::-1],),))
-        reported = Reported.of_pair(posterior, edge, direction_shares(lead, edge, candidates.discrete, prior))
-    return Choice(best.under(reported, _standing_for(reported, best, leads)), leads, blind=blind)
+        reported = Reported.of_pair(posterior, edge, direction_probabilities(lead, edge, candidates.discrete, prior))
+    return Choice(
+        best.under(reported, _representative(reported, best, leads)), leads, from_independences=from_independences
+    )
 
 
 def _bagging(best: Selected, leads: Leads, gains: Mapping[Edge, float], *, trusted: bool) -> Bagging:
+    """Linearize the best model's classes, and set up their resamples."""
     candidates, sampler, graph = best.table.candidates, best.steps.sampler, best.winner[0]
     by_invariance, sharing = best.weighs_invariance, best.classes.sharing
     if by_invariance:
-        sharing = leads.telling_sharing()
+        sharing = leads.informative_sharing()
     elif not (candidates.sharing.chosen and shares_any(sharing)):
         sharing = ()
     rows = linear_classes(sampler.data, best.classes, graph, curved=not best.is_linear, sharing=sharing)
@@ -115,6 +128,7 @@ def _bagging(best: Selected, leads: Leads, gains: Mapping[Edge, float], *, trust
 
 
 def _choose_of_many(best: Selected, leads: Leads, trusted: bool) -> Choice:
+    """Choose for more than two columns, by the bagged posterior over all graphs."""
     candidates, graph = best.table.candidates, best.winner[0]
     bagging = _bagging(best, leads, leads.gains(graph), trusted=trusted)
     edges = [edge for edge in graph if candidates.may_reverse(edge)]
@@ -124,15 +138,17 @@ def _choose_of_many(best: Selected, leads: Leads, trusted: bool) -> Choice:
     interactions = [*filter(None, spread(lambda edges: leads.interaction(edges, graph), pairs))]
     proxies = dict(zip(shaped, spread(lambda edge: leads.proxy(edge, graph), shaped), strict=True))
     graphs = bagging.graphs(found, {edge: proxy for edge, proxy in proxies.items() if proxy}, (), interactions)
-    reported, blind = (Reported(best.reported.posterior, own) for own in (graphs, bagging.blind_graphs()))
+    reported, from_independences = (
+        Reported(best.reported.posterior, own) for own in (graphs, bagging.graphs_from_independences())
+    )
     # With gaps, the race's graphs were proposed on one imputation, and may have edges that only that one shows.
     is_raced = trusted and not candidates.is_ordered
-    score = best.score if is_raced and not candidates.has_gaps else _standing_for(reported, best, leads)
-    return Choice(best.under(reported, score), leads, not is_raced, blind.edges, interactions=interactions)
+    score = best.score if is_raced and not candidates.has_gaps else _representative(reported, best, leads)
+    return Choice(best.under(reported, score), leads, not is_raced, from_independences.edges, interactions=interactions)
 
 
-def _standing_for(reported: Reported, best: Selected, leads: Leads) -> Score:
-    """The most probable of listed graphs, or the consensus of searched ones.
+def _representative(reported: Reported, best: Selected, leads: Leads) -> Score:
+    """Return the score to select: that of the most probable listed graph, or of the consensus of searched ones.
 
     A graph that the race did not score is fitted now in the curved family. The linear family keeps to those it has.
     """
@@ -158,7 +174,7 @@ def _standing_for(reported: Reported, best: Selected, leads: Leads) -> Score:
 
 
 def _consensus_graphs(reported: Reported, best: Graph) -> list[Graph]:
-    """The links that are more likely than not, directed by the causal order of each probable graph in turn."""
+    """Return the links that are more likely than not, directed by the causal order of each probable graph in turn."""
     known, linked = reported.posterior.candidates.constraints, reported.edges + reported.edges.T > 0.5
     graphs = [best, *(key[0] for key in islice(reported.graphs, _MOST_ORDERS))]
     places = (np.argsort(known.causal_order(graph)) for graph in graphs)

@@ -33,11 +33,11 @@ from fastmix.structure.candidates import Model, identifiable_classes
 from fastmix.structure.graphs import among, causal_order, class_graphs_text, graph_text
 
 _MOST_GRAPHS = 100  # of a search, whose probabilities are kept
-_NOTABLE_BIAS = 0.05
+_NOTABLE_BIAS = 0.05  # in a variable's slope on its own past, from which the user is warned
 
 
 def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
-    """Estimate and check the selected model."""
+    """Turn the score table into a result: select a model, check it, judge it, and estimate its parameters."""
     sampler, candidates, settings, fitted = steps.sampler, table.candidates, table.settings, Fitted(steps, table)
     exact = table.posterior()
     # The paper's estimator has no error to go by, and is reported as the paper has it.
@@ -103,6 +103,7 @@ def conclude(dataset: Dataset, steps: Steps, table: ScoreTable) -> Result:
 def _with_hidden(
     rows: Iterable[ModelEvidence], weighed: Iterable[Weighed], columns: tuple[str, ...]
 ) -> tuple[ModelEvidence, ...]:
+    """Add the log evidence with a hidden cause to the rows of the evidence table that have one."""
     found = {
         (graph_text(under(form, (), each.edge), columns), k): estimate.log_evidence
         for each in weighed
@@ -116,7 +117,10 @@ def _with_hidden(
 
 
 def _evidence_rows(posterior: Posterior, reported: Reported, columns: tuple[str, ...]) -> Iterator[ModelEvidence]:
-    """``posterior`` has every score. After a search, a row's probability is its share among these rows."""
+    """Yield the evidence table from a ``posterior`` that has every score.
+
+    After a search, a row's probability is its share among these rows.
+    """
     candidates, by_row = posterior.candidates, posterior.by_row()
     listed = [(graph,) * k for graph in candidates.graphs for k in candidates.counts]
     shares = {model: reported.models.get(model, 0.0) for model in (*listed, *posterior.scores)}
@@ -149,6 +153,7 @@ def _evidence_rows(posterior: Posterior, reported: Reported, columns: tuple[str,
 
 
 def _warnings(sampler: Sampler, posterior: Posterior, selected: Model, columns: tuple[str, ...]) -> Iterator[str]:
+    """Yield the analysis's own warnings, which unlike reasons leave the verdict as it is."""
     settings, ess = sampler.settings, posterior.scores[posterior.selected].ess
     if ess < LOW_ESS:
         yield low_ess_warning(ess, settings.n_draws)

@@ -1,4 +1,4 @@
-"""An analysis sees a row of weight 3 as three rows. Its result is about the one."""
+"""The result for weighted rows. An analysis sees a row of weight 3 as three rows, but reports on the one."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from fastmix.results.result import Result
 
 
 def without_copies(result: Result, copies: np.ndarray) -> Result:
-    """``copies`` (N,) says how many of the analysed rows, side by side, stand for each of the data set's."""
+    """Merge the copies of each row. ``copies`` (N,) says how many adjacent analysed rows stand for each."""
     sums = np.add.reduceat(result.classes.memberships, np.cumsum(copies) - copies)
     classes, draws = replace(result.classes, memberships=sums / copies[:, None]), result.draws
     if draws:

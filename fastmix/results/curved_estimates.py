@@ -19,7 +19,7 @@ _NEGLIGIBLE = 1e-9  # of a class's largest responsibility
 
 
 def _interval(values: np.ndarray) -> Interval:
-    """The first is at the mode, and the others are draws."""
+    """Return the first value, which is at the mode, with the 95% limits of the others, which are draws."""
     if len(values) == 1:
         return Interval(values[0], values[0] * np.nan, values[0] * np.nan)
     low, high = np.quantile(values[1:], [0.025, 0.975], axis=0, method="median_unbiased")
@@ -29,7 +29,10 @@ def _interval(values: np.ndarray) -> Interval:
 def curved_classes(
     data: PreparedData, layout: AdditiveLayout, thetas: np.ndarray, resp: np.ndarray, rows: np.ndarray | slice
 ) -> tuple[CurvedClass, ...]:
-    """With the draws ``thetas`` (n, P), on these rows. ``resp`` (N, K) are of all the rows, with their gaps filled."""
+    """Return each class's curves under the draws ``thetas`` (n, P), to be averaged over these ``rows``.
+
+    ``resp`` (N, K) are the responsibilities of all the rows, with their gaps filled.
+    """
     standardized, resp = (data.recorded[rows] - data.mean) / data.sd, data.mixing.filled.weighted(resp)
     levels = {i: layout.features.columns[i].knots for i in data.discrete}
     return tuple(
@@ -39,7 +42,7 @@ def curved_classes(
 
 
 def estimate_curved_classes(optimum: Optimum, draws: np.ndarray | None, rng: np.random.Generator) -> Classes:
-    """The estimates are those at the mode, and the limits those of any (n, P) ``draws`` around it."""
+    """Return the classes, with estimates at the mode and limits from any (n, P) ``draws`` around it."""
     data, model, layout, mode = optimum.data.data, optimum.model, optimum.layout, optimum.mode
     thetas, resp = mode.theta[None] if draws is None else np.vstack([mode.theta, draws]), optimum.resp
     weights = layout.class_weights(thetas, resp, rng)
@@ -73,6 +76,7 @@ def _mixture(
     classes: Sequence[Mapping[int, Conditional]],
     resp: np.ndarray,
 ) -> CurvedMixture:
+    """Return the point estimate: the mechanisms at the mode, with each class's means and the shapes of its noise."""
     conditionals = np.array([[*own.values()] for own in classes], dtype=object)
     columns, noises = ((data.recorded - data.mean) / data.sd).T, np.empty((3, *conditionals.shape))
     for c, own_resp in enumerate(resp.T):

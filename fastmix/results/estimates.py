@@ -13,9 +13,9 @@ from fastmix.inference.target import Target
 from fastmix.model.mixture import FittedMixture
 from fastmix.results.result import Classes, Interval
 
-_DRAWS = 256
-_DENSITY_DRAWS = 8
-_PIECE = 256  # rows
+_DRAWS = 256  # that the estimates and their limits come from
+_DENSITY_DRAWS = 8  # that a row's density is averaged over
+_PIECE = 256  # rows whose densities are computed at a time
 
 
 def _relabel(draws: Any, target: Target, pivot: int) -> Any:
@@ -35,11 +35,12 @@ def _relabel(draws: Any, target: Target, pivot: int) -> Any:
 
 
 def quantiles(draws: np.ndarray) -> Interval:
+    """Return the medians and the central 95% limits of draws along the first axis."""
     return Interval(*np.quantile(draws, [0.5, 0.025, 0.975], axis=0))
 
 
 def total_effects(coefficients: np.ndarray) -> np.ndarray:
-    """(..., d, d): the sum over directed paths of the products of their coefficients; exactly 0 with no path."""
+    """Return (..., d, d) the sum over directed paths of the products of their coefficients; exactly 0 with none."""
     total = np.zeros_like(coefficients)
     for _ in range(coefficients.shape[-1] - 1):
         total, shorter = coefficients @ total, total
@@ -50,11 +51,15 @@ def total_effects(coefficients: np.ndarray) -> np.ndarray:
 
 
 def _picks(found: Pooled, n: int) -> np.ndarray:
+    """Return the positions of n draws, by systematic resampling."""
     return np.searchsorted(np.cumsum(normalize(found.log_weights)), (np.arange(n) + 0.5) / n)
 
 
 def row_densities(target: Target, found: Pooled, data: PreparedData) -> np.ndarray:
-    """(2, n) the log of each row's mean density over each of two sets of draws, whose classes need no matching."""
+    """Return (2, n) the log of each row's mean density over each of two sets of draws.
+
+    A density does not depend on how the classes are numbered, so the draws need no relabelling.
+    """
     draws = found.draws[_picks(found, 2 * _DENSITY_DRAWS)]
     pieces = in_pieces(lambda rows: target.layout.log_joints(draws, data.x[:, rows]), len(data.known), _PIECE)
     joints = np.concatenate(pieces, axis=-1).swapaxes(1, 2)
@@ -63,7 +68,7 @@ def row_densities(target: Target, found: Pooled, data: PreparedData) -> np.ndarr
 
 
 def class_order(weights: np.ndarray, n_labels: int) -> list[int]:
-    """Labelled classes first, then by falling weight."""
+    """Return the order in which classes are reported: the labelled ones first, and then by falling weight."""
     return [*range(n_labels), *(n_labels + np.argsort(-weights[n_labels:], kind="stable"))]
 
 
@@ -77,6 +82,7 @@ class LinearDraws(NamedTuple):
 
 
 def linear_draws(target: Target, found: Pooled, most: int = _DRAWS) -> LinearDraws:
+    """Resample up to ``most`` of the weighted draws, match their classes, and put them in the user's units."""
     data, picks = target.data, _picks(found, min(most, _DRAWS))
     draws = _relabel(target.layout.unpack(found.draws[picks]), target, int(np.argmax(found.log_weights[picks])))
     weights = np.exp(draws.log_weights)
@@ -90,6 +96,7 @@ def linear_draws(target: Target, found: Pooled, most: int = _DRAWS) -> LinearDra
 
 
 def estimate_classes(target: Target, found: Pooled) -> Classes:
+    """Return the classes of an annealed model, as posterior medians with 95% limits."""
     data, (order, weights, coefficients, mixture) = target.data, linear_draws(target, found)
     effects = total_effects(coefficients)
     by_weight, slopes = quantiles(weights), quantiles(coefficients)

@@ -21,12 +21,15 @@ from fastmix.search.table import ScoreTable
 from fastmix.structure.candidates import Model
 
 _FEWEST_DRAWS = 240  # around a mode; the width of a 95% interval is then right to about a tenth
-_DRAWN_NUMBERS = 100_000  # draws times parameters, up to which there are more
+_DRAWN_NUMBERS = 100_000  # draws times parameters, which gives a small model more draws
 _MOST_EVALUATED = 10_000  # rows, on which the spread of two models' log ratio is measured
 
 
 class Fitted:
-    """A linear model's draws are made again unless ``steps`` still has them."""
+    """The fitted parameters behind any score, each computed once.
+
+    A linear model's draws are made again unless ``steps`` still has them.
+    """
 
     def __init__(self, steps: Steps, table: ScoreTable) -> None:
         self.steps, self.table, self.sampler = steps, table, steps.sampler
@@ -35,7 +38,7 @@ class Fitted:
         self.row_densities, self._linear_classes = cache(self._row_densities), cache(self._estimate_linear)
 
     def classes(self, score: Score, *, limits: bool) -> Classes:
-        """Without ``limits``, those of its intervals may be NaN."""
+        """Return the classes of a scored model. Without ``limits``, those of their intervals may be NaN."""
         if score.family == CURVED_FAMILY:
             draws = self.around_mode(score)[::2] if limits else None
             return estimate_curved_classes(self.optimum(score), draws, self.sampler.rng("limits"))
@@ -45,7 +48,7 @@ class Fitted:
         return estimate_classes(self.steps.linear.target(score.step), self.steps.linear.draws(score.step))
 
     def _row_densities(self, score: Score) -> np.ndarray:
-        """(2, n) two estimates of the rows' log densities, in the user's units, with independent errors.
+        """Return (2, n) two estimates of the rows' log densities, in the user's units, with independent errors.
 
         In a long table they are those of a subsample of the rows, which is the same for every model.
         """
@@ -57,7 +60,7 @@ class Fitted:
 
     @cached_property
     def _subsample_rows(self) -> np.ndarray | None:
-        """None for all of them."""
+        """The positions of the evaluation subsample, or None if it has all the rows."""
         if self.table.n_rows <= _MOST_EVALUATED:
             return None
         if order := self.sampler.data.mixing.order:
@@ -66,6 +69,7 @@ class Fitted:
 
     @cached_property
     def subsample(self) -> PreparedData:
+        """The rows on which models' densities are compared."""
         return self.sampler.data if self._subsample_rows is None else self.sampler.data.take(self._subsample_rows)
 
     @cached_property
@@ -74,15 +78,15 @@ class Fitted:
         return whole if self._subsample_rows is None else whole.take(self._subsample_rows)
 
     def optimum(self, score: Score) -> Optimum:
-        """Of a model of the curved family."""
+        """Return a model of the additive family at its mode."""
         if (key := score.step or score) not in self._optima:
             self._optima[key] = self.steps.additive.optimum(self.table.additive.fits.best[score.model].value)
         return self._optima[key]
 
     def refit(self, source: Score, model: Model, form: Form, resp: np.ndarray) -> Score | None:
-        """A model of the curved family that the race did not score, from classes like those of one that it did.
+        """Fit and score a model of the additive family that the race left out, from classes like the ``source``'s.
 
-        Its evidence is Laplace's, with the same correction as the source's. None if no mode was found.
+        Its evidence is Laplace's, with the same correction as the source's. The result is None if no mode was found.
         """
         known, own = self.optimum(source), self.steps.additive.refit(model, form, resp)
         if not isfinite(own.log_evidence):
@@ -93,7 +97,7 @@ class Fitted:
         return score
 
     def _around_mode(self, score: Score) -> np.ndarray:
-        """(n, P) draws from Laplace's approximation."""
+        """Return (n, P) draws from Laplace's approximation."""
         own = self.optimum(score)
         n = int(np.clip(_DRAWN_NUMBERS // len(own.mode.theta), _FEWEST_DRAWS, N_DRAWS))
         return laplace_draws(own.layout, own.mode, n, self.sampler.rng("mode", score.model))

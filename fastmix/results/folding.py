@@ -1,4 +1,8 @@
-"""A series or a panel is analysed with its covariates as further columns. Its result is about the variables alone."""
+"""The result of a series or a panel, in terms of its own variables.
+
+Such a table is analysed *unfolded*: with its lags and other covariates as further columns, and without the rows that
+lack them.
+"""
 
 from dataclasses import replace
 
@@ -12,7 +16,10 @@ from fastmix.structure.graphs import among
 
 
 def folded(wide: Result, dataset: Dataset, design: Design, lags: int | None) -> Result:
-    """``wide`` is of the ``design`` applied to the data set. ``lags`` is the longest lag, if that was given."""
+    """Return the result for the data set's own columns and rows, which keeps the ``wide`` one as ``unfolded``.
+
+    ``wide`` is the result for the ``design`` applied to the data set. ``lags`` is the longest lag, if that was given.
+    """
     assert dataset.order
     d, classes, mixture = design.d, wide.classes, wide.classes.mixture
 
@@ -47,14 +54,14 @@ def folded(wide: Result, dataset: Dataset, design: Design, lags: int | None) -> 
 
 
 def unfolded(dataset: Dataset, result: Result) -> tuple[Dataset, Result]:
-    """The table that was analysed, and its result. Their draws are the same."""
+    """Return the table as it was analysed, with any covariates, and its result, which has the same draws."""
     if not result.unfolded:
         return dataset, result
     return result.unfolded.design.applied_to(dataset), result.unfolded.result
 
 
 def lagged_slopes(result: Result) -> np.ndarray:
-    """(K, lags, d, d) in which [c, l, i, j] is the direct effect of j on i, l + 1 steps later."""
+    """Return (K, lags, d, d) slopes, in which [c, l, i, j] is the direct effect of j on i, l + 1 steps later."""
     k, d = result.classes.mixture.means.shape
     if not result.unfolded:
         return np.zeros((k, 0, d, d))

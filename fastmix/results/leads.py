@@ -22,7 +22,7 @@ from fastmix.posterior.misfit import (
     Interaction,
     Lead,
     Proxy,
-    direction_shares,
+    direction_probabilities,
     weak_link_misfit,
 )
 from fastmix.results.selected import Selected
@@ -30,18 +30,24 @@ from fastmix.search.additive.local_scores import Form, LocalScores
 from fastmix.structure.graphs import Edge, Graph, parents
 from fastmix.structure.proposals.proposal import regression_scorer
 
-_LEAST_NOISE = 1e-6  # of a rounded variable's variance given its causes, that is not due to the rounding
+_LEAST_NOISE = 1e-6  # the least share of a rounded variable's residual variance that is not due to the rounding
 _PURE = 0.25  # of what two causes gain together: if neither gains more alone, they act only by interacting
 
 
 def _other_parents(edge: Edge, graph: Graph) -> set[int]:
-    """Of either end, unless they come after the cause. Given those, independences say nothing of the direction."""
+    """Return the parents of either end that do not descend from the cause.
+
+    Given those, independences say nothing of the edge's direction.
+    """
     below = {edge[0], *nx.descendants(nx.DiGraph(graph), edge[0])}
     return {parent for end in edge for parent in parents(graph, end)} - below
 
 
 class Leads:
-    """Single variables are fitted in the best model's classes, on a sample of a long table."""
+    """The gains and leads of the best model's edges.
+
+    They come from fits of single variables in that model's classes, on a sample of a long table.
+    """
 
     def __init__(self, best: Selected, exact: Posterior, fails_check: Callable[[Edge], bool], trusted: bool) -> None:
         """``exact`` is the race's posterior. A ``trusted`` model has no misfit, unless an edge fails a check."""
@@ -49,7 +55,7 @@ class Leads:
         candidates, sampler = best.table.candidates, best.steps.sampler
         numbers = (i for i in range(candidates.d) if i not in candidates.discrete)
         self._rounded = {i for i in numbers if is_rounded(sampler.data.recorded[sampler.data.observing([i]), i])}
-        self._is_raced = best.is_pair and not best.weighs_invariance  # whose odds would count that twice
+        self._is_raced = best.is_pair and not best.weighs_invariance  # the race's odds would count invariance twice
         self._data, resp, rows = sampler.data, best.classes.memberships, None
         if len(resp) > LONG:
             rows = sampler.data.sample_rows(LONG, sampler.rng("compared rows"))
@@ -60,14 +66,17 @@ class Leads:
         if best.score.family == CURVED_FAMILY:
             data = best.steps.additive.whole if rows is None else best.steps.additive.whole.take(rows)
             self._scores = LocalScores(
-                data.suiting(best.classes.sharing), candidates, resp, sampler.rng("compared classes")
+                data.for_sharing(best.classes.sharing), candidates, resp, sampler.rng("compared classes")
             )
         else:
             values, mechanism = self._data.clipped - self._data.clipped.mean(axis=0), best.table.linear.models.mechanism
             self._scores = regression_scorer(values, resp, mechanism, sampler.prior.for_search())
 
     def _score_rows_observing(self, ends: frozenset[int]) -> LocalScores:
-        """An imputed value has the proposal's shape, so a link is judged on the rows that have both its ends."""
+        """Return the local scores on the rows that have both ends of a link.
+
+        An imputed value has the shape of the distribution that it was drawn from, and so would bias a lead.
+        """
         return self._score_rows(self._data.observing([*ends]))
 
     def _score_rows(self, chosen: np.ndarray) -> LocalScores:
@@ -77,18 +86,21 @@ class Leads:
         return LocalScores(scores.data.filled().take(rows), scores.candidates, scores.resp[rows], rng)
 
     def _size(self, link: Edge) -> float:
-        """The number of rows that it is judged on."""
+        """Return the number of rows that a link is judged on."""
         return max(1.0, float(self._data.mixing.filled.weighted(self._data.observing(link)[:, None]).sum()))
 
     def form(self, graph: Graph) -> Form:
-        """The best of the curved family under this graph. A variable with the same parents keeps its groups."""
+        """Return the best additive mechanisms and sharing under this graph.
+
+        A variable with the same parents keeps its groups.
+        """
         assert isinstance(self._scores, LocalScores)
         best = self._best
         same = (i for i in range(best.table.candidates.d) if parents(graph, i) == parents(best.winner[0], i))
         return self._scores.form(graph, {i: best.classes.sharing[i] for i in same})
 
     def gains(self, graph: Graph) -> dict[Edge, float]:
-        """What each edge of the best model's graph adds to the log evidence of the rest.
+        """Return what each edge of the best model's graph adds to the log evidence of the rest.
 
         A sample's gains are scaled up. It may miss a weak edge, which on all the rows has at least paid its prior.
         """
@@ -102,13 +114,13 @@ class Leads:
         }
 
     def of(self, edge: Edge, graph: Graph) -> Lead:
-        """For an edge of this graph."""
+        """Return the lead of an edge of this graph over its reverse."""
         given = _other_parents(edge, graph)
         nats, per_row = (self._is_raced and self._raced(edge)) or self._local(edge, given, self._groups(edge))
         return Lead(nats, per_row, self._median_misfit(edge, given, nats))
 
     def proxy(self, edge: Edge, graph: Graph) -> Proxy | None:
-        """The variable that is most like the cause of an edge of the best model, of those that could take its place."""
+        """Return the variable that is most like the edge's cause and could take its place, if both gain anything."""
         (cause, effect), candidates = edge, self._best.table.candidates
         taken = {effect, *parents(graph, effect), *nx.descendants(nx.DiGraph(graph), effect)}
         others = sorted({*range(candidates.d)} - taken, key=lambda i: -abs(self._correlations[cause, i]))
@@ -124,9 +136,10 @@ class Leads:
         return Proxy(other, instead / own, Lead(own - instead, (own - instead) / size, misfit))
 
     def interaction(self, edges: tuple[Edge, Edge], graph: Graph) -> Interaction | None:
-        """For two edges of the best model into one variable, if neither does much without the other.
+        """Return the interaction of two edges into one variable, or None if either does much without the other.
 
-        Nor may their straight lines, which can also gain only together: where each cause hides the other's effect.
+        It is None too if their straight lines gain much. Those can also gain only together, where each cause hides the
+        other's effect.
         """
         if not isinstance(self._scores, LocalScores):
             return None
@@ -148,17 +161,17 @@ class Leads:
         for other in (i for i in (first, second) if all(candidates.may_reverse((i, j)) for j in triple - {i})):
             nats = joint - max(0.0, gain(other, triple - {other}))
             lead = Lead(nats, nats / self._size(edges[0]), MEDIAN_MISFIT)
-            forwards, backwards = direction_shares(lead, (other, effect), candidates.discrete, 0.0)
+            forwards, backwards = direction_probabilities(lead, (other, effect), candidates.discrete, 0.0)
             odds[other] = backwards / max(forwards, 1e-12)
         return Interaction(edges, {i: own / sum(odds.values()) for i, own in odds.items()})
 
     @cached_property
     def _correlations(self) -> np.ndarray:
-        """(d, d) of the ranks."""
+        """The (d, d) rank correlations of the columns."""
         return np.corrcoef(scipy.stats.rankdata(self._data.values, axis=0).T)
 
     def _median_misfit(self, edge: Edge, given: Collection[int], nats: float) -> float:
-        """For an edge that leads its reverse by so many ``nats``."""
+        """Return the median misfit, in nats a row, for an edge that leads its reverse by so many ``nats``."""
         candidates, usual = self._best.table.candidates, MEDIAN_MISFIT
         if candidates.design.lags:
             usual = weak_link_misfit(self._gain(edge, given, self._groups(edge)) / self._size(edge))
@@ -171,7 +184,7 @@ class Leads:
         return max([least, *losses, self._atom_loss(leader[::-1], given), *self._contrary_leads(leader, given)])
 
     def _contrary_leads(self, edge: Edge, given: Collection[int]) -> list[float]:
-        """The nats a row by which each group of known classes favours the reverse, beyond chance.
+        """Return the nats a row by which each group of known classes favours the reverse edge, beyond chance.
 
         None would if the model were true, so each shows a flaw of at least that size.
         """
@@ -181,17 +194,17 @@ class Leads:
             result.append((-self._local(edge, given, (group,))[0] - n_rows**0.5) / n_rows)
         return result
 
-    def telling_sharing(self) -> Sharing:
-        """The best model's, less what says nothing of a direction.
+    def informative_sharing(self) -> Sharing:
+        """Return the best model's sharing, less any that says nothing of a direction.
 
-        One curve can join classes that lie apart whichever way it points. So an effect counts as shared across a
-        change of its cause only if the reverse curve could not be shared as well, or if the cause was acted on.
+        One curve can join classes that lie apart whichever way it points. So an effect counts as shared across a change
+        of its cause only if the reverse curve could not be shared as well, or if the cause was acted on.
         """
         best, scores, sharing = self._best, self._scores, self._best.classes.sharing
         if best.is_linear or not isinstance(scores, LocalScores):
             return sharing
 
-        def telling(edge: Edge) -> Groups:
+        def informative(edge: Edge) -> Groups:
             (cause, effect), result = edge, list[Group]()
             given, targets = (
                 sorted({effect, *_other_parents(edge, best.winner[0])}),
@@ -213,7 +226,7 @@ class Leads:
                 result.append(Group(tuple(sorted(kept))))
             return tuple(result)
 
-        found = dict(zip(best.edges, spread(telling, best.edges), strict=True))
+        found = dict(zip(best.edges, spread(informative, best.edges), strict=True))
 
         def refined(i: int) -> Groups:
             cut_off = {group.classes for group in sharing[i] if group.cut_off}
@@ -223,14 +236,14 @@ class Leads:
         return tuple(map(refined, range(len(sharing))))
 
     def _groups(self, link: Edge) -> Groups:
-        """The classes that have the link, together where they share both its ends. Only shapes then orient it."""
+        """Return the classes that have the link, grouped where they share both ends, so that only shapes orient it."""
         best = self._best
         if best.is_shared:
             return common_refinement([best.classes.sharing[i] for i in link])
         return each_alone(c for c, own in enumerate(best.classes.graphs) if {link, link[::-1]} & {*own})
 
     def _score(self, child: int, causes: Iterable[int], groups: Groups, link: Edge) -> float:
-        """The log evidence of one variable, on the rows that this link is judged on."""
+        """Return the log evidence of one variable, on the rows that this link is judged on."""
         if not self._data.observing(link).all():
             return self._observing(frozenset(link)).best_score(child, sorted(causes), groups)
         if isinstance(self._scores, LocalScores):
@@ -239,12 +252,12 @@ class Leads:
         return float(self._scores(np.array([(group.classes[0], child, mask) for group in groups], np.int64)).sum())
 
     def _gain(self, edge: Edge, given: Iterable[int], groups: Groups) -> float:
-        """In the log evidence of the edge's effect, with these other parents. A fit that fails shows nothing."""
+        """Return what an edge adds to the log evidence of its effect, given these other parents; 0 if a fit fails."""
         gain = self._score(edge[1], {*given, edge[0]}, groups, edge) - self._score(edge[1], given, groups, edge)
         return gain if isfinite(gain) else 0.0
 
     def _rounding_loss(self, child: int, causes: Iterable[int], link: Edge) -> float:
-        """The nats a row that an effect loses by being rounded, as if its noise were Gaussian.
+        """Return the nats a row that an effect loses by being rounded, as if its noise were Gaussian.
 
         A cause loses none. So where one column nearly fixes the other, the finer one would win as the effect.
         """
@@ -255,7 +268,7 @@ class Leads:
         return -log(max(1 - share, _LEAST_NOISE)) / 2
 
     def _atom_loss(self, edge: Edge, given: Collection[int]) -> float:
-        """The nats a row that an edge loses because its effect has the same noise on the cause's atoms as off them.
+        """Return the nats a row that an edge loses by having the same noise on its cause's point masses as off them.
 
         Beyond a cap the cause's values are unknown, and add a skewed noise of their own. As an effect it loses nothing.
         """
@@ -273,7 +286,7 @@ class Leads:
         return loss if isfinite(loss) else 0.0
 
     def _local(self, edge: Edge, given: Collection[int], groups: Groups) -> tuple[float, float]:
-        """In nats, and in nats a row, if both ends have these other parents.
+        """Return an edge's lead, in nats and in nats a row, from local fits with the other parents ``given``.
 
         An edge can do nothing, so a gain below 0 shows only that its effect has a more flexible density as a root.
         """
@@ -281,7 +294,7 @@ class Leads:
         return forwards - backwards, (forwards - backwards) / self._size(edge)
 
     def _raced(self, edge: Edge) -> tuple[float, float] | None:
-        """The same for two variables whose directions were both scored, each with its own classes.
+        """Return the lead of a pair's edge in the race, or None unless both directions were scored there.
 
         The nats are those of the widened posterior. The nats a row are of the best family, unless it disagrees.
         """

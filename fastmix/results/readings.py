@@ -29,19 +29,20 @@ _FAINT = 0.25
 
 
 class Readings(NamedTuple):
-    """Those besides the selected model's."""
+    """The readings other than the selected model's, each as a scored model with its probability."""
 
     treatment: int
     outcomes: list[int]
     weights: dict[Score, float]
 
     def graph_under(self, candidates: Candidates, graph: Graph, reading: Score) -> Graph | None:
-        """The graph with the reading's edges from the treatment to the outcomes, unless they cannot be there."""
+        """Return the graph with the reading's edges from the treatment to the outcomes, or None if they cannot be."""
         edges = {(self.treatment, i) for i in self.outcomes}
         most, own = (tuple(sorted({*graph} - edges | more)) for more in (edges, edges.intersection(reading.model[0])))
         return own if is_acyclic(most) and candidates.includes(own) else None
 
     def reason(self, columns: Sequence[str]) -> Reason:
+        """Return the reason, which is that the data cannot tell the readings apart."""
         treatment, outcomes = columns[self.treatment], ", ".join(columns[i] for i in self.outcomes)
         return Reason(
             "hidden",
@@ -52,7 +53,7 @@ class Readings(NamedTuple):
 
 
 class _Start(NamedTuple):
-    """For the reading that is opposite to the selected model's."""
+    """A start for fitting the reading that is opposite to the selected model's."""
 
     faintness: float
     treatment: int
@@ -62,7 +63,7 @@ class _Start(NamedTuple):
 
 
 def other_readings(selected: Selected) -> Readings | None:
-    """For the likeliest treatment, if they fit about as well."""
+    """Return the other readings for the likeliest treatment, if any fits about as well as the selected model."""
     candidates, classes, fitted = selected.table.candidates, selected.classes, selected.fitted
     is_hidden = (k := len(classes.graphs)) > max(1, candidates.n_labels)
     if not (is_hidden and candidates.sharing.chosen and selected.is_shared and selected.score.family == CURVED_FAMILY):
@@ -74,7 +75,10 @@ def other_readings(selected: Selected) -> Readings | None:
     start = min(starts, key=lambda each: each.faintness)
 
     def fit(graph: Graph, resp: np.ndarray, groups: Groups) -> dict[Score, float]:
-        """With the treatment's mechanism shared by these ``groups``; and its odds against the selected model."""
+        """Refit with the treatment's mechanism shared by these ``groups``.
+
+        Return the odds against the selected model.
+        """
         sharing = tuple(groups if i == start.treatment else own for i, own in enumerate(classes.sharing))
         form, resp = Form(fitted.optimum(selected.score).mechanisms, sharing), fitted.sampler.data.mixing.impose(resp)
         if not (score := fitted.refit(selected.score, (graph,) * k, form, resp)):
@@ -94,7 +98,7 @@ def other_readings(selected: Selected) -> Readings | None:
 
 
 def _starts(selected: Selected, treatment: int) -> Iterator[_Start]:
-    """One for each of its levels."""
+    """Yield a start for each level of the treatment."""
     sharing, column = selected.classes.sharing, selected.steps.sampler.data.recorded[:, treatment]
     changed = [i for i, groups in enumerate(sharing) if len(groups) > 1 and i != treatment]
     for level in np.unique(column):
@@ -103,7 +107,10 @@ def _starts(selected: Selected, treatment: int) -> Iterator[_Start]:
 
 
 def _as_modifier(selected: Selected, treatment: int, changed: list[int], at_level: np.ndarray) -> _Start:
-    """The class that this level lacks gets its usual share of it, and the treatment acts on what the classes change."""
+    """Start from the class as a modifier of the treatment's effect.
+
+    The class that this level lacks gets its usual share of it, and the treatment acts on what the classes change.
+    """
     resp, graph = selected.classes.memberships.copy(), selected.winner[0]
     usual = resp[~at_level].mean(axis=0) + 1e-9
     c = int(np.argmin(present := resp[at_level].mean(axis=0) / usual))
@@ -115,7 +122,10 @@ def _as_modifier(selected: Selected, treatment: int, changed: list[int], at_leve
 
 
 def _as_common_cause(selected: Selected, treatment: int, changed: list[int], at_level: np.ndarray) -> _Start:
-    """The class that responds most loses its rows at this level, and the treatment its edges."""
+    """Start from the class as a common cause.
+
+    The class that responds most loses its rows at this level, and the treatment loses its edges.
+    """
     resp, graph = selected.classes.memberships.copy(), selected.winner[0]
     outcomes = [i for i in changed if (treatment, i) in graph]
     slopes = selected.classes.coefficients.estimate[:, outcomes, treatment] / selected.steps.sampler.data.sd[outcomes]

@@ -60,18 +60,18 @@ class Classes:
 
     @property
     def transitions(self) -> np.ndarray:
-        """(K, K) the probability that a row of class a is followed in its unit by one of class b."""
+        """The (K, K) probabilities that a row of class a is followed in its unit by one of class b."""
         return np.tile(self.mixture.weights, (len(self.graphs), 1)) if self.coupled is None else self.coupled
 
     @property
     def sharing(self) -> Sharing:
-        """For each variable, the groups of classes that have one mechanism."""
+        """The groups of classes that have one mechanism, for each variable."""
         return self.shared or (each_alone(range(len(self.graphs))),) * self.mixture.means.shape[1]
 
 
 @dataclass(frozen=True)
 class Reason:
-    """Why a verdict is undecided."""
+    """One reason why a verdict is undecided, or why an effect is in doubt: a short code, and a message in words."""
 
     code: str  # docs/method/verdict.md lists them
     message: str
@@ -79,7 +79,7 @@ class Reason:
 
 @dataclass(frozen=True)
 class EdgeVerdict:
-    """About one edge of the selected graph. It is decided if there is no reason against it."""
+    """The verdict on one edge of the selected graph. The edge is decided if there is no reason against it."""
 
     reasons: tuple[Reason, ...]
     hidden_cause_probability: float = float("nan")  # that a hidden cause acts on both its ends; NaN if not weighed
@@ -99,6 +99,8 @@ class Unfolded(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """All that one analysis concludes. The estimator's attributes, the tables and the reports are made from it."""
+
     columns: tuple[str, ...]
     method: str
     prior: str  # "unit-free", "paper", or "none" for the ICA methods
@@ -135,13 +137,14 @@ class Result:
     unfolded: Unfolded | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """An old pickle does not say what concluded it."""
+        """Load a pickle. One from an earlier release does not say which rules concluded it."""
         vars(self).update({"rules_version": None, "fastmix_version": None, "column_doubts": {}} | state)
 
     @property
     def verdict(self) -> str:
+        """The verdict on the whole graph: "decided" unless there is a reason against it."""
         return "undecided" if self.reasons else "decided"
 
     def edge_verdict(self, edge: Edge) -> EdgeVerdict:
-        """Of an edge of the selected graph."""
+        """Return the verdict on an edge of the selected graph."""
         return EdgeVerdict(self.reasons) if self.edge_verdicts is None else self.edge_verdicts[edge]

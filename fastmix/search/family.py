@@ -1,4 +1,4 @@
-"""What the search asks of a family of models, and the words that they share."""
+"""The interface between the search and a family of models, and the records that they exchange."""
 
 from __future__ import annotations
 
@@ -20,23 +20,28 @@ from fastmix.structure.graphs import Graph
 QUICK = 0  # the number of a family's first search, which only finds out whether it is worth more work
 GAINS_TO_COME = 2  # all further classes together, as a multiple of the last one: each gains less than the one before
 
-_LIVE = 2.0  # nats below the best, beyond its error, within which a model brings in its neighbours
-_MOST_BENEFIT = 2.0  # nats of error that a model gets the benefit of, or one wild error would keep it in for good
+_LIVE = 2.0  # nats below the best, beyond its error, within which a model's neighbours are tried
+_MOST_ERROR_CREDIT = (
+    2.0  # nats of standard error that are added to a model's score, so that a huge one does not keep it live
+)
 
 
 def search_error(n_rows: int) -> float:
-    """The nats by which a better search might raise a model. A poor division of the rows costs more with more rows."""
+    """Return the nats by which a better search might raise a model's log evidence.
+
+    A poor partition of the rows costs more with more rows.
+    """
     return 2 + n_rows / 40
 
 
 def pruning_margin(n_rows: int) -> float:
-    """The nats below the best within which a model may yet matter, if only as a rival."""
+    """Return how many nats a model may trail the best and still matter, if only as a rival."""
     return search_error(n_rows) + 2 * RIVAL
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A finished step that scored a model roughly."""
+    """A finished step that has given a model a rough score."""
 
     model: Model
     log_posterior: float  # log evidence plus log prior
@@ -46,15 +51,16 @@ class Fit:
 
     @property
     def source(self) -> tuple[str, Value]:
+        """The step's key and value, in the form that `step_from` takes."""
         return self.step, self.value
 
     def is_live(self, best: float, gain: float = 0.0) -> bool:
-        """Whether it is near enough to the ``best`` log posterior for a neighbour that may ``gain`` to be tried."""
-        return self.log_posterior + min(self.se, _MOST_BENEFIT) + gain > best - _LIVE
+        """Whether this fit, raised by ``gain``, is near enough the ``best`` for its neighbours to be tried."""
+        return self.log_posterior + min(self.se, _MOST_ERROR_CREDIT) + gain > best - _LIVE
 
 
 class Start(StrEnum):
-    """Where the classes come from that a model is fitted from."""
+    """The origin of the classes from which a model's fit is started."""
 
     FRESH = auto()  # a Gaussian mixture
     SPLIT = auto()  # a fit with a class fewer, one of whose classes is cut in two
@@ -64,11 +70,13 @@ class Start(StrEnum):
 
 
 class Move(NamedTuple):
+    """A request to fit one model from one kind of start."""
+
     model: Model
     start: Start
     source: Fit | None = None
-    number: int = 0  # which tells random moves of one kind apart
-    like: Fit | None = None  # whose mechanisms to take. If None, they are chosen for the model's graph
+    number: int = 0  # tells random moves of one kind apart
+    like: Fit | None = None  # the fit whose mechanisms to take. If None, they are chosen for the model's graph
 
 
 @dataclass(eq=False)
@@ -76,31 +84,32 @@ class Fits:
     """The best fit so far of each model, in one search."""
 
     candidates: Candidates
-    number: int  # which seeds the search
+    number: int  # of the search; it seeds the search's random choices
     rival: Fit | None = None  # the best of the other families
-    hint: Fit | None = None  # the same, if it is of other rows and so cannot be compared
+    hint: Fit | None = None  # the same, if it was fitted to other rows and so cannot be compared
     best: dict[Model, Fit] = field(default_factory=dict)
 
     def add(self, fits: Iterable[Fit], margin: float = 0.0) -> None:
-        """Each takes the place of an earlier fit of its model if it is better by more than the ``margin``."""
+        """Add fits. Each replaces an earlier fit of its model if it is better by more than the ``margin``."""
         for fit in fits:
             if fit.model not in self.best or fit.log_posterior > self.best[fit.model].log_posterior + margin:
                 self.best[fit.model] = fit
 
     def ranked(self, n_classes: int | None = None) -> list[Fit]:
-        """Those with so many classes, or with any number that is allowed; the best first."""
+        """Return the fits with so many classes, or by default with any allowed number, the best first."""
         counts = (n_classes,) if n_classes is not None else self.candidates.counts
         return sorted((fit for fit in self.best.values() if len(fit.model) in counts), key=lambda f: -f.log_posterior)
 
     def leaders(self, n_classes: int, most: int = 1) -> list[Fit]:
-        """The best of those whose classes share their graph."""
+        """Return up to ``most`` of the best fits with so many classes in which all classes have the same graph."""
         return [fit for fit in self.ranked(n_classes) if len(set(fit.model)) == 1][:most]
 
     def top(self, n_classes: int | None = None) -> float:
+        """Return the highest log posterior with so many classes, or by default with any allowed number."""
         return next((fit.log_posterior for fit in self.ranked(n_classes)), -inf)
 
     def evidence_gain(self, n_classes: int) -> float:
-        """Of the best fit with so many classes over the best with one fewer, with their prior left out."""
+        """Return the log evidence of the best fit with so many classes, less that of the best with one fewer."""
         pair = self.ranked(n_classes)[:1] + self.ranked(n_classes - 1)[:1]
         return pair[0].value["log_evidence"] - pair[1].value["log_evidence"] if len(pair) == 2 else inf
 
@@ -110,16 +119,19 @@ class Fits:
 
 
 class Family(ABC):
-    """Models whose evidence is found in one way. It turns moves into steps, and their values into scores."""
+    """The models whose evidence is computed in one way.
+
+    A family turns the search's moves into steps, and the values of finished steps into scores.
+    """
 
     name: ClassVar[str]
 
     def __init__(self, candidates: Candidates, settings: Settings) -> None:
         self.candidates, self.settings = candidates, settings
-        self.searches: list[Fits] = []  # those that have ended
+        self.searches: list[Fits] = []  # the searches that have ended
         self.crowded = False  # whether more graphs were close than were fitted
 
-    # The search
+    # What multistart.py calls
 
     @property
     @abstractmethod
@@ -127,74 +139,80 @@ class Family(ABC):
         """The nats behind the lead within which a fit is worth more starts, and a proposed graph is worth fitting."""
 
     def least_gain(self, fits: Fits, n_classes: int) -> float:
-        """The log evidence that the last class must gain for one more to be worth the work, even if it leads."""
+        """Return the log evidence that the last class must have gained for one more to be tried, even if it leads."""
         return -inf
 
     def compares_graphs(self, fits: Fits, n_classes: int) -> bool:
-        """Whether the evidence of other graphs than the best with so many classes could change an answer."""
+        """Whether, with so many classes, the evidence of graphs other than the best could change an answer."""
         return True
 
     def least_progress(self, fit: Fit) -> float:
-        """The nats by which other classes must beat this fit's for its graph to be sought anew."""
+        """Return the nats by which new classes must beat this fit's before graphs are proposed for them again."""
         return 1.0
 
     @abstractmethod
     def class_counts(self, fits: Fits) -> Work[tuple[int, range]]:
-        """The count for a new search to begin at, and those that it may go on to."""
+        """Return the class count at which a new search begins, and the counts that it may go on to."""
 
     @abstractmethod
     def first_graphs(self, fits: Fits, n_classes: int) -> Work[Sequence[Graph]]:
-        """Those to fit on fresh classes."""
+        """Return the graphs to fit on fresh classes."""
 
     @abstractmethod
     def propose(self, fits: Fits, source: Fit) -> Work[Sequence[Move]]:
-        """Other graphs to try on the classes of ``source``. It is asked again until it has nothing new."""
+        """Return moves that try other graphs on the classes of ``source``.
+
+        The search repeats this until none is new.
+        """
 
     @abstractmethod
     def step(self, fits: Fits, move: Move) -> str | None:
-        """The key of the step that makes this move, unless the family has no use for it."""
+        """Return the key of the step that makes this move, or None if the family has no use for the move."""
 
     @abstractmethod
     def read(self, model: Model, step: str, value: Value) -> Fit | None:
-        """None if the step found nothing."""
+        """Turn the value of a finished step into a fit, or into None if the step found nothing."""
 
     @abstractmethod
     def adopt(self, searches: Sequence[Fits]) -> Work[None]:
-        """Take in searches that have ended."""
+        """Add the fits of finished searches to the family's scores."""
 
-    # The race
+    # What race.py and refining.py call
 
     @abstractmethod
-    def could_reach(self, rival: Fit) -> bool:
-        """After the quick search: whether full ones could bring it near the best of another family."""
+    def could_compete(self, rival: Fit) -> bool:
+        """Whether, judging by the quick search, full ones could bring this family near the best fit of another."""
 
     @abstractmethod
     def next_searches(self, posterior: Posterior | None, refined: bool) -> Sequence[int]:
-        """The numbers of the full searches to make now, given all the scores so far and whether those are refined."""
+        """Return the numbers of the full searches to make now, given the scores so far and whether they are refined."""
 
     @abstractmethod
     def refine(self, models: Iterable[Model], effort: Effort) -> Work[None]:
         """Give these models an accurate evidence."""
 
     def before_refining(self, effort: Effort) -> Work[None]:
+        """Do any work that this family needs before its leaders are chosen for refinement."""
         yield from ()
 
     def after_refining(self) -> Work[None]:
+        """Do any work that this family needs once its leaders are refined."""
         yield from ()
 
     @abstractmethod
     def scores(self) -> Mapping[Model, Score]:
-        """Of every model that it has fitted, with any number of classes."""
+        """Return the score of every model that was fitted, including any with more classes than are allowed."""
 
     def allowed_scores(self) -> list[Score]:
+        """Return the scores of the models whose class count is allowed."""
         return [score for model, score in self.scores().items() if len(model) in self.candidates.counts]
 
     def posterior(self) -> Posterior:
-        """Within this family."""
+        """Return the posterior over this family's models alone."""
         return Posterior.of(self.allowed_scores(), self.candidates)
 
     def leader(self, without: Graph | None = None) -> Fit | None:
-        """Its best model as things stand; or the best that has another graph."""
+        """Return the family's best model so far, leaving out any whose only graph is ``without``."""
         fits = (
             Fit(score.model, score.log_evidence + self.candidates.log_prior(score.model), score.se, score.step, {})
             for score in self.allowed_scores()
@@ -203,7 +221,10 @@ class Family(ABC):
         return max(fits, key=lambda fit: fit.log_posterior, default=None)
 
     def shortlist(self, fits: Fits, n_classes: int, ranking: Sequence[tuple[Model, float]]) -> list[Model]:
-        """Of proposed models with their gaps to the first, those to fit: more where it could change the answer."""
+        """Choose the proposed models that are worth fitting: more of them where they could change the answer.
+
+        ``ranking`` has each model with its log posterior less that of the first.
+        """
         if not (fits.is_close(n_classes, self.margin) and self.compares_graphs(fits, n_classes)):
             return [model for model, _ in ranking[:1]]
         close = [model for rank, (model, gap) in enumerate(ranking) if rank < 2 or gap > -self.margin]

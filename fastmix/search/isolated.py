@@ -20,13 +20,13 @@ class Isolated:
     def __init__(
         self, mixture: FittedMixture, c: int, edge: Edge, values: np.ndarray, recorded: np.ndarray, symmetric: bool
     ) -> None:
-        """``recorded`` are the class's rows before their ties were spread, and ``values`` after."""
+        """Take the rows of class ``c``: ``recorded`` as they were read, and ``values`` with their ties jittered."""
         before, after = (mixture.isolate(rows, c, edge, recorded) for rows in (recorded, values))
         self.symmetric, self.units = symmetric, np.maximum(after.std(axis=0), np.finfo(float).tiny)
         self.features = Features(*((rows - after.mean(axis=0)) / self.units for rows in (before, after)))
 
     def log_evidence(self, curved: bool) -> float:
-        """Laplace's, of the arrow with no hidden cause, with each end on its best scale."""
+        """Return the Laplace log evidence of the edge with no hidden cause, with each end on its best scale."""
         total, features = 0.0, self.features
         for i, causes in ((0, ()), (1, (0,))):
             options = mechanism_options(features, i, [bool(causes)]) if curved else [Continuous(curved=False)]

@@ -1,8 +1,9 @@
-"""The one search through class counts and graphs, for any family of models.
+"""The multistart search through class counts and graphs, for any family of models.
 
 It goes up the class counts for as long as another class may pay, and then back down. A mixture has many modes, and
-finding a high one matters more than measuring it. So each good fit seeds its neighbours: a class more or fewer, or
-another graph on the same classes. Rival graphs thereby share their error in finding the classes.
+finding a high one matters more than computing its evidence precisely. So each good fit is the start for its neighbours:
+a class more or fewer, or another graph on the same classes. Rival graphs thereby share their error in finding the
+classes.
 """
 
 from collections.abc import Iterable, Iterator
@@ -14,19 +15,22 @@ from fastmix.search.steps import Work, need
 from fastmix.structure.candidates import FINALISTS, Model
 
 _FIRST_SPLITS, _MORE_SPLITS = 2, 4  # ways to cut a class in two: at every count, and where it could change the answer
-_THOROUGH_GRAPHS = 2  # that get starts of their own there. The others start from those graphs' classes
+_THOROUGH_GRAPHS = 2  # graphs that get starts of their own in the second case. The others start from their classes
 _COMPARED = 10.0  # nats below the lead within which a graph is compared with its equivalent ones
 
 
 class Search:
+    """One search of one family. `run` is its plan, and ``fits`` holds what it has found."""
+
     def __init__(self, family: Family, number: int, rival: Fit | None) -> None:
-        """``rival`` is the best model of the other families."""
+        """``number`` seeds the search, and ``rival`` is the best fit of the other families."""
         self.family, self.candidates, self.fits = family, family.candidates, Fits(family.candidates, number, rival)
         self._tried: set[Move | str] = set()  # moves, and their steps
         self._sources: dict[int, Fit] = {}  # by class count, the last fit on whose classes graphs were compared
         self._numbers: Iterator[int] = count()
 
     def run(self) -> Work[None]:
+        """Add classes for as long as one more may pay, and then merge them again for as long as one fewer may."""
         first, counts = yield from self.family.class_counts(self.fits)
         allowed, k = self.candidates.counts, first
         yield from self._add_class(k, is_first=True)
@@ -37,14 +41,16 @@ class Search:
             if fewer < first and not self._may_pay(fewer + 1, came_from=fewer + 2):
                 break
             yield from self._merge_classes(fewer)
-        if counts[0] not in self._sources:  # it has only a quick search's graph, which classes may just be mending
+        if (
+            counts[0] not in self._sources
+        ):  # its graph is only a quick search's, for which more classes may be making up
             yield from self._compare_graphs(counts[0])
-            yield from self._lend_graph(counts[0])
+            yield from self._try_graph_with_more_classes(counts[0])
         if self.candidates.kinds and self.fits.number != QUICK:
-            yield from self._turn_edges()
+            yield from self._fit_equivalent_graphs()
 
     def _may_pay(self, k: int, came_from: int) -> bool:
-        """Whether to go on beyond k classes."""
+        """Whether to go on beyond k classes, in the direction that leads away from ``came_from``."""
         fits, settings = self.fits, self.family.settings
         if settings.scores_every_count:
             return True
@@ -63,7 +69,7 @@ class Search:
         return any(fit.is_live(near.get(fit.model[:1], top)) for fit in fits.ranked(k))
 
     def _is_thorough(self, k: int) -> bool:
-        """Whether a better fit of k classes might change the answer. One with a class more may lead to it."""
+        """Whether k classes deserve extra starts, as a better fit of k or k + 1 might change the answer."""
         return self.fits.number != QUICK and any(self.fits.is_close(own, self.family.margin) for own in (k, k + 1))
 
     def _has_choice(self, k: int) -> bool:
@@ -71,17 +77,17 @@ class Search:
         return k > 1 and not self.candidates.knows_classes(k)
 
     def _thorough_graphs(self, k: int) -> list[Fit]:
-        """The best fits of k classes, whose graphs get starts of their own. If one graph will do, it gets them all."""
+        """Return the best fits of k classes, which get the extra starts. If one graph will do, it gets them all."""
         if self.family.compares_graphs(self.fits, k):
             return self.fits.leaders(k, _THOROUGH_GRAPHS)
         return self.fits.leaders(k) * _THOROUGH_GRAPHS
 
     def _has_risen(self, k: int, before: float) -> bool:
-        """Whether the best fit of k classes is worth more work, for being above this log posterior."""
+        """Whether the best fit of k classes has beaten the log posterior ``before`` by enough to deserve more work."""
         return any(fit.log_posterior > before + self.family.least_progress(fit) for fit in self.fits.ranked(k)[:1])
 
     def _try(self, moves: Iterable[Move]) -> Work[bool]:
-        """Says whether any was new."""
+        """Make the moves that have not been made yet, and return whether there were any."""
         moves = [move for move in dict.fromkeys(moves) if move not in self._tried]
         steps = {self.family.step(self.fits, move): move.model for move in moves}
         new = {step: model for step, model in steps.items() if step and step not in self._tried}
@@ -91,9 +97,10 @@ class Search:
         return bool(new)
 
     def _add_class(self, k: int, *, is_first: bool = False) -> Work[None]:
+        """Fit k classes, afresh and by splitting one of k - 1, and compare graphs on the best."""
         fewer, graphs = self.fits.leaders(k - 1), (yield from self.family.first_graphs(self.fits, k))
         moves = [Move((graph,) * k, Start.FRESH, like=fewer[0] if fewer and not is_first else None) for graph in graphs]
-        if self.fits.number != QUICK or not self.candidates.searched:  # too dear for a quick look at a large graph
+        if self.fits.number != QUICK or not self.candidates.searched:  # too costly for a quick look at a large graph
             moves += self._splits(fewer, _FIRST_SPLITS)
         yield from self._try(moves)
         yield from self._compare_graphs(k)
@@ -109,6 +116,7 @@ class Search:
         ]
 
     def _merge_classes(self, k: int) -> Work[None]:
+        """Fit k classes by joining two of k + 1."""
         before, is_new = self.fits.top(k), k not in self._sources
         if is_new or (k > 1 and self._is_thorough(k)):
             leaders = self._thorough_graphs(k + 1)[: 1 if is_new else None]
@@ -116,8 +124,8 @@ class Search:
         if self._has_risen(k, before):
             yield from self._improve(k)
 
-    def _lend_graph(self, k: int) -> Work[None]:
-        """If k classes lead, that may be for a better graph alone. So it is tried on the classes of one more."""
+    def _try_graph_with_more_classes(self, k: int) -> Work[None]:
+        """Try the best graph of k classes on the best k + 1 classes, as the k may lead only for their graph."""
         before = self.fits.top(k + 1)
         for lender, fit in zip(self.fits.leaders(k), self.fits.leaders(k + 1), strict=False):
             if lender.log_posterior > before:
@@ -126,7 +134,7 @@ class Search:
             yield from self._improve(k + 1)
 
     def _improve(self, k: int) -> Work[None]:
-        """Trade classes among graphs, and rows among classes, for as long as that helps."""
+        """Alternate between trying other graphs and swapping rows among the k classes, for as long as that helps."""
         top = -inf
         while self._has_risen(k, top):
             yield from self._compare_graphs(k)
@@ -148,8 +156,8 @@ class Search:
                 while (yield from self._try((yield from self.family.propose(self.fits, best)))):
                     pass
 
-    def _turn_edges(self) -> Work[None]:
-        """Fit the leaders' equivalent graphs, which share their evidence."""
+    def _fit_equivalent_graphs(self) -> Work[None]:
+        """Fit the graphs that are equivalent to the leaders', and so share their evidence."""
         candidates, top, moves = self.candidates, self.fits.top(), dict[Model, Move]()
         leaders = [
             fit for fit in self.fits.ranked() if len(set(fit.model)) == 1 and fit.log_posterior > top - _COMPARED

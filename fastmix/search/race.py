@@ -18,6 +18,7 @@ from fastmix.search.table import ScoreTable
 
 
 def run_race(table: ScoreTable) -> Work[ScoreTable]:
+    """Fill the score table by the stages above, and return it."""
     families, exhaustive = table.families, table.settings.exhaustive
     seeks_classes = table.candidates.searched and not table.candidates.knows_classes(table.candidates.n_labels)
     if not exhaustive and (len(families) > 1 or seeks_classes):
@@ -25,7 +26,7 @@ def run_race(table: ScoreTable) -> Work[ScoreTable]:
             yield from _search(table, family, [QUICK])
     contenders = []
     for family in families:
-        if exhaustive or not (rival := table.rival_of(family)) or family.could_reach(rival):
+        if exhaustive or not (rival := table.rival_of(family)) or family.could_compete(rival):
             contenders.append(family)
             yield from _search_in_full(table, family, refined=False)
     if table.settings.resolved_method.averages_prior_draws:
@@ -45,7 +46,7 @@ def _search(table: ScoreTable, family: Family, numbers: Sequence[int]) -> Work[N
 
 
 def _search_in_full(table: ScoreTable, family: Family, *, refined: bool) -> Work[bool]:
-    """Says whether the family wanted any search."""
+    """Make the full searches that the family asks for, and return whether there were any."""
     before = len(family.searches)
     while numbers := family.next_searches(table.posterior() if table.has_scores else None, refined):
         yield from _search(table, family, numbers)

@@ -1,7 +1,7 @@
-"""Which of a family's models deserve precision.
+"""The choice of the models whose evidence is computed precisely.
 
-The best model and its close rivals are refined, and again while Monte Carlo error could change the verdict or, once
-the graph is settled, the class count.
+The best model and its close rivals are refined, and again while Monte Carlo error could change the verdict or, once the
+graph is settled, the class count.
 """
 
 from fastmix.inference.effort import PATIENT_BUDGET, Effort
@@ -16,6 +16,7 @@ _LIKELY_COUNT = 0.3  # the probability from which another class count gets the f
 
 
 def refine(family: Family) -> Work[None]:
+    """Refine the family's leading models, first roughly and then more finely; or all of them, if that was asked for."""
     if not family.allowed_scores():
         return
     precision = family.settings.precision
@@ -35,7 +36,10 @@ def refine(family: Family) -> Work[None]:
 
 
 def _contenders(family: Family, *, first: bool, again: bool) -> set[Model]:
-    """The models worth refining now."""
+    """Return the models that are worth refining now.
+
+    ``first`` says whether this is the first level of effort, and ``again`` whether it has refined any model yet.
+    """
     posterior = family.posterior()
     chance, scores, selected = posterior.log_probabilities, posterior.scores, posterior.selected
     if family.settings.precision:

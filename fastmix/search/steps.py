@@ -25,7 +25,7 @@ _SAMPLED_KINDS = "fit", "guess", "rank", "rank-by-class", "long-gaussians", "lon
 
 
 class Finished(str):
-    """A digest of a step's key, which carries that step's value."""
+    """A finished step, as a source for another: the digest of its key, with its value attached."""
 
     value: Value
 
@@ -37,11 +37,15 @@ class Step(str):
 
 
 def step_key(kind: str, *arguments: Any) -> str:
+    """Return the key of a step, which is its kind and its arguments as JSON."""
     return json.dumps([kind, *arguments], separators=(",", ":"))
 
 
 def step_from(sources: Iterable[tuple[str, Value]], kind: str, *arguments: Any) -> Step:
-    """``sources`` are keys with their values. Their digests end the new key."""
+    """Return the key of a step that starts from other steps.
+
+    ``sources`` are the keys and values of those. Their digests are the new key's last argument.
+    """
     finished = []
     for key, value in sources:
         finished.append(Finished(blake2b(key.encode(), digest_size=12).hexdigest()))
@@ -52,16 +56,17 @@ def step_from(sources: Iterable[tuple[str, Value]], kind: str, *arguments: Any) 
 
 
 def step_kind(key: str) -> str:
+    """Return the kind with which a key begins, without parsing the rest."""
     return key[2 : key.index('"', 2)]
 
 
 def is_sampled(key: str) -> bool:
-    """Whether the step works on a sample of a long table, and so is no dearer in a longer one."""
+    """Whether the step works on a sample of a long table, so that its cost does not grow with the rows."""
     return key.startswith(tuple(f'["{kind}"' for kind in _SAMPLED_KINDS))
 
 
 def as_model(graphs: Any) -> Model:
-    """A model from its JSON form."""
+    """Rebuild a model from its JSON form."""
     return tuple(tuple((int(cause), int(effect)) for cause, effect in graph) for graph in graphs)
 
 
@@ -73,7 +78,7 @@ def need(keys: Iterable[str]) -> Work[list[Value]]:
 
 
 def together(plans: Iterable[Work[_Result]]) -> Work[list[_Result]]:
-    """Several plans side by side, with their waves joined. Returns their results."""
+    """Run several plans side by side, with their waves joined, and return their results."""
     going: dict[int, Any] = dict(enumerate(plans))
     results, done = {}, None
     while going:
@@ -90,17 +95,20 @@ def together(plans: Iterable[Work[_Result]]) -> Work[list[_Result]]:
 
 
 class Plan(Generic[_Result]):
-    """Takes a plan as far as the finished steps allow. It has nothing to save: it can be replayed from those."""
+    """A plan that is advanced as far as the finished steps allow.
+
+    It has no state to save, as it can be replayed from those steps.
+    """
 
     def __init__(self, begin: Callable[[], Work[_Result]]) -> None:
         self._begin = begin
         self._work: Work[_Result] | None = None
-        self._wave: Sequence[str] = ()  # that it is waiting for
+        self._wave: Sequence[str] = ()  # the steps that it is waiting for
         self._used: set[str] = set()  # the steps of the earlier waves
         self._results: list[_Result] = []  # one, once it has ended
 
     def pending(self, done: Values) -> list[str]:
-        """The keys of the steps that can run now; none if the plan has come to its end."""
+        """Return the keys of the steps that can run now, which is none once the plan has ended."""
         try:
             if self._work is None or not self._used <= done.keys():
                 self._work, self._used, self._results = self._begin(), set(), []
@@ -118,6 +126,7 @@ class Plan(Generic[_Result]):
         return []
 
     def result(self, done: Values) -> _Result:
+        """Return the plan's result, or raise `LookupError` if it still waits for steps."""
         if waiting := self.pending(done):
             raise LookupError(f"{len(waiting)} step(s) have yet to run, such as {waiting[0]}")
         return self._results[0]

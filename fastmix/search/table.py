@@ -17,14 +17,16 @@ _DISPUTED = 1e-3  # of an edge's probability that another family holds against t
 
 
 class ScoreTable:
+    """The families that race on one data set, each with the scores of its models."""
+
     def __init__(self, candidates: Candidates, settings: Settings) -> None:
         self.candidates, self.settings, self.n_rows = candidates, settings, candidates.n_rows
         self.linear, self.additive = LinearFamily(candidates, settings), AdditiveFamily(candidates, settings)
         self._by_name: dict[str, Family] = {family.name: family for family in (self.linear, self.additive)}
         names = {CURVED_FAMILY}  # its mechanisms can also be straight
         if candidates.can_anneal:
-            shares = candidates.sharing.chosen and candidates.counts[-1] > 1
-            names = {*settings.families} | (names if shares else set())
+            may_share = candidates.sharing.chosen and candidates.counts[-1] > 1
+            names = {*settings.families} | (names if may_share else set())
         self.families = [self._by_name[name] for name in (LINEAR_FAMILY, CURVED_FAMILY) if name in names]
 
     @property
@@ -32,11 +34,11 @@ class ScoreTable:
         return any(family.scores() for family in self.families)
 
     def posterior(self) -> Posterior:
-        """By Bayes' rule."""
+        """Return the posterior over the models of all the families, by Bayes' rule."""
         return Posterior.of([score for family in self.families for score in family.allowed_scores()], self.candidates)
 
     def rival_of(self, family: Family) -> Fit | None:
-        """The best model of the other families."""
+        """Return the best model of the families other than this one."""
         leaders = filter(None, (other.leader() for other in self.families if other is not family))
         return max(leaders, key=lambda fit: fit.log_posterior, default=None)
 
@@ -46,7 +48,10 @@ class ScoreTable:
         return self.candidates.searched or family.crowded or bool(self.linear.edge_probabilities)
 
     def beyond_cap(self, posterior: Posterior) -> float:
-        """When the most classes allowed are selected: the gain in log posterior from one more, if that was tried."""
+        """Return what one class more than is allowed would gain in log posterior.
+
+        It is NaN unless the selected model has the most classes allowed and one more was tried.
+        """
         selected, candidates = posterior.selected, self.candidates
         if len(selected) < candidates.counts[-1]:
             return nan
@@ -59,7 +64,11 @@ class ScoreTable:
         return max(beyond, default=nan) - posterior.scores[selected].log_evidence - candidates.log_prior(selected)
 
     def edge_probabilities(self, posterior: Posterior) -> np.ndarray:
-        """The model's own. In a search, a pair on which the linear finalists all agree keeps the proposals' figure."""
+        """Return the (d, d) probabilities of the edges j -> i under the posterior, with no allowance for misfit.
+
+        A linear search scores only a few graphs. So a pair on which those all agree keeps the probability that it had
+        among the many graphs that were proposed.
+        """
         edges, selected = posterior.edges(), posterior.selected
         family, shared = self.linear, len(set(selected)) == 1
         proposed = {k: own for (k, kind), own in family.edge_probabilities.items() if kind == shared}

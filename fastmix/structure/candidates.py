@@ -1,4 +1,7 @@
-"""Which models are in the running, and their prior probabilities. No Numba here: a sweep plans with it."""
+"""The models that an analysis considers, and their prior probabilities.
+
+A sweep plans with this module, so it must not import Numba.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -26,6 +29,7 @@ from fastmix.structure.graphs import (
     covered_edges,
     graph_text,
     parse_graph,
+    transitive_closure,
     turn,
 )
 from fastmix.structure.interventions import resolve_interventions
@@ -33,7 +37,7 @@ from fastmix.structure.interventions import resolve_interventions
 MAX_ENUMERATED = 4  # variables, for graphs="all"
 MAX_COMPLETE = 6  # variables, for graphs="complete"
 FINALISTS = 8  # graphs that are proposed, fitted or refined at a time
-_WIDE = 16  # variables
+_WIDE = 16  # variables, beyond which the annealer leaves a search that may share mechanisms to the other family
 _FEW_GRAPHS = 3  # as with two variables: so cheap that every one is followed up
 _MOST_EQUIVALENT = 24  # graphs: as many as four variables can have
 
@@ -41,7 +45,7 @@ Model = tuple[Graph, ...]  # one graph a class. With the data and the settings, 
 
 
 def class_counts(n_rows: int, settings: Settings, n_labels: int = 0) -> range:
-    """The values of K to try: by default from 1, or the number of known classes, to 2 ln N."""
+    """Return the class counts to try: by default from 1, or from the number of known classes, to 2 ln N."""
     fixed = 1 if settings.resolved_method.one_class else settings.n_classes
     if (centres := settings.resolved_prior.given_centres()) is not None:
         if fixed not in (None, len(centres)):
@@ -56,7 +60,7 @@ def class_counts(n_rows: int, settings: Settings, n_labels: int = 0) -> range:
 
 
 def identifiable_classes(columns: Collection[Levels]) -> int:
-    """The most classes to try if all the columns are discrete.
+    """Return the most classes to try if all the columns are discrete.
 
     A table of counts has only so many cells, and a class can do the work of any edge. So the classes' weights and level
     probabilities may use up half of the cells, which leaves the rest to tell the two apart.
@@ -85,7 +89,7 @@ def _listed_graphs(columns: Sequence[str], settings: Settings) -> list[Graph]:
 
 
 def count_models(n_rows: int, n_variables: int, settings: Settings) -> int:
-    """How many (graph, class count) pairs an analysis answers for; a search counts as ten graphs."""
+    """Return how many pairs of a graph and a class count an analysis covers. A search counts as ten graphs."""
     if not settings.resolved_method.has_evidence:
         n_graphs = 1
     elif is_searched(n_variables, settings):
@@ -98,7 +102,10 @@ def count_models(n_rows: int, n_variables: int, settings: Settings) -> int:
 
 
 class Candidates:
-    """The graphs that the settings and the prior knowledge allow, and the class counts."""
+    """The graphs and class counts that the settings and the prior knowledge allow, with their prior.
+
+    The graphs are either *listed* in ``graphs``, or *searched* among all that ``constraints`` allows.
+    """
 
     def __init__(
         self,
@@ -115,7 +122,7 @@ class Candidates:
         design: Design | None = None,
         n_units: int = 0,
     ) -> None:
-        """From ``discrete`` on, the arguments are the data set's. It has a ``size`` only if its rows have weights."""
+        """The arguments from ``discrete`` on describe the data set. ``size`` is its total weight, if it has weights."""
         from fastmix.structure.knowledge import resolve_knowledge
 
         self.d, self.n_rows, self.n_labels, self.all_labelled = len(columns), n_rows, n_labels, all_labelled
@@ -164,13 +171,24 @@ class Candidates:
 
     @classmethod
     def of(cls, dataset: Dataset, settings: Settings) -> "Candidates":
-        sizes, names = (len(dataset.values), len(dataset.label_names)), dataset.label_names
-        all_labelled = dataset.labels is not None and bool(dataset.labels.min() >= 0)
-        types, size = (dataset.discrete, dataset.kinds), None if dataset.weights is None else dataset.size
-        ordering = dataset.design, len(dataset.order.unit_sizes) if dataset.order else 0
-        return cls(dataset.columns, *sizes, settings, *types, names, all_labelled, size, dataset.has_gaps, *ordering)
+        """Return the candidates for a data set."""
+        return cls(
+            dataset.columns,
+            len(dataset.values),
+            len(dataset.label_names),
+            settings,
+            discrete=dataset.discrete,
+            kinds=dataset.kinds,
+            label_names=dataset.label_names,
+            all_labelled=dataset.labels is not None and bool(dataset.labels.min() >= 0),
+            size=None if dataset.weights is None else dataset.size,
+            has_gaps=dataset.has_gaps,
+            design=dataset.design,
+            n_units=len(dataset.order.unit_sizes) if dataset.order else 0,
+        )
 
     def _parse_weights(self, given: object, listed: list[Graph], columns: Sequence[str]) -> dict[Graph, float]:
+        """Check the user's ``graph_priors``, and return the weight of each graph that has one."""
         if given is None:
             return {}
         if self.searched:
@@ -192,10 +210,10 @@ class Candidates:
 
     @property
     def can_anneal(self) -> bool:
-        """Whether the annealer takes part, whose models share no mechanism. It needs continuous variables, and
-        plain rows.
+        """Whether the annealer takes part. It needs continuous variables and plain rows, and shares no mechanism.
 
-        For known groups and a searched graph, or in a wide table, a copy of every mechanism is slow and seldom right.
+        It also stays out of a wide table, and of a search with known groups: a copy of every mechanism for each class
+        is then slow and seldom right.
         """
         sharing = self.sharing
         is_large = self.d > MAX_ANNEALED or (sharing.chosen and self.searched and (self.n_labels > 1 or self.d > _WIDE))
@@ -203,25 +221,29 @@ class Candidates:
 
     @property
     def has_plain_rows(self) -> bool:
-        """Whether they are complete, independent and of weight 1."""
+        """Whether the rows are complete, independent and of weight 1."""
         return not (self.is_weighted or self.has_gaps or self.is_ordered)
 
     @property
     def is_pair(self) -> bool:
-        """Whether there are two variables, and nothing else."""
+        """Whether there are just two variables, and no covariates."""
         return self.d == 2 and not self.covariates
 
     def knows_classes(self, n_classes: int) -> bool:
-        """Whether, with so many classes, every row's is given. The paper's model is searched as if it were not."""
+        """Whether the labels give every row's class, if there are so many.
+
+        A model that may share no mechanism, such as the paper's, is searched as if they did not.
+        """
         return self.all_labelled and n_classes == self.n_labels and not self.sharing.is_plain
 
     @cached_property
     def digest(self) -> str:
-        """Changes with the graphs or their weights, prior knowledge apart."""
+        """A hash of the listed graphs and their weights, for the keys of the steps that depend on them."""
         listed = [(graph, float(self._weights.get(graph, 1))) for graph in self.graphs]
         return sha256(repr((self.searched, listed)).encode()).hexdigest()[:16]
 
     def includes(self, graph: Graph) -> bool:
+        """Whether this graph is a candidate."""
         return self.constraints.allows(graph) if self.searched else graph in self._listed
 
     def may_reverse(self, edge: Edge) -> bool:
@@ -233,15 +255,13 @@ class Candidates:
         return not (fixed or known.forbidden[cause, effect] or known.forbidden_paths[cause, effect])
 
     def possible_paths(self) -> np.ndarray:
-        """(d, d) whether the candidates' edges and the prior knowledge leave room for a path from j to i."""
-        import networkx as nx
-
-        edges = nx.DiGraph([edge for edge in permutations(range(self.d), 2) if self.may_reverse(edge[::-1])])
-        paths, known = adjacency(tuple(nx.transitive_closure(edges, None).edges), self.d), self.constraints
+        """Return (d, d) whether the candidates' edges and the prior knowledge leave room for a path from j to i."""
+        edges = tuple(edge for edge in permutations(range(self.d), 2) if self.may_reverse(edge[::-1]))
+        paths, known = transitive_closure(adjacency(edges, self.d)) & ~np.eye(self.d, dtype=bool), self.constraints
         return paths & ~known.forbidden_paths & ~known.required_ancestors.T
 
     def equivalent_graphs(self, graph: Graph) -> list[Graph]:
-        """The candidates that no data can tell from this graph, which comes first.
+        """Return this graph, and then the candidates that no data can tell from it.
 
         A table of counts for two discrete variables with the same other parents is as easily read in either direction.
         """
@@ -254,20 +274,20 @@ class Candidates:
         return found
 
     def sparser(self, graph: Graph) -> list[Graph]:
-        """The candidates that are this graph less one edge."""
+        """Return the listed graphs that are this one less one edge."""
         return [less for i in range(len(graph)) if (less := graph[:i] + graph[i + 1 :]) in self._listed]
 
-    def turned(self, graph: Graph) -> list[Graph]:
-        """The candidates that are this graph with one edge reversed."""
+    def reversals(self, graph: Graph) -> list[Graph]:
+        """Return the listed graphs that are this one with one edge reversed."""
         return [other for edge in graph if (other := turn(graph, edge)) in self._listed]
 
     def canonical(self, graphs: Iterable[Graph]) -> Model:
-        """Classes without a label are interchangeable, so their graphs are sorted."""
+        """Return the model with the graphs of its unlabelled classes sorted, as those classes are interchangeable."""
         graphs = tuple(graphs)
         return graphs[: self.n_labels] + tuple(sorted(graphs[self.n_labels :]))
 
     def count_specific(self, k: int) -> int:
-        """How many models of k classes there are when each class picks its own graph."""
+        """Return how many models of k classes there are when each class picks its own graph."""
         n, free = len(self.graphs), k - self.n_labels
         return n**self.n_labels * comb(n + free - 1, free)
 
@@ -277,17 +297,17 @@ class Candidates:
         return log(self._weights.get(graph, 1)) - self._log_total
 
     def class_penalty(self, n_classes: int, n_rows: int | None = None) -> float:
-        """What so many classes take from the log prior; or the part of that which falls to a sample of so many rows."""
+        """Return what so many classes take from the log prior, or the part that falls to a sample of ``n_rows``."""
         share = (n_rows or self.n_rows) / self.n_rows
         penalty = class_penalty(n_classes, round(self.size)) + centring_penalty(n_classes, self.n_rows, self.n_centred)
         return self._penalizes_classes * penalty * share
 
     def log_prior(self, model: Model, n_rows: int | None = None) -> float:
-        """ln p(K) + ln p(graphs | K). With ``n_rows``, for comparing fits to a sample of so many."""
+        """Return ln p(K) + ln p(graphs | K). Give ``n_rows`` to compare fits to a sample of so many rows."""
         return self._log_prior_given_count(model) - self.class_penalty(len(model), n_rows) - self._log_count_total
 
     def _log_prior_given_count(self, model: Model) -> float:
-        """Given also that the classes share their graph or given that they do not all share it."""
+        """Return ln p(graphs | K), given also whether or not all the classes have the same graph."""
         if len(set(model)) == 1:
             return self._log_graph_prior(model[0])
         free = model[self.n_labels :]

@@ -15,13 +15,13 @@ def _odds_against_edge(d: int) -> int:
 
 
 def edge_cost(d: int) -> float:
-    """What each edge takes from the log prior."""
+    """Return what each edge among d variables takes from the log prior."""
     return log(_odds_against_edge(d))
 
 
 @cache
 def _log_normalizer(d: int) -> float:
-    """The log of the sum of odds^edges over all DAGs, by inclusion and exclusion on the variables without parents."""
+    """Return the log of the sum of odds^edges over all DAGs, by inclusion and exclusion on their roots."""
     with localcontext(prec=30 + d):  # the terms nearly cancel
         sums, either = [Decimal(1)], 1 + Decimal(1) / _odds_against_edge(d)
         for n in range(1, d + 1):
@@ -31,7 +31,7 @@ def _log_normalizer(d: int) -> float:
 
 
 def log_graph_prior(graph: Graph, d: int) -> float:
-    """Normalized over the DAGs on d variables: uniform up to 4, and above that each edge has odds 1 / (d - 3).
+    """Return the log prior of a DAG on d variables: uniform up to 4, and above that each edge has odds 1 / (d - 3).
 
     The chances of a false edge grow as d^2, and these odds hold the expected number of edges near d. Graphs with
     equally many edges are equally likely, so the prior favours no direction.
@@ -40,11 +40,11 @@ def log_graph_prior(graph: Graph, d: int) -> float:
 
 
 def edge_costs(design: Design, n_rows: int) -> np.ndarray:
-    """(D, D) what each edge j -> i takes from the log prior, in a table with covariates.
+    """Return (D, D) what each edge j -> i takes from the log prior, in a table of D columns with its covariates.
 
     A variable's own past at lag l has odds of 1 to l^2, and another's of 1 to d l^2. So it is expected to have a parent
-    or two among the others' pasts, however many lags are offered. A wave's period was picked from about
-    n, and its sine and cosine share that cost. Any other covariate is as likely a parent as not.
+    or two among the others' pasts, however many lags are offered. A wave's period was picked from about n, and its sine
+    and cosine share that cost. Any other covariate is as likely a parent as not.
     """
     d, size = design.d, design.d + len(design.covariates)
     costs = np.zeros((size, size))
@@ -56,6 +56,9 @@ def edge_costs(design: Design, n_rows: int) -> np.ndarray:
 
 
 def log_prior_with_covariates(graph: Graph, d: int, costs: np.ndarray) -> float:
-    """The covariates' edges can close no cycle, so each is there or not by itself. ``costs`` are the `edge_costs`."""
+    """Return the log prior of a graph over d variables and their covariates, given the `edge_costs`.
+
+    A covariate's edges can close no cycle, so each is there or not independently of the others.
+    """
     outer = sum(costs[effect, cause] for cause, effect in graph if cause >= d)
     return log_graph_prior(among(graph, d), d) - float(outer + np.logaddexp(0, -costs[:d, d:]).sum())

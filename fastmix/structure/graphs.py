@@ -23,12 +23,12 @@ _TOKEN = re.compile(r'(?:^|(?<=,)|(?<=->)|(?<= \| ))\s*"(?:[^"]|"")*"(?=\s*(?:,|
 
 
 def quoted(name: str) -> str:
-    """In quotation marks, with its own doubled, as in a CSV file."""
+    """Return the name in quotation marks, with its own doubled, as in a CSV file."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def split_text(text: str, sign: str) -> list[str]:
-    """A graph's text cut at ``,``, ``->`` or `` | ``, except inside quoted names."""
+    """Cut a graph's text at each ``sign``, which is ``,``, ``->`` or `` | ``, except inside quoted names."""
     cuts = [match for match in _TOKEN.finditer(text) if match[1] == sign]
     starts, ends = [0, *(cut.end() for cut in cuts)], [*(cut.start() for cut in cuts), len(text)]
     return [text[start:end].strip() for start, end in zip(starts, ends, strict=True)]
@@ -39,23 +39,23 @@ def _written(name: str) -> str:
 
 
 def _unquoted(text: str, columns: Sequence[str]) -> str:
-    """The name that ``text`` stands for. A column whose own name is in quotation marks may be given as it is."""
+    """Return the name that ``text`` stands for. A name that itself has quotation marks may be given as it is."""
     name = text[1:-1].replace('""', '"')
     return name if quoted(name) == text and (name in columns or text not in columns) else text
 
 
 def graph_text(graph: Iterable[Edge], columns: Sequence[str]) -> str:
-    """Readable text, such as ``age->length, length->mass``. A name that could mislead is quoted: ``"mass, kg"``."""
+    """Write a graph as ``age->length, length->mass``. A name that could mislead is quoted: ``"mass, kg"``."""
     return ", ".join(f"{_written(columns[cause])}->{_written(columns[effect])}" for cause, effect in graph) or NO_EDGES
 
 
 def class_graphs_text(graphs: Sequence[Graph], columns: Sequence[str]) -> str:
-    """One graph a class, joined by `` | ``; a graph that all classes share is written once."""
+    """Write one graph for each class, joined by `` | ``. A graph that all classes share is written once."""
     return " | ".join(graph_text(graph, columns) for graph in (graphs if len(set(graphs)) > 1 else graphs[:1]))
 
 
 def changes_text(graph: str, best: str, longest: int = 80) -> str:
-    """A graph told by how it differs from the best one. Changes that would take more characters are only counted."""
+    """Say how a graph's text differs from the ``best``. Changes of over ``longest`` characters are only counted."""
     if len(split_text(graph, " | ")) > 1:
         return "a graph for each class"
     if len(split_text(best, " | ")) > 1:
@@ -72,7 +72,7 @@ def changes_text(graph: str, best: str, longest: int = 80) -> str:
 
 
 def column_position(column: object, columns: Sequence[str]) -> int:
-    """Where a column given by name or by position is."""
+    """Return the position of a column that is given by name or by position."""
     if isinstance(column, Integral) and not isinstance(column, bool):
         if not 0 <= int(column) < len(columns):
             hint = f"; to name the column, write it as text, '{column}'" if str(column) in columns else ""
@@ -83,7 +83,7 @@ def column_position(column: object, columns: Sequence[str]) -> int:
 
 
 def parse_edge(edge: Any, columns: Sequence[str]) -> Edge:
-    """An edge from ``(cause, effect)``, by name or position, or from the text ``cause->effect``."""
+    """Read an edge from ``(cause, effect)``, by name or position, or from the text ``cause->effect``."""
     if isinstance(edge, str):
         ends: Any = [_unquoted(end, columns) for end in split_text(edge, "->")]
     else:
@@ -96,7 +96,7 @@ def parse_edge(edge: Any, columns: Sequence[str]) -> Edge:
 
 
 def parse_graph(edges: Any, columns: Sequence[str]) -> Graph:
-    """A checked DAG from a list of edges, or from the text that `graph_text` writes."""
+    """Read a graph from a list of edges, or from the text that `graph_text` writes, and refuse a cycle."""
     if isinstance(edges, str):
         edges = [] if edges.strip() in ("", NO_EDGES) else split_text(edges, ",")
     if not isinstance(edges, Iterable):
@@ -111,26 +111,27 @@ def parse_graph(edges: Any, columns: Sequence[str]) -> Graph:
 
 
 def parents(graph: Graph, variable: int) -> list[int]:
+    """Return the direct causes of a variable, in rising order."""
     return [cause for cause, effect in graph if effect == variable]
 
 
 def among(graph: Graph, d: int) -> Graph:
-    """The edges among the first d columns. Any later ones are covariates, which have no parents."""
+    """Return the edges among the first d columns. Any later ones are covariates, which have no parents."""
     return tuple(edge for edge in graph if edge[0] < d)
 
 
 def turn(graph: Graph, edge: Edge) -> Graph:
-    """The graph with one edge reversed, which may close a cycle."""
+    """Return the graph with one edge reversed, which may close a cycle."""
     return tuple(sorted({*graph, (edge[1], edge[0])} - {edge}))
 
 
 def covered_edges(graph: Graph) -> list[Edge]:
-    """The edges whose reversal gives a Markov-equivalent graph."""
+    """Return the edges whose reversal gives a Markov-equivalent graph."""
     return [(cause, effect) for cause, effect in graph if {*parents(graph, effect)} == {cause, *parents(graph, cause)}]
 
 
 def causal_order(graph: Graph, d: int) -> list[int]:
-    """The variables with every cause before its effects. Raises `graphlib.CycleError` if there is no such order."""
+    """Return the variables with every cause before its effects, or raise `graphlib.CycleError`."""
     causes: dict[int, list[int]] = {i: [] for i in range(d)}
     for cause, effect in graph:
         causes[effect].append(cause)
@@ -138,7 +139,7 @@ def causal_order(graph: Graph, d: int) -> list[int]:
 
 
 def adjacency(graph: Graph, d: int) -> np.ndarray:
-    """(d, d) booleans, [i, j] true for an edge j -> i."""
+    """Return (d, d) booleans in which [i, j] is true for an edge j -> i."""
     matrix = np.zeros((d, d), dtype=bool)
     for cause, effect in graph:
         matrix[effect, cause] = True
@@ -146,33 +147,42 @@ def adjacency(graph: Graph, d: int) -> np.ndarray:
 
 
 def from_adjacency(matrix: np.ndarray) -> Graph:
-    """The graph whose edges j -> i are the nonzero entries [i, j]."""
+    """Return the graph whose edges j -> i are the nonzero entries [i, j]."""
     causes, effects = matrix.T.nonzero()
     return tuple(zip(causes.tolist(), effects.tolist(), strict=True))
 
 
+def transitive_closure(edges: np.ndarray) -> np.ndarray:
+    """Return (d, d) whether the boolean adjacency matrix has a directed path from j to i."""
+    while True:
+        steps = edges.astype(np.float32)  # which multiply far faster than booleans
+        if np.array_equal(longer := edges | (steps @ steps > 0), edges):
+            return longer
+        edges = longer
+
+
 @lru_cache(1024)
 def equivalence_class(graph: Graph) -> tuple[frozenset, frozenset]:
-    """The skeleton and the unshielded colliders: equal for graphs that Gaussian data cannot tell apart."""
+    """Return the skeleton and the unshielded colliders, which Markov-equivalent graphs have in common."""
     skeleton = frozenset(map(frozenset, graph))
     pairs = combinations(graph, 2)
     return skeleton, frozenset((a, b) for a, b in pairs if a[1] == b[1] and frozenset((a[0], b[0])) not in skeleton)
 
 
 def complete_graphs(d: int) -> list[Graph]:
-    """One fully connected DAG for each order of the variables."""
+    """Return one fully connected DAG for each order of the variables."""
     return [tuple(sorted(combinations(order, 2))) for order in permutations(range(d))]
 
 
 @cache
 def all_graphs(d: int) -> tuple[Graph, ...]:
-    """Every DAG on d variables, sparsest first."""
+    """Return every DAG on d variables, the sparsest first."""
     found = {part for full in complete_graphs(d) for size in range(len(full) + 1) for part in combinations(full, size)}
     return tuple(sorted(found, key=lambda graph: (len(graph), graph)))
 
 
 @cache
 def first_equivalent(graph: Graph, d: int) -> Graph:
-    """The same graph for every member of a Markov equivalence class. It lists all DAGs, so d must be small."""
+    """Return the first graph of this one's Markov equivalence class. It lists all DAGs, so d must be small."""
     wanted = equivalence_class(graph)
     return next(other for other in all_graphs(d) if len(other) == len(graph) and equivalence_class(other) == wanted)

@@ -9,7 +9,10 @@ from fastmix.structure.graphs import column_position
 
 
 def targets_by_label(interventions: Any) -> dict[str, list[Any]]:
-    """Each label as the readers spell it, with its columns. One column needs no brackets."""
+    """Return the columns that each label acts on, with the labels spelt as the readers spell them.
+
+    A single column may be given without a list.
+    """
     if interventions is None:
         return {}
     if not isinstance(interventions, Mapping):
@@ -35,6 +38,7 @@ def _in_order(columns: Iterable[Any]) -> Iterable[Any]:
 def resolve_interventions(
     interventions: Any, columns: Sequence[str], label_names: Sequence[str], randomized: Collection[int]
 ) -> frozenset[tuple[int, int]]:
+    """Check the interventions against the data set, and return their targets as (class, variable) pairs."""
     targets = set()
     for label, named in targets_by_label(interventions).items():
         if not label_names:

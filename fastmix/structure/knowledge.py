@@ -21,17 +21,45 @@ from fastmix.structure.graphs import (
     graph_text,
     parse_edge,
     parse_graph,
+    transitive_closure,
 )
 
 
 @dataclass(frozen=True)
 class PriorKnowledge:
-    """Columns are given by name or position, and edges as ``(cause, effect)`` or ``"cause->effect"``.
+    """What is known about the causal graph before the data is seen.
 
-    ``required`` edges are in every candidate graph and ``forbidden`` edges in none. ``tiers`` lists groups of columns,
-    earliest first: no column causes one in an earlier tier, directly or through others. Columns in no tier are free.
-    No column causes an ``exogenous`` one, and the ``outcomes`` cause no column. Nothing acts on a ``randomized`` one:
-    no column, no class and no hidden cause.
+    Pass it to `MixtureLiNGAM` as ``prior_knowledge``. Graphs that break it get a probability of 0, whatever the data
+    says. A column is given by its name or its position from 0, and an edge as ``(cause, effect)`` or as the text
+    ``"cause->effect"``.
+
+    Parameters
+    ----------
+    required : list of edges, optional
+        Edges that every graph has.
+    forbidden : list of edges, optional
+        Edges that no graph has. The reverse edge, and paths through other columns, stay possible.
+    tiers : list of lists of columns, optional
+        Groups of columns in their order in time, the earliest first. No column causes one in an earlier tier,
+        directly or through others. Columns in the same tier, or in none, are free. A tier of one column needs no
+        brackets.
+    exogenous : list of columns, optional
+        Columns that no other column causes, such as age or sex.
+    outcomes : list of columns, optional
+        Columns that cause no other column, such as death.
+    randomized : list of columns, optional
+        Columns that were assigned by chance. Nothing acts on them: no column, no class and no hidden cause.
+
+    Raises
+    ------
+    InputError
+        If an argument is not a list. Unknown columns and contradictions are refused when the model is fitted.
+
+    Examples
+    --------
+    >>> from fastmix import MixtureLiNGAM, PriorKnowledge
+    >>> knowledge = PriorKnowledge(exogenous=["age", "sex"], forbidden=["income->schooling"])
+    >>> model = MixtureLiNGAM(prior_knowledge=knowledge)
     """
 
     required: Any = ()
@@ -51,7 +79,7 @@ class PriorKnowledge:
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """(d, d) boolean masks in which [i, j] is about j -> i. The graph of all that is required satisfies them."""
+    """Prior knowledge as (d, d) boolean masks, in which [i, j] is about j -> i. The `least` graph satisfies them."""
 
     required: np.ndarray  # edges
     forbidden: np.ndarray  # edges, with loops and those that the rest of the knowledge rules out
@@ -62,7 +90,10 @@ class Constraints:
     covariates: range = range(0)  # the last columns, which have no parents
 
     def with_covariates(self, design: Design) -> "Constraints":
-        """What is ruled out is so at every lag, and nothing at all acts on a randomized variable."""
+        """Return the constraints for the design's table, with its covariates as further columns.
+
+        What is ruled out is so at every lag, and nothing at all acts on a randomized variable.
+        """
         assert self.ruled_out is not None
         d, n = design.d, len(design.covariates)
         masks = self.required, self.forbidden, self.required_paths, self.forbidden_paths
@@ -73,7 +104,7 @@ class Constraints:
         return Constraints(required, forbidden, required_paths, forbidden_paths, self.randomized, None, range(d, d + n))
 
     def causal_order(self, graph: Graph) -> list[int]:
-        """With the covariates first."""
+        """Return a causal order of the graph's columns in which the covariates come first."""
         order = causal_order(graph, len(self.required))
         return [*self.covariates, *(i for i in order if i not in self.covariates)]
 
@@ -84,23 +115,31 @@ class Constraints:
 
     @cached_property
     def required_ancestors(self) -> np.ndarray:
-        return _paths(self.required | self.required_paths)
+        """The (d, d) mask of the pairs in which j must be an ancestor of i."""
+        return transitive_closure(self.required | self.required_paths)
 
     def allows(self, graph: Graph) -> bool:
+        """Whether the graph keeps to all the constraints."""
         edges = adjacency(graph, len(self.required))
         return not (edges & self.forbidden | self.required & ~edges).any() and self.allows_paths(edges)
 
     @cached_property
     def is_about_paths(self) -> bool:
+        """Whether any path is required or forbidden, and not only single edges."""
         return bool((self.required_paths | self.forbidden_paths).any())
 
     def allows_paths(self, edges: np.ndarray) -> bool:
         """Whether the (d, d) graph has the paths that it must, and no forbidden ones."""
-        return not (self.is_about_paths and np.where(_paths(edges), self.forbidden_paths, self.required_paths).any())
+        if not self.is_about_paths:
+            return True
+        return not np.where(transitive_closure(edges), self.forbidden_paths, self.required_paths).any()
 
 
 def resolve_knowledge(knowledge: Any, columns: Sequence[str]) -> Constraints:
-    """Constraints from None, a `PriorKnowledge`, a mapping of its fields, or lingam's ``prior_knowledge`` matrix."""
+    """Check prior knowledge against the columns, and return its constraints.
+
+    It may be None, a `PriorKnowledge`, a mapping of its fields, or lingam's ``prior_knowledge`` matrix.
+    """
     if knowledge is None:
         knowledge = PriorKnowledge()
     if isinstance(knowledge, Mapping):
@@ -123,7 +162,7 @@ def resolve_knowledge(knowledge: Any, columns: Sequence[str]) -> Constraints:
     if clash := from_adjacency(required & forbidden):
         raise InputError(f"prior knowledge both requires and forbids {graph_text(clash, columns)}")
     known = required | required_paths
-    if clash := from_adjacency(_paths(known) & forbidden_paths):
+    if clash := from_adjacency(transitive_closure(known) & forbidden_paths):
         route = nx.shortest_path(nx.DiGraph(from_adjacency(known)), *clash[0])
         ends = " to ".join(columns[end] for end in clash[0])
         raise InputError(
@@ -131,8 +170,8 @@ def resolve_knowledge(knowledge: Any, columns: Sequence[str]) -> Constraints:
         )
     # An edge joins its cause's known ancestors to its effect's known descendants.
     loops, ruled_out = np.eye(d, dtype=bool), forbidden | forbidden_paths
-    reach = _paths(known) | loops
-    forbidden |= reach.T @ (forbidden_paths | loops) @ reach.T
+    ancestors = transitive_closure(known) | loops
+    forbidden |= ancestors.T @ (forbidden_paths | loops) @ ancestors.T
     return Constraints(required, forbidden, required_paths, forbidden_paths, randomized, ruled_out)
 
 
@@ -141,23 +180,14 @@ def _is_list(value: Any) -> bool:
 
 
 def _frozen(value: Any) -> Any:
-    """Nested tuples of plain values; a set gets a fixed order."""
+    """Return nested lists as nested tuples of plain values. A set gets a fixed order."""
     if not _is_list(value):
         return value.item() if isinstance(value, np.generic) else value
     return tuple(map(_frozen, sorted(value, key=repr) if isinstance(value, set | frozenset) else value))
 
 
-def _paths(edges: np.ndarray) -> np.ndarray:
-    """The transitive closure of an adjacency matrix."""
-    while True:
-        steps = edges.astype(np.float32)  # which multiply far faster than booleans
-        if np.array_equal(longer := edges | (steps @ steps > 0), edges):
-            return longer
-        edges = longer
-
-
 def _forbidden_by_roles(knowledge: PriorKnowledge, required: np.ndarray, columns: Sequence[str]) -> np.ndarray:
-    """The edges into exogenous and randomized columns, and those out of outcomes."""
+    """Return the (d, d) mask of the edges into exogenous and randomized columns, and of those out of outcomes."""
     exogenous, randomized, outcomes = (
         np.isin(range(len(columns)), [column_position(item, columns) for item in items])
         for items in (knowledge.exogenous, knowledge.randomized, knowledge.outcomes)
@@ -174,7 +204,7 @@ def _forbidden_by_roles(knowledge: PriorKnowledge, required: np.ndarray, columns
 
 
 def _backward_edges(tiers: Any, columns: Sequence[str]) -> tuple[Edge, ...]:
-    """Every edge from a later tier to an earlier one. A tier of one column needs no brackets."""
+    """Return every edge from a later tier to an earlier one. A tier of one column needs no brackets."""
     groups = [{column_position(item, columns) for item in (tier if _is_list(tier) else [tier])} for tier in tiers]
     edges: list[Edge] = []
     for earlier, later in combinations(groups, 2):
@@ -185,9 +215,10 @@ def _backward_edges(tiers: Any, columns: Sequence[str]) -> tuple[Edge, ...]:
 
 
 def _path_matrix(knowledge: Any, columns: Sequence[str]) -> np.ndarray:
-    """[i, j] is 1 for a directed path from j to i, 0 for none, and negative or NaN where unknown, as is the diagonal.
+    """Read lingam's matrix, in which [i, j] is 1 for a directed path from j to i, and 0 for none.
 
-    A DataFrame whose rows and columns both carry the data's column names is read by name.
+    It is negative or NaN where that is unknown, as on the diagonal. A DataFrame whose rows and columns both carry the
+    data's column names is read by name.
     """
     d = len(columns)
     if hasattr(knowledge, "loc") and all(sorted(map(str, axis)) == sorted(columns) for axis in knowledge.axes):

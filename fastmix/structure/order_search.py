@@ -15,14 +15,14 @@ from fastmix.structure.knowledge import Constraints
 _OFFERED = 8  # further parents for each variable
 
 
-def rules_of(known: Constraints, pairs: np.ndarray | bool = True) -> Rules:
-    """With edges only between these (d, d) ``pairs``, unless they are required."""
+def rules_of(known: Constraints, pairs: np.ndarray | bool) -> Rules:
+    """Return the constraints in the kernels' form, with edges only between the (d, d) ``pairs`` unless required."""
     free = ~known.required & ~known.forbidden & pairs
     return Rules(*map(np.ascontiguousarray, (known.required, free, known.required_ancestors, known.forbidden_paths)))
 
 
 def promising_pairs(score: GaussianScore, known: Constraints, dag: np.ndarray) -> np.ndarray:
-    """(d, d), symmetric: the graph's links, and for each variable the further parents that would gain it most."""
+    """Return a symmetric (d, d) mask of the graph's links, and of the further parents that would gain most."""
     gains = np.where(dag | known.forbidden, -np.inf, edge_gains(score, dag))
     pairs = dag.copy()
     np.put_along_axis(pairs, np.argsort(-gains, axis=1, kind="stable")[:, :_OFFERED], True, axis=1)
@@ -36,9 +36,9 @@ def best_graph(
     start: np.ndarray,
     searches: Iterable[tuple[np.ndarray, np.ndarray]],
 ) -> np.ndarray:
-    """Of ``start``, which is allowed, and the allowed graphs that the ``searches`` reach.
+    """Return the best of ``start``, which must be allowed, and the allowed graphs that the ``searches`` reach.
 
-    Each of those is an order, and the graph from which parents are first sought.
+    Each search is given as a first order of the variables, and the graph from which their parents are first sought.
     """
     best, (top,) = start, graph_scores(score, start[None])
     for order, seed in searches:

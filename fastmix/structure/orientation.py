@@ -11,6 +11,7 @@ _Node = TypeVar("_Node", bound=Hashable)
 
 
 def is_acyclic(graph: Graph) -> bool:
+    """Whether the edges have no directed cycle."""
     try:
         causal_order(graph, 1 + max(map(max, graph), default=0))
     except CycleError:
@@ -19,7 +20,7 @@ def is_acyclic(graph: Graph) -> bool:
 
 
 def compelled(graph: Graph, known: Iterable[Edge] = ()) -> set[Edge]:
-    """The edges that are the same in every Markov-equivalent graph that has the ``known`` ones."""
+    """Return the edges that are the same in every Markov-equivalent graph that has the ``known`` ones."""
     _, colliders = equivalence_class(graph)
     return propagate(graph, {*known, *(edge for pair in colliders for edge in pair)})
 
@@ -27,7 +28,7 @@ def compelled(graph: Graph, known: Iterable[Edge] = ()) -> set[Edge]:
 def propagate(
     links: Collection[tuple[_Node, _Node]], arrows: Iterable[tuple[_Node, _Node]]
 ) -> set[tuple[_Node, _Node]]:
-    """The ``arrows``, and those that follow among the ``links`` if there is to be no cycle and no further collider.
+    """Return the ``arrows``, and those that follow among the ``links`` if no cycle or further collider may arise.
 
     These are the four rules of Meek (1995). A link may be given either way round.
     """

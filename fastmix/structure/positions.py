@@ -1,4 +1,7 @@
-"""An integer always means a column's position. Where it is also the name of another column, the user is told."""
+"""Warnings about integers that are the position of one column and the name of another.
+
+An integer always means a position.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import is_dataclass, replace
@@ -12,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def position_warnings(arguments: Mapping[str, Any], columns: Sequence[str], numbered: bool = False) -> list[str]:
-    """A warning for each argument whose integers, at any depth, are the positions of some columns and name others.
+    """Return a warning for each argument that holds, at any depth, an integer that is also another column's name.
 
     ``numbered`` is as in `Dataset`: the user knows the column x2 as 2, though it moves if an earlier one is left out.
     """
@@ -30,7 +33,7 @@ def position_warnings(arguments: Mapping[str, Any], columns: Sequence[str], numb
 
 
 def with_position_warnings(dataset: Dataset, settings: "Settings") -> Dataset:
-    """The data set, with the `position_warnings` of every setting that takes columns."""
+    """Return the data set with the `position_warnings` of every setting that takes columns."""
     knowledge = settings.prior_knowledge
     by_kind = vars(knowledge) if is_dataclass(knowledge) else knowledge if isinstance(knowledge, Mapping) else {}
     weighted = list(settings.graph_priors) if isinstance(settings.graph_priors, Mapping) else None
@@ -42,7 +45,7 @@ def with_position_warnings(dataset: Dataset, settings: "Settings") -> Dataset:
 
 
 def _integers(value: Any) -> Iterator[int]:
-    """An iterator is passed over, as reading it here would use it up."""
+    """Yield the integers in nested lists. An iterator is passed over, as reading it here would use it up."""
     if isinstance(value, Integral):
         yield int(value)
     elif isinstance(value, Iterable) and not isinstance(value, str | Iterator):

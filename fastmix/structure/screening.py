@@ -1,7 +1,8 @@
-"""Which covariates (model/design.py) a series or a panel gets. The search then weighs each of their edges.
+"""The choice of the covariates (model/design.py) that a series or a panel gets.
 
 The first few lags and a trend are always offered. Longer lags and seasonal waves are too many for that, so they are
-screened by least squares. docs/method/mixing.md has the rules.
+screened by least squares. The search then weighs each edge of those that are offered. docs/method/mixing.md has the
+rules.
 """
 
 from collections.abc import Sequence
@@ -20,22 +21,22 @@ from fastmix.row_order import NO_ROW, RowOrder
 
 MOST_COLUMNS = 56  # with the covariates, as a set of parents is held in the bits of one number
 _COMFORTABLE_COLUMNS = 40  # beyond which lags are screened, as the search would be slow
-_USUAL_LAGS, _LONGEST_LAG = 3, 24  # that are offered unscreened; that are screened
-_USUAL_SHARE, _LEAST_SHARE = 0.9, 0.5  # of the rows that have one lag, that must have those too
+_USUAL_LAGS, _LONGEST_LAG = 3, 24  # the longest lag that is offered unscreened, and the longest that is screened
+_USUAL_SHARE, _LEAST_SHARE = 0.9, 0.5  # of the rows with a first lag, the shares that must have those two lags
 _ROWS_A_LAG = 10  # so that a short series is not searched for long lags
-_FEWEST_ROWS = 10
-_SCREENED_ROWS = 20_000
-_LEVEL_GAIN = 2.0  # nats. It is low, as centring in vain costs little, and failing to can make up a link
+_FEWEST_ROWS = 10  # that must be left once the first of each unit are lost to the lags
+_SCREENED_ROWS = 20_000  # of a long series, on which lags are screened
+_LEVEL_GAIN = 2.0  # nats that units' levels must gain. Needless centring costs little, but its lack can fake a link
 _MOST_WAVES, _FEWEST_CYCLES = 6, 3
 _RESOLUTION = 2  # cycles in the whole series. A peak that is nearer to a wave is that wave wandering, and no season
-_WHOLE_PERIOD = 2.0  # nats that it may lose, as it is a parameter less
+_WHOLE_PERIOD = 2.0  # nats that a period may lose by being rounded to whole steps, as that saves a parameter
 _PADDING = 4  # of the periodogram, whose peaks would otherwise fall between its frequencies
 _SPARSEST = 20  # steps for each row, up to which waves are sought
 _FAR = 5.0  # sds, beyond which a value is pulled in
 
 
 def choose_design(dataset: Dataset, lags: int | None) -> Design:
-    """``lags`` is the longest to offer; if None, the evidence chooses that too."""
+    """Choose the covariates of ordered rows. ``lags`` is the longest lag to offer, or None to choose that too."""
     order, d = dataset.order, len(dataset.columns)
     assert order
     design = _for_unit_levels(dataset, order)
@@ -53,7 +54,7 @@ def choose_design(dataset: Dataset, lags: int | None) -> Design:
     if order.steps is not None:
         design = _with(design, _waves(dataset, design))
         design = _with(design, _screened_lags(dataset, design, _lags(d, range(usual + 1, longest + 1))))
-    return _without_constants(replace(design, covariates=design.covariates[: MOST_COLUMNS - d]), dataset, order)
+    return _without_constants(replace(design, covariates=design.covariates[: MOST_COLUMNS - d]), dataset)
 
 
 def _with(design: Design, more: Sequence[Covariate]) -> Design:
@@ -64,14 +65,23 @@ def _lags(d: int, lags: range) -> list[Covariate]:
     return [Covariate(LAG, i, lag) for lag in lags for i in range(d)]
 
 
-def _without_constants(design: Design, dataset: Dataset, order: RowOrder) -> Design:
-    table = design.table(dataset.values, order)[design.modelled_rows(order), design.d :]
+def _modelled_table(design: Design, dataset: Dataset) -> np.ndarray:
+    """Return the variables and their covariates, in the rows that have them all."""
+    assert dataset.order
+    return design.table(dataset.values, dataset.order)[design.modelled_rows(dataset.order)]
+
+
+def _without_constants(design: Design, dataset: Dataset) -> Design:
+    table = _modelled_table(design, dataset)[:, design.d :]
     varies = np.ptp(table, axis=0) > 1e-9 * np.abs(table).max(axis=0)
     return replace(design, covariates=tuple(own for own, kept in zip(design.covariates, varies, strict=True) if kept))
 
 
 def _for_unit_levels(dataset: Dataset, order: RowOrder) -> Design:
-    """If any variable has a level for each unit, all have: a cause that was not centred would not match its effect."""
+    """Return a design that allows for a level in each unit, if any variable has one.
+
+    All the variables are then treated alike, as a cause that was not centred would not match its effect.
+    """
     d, kinds = len(dataset.columns), dataset.kinds
     if not 1 < len(order.unit_sizes) < len(order.units):
         return Design(d)
@@ -82,7 +92,7 @@ def _for_unit_levels(dataset: Dataset, order: RowOrder) -> Design:
 
 
 def _gain_of_levels(column: np.ndarray, order: RowOrder) -> float:
-    """In the log likelihood, from normal levels: by the analysis of variance, as if the units were equally large."""
+    """Return what a normal level for each unit gains in log likelihood, by a balanced analysis of variance."""
     n, n_units, means = len(column), len(order.unit_sizes), order.unit_means(column)
     within = np.sum((column - means) ** 2) / (n - n_units) + 1e-300
     between = np.sum((means - column.mean()) ** 2) / (n_units - 1)
@@ -92,7 +102,7 @@ def _gain_of_levels(column: np.ndarray, order: RowOrder) -> float:
 
 
 def _lag_limits(order: RowOrder, design: Design, lags: int | None) -> tuple[int, int]:
-    """The longest lag that is offered in any case, and the longest that may be.
+    """Return the longest lag that is offered in any case, and the longest that screening may add.
 
     A centred unit's rows add up to a constant, so the others would give one away if nearly all were its lags.
     """
@@ -121,7 +131,7 @@ def _standardized(table: np.ndarray) -> np.ndarray:
 
 
 def _screened_lags(dataset: Dataset, design: Design, further: Sequence[Covariate]) -> list[Covariate]:
-    """Those that forward selection adds to some variable's regression on the other covariates, the clearest first.
+    """Return the ``further`` lags that forward selection adds to some variable's regression, the clearest first.
 
     Each must pay for being one of many, for the misfit, and twice for its slope, as it takes rows from every model.
     """
@@ -144,8 +154,8 @@ def _screened_lags(dataset: Dataset, design: Design, further: Sequence[Covariate
     for i in range(d):
         rest = products
         while True:
-            shares = rest[i, first:] ** 2 / (rest[i, i] * rest.diagonal()[first:] + 1e-300)
-            gains = -(n - first + d) / 2 * np.log1p(-shares.clip(0, 1 - 1e-12))
+            explained = rest[i, first:] ** 2 / (rest[i, i] * rest.diagonal()[first:] + 1e-300)
+            gains = -(n - first + d) / 2 * np.log1p(-explained.clip(0, 1 - 1e-12))
             if gains[best := int(gains.argmax())] < price:
                 break
             found[best], rest = max(found.get(best, 0), gains[best]), _given(rest, first + best)
@@ -153,7 +163,7 @@ def _screened_lags(dataset: Dataset, design: Design, further: Sequence[Covariate
 
 
 def _given(products: np.ndarray, j: int) -> np.ndarray:
-    """The sums of products of what is left once column j is regressed out."""
+    """Return the sums of products of what is left once column j is regressed out."""
     result = products - np.outer(products[j], products[j]) / products[j, j]
     result[j] = result[:, j] = 0
     return result
@@ -165,10 +175,10 @@ class _Wave(NamedTuple):
 
 
 def _waves(dataset: Dataset, design: Design) -> list[Covariate]:
-    """Lines in the variables' spectra, that their own lags and a trend do not explain; the strongest first."""
+    """Return a sine and a cosine for each spectral line that lags and a trend do not explain, the strongest first."""
     assert dataset.order and dataset.order.steps is not None
     rows = design.modelled_rows(dataset.order)
-    table, steps = _standardized(design.table(dataset.values, dataset.order)[rows]), dataset.order.steps[rows]
+    table, steps = _standardized(_modelled_table(design, dataset)), dataset.order.steps[rows]
     if not 2 * _FEWEST_CYCLES <= np.ptp(steps) <= _SPARSEST * len(rows):
         return []
     others = [j for j, own in enumerate(design.covariates, design.d) if own.kind != LAG]
@@ -188,7 +198,11 @@ def _waves(dataset: Dataset, design: Design) -> list[Covariate]:
 
 
 def _strongest_wave(x: np.ndarray, drift: np.ndarray, past: np.ndarray, steps: np.ndarray) -> _Wave:
-    """Lags can all but cancel a strong wave, and hide a weak one if left out. So the peak is sought both ways."""
+    """Return the wave that gains most in the regression of x on the ``drift`` and its ``past``.
+
+    Lags can all but cancel a strong wave, and hide a weak one if left out. So the peak of the periodogram is sought
+    both with them and without.
+    """
     basis, span = scipy.linalg.orth(np.hstack([drift, past])), int(np.ptp(steps)) + 1
     residuals = x - basis @ (x @ basis)
 

@@ -48,18 +48,20 @@ def test_a_response_is_that_of_simulating_the_intervention(seed, most_branches, 
     middle = 4 - cause
     graph = tuple(sorted([(cause, middle), (middle, 1), (cause, 2), (1, 2), (2, 3), (middle, 3)]))
     layout, (theta,) = random_case(seed, graph, n_draws=1)
-    twins, rng = layout.conditionals(theta)[0], np.random.default_rng(0)
+    mechanisms, rng = layout.conditionals(theta)[0], np.random.default_rng(0)
 
     def simulate(causes):
         rows = np.zeros((len(causes), 5))
         rows[:, cause] = causes
         for i in causal_order(graph, 5)[1:]:
-            if isinstance(twins[i], Logit):
-                rows[:, i] = twins[i].draw(rows.T, len(rows), rng)
+            if isinstance(mechanisms[i], Logit):
+                rows[:, i] = mechanisms[i].draw(rows.T, len(rows), rng)
             else:
-                median, spread = twins[i].place(rows.T)
+                median, spread = mechanisms[i].place(rows.T)
                 normal = np.random.default_rng(i).standard_normal(len(rows))
-                rows[:, i] = twins[i].scale.undo(median + spread * sinh_arcsinh.from_normal(normal, twins[i].shape))
+                rows[:, i] = mechanisms[i].scale.undo(
+                    median + spread * sinh_arcsinh.from_normal(normal, mechanisms[i].shape)
+                )
         return rows
 
     before, after = (simulate(np.full(20_000, value)) for value in (-0.5, 1.0))
@@ -71,7 +73,7 @@ def test_a_response_is_that_of_simulating_the_intervention(seed, most_branches, 
     own = CurvedClass(curves, 8, rows, np.ones(2000), np.zeros(5), np.ones(5))
     found = own.responses(Move(cause, (-0.5, 1.0), level=(3, 2)), rng).mean(axis=0)
     for each in (before, after):
-        each[:, 3] = each[:, 3] == twins[3].levels[2]
+        each[:, 3] = each[:, 3] == mechanisms[3].levels[2]
     others = [middle, 1, 2, 3]
     np.testing.assert_allclose(found[others], (after - before).mean(axis=0)[others], rtol=0.05, atol=0.03)
 
@@ -93,11 +95,11 @@ def test_a_response_through_a_point_mass_is_that_of_simulating_the_intervention(
     theta = layout.prior_means.copy()
     for part in layout.parts:
         theta[part.place] += {"slope": 0.5, "jump": 2.0, "width": 0.7}.get(part.kind, 0)
-    twins = layout.conditionals(theta)[0]
+    mechanisms = layout.conditionals(theta)[0]
 
     def simulate(causes):
-        middle = twins[1].draw([causes], len(causes), rng)
-        return np.column_stack([causes, middle, twins[2].mean([causes, middle])])
+        middle = mechanisms[1].draw([causes], len(causes), rng)
+        return np.column_stack([causes, middle, mechanisms[2].mean([causes, middle])])
 
     curves = layout.conditionals(np.tile(theta, (8, 1)), with_roots=False)[0]
     own = CurvedClass(curves, 8, simulate(rng.uniform(-1, 1, 2000)), np.ones(2000), np.zeros(3), np.ones(3))

@@ -39,7 +39,7 @@ class LookedUp(Family):
     def read(self, model, step, value):
         return Fit(model, self.log_posteriors[model], 0.0, step, value)
 
-    adopt = could_reach = next_searches = refine = scores = None  # of the race, which is not run
+    adopt = could_compete = next_searches = refine = scores = None  # of the race, which is not run
 
 
 def searched(log_posteriors):

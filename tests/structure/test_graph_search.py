@@ -50,7 +50,7 @@ def test_the_true_graph_and_classes_are_found(simulation, mechanism):
     assert adjusted_rand_score(data.truth.labels, found.memberships.argmax(axis=1)) > 0.6
 
 
-def test_scores_peak_at_the_true_number_of_classes():
+def test_scores_are_highest_at_the_true_number_of_classes():
     values = Simulation(400, 3, 4).draw(1).values
     assert np.argmax([run(values, k).models[0][1] for k in range(1, 6)]) == 2
 
@@ -126,7 +126,7 @@ def test_too_many_variables_are_refused():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_climb_ends_where_no_variable_has_a_better_place(seed):
+def test_hill_climbing_ends_where_no_variable_has_a_better_place(seed):
     d, rng = 6, np.random.default_rng(seed)
     worths = rng.normal(0, 4, (d, d))  # of each edge, so that an order's best graph has just those that pay
 
@@ -136,17 +136,17 @@ def test_the_climb_ends_where_no_variable_has_a_better_place(seed):
     explorer = Explorer(
         scores := Scores(regressions, np.full((d, d), edge_cost(d))), resolve_knowledge(None, [*"abcdef"])
     )
-    explorer.climb((0,) * d, 0, rng)
+    explorer.hill_climb((0,) * d, 0, rng)
     best, gains = next(iter(explorer.graphs)), np.maximum(worths - edge_cost(d), 0)
 
-    def height(order):
+    def order_score(order):
         return np.tril(gains[np.ix_(order, order)], -1).sum()
 
     def moves(order):
         return (np.insert(np.delete(order, i), j, order[i]) for i, j in np.ndindex(d, d))
 
-    peaks = [own for own in permutations(range(d)) if height(own) == pytest.approx(scores.dag(best))]
-    assert any(max(map(height, moves(order))) == pytest.approx(height(order)) for order in peaks)
+    best_orders = [own for own in permutations(range(d)) if order_score(own) == pytest.approx(scores.dag(best))]
+    assert any(max(map(order_score, moves(order))) == pytest.approx(order_score(order)) for order in best_orders)
 
 
 def test_the_shortlist_has_the_partial_correlations_of_any_class():
@@ -174,5 +174,5 @@ def test_a_root_is_found_though_the_guide_would_give_it_a_parent():
     guide = Scores(lambda child, masks: [mask.bit_count() for mask in masks], free)
     true = Scores(lambda child, masks: [100 * (not mask) if child < 2 else mask.bit_count() for mask in masks], free)
     explorer = Explorer(true, resolve_knowledge(None, [*"abc"]), guide=guide)
-    explorer.climb((0b110, 0b100, 0))
+    explorer.hill_climb((0b110, 0b100, 0))
     assert next(iter(explorer.graphs)) == (0, 0, 0b011)

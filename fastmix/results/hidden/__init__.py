@@ -1,6 +1,6 @@
-"""What hidden causes mean for a result.
+"""What hidden causes mean for a result. search/hidden/ computes their evidence.
 
-weighing.py   which arrows to weigh, the probabilities that come of it, and the reason `hidden`
-allowing.py   for ``hidden_causes="model"``: the graphs' probabilities and the verdict, with the rivals let in
-slopes.py     and the classes and their slopes
+weighing.py   the edges that are weighed against hidden causes, their probabilities, and the reason ``hidden``
+allowing.py   under ``hidden_causes="model"``, the probabilities and the verdict with hidden causes allowed for
+slopes.py     under the same setting, the classes and their slopes
 """

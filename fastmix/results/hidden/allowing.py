@@ -13,7 +13,7 @@ from fastmix.common.logweights import normalize
 from fastmix.diagnostics.verdict import split_edge, split_graphs
 from fastmix.model.mechanisms.hidden.forms import BESIDE, INSTEAD, REVERSED
 from fastmix.posterior.bayes import THRESHOLD
-from fastmix.results.hidden.slopes import Share, revise_classes
+from fastmix.results.hidden.slopes import RivalWeight, revise_classes
 from fastmix.results.hidden.weighing import Weighed, under
 from fastmix.results.result import EdgeVerdict, ModelEvidence, Reason, Result
 from fastmix.results.selected import Selected
@@ -25,6 +25,7 @@ _MOST_GRAPHS = 600  # whose probabilities are kept; four variables have 543
 
 
 def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping[Edge, Weighed]) -> Result:
+    """Return the result with its graph, probabilities, verdicts and classes revised for the ``weighed`` edges."""
     candidates, columns = selected.table.candidates, result.columns
 
     def revised(graphs: dict[Graph, float]) -> dict[Graph, float]:
@@ -38,8 +39,8 @@ def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping
     graphs = {best: 0.0} | graphs
     chances = {edge: allowed_chances(best, each, candidates) for edge, each in weighed.items()}
     edges = _revise_edges(result.edge_probabilities, chances)
-    shares = [_share(best, each, chances[edge], edges) for edge, each in weighed.items()]
-    classes, own_classes = revise_classes(selected, best, shares)
+    rivals = [_rival_weight(best, each, chances[edge], edges) for edge, each in weighed.items()]
+    classes, own_classes = revise_classes(selected, best, rivals)
 
     verdicts = {edge: _edge_verdict(result, edge, weighed, edges) for edge in best}
     dropped = {edge: result.edge_verdict(edge) for edge in weighed if {edge, edge[::-1]}.isdisjoint(best)}
@@ -73,7 +74,7 @@ def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping
 
 
 def allowed_chances(graph: Graph, weighed: Weighed, candidates: Candidates) -> dict[int, float]:
-    """Of the rivals, given that the graph with each must be a candidate."""
+    """Return the probability of each rival form, given that the graph under it must be a candidate."""
     graphs = {form: under(form, graph, weighed.edge) for form in weighed.chances}
     allowed = {
         form: weighed.chances[form] for form, own in graphs.items() if is_acyclic(own) and candidates.includes(own)
@@ -83,7 +84,7 @@ def allowed_chances(graph: Graph, weighed: Weighed, candidates: Candidates) -> d
 
 
 def _revise_graphs(graphs: Mapping[Graph, float], weighed: Weighed, candidates: Candidates) -> dict[Graph, float]:
-    """The most probable first."""
+    """Return the graphs' probabilities once one edge's rivals have their share, the most probable first."""
     result: dict[Graph, float] = defaultdict(float)
     for graph, probability in graphs.items():
         chances = allowed_chances(graph, weighed, candidates)
@@ -101,16 +102,22 @@ def _revise_edges(plain: np.ndarray, chances: Mapping[Edge, Mapping[int, float]]
     return edges.clip(0, 1)
 
 
-def _share(best: Graph, weighed: Weighed, chances: Mapping[int, float], edges: np.ndarray) -> Share:
-    """The rival that agrees with the best graph. There are plain estimates only of the edge as it was selected."""
+def _rival_weight(best: Graph, weighed: Weighed, chances: Mapping[int, float], edges: np.ndarray) -> RivalWeight:
+    """Return the rival that agrees with the best graph, and its weight in the slope.
+
+    Estimates without a hidden cause exist only for the edge as it was first selected. Otherwise the rival has it all.
+    """
     cause, effect = edge = weighed.edge
     if edge in best:
-        return Share(edge, BESIDE, weighed.rivalry, min(1, chances.get(BESIDE, 0) / edges[effect, cause]))
-    return Share(edge, REVERSED if edge[::-1] in best else INSTEAD, weighed.rivalry, 1.0)
+        return RivalWeight(edge, BESIDE, weighed.rivalry, min(1, chances.get(BESIDE, 0) / edges[effect, cause]))
+    return RivalWeight(edge, REVERSED if edge[::-1] in best else INSTEAD, weighed.rivalry, 1.0)
 
 
 def _edge_verdict(result: Result, edge: Edge, weighed: Mapping[Edge, Weighed], edges: np.ndarray) -> EdgeVerdict:
-    """The rivals can take `decided` away, but never give it: the checks of fit are about the models without them."""
+    """Return an edge's revised verdict.
+
+    The rivals can take ``decided`` away, but never give it: the checks of fit are about the models without them.
+    """
     probability, own = edges[edge[1], edge[0]], weighed.get(edge) or weighed.get(edge[::-1])
     split = split_edge(edge, probability, result.columns)
     if own is None:
@@ -143,7 +150,7 @@ def _hidden_reason(weighed: Weighed, edges: np.ndarray, columns: Sequence[str]) 
 
 
 def _revise_models(result: Result, weighed: Weighed, chances: Mapping[int, float], candidates: Candidates) -> Result:
-    """For a pair: the probabilities of each graph with each class count, and of the class counts."""
+    """Revise a pair's probabilities of each graph with each class count, and of the class counts."""
     added: dict[tuple[str, int], float] = {}
     for form, chance in chances.items():
         by_count = weighed.rivalry.rivals[form].by_count or {result.n_classes: weighed.rivalry.rivals[form].estimate}

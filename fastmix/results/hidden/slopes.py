@@ -25,25 +25,25 @@ from fastmix.search.hidden.rivalry import WHOLE, Rivalry
 from fastmix.structure.graphs import Edge, Graph, adjacency
 
 
-class Share(NamedTuple):
-    """A rival's part in the slope of a pair of variables."""
+class RivalWeight(NamedTuple):
+    """The weight that a rival form has in the slope between two variables."""
 
     edge: Edge  # as it was weighed
     form: int
     rivalry: Rivalry
-    share: float
+    weight: float
 
 
-def revise_classes(selected: Selected, graph: Graph, shares: Sequence[Share]) -> tuple[Classes, bool]:
-    """Also says whether they are a rival's own classes, and no longer the selected model's."""
+def revise_classes(selected: Selected, graph: Graph, rivals: Sequence[RivalWeight]) -> tuple[Classes, bool]:
+    """Return the classes with the rivals' slopes mixed in, and whether they are now a rival's own classes."""
     plain = selected.fitted.classes(selected.score, limits=True)
     rng, data = selected.steps.sampler.rng("hidden slopes"), selected.steps.sampler.data
-    shares = [each for each in shares if each.share > NEGLIGIBLE_SHARE and each.form in each.rivalry.rivals]
-    if not shares and graph == plain.graphs[0]:
+    rivals = [each for each in rivals if each.weight > NEGLIGIBLE_SHARE and each.form in each.rivalry.rivals]
+    if not rivals and graph == plain.graphs[0]:
         return plain, False
-    own_classes = bool(shares) and shares[0].share > 0.5 and WHOLE in shares[0].rivalry.rivals[shares[0].form].fits
+    own_classes = bool(rivals) and rivals[0].weight > 0.5 and WHOLE in rivals[0].rivalry.rivals[rivals[0].form].fits
     if own_classes:
-        fit = shares[0].rivalry.rivals[shares[0].form].fits[WHOLE]
+        fit = rivals[0].rivalry.rivals[rivals[0].form].fits[WHOLE]
         weights = softmax(laplace_draws(fit.layout, fit.mode, N_DRAWS, rng)[:, -fit.layout.n_classes :], axis=1)
         order = class_order(np.median(weights, axis=0), data.n_labels)
         weights, memberships = weights[:, order], fit.resp[:, order] / fit.resp.sum(axis=1, keepdims=True)
@@ -53,7 +53,7 @@ def revise_classes(selected: Selected, graph: Graph, shares: Sequence[Share]) ->
 
     slopes = _draws_within(plain.coefficients, rng)[:, _matches(memberships, plain.memberships) if own_classes else ...]
     slopes *= adjacency(graph, slopes.shape[-1])
-    for each in shares:
+    for each in rivals:
         _mix_in(slopes, each, selected, memberships, rng)
     effects = total_effects(slopes)
     revised = replace(
@@ -67,13 +67,13 @@ def revise_classes(selected: Selected, graph: Graph, shares: Sequence[Share]) ->
         return revised, False
     by_weight = quantiles(weights)
     by_weight.estimate[...] /= by_weight.estimate.sum()
-    sources = [_sources(fit, c, shares[0], data) for c in order]
+    sources = [_sources(fit, c, rivals[0], data) for c in order]
     mixture = _mixture(data, by_weight.estimate, revised.coefficients.estimate, sources, memberships + 1e-12)
     return replace(revised, weights=by_weight, memberships=memberships, mixture=mixture, shared=()), True
 
 
 def _draws_within(interval: Interval, rng: np.random.Generator) -> np.ndarray:
-    """(n, ...) independent draws with the same medians and limits, from a normal with a different sd on each side."""
+    """Return (n, ...) independent draws with the interval's medians and limits, from a split normal distribution."""
     levels = ndtri((np.arange(N_DRAWS) + 0.5) / N_DRAWS) / ndtri(0.975)
     z = rng.permuted(np.broadcast_to(levels, (*interval.low.shape, N_DRAWS)), axis=-1)
     z = np.moveaxis(z, -1, 0)
@@ -81,18 +81,18 @@ def _draws_within(interval: Interval, rng: np.random.Generator) -> np.ndarray:
 
 
 def _matches(memberships: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """For each class, the other model's class that holds most of its rows."""
+    """Return, for each class, the other model's class that holds most of its rows."""
     return (memberships.T @ others).argmax(axis=1)
 
 
 def _mix_in(
-    slopes: np.ndarray, own: Share, selected: Selected, memberships: np.ndarray, rng: np.random.Generator
+    slopes: np.ndarray, own: RivalWeight, selected: Selected, memberships: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Replace the rival's share of the draws ``slopes`` (n, K, d, d)."""
     if own.form == INSTEAD:
         return
     cause, effect = own.edge[::-1] if own.form == REVERSED else own.edge
-    picked = rng.permutation(N_DRAWS) < own.share * N_DRAWS
+    picked = rng.permutation(N_DRAWS) < own.weight * N_DRAWS
     fits = own.rivalry.rivals[own.form].fits
     if WHOLE in fits:
         drawn = slope_draws(fits[WHOLE], selected.steps.sampler.data.sd[list(own.edge)], rng)
@@ -103,7 +103,7 @@ def _mix_in(
 
 
 def slope_draws(fit: PairFit, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """(n, K) averaged over each class's rows. ``units`` (2,) are those that the pair was standardized by."""
+    """Return (n, K) draws of the slope, averaged over each class's rows. ``units`` (2,) are the pair's sds."""
     cause, effect = (1, 0) if fit.layout.form == REVERSED else (0, 1)
     loadings = fit.layout.sources(posterior_draws(fit.layout, fit.mode, N_DRAWS, rng))[0]
     ratios = loadings[..., effect, [cause, 2]] / loadings[..., cause, [cause, 2]]
@@ -113,8 +113,8 @@ def slope_draws(fit: PairFit, units: np.ndarray, rng: np.random.Generator) -> np
     return slopes * stretches * units[effect] / units[cause]
 
 
-def _sources(fit: PairFit, c: int, own: Share, data: PreparedData) -> Sources:
-    """One class at the mode, in the order of the table's columns."""
+def _sources(fit: PairFit, c: int, own: RivalWeight, data: PreparedData) -> Sources:
+    """Return the noise sources of class c at the mode, in the order of the table's columns."""
     loadings, pieces = (each[c] for each in fit.layout.sources(fit.mode.theta))
     places, means = np.argsort(own.edge), fit.layout.by_class(fit.mode.theta)[c, MEANS : MEANS + 2]
     scales, first = (fit.scales[places[0]], fit.scales[places[1]]), own.edge[own.form == REVERSED]
@@ -122,10 +122,10 @@ def _sources(fit: PairFit, c: int, own: Share, data: PreparedData) -> Sources:
 
 
 def _mixture(
-    data: PreparedData, weights: np.ndarray, slopes: np.ndarray, sources: list[Sources], shares: np.ndarray
+    data: PreparedData, weights: np.ndarray, slopes: np.ndarray, sources: list[Sources], resp: np.ndarray
 ) -> HiddenMixture:
-    means = shares.T @ data.recorded / shares.sum(axis=0)[:, None]
+    means = resp.T @ data.recorded / resp.sum(axis=0)[:, None]
     noises = np.empty((3, *means.shape))
     for c, i in np.ndindex(means.shape):
-        noises[:, c, i] = describe(data.recorded[:, i] - data.recorded @ slopes[c, i], shares[:, c])
+        noises[:, c, i] = describe(data.recorded[:, i] - data.recorded @ slopes[c, i], resp[:, c])
     return HiddenMixture(weights, means, slopes, noises[0], noises[1], noises[2], as_objects(sources))

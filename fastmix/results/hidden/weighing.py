@@ -1,4 +1,4 @@
-"""Which arrows are weighed against hidden causes, and what comes of it."""
+"""The choice of the edges that are weighed against hidden causes, and the probabilities that come of it."""
 
 from collections.abc import Collection, Mapping, Sequence
 from math import inf, log
@@ -25,13 +25,18 @@ _FEWEST_ROWS_A_CLASS, _MOST_ROWS_TIMES_CLASSES = 100, 20_000  # for weighing to 
 
 
 class Weighed(NamedTuple):
+    """An edge that has been weighed against its rivals with a hidden cause."""
+
     edge: Edge
     rivalry: Rivalry
     plain: float  # the edge's probability with no hidden causes
-    chances: dict[int, float]  # of each rival form. What is left belongs to the models with no hidden cause
+    chances: dict[
+        int, float
+    ]  # the probability of each rival form. What is left belongs to the models with no hidden cause
 
     @property
     def hidden(self) -> float:
+        """The probability that a hidden cause acts on both ends."""
         return min(1.0, sum(self.chances.values()))
 
     @property
@@ -45,7 +50,7 @@ class Weighed(NamedTuple):
         return self.chances.get(INSTEAD, 0.0) > 1 - THRESHOLD
 
     def reasons(self, columns: Sequence[str]) -> list[Reason]:
-        """If the data favours a hidden cause, and the arrow is not then sure to stand beside it."""
+        """Return the reason ``hidden`` if the data favours a hidden cause, and the edge may not stand beside it."""
         if self.hidden <= FAVOURED or self.robust >= THRESHOLD:
             return []
         cause, effect = (columns[i] for i in self.edge)
@@ -60,7 +65,7 @@ class Weighed(NamedTuple):
 
 
 def under(form: int, graph: Graph, edge: Edge) -> Graph:
-    """The graph with the two ends of the edge joined as this form has them."""
+    """Return the graph with the two ends of the edge joined as this form has them."""
     joined = {BESIDE: {edge}, INSTEAD: set(), REVERSED: {edge[::-1]}}[form]
     return tuple(sorted({*graph} - {edge, edge[::-1]} | joined))
 
@@ -70,13 +75,14 @@ def weigh_arrows(
     reasons: Mapping[Edge, Collection[Reason]],
     leads: Leads | None,
 ) -> dict[Edge, Weighed]:
-    """``reasons`` are those that already stand against each edge."""
+    """Weigh the selected edges that are worth it. ``reasons`` are those that already stand against each."""
     edges = [edge for edge in selected.edges if _is_worth_weighing(selected, edge, reasons[edge])]
     found = spread(lambda edge: _weigh(selected, edge, leads), edges)
     return {each.edge: each for each in found if each}
 
 
 def _is_worth_weighing(selected: Selected, edge: Edge, reasons: Collection[Reason]) -> bool:
+    """Whether to weigh an edge against hidden causes, given the reasons that already stand against it."""
     mode, n_rows, k = (
         selected.table.settings.resolved_hidden_causes,
         selected.table.n_rows,
@@ -92,6 +98,7 @@ def _is_worth_weighing(selected: Selected, edge: Edge, reasons: Collection[Reaso
 
 
 def _weigh(selected: Selected, edge: Edge, leads: Leads | None) -> Weighed | None:
+    """Weigh one edge against the rival forms that are open to it; None if no class has enough rows for that."""
     table, steps, candidates = selected.table, selected.steps, selected.table.candidates
     forms = [BESIDE]
     if not (selected.follows_change(edge) and selected.probability(edge) >= THRESHOLD):
@@ -114,14 +121,17 @@ def _weigh(selected: Selected, edge: Edge, leads: Leads | None) -> Weighed | Non
 
 
 def rival_chances(log_odds: Mapping[int, float], plain: float) -> dict[int, float]:
-    """Of each rival, from its odds against the arrow alone, which is the part ``plain`` of the models with none."""
+    """Return each rival's probability, from its log odds against the edge alone.
+
+    ``plain`` is the edge's probability among the models with no hidden cause.
+    """
     log_plain = log(plain) if plain > 0 else -inf
     chances = normalize([*(value + log_plain for value in log_odds.values()), 0.0])
     return dict(zip(log_odds, chances.tolist(), strict=False))
 
 
 def _log_prior_ratio(selected: Selected, form: int, edge: Edge) -> float:
-    """From the user's weights on listed graphs."""
+    """Return the log prior of the graph under this form less the selected one's, by the user's graph weights."""
     candidates, graph = selected.table.candidates, selected.winner[0]
     if candidates.searched or not candidates.includes(changed := under(form, graph, edge)):
         return 0.0

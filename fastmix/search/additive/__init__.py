@@ -1,9 +1,21 @@
-"""The family of additive mechanisms, curved or of any other type, whose evidence comes from a mode and a bridge.
+"""The family of additive mechanisms, curved or of any other type, whose evidence comes from a mode and bridge sampling.
 
-family.py           its part in the search, with levels.py for the way to all the rows and scores.py for the scores
-steps.py            what its steps compute, from data.py and the classes of starts.py
-local_scores.py     the mechanisms that suit given classes, with dividing.py for which classes share each
-ranking.py          the graphs that suit them, with gaussian_scores.py for a quick look
-assembling.py       a fit that is put together from local ones
-measuring.py        the accurate evidence of a fit, with refining.py for which fits get one
+Its name in settings and results is ``"curved"``. These modules plan:
+
+    family.py           the family's part in the search
+    levels.py           the stages from a rough fit on a sample to a full fit on all the rows
+    refining.py         the choice of the fits whose evidence is *measured*: estimated by bridge sampling
+    scores.py           the scores, from the fits and the measurements
+
+These compute:
+
+    steps.py            each kind of step
+    data.py             the rows with their features, and a model at its mode
+    starts.py           the responsibilities that a fit starts from
+    local_scores.py     the evidence of one variable given its parents, on given classes
+    partitioning.py     the choice of the classes that share a variable's mechanism
+    gaussian_scores.py  a quick approximation to the local scores
+    ranking.py          the best graphs for given classes
+    assembling.py       a model's mode from the fits of single variables
+    measuring.py        the bridge-sampling estimate of a fit's evidence
 """

@@ -1,4 +1,4 @@
-"""A model's mode, put together from local fits, which the other graphs use too.
+"""A model's mode, put together from the fits of single variables, which other graphs can use too.
 
 If every row's class is known, or there is only one, the evidence is a product: of each block on its own rows, and of
 the classes' weights. The local fits are then the mode itself.
@@ -15,7 +15,7 @@ from fastmix.search.additive.local_scores import LocalScores
 
 
 def assembled_mode(layout: AdditiveLayout, scores: LocalScores) -> Mode:
-    """``scores`` are of the same rows, and each row's class is certain."""
+    """Return the layout's mode from the local fits in ``scores``, which has the same rows with certain classes."""
 
     def fit(block: Block) -> tuple[Mode, float]:
         return scores.mode(block.node.variable, block.node.parents, block.mechanism, block.classes)
@@ -30,7 +30,7 @@ def assembled_mode(layout: AdditiveLayout, scores: LocalScores) -> Mode:
 
 
 def _mode_of_weights(layout: AdditiveLayout) -> Mode:
-    """With several classes, theirs is the last term of the layout."""
+    """Return the mode of the class weights, which are the layout's last term if there are several classes."""
     if layout.n_classes == 1:
         return Mode(np.zeros(1), np.zeros(0), 0.0)
     counts, sds = np.bincount(layout.mixing.known, layout.mixing.weights), layout.terms[-1].sds
@@ -40,7 +40,7 @@ def _mode_of_weights(layout: AdditiveLayout) -> Mode:
 
 
 def _log_evidence_of_weights(counts: np.ndarray, log_weights: np.ndarray, sd: float) -> float:
-    """Laplace's, around the most likely ``log_weights``, if their prior has this sd."""
+    """Return the Laplace log evidence of the class counts, around ``log_weights``, if their prior has this sd."""
     information = np.diag(counts) - np.outer(counts, counts) / counts.sum()
     widened = np.eye(len(counts)) + sd**2 * information
     distance = log_weights @ information @ np.linalg.solve(widened, log_weights)

@@ -28,18 +28,21 @@ Mechanisms = tuple[AdditiveMechanism, ...]  # one for each variable
 
 @dataclass(frozen=True, eq=False)
 class AdditiveData:
+    """Prepared rows, with the settings that decide which mechanisms and features a model of them has."""
+
     data: PreparedData
     symmetric: bool  # whether the noise is held symmetric
-    families: tuple[str, ...] = (CURVED_FAMILY,)  # the settings'
+    families: tuple[str, ...] = (CURVED_FAMILY,)  # those that the settings allow
     prior: SharingPrior = field(default_factory=SharingPrior)
     only_curves: bool = False  # whether straight lines are left to the annealer, in a model that shares nothing
     shapes: Shapes = ALL_SHAPES
     _taken: Features | None = None  # the features, if the rows are part of a larger table
-    # Room for the rough local fits to all the rows, which are the same whatever the classes and the shapes.
+    # A cache of the rough local fits to all the rows, which are the same whatever the classes and the shapes.
     pooled_modes: dict[Hashable, Mode] = field(default_factory=dict)
 
     @cached_property
     def features(self) -> Features:
+        """The standardized rows, with the spline terms and other features that mechanisms can weigh."""
         if self._taken:
             return self._taken
         data, families = self.data, (CURVED_FAMILY,) if self.only_curves else self.families
@@ -51,15 +54,18 @@ class AdditiveData:
 
     @cached_property
     def _lane_features(self) -> Features:
-        """With a row for each completion of an incomplete row, where the `features` have only the first."""
+        """The features with a row for each completion of an incomplete row; `features` has only the first."""
         data = self.data
         if not data.mixing.completions:
             return self.features
         recorded, spread = ((data.mixing.in_lanes(each) - data.mean) / data.sd for each in (data.recorded, data.values))
         return self.features.of_other_rows(recorded, spread)
 
-    def suiting(self, sharing: Sharing) -> "AdditiveData":
-        """With the mechanisms that a model may have if it shares these."""
+    def for_sharing(self, sharing: Sharing) -> "AdditiveData":
+        """Return this data with the mechanisms that a model with this sharing may have.
+
+        The annealer fits no model that shares, so such a model may have straight lines here even under ``only_curves``.
+        """
         return self._with_lines if self.only_curves and shares_any(sharing) else self
 
     @cached_property
@@ -67,20 +73,20 @@ class AdditiveData:
         return replace(self, only_curves=False, _taken=self.features.for_families(self.families))
 
     def take(self, rows: np.ndarray) -> "AdditiveData":
-        """These rows alone. Parameters mean the same as for the whole."""
+        """Return these rows alone. Parameters mean the same on them as on the whole table."""
         return replace(self, data=self.data.take(rows), _taken=self.features.take(rows), pooled_modes={})
 
     def coarse(self) -> "AdditiveData":
-        """Quick to fit: with few shapes, and with gaps filled and not integrated out."""
+        """Return a version that is quick to fit: splines have few terms, and gaps are imputed once."""
         return replace(self.filled(), shapes=COARSE)
 
     def filled(self) -> "AdditiveData":
-        """As if one imputation had been observed."""
+        """Return a version in which one imputation of the gaps is taken as observed."""
         data = replace(self.data, mixing=self.data.mixing.filled) if self.data.mixing.completions else self.data
         return replace(self, data=data, _taken=self.features)
 
     def layout(self, model: Model, mechanisms: Mechanisms, sharing: Sharing = ()) -> AdditiveLayout:
-        """Its evidence includes the prior of the ``sharing``. By default nothing is shared."""
+        """Return the model's parameter layout. Its evidence includes the prior of the ``sharing``."""
         classes = [{i: tuple(parents(graph, i)) for i in range(len(mechanisms))} for graph in model]
         layout = AdditiveLayout(
             self._features_for(classes, mechanisms),
@@ -96,7 +102,7 @@ class AdditiveData:
         return layout
 
     def _features_for(self, classes: Sequence[Parents], mechanisms: Mechanisms) -> Features:
-        """Of a huge table, only those shapes that the model has weights for."""
+        """Return the features for a model. In a huge table they have only the spline terms that the model uses."""
         if not (features := self._lane_features).is_huge:
             return features
         nodes = (Node(features, i, causes, self.shapes) for own in classes for i, causes in own.items())
@@ -110,7 +116,7 @@ class AdditiveData:
         return lru_cache(1)(self._lane_features.with_shapes_of)
 
     def mechanisms(self, model: Model, names: Sequence[str] | None = None) -> Mechanisms:
-        """Those of these names where the model allows them, and otherwise the plainest."""
+        """Return each variable's mechanism: the one in ``names`` if the model allows it, and otherwise the simplest."""
         result = []
         for i in range(len(self.features.columns)):
             options = mechanism_options(self.features, i, [bool(parents(graph, i)) for graph in model])
@@ -134,23 +140,23 @@ class Optimum:
 
     @cached_property
     def resp(self) -> np.ndarray:
-        """(N, K) given all the values in the data's features, which may be imputed ones."""
+        """The (N, K) responsibilities, given all the values in the data's features, which may be imputed ones."""
         if self.data.data.mixing.completions:
             return self.on(self.data.filled()).resp
         return self.layout.rows(self.mode.theta)[1]
 
     @property
     def log_evidence(self) -> float:
-        """Laplace's, in the user's units."""
+        """The Laplace log evidence, in the user's units."""
         return self.mode.log_evidence + self.data.data.log_jacobian
 
     @property
     def is_straight(self) -> bool:
-        """Whether it has no curve, and so is reported as linear."""
+        """Whether the model has no curve, and so is reported as linear."""
         curved = any(self.mechanisms[effect].curved for graph in self.model for _, effect in graph)
         return not curved and LINEAR_FAMILY in self.data.features.families
 
     def on(self, data: AdditiveData) -> "Optimum":
-        """The same parameters, for other rows."""
-        data = data.suiting(self.sharing)
+        """Return the same model and parameters on other rows."""
+        data = data.for_sharing(self.sharing)
         return replace(self, data=data, layout=data.layout(self.model, self.mechanisms, self.sharing))

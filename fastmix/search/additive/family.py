@@ -25,14 +25,16 @@ from fastmix.settings import Settings
 from fastmix.structure.candidates import FINALISTS, Candidates, Model
 from fastmix.structure.graphs import Graph
 
-_ROWS_A_CLASS = 25  # a curved class has about as many parameters
+_ROWS_A_CLASS = 25  # the fewest rows for a class: about as many as a curved one has parameters
 _FULL, _CONFIRMING = (1, 2), (3, 4)  # searches; the last two are made only if the first leave the result in doubt
-_MOST_MENDING = 1.0  # nats a row that better edges and mechanisms may gain on the same classes
+_MOST_GAIN_A_ROW = 1.0  # nats a row that better edges and mechanisms may gain on the same classes
 _MOST_CELLS = 8_000_000  # of all the finalists together, at one of the stages after the first
 _LATE_ROUNDS = 2  # of the optimizer in the stages after the first, which has settled the terms' sds
 
 
 class AdditiveFamily(Family):
+    """The models whose mode is found by the optimizer, with their fits, measurements and scores."""
+
     name = CURVED_FAMILY
 
     def __init__(self, candidates: Candidates, settings: Settings) -> None:
@@ -58,11 +60,13 @@ class AdditiveFamily(Family):
         return pruning_margin(search_level(self.candidates, QUICK).n_rows)
 
     def least_gain(self, fits: Fits, n_classes: int) -> float:
-        """Curved classes that only mend misfit go on gaining a little, and each is dearer than the last. With more
-        variables there is more to mend, above all under a graph that is only a guess.
+        """Return the log evidence that the last class must have gained for one more to be tried.
+
+        Curved classes that only make up for misfit go on gaining a little, and each takes longer to fit than the last.
+        With more variables there is more misfit, above all under a graph that is only a guess.
         """
         least = MISFIT * search_level(self.candidates, QUICK).n_rows / 2
-        if self._is_exacting:
+        if self._needs_precise_odds:
             return least
         return least * max(2, n_classes, self.candidates.n_variables * self._is_opening(fits)) / 2
 
@@ -74,25 +78,31 @@ class AdditiveFamily(Family):
         return search_level(self.candidates, _FULL[0] if self._is_opening(fits) else fits.number)
 
     @property
-    def _is_exacting(self) -> bool:
-        """Whether the probabilities of graphs are those of the race whatever it finds, or were asked for."""
+    def _needs_precise_odds(self) -> bool:
+        """Whether the race's odds between graphs are reported whichever model wins, or were asked for precisely."""
         settings = self.settings
         return self.candidates.d == 2 or bool(settings.precision) or settings.exhaustive or not settings.shared_graph
 
     def _needs_rivals(self, fit: Fit) -> bool:
-        """Only a linear model is ever taken to be true. Under any other, posterior/bagging.py weighs the graphs."""
-        return self._is_exacting or (fit.value["straight"] and not self.candidates.kinds)
+        """Whether rival graphs need a precise evidence if this fit wins.
+
+        Only a linear model is ever taken to be true. Under any other, posterior/bagging.py weighs the graphs.
+        """
+        return self._needs_precise_odds or (fit.value["straight"] and not self.candidates.kinds)
 
     def compares_graphs(self, fits: Fits, n_classes: int) -> bool:
-        """Among searched graphs, that is left to the class counts that may be selected."""
-        is_near = self._is_exacting or not self.candidates.searched or fits.is_close(n_classes, 2 * RIVAL)
+        """Whether rival graphs matter here. Among searched graphs they do only at class counts that may be selected."""
+        is_near = self._needs_precise_odds or not self.candidates.searched or fits.is_close(n_classes, 2 * RIVAL)
         return is_near and all(map(self._needs_rivals, fits.leaders(n_classes)))
 
     def least_progress(self, fit: Fit) -> float:
         return 1.0 if self._needs_rivals(fit) else max(1.0, search_error(fit.value["level"][0]) / 2)
 
     def class_counts(self, fits: Fits) -> Work[tuple[int, range]]:
-        """Among searched graphs it is too dear to try every count, so full searches start where the last did best."""
+        """Return the first class count and the range of a search.
+
+        Among searched graphs it is too costly to try every count, so a full search starts where the last did best.
+        """
         yield from ()
         candidates, level = self.candidates, self._level(fits)
         if fits.number == _FULL[0]:
@@ -107,17 +117,19 @@ class AdditiveFamily(Family):
         opening, follows_opening = self._opening, fits.number == _FULL[0] and first > fewest
         if follows_opening and opening.evidence_gain(first) < self.least_gain(opening, first):
             first -= 1  # a better graph may well gain more than that last class did
-        if best and fits.number > _FULL[0] and not self._is_exacting:  # it checks those classes, and their near rivals
+        if (
+            best and fits.number > _FULL[0] and not self._needs_precise_odds
+        ):  # it checks those classes, and their near rivals
             came_near = self.searches[-1].is_close(first + 1, self.margin)
             fewest, most = max(fewest, first - 1), min(most, first + came_near)
         return first, range(fewest, most + 1)
 
     def _best_so_far(self) -> Fit | None:
-        """Of the earlier searches, if the graphs are searched."""
+        """Return the best fit of the earlier searches, or None if there is none or the graphs are listed."""
         return self.leader() or next(iter(self._opening.ranked()), None) if self.candidates.searched else None
 
     def _hint(self, fits: Fits) -> Graph:
-        """A graph to begin with: the best so far."""
+        """Return a graph to begin with: the best so far, or else the densest listed one."""
         known = fits.rival or fits.hint or self._best_so_far()
         return known.model[0] if known else (self.candidates.densest or [()])[0]
 
@@ -140,7 +152,7 @@ class AdditiveFamily(Family):
         candidates, k = self.candidates, len(source.model)
         if candidates.are_few:
             models = [(graph,) * k for graph in candidates.graphs]
-        elif candidates.searched and len(self.searches) > 1:  # ranking is too dear to repeat
+        elif candidates.searched and len(self.searches) > 1:  # ranking is too costly to repeat
             finalists = dict.fromkeys(fit.model[0] for fit in self.fits.ranked())
             most = (FINALISTS if self.compares_graphs(fits, k) else 1) * fits.is_close(k, self.margin)
             models = [(graph,) * k for graph in finalists][:most]
@@ -153,21 +165,23 @@ class AdditiveFamily(Family):
         return [Move(model, Start.SAME, source) for model in models] + (yield from self._class_specific(source))
 
     def _propose_large(self, fits: Fits, source: Fit) -> Work[list[Move]]:
-        """Ranking is too dear for a quick search, or for poor classes. Those get a quick guess, and then the mechanisms
-        that suit them, either of which may bring them near enough.
+        """Propose graphs where there are too many to list.
+
+        Ranking is too costly for a quick search, or for poor classes. Those get a quick guess at the graph, and then
+        the mechanisms that suit them, either of which may bring them near enough to the lead.
         """
         k, level, best, models = len(source.model), self._level(fits), self._best_so_far(), []
         near = self.candidates.d**0.5 * self.margin
-        within_reach = max(near, _MOST_MENDING * level.n_rows)
+        widest_margin = max(near, _MOST_GAIN_A_ROW * level.n_rows)
         if best and k != len(best.model):  # a class may stand in for many edges, but seldom needs another graph to pay
-            near = within_reach if k < len(best.model) else near if self._is_exacting else self.margin
+            near = widest_margin if k < len(best.model) else near if self._needs_precise_odds else self.margin
         if fits.number != QUICK and fits.is_close(k, near):
             models = yield from self._rank(fits, source, (source.model[0], self._hint(fits)))
         else:
             (value,) = yield from need([self._step("guess", [source], level, fits.number, k, source.model[0])])
             if new := [model for graph in as_model(value["graphs"]) if (model := (graph,) * k) not in fits.best]:
                 return [Move(model, Start.SAME, source, like=source) for model in new]
-            models = [source.model] * (fits.number != QUICK and fits.is_close(k, within_reach))
+            models = [source.model] * (fits.number != QUICK and fits.is_close(k, widest_margin))
         return [Move(model, Start.SAME, source) for model in models] + (yield from self._class_specific(source))
 
     def _rank(self, fits: Fits, source: Fit, hints: Sequence[Graph]) -> Work[list[Model]]:
@@ -177,7 +191,7 @@ class AdditiveFamily(Family):
         return self.shortlist(fits, k, [(as_model([graph]) * k, gap) for graph, gap in value["graphs"]])
 
     def _class_specific(self, source: Fit) -> Work[list[Move]]:
-        """Each class with the graph that suits it best, and that with each class's second best in turn."""
+        """Propose a graph for each class: all with their best, and then each in turn with its second best."""
         if self.settings.shared_graph or len(source.model) == 1:
             return []
         (value,) = yield from need([self._step("rank-by-class", [source], self.candidates.digest)])
@@ -187,7 +201,7 @@ class AdditiveFamily(Family):
         return [Move(model, Start.SAME, source, like=source) for model in models if len(set(model)) > 1]
 
     def step(self, fits: Fits, move: Move) -> str:
-        """Other classes that start far below the model's best fit so far are not followed to their mode."""
+        """Return the key of the move's step. It has a floor, so that a start far below the model's best is dropped."""
         names = move.like and move.like.value["mechanisms"]
         holder = fits.best.get(self.candidates.canonical(move.model)) if names else None
         floor = holder and self._floor(holder)
@@ -199,8 +213,10 @@ class AdditiveFamily(Family):
         return self._step("fit", [move.source], level, number, move.model, move.start, move.number, names, floor)
 
     def _floor(self, holder: Fit) -> int:
-        """For a start's first round. With many variables the later rounds gain more than any margin, so it is enough
-        to come near the first round of the best fit.
+        """Return the log evidence that a new start must reach in its first round, given the model's best fit.
+
+        With many variables the later rounds gain more than any margin, so it is enough to come near the first round of
+        that fit.
         """
         by_first_round = holder.value.get("first_round", inf) - 2 * RIVAL
         return round(min(holder.value["log_evidence"] - 2 * self.margin, by_first_round))
@@ -214,7 +230,10 @@ class AdditiveFamily(Family):
         return Fit(model, value["log_evidence"] + log_prior, rough_se(model), step, value)
 
     def adopt(self, searches: Sequence[Fits]) -> Work[None]:
-        """The later stages are the dear part, so the searches are pooled at the first."""
+        """Take the searches' leading fits by stages to all the rows, and score them.
+
+        The later stages are the costly part, so the searches are pooled after the first.
+        """
         if self._is_opening(searches[0]):
             self._opening = searches[0]
             self.searches.append(Fits(self.candidates, QUICK))
@@ -233,7 +252,7 @@ class AdditiveFamily(Family):
         self._rescore()
 
     def _grow(self, fits: Fits, level: Level, within: float, most: int, rounds: int | None = None) -> Work[None]:
-        """Take the leading fits to a new level. The others start from the best of as many classes where they can."""
+        """Take the leading fits to a new level: first the best of each class count, and then the others from those."""
         if not fits.ranked() or Level(*fits.ranked()[0].value["level"]) == level:
             return
         rough = sorted(fits.best.values(), key=lambda fit: -fit.log_posterior)
@@ -248,9 +267,11 @@ class AdditiveFamily(Family):
     def _leading(self, fits: Fits, within: float, most: int) -> list[Fit]:
         return leading(fits, within, most, with_rivals=self._needs_rivals(fits.ranked()[0]))
 
-    def could_reach(self, rival: Fit) -> bool:
-        """In a long table it nearly always could, as a curve can be straight. So where it trails by more than chance
-        would explain, only those of its models count that dispute the rival's graph.
+    def could_compete(self, rival: Fit) -> bool:
+        """Whether full searches could bring this family near the ``rival``.
+
+        In a long table they nearly always could, as a curve can be straight. So where the family trails by more than
+        chance would explain, only its models with another graph than the rival's count.
         """
         n_rows, leader = self.candidates.n_rows, self.leader()
         if leader and self.settings.is_long(n_rows) and leader.log_posterior < rival.log_posterior - n_rows**0.5:
@@ -259,9 +280,10 @@ class AdditiveFamily(Family):
         return leader is not None and leader.log_posterior >= rival.log_posterior - slack
 
     def next_searches(self, posterior: Posterior | None, refined: bool) -> Sequence[int]:
+        """Ask for one or two full searches, and for two more if those leave the result in doubt."""
         searched, n_done = self.candidates.searched, sum(fits.number != QUICK for fits in self.searches)
         if not n_done:
-            return _FULL if self._is_exacting and not searched else _FULL[:1]
+            return _FULL if self._needs_precise_odds and not searched else _FULL[:1]
         if posterior is None or n_done > len(_FULL):
             return ()
         weighty = posterior.family_probability(self.name) > 1 - THRESHOLD
@@ -292,13 +314,17 @@ class AdditiveFamily(Family):
             self._scores = {fit.model: self._scores[fit.model] for fit in self._gaining_by_sharing()}
 
     def _gaining_by_sharing(self) -> list[Fit]:
-        """The annealer has the straight models that share nothing. One that shares must beat those here too, or it
-        could win for its noise alone.
+        """Return the fits that share a mechanism and beat every fit that shares none.
+
+        The annealer scores the straight models that share nothing. A model that shares must beat those here too, or it
+        could win only because this family's noise suits the data better.
         """
-        shares = {fit: shares_any(as_sharing(fit.value["sharing"])) for fit in self.fits.best.values()}
-        others = (fit.log_posterior for fit in shares if not shares[fit] and len(fit.model) in self.candidates.counts)
-        bar = max(others, default=-inf)
-        return [fit for fit in shares if shares[fit] and fit.log_posterior > bar]
+        is_sharing = {fit: shares_any(as_sharing(fit.value["sharing"])) for fit in self.fits.best.values()}
+        others = (
+            fit.log_posterior for fit in is_sharing if not is_sharing[fit] and len(fit.model) in self.candidates.counts
+        )
+        best_unshared = max(others, default=-inf)
+        return [fit for fit in is_sharing if is_sharing[fit] and fit.log_posterior > best_unshared]
 
     def scores(self) -> Mapping[Model, Score]:
         return self._scores

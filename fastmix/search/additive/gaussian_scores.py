@@ -20,9 +20,9 @@ from fastmix.structure.graphs import Edge, Graph, from_adjacency, parents
 
 _WIDTH = 1 + QUICK_SHAPES  # features for each variable: its value first
 _RIDGE = 0.1  # the noise's variance over a coefficient's
-_FREE_PARENTS = 4  # a curved fit of more is slow, so each further one must gain ...
-_PARENT_COST = 0.1  # ... this many nats a row
-_FREE_WITH_COVARIATES = 6  # even if straight: among so many candidates, some always match a few wild rows
+_FREE_PARENTS = 4  # of a variable. A curved fit of more is slow
+_PARENT_COST = 0.1  # nats a row that each further parent must gain
+_FREE_WITH_COVARIATES = 6  # free parents, straight ones too: among so many candidates, some always match a few outliers
 _BLANKET_P = 0.001  # strict, as every pair of variables is tested
 _SPREAD_P = 0.01  # for all pairs together
 _SPREAD_SHAPES = 4  # features of a cause that it is tested against
@@ -32,6 +32,8 @@ _NO_RESP = 1e-9  # a row with less is left out of a class
 
 
 class AdditiveScores:
+    """The quick scores of every variable and parent set, from the classes' sums of products of features."""
+
     def __init__(self, features: Features, resp: np.ndarray, prior: SharingPrior) -> None:
         # A variable of few levels has few shapes, which are repeated to fill its place.
         wanted = [
@@ -56,26 +58,31 @@ class AdditiveScores:
         self._d, self._best = d, cache(self._best_groups)
 
     def _products(self, resp: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """The weighted sums of products of one class's centred features."""
+        """Return the weighted sums of products of one class's centred features."""
         rows = np.flatnonzero(resp > _NO_RESP)
         centred = (self._design[rows] - mean) * np.sqrt(resp[rows, None])
         return centred.T @ centred
 
     def score(self, edge_costs: np.ndarray, *, straight: bool) -> GaussianScore:
-        """Of graphs. A variable's edges are all straight or all curved, whichever is better; or only ``straight``."""
+        """Return the score of whole graphs, in the form that the kernels take.
+
+        A variable's edges are all straight or all curved, whichever is better, unless only ``straight`` ones are asked
+        for.
+        """
         free = _FREE_WITH_COVARIATES if self._has_covariates else np.inf if straight else _FREE_PARENTS
         size_terms = -_PARENT_COST * self._counts.sum() * np.maximum(0, np.arange(len(edge_costs)) - free)
         return gaussian_score(self._regressions, -edge_costs, self._widths[: 1 if straight else None], size_terms)
 
     def local(self, child: int, causes: Iterable[int], *, straight: bool = False) -> float:
+        """Return the score of one variable with these parents, under the best sharing of its mechanism."""
         return self._best(child, tuple(sorted(causes)), straight, True)[0]
 
     def groups(self, child: int, causes: Iterable[int]) -> Groups:
-        """The classes that share the mechanism."""
+        """Return the best partition of the classes into groups that share the variable's mechanism."""
         return from_numbers(self._best(child, tuple(sorted(causes)), False, True)[1])
 
     def sharing_gain(self, child: int, causes: Iterable[int]) -> float:
-        """Of those groups over a mechanism for each class."""
+        """Return what the best groups gain over a mechanism for each class."""
         return self.local(child, causes) - self._best(child, tuple(sorted(causes)), False, False)[0]
 
     def _best_groups(
@@ -87,9 +94,10 @@ class AdditiveScores:
         return max(found, key=lambda pair: pair[0])
 
     def blankets(self) -> np.ndarray:
-        """(d, d) for each variable, the others that it is correlated with given all the rest.
+        """Return (d, d) Markov blankets: the pairs that are correlated given all the other variables.
 
-        Picked one at a time, several causes can lose to one other effect that sums them up. From here they are found.
+        When parents are picked one at a time, several causes can lose to one other effect that sums them up. A search
+        that starts from the blanket finds them.
         """
         value = 0.0
         for scatter, count in zip(self._scatter, self._counts, strict=True):
@@ -99,7 +107,7 @@ class AdditiveScores:
         return joined & ~np.eye(len(joined), dtype=bool)
 
     def spread_edges(self, graph: Graph) -> Graph:
-        """Pairs in which the size of one's residual varies with the other, which the score is blind to."""
+        """Return the edges along which the size of a residual varies with the cause, which the score cannot see."""
         d, sizes = self._d, np.array([self._residual_sizes(i, parents(graph, i)) for i in range(self._n_variables)])
         own, values = _WIDTH * np.arange(d)[:, None] + np.arange(_SPREAD_SHAPES), np.zeros((d, self._n_variables))
         for c, scatter in enumerate(self._scatter):
@@ -110,9 +118,10 @@ class AdditiveScores:
         return from_adjacency(joined.T)
 
     def product_edges(self, graph: Graph) -> list[tuple[Edge, Edge]]:
-        """Two edges into each variable whose residual varies with a product of two others, the clearest first.
+        """Return pairs of edges into each variable whose residual varies with the product of their causes.
 
-        The score is blind to that too. The test is a score test with White's variance, summed over the classes.
+        The score cannot see such an interaction. It is found by a score test with White's variance, summed over the
+        classes. The clearest comes first.
         """
         d, found = self._d, list[tuple[float, Edge, Edge]]()
         least, members = chdtri(len(self._means), _PRODUCT_P / d**3), self._resp.T > _NO_RESP
@@ -132,7 +141,7 @@ class AdditiveScores:
         return [(first, second) for _, first, second in sorted(found, reverse=True)]
 
     def _residuals(self, child: int, causes: list[int]) -> list[np.ndarray]:
-        """For each class, (N,)."""
+        """Return the variable's (N,) residuals under each class's regression."""
         chosen, result = (_WIDTH * np.array(causes, int)[:, None] + np.arange(_WIDTH)).ravel(), []
         for scatter, mean in zip(self._scatter, self._means, strict=True):
             coefficients = np.linalg.solve(scatter[chosen[:, None], chosen], scatter[chosen, _WIDTH * child])
@@ -141,7 +150,7 @@ class AdditiveScores:
         return result
 
     def _residual_sizes(self, child: int, causes: list[int]) -> list[np.ndarray]:
-        """For each class, (N,) absolute residuals, standardized."""
+        """Return the variable's (N,) absolute residuals, standardized, under each class's regression."""
         result = []
         for residuals, weights in zip(self._residuals(child, causes), self._resp.T + 1e-12, strict=True):
             sizes = np.abs(residuals) - np.average(np.abs(residuals), weights=weights)

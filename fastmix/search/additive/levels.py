@@ -1,7 +1,8 @@
-"""The way from a search's rough fits to fits of all the rows with every shape.
+"""The levels of fidelity that lead from a search's rough fits to full fits on all the rows.
 
-A table of many rows is searched on a sample, and three or more variables with coarse curves. So is a table with gaps,
-on one imputation. The best fits are then given every shape and completion, and more rows by stages until they have all.
+A table of many rows is searched on a sample, and three or more variables with coarse splines. A table with gaps is
+searched with coarse splines too, on one imputation. The best fits then get every spline term and every completion of
+the gaps, and more rows by stages until they have all.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from fastmix.structure.candidates import Candidates
 
 
 class Level(NamedTuple):
-    """What a model is fitted to."""
+    """The fidelity of a fit: how many rows it has, and whether its splines are coarse."""
 
     n_rows: int
     coarse: bool = False
@@ -20,19 +21,19 @@ class Level(NamedTuple):
 
 
 def search_level(candidates: Candidates, number: int) -> Level:
-    """Each search has a sample of its own."""
+    """Return the level at which the search of this number works. Each search has a sample of its own."""
     n_rows = min(candidates.n_rows, SEARCH_ROWS)
     is_coarse = candidates.d > 2 or candidates.searched or candidates.has_gaps
     return Level(n_rows, is_coarse, number if n_rows < candidates.n_rows else 0)
 
 
 def stages(candidates: Candidates) -> list[Level]:
-    """Those that all searches have in common. The last is the whole."""
+    """Return the levels that all searches go through afterwards. The last has all the rows."""
     return [Level(n_rows) for n_rows in growing_sizes(candidates.n_rows)]
 
 
 def leading(fits: Fits, within: float, most: int, *, with_rivals: bool) -> list[Fit]:
-    """The fits that go on to the next level, the best first: those near the lead, and those that the verdict needs.
+    """Return the fits that go on to the next level, the best first: those near the lead, and those the verdict needs.
 
     Unless rival graphs are needed, a class count brings only its best.
     """

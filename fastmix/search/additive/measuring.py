@@ -1,4 +1,4 @@
-"""The accurate evidence of a fit, by Monte Carlo: as a whole, or in the blocks by which it differs from another."""
+"""The evidence of a fit by bridge sampling: as a whole, or only in the variables where it differs from another."""
 
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -18,19 +18,23 @@ from fastmix.search.additive.data import Optimum
 from fastmix.search.additive.local_scores import LocalScores, local_layout
 from fastmix.structure.graphs import parents
 
-_MOST_WORK = 5e9  # rows times parameters squared, for measuring a model whole: some seconds
-_ASSIGNED_SE = 1.0  # nats, for each variable in each class of one that is not
+_MOST_WORK = 5e9  # rows times parameters squared, up to which a model is measured whole: some seconds
+_ASSIGNED_SE = 1.0  # nats, for each variable in each class of a model that is not measured whole
 _FEW_ROWS = 60  # in a class: about as many as a curved pair has parameters
 _COARSE_ERROR = 20.0  # nats: a mechanism that trails by less with coarse curves may lead with all their shapes
 
 
 class Measurement(NamedTuple):
+    """A Monte Carlo estimate of a log evidence, or of the difference between two."""
+
     log_evidence: float  # in the user's units, and summed over the mechanisms
     se: float
     own_se: float  # leaving out the error that the fits which are measured against this one share
 
 
 class _Local(NamedTuple):
+    """One variable of a fit: its parents, its mechanism, and the groups of classes that share that."""
+
     child: int
     causes: tuple[int, ...]
     mechanism: AdditiveMechanism
@@ -43,15 +47,18 @@ class _Estimate(NamedTuple):
 
 
 def _has_few_rows(layout: AdditiveLayout) -> bool:
-    """Whether Laplace's approximation is poor for that reason, in a model that is small enough to work harder on."""
+    """Whether the rows are too few for Laplace's approximation, in a model that is small enough to work harder on."""
     return layout.n_rows < _FEW_ROWS * layout.n_classes and len(layout.prior_means) <= MOST_JOINT
 
 
 def _product(estimates: Iterable[_Estimate]) -> _Estimate:
+    """Return the estimate of a product of independent evidences."""
     return _Estimate(*sum(map(np.array, estimates), np.zeros(2)).tolist())
 
 
 class Measurer:
+    """Bridge-sampling estimates for one fit, the *base*, and for other graphs with as many classes."""
+
     def __init__(
         self, base: Optimum, scores: LocalScores, precision: float | None, rng: Callable[..., np.random.Generator]
     ) -> None:
@@ -62,7 +69,7 @@ class Measurer:
         self._factorizes = len(base.model) == 1 and not base.layout.mixing.completions
 
     def _locals(self, fit: Optimum) -> list[_Local]:
-        """Another fit may number its classes differently, so its own groups are of no use."""
+        """Return a fit's variables, grouped on the base's classes, as the fit may number its own differently."""
         result = []
         for i, mechanism in enumerate(fit.mechanisms[: self.scores.candidates.n_variables]):
             causes = parents(fit.model[0], i)
@@ -75,7 +82,7 @@ class Measurer:
         return result
 
     def whole(self) -> Measurement:
-        """Of the base."""
+        """Measure the log evidence of the base."""
         base, (k, d), own = self.base, (len(self.base.model), len(self.base.mechanisms)), self._locals(self.base)
         shared, work = len(set(base.model)) == 1, len(base.layout.features) * len(base.mode.theta) ** 2
         if self._factorizes and (d > 2 or _has_few_rows(base.layout)):
@@ -93,7 +100,7 @@ class Measurer:
         return Measurement(value, variance**0.5, 0.0 if shared and d > 2 else variance**0.5)
 
     def difference(self, fit: Optimum) -> Measurement:
-        """Of another graph with as many classes: its log evidence less the base's.
+        """Measure the log evidence of another graph with as many classes, less that of the base.
 
         A variable with the same parents in both adds nothing, whichever mechanisms the two fits gave it.
         """
@@ -107,11 +114,11 @@ class Measurer:
         return Measurement(value, se, se)
 
     def _unexplained(self, fit: Optimum, parts: Iterable[_Local]) -> float:
-        """Laplace's approximation for a fit, less that for some of its variables with the rows assigned to classes."""
+        """Return a fit's Laplace log evidence, less that of these variables with the rows assigned to classes."""
         return fit.log_evidence - sum(map(self._laplace, parts))
 
     def _summed(self, local: _Local) -> _Estimate:
-        """Over the mechanisms of a variable with these parents. It does not depend on which one ``local`` has.
+        """Return a variable's evidence summed over its mechanisms, whichever of them ``local`` has.
 
         The best is measured. With few rows Laplace's approximation may rank them wrongly by several nats, so all are.
         """
@@ -124,7 +131,7 @@ class Measurer:
         return _Estimate(value + log_total(map(self._laplace, options)) - self._laplace(best), variance)
 
     def _options(self, local: _Local) -> list[AdditiveMechanism]:
-        """The mechanisms that could matter."""
+        """Return the variable's mechanisms whose evidence could matter."""
         options = mechanism_options(self.base.data.features, local.child, [bool(local.causes)])
         if len(options) == 1:
             return options
@@ -132,7 +139,7 @@ class Measurer:
         return [own for own in options if scores[own] > max(scores.values()) - _COARSE_ERROR]
 
     def _other_mechanisms(self, local: _Local) -> _Estimate:
-        """What summing over a variable's mechanisms adds to the log evidence of this one."""
+        """Return what the sum over a variable's mechanisms adds to the log evidence of this one."""
         if self._options(local) == [local.mechanism]:
             return _Estimate(0.0, 0.0)
         if not _has_few_rows(self.base.layout):
@@ -142,7 +149,7 @@ class Measurer:
         return _Estimate(others, (total.variance + own.variance) * (1 - np.exp(-max(others, 0))) ** 2)
 
     def _find_modes(self, local: _Local) -> dict[int, tuple[AdditiveLayout, Mode]]:
-        """By the first class of each group that has enough rows."""
+        """Return the layout and the mode of each group that has enough rows, keyed by the group's first class."""
         (child, _, mechanism, groups), scores, result = local, self.scores, {}
         for classes, cut_off in groups:
             if scores.has_enough_rows(classes):

@@ -1,4 +1,4 @@
-"""The graphs that suit given classes, by their local scores."""
+"""The best graphs for given classes, by their local scores."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,16 +19,16 @@ from fastmix.structure.proposals.dags import bits, from_graph, to_graph
 from fastmix.structure.proposals.exploring import Explorer
 from fastmix.structure.proposals.scores import Scores
 
-_MOST_SCREENINGS = 2
+_MOST_SCREENINGS = 2  # of the pairs that a guess may join
 
 Ranking = dict[Graph, float]  # log evidence plus log prior, less the best's; best first
 
 
 def guesses(scores: LocalScores, start: Graph) -> list[Graph]:
-    """Searched graphs, quickly: one with curves and, where classes may share mechanisms, one with straight lines.
+    """Return quick guesses at the graph: one with curves and, if classes may share mechanisms, one with lines.
 
-    A curve can stand in for a change from class to class, and hide what that says of the direction. If causes
-    seem to interact, there is one more with their edges.
+    A curve can stand in for a change from class to class, and hide what that change says of the direction. If causes
+    seem to interact, there is one more guess with their edges.
     """
     found = [_guess(scores, start, straight) for straight in (False, True)[: 1 + scores.may_share]]
     interacting = _with_interactions(scores, found[0])
@@ -36,7 +36,7 @@ def guesses(scores: LocalScores, start: Graph) -> list[Graph]:
 
 
 def _with_interactions(scores: LocalScores, graph: Graph) -> Graph:
-    """A variable gets the edges of its clearest product alone, as the others may only echo that one."""
+    """Add the two edges of each variable's clearest interaction. Its others may only echo that one."""
     served = set[int]()
     for edges in scores.gaussian.product_edges(graph) if CURVED_FAMILY in scores.data.features.families else ():
         if (effect := edges[0][1]) in served:
@@ -47,13 +47,19 @@ def _with_interactions(scores: LocalScores, graph: Graph) -> Graph:
 
 
 def _edge_costs(scores: LocalScores) -> np.ndarray:
-    """(d, d). In a series an edge that gains less than the misfit is not worth a fit. The posterior still weighs it."""
+    """Return (d, d) what each edge must gain to be proposed.
+
+    In a series, an edge that gains less than the misfit is not worth a fit. The posterior still weighs it.
+    """
     candidates, n_rows = scores.candidates, len(scores.resp)
     return candidates.edge_costs + bool(candidates.design.lags) * max(0, MEDIAN_MISFIT * n_rows - np.log(n_rows) / 2)
 
 
 def _guess(scores: LocalScores, start: Graph, straight: bool) -> Graph:
-    """The pairs that may be joined are screened again around each graph that is found, until none is new."""
+    """Return the best graph under the quick scores that an order search finds from ``start``.
+
+    The pairs that may be joined are screened again around each graph that is found, until none is new.
+    """
     candidates, gaussian = scores.candidates, scores.gaussian
     score, known = gaussian.score(_edge_costs(scores), straight=straight), candidates.constraints
     dag, blankets = adjacency(start or known.least, candidates.d), gaussian.blankets()
@@ -69,7 +75,10 @@ def _guess(scores: LocalScores, start: Graph, straight: bool) -> Graph:
 
 
 def rank(scores: LocalScores, hints: Sequence[Graph], only: int | None = None) -> Ranking:
-    """For all classes together, or ``only`` for one. Graphs are sought from any ``hints``, or else listed."""
+    """Rank graphs for all classes together, or ``only`` for one.
+
+    The graphs are searched from the ``hints``, or are the listed ones if there are no hints.
+    """
     candidates, d, groups = scores.candidates, scores.candidates.d, None if only is None else each_alone([only])
     if hints:
         return _search(scores, hints, groups)
@@ -83,15 +92,18 @@ def rank(scores: LocalScores, hints: Sequence[Graph], only: int | None = None) -
 
 
 def _search(scores: LocalScores, hints: Sequence[Graph], groups: Groups | None) -> Ranking:
-    """Each local score is a fit. So quick ones say which pairs may be joined, and choose parents within an order."""
+    """Rank the graphs near the hints.
+
+    Each local score costs a fit. So quick scores say which pairs may be joined, and choose parents within an order.
+    """
     d, costs, known = scores.candidates.d, _edge_costs(scores), scores.candidates.constraints
     guess = _with_interactions(scores, _guess(scores, hints[0], straight=scores.may_share))
     neighbours = from_graph((*guess, *(edge[::-1] for edge in guess)), d)
     thorough = Scores(partial(_search_scores, scores, groups, {}), costs)
     quick = Scores(lambda child, masks: [scores.gaussian.local(child, bits(mask)) for mask in masks], costs)
     explorer = Explorer(thorough, _near(scores, hints, guess), neighbours, quick)
-    explorer.climb(explorer.offer(from_graph(graph, d) for graph in (*hints, guess) if graph or not known.least))
-    explorer.walk(patience=1)
+    explorer.hill_climb(explorer.offer(from_graph(graph, d) for graph in (*hints, guess) if graph or not known.least))
+    explorer.search_best_first(patience=1)
     return {to_graph(dag): gap for dag, gap in explorer.graphs.items()}
 
 
@@ -102,7 +114,10 @@ def _search_scores(
     child: int,
     masks: Sequence[int],
 ) -> list[float]:
-    """To halve a search's work, only the curved mechanism that suits a variable's first parents is ``kept``."""
+    """Return a variable's local scores for these parent sets, given as bits.
+
+    To halve the work, only the curved mechanism that suits the variable's first parents is ``kept``.
+    """
     parent_sets = [tuple(bits(mask)) for mask in masks]
     if child not in kept and (first := next(filter(None, parent_sets), None)):
         options = scores.by_mechanism(child, first, groups)
@@ -120,7 +135,7 @@ def _search_scores(
 
 
 def _near(scores: LocalScores, hints: Sequence[Graph], guess: Graph) -> Constraints:
-    """The user's knowledge, with edges only between variables that a hint or a quick look has joined."""
+    """Return the prior knowledge, narrowed to the pairs that a hint or a quick score has joined."""
     constraints, by_spread = scores.candidates.constraints, scores.gaussian.spread_edges(guess)
     joined = np.any([adjacency(graph, scores.candidates.d) for graph in (*hints, guess, by_spread)], axis=0)
     return replace(constraints, forbidden=constraints.forbidden | ~(joined | joined.T))

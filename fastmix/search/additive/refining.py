@@ -1,4 +1,4 @@
-"""Which of the additive family's fits are measured by the bridge, and against which others."""
+"""The choice of the additive fits that are measured by bridge sampling, and of the fits they are measured against."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,11 +14,13 @@ from fastmix.search.steps import Step, Work, need
 from fastmix.settings import Settings
 from fastmix.structure.candidates import Model
 
-_MOST_WORK = 3e8  # rows times parameters squared, for measuring a model whose graph does not rest on it
+_MOST_WORK = 3e8  # rows times parameters squared, up to which a model is measured only for its class count
 
 
 @dataclass(frozen=True)
 class Refiner:
+    """The plan that measures a family's fits, and adds the results to ``measured``."""
+
     fits: Fits  # the best of all searches, on all the rows
     searches: Sequence[Fits]
     scores: Mapping[Model, Score]  # as they stand
@@ -27,30 +29,34 @@ class Refiner:
     step: Callable[..., Step]  # from a kind, its sources and its arguments
 
     def refine(self, models: Sequence[Model], *, with_rivals: bool) -> Work[None]:
-        """One run of the bridge does unless a precision was asked for. In a long table even that is dear, and is made
-        only if graphs are close, and not for a search in known classes, whose probabilities do not rest on it.
+        """Measure these models, where that is worth its cost.
+
+        One run of the bridge does unless a precision was asked for. In a long table even that is costly. It is then
+        made only if graphs are close, and not for a search in known classes, whose probabilities do not rest on it.
         """
         settings, candidates = self.settings, self.fits.candidates
-        is_dear = candidates.n_rows > LONG and not (settings.precision or settings.exhaustive)
+        is_costly = candidates.n_rows > LONG and not (settings.precision or settings.exhaustive)
         is_assembled = candidates.searched and candidates.knows_classes(candidates.n_labels)
-        if is_dear and (is_assembled or len({model[0] for model in models}) == 1):
+        if is_costly and (is_assembled or len({model[0] for model in models}) == 1):
             return
         if not with_rivals:  # so only the class count is left to get right
             models = [fit.model for k in sorted({*map(len, models)}) for fit in self.fits.leaders(k)]
-            if any(map(self._is_dear, models)):
+            if any(map(self._is_costly, models)):
                 return
         yield from self._measure(fit for model in models for fit in self._with_fewer_classes(model))
         if settings.precision and candidates.d == 2:
-            yield from self._doubt_spikes(models)
+            yield from self._check_narrow_modes(models)
 
-    def _is_dear(self, model: Model) -> bool:
-        """To measure. Searches for so many parameters' classes differ by far more than Laplace's error."""
+    def _is_costly(self, model: Model) -> bool:
+        """Whether a model is too costly to measure. With so many parameters, search error dwarfs Laplace's anyway."""
         n_parameters = len(self.fits.best[model].value["theta"])
         return len(model) > 1 and self.fits.candidates.n_rows * n_parameters**2 > _MOST_WORK
 
-    def _doubt_spikes(self, models: Iterable[Model]) -> Work[None]:
-        """Laplace's approximation can put a spike above a mode of more mass. So where one search stands alone at the
-        top, the next best is measured too. Their measured gap then takes the place of Laplace's.
+    def _check_narrow_modes(self, models: Iterable[Model]) -> Work[None]:
+        """Check the modes that only one search found, by measuring the next best too.
+
+        Laplace's approximation can put a narrow mode above one of more mass. The measured gap between the two takes the
+        place of Laplace's.
         """
         doubted = {}
         for best in (self.fits.best[model] for model in models):
@@ -81,7 +87,7 @@ class Refiner:
             self.measured[fit.step] = Measured(log_evidence, se, value["own_se"], value["seconds"])
 
     def _with_fewer_classes(self, model: Model) -> list[Fit]:
-        """Its fit, and those with fewer classes whose evidence with a spare class may be the greater."""
+        """Return the model's fit, and those with fewer classes that may beat it once an empty class is added."""
         fit, fewer = self.fits.best[model], self.fits.best.get(model[1:]) if len(set(model)) == 1 else None
         if fewer is None or fewer.model not in self.scores:
             return [fit]
@@ -91,8 +97,10 @@ class Refiner:
         return [fit]
 
     def _base(self, fit: Fit) -> Fit | None:
-        """Graphs of three or more variables have most of their blocks in common. So only the best fit of each class
-        count is measured whole, and the others where they differ from it. They then share most of their error too.
+        """Return the fit that this one is measured against, or None if it is measured whole.
+
+        Graphs of three or more variables have most of their blocks in common. So only the best fit of each class count
+        is measured whole, and the others where they differ from it. They then share most of their error too.
         """
         if self.fits.candidates.d == 2 or len(set(fit.model)) > 1:
             return None

@@ -17,6 +17,8 @@ _UNCONFIRMED_SE = 1.0  # nats, for classes that only one search reached
 
 
 class Measured(NamedTuple):
+    """A fit's log evidence in the user's units, with its Monte Carlo error."""
+
     log_evidence: float
     se: float
     own_se: float  # leaving out the error that it shares with the best fit of as many classes
@@ -24,7 +26,7 @@ class Measured(NamedTuple):
 
 
 def rough_se(model: Model) -> float:
-    """Of an evidence that is not measured. A curved class has so many parameters that Laplace's error is doubled."""
+    """Return the error of an evidence that is not measured: twice Laplace's, as a curved class has many parameters."""
     return 2 * LAPLACE_SE * len(model) ** 0.5
 
 
@@ -35,7 +37,10 @@ def additive_scores(
     growth: float,
     seconds: Mapping[Model, float],
 ) -> dict[Model, Score]:
-    """``measured`` is by the step of a fit. ``growth`` is how many times more rows ``fits`` have than ``searches``."""
+    """Score each model's best fit, with its Monte Carlo error and its search error.
+
+    ``measured`` is by the step of a fit. ``growth`` is how many times more rows ``fits`` have than ``searches``.
+    """
     scores: dict[Model, Score] = {}
     for fit in sorted(fits.best.values(), key=lambda fit: len(fit.model)):
         own = measured.get(fit.step) or _approximate(fit, fits, measured)
@@ -60,7 +65,7 @@ def additive_scores(
 
 
 def _approximate(fit: Fit, fits: Fits, measured: Mapping[str, Measured]) -> Measured:
-    """Laplace's, with the correction of the best measured fit among those nearest in class count."""
+    """Return the Laplace log evidence, corrected like the best measured fit among those nearest in class count."""
     others = (other for other in fits.best.values() if other.step in measured)
     like = min(others, key=lambda other: (abs(len(other.model) - len(fit.model)), -other.log_posterior), default=None)
     correction = measured[like.step].log_evidence - like.value["log_evidence"] if like else 0.0
@@ -68,10 +73,10 @@ def _approximate(fit: Fit, fits: Fits, measured: Mapping[str, Measured]) -> Meas
 
 
 def _search_errors(model: Model, searches: Sequence[Fits], growth: float) -> tuple[float, float]:
-    """How far the two best searches differ: on the best model of so many classes, and on this one's gap to that.
+    """Return how far the two best searches differ on the best model of so many classes, and on this one's gap to it.
 
-    A search that missed the mode says nothing about its height, so the lower ones are left out. But until a second has
-    come near the best, there may well be a higher mode still.
+    A search that missed the mode says nothing about its log posterior, so the worse searches are left out. But until a
+    second has come near the best, there may well be a higher mode still.
     """
     best = max((fit for own in searches for fit in own.ranked(len(model))[:1]), key=lambda fit: fit.log_posterior)
     rows = [own.best for own in searches if best.model in own.best]
@@ -84,7 +89,10 @@ def _search_errors(model: Model, searches: Sequence[Fits], growth: float) -> tup
 
 
 def _with_spare_class(score: Score, fewer: Score, log_spare_class: float) -> Score:
-    """With more classes than the data has, most of the evidence lies where one is empty, and not at any mode."""
+    """Score a model as the one with a class ``fewer``, plus an empty class.
+
+    With more classes than the data has, most of the evidence lies where one is empty, and not at any mode.
+    """
     value = fewer.log_evidence + log_spare_class
     se, own_se = hypot(fewer.se, _SPARE_SE), hypot(fewer.own_se, _SPARE_SE)
     return replace(
@@ -93,7 +101,7 @@ def _with_spare_class(score: Score, fewer: Score, log_spare_class: float) -> Sco
 
 
 def _among_equivalents(model: Model, scores: Mapping[Model, Score], candidates: Candidates) -> Score:
-    """Equivalent graphs describe the same distributions, so they get the same prior on those: the mean of their own."""
+    """Give a model the mean evidence of its equivalent graphs, as they all describe the same distributions."""
     graphs = candidates.equivalent_graphs(model[0]) if candidates.discrete and len(set(model)) == 1 else []
     alike = [scores[other] for graph in sorted(graphs) if (other := (graph,) * len(model)) in scores]
     if len(alike) < 2:

@@ -1,4 +1,4 @@
-"""Divisions of the rows to start a fit from. Each is (N, K) responsibilities."""
+"""Partitions of the rows to start a fit from, each given as (N, K) responsibilities."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -20,7 +20,10 @@ _GOLDEN = (5**0.5 - 1) / 2  # steps of this length round a circle fall far from 
 
 
 def gaussian_classes(data: PreparedData, n_classes: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """The classes of a Gaussian mixture. Levels can draw those to themselves, so a second has them regressed out."""
+    """Yield the classes of a Gaussian mixture.
+
+    Those may only copy the levels of a discrete column, so a second mixture is fitted with the levels regressed out.
+    """
     if data.design and (coupling := data.mixing.coupling(n_classes)):
         yield from _coupled_classes(data, data.design, coupling, rng)
         return
@@ -35,7 +38,10 @@ def gaussian_classes(data: PreparedData, n_classes: int, rng: np.random.Generato
 def _coupled_classes(
     data: PreparedData, design: Design, coupling: Coupling, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """A long past or a season can pass for a regime, and a regime for them. So classes are sought both ways."""
+    """Yield the classes of ordered rows, given all the covariates and then given only the first lags.
+
+    A long past or a season can pass for a regime, and a regime for them.
+    """
     every, first_lags = [*range(design.d, data.clipped.shape[1])], [j for j, own in design.lags.items() if own.lag == 1]
     for covariates in (every, first_lags)[: 1 + (every != first_lags)]:
         yield switching_classes(data, coupling, covariates, rng)
@@ -49,7 +55,7 @@ def split(
     rng: np.random.Generator,
     changed: Sequence[int] = (),
 ) -> np.ndarray:
-    """The classes with one of them cut in two.
+    """Return the responsibilities with one class cut in two.
 
     The cuts take turns by their ``number``: above and below a curve, the same with the sides swapped where two curves
     might cross, left and right of a value, and near and far from the curve. If the classes differ in only some
@@ -78,7 +84,7 @@ def split(
 
 
 def merges(resp: np.ndarray, n_labels: int) -> Iterator[np.ndarray]:
-    """The classes with two of them joined, first the two that share the most rows for their size."""
+    """Yield the responsibilities with two classes joined, first the two that overlap most for their size."""
     overlap = resp.T @ resp
     sizes = np.sqrt(overlap.diagonal() + 1e-9)
     pairs = [(a, b) for a, b in combinations(range(len(overlap)), 2) if b >= n_labels]
@@ -89,7 +95,7 @@ def merges(resp: np.ndarray, n_labels: int) -> Iterator[np.ndarray]:
 
 
 def swaps(features: Features, graph: Graph, resp: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Without end, the classes with two of them trading their rows beyond a point where they meet.
+    """Yield, without end, the responsibilities with two classes trading their rows beyond a point where they meet.
 
     Where two curves cross, a fit may well follow one up to the crossing and the other from there on.
     """

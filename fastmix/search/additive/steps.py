@@ -1,4 +1,4 @@
-"""What the additive family's steps compute."""
+"""The computation of the additive family's steps."""
 
 import gc
 import json
@@ -29,11 +29,13 @@ from fastmix.structure.candidates import FINALISTS, Candidates, Model
 
 _TRIALS = 3  # merges or swaps that one step tries, to go on with the best
 _DECIMALS = 7  # of a saved parameter: all that float32 can tell apart
-_KEPT_LEVELS, _KEPT_SOURCES = 4, 8  # enough for the searches that run side by side
+_KEPT_LEVELS, _KEPT_SOURCES = 4, 8  # the sizes of caches: enough for the searches that run side by side
 _WIDE = 80  # variables, beyond which one set of local scores holds tens of megabytes
 
 
 class AdditiveSteps:
+    """The additive family's steps on one data set. Each of the `KINDS` is computed by the method of its name."""
+
     KINDS = "fit", "grow", "guess", "rank", "rank-by-class", "measure"
 
     def __init__(self, sampler: Sampler, candidates: Candidates) -> None:
@@ -50,34 +52,38 @@ class AdditiveSteps:
         self._measurer = lru_cache(_KEPT_SOURCES)(self._begin_measuring)
 
     def run(self, key: str) -> dict[str, Any]:
+        """Compute the step that has this key."""
         kind, _, *arguments, _ = json.loads(key)
         if self._is_wide:
             gc.collect()  # as local scores and their caches refer to each other
         return getattr(self, f"_{kind.replace('-', '_')}")(cast(Step, key).sources, *arguments)
 
     def optimum(self, value: Value) -> Optimum:
-        """From the value of a step that fitted a model."""
+        """Rebuild a model at its mode from the value of the step that fitted it."""
         model, sharing = as_model(value["graphs"]), as_sharing(value.get("sharing", ()))
-        data = self._data(Level(*value["level"])).suiting(sharing)
+        data = self._data(Level(*value["level"])).for_sharing(sharing)
         mechanisms = data.mechanisms(model, value["mechanisms"])
         mode = Mode(np.array(value["theta"]), np.array(value["sds"]), value["log_evidence"] - data.data.log_jacobian)
         return Optimum(model, mechanisms, data, data.layout(model, mechanisms, sharing), mode)
 
     def refit(self, model: Model, form: Form, resp: np.ndarray) -> Optimum:
-        """A model of all the rows, from classes with these responsibilities."""
+        """Fit a model to all the rows, starting from classes with these responsibilities."""
         return self._finished(self._trial(self.whole, model, form, resp))
 
     def scores_for(self, data: AdditiveData, resp: np.ndarray) -> LocalScores:
-        """One class, or classes that are all known, are the same in every fit, so those share their local scores."""
+        """Return the local scores on these classes.
+
+        One class, or classes that are all known, are the same in every fit, so those fits share their local scores.
+        """
         if resp.shape[1] == 1 or self.candidates.knows_classes(resp.shape[1]):
             return self._known_classes(data, resp.shape[1])
         return LocalScores(data, self.candidates, resp, self.rng("assignments", resp.shape[1]))
 
     def scores_on_sample(self, resp: np.ndarray, sharing: Sharing) -> LocalScores:
-        """For classes of all the rows, on those by which sharing is chosen."""
+        """Return the local scores for responsibilities of all the rows, on the sample that sharing is chosen on."""
         level = stages(self.candidates)[0]
         rows = self._rows(level) if level.n_rows < len(resp) else slice(None)
-        return self.scores_for(self._data(level).suiting(sharing), resp[rows])
+        return self.scores_for(self._data(level).for_sharing(sharing), resp[rows])
 
     def _score_known_classes(self, data: AdditiveData, n_classes: int) -> LocalScores:
         resp = data.data.mixing.allowed(n_classes).astype(float)
@@ -139,9 +145,12 @@ class AdditiveSteps:
         names: Sequence[str] | None,
         scores: LocalScores,
     ) -> list[Form]:
-        """To try from a start. A curve can bend to patch what a new class would explain, so lines are tried too."""
+        """Return the mechanisms and sharing to try from a start.
+
+        A curve can bend to patch what a new class would explain, so straight lines are tried too.
+        """
         sharing = source.sharing if source and start is Start.SWAP else scores.quick_sharing(model)
-        named, plainest = (data.suiting(sharing).mechanisms(model, own) for own in (names, None))
+        named, plainest = (data.for_sharing(sharing).mechanisms(model, own) for own in (names, None))
         if not (names and start in (Start.FRESH, Start.SPLIT)):
             return [Form(named, sharing)]
         guides = tuple(own.guide() for own in named)
@@ -154,7 +163,7 @@ class AdditiveSteps:
     def _starts(
         self, data: AdditiveData, k: int, start: Start, sources: Sequence[Finished], search: int, number: int
     ) -> Iterable[LocalScores]:
-        """Each division of the rows, with its local scores. Other steps may have begun on the same."""
+        """Return the local scores of each partition of the rows that a move starts from. Other steps may share them."""
         if not sources:
             return self._fresh(data, k, search)
         if start is Start.SAME:
@@ -176,17 +185,17 @@ class AdditiveSteps:
     def _fresh_classes(self, data: AdditiveData, k: int, search: int) -> list[LocalScores]:
         if k == 1:
             return [self._known_classes(data, k)]
-        divisions = gaussian_classes(data.data, k, self.rng("fresh", search, k))
-        return [self.scores_for(data, data.data.mixing.impose(resp)) for resp in divisions]
+        partitions = gaussian_classes(data.data, k, self.rng("fresh", search, k))
+        return [self.scores_for(data, data.data.mixing.impose(resp)) for resp in partitions]
 
     def _class_order(self, model: Model) -> list[int]:
-        """That which makes the model canonical."""
+        """Return the order of the classes that makes the model canonical."""
         labelled = self.candidates.n_labels
         return [*range(labelled), *sorted(range(labelled, len(model)), key=model.__getitem__)]
 
     def _trial(self, data: AdditiveData, model: Model, form: Form, resp: np.ndarray) -> Optimum:
-        """A mechanism that the model may not have gives way to the plainest."""
-        data = data.suiting(form.sharing)
+        """Optimize a model for one round. A mechanism that it may not have gives way to the simplest."""
+        data = data.for_sharing(form.sharing)
         mechanisms = data.mechanisms(model, [own.name for own in form.mechanisms])
         layout = data.layout(model, mechanisms, form.sharing)
         if self._is_assembled(model, data):
@@ -201,13 +210,14 @@ class AdditiveSteps:
         return replace(trial, mode=resume(trial.layout, trial.mode))
 
     def _is_assembled(self, model: Model, data: AdditiveData) -> bool:
+        """Whether the model's mode can be put together from local fits, as assembling.py does."""
         candidates = self.candidates
         if len(model) == 1:
             return candidates.d > 2 and not data.data.mixing.completions
         return candidates.knows_classes(len(model)) and not (candidates.has_gaps or candidates.is_ordered)
 
     def _grow(self, sources: Sequence[Finished], level: Sequence[Any], rounds: int | None) -> dict[str, Any]:
-        """Optimize on from a fit to fewer rows or with fewer shapes.
+        """Take a fit to a higher level, with more rows or more spline terms, and optimize it again.
 
         There may be two more sources: the best fit of as many classes, before it was grown and after. If it has the
         same classes, this one takes up what they have in common, and so shares its search error.
@@ -221,10 +231,10 @@ class AdditiveSteps:
         model, mechanisms, sharing, resp = rough.model, rough.mechanisms, rough.sharing, None
         if rounds is None and len(model) > 1 and len(set(model)) == 1 and not data.prior.is_plain:
             resp = rough.on(data.coarse() if rough.data.shapes == COARSE else data).resp
-            mechanisms, sharing = self.scores_for(data.suiting(sharing), resp).form(model[0])
+            mechanisms, sharing = self.scores_for(data.for_sharing(sharing), resp).form(model[0])
         if rounds is None and len(set(model)) == 1 and self._is_assembled(model, data):
             return _value(self._trial(data, model, Form(mechanisms, sharing), np.zeros(0)), level)
-        data = data.suiting(sharing)
+        data = data.for_sharing(sharing)
         mechanisms = data.mechanisms(model, [own.name for own in mechanisms])
         layout = data.layout(model, mechanisms, sharing)
         theta, precisions = layout.prior_means.copy(), np.ones(len(layout.prior_means))
@@ -240,11 +250,12 @@ class AdditiveSteps:
     def _guess(
         self, sources: Sequence[Finished], level: Sequence[Any], search: int, k: int, graph: Any
     ) -> dict[str, Any]:
-        """Graphs for the classes of a fit, or else for each way of making fresh ones."""
+        """Guess graphs for the classes of a fit, or else for each way of making fresh classes."""
         scores, start = self._starts(self._data(Level(*level)), k, Start.SAME, sources, search, 0), as_model([graph])[0]
         return {"graphs": [guess for own in scores for guess in guesses(own, start)]}
 
     def _rank(self, sources: Sequence[Finished], digest: str, hints: Any) -> dict[str, Any]:
+        """Rank graphs on the classes of a fit. The candidates' ``digest`` only tells keys apart."""
         ranking = rank(self._local_scores(sources[0]), as_model(hints))
         return {
             "graphs": [*ranking.items()][:FINALISTS],
@@ -252,7 +263,7 @@ class AdditiveSteps:
         }
 
     def _rank_by_class(self, sources: Sequence[Finished], digest: str) -> dict[str, Any]:
-        """The two best graphs of each class."""
+        """Find the two best graphs of each class."""
         scores, model = self._local_scores(sources[0]), self._optimum(sources[0]).model
         return {"graphs": [[*rank(scores, model[: self.candidates.searched], c)][:2] for c in range(len(model))]}
 
@@ -260,12 +271,13 @@ class AdditiveSteps:
         return Measurer(self._optimum(base), self._local_scores(base), precision, self.rng)
 
     def _measure(self, sources: Sequence[Finished], precision: float | None) -> dict[str, Any]:
-        """A fit as a whole, or where it differs from a second source."""
+        """Measure a fit as a whole, or where it differs from a second source."""
         measurer = self._measurer(sources[-1], precision)
         return (measurer.difference(self._optimum(sources[0])) if len(sources) > 1 else measurer.whole())._asdict()
 
 
 def _value(optimum: Optimum, level: Sequence[Any]) -> dict[str, Any]:
+    """Return the plain data that a fit is saved as, which is empty if the fit failed."""
     if not isfinite(optimum.log_evidence):
         return {}
     model, mechanisms, theta = optimum.model, optimum.mechanisms, optimum.mode.theta

@@ -19,9 +19,10 @@ from fastmix.structure.graphs import Edge
 
 
 def weigh_discrete(lead: Lead, edge: Edge, discrete: Collection[int], forms: Sequence[int]) -> Rivalry:
-    """``discrete`` are the columns with levels. An arrow into one can never be told from a hidden cause.
+    """Return the rivals of an edge that has this lead over its reverse.
 
-    If the direction is known, a better fit of the reverse arrow shows only a flaw in the mechanism.
+    ``discrete`` are the columns with levels. An arrow into one can never be told from a hidden cause. If the direction
+    is known, a better fit of the reverse arrow shows only a flaw in the mechanism.
     """
     log_odds = 0.0 if edge[1] in discrete else lead.log_odds
     log_odds = log_odds if REVERSED in forms else max(log_odds, 0.0)

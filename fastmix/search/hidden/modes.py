@@ -26,16 +26,20 @@ MEASURED = 8.0  # nats below the lead within which Laplace's approximation is co
 
 _FIRST_SHARES = (0.0, 0.0), (-1.5, 1.5), (-1.5, -1.5)  # the sources alike, and each of the cause's two nearly absent
 _START_ROWS = 1000  # of a class, on which its starts are compared
-_ROWS_A_NAT = 20  # a hidden cause makes up for a poor scale by no more than this
+_ROWS_A_NAT = 20  # a hidden cause makes up for a poor scale by no more than one nat in so many rows
 
 
 class Estimate(NamedTuple):
+    """A log evidence with its standard error."""
+
     log_evidence: float
     se: float
 
 
 @dataclass(frozen=True, eq=False)
 class PairFit:
+    """One form at its mode, with the scales on which it takes the two columns."""
+
     layout: HiddenModel
     mode: Mode
     scales: Scales
@@ -51,6 +55,7 @@ class PairFit:
         return self.layout.rows(self.mode.theta)[1]
 
     def estimate(self, measured: bool, precision: float | None, rng: np.random.Generator) -> Estimate:
+        """Return the log evidence: by bridge sampling if it is to be ``measured``, and otherwise by Laplace."""
         if not measured:
             return Estimate(self.log_evidence, LAPLACE_SE * self.layout.n_classes**0.5)
         value, se = measure(self.layout, self.mode, precision, rng)
@@ -58,6 +63,8 @@ class PairFit:
 
 
 class Pair:
+    """Two columns, to which each form can be fitted."""
+
     def __init__(self, values: np.ndarray, mixing: Mixing | None, *, symmetric: bool, curved: bool) -> None:
         """``values`` (N, 2) are standardized, the cause first. If ``curved``, each may be on a log-like scale."""
         self.values, self.mixing, self.symmetric = values, mixing, symmetric
@@ -73,24 +80,24 @@ class Pair:
         return PairFit(layout, mode, scales, float(jacobian) - log(len(self.options)))
 
     def trial(self, form: int, scales: Scales, resp: np.ndarray, rounds: int = 2) -> PairFit:
-        """A short optimization from classes with these (N, K) responsibilities."""
+        """Optimize a form for a few rounds, from classes with these (N, K) responsibilities."""
         layout = HiddenModel(self._scaled(scales), form, resp.shape[1], self.mixing, symmetric=self.symmetric)
         return self._fit(layout, find_mode(layout, layout.start(resp), rounds=rounds), scales)
 
     def carry(self, fit: PairFit) -> PairFit:
-        """Optimize on from a mode of other rows."""
+        """Optimize a fit to other rows again on these."""
         old = fit.layout
         layout = HiddenModel(self._scaled(fit.scales), old.form, old.n_classes, self.mixing, symmetric=self.symmetric)
         return self._fit(layout, find_mode(layout, fit.mode.theta, fit.mode.sds, rounds=2), fit.scales)
 
     def gaussian(self, like: PairFit) -> PairFit:
-        """With Gaussian sources, on the scales and from the classes of another fit."""
+        """Fit the edge alone with Gaussian noise, on the scales and from the classes of another fit."""
         layout = HiddenModel(like.layout.values, ALONE, like.layout.n_classes, self.mixing, symmetric=True)
         layout.hold_gaussian()
         return self._fit(layout, find_mode(layout, layout.start(like.resp)), like.scales)
 
     def fits(self, resp: np.ndarray, forms: Sequence[int]) -> dict[int, PairFit]:
-        """Each form on the better of the two scales that suit the arrow alone."""
+        """Fit each form, on the better of the two pairs of scales that best suit the edge alone."""
         options = self.options
         if len(options) > 1:
             trials = sorted((self.trial(ALONE, scales, resp) for scales in options), key=lambda fit: -fit.log_evidence)
@@ -106,7 +113,7 @@ class Pair:
         )
 
     def _optimize(self, form: int, scales: Scales, resp: np.ndarray) -> PairFit:
-        """A first round, in which each class starts from its best fit to its own rows alone."""
+        """Optimize a form for one round, in which each class starts from the best fit to its own rows."""
         values, labels = self._scaled(scales), resp.argmax(axis=1)
         layout = HiddenModel(values, form, resp.shape[1], self.mixing, symmetric=self.symmetric)
         theta = layout.start(resp)
@@ -129,10 +136,14 @@ def _settle(fit: PairFit) -> PairFit:
 
 
 def is_contested(close: set[int], settings: Settings) -> bool:
-    """Whether Monte Carlo is worth its cost with these forms near the lead. A check asks only if the arrow stands."""
-    exacting = settings.precision or settings.resolved_hidden_causes == "model"
-    return bool(close - ({ALONE} if exacting else {ALONE, BESIDE}))
+    """Whether bridge sampling is worth its cost, given the forms that are ``close`` to the lead.
+
+    Under ``hidden_causes="check"`` it matters only whether the edge stands, with a hidden cause beside it or without.
+    """
+    is_precise = settings.precision or settings.resolved_hidden_causes == "model"
+    return bool(close - ({ALONE} if is_precise else {ALONE, BESIDE}))
 
 
 def highest(fits: Iterable[PairFit]) -> PairFit:
+    """Return the fit with the highest Laplace evidence."""
     return max(fits, key=lambda fit: fit.log_evidence)

@@ -16,6 +16,7 @@ from fastmix.settings import Settings
 def weigh_partial(
     classes: Mapping[int, Isolated], forms: Sequence[int], settings: Settings, rng: np.random.Generator
 ) -> Rivalry:
+    """Fit these forms to the isolated edge in each class, and multiply their evidences over the classes."""
     curved, fits, plain, gaussian = settings.allows_curves, {}, {}, 0.0
     for own in dict.fromkeys(classes.values()):  # several classes may have the same
         pair = Pair(own.features.spread, None, symmetric=own.symmetric, curved=curved)

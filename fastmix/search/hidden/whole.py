@@ -22,16 +22,17 @@ from fastmix.search.runner import Steps
 from fastmix.search.table import ScoreTable
 from fastmix.structure.graphs import Edge
 
-_SAMPLES = 2000, 8000, 32_000  # rows
+_SAMPLES = 2000, 8000, 32_000  # rows of a long table that a check takes in turn
 _MERGES = 2  # that are tried for a class fewer
 
 _Key = tuple[int, int]  # form and class count
 
 
 def weigh_whole(steps: Steps, table: ScoreTable, edge: Edge, forms: Sequence[int], resp: np.ndarray) -> Rivalry:
-    """``resp`` (N, K) are those of the selected model. Class counts have the prior that they have in the race.
+    """Fit these forms to the whole table, and sum their evidences over the class counts.
 
-    In a long table a check looks at more and more of the rows, until it is plain whether the arrow stands.
+    ``resp`` (N, K) are the selected model's responsibilities. Class counts have the prior that they have in the race.
+    In a long table a check takes more and more of the rows, until it is clear whether the edge stands.
     """
     whole, settings, found = steps.sampler, table.settings, dict[_Key, PairFit]()
     sizes = (
@@ -50,14 +51,14 @@ def weigh_whole(steps: Steps, table: ScoreTable, edge: Edge, forms: Sequence[int
         rivalry = _weigh(sampler, pair, found, raced, partial(table.candidates.class_penalty, n_rows=len(rows)))
         if not sampled:
             return rivalry
-        if _is_plain(rivalry, size):
+        if _is_settled(rivalry, size):
             break
     rivals = {form: rival._replace(by_count={}) for form, rival in rivalry.rivals.items()}
     return rivalry._replace(rivals=rivals, sampled=True)
 
 
 def _carry(pair: Pair, found: Mapping[_Key, PairFit]) -> dict[_Key, PairFit]:
-    """To more rows: each form's best mode, and its best with more classes, which those rows may pay for."""
+    """Refit each form's best mode on more rows, and its mode with a class more, which those rows may pay for."""
     kept: list[_Key] = []
     for form in dict.fromkeys(form for form, _ in found):
         own = {k: fit.log_evidence for (other, k), fit in found.items() if other == form}
@@ -66,8 +67,8 @@ def _carry(pair: Pair, found: Mapping[_Key, PairFit]) -> dict[_Key, PairFit]:
     return dict(zip(kept, spread(lambda key: pair.carry(found[key]), kept), strict=True))
 
 
-def _is_plain(rivalry: Rivalry, n_rows: int) -> bool:
-    """Whether the accounts that have the arrow lead those that lack it, or trail them by more than search error."""
+def _is_settled(rivalry: Rivalry, n_rows: int) -> bool:
+    """Whether the forms that have the edge clearly lead those that lack it, or trail them beyond the pruning margin."""
     values = {form: rival.estimate.log_evidence for form, rival in rivalry.rivals.items()}
     lead = max(rivalry.alone.log_evidence, values.pop(BESIDE)) - max(values.values(), default=-inf)
     return lead > MEASURED or lead < -pruning_margin(n_rows)
@@ -76,9 +77,9 @@ def _is_plain(rivalry: Rivalry, n_rows: int) -> bool:
 def _weigh(
     sampler: Sampler, pair: Pair, found: Mapping[_Key, PairFit], raced: Estimate, cost: Callable[[int], float]
 ) -> Rivalry:
-    """On the rows of ``sampler``, for which the arrow has the evidence ``raced`` among the race's models.
+    """Compare the fits on the rows of ``sampler``, where the race's models of the edge have the evidence ``raced``.
 
-    ``cost`` is what a class count takes from the log prior.
+    ``cost`` gives what a class count takes from the log prior.
     """
     settings, log_jacobian = sampler.settings, sampler.data.log_jacobian
     charged = {key: fit.log_evidence + log_jacobian - cost(key[1]) for key, fit in found.items()}
@@ -111,14 +112,14 @@ def _with_arrow(table: ScoreTable, edge: Edge) -> list[Score]:
 
 
 def _raced(table: ScoreTable, edge: Edge) -> Estimate:
-    """The arrow's evidence in the race: summed over class counts, and averaged over the families."""
+    """Return the edge's evidence in the race, summed over class counts and averaged over the families."""
     cost, log_share = table.candidates.class_penalty, -log(len(table.families))
     scores = _with_arrow(table, edge)
     return summed([Estimate(score.log_evidence - cost(len(score.model)) + log_share, score.se) for score in scores])
 
 
 def _raced_on(steps: Steps, table: ScoreTable, edge: Edge, sampler: Sampler, rows: np.ndarray) -> Estimate:
-    """The same for a sample of the ``rows``: the arrow's best linear model and its curved ones, fitted to those."""
+    """Return the same on a sample of ``rows``, by refitting the edge's best linear model and its curved ones."""
     candidates, scores, found = table.candidates, _with_arrow(table, edge), list[tuple[int, float]]()
     if linear := [score for score in scores if score.family == LINEAR_FAMILY]:
         best = max(linear, key=lambda score: score.log_evidence + candidates.log_prior(score.model))
@@ -137,7 +138,10 @@ def _raced_on(steps: Steps, table: ScoreTable, edge: Edge, sampler: Sampler, row
 def _descend(
     sampler: Sampler, table: ScoreTable, pair: Pair, forms: Sequence[int], resp: np.ndarray
 ) -> dict[_Key, PairFit]:
-    """By form and class count. Classes may be standing in for a hidden cause, so fewer are tried while that pays."""
+    """Return the fits by form and class count, from the count of ``resp`` downwards.
+
+    Classes may be standing in for a hidden cause, so fewer are tried for as long as that pays.
+    """
     found, best, cost = dict[_Key, PairFit](), -inf, partial(table.candidates.class_penalty, n_rows=len(resp))
     while True:
         k, fits = resp.shape[1], pair.fits(resp, forms)

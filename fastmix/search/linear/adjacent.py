@@ -1,4 +1,7 @@
-"""The listed graphs to anneal next. Local scores would not do, as they know only the unit-free prior."""
+"""The choice of the listed graphs to anneal next.
+
+Local scores cannot make it, as they know only the unit-free prior.
+"""
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement, product
@@ -15,7 +18,7 @@ _GAIN_A_CLASS = 2.0  # nats that a graph which has lost is hoped to make up with
 
 
 def adjacent_graphs(fits: Fits, k: int) -> Iterator[Graph]:
-    """To try with k classes: the leaders' graphs with an edge reversed or dropped, and those that led next to k."""
+    """Yield graphs to try with k classes: the leaders' with an edge reversed or dropped, and the leaders next to k."""
     candidates, top = fits.candidates, fits.top()
     if candidates.are_few or (fits.top(k) == top and len(candidates.densest) <= BEAM):
         yield from candidates.densest
@@ -23,12 +26,12 @@ def adjacent_graphs(fits: Fits, k: int) -> Iterator[Graph]:
         yield from (fit.model[0] for fit in fits.leaders(other, BEAM // 2) if fit.is_live(top))
     for fit in fits.leaders(k, BEAM):
         if fit.is_live(top):
-            yield from candidates.turned(fit.model[0])
+            yield from candidates.reversals(fit.model[0])
         yield from _sparser(fits, fit)
 
 
 def _sparser(fits: Fits, fit: Fit) -> list[Graph]:
-    """An edge fewer, if what that could gain would bring the model near the lead."""
+    """Return the fit's graph less each of its edges, if what that could gain would bring it near the lead."""
     graph, k, top = fit.model[0], len(fit.model), fits.top()
     most_gain = k * (log(fits.candidates.n_rows / k) / 2 + 1) if len(graph) > 1 else 0  # the cost of a needless slope
     if not fit.is_live(top, most_gain):
@@ -45,7 +48,7 @@ def _sparser(fits: Fits, fit: Fit) -> list[Graph]:
 
 
 def class_specific_models(candidates: Candidates, k: int) -> Iterator[Model]:
-    """Every way to give each of k classes a listed graph."""
+    """Yield every way to give each of k classes a listed graph."""
     for known in product(candidates.graphs, repeat=candidates.n_labels):
         for free in combinations_with_replacement(candidates.graphs, k - candidates.n_labels):
             yield candidates.canonical(known + free)

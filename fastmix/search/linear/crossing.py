@@ -1,9 +1,9 @@
-"""More runs for the leading linear models, where theirs may have missed a mode.
+"""Further runs for the leading linear models, where their own may have missed a mode.
 
 On real data a mixture has many modes, and runs that found different ones differ by more than their errors. If one
-direction was lucky in its classes and the other not, the luck decides. So where runs have disagreed, each leading
-graph is also run from the best classes that any step has found. In a long table every run starts from a sample, and
-is in doubt.
+direction found good classes and the other did not, search error decides between them. So where runs have disagreed,
+each leading graph is *crossed*: run from the best classes that any step has found. In a long table every run starts
+from a sample, and so may have missed a mode.
 """
 
 from math import hypot
@@ -17,15 +17,15 @@ from fastmix.search.steps import Work, need
 from fastmix.structure.candidates import Model
 
 _DISAGREEMENT = 3.0  # nats between two steps of a model: more than screening reads low by
-_SHAKY_SE = 1.5  # nats: more than runs that share a mode differ by
+_SAME_MODE_SE = 1.5  # nats: more than runs that share a mode differ by
 
 
 def _leaders(posterior: Posterior) -> list[Model]:
-    """The best model of each of the two best graphs."""
+    """Return the best model of each of the two best graphs."""
     return [posterior.best_model(key) for key in list(posterior.structures)[:2]]
 
 
-def doubt_samples(family: Family, effort: Effort) -> Work[None]:
+def refine_leaders(family: Family, effort: Effort) -> Work[None]:
     """In a long table, refine the best model, that with a class fewer, and the best rival graph if it is near."""
     refined: set[Model] = set()
     margin = pruning_margin(family.candidates.n_rows)
@@ -54,32 +54,33 @@ def merge_classes(family: Family, models: LinearModels) -> Work[None]:
             return
 
 
-def share_classes(family: Family, models: LinearModels) -> Work[None]:
+def cross_leaders(family: Family, models: LinearModels) -> Work[None]:
+    """Run the two leading graphs from the best classes found, if either may have missed a mode."""
     leaders = _leaders(family.posterior())
-    if not any(_is_shaky(models, model) for model in leaders):
+    if not any(_may_have_missed_mode(models, model) for model in leaders):
         return
     crossed = dict.fromkeys(leader[:1] * len(other) for leader in leaders for other in leaders)
     keys = {model: key for model in crossed if model in models.scores and (key := _crossing(models, model))}
     for (model, key), value in zip(keys.items(), (yield from need(keys.values())), strict=True):
         old = models.scores[model]
         gain = value["log_evidence"] - old.log_evidence
-        if gain > 2 * hypot(min(old.se, _SHAKY_SE), min(value["se"], _SHAKY_SE)):
+        if gain > 2 * hypot(min(old.se, _SAME_MODE_SE), min(value["se"], _SAME_MODE_SE)):
             se = hypot(value["se"], gain / 2)  # what one search missed, both may have
             models.record(model, key, {**value, "se": se, "own_se": se})
 
 
-def _is_shaky(models: LinearModels, model: Model) -> bool:
+def _may_have_missed_mode(models: LinearModels, model: Model) -> bool:
     candidates, score = models.candidates, models.scores[model]
     sizes = len(model), candidates.d, candidates.n_rows, candidates.n_labels
     if len(model) == 1 or visits_every_mode(models.settings, *sizes, refined=score.refined):
         return False
     values = [each.log_evidence for each in models.history[model]]
     is_long = models.settings.is_long(candidates.n_rows)
-    return is_long or score.se > _SHAKY_SE or max(values) - min(values) > _DISAGREEMENT
+    return is_long or score.se > _SAME_MODE_SE or max(values) - min(values) > _DISAGREEMENT
 
 
 def _crossing(models: LinearModels, model: Model) -> str:
-    """The step that runs a model from the best classes of any other step; empty if those are far worse than its own."""
+    """Return the key that runs a model from the best classes of any other step, or "" if those are far worse."""
     own = models.scores[model]
     others = [
         score

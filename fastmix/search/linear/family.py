@@ -14,7 +14,7 @@ from fastmix.posterior.bayes import RIVAL, Posterior
 from fastmix.posterior.scores import Score
 from fastmix.search.family import GAINS_TO_COME, QUICK, Family, Fit, Fits, Move, Start, pruning_margin
 from fastmix.search.linear.adjacent import BEAM, adjacent_graphs, class_specific_models
-from fastmix.search.linear.crossing import doubt_samples, merge_classes, share_classes
+from fastmix.search.linear.crossing import cross_leaders, merge_classes, refine_leaders
 from fastmix.search.linear.long import LongModels
 from fastmix.search.linear.models import LinearModels
 from fastmix.search.linear.noise import choose_noise
@@ -27,6 +27,8 @@ _MOST_LISTED = 40  # class-specific models of one class count that are listed, a
 
 
 class LinearFamily(Family):
+    """The models with straight lines that share no mechanism, with their scores from annealing."""
+
     name = LINEAR_FAMILY
 
     def __init__(self, candidates: Candidates, settings: Settings) -> None:
@@ -40,7 +42,7 @@ class LinearFamily(Family):
         return pruning_margin(self.candidates.n_rows) if self.candidates.are_few else 2 * RIVAL
 
     def class_counts(self, fits: Fits) -> Work[tuple[int, range]]:
-        """Among searched graphs, a quick search stays next to where it began."""
+        """Begin at the count of the best Gaussian mixture. Among searched graphs, a quick search stays next to it."""
         candidates, models = self.candidates, self.models
         first, counts = (yield from models.gaussian_count()), candidates.searched_counts
         if self.settings.chooses_noise and not self.searches:
@@ -85,7 +87,7 @@ class LinearFamily(Family):
         return [Move(model, Start.SAME, source) for model in models]
 
     def _ranking(self, n_classes: int, *, shared: bool) -> Work[list[tuple[Model, float]]]:
-        """Proposed models, with their gaps to the best."""
+        """Return the proposed models, each with its score less the best's."""
         (value,) = yield from need([self.models.proposing_key(n_classes, shared=shared)])
         self.edge_probabilities[n_classes, shared], top = np.array(value["edges"]), value["models"][0][1]
         return [(self.candidates.canonical(as_model(graphs)), score - top) for graphs, score in value["models"]]
@@ -110,7 +112,7 @@ class LinearFamily(Family):
         self.searches += searches
         yield from ()
 
-    def could_reach(self, rival: Fit) -> bool:
+    def could_compete(self, rival: Fit) -> bool:
         quick, gain = self.searches[-1], 0.0
         best, counts = quick.ranked()[0], {len(model) for model in quick.best}
         if self.candidates.searched and len(counts) > 1 and (k := len(best.model)) in (min(counts), max(counts)):
@@ -118,7 +120,7 @@ class LinearFamily(Family):
         return best.log_posterior + GAINS_TO_COME * gain > rival.log_posterior - pruning_margin(self.candidates.n_rows)
 
     def next_searches(self, posterior: Posterior | None, refined: bool) -> Sequence[int]:
-        """Among listed graphs, the quick search has left nothing to do."""
+        """Ask for one full search, unless it was made or a quick one has already covered the listed graphs."""
         done = {fits.number for fits in self.searches}
         return [] if done - {QUICK} or (done and not self.candidates.searched) else [QUICK + 1]
 
@@ -127,12 +129,12 @@ class LinearFamily(Family):
 
     def before_refining(self, effort: Effort) -> Work[None]:
         if self._is_long:
-            yield from doubt_samples(self, effort)
+            yield from refine_leaders(self, effort)
 
     def after_refining(self) -> Work[None]:
         if self._is_long:
             yield from merge_classes(self, self.models)
-        yield from share_classes(self, self.models)
+        yield from cross_leaders(self, self.models)
 
     def scores(self) -> Mapping[Model, Score]:
         return self.models.scores

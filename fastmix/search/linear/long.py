@@ -32,6 +32,8 @@ class _Best(NamedTuple):
 
 
 class LongModels(LinearModels):
+    """The scores of the linear models of a long table."""
+
     prefix = LONG_PREFIX
 
     def key(
@@ -52,7 +54,7 @@ class LongModels(LinearModels):
         return self.key("draws", model, sources=[(step, value)])
 
     def refine(self, models: Iterable[Model], effort: Effort) -> Work[None]:
-        """Only a model's best run is given all the rows. For a fine ``effort``, Monte Carlo then corrects it."""
+        """Give each model's best run all the rows. For a fine ``effort``, correct its evidence by Monte Carlo."""
         runs = yield from together(map(self._best_run, self.largest_first(models)))
         runs = yield from together(map(self._grown, runs))
         if effort.se < ROUGH_SE:
@@ -62,7 +64,7 @@ class LongModels(LinearModels):
             self.record(model, step, {**value, "se": se, "own_se": se})
 
     def _best_run(self, model: Model) -> Work[_Best]:
-        """Runs go on, within a budget, until two agree on the highest mode."""
+        """Make runs, within a budget, until two agree on the highest mode, and return the best."""
         sizes, steps, lead = growing_sizes(self.candidates.n_rows), [self.screening_key(model)], 0.0
         values = yield from self._wait(model, steps)
         while len(model) > 1 and len(steps) < MOST_RUNS:
@@ -72,8 +74,8 @@ class LongModels(LinearModels):
             lead = max(0.0, first - second - _SAME_MODE)
             if not lead or len(steps) * sizes[0] * self.candidates.d * len(model) > _MOST_CELLS:
                 break
-        heights = [value["first_stage"] for value in values]
-        best = 0 if heights[0] > max(heights) - _SAME_MODE else heights.index(max(heights))
+        log_evidences = [value["first_stage"] for value in values]
+        best = 0 if log_evidences[0] > max(log_evidences) - _SAME_MODE else log_evidences.index(max(log_evidences))
         return _Best(model, steps[best], values[best], lead * sizes[-1] / sizes[0] / 2**0.5)
 
     def _grown(self, run: _Best) -> Work[_Best]:

@@ -20,34 +20,45 @@ _MISFIT_FREE_ROWS = 500  # beyond which a further Gaussian gains on each row jus
 
 
 class LinearModels:
+    """The scores of the linear models, and the keys of the steps that compute them."""
+
     prefix = ""  # of its steps' kinds
 
     def __init__(self, candidates: Candidates, settings: Settings) -> None:
         self.candidates, self.settings = candidates, settings
         self.mechanism = settings.resolved_mechanism  # of every model. The data may first choose another
         self.scores: dict[Model, Score] = {}
-        self.history: dict[Model, list[Score]] = {}  # those, and the ones that they replaced
+        self.history: dict[Model, list[Score]] = {}  # each model's scores, including those that were replaced
         self.seconds: dict[Model, dict[str, float]] = defaultdict(dict)  # by step
 
     def key(self, kind: str, model: Model, *arguments: Any, mechanism: Linear | None = None) -> str:
+        """Return the key of a step about one model, by default with the chosen mechanism."""
         return model_key(kind, model, mechanism or self.mechanism, *arguments)
 
     def screening_key(self, model: Model) -> str:
+        """Return the key of the step that gives a model its first, cheap evidence."""
         return self.key("prior-mc" if self.settings.resolved_method.averages_prior_draws else "screen", model)
 
     def proposing_key(self, n_classes: int, *, shared: bool, mechanism: Linear | None = None) -> str:
+        """Return the key of the step that proposes graphs for so many classes."""
         return search_key(n_classes, mechanism or self.mechanism, shared=shared, kind=self.prefix + "search")
 
     def crossing_key(self, model: Model, source: Score) -> str:
-        """Of the step that runs a model from the classes of another score."""
+        """Return the key of the step that runs a model from the classes of another score."""
         return self.key("cross", model, source.step)
 
     def draws_key(self, model: Model, step: str, value: Value) -> str:
-        """What the draws behind a finished step are made again from. For the annealer that is the step itself."""
+        """Return the key from which a finished step's draws can be made again.
+
+        For the annealer it is the step's own.
+        """
         return step
 
     def record(self, model: Model, step: str, value: Value, *, refined: bool = True) -> None:
-        """Markov-equivalent graphs of as many classes may have been annealed from one trunk, and share its error."""
+        """Make a finished step the model's score.
+
+        Markov-equivalent graphs with as many classes may have branched from one annealing run, and so share its error.
+        """
         self.seconds[model][step] = value["seconds"]
         self.scores[model] = Score(
             model,
@@ -64,17 +75,18 @@ class LinearModels:
 
     @staticmethod
     def largest_first(models: Iterable[Model]) -> list[Model]:
-        """In that order, workers finish a wave together."""
+        """Sort models by falling class count, so that workers finish a wave at about the same time."""
         return sorted(models, key=lambda model: (-len(model), model))
 
     def refine(self, models: Iterable[Model], effort: Effort) -> Work[None]:
+        """Anneal these models with this effort, and record their new scores."""
         keys = {own: self.key("refine", own, float(effort.se), effort.budget) for own in self.largest_first(models)}
         for (model, key), value in zip(keys.items(), (yield from need(keys.values())), strict=True):
             if self.scores[model].step != key:
                 self.record(model, key, value)
 
     def gaussian_count(self) -> Work[int]:
-        """Where to begin: the class count of the best Gaussian mixture by BIC, less what misfit would gain."""
+        """Return the class count of the best Gaussian mixture, by its BIC less what misfit alone would gain."""
         counts, misfit = self.candidates.counts, MISFIT * max(0, self.candidates.n_rows - _MISFIT_FREE_ROWS)
         best, bics = counts[0], dict[int, float]()
         for first in range(0, len(counts) if len(counts) > 1 else 0, _PATIENCE):
@@ -87,7 +99,7 @@ class LinearModels:
         return best
 
     def opening(self, first: int) -> list[Model]:
-        """The densest listed graphs at the first class count and, if they are few, at one more."""
+        """Return the models to score first: the densest listed graphs at this count and, if few, at one more."""
         candidates = self.candidates
         counts = (first + 1, first) if candidates.are_few and first + 1 in candidates.counts else (first,)
         return [(graph,) * k for k in counts for graph in candidates.densest]

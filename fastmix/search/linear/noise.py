@@ -17,19 +17,24 @@ _CLEAR_GAIN = 1.5  # nats: about the error of screening
 
 
 def choose_noise(models: LinearModels, first: int) -> Work[Linear]:
-    """The models' mechanism, which has symmetric noise, or the same with skewed noise. ``first`` is that count."""
+    """Return the models' mechanism, which has symmetric noise, or the same with skewed noise if that wins.
+
+    ``first`` is the class count that a Gaussian mixture prefers.
+    """
     symmetric, skewed = models.mechanism, replace(models.mechanism, noise=SKEWED)
     wins = _wins_proposing if models.candidates.searched else _wins_screening
     return skewed if (yield from wins(models, first, skewed, symmetric)) else symmetric
 
 
 def _wins_proposing(models: LinearModels, first: int, skewed: Linear, symmetric: Linear) -> Work[bool]:
+    """Whether skewed noise clearly wins, by the scores of the best graphs that a search proposes."""
     values = yield from need(models.proposing_key(first, shared=True, mechanism=own) for own in (symmetric, skewed))
     best_symmetric, best_skewed = (value["models"][0][1] for value in values)
     return best_skewed > best_symmetric + _CLEAR_GAIN
 
 
 def _wins_screening(models: LinearModels, first: int, skewed: Linear, symmetric: Linear) -> Work[bool]:
+    """Whether skewed noise wins, by the cheap evidence of listed graphs."""
     candidates = models.candidates
     half = max((first + 1) // 2, candidates.counts[0])
 
@@ -51,7 +56,7 @@ def _wins_screening(models: LinearModels, first: int, skewed: Linear, symmetric:
 
 
 def _screen(models: LinearModels, wanted: Iterable[Model], mechanism: Linear) -> Work[dict[Model, float]]:
-    """Log evidences that are not recorded, as the table holds only one mechanism's."""
+    """Return cheap log evidences without recording them, as the score table holds only one mechanism's."""
     keys = {model: models.key("screen", model, mechanism=mechanism) for model in wanted}
     values = yield from need(keys.values())
     return {model: value["log_evidence"] for model, value in zip(keys, values, strict=True)}

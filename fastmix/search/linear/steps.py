@@ -1,4 +1,4 @@
-"""What the linear family's steps compute."""
+"""The computation of the linear family's steps."""
 
 import json
 from functools import lru_cache
@@ -19,11 +19,14 @@ from fastmix.structure.candidates import Candidates
 
 
 class LinearSteps:
+    """The linear family's steps on one data set."""
+
     def __init__(self, sampler: Sampler, candidates: Candidates) -> None:
         self.sampler, self.candidates, self.long = sampler, candidates, LongSampler(sampler)
         self.draws = lru_cache(32)(self._draws)
 
     def run(self, key: str) -> dict[str, Any]:
+        """Compute the step that has this key."""
         kind, arguments = step_kind(key).removeprefix(LONG_PREFIX), json.loads(key)[1:]
         if kind == "gaussians":
             return {"bic": self._sampler(key).gaussians(arguments[0], 0).bic(len(self.sampler.data.values))}
@@ -37,6 +40,7 @@ class LinearSteps:
         return _evidence(self.draws(key))
 
     def _run_long(self, key: str, kind: str, *arguments: Any) -> dict[str, Any]:
+        """Compute a step about one model of a long table."""
         long, target = self.long, self.target(key)
         if kind == "measure":
             correction, se = long.correction(target, _source_mode(key))
@@ -58,12 +62,12 @@ class LinearSteps:
         return self.long if step_kind(key).startswith(LONG_PREFIX) else self.sampler
 
     def target(self, key: str) -> Target:
-        """The model that a step is about."""
+        """Return the posterior density of the model that a step is about."""
         n_classes, graphs, code = json.loads(key)[1:4]
         return self.sampler.target(as_model(graphs) * (n_classes // len(graphs)), MECHANISMS[code])
 
     def _draws(self, key: str) -> Pooled:
-        """The posterior draws behind a model's step. They are too many to save, and are made again if need be."""
+        """Return the posterior draws behind a model's step. They are too many to save, and so are made again."""
         sampler, target, effort = self.sampler, self.target(key), json.loads(key)[4:]
         if self._sampler(key) is self.long:
             return self.long.evidence(target, _source_mode(key))
@@ -75,6 +79,7 @@ class LinearSteps:
     def _propose(
         self, sampler: Sampler | LongSampler, n_classes: int, shared: bool, mechanism: Linear
     ) -> dict[str, Any]:
+        """Propose graphs for so many classes, with the probabilities of their edges."""
         from fastmix.structure.proposals import search
 
         data = self.sampler.data
@@ -104,6 +109,6 @@ def _mode_value(mode: Mode) -> dict[str, Any]:
 
 
 def _source_mode(key: str) -> Mode:
-    """That of the step which this one starts from."""
+    """Return the mode of the step that this one starts from."""
     (source,) = cast(Step, key).sources
     return Mode(np.array(source.value["theta"]), np.array(source.value["sds"]), source.value["laplace"])

@@ -1,7 +1,17 @@
-"""Proposing graphs for given classes, where they are too many to list. docs/method/search.md describes the method.
+"""Proposals of graphs for given classes, where the graphs are too many to list. search/ then scores what is proposed.
 
-exploring.py ranks graphs by any local scores (scores.py, dags.py), and serves every mechanism. The other files supply
-the linear family's classes by EM, as annealing would be too slow for that. What is proposed is then scored by search/.
+docs/method/search.md describes the method. These modules rank graphs by any local scores, for every mechanism:
+
+    exploring.py  hill climbing over causal orders, and then a best-first search over graphs
+    scores.py     the cache of local scores
+    dags.py       graphs as tuples of bit masks
+
+The others find the linear family's classes by EM, as annealing would be too slow for that:
+
+    proposal.py   the alternation between graphs and classes
+    fitting.py    EM under given graphs
+    restarts.py   fresh classes to start from
+    table.py      the rows and their responsibilities
 """
 
 from fastmix.structure.proposals.proposal import Proposal, class_scores, search

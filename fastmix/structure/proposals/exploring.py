@@ -1,7 +1,7 @@
-"""Good graphs for fixed responsibilities: a climb among causal orders, then a best-first walk among graphs.
+"""Good graphs for fixed responsibilities: hill climbing over causal orders, then a best-first search over graphs.
 
-Moving one variable in the order can turn many edges at once, which gets past the local optima of single changes. The
-walk then lists the graphs around the top, and is what enforces prior knowledge about paths.
+Moving one variable in the order can reverse many edges at once, which gets past the local optima of single changes. The
+best-first search then lists the graphs around the best, and is what enforces prior knowledge about paths.
 """
 
 import heapq
@@ -22,10 +22,12 @@ _ROUNDING = 1e-6  # nats: a smaller rise is no rise
 
 
 class Explorer:
+    """A search for high-scoring graphs, which remembers the good ones that it meets."""
+
     def __init__(self, scores: Scores, constraints: Constraints, seed: Dag = (), guide: Scores | None = None) -> None:
         """Within an order, a variable's parents are sought from those that it has in ``seed``, or else from none.
 
-        If the scores are dear, a cheaper ``guide`` chooses those parents, and the scores only compare the orders.
+        If the scores are costly, a cheaper ``guide`` chooses those parents, and the scores only compare the orders.
         They also weigh its choice against no parents, as a root has a freer density than the guide knows of.
         """
         d = len(constraints.required)
@@ -50,20 +52,20 @@ class Explorer:
         return dict(sorted(gaps, key=lambda pair: -pair[1]))
 
     def offer(self, dags: Iterable[Dag]) -> Dag:
-        """Note these allowed graphs. Returns the best so far."""
+        """Score and remember these allowed graphs, and return the best so far."""
         for dag in dags:
             self._note(dag, self._scores.dag(dag))
         return next(iter(self.graphs))
 
-    def climb(self, start: Dag, restarts: int = 0, rng: np.random.Generator | None = None) -> None:
-        """Climb from the order of ``start``, which is allowed or empty, and from ``restarts`` random orders."""
+    def hill_climb(self, start: Dag, restarts: int = 0, rng: np.random.Generator | None = None) -> None:
+        """Hill-climb from the order of ``start``, which is allowed or empty, and from ``restarts`` random orders."""
         start = start if any(start) else self._least
         self.offer([start])
-        self._climb_from(self._constraints.causal_order(to_graph(start))[len(self._constraints.covariates) :])
+        self._hill_climb_from(self._constraints.causal_order(to_graph(start))[len(self._constraints.covariates) :])
         for order in [rng.permutation(len(start)).tolist() for _ in range(restarts)] if rng else []:
-            self._climb_from(sorted(order, key=lambda i: self._earlier[i].bit_count()))
+            self._hill_climb_from(sorted(order, key=lambda i: self._earlier[i].bit_count()))
 
-    def walk(self, patience: int) -> None:
+    def search_best_first(self, patience: int) -> None:
         """Score the neighbours of the best graph not yet expanded, until ``patience`` in a row give no new best."""
         queue, left = [(-score, dag) for dag, score in self._found.items()], patience
         heapq.heapify(queue)
@@ -75,10 +77,11 @@ class Explorer:
             left = patience if self._top > top else left - 1
 
     def _allows(self, dag: Dag) -> bool:
-        """For an acyclic graph that keeps to the required and free edges."""
+        """Whether an acyclic graph that keeps to the required and free edges also keeps to the knowledge of paths."""
         return not self._about_paths or self._constraints.allows(to_graph(dag))
 
     def _note(self, dag: Dag, score: float) -> bool:
+        """Remember a graph if it is new, allowed and good enough, and return whether it was."""
         if score < self._floor or dag in self._found or not self._allows(dag):
             return False
         self._found[dag], self._top = score, max(self._top, score)
@@ -97,7 +100,7 @@ class Explorer:
         return self._choices[key]
 
     def _improve_parents(self, child: int, free: int, mask: int) -> int:
-        """By adding or dropping one at a time."""
+        """Add or drop one of the ``free`` parents at a time, for as long as the guide's score rises."""
         while True:
             flips = [0, *(1 << j for j in bits(free & (mask | self._guide.promising(child, mask))))]
             scores = self._guide.local(child, [mask ^ flip for flip in flips])
@@ -115,7 +118,8 @@ class Explorer:
         self._note(tuple(masks), total)
         return tuple(masks), total
 
-    def _climb_from(self, order: list[int]) -> None:
+    def _hill_climb_from(self, order: list[int]) -> None:
+        """Move each variable in turn to its best place in the order, until no move raises the score."""
         (dag, score), previous = self._best_dag(order), -inf
         while score > previous:
             previous = score
@@ -131,7 +135,10 @@ class Explorer:
             self._salvage(dag)
 
     def _best_place(self, moved: int, rest: list[int]) -> int:
-        """In the order ``rest``. Each step further on changes the parents of only the variable that is passed."""
+        """Return the best place for the variable ``moved`` in the order of the ``rest``.
+
+        Each step further on changes the parents of only the variable that is passed.
+        """
         best, others, before = (-inf, 0), 0.0, self._covariates
         for place, passed in enumerate([*rest, None]):
             if not self._earlier[moved] & ~before:
@@ -152,7 +159,7 @@ class Explorer:
         self.offer([kept])
 
     def _neighbours(self, dag: Dag, score: float) -> Iterator[tuple[Dag, float]]:
-        """The acyclic graphs with one edge added, dropped or reversed, unless they are too poor to keep."""
+        """Yield the acyclic graphs with one edge added, dropped or reversed, unless they are too poor to keep."""
         above = ancestors(dag)
         for child, mask in enumerate(dag):
             flips = [j for j in bits(self._free[child]) if not above[j] >> child & 1]

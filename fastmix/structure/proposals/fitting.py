@@ -26,21 +26,22 @@ _TOLERANCE = 0.05  # nats an iteration, at 300 rows; it grows with the square ro
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A state of EM, with its score."""
+
     dags: tuple[Dag, ...]  # one a class
     resp: np.ndarray  # (K, N)
     scales: np.ndarray  # (d,) the prior's scale matrix
-    entropy: float = 0.0  # of the responsibilities
     score: float = -np.inf  # log evidence + log prior of the graphs
 
 
 def first_scales(rows: WeightedRows) -> np.ndarray:
-    """A scale matrix that depends on no graph: the variances within classes."""
+    """Return a diagonal scale matrix for the prior that depends on no graph: the variances within classes."""
     return (np.einsum("cii->i", rows.scatter) + 1e-6) / (rows.counts.sum() + 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What stays the same throughout a search."""
+    """The rows, the prior and the mechanism, which stay the same throughout a search."""
 
     table: Table
     prior: UnitFreePrior
@@ -54,7 +55,7 @@ class Problem:
         return self.prior.given_scales(scales, self.mechanism.noise)
 
     def classes(self, dags: tuple[Dag, ...], resp: np.ndarray, scales: np.ndarray) -> tuple[ScoredClasses, float]:
-        """EM's maximization step, and the log evidence given these responsibilities, less what `refit` adds."""
+        """Make EM's maximization step. Return the classes, and their log evidence less what `refit` adds."""
         rows = self.rows(resp)
         counts = rows.counts + self._concentration
         classes, score = self.mechanism.fit_classes(rows, self.local_prior(scales), dags, np.log(counts))
@@ -62,11 +63,11 @@ class Problem:
 
     @cached_property
     def _concentration(self) -> float:
-        """One value will do for proposing graphs."""
+        """The median of the concentrations in the class weights' prior, which will do for proposing graphs."""
         return float(np.median(self.prior.weights(len(self.table.barred)).concentrations))
 
     def refit(self, dags: tuple[Dag, ...], start: Fit, iterations: int) -> Fit:
-        """The best state that EM passes through, from the responsibilities of ``start``."""
+        """Run EM from the responsibilities of ``start``, and return the best state that it passes through."""
         (k, n), d = start.resp.shape, len(start.scales)
         graphs = [to_graph(dag) for dag in dags]
         edges = np.array([adjacency(graph, d) for graph in graphs])
@@ -82,7 +83,7 @@ class Problem:
             score += constant + entropy + self.prior.log_scale_factor(edges, scales)
             stalls += score < best.score + _TOLERANCE * (n / 300) ** 0.5
             if score > best.score:
-                best = Fit(dags, resp, scales, entropy, float(score))
+                best = Fit(dags, resp, scales, float(score))
             if stalls == 2:
                 break
             scales = self.prior.best_scales(edges, classes.scale_squares())

@@ -25,7 +25,7 @@ from fastmix.structure.proposals.restarts import fresh_resp
 from fastmix.structure.proposals.scores import Scores, correlated
 from fastmix.structure.proposals.table import Table
 
-_FRESH_STARTS = 3  # divisions of the rows, besides the one that is given
+_FRESH_STARTS = 3  # partitions of the rows, besides the one that is given
 _ITERATIONS = 30  # of EM for each new graph
 _RIVAL_ITERATIONS = 10  # for a graph that starts from the best one's classes
 _ROUNDS = 4  # of ranking graphs and then refitting the classes
@@ -38,7 +38,10 @@ Ranking = dict[Dag, float]  # best first
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """All numbers are approximate. A score covers every labelling of the classes, and the standardized values."""
+    """The best models that a search has found for one class count.
+
+    All numbers are approximate. A score covers every labelling of the classes, and is of the standardized values.
+    """
 
     models: list[tuple[tuple[Graph, ...], float]]  # a graph for each class, log evidence + log graph prior; best first
     edge_probabilities: np.ndarray  # (d, d), [i, j] = P(j -> i), averaged over the classes by weight
@@ -77,7 +80,7 @@ def search(
 def regression_scorer(
     values: np.ndarray, memberships: np.ndarray, mechanism: Linear, prior: UnitFreePrior | None = None
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """A function from (n, 3) classes, variables and parents as bits, to (n,) approximate log evidences."""
+    """Return a function from (n, 3) classes, variables and parents as bits, to (n,) approximate log evidences."""
     problem = Problem(Table(values, memberships.shape[1]), prior or UnitFreePrior(), mechanism, shared=False)
     rows = problem.rows(problem.table.resp(memberships))
     return partial(mechanism.local_scores, rows, problem.local_prior(first_scales(rows)))
@@ -90,7 +93,7 @@ def class_scores(
     mechanism: Linear,
     prior: UnitFreePrior | None = None,
 ) -> np.ndarray:
-    """(K, len(graphs)) approximate log evidence of the rows of each class under each graph, with no graph prior."""
+    """Return (K, len(graphs)) the approximate log evidence of each class's rows under each graph, without its prior."""
     d, k = values.shape[1], memberships.shape[1]
     wanted = [(c, *regression) for c in range(k) for graph in graphs for regression in enumerate(from_graph(graph, d))]
     regressions, places = np.unique(np.array(wanted, np.int64), axis=0, return_inverse=True)
@@ -99,7 +102,10 @@ def class_scores(
 
 
 class _Search:
-    """A *group* is a set of classes with one graph: all of them, or each on its own."""
+    """The alternation between graphs and classes.
+
+    A *group* here is a set of classes with one graph: all of them, or each on its own.
+    """
 
     def __init__(self, problem: Problem, constraints: Constraints, rng: np.random.Generator) -> None:
         self.problem, self.constraints, self.rng = problem, constraints, rng
@@ -108,7 +114,7 @@ class _Search:
         self.frugal = problem.table.columns.size * self.k > _MUCH_WORK
 
     def begin(self, memberships: np.ndarray) -> list[Fit]:
-        """The best fit from each of a few divisions of the rows."""
+        """Return the best fit from each of a few partitions of the rows."""
         starts = [given := self.problem.table.resp(memberships)]
         if self.k > 1 and (self.problem.table.labels < 0).any():
             starts += fresh_resp(self.problem.table, given, 1 if self.frugal else _FRESH_STARTS, self.rng)
@@ -117,6 +123,7 @@ class _Search:
         return spread(partial(self._alternate, rounds=1 if self.frugal else _ROUNDS), fits)
 
     def finish(self, fits: list[Fit]) -> Proposal:
+        """Refit the rivals of the best fit until none beats it, and return the leading models."""
         best = max(fits, key=lambda fit: fit.score)
         # Other starts number the classes differently, which matters only if the classes' graphs differ.
         pool = {fit.dags: fit for fit in sorted(fits if self.problem.shared else [best], key=lambda fit: fit.score)}
@@ -146,15 +153,15 @@ class _Search:
         return fit
 
     def _rank(self, fit: Fit, restarts: int, patience: int) -> list[Ranking]:
-        """For each group, good graphs given the responsibilities of ``fit``."""
+        """Return good graphs for each group, given the responsibilities of ``fit``."""
         rows, prior, rankings = self.problem.rows(fit.resp), self.problem.local_prior(fit.scales), []
         for group in self.groups:
             promising = partial(correlated, rows.scatter[group], rows.counts[group]) if self.d > _FEW else None
             costs = np.full((self.d, self.d), edge_cost(self.d))
             scores = Scores(partial(self._local_scores, rows, prior, group), costs, promising)
             explorer = Explorer(scores, self.constraints)
-            explorer.climb(fit.dags[group[0]], restarts, self.rng)
-            explorer.walk(patience)
+            explorer.hill_climb(fit.dags[group[0]], restarts, self.rng)
+            explorer.search_best_first(patience)
             rankings.append(explorer.graphs)
         return rankings
 
@@ -170,12 +177,12 @@ class _Search:
         return tuple(next(iter(ranking)) for group, ranking in zip(self.groups, rankings, strict=True) for _ in group)
 
     def _swaps(self, rankings: list[Ranking], group: range, dags: Sequence[Dag]) -> list[tuple[Dag, ...]]:
-        """The leaders, with each of ``dags`` in turn given to one group."""
+        """Return the groups' leading graphs, with each of ``dags`` in turn given to one group."""
         leaders = self._leaders(rankings)
         return [leaders[: group.start] + (dag,) * len(group) + leaders[group.stop :] for dag in dags]
 
     def _rivals(self, rankings: list[Ranking]) -> list[tuple[Dag, ...]]:
-        """The models worth refitting: the next best, and for each leading edge the best graph that reverses it.
+        """Return the models worth refitting: the next best, and for each leading edge the best graph that reverses it.
 
         Responsibilities fitted under one direction favour it, so a reversal can be closer than it looks.
         """
@@ -191,7 +198,10 @@ class _Search:
         return list(dict.fromkeys(picks))
 
     def _edge_probabilities(self, rankings: list[Ranking], pool: dict[tuple[Dag, ...], Fit], best: Fit) -> np.ndarray:
-        """Graphs count by their refitted score where they have one, and otherwise by their gap to the leader."""
+        """Return the (d, d) probabilities of the edges j -> i among all the graphs that were ranked.
+
+        Graphs count by their refitted score where they have one, and otherwise by their gap to the leader.
+        """
         level, result = pool[self._leaders(rankings)].score, np.zeros((self.d, self.d))
         for group, ranking in zip(self.groups, rankings, strict=True):
             scores = {dag: level + gap for dag, gap in ranking.items()}

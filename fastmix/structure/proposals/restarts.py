@@ -1,4 +1,4 @@
-"""Fresh divisions of the rows into classes, found without any graph.
+"""Fresh partitions of the rows into classes, found without any graph.
 
 Each class is a Gaussian with a conjugate prior. A row's responsibilities come from its predictive density given the
 *other* rows, so that it cannot hold itself in place: with few rows and many variables, plain EM stops near wherever it
@@ -15,12 +15,12 @@ from fastmix.structure.proposals.table import Table
 _STARTS = 24
 _STAGES = ((12, 12), (12, 6), (20, 6))  # iterations, and how many starts go on after them
 _MEAN_ROWS = 0.1  # the prior on a class mean, in rows
-_FREEDOM = 3
+_FREEDOM = 3  # the degrees of freedom of the prior's predictive density
 _ALIKE = 0.9  # two starts are the same if this share of the pairs of rows that either puts together is common
 
 
 def _seed_classes(values: np.ndarray, n_classes: int, rng: np.random.Generator) -> np.ndarray:
-    """(N, K) ones and zeros: each row goes to the nearest of K rows, which are drawn by k-means++."""
+    """Return (N, K) ones and zeros that put each row with the nearest of K rows, which are drawn by k-means++."""
     from sklearn.cluster import kmeans_plusplus  # slow to import
 
     seeds, _ = kmeans_plusplus(values, n_classes, random_state=rng.integers(2**31), n_local_trials=1)
@@ -28,7 +28,7 @@ def _seed_classes(values: np.ndarray, n_classes: int, rng: np.random.Generator) 
 
 
 def fresh_resp(table: Table, given: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
-    """Up to ``count`` different (K, N) responsibilities, best first. One start is ``given``.
+    """Return up to ``count`` different (K, N) responsibilities, the best first. One of the starts is ``given``.
 
     In a long table they cover only a sample of the rows; the first step of EM then brings in the rest.
     """
@@ -63,7 +63,7 @@ def _alike(a: np.ndarray, b: np.ndarray) -> bool:
 
 
 def _reassign(products: np.ndarray, barred: np.ndarray, resp: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, ...]:
-    """One step for S starts: responsibilities (S, K, N), the prior's diagonal scales (S, d), and log densities (S,).
+    """Make one step for S starts. Return their responsibilities (S, K, N), prior scales (S, d) and log densities (S,).
 
     ``products`` (N, (d + 1)^2) holds the outer product of each row, with a 1 put in front of it.
     """

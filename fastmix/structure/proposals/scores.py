@@ -15,7 +15,7 @@ Shortlist = Callable[[int, int], int]  # for a child and its parents, the variab
 
 
 class Scores:
-    """A regression's log evidence, less its edges' cost in the graph prior."""
+    """Cached local scores: a regression's log evidence, less its edges' cost in the graph prior."""
 
     def __init__(
         self,
@@ -29,6 +29,7 @@ class Scores:
         self.promising: Shortlist = cache(promising) if promising else lambda child, mask: (1 << d) - 1
 
     def local(self, child: int, masks: Sequence[int]) -> list[float]:
+        """Return a variable's score with each of these parent sets."""
         known = self._known[child]
         if new := [mask for mask in masks if mask not in known]:
             for mask, score in zip(new, self._log_evidences(child, new), strict=True):
@@ -36,11 +37,15 @@ class Scores:
         return [known[mask] for mask in masks]
 
     def dag(self, dag: Dag) -> float:
+        """Return the score of a whole graph."""
         return sum(self.local(child, [mask])[0] for child, mask in enumerate(dag))
 
 
 def correlated(scatter: np.ndarray, counts: np.ndarray, child: int, mask: int) -> int:
-    """A `Shortlist` from the classes' ``scatter`` (K, d, d): those that show even a hint of a partial correlation."""
+    """Return, as bits, the variables with even a hint of a partial correlation with the child, given its parents.
+
+    With the classes' ``scatter`` (K, d, d) and ``counts`` bound, this is a `Shortlist`.
+    """
     given, scatter = [*bits(mask)], scatter + 1e-6 * np.eye(scatter.shape[1])
     rest = scatter - scatter[:, :, given] @ np.linalg.solve(scatter[:, given][:, :, given], scatter[:, given])
     variances = np.maximum(np.einsum("cii->ci", rest), 1e-12)

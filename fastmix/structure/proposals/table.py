@@ -20,13 +20,13 @@ class Table:
         self._x = padded.reshape(len(padded), -1, WIDTH)
 
     def resp(self, memberships: np.ndarray) -> np.ndarray:
-        """From (N, K) probabilities, with the known labels imposed. A row of zeros stays in no class."""
+        """Turn (N, K) probabilities into responsibilities, with the known labels imposed. Rows of zeros stay so."""
         resp = self.mixing.impose(memberships).T
         resp = resp * (resp > NEGLIGIBLE * resp.max(axis=0))
         return np.ascontiguousarray(resp / np.maximum(resp.sum(axis=0), 1e-30), dtype=np.float32)
 
     def assign(self, classes: ScoredClasses) -> tuple[np.ndarray, float, float]:
-        """The responsibilities, the log likelihood, and the responsibilities' entropy."""
+        """Make EM's expectation step. Return the responsibilities, the log likelihood and their entropy."""
         resp, sums = assign(self._x, self.mixing.compiled(len(self.barred)), classes)
         n = len(self.labels)
         log_likelihood, entropy = sums.reshape(2, -1)[:, :n].sum(axis=1, dtype=float)
