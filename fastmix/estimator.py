@@ -438,12 +438,16 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         draws, (dataset, result) = self._draws(), unfolded(self.dataset_, self.result_)
         return to_xarray(draws, dataset.columns, BackDoor(dataset, result))
 
-    def summary(self) -> str:
-        """The result in words, as ``fastmix fit`` prints it."""
-        return report.summary(self._findings())
+    def summary(self, *, detail: bool = False) -> str:
+        """Describe the result in words, as ``fastmix fit`` prints it.
+
+        By default long lists are cut, so that it fits a screen or two. With ``detail`` they are whole, and the other
+        probable graphs and the log evidence follow.
+        """
+        return report.summary(self._findings(), detail=detail)
 
     def plot(self, kind: str = "all", *, x: object = None, y: object = None, ax: "Axes | None" = None) -> "Figure":
-        """Draw "classes", "evidence", "graph", "regimes", "residuals" or "all"; see `fastmix.report.plot`."""
+        """Draw the classes, the graph, an effect or the evidence. `fastmix.report.plot` lists the kinds."""
         return report.plot(self._findings(), kind, x=x, y=y, ax=ax)
 
     def to_networkx(self, min_probability: float | None = None) -> "nx.DiGraph":

@@ -51,8 +51,8 @@ def test_effects_are_in_the_users_units(model):
         low, high = model.adjacency_intervals_[0][place]
         assert model.adjacency_matrices_[0][place] == pytest.approx(truth, abs=0.75 * (high - low))  # 3 sds
         assert high - low < 0.5 * truth
-    assert "in the probability that cured is 1" in model.summary()
-    assert "for m against f" in model.summary()
+    assert "in the probability that cured is 1" in " ".join(model.summary().split())
+    assert "from sex are for m against f" in " ".join(model.summary().split())
 
 
 def test_new_rows_are_scored_and_drawn_with_their_levels(model):
@@ -63,7 +63,8 @@ def test_new_rows_are_scored_and_drawn_with_their_levels(model):
     frame.loc[0, "sex"], frame.loc[1, "cured"], frame.loc[2, "sex"] = "x", 2, None
     with pytest.warns(FastmixWarning, match="no such level"):
         assert model.predict(frame[:4]).tolist() == [-1, -1, -1, 0]
-    assert model.plot("classes", x="sex", y="dose").axes[0].get_xlabel() == "sex (0 f, 1 m)"
+    (ax,) = model.plot("classes", x="sex", y="dose").axes
+    assert ax.get_xlabel() == "sex" and [label.get_text() for label in ax.get_xticklabels()] == ["f", "m"]
 
 
 @pytest.mark.parametrize(("sizes", "kind"), [((2, 2), "binary"), ((2, 4), "categorical"), ((3, 5), "ordinal")])

@@ -23,7 +23,7 @@ examples:
   fastmix fit data.csv --time date            a time series, with lags and regimes
   fastmix fit data.csv --units id --time wave
                                               a panel
-  fastmix fit data.csv --effect 'dose->response' --values 10,20
+  fastmix fit data.csv --effect dose,response --values 10,20
                                               what raising the dose would do
 
 An undecided verdict is an answer, and exits with 0. It says what to try next.
@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_reading(parser.add_argument_group("reading", "What is not given is worked out from the file.").add_argument)
     _add_model(parser.add_argument_group("model").add_argument)
     add = parser.add_argument_group("one effect", "It is averaged over graphs and class counts.").add_argument
-    add("--effect", metavar="EDGE", help="also give the total effect of a on b, as 'a->b'")
+    add("--effect", metavar="A,B", help="also give the total effect of a on b, as a,b or 'a->b'")
     add("--values", type=split_list, metavar="A,B", help="two values of the cause to compare (default: one unit more)")
     add("--level", metavar="NAME", help="follow the probability of this level of a discrete outcome")
     add(
@@ -71,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--horizon", type=int, metavar="STEPS", help="in a series, follow the response for so many steps")
     add = parser.add_argument_group("output").add_argument
     add("--verbose", action=argparse.BooleanOptionalAction, help="show progress (default: in a terminal)")
+    add("--detail", action="store_true", help="print every edge, the other probable graphs and the evidence")
     add("--json", action="store_true", help="print one JSON object in place of the words")
     add("--report", type=Path, metavar="FILE.html", help="write a page with the words and the plots")
     add("--plot", type=Path, metavar="FILE.png", help="write the plots as PNG, SVG or PDF")
@@ -110,7 +111,7 @@ def _add_reading(add: Any) -> None:
 def _add_model(add: Any) -> None:
     add("--prior", metavar="NAME", help="unit-free (default), or paper, which expects noise variances near 1")
     add("--method", metavar="NAME", help="one of the methods below (default: auto)")
-    add("--mechanism", metavar="NAME", help="linear, curved, or auto (default), which lets the two race")
+    add("--mechanism", metavar="NAME", help="linear, curved, or auto (default), which compares the two")
     add(
         "--hidden-causes",
         metavar="NAME",
@@ -148,7 +149,7 @@ def _add_model(add: Any) -> None:
 
 
 def _lags(text: str) -> int | str:
-    """Any word but auto is refused with the other settings."""
+    """Read --lags. Any word but auto is refused with the other settings."""
     return int(text) if text.removeprefix("-").isdecimal() else text
 
 
@@ -168,7 +169,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _fit(args: argparse.Namespace, progress: "FitProgress") -> str:
-    """Writes the files, and returns what is to be printed."""
+    """Fit, write the files, and return what is to be printed."""
     from fastmix import report
     from fastmix.effects.effect import answer_with_doubts, check_has_posterior
     from fastmix.readers import ReadOptions, read_dataset
@@ -195,10 +196,10 @@ def _fit(args: argparse.Namespace, progress: "FitProgress") -> str:
     tables = result_tables(title, dataset, result, seed=args.seed, with_contrasts=args.json)
     findings = only_findings(tables)
     _write_files(args, title, tables, findings)
-    if not (question and result.draws):
-        return report.to_json(findings) if args.json else report.summary(findings)
-    effect = answer_with_doubts(question, dataset, result)
-    return report.to_json(findings, effect=effect.to_dict()) if args.json else f"{report.summary(findings)}\n\n{effect}"
+    effect = answer_with_doubts(question, dataset, result) if question and result.draws else None
+    if args.json:
+        return report.to_json(findings, effect=effect.to_dict()) if effect else report.to_json(findings)
+    return report.summary(findings, detail=args.detail) + (f"\n\n{effect}" if effect else "")
 
 
 def _write_files(args: argparse.Namespace, title: str, tables: "Tables", findings: "Findings") -> None:
@@ -219,27 +220,39 @@ def _write_files(args: argparse.Namespace, title: str, tables: "Tables", finding
 
 def _question(args: argparse.Namespace, dataset: "Dataset") -> "Question | None":
     from fastmix.effects.question import ask
-    from fastmix.structure.graphs import parse_edge
 
     if args.effect is None:
         if args.values or args.level or args.subgroup or args.horizon is not None:
-            raise InputError("--horizon, --subgroup, --values and --level need --effect 'cause->outcome'")
+            raise InputError("--horizon, --subgroup, --values and --level need --effect cause,outcome")
         return None
-    cause, outcome = parse_edge(args.effect, dataset.columns)
+    cause, outcome = _cause_and_outcome(args.effect, dataset.columns)
     values = args.values and _as_values(args.values, dataset.discrete.get(cause))
     subgroup = dict(_condition(flag, dataset) for flag in args.subgroup or ())
     return ask(dataset, dataset.columns[cause], dataset.columns[outcome], values, args.level, subgroup, args.horizon)
 
 
+def _cause_and_outcome(flag: str, columns: Sequence[str]) -> tuple[int, int]:
+    """Find the two columns of ``a,b`` or ``a->b``. A name may itself hold a comma or an arrow."""
+    from fastmix.structure.graphs import parse_edge, split_text
+
+    names = rejoin_names(split_list(flag), columns)
+    is_list = len(names) == 2
+    if len(split_text(flag, "->")) == 2 and not (is_list and set(names) <= set(columns)):
+        return parse_edge(flag, columns)
+    if is_list:
+        return parse_edge(names, columns)
+    raise InputError(f"--effect takes a cause and an outcome, as dose,pain or 'dose->pain', not {flag!r}")
+
+
 def _as_values(texts: list[str], levels: "Levels | None") -> list[Any]:
-    """Numbers, unless the column has words. What is no number is refused later, with the other faults."""
+    """Read values as numbers, unless the column has words. What is no number is refused later."""
     with suppress(ValueError):
         return texts if levels and levels.words else [float(text) for text in texts]
     return texts
 
 
 def _condition(flag: str, dataset: "Dataset") -> tuple[str, Any]:
-    """A column, and its value or the two ends of its range."""
+    """Read a --subgroup as a column, and its value or the two ends of its range."""
     if "=" not in flag:
         raise InputError(f"--subgroup takes a column and its value or range, as sex=f or age=40..60, not {flag!r}")
     name, text = _split_at_name(flag, dataset.columns)
@@ -249,18 +262,18 @@ def _condition(flag: str, dataset: "Dataset") -> tuple[str, Any]:
 
 
 def _split_at_name(flag: str, names: Sequence[str]) -> tuple[str, str]:
-    """What is before an equals sign, and what is after. A name may itself hold one, as dose=5 does."""
+    """Split a flag at the equals sign that follows a name. A name may itself hold one, as dose=5 does."""
     name = max((name for name in names if flag.startswith(f"{name}=")), key=len, default=flag.partition("=")[0])
     return name, flag[len(name) + 1 :]
 
 
 def _given(args: argparse.Namespace, options: Any) -> dict[str, Any]:
-    """The flags that were given, of those named like a field of the dataclass ``options``."""
+    """Collect the flags that were given, of those named like a field of the dataclass ``options``."""
     return {field.name: value for field in fields(options) if (value := getattr(args, field.name, None)) is not None}
 
 
 def _structure(args: argparse.Namespace, columns: Sequence[str], labels: Sequence[str] = ()) -> dict[str, Any]:
-    """The settings that are put together from repeated flags."""
+    """Put together the settings that come from repeated flags."""
     if args.graph and args.graphs:
         raise InputError("give --graphs or --graph, not both")
 

@@ -1,8 +1,9 @@
 """Results for people: words, plots, graph exports and an HTML page, all made from the result tables.
 
 findings.py    one analysis's rows of the tables, and stored.py those of a sweep
-words.py       the summary, with slopes.py, levels.py, series.py, reasons.py and facts.py. blocks.py sets it
-marks.py       a picture as plain marks, which the *_chart(s).py modules make. layers.py lays out a graph
+words.py       the summary. Its sections are in slopes.py, classes.py, effects.py, confounding.py, series.py,
+               reasons.py and alternatives.py, and blocks.py sets them as text or HTML
+marks.py       a picture as plain marks, which forest.py and the *_chart(s).py modules make. layers.py lays out a graph
 plots.py       those marks in matplotlib, with fonts.py. templates/charts.js draws them in a browser
 page.py        the HTML page, with accuracy.py and frequencies.py; notebook.py is what a notebook shows
 export.py      DOT, networkx, JSON and plain tables

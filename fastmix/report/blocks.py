@@ -1,11 +1,15 @@
 """Sentences, lists and tables, and how they are set as plain text or as HTML."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from typing import NamedTuple
 
 _WIDTH = 100
+_NO_BREAK = "\N{NO-BREAK SPACE}"
+_ARROW = re.compile(r" ?-&gt; ?")  # in escaped text
+_UNBROKEN = re.compile(r"(?<![\w-])--[a-z][a-z-]*|\[t-\d+\]")  # a flag or a lag, which browsers break at a hyphen
 
 
 class Headline(NamedTuple):
@@ -66,14 +70,14 @@ def _block_lines(block: Block, margin: str) -> list[str]:
 
 
 def _wrapped(text: str, first: str, later: str) -> list[str]:
-    """Names and flags are never cut."""
-    return textwrap.wrap(
-        text, _WIDTH, initial_indent=first, subsequent_indent=later, break_long_words=False, break_on_hyphens=False
-    )
+    """Break a text into lines, but never within a name or a flag, or beside an arrow."""
+    wrapper = textwrap.TextWrapper(_WIDTH, first, later, break_long_words=False, break_on_hyphens=False)
+    joined = f"{_NO_BREAK}->{_NO_BREAK}"
+    return [line.replace(joined, " -> ") for line in wrapper.wrap(text.replace(" -> ", joined))]
 
 
 def as_html(sections: Iterable[Section]) -> str:
-    """All text is escaped. templates/summary.css has the styles."""
+    """Set the sections as HTML, with all text escaped. templates/summary.css has the styles."""
     parts = []
     for heading, blocks in sections:
         if heading and blocks:
@@ -86,19 +90,32 @@ def as_html(sections: Iterable[Section]) -> str:
 def _block_html(block: Block) -> str:
     match block:
         case Headline(text):
-            return f'<p class="headline">{escape(text)}</p>'
+            return f'<p class="headline">{inline_html(text)}</p>'
         case Bullets(items):
-            return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+            return f"<ul>{''.join(f'<li>{inline_html(item)}</li>' for item in items)}</ul>"
         case Indented(text, depth):
-            return f'<p class="depth-{depth}">{escape(text)}</p>'
-        case Table(headings, rows, words):
-
-            def row(cells: Sequence[str], tag: str) -> str:
-                kinds = ("words" if i in words else "number" for i in range(len(cells)))
-                own = (f'<{tag} class="{kind}">{escape(cell)}</{tag}>' for kind, cell in zip(kinds, cells, strict=True))
-                return f"<tr>{''.join(own)}</tr>"
-
-            head, body = row(headings, "th"), "".join(row(cells, "td") for cells in rows)
-            return f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+            return f'<p class="depth-{depth}">{inline_html(text)}</p>'
+        case Table():
+            return _table_html(block)
         case _:
-            return f"<p>{escape(block)}</p>"
+            return f"<p>{inline_html(block)}</p>"
+
+
+def _table_html(table: Table) -> str:
+    """Each cell carries its heading, because on a narrow screen the cells of a row are stacked."""
+    kinds = ["words" if i in table.words else "number" for i in range(len(table.headings))]
+    columns = [*zip(kinds, map(escape, table.headings), strict=True)]
+
+    def row(cells: Sequence[str]) -> str:
+        pairs = zip(columns, map(inline_html, cells), strict=True)
+        return "".join(f'<td class="{kind}" data-heading="{heading}">{cell}</td>' for (kind, heading), cell in pairs)
+
+    head = "".join(f'<th class="{kind}">{heading}</th>' for kind, heading in columns)
+    body = "".join(f"<tr>{row(cells)}</tr>" for cells in table.rows)
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def inline_html(text: str) -> str:
+    """Escape a text, and keep each arrow on one line with its ends."""
+    escaped = _ARROW.sub(f"{_NO_BREAK}→{_NO_BREAK}", escape(text))
+    return _UNBROKEN.sub(r'<span class="unbroken">\g<0></span>', escaped)

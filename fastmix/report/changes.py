@@ -5,16 +5,20 @@ from fastmix.report.findings import Findings, Record
 from fastmix.report.numbers import probability_text
 
 _LIKELY = 0.5
+_MOST_NAMED = 4  # variables, in the short summary
 
 
-def sets_apart(findings: Findings, c: int) -> list[Indented]:
-    """A line about one class, if it was weighed what the classes share."""
+def sets_apart(findings: Findings, c: int, detail: bool) -> list[Indented]:
+    """Name the variables whose mechanism in class c is not the common one, if the classes were allowed to share."""
     if not _is_weighed(findings):
         return []
     changes = [row for row in findings.changes if row["class_id"] == c and row["probability"] > _LIKELY]
     if not changes:
         return [Indented("has the common mechanisms")]
-    return [Indented("differs in " + ", ".join(map(_change, sorted(changes, key=lambda row: -row["probability"]))))]
+    changes.sort(key=lambda row: (not row["cut_off"], -row["probability"]))
+    named = changes if detail else changes[:_MOST_NAMED]
+    rest = f" and {len(changes) - len(named)} more" * (len(named) < len(changes))
+    return [Indented(f"differs in {', '.join(map(_change, named))}{rest}")]
 
 
 def _change(row: Record) -> str:
@@ -22,7 +26,7 @@ def _change(row: Record) -> str:
 
 
 def shared_by_all(findings: Findings) -> list[str]:
-    """The variables that have one mechanism in the selected model, if that has several classes."""
+    """Name the variables that have one mechanism in the selected model, if that has several classes."""
     apart = {row["variable"] for row in findings.changes if row["mechanism_id"]}
     return [name for name in findings.columns if name not in apart] if _is_weighed(findings) else []
 

@@ -148,6 +148,10 @@ class Findings:
     def is_categorical(self, i: int) -> bool:
         return i in self.levels and self.levels[i].kind == CATEGORICAL
 
+    def is_by_level(self, edge: Record) -> bool:
+        """Whether an end of the edge is categorical, so that it has an effect for each level and no slope."""
+        return any(self.is_categorical(end) for end in self.ends(edge))
+
     def class_name(self, c: int) -> str:
         return f"class {c}" + (f" ({self.label_names[c]})" if c < len(self.label_names) else "")
 

@@ -1,5 +1,7 @@
 """Words for an edge with a discrete end, where a slope needs explaining or means nothing."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fastmix.dataset import BINARY
@@ -13,17 +15,34 @@ _STEP = 0.1  # sds of a continuous cause
 
 
 def slope_meaning(findings: Findings, cause: int, effect: int) -> str:
-    """What to say after a slope, if anything."""
-    parts, of_cause, of_effect = [], findings.levels.get(cause), findings.levels.get(effect)
-    if of_effect and of_effect.kind == BINARY and np.ptp(of_effect.values) == 1:
-        parts.append(f"in the probability that {findings.columns[effect]} is {of_effect.names[1]}")
-    if of_cause and of_cause.kind == BINARY and np.ptp(of_cause.values) == 1:
-        parts.append(f"for {of_cause.names[1]} against {of_cause.names[0]}")
-    return "".join(f", {part}" for part in parts)
+    """Give the words that follow a slope with a binary end, and none for any other."""
+    of_cause, of_effect = _binary_names(findings, cause), _binary_names(findings, effect)
+    into = f", in the probability that {findings.names[effect]} is {of_effect[1]}" if of_effect else ""
+    return into + (f", for {of_cause[1]} against {of_cause[0]}" if of_cause else "")
+
+
+def binary_slopes_note(findings: Findings, edges: Sequence[tuple[int, int]]) -> list[str]:
+    """Say in one note what the slopes of these edges mean where an end is binary."""
+    causes, events = dict[tuple[str, ...], list[str]](), []
+    for i in sorted({cause for cause, _ in edges}):
+        if levels := _binary_names(findings, i):
+            causes.setdefault(levels, []).append(findings.names[i])
+    for i in sorted({effect for _, effect in edges}):
+        if levels := _binary_names(findings, i):
+            events.append(f"{findings.names[i]} is {levels[1]}")
+    parts = [f"from {', '.join(names)} are for {high} against {low}" for (low, high), names in causes.items()]
+    parts += [f"into a binary column are in the probability that {', or that '.join(events)}"] * bool(events)
+    return [f"Slopes {'; those '.join(parts)}."] if parts else []
+
+
+def _binary_names(findings: Findings, i: int) -> tuple[str, ...]:
+    """Name the two levels of a binary column, if one unit more leads from the first to the second."""
+    levels = findings.levels.get(i)
+    return levels.names if levels and levels.kind == BINARY and np.ptp(levels.values) == 1 else ()
 
 
 def level_changes(findings: Findings, c: int, cause: int, effect: int) -> list[str]:
-    """Point estimates level by level, if an end of the edge is categorical."""
+    """Write an edge's effect in class c level by level, if an end is categorical."""
     of_cause, of_effect, mixture = findings.levels.get(cause), findings.levels.get(effect), findings.mixture
     if not (isinstance(mixture, CurvedMixture) and any(map(findings.is_categorical, (cause, effect)))):
         return []

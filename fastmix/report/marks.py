@@ -3,7 +3,9 @@
 A colour always means a class. Everything else is black if it can be relied on, and grey if it is in doubt.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,15 +26,28 @@ class Mark:
     fill: str = WHITE  # of a shape
 
 
+class Tick(NamedTuple):
+    value: float
+    label: str
+    note: str = ""  # for a row of a forest plot: its figures, which stand on the right
+
+
 @dataclass(frozen=True)
 class Chart:
     title: str
     marks: list[Mark]
     x_label: str = ""
-    y_label: str = ""  # without one there is no y axis
+    y_label: str = ""  # without one, the marks stand in rows and there is no y axis
     x_limits: tuple[float, float] | None = None
     y_limits: tuple[float, float] | None = None
     size: tuple[float, float] | None = None  # of a diagram, in points. It has no axes, and y runs downwards
+    x_ticks: Sequence[Tick] = ()  # by default, round numbers
+    y_ticks: Sequence[Tick] = ()
+
+
+def message_chart(title: str, words: str) -> Chart:
+    """Make a chart that only says why there is nothing to draw."""
+    return Chart(title, [text(150, 20, words)], size=(300, 40))
 
 
 def class_colour(c: int) -> str:
@@ -44,5 +59,5 @@ def text(x: float, y: float, words: str, colour: str = INK, size: float = 1.0, a
 
 
 def shortened(words: str, most: int) -> str:
-    """Cut in the middle, as names often differ only at their ends."""
+    """Cut a text in the middle, as names often differ only at their ends."""
     return words if len(words) <= most else f"{words[: most - 1 - most // 3]}…{words[-(most // 3) :]}"

@@ -16,11 +16,11 @@ _DPI, _SCREEN_DPI = 130, 85
 def notebook_html(findings: Findings) -> str:
     from matplotlib.figure import Figure  # and not pyplot's, which the notebook would show a second time
 
-    kinds = ["graph", "regimes" if findings.has_time else "classes"]
+    kinds = ["regimes" if findings.has_time else "classes", "graph"]
     figure = draw_figure(charts_of(findings, kinds, choose_pair(findings)), Figure)
     figure.savefig(picture := io.BytesIO(), format="png", dpi=_DPI, facecolor="white")
     source, width = base64.b64encode(picture.getvalue()).decode(), round(figure.get_figwidth() * _SCREEN_DPI)
-    image = f'<img src="data:image/png;base64,{source}" width="{width}" alt="The graph, and the rows by class">'
+    image = f'<img src="data:image/png;base64,{source}" width="{width}" alt="The rows by class, and the graph">'
     style = files("fastmix.report").joinpath("templates", "summary.css").read_text(encoding="utf-8")
     answer, *rest = sections(findings)
     return f"<style>{style}</style>{as_html([answer])}{image}{as_html(rest)}"

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from fastmix.errors import FastmixWarning, InputError, check_choice
-from fastmix.report.evidence_chart import evidence_chart
+from fastmix.report.evidence_chart import evidence_chart, log_evidence_chart
 from fastmix.report.findings import Findings
+from fastmix.report.forest import effect_chart
 from fastmix.report.graph_chart import graph_chart
 from fastmix.report.marks import WHITE, Chart, Mark
 from fastmix.report.regime_chart import regime_chart
@@ -25,6 +26,7 @@ _POINTS = 72  # in an inch
 _USED = 0.88 * _POINTS  # those that the margins leave to a diagram
 _PANEL, _ALONE = (5.5, 4.5), (6.4, 4.8)  # inches
 _TITLE = 0.5  # inches
+_AXIS_LETTERS = 55  # that fit side by side under a panel
 _LEAST_SCALE, _MOST_SCALE = 0.8, 1.25  # of a diagram. One that would be smaller gets more room
 _DASHES = {"line": "-", "dashes": (0, (4, 2.5)), "dots": (0, (1, 1.8))}
 _BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2, "frameon": False}
@@ -36,14 +38,23 @@ Room = tuple[float, float]  # inches
 def plot(
     findings: Findings, kind: str = "all", *, x: object = None, y: object = None, ax: "Axes | None" = None
 ) -> "Figure":
-    """Draw "classes", "evidence", "graph" or "residuals", on ``ax`` if given, or "all" four, and return the figure.
+    """Draw a picture of an analysis, and return its matplotlib figure.
 
-    A series also has "regimes", which takes the place of "classes" among the four. ``x`` and ``y`` choose the columns
-    of the scatter plots, by name or position, and ``y`` the one that the regimes are shown on.
+    Parameters
+    ----------
+    findings : Findings
+        One analysis, as `load` returns it.
+    kind : str
+        "classes", "graph", "effect", "evidence", "log-evidence", "residuals" or, for a series, "regimes". "all" draws
+        four: the classes or the regimes, the evidence, the graph and the residuals.
+    x, y : name or position of a column, optional
+        The columns to plot, and the cause and outcome of the effect. The regimes are shown on ``y``.
+    ax : matplotlib Axes, optional
+        Where to draw one kind.
     """
     from matplotlib import pyplot as plt
 
-    check_choice("plot", kind, ("all", *KINDS, "regimes"))
+    check_choice("plot", kind, ("all", *KINDS, "effect", "log-evidence", "regimes"))
     if kind == "all" and ax is not None:
         raise InputError("ax holds one plot; say which with kind")
     pair = choose_pair(findings, x, y)
@@ -62,6 +73,8 @@ def charts_of(findings: Findings, kinds: Sequence[str], pair: Pair) -> list[Char
     makers: dict[str, Callable[[], Chart]] = {
         "classes": lambda: scatter.classes_chart(pair),
         "evidence": lambda: evidence_chart(findings),
+        "log-evidence": lambda: log_evidence_chart(findings),
+        "effect": lambda: effect_chart(findings, pair),
         "graph": lambda: graph_chart(findings),
         "regimes": lambda: regime_chart(findings, pair[1], _MAX_POINTS),
         "residuals": lambda: scatter.residuals_chart(pair),
@@ -70,7 +83,7 @@ def charts_of(findings: Findings, kinds: Sequence[str], pair: Pair) -> list[Char
 
 
 def draw_figure(charts: Sequence[Chart], new_figure: Callable[..., "Figure"]) -> "Figure":
-    """Two panels to a row. A diagram that is too large for a panel has a row to itself, below the others."""
+    """Draw two panels to a row. A diagram that is too large for a panel has a row to itself, below the others."""
     panel = _ALONE if len(charts) == 1 else _PANEL
     large = next((chart for chart in charts if _scale(chart, panel) < _LEAST_SCALE), None)
     small = [chart for chart in charts if chart is not large]
@@ -90,7 +103,7 @@ def draw_figure(charts: Sequence[Chart], new_figure: Callable[..., "Figure"]) ->
 
 
 def _scale(chart: Chart, room: Room) -> float:
-    """By how much a diagram is enlarged to fill the room."""
+    """Find by how much a diagram is enlarged to fill the room."""
     if not chart.size:
         return 1.0
     return min(_MOST_SCALE, _USED * min(room[0] / chart.size[0], (room[1] - _TITLE) / chart.size[1]))
@@ -117,13 +130,27 @@ def _draw(chart: Chart, ax: "Axes", room: Room) -> None:
         ax.set_aspect("equal")
         ax.set_axis_off()
     else:
-        ax.set_xlabel(chart.x_label, **_LITERAL)
-        ax.set_ylabel(chart.y_label, **_LITERAL)
-        ax.spines[["top", "right"] if chart.y_label else ["top", "right", "left"]].set_visible(False)
-        ax.yaxis.set_visible(bool(chart.y_label))
-        if chart.x_limits and chart.y_limits:
-            ax.set(xlim=chart.x_limits, ylim=chart.y_limits)
+        _draw_axes(chart, ax)
     make_legible(ax.findobj(Text))
+
+
+def _draw_axes(chart: Chart, ax: "Axes") -> None:
+    ax.set_xlabel(chart.x_label, **_LITERAL)
+    ax.set_ylabel(chart.y_label, **_LITERAL)
+    ax.spines[["top", "right"] if chart.y_label else ["top", "right", "left"]].set_visible(False)
+    ax.yaxis.set_visible(bool(chart.y_label or chart.y_ticks))
+    if chart.x_ticks:
+        values, labels, _ = zip(*chart.x_ticks, strict=True)
+        is_crowded = len(labels) * max(map(len, labels)) > _AXIS_LETTERS
+        slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+        ax.set_xticks(values, labels, **slant, **_LITERAL)
+    if chart.y_ticks:
+        labels = tuple(f"{tick.label}\n{tick.note}".strip() for tick in chart.y_ticks)
+        ax.set_yticks([tick.value for tick in chart.y_ticks], labels, **_LITERAL)
+    if chart.x_limits:
+        ax.set_xlim(chart.x_limits)
+    if chart.y_limits:
+        ax.set_ylim(chart.y_limits)
 
 
 def _draw_mark(mark: Mark, ax: "Axes", scale: float) -> Any:

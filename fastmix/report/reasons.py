@@ -10,6 +10,10 @@ class Explanation(NamedTuple):
     meaning: str
     advice: str
 
+    @property
+    def text(self) -> str:
+        return f"{self.meaning[0].upper()}{self.meaning[1:]}. {self.advice}."
+
 
 EXPLANATIONS = {
     "split": Explanation(
@@ -58,18 +62,18 @@ EXPLANATIONS = {
     "no-posterior": Explanation("the method cannot say how sure it is", "Use method='auto'"),
 }
 
-_QUOTE_GRAPHS = {"split", "resampling", "rival"}  # their messages name one rival graph, which says all only of a pair
-_LACK_ADVICE = {
-    "split",
-    "gaussian",
-    "dependence",
-    "point-mass",
-    "no-posterior",
-}  # the other messages end with their own
+# The messages of these name one rival graph, which says all only of a pair.
+_QUOTE_GRAPHS = {"split", "resampling", "rival"}
+# The messages of the others end with their own advice.
+_LACK_ADVICE = {"split", "gaussian", "dependence", "point-mass", "no-posterior"}
+# These say only that the data leaves a choice open. The others point to something to mend, and so come first.
+_LAST = ("slight", "unidentified", "gaussian", "resampling", "split")
+_MOST_STEPS = 2  # in the short summary, which shows one more rather than name it alone
+_MOST_NAMED = 2  # edges before a step
 
 
-def next_steps(findings: Findings) -> list[str]:
-    """For each reason that stands against the graph or one of its edges: what is wrong, and what to try."""
+def next_steps(findings: Findings, detail: bool = True) -> list[str]:
+    """Say what is wrong and what to try, for each reason that stands against the graph or one of its edges."""
     messages, edges = dict[str, str](), defaultdict[str, list[Record]](list)
     selected = [edge for edge in findings.all_selected_edges if edge["cause"] != edge["effect"]]
     for row in (findings.selection, *selected):
@@ -79,19 +83,29 @@ def next_steps(findings: Findings) -> list[str]:
         for code in dict.fromkeys(edge["reasons"]):
             edges[code].append(edge)
 
-    steps, is_pair = [], findings.is_pair
-    for code, message in messages.items():
+    codes = sorted(messages, key=lambda code: _LAST.index(code) if code in _LAST else -1)
+    shown = codes if detail or len(codes) <= _MOST_STEPS + 1 else codes[:_MOST_STEPS]
+    steps = []
+    for code in shown:
         known = EXPLANATIONS.get(code)  # a store may be from a later release
-        in_general = code in _QUOTE_GRAPHS and not is_pair
-        sentences = [known.meaning if known and in_general else message.removeprefix("the posterior is split: ")]
-        is_futile = edges[code] and all("unidentified" in edge["reasons"] for edge in edges[code])
-        if known and (in_general or code in _LACK_ADVICE) and not (code == "split" and is_futile):
+        in_general = code in _QUOTE_GRAPHS and not findings.is_pair
+        sentences = [known.meaning if known and in_general else messages[code].removeprefix("the posterior is split: ")]
+        if known and (in_general or code in _LACK_ADVICE) and not (code == "split" and _is_split_explained(edges)):
             sentences.append(known.advice)
-        steps.append(f"{code}{'' if is_pair else _where(edges[code], in_general)}: {'. '.join(sentences)}.")
+        steps.append(f"{code}{'' if findings.is_pair else _where(edges[code], in_general)}: {'. '.join(sentences)}.")
+    if rest := codes[len(shown) :]:
+        steps.append(f"The detail has the other reasons: {', '.join(rest)}.")
     return steps
 
 
+def _is_split_explained(edges: defaultdict[str, list[Record]]) -> bool:
+    """Whether another reason accounts for a split posterior, so that more rows are not the thing to try."""
+    if edges["split"]:
+        return all("unidentified" in edge["reasons"] for edge in edges["split"])
+    return bool(edges["hidden"])
+
+
 def _where(edges: list[Record], in_general: bool) -> str:
-    if len(edges) > 1:
+    if len(edges) > _MOST_NAMED:
         return f" ({len(edges)} edges)"
-    return f" ({arrow(edges[0])})" if edges and in_general else ""
+    return f" ({', '.join(map(arrow, edges))})" if len(edges) > 1 or (edges and in_general) else ""

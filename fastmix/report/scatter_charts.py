@@ -1,32 +1,47 @@
 """The pictures of the rows: two columns with the classes' fitted lines, and the noise that those leave."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from math import isfinite
-from textwrap import shorten
 
 import numpy as np
 
+from fastmix.dataset import ORDINAL
 from fastmix.errors import InputError
-from fastmix.report.findings import Findings
-from fastmix.report.marks import INK, Chart, Mark, class_colour
+from fastmix.report.findings import Findings, Record
+from fastmix.report.marks import INK, Chart, Mark, Tick, class_colour, shortened
 from fastmix.structure.graphs import column_position
 
 Pair = tuple[int, int]  # the columns across and up
 
+_LIKELY = 0.5  # probability that a variable differs between classes
 _LEGEND_CLASSES = 8
 _TREND_ROWS = 20_000  # of a class, whose range its line is drawn over
+_LONGEST_LEVEL = 14  # characters of a tick
+_FEW_NUMBERS = 7  # the range up to which round ticks could fall between whole numbers
+_JITTER, _BAR = 0.15, 0.25  # half the widths of a level's points and of its mean, in distances between levels
 
 
 def likely_pairs(findings: Findings) -> list[Pair]:
-    """Every ordered pair of variables, and the notable lags: the selected edges first, and then by probability."""
+    """List every ordered pair of variables and the notable lags, those most worth a picture first."""
     edges = (*findings.edges, *(findings.notable_lagged_edges or findings.lagged_edges[:1]))
-    ranked = sorted(edges, key=lambda e: (not e["selected"], e["cause"] == e["effect"], -e["probability"]))
-    return [*map(findings.ends, ranked)]
+    apart = {row["variable"] for row in findings.changes if row["probability"] > _LIKELY}
+
+    def rank(edge: Record) -> tuple[float, ...]:
+        """Selected edges come first, and among them those whose ends tell the classes apart."""
+        is_own_past, doubt = edge["cause"] == edge["effect"], -round(edge["probability"], 2)
+        if not edge["selected"]:
+            return 1, is_own_past, doubt
+        n_apart = len(apart & {edge["cause"], edge["effect"]})
+        n_discrete = sum(end in findings.levels for end in findings.ends(edge))
+        return 0, is_own_past, -n_apart, edge["verdict"] != "decided", n_discrete, doubt
+
+    return [*map(findings.ends, sorted(edges, key=rank))]
 
 
 def choose_pair(findings: Findings, x: object = None, y: object = None) -> Pair:
-    """The columns to plot. Those not given are the ends of the selected graph's most probable edge that fits."""
+    """Choose the columns to plot. Those not given are taken from the first of the `likely_pairs` that fits."""
     asked = [None if column is None else column_position(column, findings.columns) for column in (x, y)]
     for pair in likely_pairs(findings):
         if all(wanted in (None, end) for wanted, end in zip(asked, pair, strict=True)):
@@ -35,7 +50,7 @@ def choose_pair(findings: Findings, x: object = None, y: object = None) -> Pair:
 
 
 class Scatter:
-    """At most ``max_points`` rows and the extremes, the same for every pair of columns but for their gaps."""
+    """The scatter plots of one analysis. All show the same ``max_points`` rows at most, and the extremes."""
 
     def __init__(self, findings: Findings, max_points: int) -> None:
         self.findings, values, labels = findings, findings.table, findings.labels
@@ -50,29 +65,61 @@ class Scatter:
         self._members = [findings.members(c, _TREND_ROWS) for c in classes]
 
     def classes_chart(self, pair: Pair) -> Chart:
-        """The rows by class, each class's fitted line or curve, and the line that ignoring the classes would give."""
+        """Draw the rows by class, with each class's fitted line or, where levels have no order, its mean at each."""
         findings, (x, y) = self.findings, pair
         marks = [self._points(c, self._jittered(c, x), self._jittered(c, y)) for c in range(len(self._shown))]
-        for c, members in enumerate(self._members):
-            if len(members) > 1:
-                marks.append(Mark("line", *findings.mixture.trend(c, members, pair), class_colour(c)))
-        if len(findings.classes) > 1:
-            ends, (slope, intercept) = self._ends(x), findings.pooled_line(x, y)
-            marks += [Mark("dashes", ends, intercept + slope * ends, INK, "classes ignored")] * isfinite(slope)
-        shape = "curves" if findings.is_curved or y in findings.not_continuous else "lines"
-        return Chart(f"Classes and fitted {shape}{self._note}", marks, self._axis_label(x), self._axis_label(y))
+        if findings.is_categorical(x) and findings.is_categorical(y):
+            drawn = ""
+        elif findings.is_categorical(y):
+            marks += [replace(mark, x=mark.y, y=mark.x) for mark in self._means(y, x)]
+            drawn = " and their means"
+        elif x in findings.levels and findings.levels[x].kind != ORDINAL:
+            marks += self._means(x, y)
+            drawn = " and their means"
+        else:
+            marks += self._lines(pair)
+            shape = "curve" if findings.is_curved or y in findings.not_continuous else "line"
+            drawn = f" and fitted {shape}{'s' * (len(self._shown) > 1)}"
+        title = f"{'Classes' if len(self._shown) > 1 else 'Rows'}{drawn}{self._note}"
+        x_ticks, y_ticks = column_ticks(findings, x), column_ticks(findings, y)
+        return Chart(title, marks, findings.names[x], findings.names[y], x_ticks=x_ticks, y_ticks=y_ticks)
 
     def residuals_chart(self, pair: Pair) -> Chart:
-        """The noise of y against x, by class. If the model fits, no class shows a curve or a fan."""
-        x, y = pair
+        """Draw the noise of y against x, by class. If the model fits, no class shows a curve or a fan."""
+        findings, (x, y) = self.findings, pair
         marks = [self._points(c, self._jittered(c, x), own[:, y]) for c, own in enumerate(self._residuals)]
         marks.append(Mark("dashes", self._ends(x), np.zeros(2), INK))
-        y_label = f"residual of {self.findings.columns[y]} / noise sd"
-        return Chart(f"Residuals{self._note}", marks, self._axis_label(x), y_label)
+        y_label = f"residual of {findings.columns[y]} / noise sd"
+        return Chart(f"Residuals{self._note}", marks, findings.names[x], y_label, x_ticks=column_ticks(findings, x))
+
+    def _lines(self, pair: Pair) -> Iterator[Mark]:
+        """Draw each class's fitted line or curve, and the line that ignoring the classes would give."""
+        for c, members in enumerate(self._members):
+            if len(members) > 1:
+                yield Mark("line", *self.findings.mixture.trend(c, members, pair), self._line_colour(c))
+        if len(self._members) > 1:
+            ends, (slope, intercept) = self._ends(pair[0]), self.findings.pooled_line(*pair)
+            if isfinite(slope):
+                yield Mark("dashes", ends, intercept + slope * ends, INK, "classes ignored")
+
+    def _means(self, discrete: int, other: int) -> Iterator[Mark]:
+        """Draw a short bar at each level of one column, for each class's mean of the other there."""
+        findings, levels = self.findings, self.findings.levels[discrete].values
+        across, values = _BAR * np.diff(levels).min() * np.array([-1, 1]), findings.table[:, other]
+        for level in levels:
+            at_level = np.flatnonzero((findings.table[:, discrete] == level) & ~np.isnan(values))
+            for c in np.unique(findings.labels[at_level]):
+                rows = at_level[findings.labels[at_level] == c]
+                mean = np.average(values[rows], weights=None if findings.weights is None else findings.weights[rows])
+                yield Mark("line", level + across, np.full(2, mean), self._line_colour(c))
+
+    def _line_colour(self, c: int) -> str:
+        """The line of a lone class is black, or it would be lost among its points."""
+        return class_colour(c) if len(self._members) > 1 else INK
 
     @cached_property
     def _residuals(self) -> list[np.ndarray]:
-        """NaN where a variable or one of its parents is missing."""
+        """Each class's standardized residuals, with NaN where a variable or one of its parents is missing."""
         findings, result = self.findings, []
         needs = np.eye(len(findings.names), dtype=bool)  # [j, i]: whether the residual of i needs j
         for edge in findings.selected_edges:
@@ -87,7 +134,7 @@ class Scatter:
         return np.array([np.nanmin(column), np.nanmax(column)])
 
     def _points(self, c: int, x: np.ndarray, y: np.ndarray) -> Mark:
-        label = self.findings.class_name(c) if len(self._shown) <= _LEGEND_CLASSES else ""
+        label = self.findings.class_name(c) if 1 < len(self._shown) <= _LEGEND_CLASSES else ""
         kept = ~np.isnan(x + y)
         return Mark("points", x[kept], y[kept], class_colour(c), label)
 
@@ -96,14 +143,27 @@ class Scatter:
         column, levels = self._shown[c][:, i], self.findings.levels.get(i)
         if not levels:
             return column
-        return column + np.diff(levels.values).min() * np.random.default_rng([c, i]).uniform(-0.15, 0.15, len(column))
+        return column + np.diff(levels.values).min() * np.random.default_rng([c, i]).uniform(
+            -_JITTER, _JITTER, len(column)
+        )
 
-    def _axis_label(self, i: int) -> str:
-        name, levels = self.findings.names[i], self.findings.levels.get(i)
-        if not levels or levels.names == replace(levels, words=()).names:
-            return name
-        key = shorten(", ".join(f"{number} {word}" for number, word in enumerate(levels.names)), 50, placeholder=" …")
-        return f"{name} ({key})"
+
+def column_ticks(findings: Findings, i: int) -> list[Tick]:
+    """Give a discrete column a tick at each level, and one of a few whole numbers a tick at each of those."""
+    if levels := findings.levels.get(i):
+        return [
+            Tick(value, shortened(name, _LONGEST_LEVEL))
+            for value, name in zip(levels.values, levels.names, strict=True)
+        ]
+    column = findings.table[:, i]
+    return whole_number_ticks(column[~np.isnan(column)])
+
+
+def whole_number_ticks(values: np.ndarray) -> list[Tick]:
+    """Keep an axis of a few whole numbers from having ticks between them. Any other axis gets none here."""
+    if np.ptp(values) > _FEW_NUMBERS or (values % 1).any():
+        return []
+    return [Tick(number, str(number)) for number in range(int(values.min()), int(values.max()) + 1)]
 
 
 @lru_cache(maxsize=64)

@@ -4,19 +4,15 @@ from fastmix.model.design import COSINE, SINE, TREND
 from fastmix.model.mechanisms.fitted import CurvedMixture
 from fastmix.report.blocks import Headline, Indented, Section
 from fastmix.report.findings import DIRECTION_OPEN, Findings
-from fastmix.report.numbers import number_text, with_probability
-
-
-def steps_text(n: int) -> str:
-    return f"{n} step{'s' * (n != 1)}"
+from fastmix.report.numbers import counted, number_text, with_probability
 
 
 def series_answer(findings: Findings) -> Section:
-    """It is about the edges from one variable to another, at any lag."""
+    """Give the answer for a series, which is about the edges from one variable to another, at any lag."""
     edges = [edge for edge in findings.all_selected_edges if edge["cause"] != edge["effect"]]
     decided, k = findings.selection["verdict"] == "decided", len(findings.classes)
     if len(findings.columns) == 1:
-        regimes = f"{k} regime{'s' * (k > 1)}{with_probability(findings.class_count_probability)}"
+        regimes = f"{counted(k, 'regime')}{with_probability(findings.class_count_probability)}"
         return Section("", [Headline(f"{findings.columns[0]} has {regimes}.")])
     if len(edges) > 1:
         later, sure = (sum(map(test, edges)) for test in (lambda e: e["lag"] > 0, lambda e: e["verdict"] == "decided"))
@@ -27,7 +23,7 @@ def series_answer(findings: Findings) -> Section:
         return Section("", [Headline(f"Decided: the graph has {counts}." if decided else words)])
     claim, detail = "no column causes another, at the same step or later", []
     for edge in edges:
-        when = f"{steps_text(edge['lag'])} later" if edge["lag"] else "at the same step"
+        when = f"{counted(edge['lag'], 'step')} later" if edge["lag"] else "at the same step"
         claim = f"{edge['cause']} causes {edge['effect']} {when}{with_probability(edge['probability'])}"
         detail = [Indented(f"The two are {DIRECTION_OPEN}.")] * findings.is_open(edge)
         if edge["verdict"] == "decided" and not decided:
@@ -48,9 +44,7 @@ def time_and_units(findings: Findings) -> Section:
         weighed = f"The lags that were weighed are {', '.join(map(str, lags))}." if lags else "No lag was weighed."
         lines += [f"A step of time is {order.clock.step_text()}. {weighed}", *_drifts(findings), *_regimes(findings)]
     if n_left := len(order.units) - len(design.modelled_rows(order)):
-        lines.append(
-            f"{n_left:,} row(s) lack the other rows that they would be compared with, and serve only as a past."
-        )
+        lines.append(f"Rows that have no others to be compared with serve only as a past: here, {n_left:,}.")
     return Section("Time" if not order.unit_names else "Time and units" if order.clock else "Units", lines)
 
 

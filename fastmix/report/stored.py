@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fastmix.errors import InputError, check_choice, check_count
+from fastmix.report import forest, frequencies
 from fastmix.report.findings import Findings, only_findings
-from fastmix.report.frequencies import COLUMNS
 from fastmix.report.page import to_html
 from fastmix.sweep.storage.manifest import read_manifest
 from fastmix.sweep.storage.results import natural_order, read_table
@@ -19,7 +19,17 @@ from fastmix.tables.schemas import RESULT_TABLES
 
 
 def load(folder: str | os.PathLike[str], dataset: str, settings: str | None = None) -> Findings:
-    """One data set's results from a sweep. ``settings`` chooses among the members of a grid of model settings."""
+    """Read one data set's results from a sweep, for `summary`, `plot` and the exports.
+
+    Parameters
+    ----------
+    folder : str or path
+        The sweep's folder of results.
+    dataset : str
+        The data set's name, as the ``dataset`` column has it.
+    settings : str, optional
+        The name of the model settings, if the job has several.
+    """
     read_manifest(Path(folder))
     selections = read_table(Path(folder), "selections")
     if not len(selections):
@@ -34,7 +44,7 @@ def load(folder: str | os.PathLike[str], dataset: str, settings: str | None = No
 
 
 def sweep_html(folder: Path, match: str | None, max_plots: int) -> str:
-    """The page for the data sets whose names contain or fit the pattern ``match``, with plots for the first ones."""
+    """Make the page for the data sets whose names contain or fit ``match``, with plots for the first ones."""
     check_count("max_plots", max_plots, 0)
     status = read_status(folder)
     selections, failures = (_in_order(read_table(folder, name), match) for name in ("selections", "failures"))
@@ -48,13 +58,13 @@ def sweep_html(folder: Path, match: str | None, max_plots: int) -> str:
     if status.shard:
         notes.append(f"This is shard {status.shard} of the job.")
     tables = _tables_of(folder, selections.slice(0, max_plots)) | {"failures": failures}
-    listed = pc.unique(selections["dataset"])
-    edges = read_table(folder, "edges", lambda part: part.select(COLUMNS).filter(pc.is_in(part["dataset"], listed)))
+    listed, columns = pc.unique(selections["dataset"]), [*frequencies.COLUMNS, *forest.COLUMNS]
+    edges = read_table(folder, "edges", lambda part: part.select(columns).filter(pc.is_in(part["dataset"], listed)))
     return to_html(folder.resolve().name, tables, selections, notes, edges)
 
 
 def _in_order(table: pa.Table, match: str | None) -> pa.Table:
-    """The matching rows by name, with set 2 before set 10."""
+    """Sort the matching rows by name, with set 2 before set 10."""
     names, settings = table["dataset"].to_pylist(), table["settings"].to_pylist()
     rows = [i for i, name in enumerate(names) if match is None or match in name or fnmatchcase(name, match)]
     rows.sort(key=lambda i: natural_order((names[i], settings[i])))
@@ -62,7 +72,7 @@ def _in_order(table: pa.Table, match: str | None) -> pa.Table:
 
 
 def _tables_of(folder: Path, selections: pa.Table) -> dict[str, pa.Table]:
-    """These selections, with their data sets' rows of the other tables."""
+    """Read these selections, with their data sets' rows of the other tables."""
     wanted = pc.unique(selections["dataset"])
 
     def keep(part: pa.Table) -> pa.Table:

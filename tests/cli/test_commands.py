@@ -13,6 +13,7 @@ import pytest
 
 from fastmix import InputError, MixtureLiNGAM, report, simulate
 from fastmix.cli import _parser, main
+from fastmix.cli.fit import _cause_and_outcome
 from fastmix.methods import METHODS
 from fastmix.model.simulation import NOISE_MIXES, Simulation
 from fastmix.readers import ReadOptions, read_dataset
@@ -48,6 +49,8 @@ def run(capsys, tmp_path, monkeypatch, clear_pair):
 def test_fit_agrees_with_the_estimator(run):
     model = MixtureLiNGAM(n_classes=2, graphs="complete", random_state=5).fit(read_dataset("pair.csv"))
     assert run("fit pair.csv --classes 2 --graphs complete --seed 5") == (0, model.summary() + "\n", "")
+    detailed = run("fit pair.csv --classes 2 --graphs complete --seed 5 --detail --effect a,b")[1]
+    assert detailed == f"{model.summary(detail=True)}\n\n{model.effect('a', 'b')}\n"
     asked = run("fit pair.csv --classes 2 --graphs complete --seed 5 --effect a->b --values 1,2.5 --json")[1]
     assert json.loads(asked)["effect"]["low"] == model.effect("a", "b", (1, 2.5)).low
 
@@ -176,3 +179,26 @@ def test_help_loads_nothing_heavy():
     )
     assert done.returncode == 0 and "simulate" in done.stdout
     assert not re.search("numba|numpy|pandas", done.stderr)
+
+
+@pytest.mark.parametrize(
+    ("flag", "ends"),
+    [
+        ("a,b", (0, 1)),
+        ("b, a", (1, 0)),
+        ("a->b", (0, 1)),
+        ("mass, kg,a", (2, 0)),
+        ('a,"mass, kg"', (0, 2)),
+        ("mass, kg->b", (2, 1)),
+        ("a->b->c,a", (3, 0)),
+        ('"a->b->c"->b', (3, 1)),
+    ],
+)
+def test_an_effect_is_named_with_a_comma_or_an_arrow(flag, ends):
+    assert _cause_and_outcome(flag, ("a", "b", "mass, kg", "a->b->c")) == ends
+
+
+@pytest.mark.parametrize(("flag", "words"), [("a", "a cause and an outcome"), ("a,b,a", "dose,pain"), ("a,z", "'z'")])
+def test_a_bad_effect_is_refused(flag, words):
+    with pytest.raises(InputError, match=words):
+        _cause_and_outcome(flag, ("a", "b"))

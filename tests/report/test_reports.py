@@ -30,6 +30,15 @@ PICK_THE_SECOND_EDGE = """<script>setInterval(() => {
   const picker = document.querySelector("select");
   if (picker.selectedIndex === 0) { picker.selectedIndex = 1; picker.dispatchEvent(new Event("change")); }
 }, 100)</script></body>"""
+# A headless window cannot be as narrow as a phone, but a frame can. The page tells the frame's owner what overflows.
+MEASURE_OVERFLOW = """<script>setInterval(() => {
+  document.querySelector("details").open = true;
+  const boxes = [document.documentElement, ...document.querySelectorAll(".scroll")];
+  const wide = boxes.filter((box) => box.scrollWidth > box.clientWidth + 1).length;
+  parent.postMessage(`${document.querySelectorAll("figure").length} figures, ${wide} too wide`, "*");
+}, 100)</script></body>"""
+PHONE = """<iframe src="page.html" width="360" height="640"></iframe><p></p>
+<script>onmessage = (event) => { document.querySelector("p").textContent = event.data; }</script>"""
 
 
 @pytest.fixture(autouse=True)
@@ -47,6 +56,15 @@ def awkward(fitted):
 
 def joined(*analyses):
     return {name: pa.concat_tables([tables[name] for tables in analyses]) for name in analyses[0]}
+
+
+def in_a_browser(page):
+    """The page's HTML once its scripts have run."""
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    flags += " disable-sync dump-dom virtual-time-budget=20000"
+    flags += " no-sandbox" * (os.name == "posix" and not os.geteuid())
+    command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={page.parent / 'profile'}"]
+    return subprocess.check_output([*command, page.as_uri()], encoding="utf-8", timeout=120)
 
 
 def test_words_start_with_the_answer(fitted):
@@ -170,7 +188,7 @@ def test_page_packs_every_data_set(fitted):
     blocks = [json.loads(gzip.decompress(base64.b64decode(text))) for text in re.findall(r'"block">([^<]*)', page)]
     assert [len(block) for block in blocks] == [100, 1]
     assert fitted.summary().partition("\n")[0] in html.unescape(blocks[1][0]["answer"])
-    assert re.search(r"dose → response</td>\s*<td class=\"count\">101 of 101", page)
+    assert re.search(r"dose&nbsp;→&nbsp;response</td>\s*<td [^>]*>101 of 101", page)
     assert not re.search(r"\b(src|href)=\"(?!#)", page)
 
 
@@ -181,15 +199,23 @@ def test_page_in_a_browser(awkward, tmp_path):
     edges = edges.set_column(edges.column_names.index("probability"), "probability", pa.array([0.9, 0.1]))
     page = report.to_html(NAMES[1], awkward | {"failures": failures, "edges": edges})
     (tmp_path / "page.html").write_text(page.replace("</body>", PICK_THE_SECOND_EDGE), encoding="utf-8")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags += " disable-sync dump-dom virtual-time-budget=20000" + " no-sandbox" * (
-        os.name == "posix" and not os.geteuid()
-    )
-    command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
-    dom = subprocess.check_output([*command, (tmp_path / "page.html").as_uri()], encoding="utf-8", timeout=120)
-    shown = re.sub(r' title="[^"]*"', "", dom.partition('<script type="application/json"')[0])
-    assert shown.count("<figure>") == 4
+    dom = in_a_browser(tmp_path / "page.html")
+    shown = re.sub(r' (title|data-heading|aria-label)="[^"]*"', "", dom.partition('<script type="application/json"')[0])
+    assert shown.count("<figure>") == 5
     assert "<img" not in shown and "<pre" not in shown
     assert shown.count("<option>") == 2 and "residual of _$" in shown
     assert "causes &lt;/script&gt;&lt;img src=x" in shown
     assert "<td>input</td><td>&lt;/script&gt;" in shown
+    assert shown.index("Decided: ") < shown.index("Classes and fitted") < shown.index("Total effects")
+    assert shown.index("Total effects") < shown.index("<details>") < shown.index("The most probable graphs")
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_nothing_runs_off_the_screen_of_a_phone(fitted, tmp_path):
+    names = "systolic_blood_pressure_at_entry", "days_in_hospital_after_treatment"
+    dataset, result = (replace(part, columns=names) for part in (fitted.dataset_, fitted.result_))
+    analyses = [result_tables(f"exports/all_the_sites.csv[site={i}]", dataset, result) for i in range(3)]
+    page = report.to_html("sites", joined(*analyses))
+    (tmp_path / "page.html").write_text(page.replace("</body>", MEASURE_OVERFLOW), encoding="utf-8")
+    (tmp_path / "phone.html").write_text(PHONE)
+    assert "<p>6 figures, 0 too wide</p>" in in_a_browser(tmp_path / "phone.html")

@@ -59,7 +59,7 @@ def test_an_open_link_is_a_finding_with_one_line(chain):
     assert edges.link_verdict.eq("decided").sum() == 22 and edges.link_verdict.eq("absent").sum() > 80
     links, words = (
         chain.edges_.query("selected and verdict != 'decided' and link_verdict == 'decided'"),
-        chain.summary(),
+        chain.summary(detail=True),
     )
     assert len(links) == 11 and f"{len(links)} pairs are linked, direction open." in words
     for link in links.itertuples():
@@ -78,7 +78,7 @@ def test_the_fact_that_is_named_does_orient_the_links(chain, chain_table):
     told = fit(chain_table, mechanism="linear", hidden_causes="ignore", prior_knowledge={field: [column]})
     assert told.edges_.query("selected and link_verdict == 'decided'").probability.median() > 0.95
     assert set(told.edges_.query("verdict == 'decided'").direction_basis) == {"knowledge", "independences"}
-    assert "decided by knowledge" in told.summary() and "decided by independences" in told.summary()
+    assert all(f"decided by {basis}" in told.summary(detail=True) for basis in ("knowledge", "independences"))
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,10 @@
 // Draws the charts of marks.py as SVG. Text from the data only ever becomes text nodes.
 
-const WIDEST = 540, HEIGHT = 340;
-const PIXELS = { least: 0.9, most: 1.5 }; // for each point of a diagram. One that would be smaller scrolls
+// Sizes are in pixels.
+const NARROWEST = 320, WIDEST = 540, WIDEST_FOREST = 680, HEIGHT = 340;
+const LETTER = 6.8; // the width of one, roughly
+const LEAST_PLOT = 220; // the width that the marks need between a forest plot's names and figures
+const PIXELS = { least: 0.5, usual: 0.9, most: 1.5 }; // for each point of a diagram. One that would be smaller scrolls
 const DASHES = { dashes: "5 3.5", dots: "1.5 2.5" };
 
 function add(parent, tag, text) {
@@ -22,8 +25,8 @@ function limits(values) {
   return [low - margin, high + margin];
 }
 
-function ticks([low, high]) {
-  const rough = (high - low) / 7, power = 10 ** Math.floor(Math.log10(rough));
+function ticks([low, high], most) {
+  const rough = (high - low) / Math.max(most, 4), power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const first = Math.ceil(low / step), count = Math.floor(high / step) - first + 1;
   return Array.from({ length: count }, (_, i) => Number(((first + i) * step).toPrecision(14)));
@@ -38,23 +41,49 @@ function scale([low, high], from, to) {
   return (value) => from + ((value - low) / (high - low)) * (to - from);
 }
 
+// A chart's own ticks as [value, label, note], or else round numbers.
+function ticksOf(own, range, most) {
+  return own.length ? own : ticks(range, most).map((value) => [value, tickText(value), ""]);
+}
+
+function textWidth(words) {
+  return LETTER * Math.max(0, ...words.map((word) => word.length));
+}
+
 // Draws the axes, and returns the clipped area inside them with its two scales.
 function drawAxes(svg, chart, fullWidth) {
-  const left = chart.y_label ? 60 : 8, right = fullWidth - 12, top = 10, bottom = HEIGHT - 44;
-  const xLimits = chart.x_limits ?? limits(chart.marks.flatMap((mark) => mark.x));
-  const yLimits = chart.y_limits ?? limits(chart.marks.flatMap((mark) => mark.y));
+  const xLimits = chart.x_limits ?? limits([...chart.marks.flatMap((mark) => mark.x), ...chart.x_ticks.map(([x]) => x)]);
+  const yLimits = chart.y_limits ?? limits([...chart.marks.flatMap((mark) => mark.y), ...chart.y_ticks.map(([y]) => y)]);
+  const yTicks = chart.y_label ? ticksOf(chart.y_ticks, yLimits, 7) : chart.y_ticks;
+  const hasRows = !chart.y_label && yTicks.length > 0;
+  // The figures of a forest plot's rows stand on their right, or under their names where that leaves no room.
+  const names = yTicks.map(([, label]) => label), notes = yTicks.map(([, , note]) => note);
+  const notesBelow = fullWidth - textWidth(names) - textWidth(notes) < LEAST_PLOT;
+  const left = (chart.y_label ? 30 : 10) + textWidth(notesBelow ? [...names, ...notes] : names);
+  const right = fullWidth - 14 - (notesBelow ? 0 : textWidth(notes));
+  const xTicks = ticksOf(chart.x_ticks, xLimits, Math.min(7, (right - left) / 45));
+  const tickWidth = textWidth(xTicks.map(([, label]) => label));
+  const slanted = chart.x_ticks.length * tickWidth > right - left;
+  const top = 10, bottom = hasRows ? top + yTicks.length * (notesBelow ? 34 : 24) : HEIGHT - 44;
+  const fullHeight = bottom + 44 + (slanted ? 0.6 * tickWidth : 0);
   const x = scale(xLimits, left, right), y = scale(yLimits, bottom, top);
-  svg.setAttribute("viewBox", `0 0 ${fullWidth} ${HEIGHT}`);
-  for (const tick of ticks(xLimits)) {
-    shape(svg, "path", { d: `M${x(tick)} ${top}V${bottom}`, stroke: "#eee" });
-    shape(svg, "text", { x: x(tick), y: bottom + 16, "text-anchor": "middle" }, tickText(tick));
+  svg.setAttribute("viewBox", `0 0 ${fullWidth} ${fullHeight}`);
+  for (const [value, label] of xTicks) {
+    shape(svg, "path", { d: `M${x(value)} ${top}V${bottom}`, stroke: "#eee" });
+    const transform = `translate(${x(value)} ${bottom + 16}) rotate(${slanted ? -40 : 0})`;
+    shape(svg, "text", { transform, "text-anchor": slanted ? "end" : "middle" }, label);
   }
-  for (const tick of chart.y_label ? ticks(yLimits) : []) {
-    shape(svg, "path", { d: `M${left} ${y(tick)}H${right}`, stroke: "#eee" });
-    shape(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, tickText(tick));
+  for (const [value, label, note] of yTicks) {
+    const level = y(value) + (note && notesBelow ? -3 : 4);
+    shape(svg, "path", { d: `M${left} ${y(value)}H${right}`, stroke: "#eee" });
+    shape(svg, "text", { x: left - 6, y: level, "text-anchor": "end" }, label);
+    const place = notesBelow ? { x: left - 6, y: level + 14 } : { x: fullWidth, y: level };
+    if (note) shape(svg, "text", { ...place, "text-anchor": "end", fill: "#555" }, note);
   }
   shape(svg, "path", { d: `M${left} ${chart.y_label ? top : bottom}V${bottom}H${right}`, stroke: "#666", fill: "none" });
-  shape(svg, "text", { x: (left + right) / 2, y: HEIGHT - 8, "text-anchor": "middle" }, chart.x_label);
+  const labelWidth = textWidth([chart.x_label]), middle = Math.min((left + right) / 2, fullWidth - labelWidth / 2);
+  const squeezed = labelWidth > fullWidth ? { x: fullWidth / 2, textLength: fullWidth, lengthAdjust: "spacingAndGlyphs" } : {};
+  shape(svg, "text", { x: Math.max(middle, labelWidth / 2), y: fullHeight - 8, "text-anchor": "middle", ...squeezed }, chart.x_label);
   const upright = `translate(12 ${(top + bottom) / 2}) rotate(-90)`;
   shape(svg, "text", { transform: upright, "text-anchor": "middle" }, chart.y_label);
   const width = right - left, height = bottom - top;
@@ -65,7 +94,7 @@ function drawAxes(svg, chart, fullWidth) {
 function frameDiagram(svg, [width, height]) {
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
   Object.assign(svg.style, { minWidth: `${PIXELS.least * width}px`, maxWidth: `${PIXELS.most * width}px` });
-  svg.closest("figure").classList.toggle("large", PIXELS.least * width > WIDEST - 60);
+  svg.closest("figure").classList.toggle("large", PIXELS.usual * width > WIDEST - 60);
   return [svg, (value) => value, (value) => value];
 }
 
@@ -92,7 +121,9 @@ function drawMark(area, mark, x, y, fontSize) {
 // A mark's x and y are positions in `arrays`.
 function drawChart(parent, packed, arrays) {
   const chart = { ...packed, marks: packed.marks.map((mark) => ({ ...mark, x: arrays[mark.x], y: arrays[mark.y] })) };
-  const figure = add(parent, "figure"), width = Math.min(WIDEST, Math.max(340, parent.clientWidth));
+  const room = parent.closest("section").clientWidth; // the parent has no width while its details are closed
+  const width = Math.min(parent.matches(".forest") ? WIDEST_FOREST : WIDEST, Math.max(NARROWEST, room));
+  const figure = add(parent, "figure");
   add(figure, "figcaption", chart.title);
   const holder = chart.size ? Object.assign(add(figure, "div"), { className: "scroll" }) : figure;
   const svg = shape(holder, "svg", { role: "img", "aria-label": chart.title });

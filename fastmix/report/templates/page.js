@@ -33,6 +33,8 @@ function showList(section, columns, choose) {
       for (const name of names) {
         const cell = add(row, "td", cellText(name, columns[name][i]));
         cell.title = cell.textContent;
+        cell.dataset.heading = HEADINGS[name] ?? name;
+        if (name === "graph") cell.textContent = cell.textContent.replaceAll("->", "\u00a0→\u00a0");
       }
       if (!choose) continue;
       row.classList.toggle("chosen", i === chosen);
@@ -84,29 +86,45 @@ async function unpack(i) {
   return (await new Response(stream).json())[i % data.blockSize];
 }
 
+function showCharts(parent, charts, arrays) {
+  parent.replaceChildren();
+  for (const chart of charts.filter(Boolean)) drawChart(parent, chart, arrays);
+}
+
+// Fills a section's drop-down list with the names of the options, and shows the one that is picked.
+function offer(section, options, show) {
+  const picker = section.querySelector("select");
+  picker.replaceChildren();
+  for (const option of options) add(picker, "option", option.name);
+  picker.closest("p").hidden = options.length <= 1;
+  picker.onchange = () => show(options[picker.selectedIndex]);
+  picker.onchange();
+}
+
 async function showDetails(i) {
   chosen = i;
   const details = await unpack(i);
   if (chosen !== i) return;
-  const [heading, answer, words, whole, picker, pair] = ["h2", ".answer", ".account", ".whole", "select", ".pair"].map(
-    (part) => document.querySelector(`#details ${part}`),
-  );
-  heading.textContent = [data.selections.dataset[i], data.selections.settings[i]].filter(Boolean).join(", ");
+  const section = document.getElementById("details"), part = (selector) => section.querySelector(selector);
+  part("h2").textContent = [data.selections.dataset[i], data.selections.settings[i]].filter(Boolean).join(", ");
+  part(".result").hidden = !details;
+  if (!details) {
+    part(".answer").textContent = "This page has no plots for this data set. Run fastmix report with --match.";
+    return;
+  }
   // blocks.py has escaped every word in this HTML.
-  answer.innerHTML = details?.answer ?? "This page has no plots for this data set. Run fastmix report with --match.";
-  words.innerHTML = details?.words ?? "";
-  const show = (parent, charts) => {
-    parent.replaceChildren();
-    for (const chart of charts ?? []) drawChart(parent, chart, details.arrays);
-  };
-  picker.replaceChildren();
-  for (const each of details?.pairs ?? []) add(picker, "option", each.name);
-  picker.closest("p").hidden = picker.length <= 1;
-  picker.onchange = () => show(pair, details?.pairs[picker.selectedIndex].charts);
-  show(whole, details?.charts);
-  picker.onchange();
+  for (const name of ["answer", "findings", "effects", "advice", "detail"]) part(`.${name}`).innerHTML = details[name];
+  offer(section, details.pairs, (pair) => {
+    showCharts(part(".overview"), [details.regimes, pair.classes, details.graph], details.arrays);
+    showCharts(part(".forest"), [pair.effect], details.arrays);
+    showCharts(part(".checks"), [details.evidence, pair.residuals], details.arrays);
+  });
 }
 
+if (data.forests.effects.length) {
+  const section = document.getElementById("forests"), { effects, arrays } = data.forests;
+  offer(section, effects, (effect) => showCharts(section.querySelector(".forest"), [effect.chart], arrays));
+}
 if (data.selections.dataset.length) {
   showList(document.getElementById("selections"), data.selections, showDetails);
   showDetails(0);
