@@ -21,7 +21,7 @@ _SHORT, _LONG = 100, 40_000  # rows; the second is enough for the threaded likel
 
 
 def exercises() -> Iterator[tuple[str, Callable[[], None]]]:
-    """What each compiles, in words, and the call that does it."""
+    """Yield each analysis as a description of what it compiles, and a function that runs it."""
     yield "the default model", partial(warm_up, Settings())
     for prior in _PRIORS:
         yield f"every method under the prior {prior!r}", partial(_every_method, prior)
@@ -40,7 +40,7 @@ def _every_method(prior: str) -> None:
 
 
 def _fit(dataset: Dataset, **options: Any) -> None:
-    """One model on two cores, so that one is idle and the threaded kernels are called."""
+    """Fit one model on two cores, so that one is idle and the threaded kernels are called."""
     analyse(dataset, Settings(n_classes=1, graphs=[[(0, 1)]], **options), 0, n_jobs=2)
 
 

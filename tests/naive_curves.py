@@ -91,8 +91,8 @@ def _log_choice(features, i, parents, parts, theta):
             sums.append(np.zeros(len(features)))
         sums[-1] += _added(features, parents, part.kind, part.parent, theta[part.place])
     shared, *own = sums
-    heights = own if column.kind == "categorical" else [m * shared + sum(own[:m]) for m in range(len(sums))]
-    return special.log_softmax(heights, axis=0)[_level(column, features.recorded[:, i]), np.arange(len(features))]
+    logs = own if column.kind == "categorical" else [m * shared + sum(own[:m]) for m in range(len(sums))]
+    return special.log_softmax(logs, axis=0)[_level(column, features.recorded[:, i]), np.arange(len(features))]
 
 
 def _log_count(features, i, parents, own):
@@ -111,16 +111,17 @@ def _on_atoms(features, i):
 def _log_root(features, i, own):
     column = features.columns[i]
 
-    def height(t):
+    def log_unnormalized(t):
         return own["pull", -1] * t - own["precision", -1] * t**2 / 2 + _curve(column, own["log-density spline", -1], t)
 
     grid = np.linspace(column.knots[0], column.knots[-1], 4001)
-    tails = np.exp(height(grid[[0, -1]])) @ np.diff(column.knots)[[0, -1]]
-    heights, mass = height(features.spread[:, i]), integrate.simpson(np.exp(height(grid)), x=grid) + tails
+    tails = np.exp(log_unnormalized(grid[[0, -1]])) @ np.diff(column.knots)[[0, -1]]
+    logs = log_unnormalized(features.spread[:, i])
+    mass = integrate.simpson(np.exp(log_unnormalized(grid)), x=grid) + tails
     if column.atoms:
-        heights = np.select(_on_atoms(features, i), own["atoms", -1], heights)
+        logs = np.select(_on_atoms(features, i), own["atoms", -1], logs)
         mass += np.exp(own["atoms", -1]).sum()
-    return heights - np.log(mass)
+    return logs - np.log(mass)
 
 
 def _log_tail(e, side, a, b, flatness):
@@ -220,13 +221,19 @@ def assert_conditionals_match(layout, theta, atol):
     np.testing.assert_allclose(special.logsumexp(joint, axis=1), layout.rows(theta)[0], rtol=1e-4, atol=atol)
 
 
-def _move(layout, thetas, values, heat, rng):
+def mixture_at(curved, model, layout, theta):
+    """What a fit would give its users, had it ended at these parameters."""
+    optimum = Optimum(model, (), curved, layout, Mode(theta, np.ones(len(layout.terms)), 0.0))
+    return estimate_curved_classes(optimum, theta[None], np.random.default_rng(0)).mixture
+
+
+def _move(layout, thetas, values, beta, rng):
     """Gibbs for the sds; then Metropolis for a term's sd with its members in proportion, and for the parameters."""
     n, means, sds = len(thetas), layout.prior_means, _draw_sds(layout, thetas, rng)
 
     def accept(proposed, log_ratio):
         fresh = np.nan_to_num(evaluate(layout, proposed)[0], nan=-np.inf, neginf=-1e30)
-        taken = np.log(rng.random(n)) < heat * (fresh - values) + log_ratio
+        taken = np.log(rng.random(n)) < beta * (fresh - values) + log_ratio
         thetas[taken], values[taken] = proposed[taken], fresh[taken]
         return taken
 
@@ -251,18 +258,18 @@ def tempered_evidence(layout, n_particles, n_moves, rng):
         sds[:, term.members] = rng.choice(term.sds, (n_particles, 1))
     thetas = layout.prior_means + sds * rng.standard_normal(sds.shape)
     values = np.nan_to_num(evaluate(layout, thetas)[0], nan=-1e30, neginf=-1e30)
-    heat = total = 0.0
-    while heat < 1:
+    beta = total = 0.0
+    while beta < 1:
 
         def spare(log_rise, values=values):
             return 1 / np.sum(special.softmax(np.exp(log_rise) * values) ** 2) / n_particles - 0.7
 
-        rise = 1 - heat if spare(np.log(1 - heat)) > 0 else np.exp(optimize.brentq(spare, -80, np.log(1 - heat)))
-        total, heat = total + special.logsumexp(rise * values) - np.log(n_particles), heat + rise
+        rise = 1 - beta if spare(np.log(1 - beta)) > 0 else np.exp(optimize.brentq(spare, -80, np.log(1 - beta)))
+        total, beta = total + special.logsumexp(rise * values) - np.log(n_particles), beta + rise
         picks = rng.choice(n_particles, n_particles, p=special.softmax(rise * values))
         thetas, values = thetas[picks], values[picks]
-        for _ in range(n_moves * (heat < 1)):
-            _move(layout, thetas, values, heat, rng)
+        for _ in range(n_moves * (beta < 1)):
+            _move(layout, thetas, values, beta, rng)
     return total
 
 
@@ -337,9 +344,3 @@ if __name__ == "__main__":
     for name, (values, labels, _, _) in cases().items():
         runs = [evidence(values, labels, (400, 35), seed) for seed in range(4)]
         print(f"{name!r}: ({special.logsumexp(runs, b=1 / len(runs)):.2f}, {stats.sem(runs):.2f}),", flush=True)
-
-
-def mixture_at(curved, model, layout, theta):
-    """What a fit would give its users, had it ended at these parameters."""
-    optimum = Optimum(model, (), curved, layout, Mode(theta, np.ones(len(layout.terms)), 0.0))
-    return estimate_curved_classes(optimum, theta[None], np.random.default_rng(0)).mixture

@@ -62,7 +62,7 @@ def _piece_by_piece(u, v, a, c, own, sources):
 
 
 def class_density(values, form, own, n_nodes):
-    """(n, N) for (n, 13) parameters, strays apart."""
+    """(n, N) for (n, 13) parameters, without the contamination."""
     first, second = (1, 0) if form == REVERSED else (0, 1)
     sds = np.exp(own[:, 2:4])
     x, y = ((values[:, i] - own[:, [i]])[..., None] / sds[:, i, None, None] for i in (first, second))
@@ -86,9 +86,9 @@ def class_density(values, form, own, n_nodes):
 def log_joint(values, form, thetas, known=None, n_nodes=2001):
     """(n, N, K) log of weight times density, for (n, P) parameters."""
     k = thetas.shape[1] // 14
-    strays = stats.t.pdf(values, 2, scale=0.5**0.5).prod(axis=1)
+    contaminants = stats.t.pdf(values, 2, scale=0.5**0.5).prod(axis=1)
     classes = [class_density(values, form, thetas[:, 13 * c : 13 * c + 13], n_nodes) for c in range(k)]
-    result = np.log(0.999 * np.stack(classes, axis=-1) + 0.001 * strays[:, None])
+    result = np.log(0.999 * np.stack(classes, axis=-1) + 0.001 * contaminants[:, None])
     result += special.log_softmax(thetas[:, -k:], axis=1)[:, None]
     return (
         result if known is None else np.where((known[:, None] < 0) | (known[:, None] == np.arange(k)), result, -np.inf)
@@ -110,21 +110,21 @@ def tempered_evidence(values, form, n_particles, n_moves, seed):
         return np.nan_to_num(found, nan=-1e9)
 
     particles = means + sds * rng.standard_normal((n_particles, 10))
-    fits, heat, total = fit(particles), 0.0, 0.0
-    while heat < 1:
+    fits, beta, total = fit(particles), 0.0, 0.0
+    while beta < 1:
 
         def spare(rise, fits=fits):
             return 1 / np.sum(special.softmax(rise * fits) ** 2) / n_particles - 0.6
 
-        rise = 1 - heat if spare(1 - heat) > 0 else optimize.brentq(spare, 0, 1 - heat)
-        total, heat = total + special.logsumexp(rise * fits) - np.log(n_particles), heat + rise
+        rise = 1 - beta if spare(1 - beta) > 0 else optimize.brentq(spare, 0, 1 - beta)
+        total, beta = total + special.logsumexp(rise * fits) - np.log(n_particles), beta + rise
         picks = rng.choice(n_particles, n_particles, p=special.softmax(rise * fits))
         particles, fits = particles[picks], fits[picks]
-        for _ in range(n_moves * (heat < 1)):
+        for _ in range(n_moves * (beta < 1)):
             steps = particles[rng.permutation(n_particles)] - particles[rng.permutation(n_particles)]
             moved = particles + steps * rng.uniform(0.1, 0.6, (n_particles, 1))
             prior_gain = (((particles - means) ** 2 - (moved - means) ** 2) / sds**2).sum(axis=1) / 2
-            taken = np.log(rng.random(n_particles)) < heat * ((new := fit(moved)) - fits) + prior_gain
+            taken = np.log(rng.random(n_particles)) < beta * ((new := fit(moved)) - fits) + prior_gain
             particles[taken], fits[taken] = moved[taken], new[taken]
     return total
 

@@ -26,7 +26,7 @@ def _point(estimate: np.ndarray) -> Interval:
 
 
 class IcaEngine:
-    """One step for each class count, which is chosen by BIC."""
+    """Plans and concludes an ICA analysis. There is one step for each class count, and BIC chooses among them."""
 
     def __init__(self, dataset: Dataset, settings: Settings, seed: int) -> None:
         check_count("the seed (random_state)", seed, 0)
@@ -47,6 +47,7 @@ class IcaEngine:
         return fit_ica(self.dataset.values, n_classes, self.seed, mixture=not self.settings.resolved_method.one_class)
 
     def run(self, key: str) -> dict[str, Any]:
+        """Fit the class count that a step's key names, and return its graph and BIC."""
         began = time.perf_counter()
         fit = self._fit(next(k for k in self.counts if step_key("ica", k) == key))
         return {
@@ -56,7 +57,7 @@ class IcaEngine:
         }
 
     def plan(self) -> Work[tuple[dict[int, Any], int]]:
-        """The fits by class count, and the best count."""
+        """Request fits of more and more classes. Return them by class count, with the best count."""
         fits: dict[int, Any] = {}
         best = self.counts[0]
         while wave := [k for k in self.counts if k not in fits and (k <= best + _PATIENCE or self.settings.exhaustive)]:
@@ -66,6 +67,7 @@ class IcaEngine:
         return fits, best
 
     def conclude(self, planned: tuple[dict[int, Any], int]) -> Result:
+        """Return the result for the best class count."""
         fits, k = planned
         fit, text, d = self._fit(k), fits[k]["graph"], len(self.dataset.columns)
         order = np.argsort(-fit.mixture.weights, kind="stable")

@@ -35,6 +35,8 @@ _VAGUE_PRIOR = UnitFreePrior(freedom=1, mean_sd=1e3, exponent_median=2, log_expo
 
 @dataclass(frozen=True, eq=False)
 class IcaFit:
+    """A fitted ICA mixture, as the LiNGAM that it implies."""
+
     mixture: LinearMixture  # the complete DAG, refitted to the classes that ICA found
     graph: Graph
     log_likelihood: float  # of the ICA mixture, for the data in the user's units
@@ -49,7 +51,7 @@ class _State:
 
 
 def fit_ica(values: np.ndarray, n_classes: int, seed: int, *, mixture: bool) -> IcaFit:
-    """The ICA-mixture LiNGAM of ``values`` (N, d), or with ``mixture=False`` ICA-LiNGAM, which has one class."""
+    """Fit the ICA-mixture LiNGAM to ``values`` (N, d), or with ``mixture=False`` the one-class ICA-LiNGAM."""
     n, d = values.shape
     check_count("the number of variables", d, 2, MAX_ANNEALED)
     check_count("n_classes", n_classes, 1, n)
@@ -59,8 +61,8 @@ def fit_ica(values: np.ndarray, n_classes: int, seed: int, *, mixture: bool) -> 
     table = Table(np.column_stack([spread_ties(column) for column in (values - origin).T]) / unit, n_classes)
     prior = _VAGUE_PRIOR.given_scales(np.full(d, _FLOOR / n_classes), SYMMETRIC)
     rng = np.random.default_rng(seed)
-    trials = [_climb(table, prior, _start(table, rng), _TRIAL_ITERATIONS) for _ in range(_STARTS)]
-    state = _climb(table, prior, max(trials, key=lambda trial: trial.log_likelihood), _MOST_ITERATIONS)
+    trials = [_run_em(table, prior, _start(table, rng), _TRIAL_ITERATIONS) for _ in range(_STARTS)]
+    state = _run_em(table, prior, max(trials, key=lambda trial: trial.log_likelihood), _MOST_ITERATIONS)
 
     rows = gather(table.columns, state.resp)
     weights = (rows.counts + 1) / (n + n_classes)
@@ -83,7 +85,7 @@ def fit_ica(values: np.ndarray, n_classes: int, seed: int, *, mixture: bool) -> 
 
 
 def _seed_classes(values: np.ndarray, n_classes: int, rng: np.random.Generator) -> np.ndarray:
-    """(N, K) ones and zeros: each row goes to the nearest of K rows, which are drawn as in k-means++.
+    """Return (N, K) ones and zeros that put each row with the nearest of K rows, drawn as in k-means++.
 
     scikit-learn would draw others from the same seed, and a sweep makes its saved fits again from their seeds.
     """
@@ -96,14 +98,14 @@ def _seed_classes(values: np.ndarray, n_classes: int, rng: np.random.Generator) 
 
 
 def _start(table: Table, rng: np.random.Generator) -> _State:
-    """Each class is whitened and turned at random."""
+    """Return a random start, in which each class is whitened and then rotated at random."""
     resp = table.resp(_seed_classes(table.columns.T, len(table.barred), rng))
     scatter = gather(table.columns, resp).scatter + _FLOOR * np.eye(len(table.columns))
     unmixing = np.linalg.qr(rng.standard_normal(scatter.shape))[0] @ np.linalg.inv(np.linalg.cholesky(scatter))
     return _State(unmixing / np.linalg.norm(unmixing, axis=2, keepdims=True), resp)
 
 
-def _climb(table: Table, prior: LocalPrior, state: _State, iterations: int) -> _State:
+def _run_em(table: Table, prior: LocalPrior, state: _State, iterations: int) -> _State:
     for _ in range(iterations):
         rows, unmixing = gather(table.columns, state.resp), state.unmixing.copy()
         noises = improve_unmixing(rows, prior, unmixing)

@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 
 
 def effects(unmixing: np.ndarray) -> np.ndarray:
-    """B = I - W, once the rows of W are permuted to the largest product on the diagonal and scaled to make it ones.
+    """Return B = I - W, with the rows of W permuted to the largest product on the diagonal, and that scaled to ones.
 
     The product picks the same permutation whatever the scales of the rows and the units of the columns.
     """
@@ -14,7 +14,7 @@ def effects(unmixing: np.ndarray) -> np.ndarray:
 
 
 def shared_order(unmixing: np.ndarray, weights: np.ndarray, sds: np.ndarray) -> list[int]:
-    """Take next, each time, the variable on which those that remain have the least effect.
+    """Return one causal order for all classes, taking next the variable that the remaining ones affect least.
 
     Effects are standardized by the classes' own ``sds`` (K, d), squared, and averaged by the classes' ``weights``.
     """

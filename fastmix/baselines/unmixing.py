@@ -19,16 +19,23 @@ from fastmix.model.priors.unit_free_scoring import LocalPrior
 
 @kernel
 def improve_unmixing(rows: WeightedRows, prior: LocalPrior, unmixing: np.ndarray) -> np.ndarray:
-    """Refit each row of ``unmixing`` (K, d, d) once, in place and to unit length. Returns the noises (K, d, 4)."""
+    """Refit each row of each class's unmixing matrix once, and return the sources' noise parameters (K, d, 4).
+
+    Parameters
+    ----------
+    rows : each class's weighted rows
+    prior : the prior of each regression
+    unmixing : (K, d, d) the matrices, which are changed in place. Each row is left with unit length
+    """
     k, d = rows.means.shape
     sources = WeightedRows(rows.x.copy(), rows.weights, rows.starts, rows.counts, rows.means, rows.scatter.copy())
-    noises, family = np.zeros((k, d, N_NOISE)), np.zeros((1, 3), np.int64)
+    noises, regression = np.zeros((k, d, N_NOISE)), np.zeros((1, 3), np.int64)
     for c in range(k):
         for turn in range(2 * d):  # the first d turns only work out the sources
             i = turn % d
             if turn >= d:
-                family[0, 0], family[0, 1], family[0, 2] = c, i, (1 << d) - 1 - (1 << i)
-                _, noise, slopes = fit_regressions(sources, prior, family)
+                regression[0, 0], regression[0, 1], regression[0, 2] = c, i, (1 << d) - 1 - (1 << i)
+                _, noise, slopes = fit_regressions(sources, prior, regression)
                 square = 0.0
                 for j in range(d):
                     for other in range(d):

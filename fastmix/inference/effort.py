@@ -7,7 +7,7 @@ PATIENT_BUDGET = 3e10  # for a precision that the user asked for: about half an 
 
 @dataclass(frozen=True)
 class Effort:
-    """Aim for a standard error, but start no round that would pass the budget: passes x rows x classes x variables."""
+    """A standard error to aim for, and a budget that no round may pass, in passes x rows x classes x variables."""
 
     se: float
     budget: float

@@ -18,30 +18,30 @@ _TOLERANCE = 0.01  # nats an iteration, at 100 rows; it grows with the square ro
 
 @dataclass(frozen=True, eq=False)
 class GaussianFits:
-    """Sixteen fits, the best of them first, in the units of `PreparedData.clipped`."""
+    """Sixteen fitted Gaussian mixtures, the best of them first, in the units of `PreparedData.clipped`."""
 
     weights: np.ndarray  # (16, K)
     means: np.ndarray  # (16, K, d)
     covariances: np.ndarray  # (16, K, d, d)
-    memberships: np.ndarray  # (N, K) of the best
-    log_likelihood: float  # of the best
+    memberships: np.ndarray  # (N, K) the best fit's responsibilities
+    log_likelihood: float  # of the best fit
 
     def bic(self, n_rows: int) -> float:
-        """Of the best, as a log evidence. If it was fitted to a sample of the rows, as that foretells for all."""
+        """Return the best fit's BIC as a log evidence, extrapolated to ``n_rows`` if it saw only a sample."""
         (k, d), seen = self.means.shape[1:], len(self.memberships)
         n_parameters = k * (1 + d + d * (d + 1) // 2) - 1
         overfit = n_parameters / 2 * (n_rows / seen - 1)
         return float(self.log_likelihood * (n_rows / seen) - overfit - n_parameters * np.log(n_rows) / 2)
 
 
-def _room(data: PreparedData, k: int) -> tuple[np.ndarray, Gaussians]:
+def _new_fit(data: PreparedData, k: int) -> tuple[np.ndarray, Gaussians]:
     n_rows, d = data.clipped.shape
     fit = Gaussians(blank(k), blank(k, d), blank(k, d, d), blank(k, n_rows), blank(1, dtype=float), blank(d + 1, d))
     return np.ascontiguousarray(data.clipped.T, dtype=np.float32), fit
 
 
 def _read(fit: Gaussians, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(weights, means, covariances) of the lanes in ``order``."""
+    """Return the weights, means and covariances of the fits in these lanes."""
     counts, means, lower = (np.moveaxis(array, -1, 0)[order].astype(float) for array in fit[:3])
     return counts / counts.sum(axis=1, keepdims=True), means, lower + np.swapaxes(np.tril(lower, -1), -1, -2)
 
@@ -49,9 +49,9 @@ def _read(fit: Gaussians, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
 def fit_gaussians(
     data: PreparedData, n_classes: int, rng: np.random.Generator, centres: np.ndarray | None = None
 ) -> GaussianFits:
-    """A quarter of the fits start from ``centres`` (K, d), in the user's units, if given."""
+    """Fit 16 Gaussian mixtures by EM. A quarter start from any ``centres`` (K, d), given in the user's units."""
     n_rows, k = len(data.clipped), n_classes
-    x, fit = _room(data, k)
+    x, fit = _new_fit(data, k)
     seed_means(x, new_stream(rng), fit)
     if centres is not None:
         fit.means[..., : WIDTH // 4] = ((centres - data.origin) / data.sd)[..., None]
@@ -65,13 +65,13 @@ def fit_gaussians(
 
 
 def with_splits(data: PreparedData, fits: GaussianFits, fewer: GaussianFits, rng: np.random.Generator) -> GaussianFits:
-    """``fits``, with every second one replaced by the best fit of one class ``fewer`` with a class split in two.
+    """Replace half of the ``fits`` by splits of one class in the best fit with one class ``fewer``.
 
     The halves keep the class's mean and covariance between them, and lie side by side or cross. Starts from k-means
     seldom find classes that cross.
     """
     k, d = fits.means.shape[1:]
-    x, fit = _room(data, k)
+    x, fit = _new_fit(data, k)
     weights = fewer.weights[0]
     for lane, parent in enumerate(rng.choice(k - 1, WIDTH, p=weights**2 / np.sum(weights**2))):
         source = [*range(k - 1), parent]

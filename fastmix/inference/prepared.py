@@ -23,7 +23,7 @@ _MAX_RANGE = 1e14  # the kernels are float32 and square their input
 
 
 def _winsorize(column: np.ndarray) -> np.ndarray:
-    """The column with each far outlier set to the nearest value that is not one."""
+    """Return the column with each far outlier set to the nearest value that is not one."""
     trim = min(max(2, len(column) // 100), len(column) // 4)
     low, high = np.sort(column)[[trim, -1 - trim]]
     kept = column[np.abs(column - (low + high) / 2) <= (_FENCE + 0.5) * (high - low)]
@@ -31,7 +31,7 @@ def _winsorize(column: np.ndarray) -> np.ndarray:
 
 
 def _by_column(function: Callable[[np.ndarray], np.ndarray], table: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """The table with a function applied to these ``cells`` of each column."""
+    """Return a copy of the table with a function applied to these ``cells`` of each column."""
 
     def apply(i: int) -> np.ndarray:
         column = table[:, i].copy()
@@ -43,7 +43,7 @@ def _by_column(function: Callable[[np.ndarray], np.ndarray], table: np.ndarray, 
 
 
 def _measured_cells(dataset: Dataset, atoms: Mapping[int, tuple[Atom, ...]]) -> np.ndarray:
-    """(N, d) where a value has a density, and not a probability."""
+    """Return (N, d) whether each cell has a density: it is not missing, discrete, a count or on an atom."""
     cells = ~np.isnan(dataset.values)
     for i in dataset.kinds:
         cells[:, i] &= i in atoms and ~np.isin(dataset.values[:, i], [atom.value for atom in atoms[i]])
@@ -52,7 +52,7 @@ def _measured_cells(dataset: Dataset, atoms: Mapping[int, tuple[Atom, ...]]) -> 
 
 @dataclass(frozen=True, eq=False)
 class PreparedData:
-    """The kernels see (values - origin) / unit, computed in float64.
+    """A data set that is ready for the kernels, which see (values - origin) / unit, computed in float64.
 
     Ties are spread. When standardizing, far outliers are also pulled in: otherwise one typo can decide the graph.
     Gaps hold NaN until inference/imputing/ has put one imputation in them.
@@ -74,6 +74,7 @@ class PreparedData:
 
     @classmethod
     def of(cls, dataset: Dataset, *, standardize: bool) -> "PreparedData":
+        """Prepare a data set. Its columns are divided by their sds only if ``standardize`` is true."""
         observed, kinds = ~np.isnan(dataset.values), dataset.kinds
         atoms = {i: own for i, kind in dataset.other_types if (own := find_atoms(dataset.observed(i), kind))}
         origin = np.array([np.median(dataset.observed(i)) for i in range(len(dataset.columns))])
@@ -101,7 +102,7 @@ class PreparedData:
 
     @property
     def n_variables(self) -> int:
-        """The columns after them are covariates."""
+        """The number of modelled variables. Any columns after them are covariates."""
         return self.design.d if self.design else self.values.shape[1]
 
     @property
@@ -113,19 +114,19 @@ class PreparedData:
         return self.mixing.n_labels
 
     def sample_rows(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        """The positions of about n rows, with some of each known label. Ordered rows are taken in blocks."""
+        """Draw the positions of about n rows, with some of each known label. Ordered rows are taken in blocks."""
         order = self.mixing.order
         rows = [order.sample(n, rng) if order else rng.choice(len(self.known), min(n, len(self.known)), replace=False)]
         rows += [rng.permutation(np.flatnonzero(self.known == c))[:_ROWS_A_LABEL] for c in range(self.n_labels)]
         return np.unique(np.concatenate(rows))
 
     def take(self, rows: np.ndarray) -> "PreparedData":
-        """These rows alone, in the same units."""
+        """Return the data of these rows alone, in the same units."""
         parts = {name: getattr(self, name)[rows] for name in ("values", "recorded", "clipped")}
         return replace(self, **parts, mixing=self.mixing.take(rows))
 
     def with_fill(self, picks: np.ndarray | int) -> "PreparedData":
-        """With these completions in the gaps: one for each incomplete row, or one for all."""
+        """Return a copy whose gaps hold the completions ``picks``: one for each incomplete row, or one for all."""
         if not (completions := self.mixing.completions):
             return self
         values, recorded = (completions.fill(each, picks) for each in (self.values, self.recorded))
@@ -133,23 +134,23 @@ class PreparedData:
         return replace(self, values=values, recorded=recorded, clipped=clipped)
 
     def imputations(self) -> list["PreparedData"]:
-        """The table with each of a few imputations in its gaps, of which a long table gets fewer; or else itself."""
+        """Return a few imputed copies of the table, fewer if it is long, or just the table if it has no gaps."""
         if not self.mixing.completions:
             return [self]
         return [*map(self.with_fill, range(np.clip(N_COMPLETIONS * LONG // len(self.values), 2, N_COMPLETIONS)))]
 
     def observing(self, columns: Sequence[int]) -> np.ndarray:
-        """(N,) whether each row has a value of its own in all these columns."""
+        """Return (N,) whether each row was observed, and not imputed, in all of these columns."""
         completions = self.mixing.completions
         return np.all(~completions.gaps[:, [*columns]] if completions else np.ones((len(self.values), 0)), axis=1)
 
     @cached_property
     def x(self) -> np.ndarray:
-        """(d, N) float32."""
+        """The values in the kernels' units, as (d, N) float32."""
         return np.ascontiguousarray(((self.values - self.origin) / self.unit).T, dtype=np.float32)
 
     @property
     def log_jacobian(self) -> float:
-        """Add this to a log density of ``x`` to get that of the values. Other types than continuous need none."""
+        """What turns a log likelihood of ``x`` into one in the user's units. Only continuous columns count."""
         with_density = [i for i in range(self.n_variables) if i not in self.kinds]
         return -self.mixing.size * float(np.log(self.unit[with_density]).sum())

@@ -14,13 +14,15 @@ _BATCH = 4096
 
 
 class PriorAverage(NamedTuple):
+    """The paper's estimate of a log evidence, with its standard error."""
+
     log_evidence: float
     se: float
     ess: float  # the effective number of draws; when it is small, the error means nothing
 
 
 def log_likelihood(target: Target, particles: np.ndarray) -> np.ndarray:
-    """(n,) for particles (n, K, W), in the kernels' units."""
+    """Return the (n,) log likelihoods of the particles (n, K, W), in the kernels' units."""
     groups = to_lanes(particles)
     out = blank(len(groups), dtype=float)
     with kernel_threads(len(groups)) as threads:
@@ -32,6 +34,7 @@ def log_likelihood(target: Target, particles: np.ndarray) -> np.ndarray:
 
 
 def prior_mc(target: Target, n_draws: int, rng: np.random.Generator) -> PriorAverage:
+    """Estimate the log evidence, in the kernels' units, from the likelihood of ``n_draws`` draws from the prior."""
     sums = np.empty((0, 2))
     for done in range(0, n_draws, _BATCH):
         values = log_likelihood(target, target.draw_prior(min(_BATCH, n_draws - done), rng))

@@ -26,6 +26,8 @@ _MOST_BURN_INS = 50
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """The result of one run of annealing."""
+
     log_evidence: float  # of what the run covered, in the kernels' units
     variance: float
     passes: int  # of the chains, in each step
@@ -36,12 +38,13 @@ class Run:
 
 
 def tempered_run(target: Target, passes: int, rng: np.random.Generator) -> Run:
+    """Anneal from the prior, with this many ``passes`` of the chains at each temperature."""
     start = to_lanes(target.draw_prior(passes * WIDTH, rng))
     return _anneal(target.path(anchored=False), target.new_chains(rng), start, spent=0)
 
 
 def branched_run(target: Target, source: Target, trunk: Run, passes: int, rng: np.random.Generator) -> Run:
-    """``trunk`` is a tempered run of ``source``, which has Gaussian noise and an equivalent graph."""
+    """Go on from ``trunk``, a tempered run of ``source``, which has Gaussian noise and an equivalent graph."""
     start = target.layout.carry_over(from_lanes(trunk.draws), source.layout, passes * WIDTH, target.prior, rng)
     branch = depart(target.path(anchored=False), target.new_chains(rng), to_lanes(start))
     return Run(
@@ -56,7 +59,7 @@ def branched_run(target: Target, source: Target, trunk: Run, passes: int, rng: n
 
 
 def anchored_run(target: Target, starts: np.ndarray, passes: int, rng: np.random.Generator) -> Run:
-    """``starts`` (16, K, W) may lie in different modes; the run settles on the highest."""
+    """Anneal from a Gaussian fitted around the best of the modes that the ``starts`` (16, K, W) lead to."""
     path, chains = target.path(anchored=True), target.new_chains(rng)
     walking = path._replace(anchored=False)  # until there is a reference to redraw from
     chains.theta[...] = np.moveaxis(starts, 0, -1)
@@ -71,8 +74,8 @@ def anchored_run(target: Target, starts: np.ndarray, passes: int, rng: np.random
     return _anneal(path, chains, start, cost)
 
 
-def highest_start(target: Target, starts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """(K, W) a particle in the mode that an anchored run from these ``starts`` would settle on."""
+def best_start(target: Target, starts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return a particle (K, W) in the mode that an anchored run from these ``starts`` would settle on."""
     chains = target.new_chains(rng)
     chains.theta[...] = np.moveaxis(starts, 0, -1)
     _burn_in(target.path(anchored=True)._replace(anchored=False), chains)
@@ -80,19 +83,19 @@ def highest_start(target: Target, starts: np.ndarray, rng: np.random.Generator) 
 
 
 def _burn_in(path: Path, chains: Chains) -> int:
-    """Replace the lower half of the chains by the upper until they stop rising, then put all on the highest.
+    """Replace the worse half of the chains by the better until they stop improving, then put all at the best.
 
-    Returns the passes made.
+    Return the number of passes made.
     """
     n_classes, width = chains.theta.shape[:2]
-    wobble = np.sqrt(n_classes * width / 2)  # the sd of the log posterior at equilibrium
+    equilibrium_sd = np.sqrt(n_classes * width / 2)  # of the log posterior
     level, cost = -np.inf, 0
     for count in [_TRIAL_PASSES if n_classes > 1 else _BURN_IN_PASSES] + [_BURN_IN_PASSES] * _MOST_BURN_INS:
         log_posteriors = _warm_up(path, chains, count).excess[-_BURN_IN_PASSES // 2 :].mean(axis=0)
         cost += count
         ranking = np.argsort(-log_posteriors, kind="stable")
         previous, level = level, log_posteriors[ranking[: WIDTH // 4]].mean()
-        if level - previous < wobble / 3:
+        if level - previous < equilibrium_sd / 3:
             break
         chains.theta[..., ranking[WIDTH // 2 :]] = chains.theta[..., ranking[: WIDTH // 2]]
     chains.theta[...] = chains.theta[..., ranking[:1]]
@@ -100,7 +103,7 @@ def _burn_in(path: Path, chains: Chains) -> int:
 
 
 def _warm_up(path: Path, chains: Chains, passes: int) -> Trace:
-    """Passes on the posterior itself, with the steps tuned after each."""
+    """Make passes on the posterior itself, and tune the step sizes after each."""
     trace = new_trace(blank(passes, *chains.theta.shape[:2]))
     run_chains(path, chains, 1.0, True, trace)
     return trace

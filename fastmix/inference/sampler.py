@@ -1,4 +1,7 @@
-"""The evidence of any model for one data set, to a given precision. Pure: seeds come from what is being computed."""
+"""The evidence of any linear model of one data set, to a given precision.
+
+Every seed is derived from what is being computed, so a result does not depend on what was computed before it.
+"""
 
 import zlib
 from collections.abc import Sequence
@@ -52,8 +55,8 @@ _TEMPERED_STRETCH = 2  # a tempered run has no redraws, so its chains need more 
 _KEPT_FITS, _KEPT_TRUNKS = 48, 64  # enough for the class counts and runs of the models that race side by side
 
 
-class _Order(NamedTuple):
-    """A run to make."""
+class _RunPlan(NamedTuple):
+    """The description of one run that is to be made."""
 
     number: int  # which seeds it; 0 is the screening run
     passes: int
@@ -61,20 +64,25 @@ class _Order(NamedTuple):
 
 
 def _is_thin(k: int, d: int, unlabelled_rows: int, n_labels: int) -> bool:
-    """The graph's own edges are not counted, so that rivals take one route."""
+    """Return whether a posterior is thin. Edges are not counted, so that rival graphs take the same route."""
     return k > max(2, n_labels) and 0 < unlabelled_rows < min(_THIN_ROWS_A_BLOCK * k * d, _THIN_ROWS)
 
 
 def visits_every_mode(
     settings: Settings, k: int, d: int, unlabelled_rows: int, n_labels: int, *, refined: bool
 ) -> bool:
-    """Whether a thin model's runs start from the prior. With no trunk to share, that is too dear for screening."""
+    """Return whether a model's runs start from the prior, as those of a thin model do where that is affordable.
+
+    With no trunk to share among graphs, it costs too much for screening.
+    """
     if not _is_thin(k, d, unlabelled_rows, n_labels):
         return False
     return d <= MAX_ENUMERATED if settings.resolved_prior.ties_equivalent_graphs else refined
 
 
 class Sampler:
+    """Prepares one data set, and estimates the evidence of its linear models by annealing."""
+
     def __init__(self, dataset: Dataset, settings: Settings, seed: int) -> None:
         check_count("the seed (random_state)", seed, 0)
         self.settings, self.seed, self.prior = settings, int(seed), settings.resolved_prior
@@ -86,60 +94,63 @@ class Sampler:
             raise InputError(
                 f"the prior's centres have {self._centres.shape[1]} columns but the data has {len(dataset.columns)}"
             )
-        self._forget()
+        self._reset_caches()
 
-    def _forget(self) -> None:
+    def _reset_caches(self) -> None:
         self.gaussians = lru_cache(_KEPT_FITS)(self._gaussians)
         self.starts = lru_cache(_KEPT_FITS)(self._find_starts)
         self._trunk = lru_cache(_KEPT_TRUNKS)(self._grow_trunk)
 
     def on_rows(self, rows: np.ndarray) -> "Sampler":
-        """For these rows alone. Parameters mean the same as for the whole."""
+        """Return a sampler for these rows alone, whose parameters are in the same units as this one's."""
         part = copy(self)
         part.data = self.data.take(rows)
-        part._forget()
+        part._reset_caches()
         return part
 
     def rng(self, *identity: object) -> np.random.Generator:
+        """Return a generator that depends only on the seed and on the ``identity`` of what it is for."""
         return np.random.default_rng([self.seed, zlib.crc32(repr(identity).encode())])
 
     def _gaussians(self, n_classes: int, restart: int) -> GaussianFits:
         return fit_gaussians(self.data, n_classes, self.rng("gaussians", n_classes, restart), self._centres)
 
     def _find_starts(self, n_classes: int, restart: int) -> GaussianFits:
-        """Every graph starts from the same fits, so that search error does not favour one of them."""
+        """Return the Gaussian fits that every graph starts from, so that search error favours none of them."""
         fits = self.gaussians(n_classes, restart)
         if n_classes <= max(1, self.data.n_labels) or self.prior.places_classes:
             return fits
         return with_splits(self.data, fits, self.gaussians(n_classes - 1, 0), self.rng("splits", n_classes, restart))
 
     def target(self, graphs: Sequence[Graph], mechanism: Linear) -> Target:
+        """Return the posterior of the model that has these graphs, one for each class."""
         centres = self._centres
         if centres is None and self.prior.places_classes:
             centres = self.data.origin + self.gaussians(len(graphs), 0).means[0] * self.data.sd
         return Target(self.data, graphs, mechanism, self.prior, centres)
 
     def prior_mc(self, target: Target) -> PriorAverage:
+        """Estimate the evidence by the paper's method, in the user's units."""
         found = prior_mc(target, self.settings.n_draws, self.rng("prior-mc", target.graphs))
         return found._replace(log_evidence=found.log_evidence + self.data.log_jacobian)
 
     def screen(self, target: Target) -> Pooled:
-        """One short run. It tends to read low, the more so with more classes, and its error is widened to match."""
-        found = self._pool(target, [self._run(target, _Order(0, _SCREEN_PASSES))])
+        """Estimate the evidence by one short run. That tends to read low, so its error is widened."""
+        found = self._pool(target, [self._run(target, _RunPlan(0, _SCREEN_PASSES))])
         se = float(np.hypot(_SCREEN_WIDENING * found.se, _SCREEN_SE_A_CLASS * (target.n_classes - 1)))
         shares_no_error = found.own_se == found.se
         return replace(found, se=se, own_se=se if shares_no_error else _SCREEN_WIDENING * found.own_se)
 
     def refine(self, target: Target, effort: Effort) -> Pooled:
-        """Rounds of independent runs, each round longer than the last, until the error or the budget is reached."""
+        """Make ever longer rounds of independent runs, until the standard error or the budget is reached."""
         runs_a_round = _ROUGH_RUNS if effort.se >= ROUGH_SE else _FINE_RUNS
         passes = int(np.clip(_PASSES_AT_UNIT_SE / effort.se**2, *_FIRST_PASSES))
         runs: list[Run] = []
-        shakiest: Run | None = None
+        least_certain: Run | None = None
         for first in range(1, _MOST_RUNS, runs_a_round):
-            orders = [_Order(first, passes, replaces=shakiest)]
-            orders += [_Order(number, passes) for number in range(first + 1, first + runs_a_round)]
-            runs += spread(partial(self._run, target), orders)
+            plans = [_RunPlan(first, passes, replaces=least_certain)]
+            plans += [_RunPlan(number, passes) for number in range(first + 1, first + runs_a_round)]
+            runs += spread(partial(self._run, target), plans)
             found = self._pool(target, runs)
             spent = sum(run.cost for run in runs) * len(self.data.values) * target.n_classes * target.d
             if found.se <= effort.se or 2 * spent > effort.budget:  # another round would cost about as much again
@@ -150,11 +161,11 @@ class Sampler:
             # An anchored run keeps its claim on its mode however many others follow. So the least certain one
             # is made again, longer, from its own draws.
             if runs[0].reference is not None:
-                shakiest = runs.pop(found.shakiest)
+                least_certain = runs.pop(found.least_certain)
         return found
 
     def cross(self, target: Target, source: Target, found: Pooled) -> Pooled:
-        """Anchored runs that start from the classes in the draws ``found`` of ``source``, which has as many."""
+        """Pool anchored runs that start from the draws ``found`` of ``source``, which has as many classes."""
 
         def run(number: int) -> Run:
             rng = self.rng("cross", target.graphs, source.graphs, number)
@@ -162,9 +173,9 @@ class Sampler:
 
         return self._pool(target, spread(run, range(_ROUGH_RUNS)))
 
-    def _run(self, target: Target, order: _Order) -> Run:
-        """runs.py describes the three routes."""
-        number, passes, replaces = order
+    def _run(self, target: Target, plan: _RunPlan) -> Run:
+        """Make one run, by whichever of the three routes of runs.py suits the model."""
+        number, passes, replaces = plan
         rng, unlabelled = self.rng("run", target.graphs, number), int((self.data.known < 0).sum())
         if replaces:
             return anchored_run(target, from_lanes(replaces.draws[:1]), passes, rng)

@@ -10,11 +10,11 @@ from fastmix.inference.gaussians import GaussianFits
 from fastmix.inference.pooling import Pooled
 from fastmix.inference.target import Target
 from fastmix.kernels.simd.lanes import WIDTH
-from fastmix.model.particles import GaussianClasses
+from fastmix.model.mechanisms.linear.layout import GaussianClasses
 
 
 def _assignments(target: Target, fits: GaussianFits, means: np.ndarray) -> np.ndarray:
-    """(16, K): the Gaussian that starts each class, in each fit."""
+    """Return (16, K) the Gaussian component that starts each class, in each fit."""
     order = np.tile(np.arange(target.n_classes), (WIDTH, 1))
     fixed = target.data.n_labels
     if target.prior.places_classes:
@@ -33,7 +33,7 @@ def _assignments(target: Target, fits: GaussianFits, means: np.ndarray) -> np.nd
 
 
 def starting_particles(target: Target, fits: GaussianFits) -> np.ndarray:
-    """(16, K, W): a particle for each fit."""
+    """Return (16, K, W) particles, one from each Gaussian fit."""
     factor = target.data.sd / target.data.unit
     pick = np.arange(WIDTH)[:, None], _assignments(target, fits, fits.means * factor)
     covariances = fits.covariances[pick] * (1 + 1e-6 * np.eye(target.d))  # float32 may have left them indefinite
@@ -43,7 +43,7 @@ def starting_particles(target: Target, fits: GaussianFits) -> np.ndarray:
 
 
 def borrowed_particles(target: Target, source: Target, found: Pooled, rng: np.random.Generator) -> np.ndarray:
-    """(16, K, W) with the classes of the draws ``found`` of ``source``, which has as many."""
+    """Return (16, K, W) particles with the classes of the draws ``found`` of ``source``, which has as many."""
     starts = found.draws[rng.choice(len(found.draws), WIDTH, p=normalize(found.log_weights))]
     if source.graphs == target.graphs:
         return starts
@@ -51,17 +51,17 @@ def borrowed_particles(target: Target, source: Target, found: Pooled, rng: np.ra
 
 
 def merged_particles(target: Target, source: Target, found: Pooled) -> np.ndarray:
-    """(16, K, W) from a draw of ``source``, which has a class more: each with a pair joined, the nearest first."""
+    """Return (16, K, W) particles, each of which merges two classes in a draw of ``source``, the nearest first."""
     log_weights, means, covariances = (each[0] for each in source.layout.to_gaussians(found.draws[:1]))
     weights, options = normalize(log_weights), []
     for a, b in combinations(range(source.n_classes), 2):
         if b < target.data.n_labels:
             continue
         own = weights.copy(), means.copy(), covariances.copy()
-        share, gap = weights[b] / (weights[a] + weights[b]), means[b] - means[a]
+        fraction, gap = weights[b] / (weights[a] + weights[b]), means[b] - means[a]
         own[0][a] += weights[b]
-        own[1][a] += share * gap
-        own[2][a] += share * (covariances[b] - covariances[a] + (1 - share) * np.outer(gap, gap))
+        own[1][a] += fraction * gap
+        own[2][a] += fraction * (covariances[b] - covariances[a] + (1 - fraction) * np.outer(gap, gap))
         kept, centres, spreads = (np.delete(each, b, axis=0) for each in own)
         options.append((kept @ np.linalg.slogdet(spreads)[1], np.log(kept), centres, spreads))
     tightest = islice(cycle(sorted(options, key=lambda option: option[0])), WIDTH)

@@ -25,7 +25,7 @@ class _Fit(NamedTuple):
 def switching_classes(
     data: PreparedData, coupling: Coupling, covariates: list[int], rng: np.random.Generator
 ) -> np.ndarray:
-    """(N, K) responsibilities."""
+    """Return the (N, K) responsibilities of the best of several fits of a switching regression."""
     inputs = np.column_stack([np.ones(len(data.clipped)), data.clipped[:, covariates]])
     outputs = data.clipped[:, : data.n_variables]
     # Each class is drawn towards the pooled regression, by as many rows as a variable's regression has parameters.
@@ -33,7 +33,7 @@ def switching_classes(
     prior = (rows.T @ rows / len(rows) + 1e-8 * np.eye(rows.shape[1])) * (size + 1)
 
     def log_densities(resp: np.ndarray) -> np.ndarray:
-        """Of the outputs given the inputs, up to a constant: the last terms of the Cholesky factorization."""
+        """Return the log density of the outputs given the inputs, up to a constant, under one class's fit."""
         factor = np.linalg.cholesky(((rows.T * resp) @ rows + prior) / (resp.sum() + size + 1))
         noise = rows @ np.linalg.inv(factor)[size:].T
         return -np.einsum("ni,ni->n", noise, noise) / 2 - np.log(factor.diagonal()[size:]).sum()

@@ -15,7 +15,7 @@ from fastmix.structure.graphs import Graph
 
 
 class Target:
-    """Data, a graph for each class, a mechanism and a prior."""
+    """The posterior of one linear model: the data, a graph for each class, a mechanism and a prior."""
 
     def __init__(
         self,
@@ -25,7 +25,7 @@ class Target:
         prior: Prior,
         centres: np.ndarray | None = None,
     ) -> None:
-        """``centres`` (K, d), in the user's units, are for a prior that places the classes."""
+        """Set up the likelihood. ``centres`` (K, d), in the user's units, are for a prior that places the classes."""
         self.data, self.graphs, self.mechanism, self.prior = data, tuple(graphs), mechanism, prior
         self.n_classes, self.d = len(graphs), len(data.x)
         self.layout = mechanism.layout(graphs, self.d)
@@ -41,22 +41,22 @@ class Target:
         return self.data.mixing.log_relabellings(self.graphs)
 
     def hold_gaussian(self) -> None:
-        """From now on the likelihood treats all noise as Gaussian, whatever its shape and skew."""
+        """Make the likelihood treat all noise as Gaussian from now on, whatever its shape and skew."""
         self.likelihood = self.likelihood.with_departure(0.0)
 
     def path(self, anchored: bool) -> Path:
-        """To the posterior from the prior or, if ``anchored``, from a reference that has yet to be fitted."""
+        """Return the path to the posterior from the prior or, if ``anchored``, from a reference yet to be fitted."""
         # Tying down the weights' sum makes them nearly independent in the posterior, as the reference assumes.
         weights = self.prior.weights(self.n_classes, pinning_rows=len(self.data.values) if anchored else 0)
         prior_density = self.layout.prior_density(self.prior, self.centres, weights)
         return Path(self.likelihood, prior_density, new_reference(self.layout.start), anchored)
 
     def draw_prior(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        """(n, K, W) particles from the start of ``path(anchored=False)``."""
+        """Draw (n, K, W) particles from the prior, which is the start of ``path(anchored=False)``."""
         return self.layout.draw_prior(self.prior, self.centres, self.prior.weights(self.n_classes).draw(n, rng), rng)
 
     def log_prior(self, particles: np.ndarray) -> np.ndarray:
-        """(n,) of particles whose weights add up to 1, with that sum integrated out."""
+        """Return the (n,) log prior densities of particles whose weights add up to 1, with that sum integrated out."""
         groups = to_lanes(particles)
         out = blank(len(groups), dtype=float)
         log_priors(self.path(anchored=False), groups, blank(*self.layout.prior_terms_shape), out)

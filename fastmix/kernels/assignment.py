@@ -1,4 +1,4 @@
-"""The expectation step of EM: each class's responsibility for each row. A lane is a row."""
+"""The expectation step of EM, which finds each class's responsibility for each row. Each SIMD lane holds a row."""
 
 from typing import Protocol
 
@@ -13,22 +13,29 @@ NEGLIGIBLE = 1e-3  # a responsibility below this fraction of the row's largest i
 
 
 class ScoredClasses(Protocol):
-    """The classes after a maximization step: a record (records.py)."""
+    """The fitted classes that a maximization step returns, as a record (records.py)."""
 
     @property
     def log_weights(self) -> np.ndarray:
-        """(K,), which need not be normalized."""
+        """The (K,) log class weights, which need not be normalized."""
 
     def add_log_density(self, x: np.ndarray, c: int, inputs: np.ndarray, out: np.ndarray) -> None:
-        """A `method`: add class c's log density of ``x`` (d, G, 16) to ``out`` (G, 16). ``inputs`` (d,) is room."""
+        """Add class c's log density of ``x`` (d, G, 16) to ``out`` (G, 16). ``inputs`` (d,) is scratch space."""
 
     def scale_squares(self) -> np.ndarray:
-        """(d,) what the parameters say about the prior's scales; see `UnitFreePrior.best_scales`."""
+        """Return the (d,) sums of squares from which `UnitFreePrior.best_scales` fits the prior's scales."""
 
 
 @kernel
 def assign(x: np.ndarray, mixing: IndependentRows, classes: ScoredClasses) -> tuple[np.ndarray, np.ndarray]:
-    """The responsibilities (K, G, 16), and (2, G, 16) each row's log likelihood and the entropy of its class."""
+    """Return the responsibilities (K, G, 16), and (2, G, 16) each row's log likelihood and class entropy.
+
+    Parameters
+    ----------
+    x : (d, G, 16) the data
+    mixing : the rows' weights and known labels
+    classes : the classes' weights and densities
+    """
     k, groups = len(classes.log_weights), x.shape[1]
     resp, sums = np.zeros((k, groups, WIDTH), np.float32), np.zeros((2, groups, WIDTH), np.float32)
     inputs = np.zeros(len(x), np.int64)

@@ -1,4 +1,4 @@
-"""A cache of compiled kernels that is safe to keep.
+"""A disk cache of compiled kernels that never serves stale code.
 
 Numba's own cache looks only at the file that holds a function, so it keeps stale code when a callee in another file
 changes; it ignores a folder that it cannot write, and raises when there is no other; and two processes that save at
@@ -30,13 +30,13 @@ _ANY = [_without_write_test(locator) for locator in _WRITABLE]
 
 
 class _AnywhereImpl(CompileResultCacheImpl):
-    """Settles for a read-only folder if no other can be written."""
+    """Numba's choice of a cache folder, which here falls back on a read-only one if none can be written."""
 
     _locator_classes = (*_WRITABLE, *_ANY)
 
 
 class _Folders:
-    """One function's entries: those in the folder that is written, if there is one, and those in read-only folders."""
+    """The cache entries of one function, in the writable folder if there is one and in any read-only folders."""
 
     def __init__(self, function: Callable[..., Any], impl: Any, stamp: str) -> None:
         self._function, self._name, self._stamp = function, impl.filename_base, stamp
@@ -80,7 +80,7 @@ class _Folders:
 
 
 class _StampedCache(FunctionCache):
-    """A damaged entry, a full disk or a file system without locks costs a compilation, never the run."""
+    """A cache in which a damaged entry, a full disk or a lack of locks costs a compilation and raises no error."""
 
     _impl_class = _AnywhereImpl
 
@@ -93,7 +93,7 @@ class _StampedCache(FunctionCache):
         with suppress(Exception):
             if (compiled := super().load_overload(*arguments, **options)) is not None:
                 return compiled
-        if not self._cache_file.writable:  # said now, before the wait
+        if not self._cache_file.writable:  # warn now, before the wait for the compiler
             self._on_unsaved("no folder for them can be written")
         return None
 
@@ -114,7 +114,7 @@ def attach_cache(dispatcher: Any, stamp: Callable[[], str], on_unsaved: Callable
 
 
 def _replace(owner: object, name: str, value: object) -> None:
-    """Setting an attribute that Numba has renamed would do nothing, and could leave stale code in use."""
+    """Set an attribute that must exist already. If Numba had renamed it, stale code could silently stay in use."""
     if not hasattr(owner, name):
         raise AttributeError(f"{type(owner).__name__} has no {name}")
     setattr(owner, name, value)

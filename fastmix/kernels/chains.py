@@ -1,4 +1,7 @@
-"""The state of 16 Markov chains, and the random steps that moves are made of. interfaces.py explains the words."""
+"""The state of 16 Markov chains, one in each SIMD lane, and the random steps that their moves are made of.
+
+interfaces.py defines particles, slots, blocks, constants and penalties.
+"""
 
 from typing import Any, NamedTuple
 
@@ -16,45 +19,47 @@ _FIRST_STEP_SIZE = 1.5  # in rough posterior sds; tuning takes over from the fir
 
 
 class Move(NamedTuple):
+    """One kind of Metropolis move on one block of one class."""
+
     c: int  # the class
     block: int
     kind: int
 
 
 class Tuning(NamedTuple):
-    """Each array is (K, d, 4), and is indexed by a `Move`'s fields."""
+    """The adaptive step sizes. Each array is (K, d, 4), and is indexed by a `Move`'s fields."""
 
-    sizes: np.ndarray  # of the steps
-    surplus: np.ndarray  # acceptances above the aim, since the sizes were last changed
+    sizes: np.ndarray  # the step sizes
+    surplus: np.ndarray  # acceptances above the target rate, since the sizes were last changed
     tries: np.ndarray
 
 
 class Chains(NamedTuple):
-    """The chains and the room that they work in. The last axis of each array, left out below, is the lanes."""
+    """The chains' state and scratch space. The shapes below leave out the last axis, which is the 16 lanes."""
 
     theta: np.ndarray  # (K, W)
     stream: np.ndarray  # (4,) random state
     tuning: Tuning
-    peaks: np.ndarray  # (K, d)
-    penalties: np.ndarray  # (K, d, N)
+    constants: np.ndarray  # (K, d) log2 of each block's normalizing constant
+    penalties: np.ndarray  # (K, d, N) each block's penalty at each row
     trial: np.ndarray  # (N,) the penalties of a block after a move
     classes: np.ndarray  # (K, N) log2 of class weight times class density
     visited: np.ndarray  # (N,) log2 of the sum of the above over the classes that a pass has dealt with
     partial: np.ndarray  # (d, N) log2 of a class's density over some of the variables
-    prior_terms: np.ndarray  # (K, ...) as the prior pleases
+    prior_terms: np.ndarray  # (K, ...) whatever the prior keeps by class
     saved: np.ndarray  # (W,) a block before a move
     whitened: np.ndarray  # (W,) a block in the reference's standard units
 
 
 def new_chains(start: np.ndarray, n_rows: int, prior_terms: np.ndarray, rng: np.random.Generator) -> Chains:
-    """For particles whose blocks begin at ``start`` (K, d + 1). ``theta`` is left at zero."""
+    """Allocate chains for particles whose blocks begin at ``start`` (K, d + 1). ``theta`` is left at zero."""
     k, d, width = len(start), start.shape[1] - 1, int(start.max())
     by_move = k, d, len(MOVE_KINDS)
     return Chains(
         theta=blank(k, width),
         stream=new_stream(rng),
         tuning=Tuning(np.full(by_move, _FIRST_STEP_SIZE), np.zeros(by_move), np.zeros(by_move)),
-        peaks=blank(k, d),
+        constants=blank(k, d),
         penalties=blank(k, d, n_rows),
         trial=blank(n_rows),
         classes=blank(k, n_rows),
@@ -68,17 +73,18 @@ def new_chains(start: np.ndarray, n_rows: int, prior_terms: np.ndarray, rng: np.
 
 @helper
 def step_size(chains: Chains, move: Move) -> float:
+    """Return the tuned factor on the size of this move's steps."""
     return chains.tuning.sizes[move.c, move.block, move.kind]
 
 
 @helper
 def jitter(stream: np.ndarray) -> Any:
-    """Uniform in size from 0.5 to 1.5, with a random sign. A step near 0 would be wasted."""
+    """Draw a step whose size is uniform from 0.5 to 1.5 and whose sign is random. One near 0 would be wasted."""
     u = uniform(stream) - 0.5
     return u * 2 + where(u < 0, -0.5, 0.5)
 
 
 @helper
 def nudge(chains: Chains, c: int, slot: int, size: Any) -> None:
-    """Move one parameter by about ``size``, either way."""
+    """Add a random step of about ``size``, in either direction, to one slot of class c."""
     store(chains.theta, (c, slot), load(chains.theta, (c, slot)) + size * jitter(chains.stream))

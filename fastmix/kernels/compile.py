@@ -20,7 +20,7 @@ class NoCacheWarning(RuntimeWarning):
 
 
 def _if_known(**options: bool) -> dict[str, bool]:
-    """Those of these undocumented options that this Numba has. They only save time, so kernels can do without."""
+    """Keep those of these undocumented options that this Numba has. They only save time, so none is essential."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
@@ -29,7 +29,7 @@ def _if_known(**options: bool) -> dict[str, bool]:
 
 
 def _as_callee() -> dict[str, Any]:
-    """The options of a function that only kernels call. Kernels can do without those too."""
+    """Return the options, none of them essential, that speed up compiling a function that only kernels call."""
     options: dict[str, Any] = _if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True)
     with suppress(ImportError):
         from fastmix.kernels.inlining import CalleeCompiler
@@ -57,7 +57,7 @@ def _source_file(module: bytes) -> Path:
 
 @cache
 def source_stamp() -> str:
-    """A hash of every module that compiles something and, in turn, of each fastmix module that those import from.
+    """Return a hash of every module that compiles something, and of the fastmix modules that those import from.
 
     A kernel's own imports would not do, because it does not import the records' methods that are compiled into it.
     """
@@ -117,7 +117,7 @@ def allocator(function: Callable[..., Any]) -> Any:
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """Like a `helper`, but not inlined: for a long function that is called from several places."""
+    """Compile like a `helper` but without inlining, for a long function that is called from several places."""
     options = {name: value for name, value in HELPER_OPTIONS.items() if name != "forceinline"}
     return numba.njit(**options)(function)
 

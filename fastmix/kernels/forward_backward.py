@@ -11,11 +11,11 @@ SKIPPED = -1  # in place of a row, at a step that has none
 def forward_backward(
     log_densities: np.ndarray, rows: np.ndarray, starts: np.ndarray, initial: np.ndarray, transitions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For chains that are laid end to end, with T steps in all.
+    """Run the forward-backward algorithm on Markov chains that are laid end to end, with T steps in all.
 
     Parameters
     ----------
-    log_densities : (N, K) of each row in each class
+    log_densities : (N, K) the log density of each row in each class
     rows : (T,) the row at each step, or `SKIPPED`
     starts : (T,) whether a chain begins at each step
     initial : (K,) the probabilities of a chain's first class

@@ -14,18 +14,19 @@ from fastmix.kernels.simd.maths import HALF_LN_2PI, LN2, LOG2E, NEVER, log, log2
 
 
 class Gaussians(NamedTuple):
-    """The last axis of each array is the lanes."""
+    """Sixteen Gaussian mixtures. The shapes below leave out the last axis, which is the lanes."""
 
     counts: np.ndarray  # (K,)
     means: np.ndarray  # (K, d)
     covariances: np.ndarray  # (K, d, d), lower triangles
-    resp: np.ndarray  # (K, N) class probabilities
+    resp: np.ndarray  # (K, N) responsibilities
     log_likelihood: np.ndarray  # (1,) float64
-    room: np.ndarray  # (d + 1, d)
+    scratch: np.ndarray  # (d + 1, d)
 
 
 @helper
 def _distance(x: np.ndarray, n: int, mean: np.ndarray) -> Any:
+    """Return the squared distance of row n from each lane's ``mean``."""
     square = single(0)
     for i in range(len(x)):
         difference = x[i, n] - load(mean, i)
@@ -35,7 +36,14 @@ def _distance(x: np.ndarray, n: int, mean: np.ndarray) -> Any:
 
 @kernel
 def seed_means(x: np.ndarray, stream: np.ndarray, fit: Gaussians) -> None:
-    """k-means++: each mean is a row drawn in proportion to its squared distance from the means before it."""
+    """Draw starting means by k-means++: each is a row, drawn by its squared distance from the earlier means.
+
+    Parameters
+    ----------
+    x : (d, N) the data
+    stream : the random state
+    fit : receives the means; its responsibilities are overwritten
+    """
     nearest = fit.resp[0]
     for c in range(len(fit.means)):
         best = single(-1)
@@ -45,18 +53,18 @@ def seed_means(x: np.ndarray, stream: np.ndarray, fit: Gaussians) -> None:
                 weight = _distance(x, n, fit.means[c - 1])
                 weight = minimum(weight, load(nearest, n)) if c > 1 else weight
                 store(nearest, n, weight)
-            race = weight / (1e-9 - log2(uniform(stream)))  # the largest of these wins in proportion to its weight
+            key = weight / (1e-9 - log2(uniform(stream)))  # the largest of these wins in proportion to its weight
             for i in range(len(x)):
-                store(fit.means, (c, i), where(race > best, x[i, n], load(fit.means, (c, i))))
-            best = maximum(race, best)
+                store(fit.means, (c, i), where(key > best, x[i, n], load(fit.means, (c, i))))
+            best = maximum(key, best)
 
 
 @helper
 def _log2_density(x: np.ndarray, fit: Gaussians, c: int) -> None:
-    """Fill class c's shares with log2 of count times density."""
+    """Fill ``fit.resp[c]`` with log2 of class c's count times its density, which `_normalize` then rescales."""
     d = len(x)
-    factor, z, out = fit.room, fit.room[d], fit.resp[c]
-    log_peak = log(load(fit.counts, c)) - d * HALF_LN_2PI
+    factor, z, out = fit.scratch, fit.scratch[d], fit.resp[c]
+    log_constant = log(load(fit.counts, c)) - d * HALF_LN_2PI
     for i in range(d):  # Cholesky, with the diagonal inverted
         for j in range(i + 1):
             value = load(fit.covariances, (c, i, j))
@@ -64,7 +72,7 @@ def _log2_density(x: np.ndarray, fit: Gaussians, c: int) -> None:
                 value -= load(factor, (i, k)) * load(factor, (j, k))
             if i == j:
                 value = 1 / sqrt(maximum(value, load(fit.covariances, (c, i, i)) * 1e-6))
-                log_peak += log(value)
+                log_constant += log(value)
             else:
                 value *= load(factor, (j, j))
             store(factor, (i, j), value)
@@ -74,7 +82,7 @@ def _log2_density(x: np.ndarray, fit: Gaussians, c: int) -> None:
         for n in range(x.shape[1]):
             u = (x[0, n] - mean_0) * a
             v = (x[1, n] - mean_1 - u * slope) * b
-            store(out, n, (log_peak - (u * u + v * v) * 0.5) * LOG2E)
+            store(out, n, (log_constant - (u * u + v * v) * 0.5) * LOG2E)
         return
     for n in range(x.shape[1]):
         square = single(0)
@@ -85,12 +93,12 @@ def _log2_density(x: np.ndarray, fit: Gaussians, c: int) -> None:
             value *= load(factor, (i, i))
             store(z, i, value)
             square += value * value
-        store(out, n, (log_peak - square * 0.5) * LOG2E)
+        store(out, n, (log_constant - square * 0.5) * LOG2E)
 
 
 @helper
 def _normalize(resp: np.ndarray, known: np.ndarray) -> Any:
-    """Turn log2 weights into probabilities; return the sum of the logs of the normalizers."""
+    """Turn log2 joint densities into responsibilities in place, and return the sum of the log normalizers."""
     bits = widen(0)
     for n in range(resp.shape[1]):
         top, mass = single(NEVER), single(0)
@@ -99,9 +107,9 @@ def _normalize(resp: np.ndarray, known: np.ndarray) -> Any:
                 store(resp, (c, n), NEVER)
             top = maximum(load(resp, (c, n)), top)
         for c in range(len(resp)):
-            share = rough_falloff(maximum(load(resp, (c, n)) - top, -40))
-            store(resp, (c, n), share)
-            mass += share
+            relative = rough_falloff(maximum(load(resp, (c, n)) - top, -40))
+            store(resp, (c, n), relative)
+            mass += relative
         inverse = 1 / mass
         for c in range(len(resp)):
             store(resp, (c, n), load(resp, (c, n)) * inverse)
@@ -111,8 +119,9 @@ def _normalize(resp: np.ndarray, known: np.ndarray) -> Any:
 
 @helper
 def _refit(x: np.ndarray, fit: Gaussians) -> None:
+    """Make the maximization step: fit the counts, means and covariances to the responsibilities."""
     d, n_rows = x.shape
-    pooled = fit.room[0]
+    pooled = fit.scratch[0]
     for i in range(d):
         store(pooled, i, 1e-14)
     for c in range(len(fit.means)):
@@ -140,7 +149,16 @@ def _refit(x: np.ndarray, fit: Gaussians) -> None:
 
 @kernel
 def run_em(x: np.ndarray, known: np.ndarray, fit: Gaussians, rounds: tuple[int, int], tolerance: float) -> None:
-    """``rounds`` is (of k-means, which needs only the means; in all). EM ends at a mean gain below ``tolerance``."""
+    """Improve 16 Gaussian mixtures in place, by k-means and then by EM.
+
+    Parameters
+    ----------
+    x : (d, N) the data
+    known : (N,) each row's class, or -1 where it is unknown
+    fit : the mixtures. If k-means comes first, only their means need be set
+    rounds : the number of k-means iterations, and the most iterations in all
+    tolerance : EM stops when an iteration gains fewer nats than this, on average over the lanes
+    """
     n_classes, n_rows = fit.resp.shape[:2]
     previous = widen(NEVER)
     for iteration in range(rounds[1]):

@@ -10,14 +10,23 @@ import numpy as np
 from numba import prange
 
 from fastmix.kernels.compile import kernel, parallel_kernel
-from fastmix.kernels.lbfgs import Optimizer, take_in
+from fastmix.kernels.lbfgs import Optimizer, update
 
 
 @kernel
 def evaluate_blocks(
     likelihood: Any, thetas: np.ndarray, bounds: np.ndarray, values: np.ndarray, gradients: np.ndarray
 ) -> None:
-    """Each block's log likelihood (B, n) and its gradient (B, n, P) at each row of ``thetas``."""
+    """Evaluate the log likelihood and its gradient for each block of rows, at several parameter vectors.
+
+    Parameters
+    ----------
+    likelihood : a `SmoothLikelihood`
+    thetas : (n, P) the parameter vectors
+    bounds : (B + 1,) the first group of each block, and then the end of the last
+    values : (B, n) receives the log likelihoods
+    gradients : (B, n, P) receives their gradients
+    """
     for b in range(len(values)):
         for n in range(len(thetas)):
             values[b, n] = likelihood.value_and_gradient(thetas[n], gradients[b, n], bounds[b], bounds[b + 1])
@@ -27,7 +36,7 @@ def evaluate_blocks(
 def evaluate_blocks_parallel(
     likelihood: Any, thetas: np.ndarray, bounds: np.ndarray, values: np.ndarray, gradients: np.ndarray, threads: int
 ) -> None:
-    """`evaluate_blocks` on several threads, with the same numbers."""
+    """Run `evaluate_blocks` on this many ``threads``. The results do not depend on their number."""
     boxed = [likelihood]  # a record does not compile inside a prange loop unless it comes in a list
     for thread in prange(threads):
         low, high = thread * len(values) // threads, (thread + 1) * len(values) // threads
@@ -36,8 +45,9 @@ def evaluate_blocks_parallel(
 
 @kernel
 def optimize(likelihood: Any, n_groups: int, optimizer: Optimizer) -> None:
-    """To the end, with all the rows in one block."""
-    while take_in(optimizer, likelihood.value_and_gradient(optimizer.trial, optimizer.fresh, np.int64(0), n_groups)):
+    """Run the ``optimizer`` until it stops, with all ``n_groups`` groups of the likelihood's rows in one block."""
+    trial, gradient = optimizer.trial, optimizer.trial_gradient
+    while update(optimizer, likelihood.value_and_gradient(trial, gradient, np.int64(0), n_groups)):
         pass
 
 
@@ -45,11 +55,11 @@ def optimize(likelihood: Any, n_groups: int, optimizer: Optimizer) -> None:
 def row_terms(
     likelihood: Any, theta: np.ndarray, first: int, densities: np.ndarray, resp: np.ndarray, scores: np.ndarray
 ) -> None:
-    """`SmoothLikelihood.fill_row_terms`, for Python to call."""
+    """Let Python call `SmoothLikelihood.fill_row_terms`, which describes the arguments."""
     likelihood.fill_row_terms(theta, first, densities, resp, scores)
 
 
 @kernel
 def class_densities(likelihood: Any, theta: np.ndarray, out: np.ndarray) -> None:
-    """`SumLikelihood.fill_class_densities` of sums.py, for Python to call."""
+    """Let Python call `SumLikelihood.fill_class_densities` of sums.py, which describes the arguments."""
     likelihood.fill_class_densities(theta, out)

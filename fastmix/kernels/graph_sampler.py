@@ -11,12 +11,12 @@ import numpy as np
 from fastmix.kernels.compile import helper, kernel, subroutine
 from fastmix.kernels.graph_scores import GaussianScore, flipped_score, local_score
 
-_ROUNDING = 1e-6  # nats: a smaller rise is no rise
-_BEST, _BEFORE, _TRIAL = range(3)  # the states of a search: at the top, before a variable is moved, and on its way
+_ROUNDING = 1e-6  # nats: a smaller gain is taken for rounding error
+_BEST, _BEFORE, _TRIAL = range(3)  # the best order so far, that before a variable is moved, and that being tried
 
 
 class Rules(NamedTuple):
-    """(d, d) booleans, with a row for each variable."""
+    """The constraints on a graph, as (d, d) booleans in which row i is about the parents or ancestors of i."""
 
     required: np.ndarray  # parents
     free: np.ndarray  # variables that may be parents or not
@@ -25,31 +25,36 @@ class Rules(NamedTuple):
 
 
 class States(NamedTuple):
-    """Three causal orders, each with its graph."""
+    """The three causal orders that a search keeps, each with its graph."""
 
     orders: np.ndarray  # (3, d)
-    places: np.ndarray  # (3, d) of each variable in the order
+    places: np.ndarray  # (3, d) the position of each variable in the order
     dags: np.ndarray  # (3, d, d)
-    local: np.ndarray  # (3, d) scores
-    turns: np.ndarray  # (d,) the variables, as they are to be moved
+    local: np.ndarray  # (3, d) local scores
+    turns: np.ndarray  # (d,) the variables, in the order in which they are to be moved
 
 
 def best_in_orders(score: GaussianScore, rules: Rules, order: np.ndarray, seed: np.ndarray) -> tuple[np.ndarray, float]:
-    """The graph at which a search from this ``order`` (d,) ends, and its score. It may have forbidden paths.
+    """Search among causal orders, and return the best graph found and its score. It may have forbidden paths.
 
-    The order has every variable after its required ancestors. Parents are first sought from those in ``seed`` (d, d).
+    Parameters
+    ----------
+    score : the score of a variable given its parents
+    rules : the constraints on edges and paths
+    order : (d,) the order to start from, with every variable after its required ancestors
+    seed : (d, d) the graph from which the choice of parents starts
     """
     d = len(order)
     orders, places = np.empty((2, 3, d), np.int64)
     states = States(orders, places, np.empty((3, d, d), bool), np.empty((3, d)), np.empty(d, np.int64))
     states.orders[_BEST], states.places[_BEST, order], states.dags[_BEST] = order, range(d), seed
-    value = _climb(score, rules, states)
+    value = _optimize_order(score, rules, states)
     return states.dags[_BEST], value
 
 
 @subroutine
 def _choose_parents(score: GaussianScore, rules: Rules, states: States, s: int, child: int) -> None:
-    """In state s: among the earlier variables, by adding or dropping one at a time from those that it has."""
+    """In state s, choose a child's parents among the earlier variables, greedily adding or dropping one at a time."""
     parents, places, free = states.dags[s, child], states.places[s], rules.free[child]
     for j in range(len(parents)):
         parents[j] = rules.required[child, j] | (parents[j] & free[j] & (places[j] < places[child]))
@@ -69,7 +74,7 @@ def _choose_parents(score: GaussianScore, rules: Rules, states: States, s: int, 
 
 @helper
 def _swap(score: GaussianScore, rules: Rules, states: States, s: int, at: int) -> None:
-    """In state s, let the variables at ``at`` and the next place pass each other."""
+    """In state s, swap the variables at positions ``at`` and ``at + 1``, and choose their parents again."""
     first, second, dag = states.orders[s, at], states.orders[s, at + 1], states.dags[s]
     states.orders[s, at], states.orders[s, at + 1] = second, first
     states.places[s, second], states.places[s, first] = at, at + 1
@@ -101,8 +106,11 @@ def _total(values: np.ndarray) -> float:
 
 
 @kernel
-def _climb(score: GaussianScore, rules: Rules, states: States) -> float:
-    """Move one variable at a time to its best place in the order, while that pays."""
+def _optimize_order(score: GaussianScore, rules: Rules, states: States) -> float:
+    """Move one variable at a time to its best place in the order until none gains, and return the score.
+
+    ``states`` holds the starting order and graph in its first state, and the best ones there at the end.
+    """
     d, best, before, trial = len(rules.free), np.int64(_BEST), np.int64(_BEFORE), np.int64(_TRIAL)
     for child in range(d):
         _choose_parents(score, rules, states, best, child)
@@ -127,7 +135,7 @@ def _climb(score: GaussianScore, rules: Rules, states: States) -> float:
 
 @subroutine
 def _mark_ancestors(dag: np.ndarray, child: int, marks: np.ndarray, stack: np.ndarray) -> None:
-    """``stack`` (d + 1,) is room."""
+    """Set ``marks`` (d,) to true at the ancestors of ``child``. ``stack`` (d + 1,) is scratch space."""
     for j in range(len(dag)):
         marks[j] = False
     stack[0], count = child, 1
@@ -141,7 +149,7 @@ def _mark_ancestors(dag: np.ndarray, child: int, marks: np.ndarray, stack: np.nd
 
 @subroutine
 def _keeps_paths(rules: Rules, dag: np.ndarray, watched: np.ndarray, marks: np.ndarray, stack: np.ndarray) -> bool:
-    """Whether the ``watched`` variables have the ancestors that they must, and no forbidden ones."""
+    """Return whether the ``watched`` variables have all their required ancestors and no forbidden ones."""
     for i in watched:
         _mark_ancestors(dag, i, marks, stack)
         for j in range(len(dag)):
@@ -152,7 +160,7 @@ def _keeps_paths(rules: Rules, dag: np.ndarray, watched: np.ndarray, marks: np.n
 
 @helper
 def _set_pair(dag: np.ndarray, i: int, j: int, state: int) -> None:
-    """The state is 0 for no edge, 1 for j -> i and 2 for i -> j."""
+    """Set the edge between i and j. The ``state`` is 0 for no edge, 1 for j -> i and 2 for i -> j."""
     dag[i, j], dag[j, i] = state == 1, state == 2
 
 
@@ -163,11 +171,21 @@ def _sweep(
     dag: np.ndarray,
     pairs: np.ndarray,
     uniforms: np.ndarray,
-    room: tuple[np.ndarray, np.ndarray, np.ndarray],
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
     out: np.ndarray,
 ) -> None:
-    """For each pair in turn, a Metropolis step from its state to one of the other two."""
-    watched, marks, stack = room
+    """Make n sweeps. Each makes a Metropolis step for every pair, from its state to one of the other two.
+
+    Parameters
+    ----------
+    score, rules : the log posterior of a graph, and the constraints on it
+    dag : (d, d) the current graph, which is changed in place
+    pairs : (M, 2) the pairs of variables whose edge may change
+    uniforms : (n, M, 2) random numbers, to propose each step and to accept it
+    scratch : the variables whose ancestors are constrained, and space for `_mark_ancestors`
+    out : (n, d, d) receives the graph after each sweep
+    """
+    watched, marks, stack = scratch
     for sweep in range(len(out)):
         for p in range(len(pairs)):
             i, j, pick, accept = pairs[p, 0], pairs[p, 1], uniforms[sweep, p, 0], uniforms[sweep, p, 1]
@@ -191,15 +209,15 @@ def _sweep(
 
 
 class Chain:
-    """A Markov chain among the graphs that keep some rules."""
+    """A Markov chain over the DAGs that satisfy some `Rules`."""
 
     def __init__(self, rules: Rules) -> None:
         self.rules, self._pairs = rules, np.argwhere(np.tril(rules.free | rules.free.T, -1)).copy()
         self._watched = np.flatnonzero((rules.required_ancestors | rules.forbidden_ancestors).any(axis=1))
 
     def run(self, score: GaussianScore, start: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-        """(n, d, d) the graph after each of n sweeps over the pairs of variables. ``start`` keeps the rules."""
+        """Return (n, d, d) the graph after each of n sweeps over the pairs. ``start`` must satisfy the rules."""
         d = len(start)
-        room, result = (self._watched, np.empty(d, bool), np.empty(d + 1, np.int64)), np.empty((n, d, d), bool)
-        _sweep(score, self.rules, start.copy(), self._pairs, rng.random((n, len(self._pairs), 2)), room, result)
+        scratch, result = (self._watched, np.empty(d, bool), np.empty(d + 1, np.int64)), np.empty((n, d, d), bool)
+        _sweep(score, self.rules, start.copy(), self._pairs, rng.random((n, len(self._pairs), 2)), scratch, result)
         return result

@@ -20,12 +20,12 @@ _MOST_CURVED = 6  # parents, beyond which only the first width is tried: the wor
 
 
 class GaussianScore(NamedTuple):
-    """It has scratch space, so each thread needs its own."""
+    """The data and the prior terms of a score. It holds scratch space, so each thread needs its own."""
 
-    regressions: Regressions  # whose features are 1, and then as many for each variable, of which its value is first
+    regressions: Regressions  # its features are 1, and then equally many for each variable, its value first
     terms: np.ndarray  # (d, d): [i, j] is what the edge j -> i adds
     widths: np.ndarray  # the numbers of each parent's features to try. The best counts
-    size_terms: np.ndarray  # (d,) what having so many parents adds
+    size_terms: np.ndarray  # (d,) what each number of parents adds
     codes: np.ndarray  # (d, d) random: the key of a variable and its parents is the sum of theirs in its row
     keys: np.ndarray  # a hash table of the local scores so far, in which a new one may displace an old
     values: np.ndarray
@@ -45,6 +45,7 @@ def gaussian_score(
     *,
     remembers: bool = True,
 ) -> GaussianScore:
+    """Make a `GaussianScore`, whose fields describe the arguments. It caches local scores if it ``remembers``."""
     d, size = len(terms), min(1 << (_REMEMBERED * terms.size).bit_length(), _MOST_REMEMBERED) if remembers else 1
     size_terms = np.zeros(d) if size_terms is None else size_terms
     memory = np.zeros(size, np.int64), np.empty(size), new_workspace(len(regressions.moments), 2 + max(widths) * d)
@@ -53,7 +54,7 @@ def gaussian_score(
 
 @helper
 def _regress(score: GaussianScore, child: int, parents: np.ndarray, width: int) -> float:
-    """With so many features of each parent."""
+    """Return the local score of a child when it is regressed on the first ``width`` features of each parent."""
     features, stride = score.work.features, score.regressions.moments.shape[1] // len(parents)
     size, count, total = np.int64(1), 0, 0.0
     for j in range(len(parents)):
@@ -67,6 +68,7 @@ def _regress(score: GaussianScore, child: int, parents: np.ndarray, width: int) 
 
 @subroutine
 def _new_score(score: GaussianScore, child: int, parents: np.ndarray) -> float:
+    """Compute a local score, as the best over the widths."""
     best, count = -np.inf, 0
     for j in range(len(parents)):
         count += parents[j]
@@ -77,6 +79,7 @@ def _new_score(score: GaussianScore, child: int, parents: np.ndarray) -> float:
 
 @helper
 def local_score(score: GaussianScore, child: int, parents: np.ndarray) -> float:
+    """Return the score of a child given its ``parents`` (d,) booleans, from the cache if it is there."""
     key = score.codes[child, child]
     for j in range(len(parents)):
         key += score.codes[child, j] * parents[j]
@@ -88,7 +91,7 @@ def local_score(score: GaussianScore, child: int, parents: np.ndarray) -> float:
 
 @helper
 def flipped_score(score: GaussianScore, child: int, parents: np.ndarray, j: int) -> float:
-    """With j added to the parents, or dropped from them."""
+    """Return the `local_score` with j added to the parents, or dropped if it is one of them."""
     parents[j] = not parents[j]
     value = local_score(score, child, parents)
     parents[j] = not parents[j]
@@ -96,34 +99,34 @@ def flipped_score(score: GaussianScore, child: int, parents: np.ndarray, j: int)
 
 
 @kernel
-def local_scores(score: GaussianScore, children: np.ndarray, parents: np.ndarray, out: np.ndarray) -> None:
-    """``out`` (n,) gets those of the ``children`` (n,) with the ``parents`` (n, d)."""
+def fill_local_scores(score: GaussianScore, children: np.ndarray, parents: np.ndarray, out: np.ndarray) -> None:
+    """Fill ``out`` (n,) with the local scores of the ``children`` (n,) given their ``parents`` (n, d)."""
     for n in range(len(out)):
         out[n] = local_score(score, children[n], parents[n])
 
 
-def family_scores(score: GaussianScore, children: np.ndarray | int, parents: np.ndarray) -> np.ndarray:
-    """(...,) of one or as many ``children`` with the ``parents`` (..., d)."""
+def local_scores(score: GaussianScore, children: np.ndarray | int, parents: np.ndarray) -> np.ndarray:
+    """Return the (...,) local scores of ``children``, which broadcast against their ``parents`` (..., d)."""
     rows, result = np.ascontiguousarray(parents).reshape(-1, parents.shape[-1]), np.empty(parents.shape[:-1])
-    local_scores(score, np.broadcast_to(children, result.shape).flatten(), rows, result.reshape(-1))
+    fill_local_scores(score, np.broadcast_to(children, result.shape).flatten(), rows, result.reshape(-1))
     return result
 
 
 def best_groups(regressions: Regressions, child: int, parents: np.ndarray, width: int) -> tuple[float, list[int]]:
-    """One local score, and the `Workspace.groups` of the classes under it."""
+    """Return one local score, and the grouping of the classes that attains it, as in `Workspace.groups`."""
     score = gaussian_score(regressions, np.zeros((len(parents),) * 2), (width,), remembers=False)
-    return float(family_scores(score, child, parents)), score.work.groups.tolist()
+    return float(local_scores(score, child, parents)), score.work.groups.tolist()
 
 
 def graph_scores(score: GaussianScore, dags: np.ndarray) -> np.ndarray:
-    """(n,) of the graphs ``dags`` (n, d, d)."""
-    return family_scores(score, np.arange(dags.shape[1]), dags).sum(axis=1)
+    """Return the (n,) scores of the graphs ``dags`` (n, d, d)."""
+    return local_scores(score, np.arange(dags.shape[1]), dags).sum(axis=1)
 
 
 def edge_gains(score: GaussianScore, dag: np.ndarray) -> np.ndarray:
-    """(d, d) what the edge j -> i adds to the score of i, given its other parents in this graph. Cycles are let be."""
+    """Return (d, d) what each edge j -> i adds to the score of i, given its other parents and ignoring cycles."""
     result, flips = np.zeros(dag.shape), np.eye(len(dag), dtype=bool)
     for child, parents in enumerate(dag):
-        values = family_scores(score, child, (parents ^ flips) & ~flips[child])
+        values = local_scores(score, child, (parents ^ flips) & ~flips[child])
         result[child] = (values - values[child]) * np.where(parents, -1, 1)
     return result

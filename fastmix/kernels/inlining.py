@@ -19,10 +19,10 @@ for _name in ("_optimize_final_module", "_finalize_final_module", "_get_module_f
 
 class _CalleeLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
-        """That is left to the kernel."""
+        """Do nothing, as the calling kernel optimizes this code."""
 
     def _finalize_final_module(self) -> None:
-        """Kernels link to a copy. The module itself must define its variables, but needs no code for its functions."""
+        """Make no machine code for the functions, as kernels link to a copy. Variables must still be defined."""
         self._finalized = True
         if self._get_module_for_linking() is not self._final_module:
             for function in self._final_module.functions:
@@ -32,7 +32,7 @@ class _CalleeLibrary(JITCodeLibrary):
 
 
 class CalleeCompiler(Compiler):
-    """A ``pipeline_class``. Python cannot call what it compiles."""
+    """A Numba ``pipeline_class`` for functions that only kernels call. Python cannot call what it compiles."""
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__qualname__)

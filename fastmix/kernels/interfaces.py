@@ -1,4 +1,4 @@
-"""What the sampling kernels ask of a model. Each interface is met by a record (records.py).
+"""The interfaces through which kernels use a model. Each is implemented by a record (records.py).
 
 A *particle* is one value of all the parameters: a (K, W) table with one row a class. Slot 0 of a row is the class's
 unnormalized log weight. Then comes one *block* of slots for each variable, causes first, with the parameters of that
@@ -6,7 +6,8 @@ variable given its parents; the weight counts as part of the first block. A chan
 of one variable in one class and nothing else.
 
 ``theta`` is always 16 particles, (K, W, 16), and a number that belongs to a particle is 16 lanes (simd/lanes.py).
-A block's log2 density at a row is written as its *peak* less the row's *penalty*, both in bits.
+A block's log2 density at a row is written as a *constant*, which is log2 of the normalizing constant, minus the row's
+*penalty*, which is the rest. Both are in bits.
 """
 
 from typing import Any, Protocol
@@ -17,25 +18,26 @@ from fastmix.kernels.chains import Chains, Move
 
 
 class BlockTerms(Protocol):
-    """Whatever a block's density needs that is the same for every row."""
+    """The quantities in a block's density that are the same for every row."""
 
     @property
-    def log2_peak(self) -> Any:
-        """The first block's includes the class's weight."""
+    def log2_constant(self) -> Any:
+        """The block's constant. That of a class's first block includes log2 of the class's weight."""
 
 
 class Likelihood(Protocol):
-    """The data, and each variable's density given its parents."""
+    """The data and each variable's density given its parents, as the annealer needs them."""
 
     @property
     def known(self) -> np.ndarray:
-        """(N,) class of each row, -1 where unknown."""
+        """The (N,) class of each row, or -1 where it is unknown."""
 
     @property
     def start(self) -> np.ndarray:
-        """(K, d + 1) the first slot of each block, not counting the weight, and then the end of the last block."""
+        """The (K, d + 1) first slot of each block, not counting the weight, and then the end of the last block."""
 
-    def block_terms(self, theta: np.ndarray, c: int, block: int) -> BlockTerms: ...
+    def block_terms(self, theta: np.ndarray, c: int, block: int) -> BlockTerms:
+        """Return the terms of one block of class c, for the particles ``theta``."""
 
     def fill_penalties(self, theta: np.ndarray, c: int, block: int, terms: Any, row: int, out: np.ndarray) -> None:
         """Fill ``out`` (n, 16) with a block's penalties for the n rows from ``row`` on."""
@@ -44,57 +46,62 @@ class Likelihood(Protocol):
         """Change one block of ``chains.theta`` by a symmetric random step, sized for a posterior from ``n_rows``."""
 
     def rescales(self) -> bool:
-        """Whether a `SCALE` move multiplies all of a block's penalties by one factor, which saves computing them."""
+        """Return whether a `SCALE` move multiplies all of a block's penalties by one factor, which saves work."""
 
     def penalty_factor(self, chains: Chains, move: Move, terms: Any) -> Any:
-        """That factor, for the move from ``chains.saved`` to ``chains.theta``."""
+        """Return the factor on the penalties for a `SCALE` move from ``chains.saved`` to ``chains.theta``."""
 
     def is_gaussian(self) -> bool:
-        """Whether the noise is held Gaussian, so that `SHAPE` moves are wasted."""
+        """Return whether the noise is held Gaussian, in which case `SHAPE` moves would be wasted."""
 
     def with_departure(self, departure: float) -> "Likelihood":
-        """Plain Python: the same with the noise held Gaussian at 0, free at 1, and on a smooth path in between."""
+        """Return a copy whose noise is held Gaussian at 0, free at 1, and in between otherwise. Python calls this."""
 
 
 class PriorDensity(Protocol):
     """The prior density of particles. It keeps sums by class in ``terms``, so that a move redoes only one class."""
 
     def update_class(self, likelihood: Any, theta: np.ndarray, c: int, terms: np.ndarray) -> None:
-        """Bring ``terms[c]`` up to date."""
+        """Recompute ``terms[c]`` from class c's parameters in ``theta``."""
 
     def combine(self, theta: np.ndarray, terms: np.ndarray) -> tuple[Any, Any]:
-        """(log density, log of the sum of the unnormalized weights), from up-to-date terms."""
+        """Return the log prior density and the log of the sum of the unnormalized weights, from current terms."""
 
     def weight_information(self, n_classes: int) -> float:
-        """Roughly one over the prior variance of a log weight, given the others."""
+        """Return roughly one over the prior variance of a log weight, given the others."""
 
 
 class SmoothLikelihood(Protocol):
-    """For gradients.py. It takes one float64 vector of parameters, and its rows come in groups of 16."""
+    """A likelihood with a gradient, for gradients.py. It takes a float64 vector, and its rows are in groups of 16."""
 
     def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray, first: int, last: int) -> float:
-        """The log likelihood of the groups from ``first`` to before ``last``. Fills in its ``gradient``."""
+        """Return the log likelihood of the groups from ``first`` to before ``last``, and fill in its ``gradient``."""
 
     def fill_row_terms(
         self, theta: np.ndarray, first: int, densities: np.ndarray, resp: np.ndarray, scores: np.ndarray
     ) -> None:
-        """For g groups from ``first``: log ``densities`` (g, 16), responsibilities (K, g, 16) and gradients (P, g, 16).
+        """Compute each row's terms at ``theta`` (P,), for g groups of rows from the group ``first``.
 
-        The squares of those ``scores`` stand in for the curvature. They are left out if there is no room for any.
+        Parameters
+        ----------
+        densities : (g, 16) receives the log densities
+        resp : (K, g, 16) receives the responsibilities
+        scores : (P, g, 16) receives the gradients, whose outer products estimate the curvature. If its first axis is
+            empty, they are not computed
         """
 
 
 class SumBlocks(Protocol):
-    """For sums.py: one mechanism's kernel. It has the densities of that mechanism's blocks, as functions of sums."""
+    """The compiled densities of one mechanism's blocks, as functions of the sums of sums.py."""
 
     def n_work(self) -> int:
-        """How many chunks of ``room.work`` it needs."""
+        """Return the number of chunks of ``scratch.work`` that it needs."""
 
-    def prepare(self, sums: Any, room: Any, theta: np.ndarray) -> None:
-        """Work out what does not depend on the row: add to ``room.constants``, and fill ``terms`` and ``expected``."""
+    def prepare(self, sums: Any, scratch: Any, theta: np.ndarray) -> None:
+        """Do the work that all rows share: add to ``scratch.constants``, and fill its ``terms`` and ``expected``."""
 
-    def add_densities(self, sums: Any, room: Any, chunk: Any, for_curvature: bool) -> None:
-        """Add each block's log density to its class's ``room.joint``, and fill in the ``slopes`` of its sums.
+    def add_densities(self, sums: Any, scratch: Any, chunk: Any, for_curvature: bool) -> None:
+        """Add each block's log density to its class's ``scratch.joint``, and fill in the ``derivatives`` by its sums.
 
-        ``for_curvature``, the squares of the slopes will stand in for second derivatives, and may be adjusted to suit.
+        If ``for_curvature``, their squares will stand in for second derivatives, and they may be adjusted to suit.
         """

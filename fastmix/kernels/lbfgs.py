@@ -1,4 +1,4 @@
-"""L-BFGS (Nocedal 1980) up a posterior with a normal prior, one evaluation of the likelihood at a time.
+"""L-BFGS (Nocedal 1980) to maximize a log posterior with a normal prior, one evaluation of the likelihood at a time.
 
 The caller evaluates, so that a short table can do so in compiled code and a long one on several threads. SciPy's own
 takes several times longer between evaluations than a short table takes to evaluate, and holds the GIL.
@@ -11,18 +11,20 @@ import numpy as np
 from fastmix.kernels.compile import helper, kernel
 
 _MEMORY = 12  # steps that the optimizer learns the curvature from
-_MOST_HALVINGS = 20
+_MOST_BACKTRACKS = 20
 _LONGEST = 2.0  # prior sds that a step may move any parameter
-_LEAST_SCALE, _MOST_SCALE = 0.05, 3.0  # of the first guess at the covariance, to suit the last step
-_SUFFICIENT = 1e-4  # of the rise that the slope promises
+_LEAST_SCALE, _MOST_SCALE = 0.05, 3.0  # bounds on the factor that fits the initial covariance to the last step
+_SUFFICIENT = 1e-4  # Armijo's condition: the fraction of the gain that the slope predicts
 
-# The numbers in an optimizer's ``state``. Its log likelihood and log posterior are those at ``theta``.
-LOG_LIKELIHOOD, AT_TOP, _LOG_POSTERIOR, _PROMISE, _LENGTH, _LEARNT, _HALVINGS, _STEPS_LEFT, _TOLERANCE, _SCALE = range(
-    10
-)
+# The numbers in an optimizer's ``state``. Its log likelihood and log posterior are those at ``theta``, its slope is
+# the derivative along the search direction, and its length is that of the step being tried.
+LOG_LIKELIHOOD, CONVERGED = range(2)
+_LOG_POSTERIOR, _SLOPE, _LENGTH, _LEARNT, _BACKTRACKS, _STEPS_LEFT, _TOLERANCE, _SCALE = range(2, 10)
 
 
 class NormalPrior(NamedTuple):
+    """Independent normal priors on the parameters."""
+
     means: np.ndarray  # (P,)
     precisions: np.ndarray  # (P,)
 
@@ -41,26 +43,33 @@ class BlockMatrix(NamedTuple):
 
 
 class Optimizer(NamedTuple):
+    """The state of one run of L-BFGS. The caller evaluates the likelihood at ``trial``, and then calls `update`."""
+
     prior: NormalPrior
-    covariance: BlockMatrix  # the first guess at the posterior's shape
-    theta: np.ndarray  # (P,) the highest point so far
+    covariance: BlockMatrix  # the initial inverse Hessian: a guess at the posterior covariance
+    theta: np.ndarray  # (P,) the best point so far
     trial: np.ndarray  # where the likelihood is wanted next
-    fresh: np.ndarray  # for its gradient there
+    trial_gradient: np.ndarray  # receives its gradient there
     gradient: np.ndarray  # of the log posterior at ``theta``
     direction: np.ndarray
     memory: np.ndarray  # (2, M, P) the last steps, and how the gradient fell in each
-    factors: np.ndarray  # (2, M)
+    factors: np.ndarray  # (2, M) the coefficients rho and alpha of the two-loop recursion
     state: np.ndarray
 
 
 def new_optimizer(
     prior: NormalPrior, covariance: BlockMatrix, theta: np.ndarray, steps: int, tolerance: float
 ) -> Optimizer:
-    """It moves ``theta`` in place, and is at the top when the next step promises under ``tolerance`` nats."""
+    """Start a run that moves ``theta`` in place, for at most this many ``steps``.
+
+    It has converged when the next step is predicted to gain under ``tolerance`` nats.
+    """
     state = np.array([-np.inf, 0, -np.inf, 0, 0, 0, 0, steps, tolerance, 1])
     memory, factors = np.empty((2, _MEMORY, len(theta))), np.empty((2, _MEMORY))
-    fresh, gradient, direction = np.zeros((3, len(theta)))
-    return Optimizer(prior, covariance, theta, theta.copy(), fresh, gradient, direction, memory, factors, state)
+    trial_gradient, gradient, direction = np.zeros((3, len(theta)))
+    return Optimizer(
+        prior, covariance, theta, theta.copy(), trial_gradient, gradient, direction, memory, factors, state
+    )
 
 
 @helper
@@ -90,77 +99,73 @@ def _multiply(matrix: BlockMatrix, vector: np.ndarray, out: np.ndarray) -> None:
 @helper
 def _take_step(optimizer: Optimizer) -> None:
     """Move to the trial, and remember how the gradient changed on the way."""
-    state, fresh, direction = optimizer.state, optimizer.fresh, optimizer.direction
-    curvature, slot = state[_LENGTH] * (state[_PROMISE] - _dot(fresh, direction)), int(state[_LEARNT]) % _MEMORY
+    state, trial_gradient, direction = optimizer.state, optimizer.trial_gradient, optimizer.direction
+    curvature, slot = state[_LENGTH] * (state[_SLOPE] - _dot(trial_gradient, direction)), int(state[_LEARNT]) % _MEMORY
     if curvature > 0:
-        for p in range(len(fresh)):
+        for p in range(len(trial_gradient)):
             optimizer.memory[0, slot, p] = state[_LENGTH] * direction[p]
-            optimizer.memory[1, slot, p] = optimizer.gradient[p] - fresh[p]
+            optimizer.memory[1, slot, p] = optimizer.gradient[p] - trial_gradient[p]
         optimizer.factors[0, slot] = 1 / curvature
         state[_LEARNT] += 1
         _multiply(optimizer.covariance, optimizer.memory[1, slot], direction)
         state[_SCALE] = min(max(curvature / _dot(optimizer.memory[1, slot], direction), _LEAST_SCALE), _MOST_SCALE)
-    for p in range(len(fresh)):
-        optimizer.theta[p], optimizer.gradient[p] = optimizer.trial[p], fresh[p]
+    for p in range(len(trial_gradient)):
+        optimizer.theta[p], optimizer.gradient[p] = optimizer.trial[p], trial_gradient[p]
 
 
 @helper
-def _aim(optimizer: Optimizer) -> None:
+def _choose_direction(optimizer: Optimizer) -> None:
     """Choose the next direction, by the two-loop recursion, and the length of a first try along it."""
-    state, fresh, direction, learnt = (
-        optimizer.state,
-        optimizer.fresh,
-        optimizer.direction,
-        int(optimizer.state[_LEARNT]),
-    )
-    moves, bends, inverses, shares = (
-        optimizer.memory[0],
-        optimizer.memory[1],
-        optimizer.factors[0],
-        optimizer.factors[1],
-    )
+    state, trial_gradient, direction = optimizer.state, optimizer.trial_gradient, optimizer.direction
+    moves, changes, learnt = optimizer.memory[0], optimizer.memory[1], int(state[_LEARNT])
+    inverses, alphas = optimizer.factors[0], optimizer.factors[1]
     for age in range(min(learnt, _MEMORY)):
         slot = (learnt - 1 - age) % _MEMORY
-        shares[slot] = inverses[slot] * _dot(moves[slot], fresh)
-        _add(fresh, -shares[slot], bends[slot])
-    _multiply(optimizer.covariance, fresh, direction)
+        alphas[slot] = inverses[slot] * _dot(moves[slot], trial_gradient)
+        _add(trial_gradient, -alphas[slot], changes[slot])
+    _multiply(optimizer.covariance, trial_gradient, direction)
     _add(direction, state[_SCALE] - 1, direction)
     for age in range(min(learnt, _MEMORY) - 1, -1, -1):
         slot = (learnt - 1 - age) % _MEMORY
-        _add(direction, shares[slot] - inverses[slot] * _dot(bends[slot], direction), moves[slot])
+        _add(direction, alphas[slot] - inverses[slot] * _dot(changes[slot], direction), moves[slot])
     length = 1.0
-    for p in range(len(fresh)):
+    for p in range(len(trial_gradient)):
         length = min(length, _LONGEST / (abs(direction[p]) * optimizer.prior.precisions[p] ** 0.5 + 1e-30))
-    state[_PROMISE], state[_LENGTH], state[_HALVINGS] = _dot(optimizer.gradient, direction), length, 0
+    state[_SLOPE], state[_LENGTH], state[_BACKTRACKS] = _dot(optimizer.gradient, direction), length, 0
 
 
 @helper
-def take_in(optimizer: Optimizer, log_likelihood: float) -> bool:
-    """Take in the log likelihood at ``trial``, whose gradient is in ``fresh``. Says whether there is another trial."""
-    state, trial, fresh, (means, precisions) = optimizer.state, optimizer.trial, optimizer.fresh, optimizer.prior
-    log_posterior = log_likelihood
+def update(optimizer: Optimizer, log_likelihood: float) -> bool:
+    """Take a step or backtrack, given the log likelihood at ``trial``, and return whether there is another trial.
+
+    The gradient of that log likelihood must be in ``trial_gradient``.
+    """
+    state, trial, trial_gradient = optimizer.state, optimizer.trial, optimizer.trial_gradient
+    (means, precisions), log_posterior = optimizer.prior, log_likelihood
     for p in range(len(trial)):
         log_posterior -= precisions[p] * (trial[p] - means[p]) ** 2 / 2
-        fresh[p] -= precisions[p] * (trial[p] - means[p])
-    if log_posterior >= state[_LOG_POSTERIOR] + _SUFFICIENT * state[_LENGTH] * state[_PROMISE] and np.isfinite(
-        _dot(fresh, fresh)
+        trial_gradient[p] -= precisions[p] * (trial[p] - means[p])
+    if log_posterior >= state[_LOG_POSTERIOR] + _SUFFICIENT * state[_LENGTH] * state[_SLOPE] and np.isfinite(
+        _dot(trial_gradient, trial_gradient)
     ):
         _take_step(optimizer)
-        _aim(optimizer)
+        _choose_direction(optimizer)
         state[_LOG_POSTERIOR], state[LOG_LIKELIHOOD] = log_posterior, log_likelihood
-        state[AT_TOP] = state[_PROMISE] / 2 < state[_TOLERANCE] * min(1, state[_SCALE])
+        state[CONVERGED] = state[_SLOPE] / 2 < state[_TOLERANCE] * min(1, state[_SCALE])
         state[_STEPS_LEFT] -= 1
     else:
         state[_LENGTH] *= 0.3
-        state[_HALVINGS] += 1
-        # As high as float32 can tell, or than so short a step could change.
-        state[AT_TOP] = state[_HALVINGS] > _MOST_HALVINGS or state[_LENGTH] * state[_PROMISE] < state[_TOLERANCE] / 100
+        state[_BACKTRACKS] += 1
+        # Either float32 can show no further gain, or so short a step could gain nothing that matters.
+        state[CONVERGED] = (
+            state[_BACKTRACKS] > _MOST_BACKTRACKS or state[_LENGTH] * state[_SLOPE] < state[_TOLERANCE] / 100
+        )
     for p in range(len(trial)):
         trial[p] = optimizer.theta[p] + state[_LENGTH] * optimizer.direction[p]
-    return not state[AT_TOP] and state[_STEPS_LEFT] >= 0
+    return not state[CONVERGED] and state[_STEPS_LEFT] >= 0
 
 
 @kernel
 def advance(optimizer: Optimizer, log_likelihood: float) -> bool:
-    """`take_in` for Python. Kernels inline the helper, as a call to this could round otherwise once it is cached."""
-    return take_in(optimizer, log_likelihood)
+    """Let Python call `update`. Kernels inline that instead, as a call to cached code could round differently."""
+    return update(optimizer, log_likelihood)

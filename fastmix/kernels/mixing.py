@@ -13,26 +13,26 @@ from fastmix.kernels.records import method, record
 from fastmix.kernels.simd.lanes import WIDTH, load, maximum, single, store, total, where, widen
 from fastmix.kernels.simd.maths import LN2, LOG2E, NEVER, exp, log, log2, rough_falloff, rough_log2_1p
 
-NEGLIGIBLE_GAP = -20.0  # nats below a row's best class. Or a tiny responsibility times a huge slope would count
+NEGLIGIBLE_GAP = -20.0  # nats below a row's best class; else a tiny responsibility times a huge gradient counts
 _ROWS_A_LOG = 16  # rows that share one logarithm: a product of 16 sums, each at most K, cannot overflow
 
 
 @record
 class IndependentRows(NamedTuple):
-    """Each row is in class c with probability w_c, unless its label is known.
+    """The mixing in which each row is in class c with probability w_c, unless its label is known.
 
-    A lane is a row, but each of the first groups is one incomplete row, and its lanes are that row's completions.
+    Each lane holds a row, except in the first groups: each of those is one incomplete row, with a completion a lane.
 
     Its parameters are the last K of a model's: the classes' log weights, up to a constant.
     """
 
-    weights: np.ndarray  # (G, 16) of the rows, and 0 in the padding
-    log_allowed: np.ndarray  # (G, K, 16) added to the log weights, as NEVER by a known label; no groups if nothing is
+    weights: np.ndarray  # (G, 16) the rows' weights, and 0 in the padding
+    log_allowed: np.ndarray  # (G, K, 16) added to the log weights: NEVER where a label bars a class. May be empty
     log_ratios: np.ndarray  # (n, 16) what is added to the log density of each completion of the n incomplete rows
 
     @method
     def fill_log_weights(self, theta: np.ndarray, log_weights: np.ndarray) -> None:
-        """``log_weights`` (K,) get the logs of weights that add up to 1."""
+        """Fill ``log_weights`` (K,) with the logs of the normalized class weights, from the end of ``theta``."""
         first = len(theta) - len(log_weights)
         for c in range(len(log_weights)):
             mass = 0.0
@@ -42,12 +42,19 @@ class IndependentRows(NamedTuple):
 
     @method
     def e_step(
-        self, log_weights: np.ndarray, first: int, size: int, least_gap: float, by_class: np.ndarray, by_row: np.ndarray
+        self, log_weights: np.ndarray, first: int, size: int, cutoff: float, by_class: np.ndarray, by_row: np.ndarray
     ) -> None:
-        """For ``size`` groups from ``first``, turn the log densities ``by_class`` (K, g, 16) into responsibilities.
+        """Turn log densities into responsibilities in place, and compute each row's log likelihood.
 
-        ``by_row`` (g, 16) gets each row's log likelihood. Both are times the row's weight, and those of an incomplete
-        row are the sums over its lanes. A class that is ``least_gap`` below a row's best, in nats, gets none of it.
+        Both results are multiplied by the row's weight. Those of an incomplete row are the sums over its lanes.
+
+        Parameters
+        ----------
+        log_weights : (K,) the log class weights
+        first, size : the first group of rows, and the number of groups
+        cutoff : a negative number of nats. A class that is further below a row's best gets no responsibility
+        by_class : (K, g, 16) holds the log densities, and receives the responsibilities
+        by_row : (g, 16) receives the log likelihoods
         """
         for g in range(size):
             top, mass, is_incomplete = single(NEVER), single(0.0), first + g < len(self.log_ratios)
@@ -62,19 +69,19 @@ class IndependentRows(NamedTuple):
                     top = maximum(top, by_row[g, lane])
             for c in range(len(log_weights)):
                 gap = load(by_class, (c, g)) - top
-                store(by_class, (c, g), where(gap > least_gap, rough_falloff(gap * LOG2E), 0.0))
+                store(by_class, (c, g), where(gap > cutoff, rough_falloff(gap * LOG2E), 0.0))
                 mass += load(by_class, (c, g))
-            weight = share = load(self.weights, first + g)
+            weight = lane_weight = load(self.weights, first + g)
             if is_incomplete:
-                mass, share = single(total(mass)), weight * (1 / WIDTH)
+                mass, lane_weight = single(total(mass)), weight * (1 / WIDTH)
             scale = where(weight > 0, weight / mass, 0.0)
             for c in range(len(log_weights)):
                 store(by_class, (c, g), load(by_class, (c, g)) * scale)
-            store(by_row, g, where(weight > 0, share * (top + log(mass)), 0.0))
+            store(by_row, g, where(weight > 0, lane_weight * (top + log(mass)), 0.0))
 
     @method
     def fill_gradient(self, log_weights: np.ndarray, counts: np.ndarray, gradient: np.ndarray) -> None:
-        """The last K of ``gradient``, from the (K,) sums of the responsibilities."""
+        """Fill the last K entries of ``gradient``, given the (K,) sums of the responsibilities in ``counts``."""
         n_rows = 0.0
         for c in range(len(counts)):
             n_rows += counts[c]
@@ -83,7 +90,7 @@ class IndependentRows(NamedTuple):
 
     @method
     def fill_scores(self, log_weights: np.ndarray, resp: np.ndarray, scores: np.ndarray) -> None:
-        """The same for each row: the last K of ``scores`` (P, g, 16), from the responsibilities (K, g, 16)."""
+        """Fill the last K of ``scores`` (P, g, 16) with each row's gradient, given its ``resp`` (K, g, 16)."""
         for c in range(len(resp)):
             weight = np.exp(log_weights[c])
             for g in range(resp.shape[1]):
@@ -95,14 +102,14 @@ class IndependentRows(NamedTuple):
 
 @helper
 def mask_rows(known: np.ndarray, c: int, out: np.ndarray) -> None:
-    """log2 of 1 for rows that may be in class c and of 0 for rows known to be in another."""
+    """Fill ``out`` (N, 16) with 0 for the rows that may be in class c, and with `NEVER` for those known not to be."""
     for n in range(len(known)):
         store(out, n, np.float32(0 if known[n] < 0 or known[n] == c else NEVER))
 
 
 @helper
 def add_logs(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
-    """out = log2(2^a + 2^b) for (N, 16) arrays."""
+    """Set out = log2(2^a + 2^b), for (N, 16) arrays."""
     for n in range(len(out)):
         x, y = load(a, n), load(b, n)
         store(out, n, maximum(x, y) + rough_log2_1p(rough_falloff(x - y)))
@@ -118,7 +125,7 @@ def _log_weight_sum(theta: np.ndarray) -> Any:
 
 @helper
 def mix_classes(classes: np.ndarray, theta: np.ndarray) -> Any:
-    """The log likelihood, in nats, from (K, N, 16) log2 of unnormalized class weight times class density."""
+    """Return the log likelihood in nats, from (K, N, 16) log2 of unnormalized class weight times class density."""
     n_classes, n_rows = classes.shape[:2]
     bits = widen(0)
     for first in range(0, n_rows, _ROWS_A_LOG):

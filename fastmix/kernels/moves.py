@@ -20,14 +20,14 @@ from fastmix.kernels.simd.maths import LN2, NEVER, RANGE, log, log2, normal, rou
 
 _NO_MOVE = -1  # pads a short list of moves, as compiled tuples have a fixed length
 _WALKS = 3  # LOCATION, SCALE and SHAPE
-_ACCEPTANCE = 0.3  # the aim: a random walk does best at 0.44 in one dimension and 0.23 in many, and a move has a few
+_ACCEPTANCE = 0.3  # the target: a random walk does best at 0.44 in one dimension and 0.23 in many, and a move has a few
 _TUNING_GAIN = 2.0  # a size is multiplied by exp(gain x surplus acceptance): by 4 at most, and by 0.55 at least
 _LONGEST_WALK = 50.0  # in a class with no rows nearly every step is accepted, and sizes would grow without end
 _LONGEST_REDRAW = 1.5  # 1 is already an independent draw; the slack keeps one unlucky pass from shortening it
 
 
 class Path(NamedTuple):
-    """The two ends between which beta runs."""
+    """The two densities between which the inverse temperature beta runs."""
 
     likelihood: Likelihood
     prior: PriorDensity
@@ -36,13 +36,14 @@ class Path(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """G states of the 16 chains."""
+    """A record of G successive states of the 16 chains."""
 
     draws: np.ndarray  # (G, K, W, 16)
     excess: np.ndarray  # (G, 16) float64: ln (prior * likelihood / start)
 
 
 def new_trace(draws: np.ndarray) -> Trace:
+    """Return a trace of these ``draws`` (G, K, W, 16), with their excess still to be filled in."""
     return Trace(draws, blank(len(draws), dtype=float))
 
 
@@ -58,17 +59,17 @@ class _Pass(NamedTuple):
 
 @helper
 def _start_from(path: Path, chains: Chains, theta: np.ndarray) -> _State:
-    """Fill the chains' peaks, penalties, class densities and prior terms for ``theta``."""
+    """Fill the chains' constants, penalties, class densities and prior terms for ``theta``."""
     for c in range(len(theta)):
         path.prior.update_class(path.likelihood, theta, c, chains.prior_terms)
     log_prior = path.prior.combine(theta, chains.prior_terms)[0]
-    log_likelihood = mixture_log_likelihood(path.likelihood, theta, chains.peaks, chains.penalties, chains.classes)
+    log_likelihood = mixture_log_likelihood(path.likelihood, theta, chains.constants, chains.penalties, chains.classes)
     return _State(log_likelihood, log_prior)
 
 
 @helper
 def _walk(path: Path, chains: Chains, move: Move, beta: float) -> None:
-    """A random walk step. A class's weight moves with the spread of its first variable."""
+    """Propose a random walk step. A class's weight moves together with the spread of its first variable."""
     n_classes = len(chains.theta)
     n_rows = len(chains.trial) * (1.0 if path.anchored else beta)  # how many rows the chains' density is worth
     path.likelihood.walk(path.prior, chains, move, n_rows)
@@ -79,7 +80,7 @@ def _walk(path: Path, chains: Chains, move: Move, beta: float) -> None:
 
 @helper
 def _redraw(reference: Reference, chains: Chains, move: Move, span: tuple[int, int]) -> None:
-    """A preconditioned Crank-Nicolson step from ``chains.whitened``. It is reversible with respect to the reference."""
+    """Propose a preconditioned Crank-Nicolson step from ``chains.whitened``, reversible under the reference."""
     z, angle = chains.whitened, min(step_size(chains, move), 1.0)
     for k in range(span[1] - span[0]):
         store(z, k, load(z, k) * np.sqrt(1 - angle**2) + normal(chains.stream) * angle)
@@ -88,7 +89,10 @@ def _redraw(reference: Reference, chains: Chains, move: Move, span: tuple[int, i
 
 @helper
 def _block_bits(likelihood: Likelihood, chains: Chains, move: Move) -> tuple[Any, Any]:
-    """(the part of the log2 likelihood that depends on a moved block, its peak). Fills ``chains.trial``."""
+    """Return the part of the log2 likelihood that depends on a moved block, and the block's new constant.
+
+    The block's new penalties are left in ``chains.trial``.
+    """
     c, block = move.c, move.block
     gaps, trial, current = chains.partial[block], chains.trial, chains.penalties[c, block]
     terms = likelihood.block_terms(chains.theta, c, block)
@@ -104,20 +108,20 @@ def _block_bits(likelihood: Likelihood, chains: Chains, move: Move) -> tuple[Any
             likelihood.fill_penalties(chains.theta, c, block, terms, first, trial[first : first + count])
         tops, product = single(0), single(1)  # 64 factors of at most 2 cannot overflow
         for n in range(first, first + count):
-            own, gap = terms.log2_peak - load(trial, n), load(gaps, n)
+            own, gap = terms.log2_constant - load(trial, n), load(gaps, n)
             tops += maximum(own, gap) - maximum(gap, 0)
             product += product * rough_falloff(own - gap)
         bits += tops + log2(product)
-    return bits, terms.log2_peak
+    return bits, terms.log2_constant
 
 
 @helper
-def _settle(chains: Chains, move: Move, span: tuple[int, int], accept: Any, peak: Any) -> None:
+def _accept_or_undo(chains: Chains, move: Move, span: tuple[int, int], accept: Any, constant: Any) -> None:
     """Keep the move in the lanes that ``accept`` it, and undo it in the others."""
     c, block, kind = move
     for slot in range(span[0], span[1]):
         store(chains.theta, (c, slot), where(accept, load(chains.theta, (c, slot)), load(chains.saved, slot)))
-    store(chains.peaks, (c, block), where(accept, peak, load(chains.peaks, (c, block))))
+    store(chains.constants, (c, block), where(accept, constant, load(chains.constants, (c, block))))
     taken, current = where(accept, 1, 0), chains.penalties[c, block]
     for n in range(len(current)):  # `where` would become a masked store, which is slow on AMD
         store(current, n, load(chains.trial, n) * taken + load(current, n) * (1 - taken))
@@ -127,7 +131,7 @@ def _settle(chains: Chains, move: Move, span: tuple[int, int], accept: Any, peak
 
 @helper
 def _try_move(path: Path, chains: Chains, move: Move, beta: float, other_bits: Any, state: _State) -> _State:
-    """``other_bits`` is the part of the log2 likelihood that `_block_bits` leaves out."""
+    """Make one Metropolis move. ``other_bits`` is the part of the log2 likelihood that `_block_bits` leaves out."""
     likelihood, prior, reference, anchored = path
     c, theta, span = move.c, chains.theta, block_span(likelihood.start, move.c, move.block)
     for slot in range(span[0], span[1]):
@@ -140,19 +144,19 @@ def _try_move(path: Path, chains: Chains, move: Move, beta: float, other_bits: A
 
     prior.update_class(likelihood, theta, c, chains.prior_terms)
     new_prior, log_weight_sum = prior.combine(theta, chains.prior_terms)
-    bits, peak = _block_bits(likelihood, chains, move)
+    bits, constant = _block_bits(likelihood, chains, move)
     new_likelihood = (other_bits + bits) * LN2 - widen(log_weight_sum) * len(chains.trial)
     start_change = (whiten(reference, c, span, theta[c], chains.whitened) if anchored else new_prior) - old_start
     excess_change = single(new_likelihood - state.log_likelihood) + ((new_prior - state.log_prior) - start_change)
     log_ratio = excess_change * beta  # a redraw leaves the start density as it is; a walk must answer for it
     accept = log(uniform(chains.stream)) < (log_ratio if move.kind == REDRAW else log_ratio + start_change)
-    _settle(chains, move, span, accept, peak)
+    _accept_or_undo(chains, move, span, accept, constant)
     return _State(where(accept, new_likelihood, state.log_likelihood), where(accept, new_prior, state.log_prior))
 
 
 @helper
 def _add_block(chains: Chains, c: int, block: int, source: np.ndarray, target: np.ndarray) -> None:
-    add_density(load(chains.peaks, (c, block)), chains.penalties[c, block], source, target)
+    add_density(load(chains.constants, (c, block)), chains.penalties[c, block], source, target)
 
 
 @helper
@@ -196,6 +200,7 @@ def _update_class(path: Path, chains: Chains, c: int, rest: np.ndarray, plan: _P
 
 @helper
 def _make_pass(path: Path, chains: Chains, plan: _Pass, state: _State) -> _State:
+    """Move every block of every class, and return the new log likelihood and log prior."""
     classes, before = chains.classes, chains.visited
     n_classes = len(classes)
     _fill(before, NEVER)
@@ -216,6 +221,7 @@ def _make_pass(path: Path, chains: Chains, plan: _Pass, state: _State) -> _State
 
 @helper
 def _tune(tuning: Tuning) -> None:
+    """Adapt each step size to its acceptance rate since the last call."""
     sizes, surplus, tries = tuning
     for c in range(sizes.shape[0]):
         for block in range(sizes.shape[1]):
@@ -228,6 +234,7 @@ def _tune(tuning: Tuning) -> None:
 
 @helper
 def _excess(path: Path, chains: Chains, theta: np.ndarray, state: _State) -> Any:
+    """Return ln (prior * likelihood / start), which is the log importance weight for a whole step in beta."""
     excess = state.log_likelihood
     if path.anchored:
         excess += state.log_prior
@@ -238,7 +245,7 @@ def _excess(path: Path, chains: Chains, theta: np.ndarray, state: _State) -> Any
 
 @kernel
 def evaluate(path: Path, chains: Chains, trace: Trace) -> None:
-    """Fill ``trace.excess`` for the draws that are there. The chains only lend their room."""
+    """Fill ``trace.excess`` for the particles in ``trace.draws``. The ``chains`` serve only as scratch space."""
     for g in range(len(trace.draws)):
         state = _start_from(path, chains, trace.draws[g])
         store(trace.excess, g, maximum(_excess(path, chains, trace.draws[g], state), NEVER))
@@ -246,10 +253,15 @@ def evaluate(path: Path, chains: Chains, trace: Trace) -> None:
 
 @kernel
 def run_chains(path: Path, chains: Chains, beta: float, warming_up: bool, trace: Trace) -> None:
-    """Make as many passes as ``trace`` has room for, record each, and then tune the step sizes.
+    """Make a pass for each entry of ``trace``, record the state after each, and then tune the step sizes.
 
-    When ``warming_up``, the sizes are tuned after every pass, and what is recorded in place of the excess is the
-    height ln (prior * likelihood), by which chains can be ranked.
+    Parameters
+    ----------
+    path, beta : the density to sample: the two ends of the path, and the inverse temperature
+    chains : the state to go on from, which is changed in place
+    warming_up : if true, the sizes are tuned after every pass, and the log posterior ln (prior * likelihood) is
+        recorded in place of the excess, so that chains can be ranked
+    trace : receives the particles and their excess
     """
     theta = chains.theta
     state = _start_from(path, chains, theta)
@@ -270,7 +282,7 @@ def run_chains(path: Path, chains: Chains, beta: float, warming_up: bool, trace:
 
 @kernel
 def log_priors(path: Path, groups: np.ndarray, terms: np.ndarray, out: np.ndarray) -> None:
-    """Fill ``out`` (G, 16) with the log prior density of ``groups`` (G, K, W, 16). ``terms`` is the prior's room."""
+    """Fill ``out`` (G, 16) with the log prior density of ``groups`` (G, K, W, 16). ``terms`` is scratch space."""
     for g in range(len(groups)):
         for c in range(groups.shape[1]):
             path.prior.update_class(path.likelihood, groups[g], c, terms)

@@ -26,13 +26,15 @@ _method_names: set[str] = set()
 
 
 class RecordType(types.NamedTuple):
-    """A type of our own, because a method of all named tuples would hide other programs' fields of that name."""
+    """The Numba type of records. A method defined on all named tuples would hide other programs' fields."""
 
 
 register_model(RecordType)(models.TupleModel)
 
 
 def record(cls: _Class) -> _Class:
+    """Register a `NamedTuple` class, so that kernels can call its compiled methods."""
+
     @typeof_impl.register(cls)
     def _type(value: tuple, context: Any) -> RecordType:
         return RecordType([typeof_impl(field, context) for field in value], cls)
@@ -41,12 +43,15 @@ def record(cls: _Class) -> _Class:
 
 
 def method(function: _Function) -> _Function:
-    """Like a `helper`. Methods of one name must have the same parameters, and no record a field of that name."""
+    """Compile a record's method like a `helper`.
+
+    Methods of one name must have the same parameters, and no record may have a field of that name.
+    """
     return _register(function, HELPER_OPTIONS)
 
 
 def allocating_method(function: _Function) -> _Function:
-    """A method that may make arrays for its own use."""
+    """Compile a record's method like `method`, but let it allocate arrays for its own use."""
     return _register(function, {name: value for name, value in HELPER_OPTIONS.items() if name != "_nrt"})
 
 

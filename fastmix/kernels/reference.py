@@ -1,4 +1,4 @@
-"""The block Gaussian that annealing starts from, and each particle's share under label switching.
+"""The Gaussian reference density that annealing can start from, and the weights that correct for label switching.
 
 ``start`` (K, d + 1) says where the blocks begin; see interfaces.py.
 """
@@ -20,13 +20,14 @@ class Reference(NamedTuple):
 
 
 def new_reference(start: np.ndarray) -> Reference:
-    """Zeros, for `fit_reference` to fill."""
+    """Return a reference of zeros, for `fit_reference` to fill."""
     shape, longest_block = (len(start), int(start.max())), 1 + int(np.diff(start).max())
     return Reference(np.zeros(shape), np.zeros((*shape, longest_block)))
 
 
 @helper
 def block_span(start: np.ndarray, c: int, block: int) -> tuple[Any, Any]:
+    """Return the first slot of a block and the slot after its last. The first block includes the class's weight."""
     return (start[c, block] if block else np.int64(0)), start[c, block + 1]
 
 
@@ -47,7 +48,7 @@ def whiten(reference: Reference, c: int, span: tuple[int, int], row: np.ndarray,
 
 @helper
 def colour(reference: Reference, c: int, span: tuple[int, int], z: np.ndarray, row: np.ndarray) -> None:
-    """The inverse of `whiten`."""
+    """Fill a block of ``row`` (W, 16) from its standardized values ``z``. This is the inverse of `whiten`."""
     low, high = span
     for slot in range(low, high):
         value = single(reference.mean[c, slot])
@@ -58,7 +59,7 @@ def colour(reference: Reference, c: int, span: tuple[int, int], z: np.ndarray, r
 
 @helper
 def log_reference(start: np.ndarray, reference: Reference, c: int, row: np.ndarray, z: np.ndarray) -> Any:
-    """The log density of one class's parameters under class c's Gaussians."""
+    """Return the log density of one class's parameters ``row`` (W, 16) under the Gaussians of class c."""
     result = single(0)
     for block in range(start.shape[1] - 1):
         low, high = block_span(start, c, block)
@@ -96,37 +97,46 @@ def fit_reference(start: np.ndarray, draws: np.ndarray, inflation: float, refere
 
 
 @kernel
-def label_shares(
-    start: np.ndarray, reference: Reference, kinds: np.ndarray, draws: np.ndarray, room: np.ndarray, out: np.ndarray
+def labelling_probabilities(
+    start: np.ndarray, reference: Reference, kinds: np.ndarray, draws: np.ndarray, scratch: np.ndarray, out: np.ndarray
 ) -> None:
-    """For ``draws`` (G, K, W, 16), fill ``out`` (2, G, 16) with two logs; ``room`` is (2, max(K, W), 16).
+    """Compute how probable each draw's labelling of the classes is under a reference, and how well that fits it.
 
-    The first is the probability that the reference's classes, each picking in turn one of the remaining classes of its
-    kind, all pick their own. It adds up to 1 over the relabellings of a draw. The second says how well the reference
-    fits the draw, and is the same for all relabellings.
+    Let the reference's classes each pick in turn one of the draw's remaining classes of the same kind. The labelling's
+    probability is that all pick their own, which adds up to 1 over the relabellings of a draw. The fit is the same for
+    all relabellings.
+
+    Parameters
+    ----------
+    start : (K, d + 1) where the blocks begin
+    reference : the Gaussians
+    kinds : (K,) numbers that are equal for classes that can swap labels
+    draws : (G, K, W, 16) the particles
+    scratch : (2, max(K, W), 16)
+    out : (2, G, 16) receives the log probability, and the log fit
     """
     n_classes = len(kinds)
-    z = room[1]
+    z = scratch[1]
     for g in range(len(draws)):
-        log_share, log_fit = single(0), single(0)
+        log_probability, log_fit = single(0), single(0)
         for c in range(n_classes):
-            store(room, (0, c), NEVER)
+            store(scratch, (0, c), NEVER)
         for j in range(n_classes - 1, -1, -1):
             fit, choices = single(NEVER), single(NEVER)
             for c in range(n_classes):
                 if kinds[c] == kinds[j]:
                     density = log_reference(start, reference, j, draws[g, c], z)
                     # Dividing by the claims of the later classes makes the choice among duplicates an even one.
-                    claims = log_add(density, load(room, (0, c)))
-                    store(room, (0, c), claims)
+                    claims = log_add(density, load(scratch, (0, c)))
+                    store(scratch, (0, c), claims)
                     fit = log_add(fit, density)
                     if c >= j:
                         choices = log_add(choices, density - claims)
                     if c == j:
-                        log_share += density - claims
-            log_share -= choices
+                        log_probability += density - claims
+            log_probability -= choices
             log_fit += fit
-        store(out, (0, g), log_share)
+        store(out, (0, g), log_probability)
         store(out, (1, g), log_fit)
 
 
@@ -134,7 +144,7 @@ def label_shares(
 def draw_reference(
     start: np.ndarray, reference: Reference, stream: np.ndarray, z: np.ndarray, draws: np.ndarray
 ) -> None:
-    """Fill ``draws`` (G, K, W, 16); ``z`` is (W, 16) of room."""
+    """Fill ``draws`` (G, K, W, 16) with particles from the reference. ``z`` (W, 16) is scratch space."""
     for g in range(len(draws)):
         for c in range(draws.shape[1]):
             for block in range(start.shape[1] - 1):

@@ -1,4 +1,8 @@
-"""The weights of particles, and resampling by them. ``excess`` (G, 16) holds 16 chains' log weights at a step of 1."""
+"""Importance weights of particles, and resampling by them.
+
+``excess`` (G, 16) holds the log weights for a step of 1 in the inverse temperature, with a chain in each lane. The *ESS
+fraction* is the effective sample size over the number of particles.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,20 +12,22 @@ from fastmix.kernels.compile import helper, kernel
 from fastmix.kernels.simd.lanes import WIDTH, load, single, store, total
 from fastmix.kernels.simd.maths import exp, uniform
 
-EFFECTIVE_SHARE = 0.5  # of the particles, after a step; longer steps would be fewer, but each would add more variance
+ESS_FRACTION = 0.5  # the target after a step; longer steps would be fewer, but each would add more variance
 _LOWEST_LOG_STEP = -80.0  # draws from the prior can differ by 2^96 bits a row, and the first step must suit them
 _BISECTIONS = 12  # of the log of the step, which find it to 2%
 
 
 class Weighing(NamedTuple):
-    log_mean: float  # of the weights: the step's factor in the evidence
-    variance: float  # of that, from the spread of the chains' own means
-    share: float  # the effective share of the particles
+    """A summary of the importance weights for one step."""
+
+    log_mean: float  # the log of the mean weight, which is the step's factor in the evidence
+    variance: float  # of that log, from the spread of the chains' own means
+    ess_fraction: float
 
 
 @helper
 def _fill_weights(excess: np.ndarray, top: float, step: float, weights: np.ndarray) -> tuple[Any, float]:
-    """Fill ``weights``; return each chain's mean weight, and the effective share of the particles."""
+    """Fill ``weights``, and return each chain's mean weight and the ESS fraction."""
     sums, squares = single(0), single(0)
     for g in range(len(excess)):
         weight = exp(single(load(excess, g) - top) * step)
@@ -41,24 +47,24 @@ def _largest(values: np.ndarray) -> float:
 
 @kernel
 def weigh(excess: np.ndarray, step: float, weights: np.ndarray) -> Weighing:
-    """Fill ``weights`` (G, 16) in proportion to exp(step * excess)."""
+    """Fill ``weights`` (G, 16) in proportion to exp(step * excess), and return a summary of them."""
     top = _largest(excess)
-    means, share = _fill_weights(excess, top, step, weights)
+    means, ess_fraction = _fill_weights(excess, top, step, weights)
     mean = total(means) / WIDTH
     variance = total((means - mean) * (means - mean)) / (mean**2 * WIDTH * (WIDTH - 1))
-    return Weighing(step * top + np.log(mean), variance, np.float64(share))
+    return Weighing(step * top + np.log(mean), variance, np.float64(ess_fraction))
 
 
 @kernel
 def longest_step(excess: np.ndarray, most: float, weights: np.ndarray) -> float:
-    """The longest step, up to ``most``, that keeps the effective share. ``weights`` is room."""
+    """Return the longest step, up to ``most``, that keeps the `ESS_FRACTION`. ``weights`` is scratch space."""
     top = _largest(excess)
-    if _fill_weights(excess, top, most, weights)[1] >= EFFECTIVE_SHARE:
+    if _fill_weights(excess, top, most, weights)[1] >= ESS_FRACTION:
         return most
     low, high = _LOWEST_LOG_STEP, np.log(most)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        if _fill_weights(excess, top, np.exp(middle), weights)[1] >= EFFECTIVE_SHARE:
+        if _fill_weights(excess, top, np.exp(middle), weights)[1] >= ESS_FRACTION:
             low = middle
         else:
             high = middle
@@ -67,7 +73,15 @@ def longest_step(excess: np.ndarray, most: float, weights: np.ndarray) -> float:
 
 @kernel
 def resample(draws: np.ndarray, weights: np.ndarray, stream: np.ndarray, out: np.ndarray) -> None:
-    """Systematic resampling, chain by chain, of ``draws`` (G, K, W, 16) into ``out`` (H, K, W, 16)."""
+    """Resample particles systematically, taking the chains one after another.
+
+    Parameters
+    ----------
+    draws : (G, K, W, 16) the particles
+    weights : (G, 16) their weights, which need not be normalized
+    stream : the random state
+    out : (H, K, W, 16) receives equally weighted particles
+    """
     count, mass = len(out) * WIDTH, 0.0
     for g in range(len(draws)):
         for lane in range(WIDTH):

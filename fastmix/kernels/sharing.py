@@ -1,9 +1,9 @@
 """Which classes share a linear Gaussian regression, from their sums of products.
 
-A group of n rows scores  -n / 2 ln(its residual variance),  less Occam's factor for its parameters. A division of the
+A group of n rows scores  -n / 2 ln(its residual variance),  less Occam's factor for its parameters. A partition of the
 classes into groups scores the sum of those, plus its log prior up to a constant (model/sharing.py defines that).
 
-There are too many divisions to try. All classes start in one group, and the one that fits it worst leaves for as long
+There are too many partitions to try. All classes start in one group, and the one that fits it worst leaves for as long
 as that pays. The same is then done among those that left.
 """
 
@@ -19,34 +19,37 @@ _FEW = 4  # classes in a group, up to which each is tried as the one to leave
 
 
 class Regressions(NamedTuple):
+    """The sufficient statistics and the prior that regressions are scored from."""
+
     moments: np.ndarray  # (K, F, F) each class's sums of products of the features. The first feature is 1
     ridge: float  # the noise's variance over a slope's, which gives Occam's factor for the slopes. If 0, BIC does
     surcharge: float  # nats more for each parameter
     rules: np.ndarray  # (d,) CHOSEN, BY_ALL or BY_NONE
-    target_odds: np.ndarray  # (d, K) the log odds that an intervention gives a class of standing alone; else 0
+    target_odds: np.ndarray  # (d, K) the log odds of a group of its own for an intervention's target; else 0
 
 
 class Workspace(NamedTuple):
-    """For regressions of up to M features, in K classes. Each uses the lower triangles, as far as its own size."""
+    """Scratch space for regressions of up to M features in K classes. Matrices use their lower triangles."""
 
-    features: np.ndarray  # (M,) of the regression: first 0, and last the variable
+    features: np.ndarray  # (M,) the features in use: first the constant, and last the response
     groups: np.ndarray  # (K,) for each class, the first class of its group or else `NO_PARENTS`
     moments: np.ndarray  # (K + 2, M, M) of each class; then of a group, and of the group less one class
-    factor: np.ndarray  # (M, M) Cholesky's
-    residual: np.ndarray  # (M,) as a sum of the features
+    factor: np.ndarray  # (M, M) a Cholesky factor
+    residual: np.ndarray  # (M,) the residual's coefficient on each feature
     alone: np.ndarray  # (K,) each class's score in a group of its own
     members: np.ndarray  # (K,) whether a class is in the group that is being formed
     left: np.ndarray  # (K,) whether it has no group yet
 
 
 def new_workspace(k: int, size: int) -> Workspace:
+    """Allocate the scratch space for regressions of up to ``size`` features in k classes."""
     numbers = np.empty((k + 2, size, size)), np.empty((size, size)), np.empty(size), np.empty(k)
     return Workspace(np.zeros(size, np.int64), np.empty(k, np.int64), *numbers, np.empty(k, bool), np.empty(k, bool))
 
 
 @subroutine
 def _score(regressions: Regressions, moments: np.ndarray, size: int, n_classes: int, factor: np.ndarray) -> float:
-    """Of the last feature given the others, for a group of so many classes. Leaves the Cholesky factor."""
+    """Return the score of the last feature given the others, in a group of ``n_classes``. Fill in the ``factor``."""
     n, ridge = moments[0, 0], regressions.ridge
     for row in range(size):
         for column in range(row + 1):
@@ -75,7 +78,7 @@ def _add(total: np.ndarray, first: np.ndarray, sign: float, second: np.ndarray, 
 
 @helper
 def _worst_member(work: Workspace, size: int, n_rows: float, ridge: float) -> int:
-    """The class that would gain most by leaving its group, if the others' fit stayed as in the Cholesky factor."""
+    """Return the class that would gain most by leaving its group, if the fit in ``work.factor`` stayed as it is."""
     last, moments, factor, residual = size - 1, work.moments, work.factor, work.residual
     residual[last] = 1.0
     for row in range(last - 1, -1, -1):
@@ -96,8 +99,8 @@ def _worst_member(work: Workspace, size: int, n_rows: float, ridge: float) -> in
 
 
 @helper
-def _peel(regressions: Regressions, work: Workspace, size: int, stay: bool) -> float:
-    """Take classes out of the ``members`` unless they must ``stay``. Returns what the rest gain by being a group."""
+def _split_off(regressions: Regressions, work: Workspace, size: int, stay: bool) -> float:
+    """Drop classes from ``work.members`` unless they must ``stay``, and return what the rest gain as one group."""
     moments, members, alone, count, apart = work.moments, work.members, work.alone, 0, 0.0
     pooled, fewer = moments[-2], moments[-1]
     for c in range(len(members)):
@@ -122,7 +125,10 @@ def _peel(regressions: Regressions, work: Workspace, size: int, stay: bool) -> f
 
 @subroutine
 def best_sharing(regressions: Regressions, variable: int, work: Workspace, size: int) -> float:
-    """The score of the first ``size`` of the workspace's ``features``. Fills in its ``groups``."""
+    """Return the score of a variable's regression under the best partition of the classes that is found.
+
+    The regression is of the first ``size`` of ``work.features``, and the partition is left in ``work.groups``.
+    """
     features, groups, moments, alone, total = work.features, work.groups, work.moments, work.alone, 0.0
     k, last, rule = len(groups), size - 1, regressions.rules[variable]
     for c in range(k):
@@ -144,7 +150,7 @@ def best_sharing(regressions: Regressions, variable: int, work: Workspace, size:
     while n_left > 1 and rule != BY_NONE:
         for c in range(k):
             work.members[c] = work.left[c]
-        gain = _peel(regressions, work, size, rule == BY_ALL)
+        gain = _split_off(regressions, work, size, rule == BY_ALL)
         if gain <= 0 and rule != BY_ALL:
             break
         total, first = total + gain, -1

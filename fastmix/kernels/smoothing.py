@@ -20,7 +20,7 @@ from fastmix.kernels.simd.maths import log
 
 @helper
 def _tridiagonalize(matrix: np.ndarray, v: np.ndarray, w: np.ndarray) -> None:
-    """By Householder's reflections, from the last row of a symmetric matrix up. ``v`` and ``w`` are room.
+    """Make a symmetric matrix tridiagonal by Householder reflections, last row first. ``v`` and ``w`` are scratch.
 
     Of the result, only the diagonal is left in place, and before it in each row the *square* of the entry beside it.
     """
@@ -50,7 +50,10 @@ def _tridiagonalize(matrix: np.ndarray, v: np.ndarray, w: np.ndarray) -> None:
 
 @helper
 def _gain(matrix: np.ndarray, q: Any, least_pivot: Any) -> Any:
-    """``matrix`` is C with m as a last row, once tridiagonal. So m now lies along the last axis of C."""
+    """Return the last two terms of the module's formula.
+
+    ``matrix`` is C with m as a last row, after `_tridiagonalize`, so m lies along the last axis of C.
+    """
     result, inverse, n = widen(0.0), widen(0.0), len(matrix) - 1
     for k in range(n):
         pivot = maximum(1 + q * (matrix[k, k] - q * inverse * (matrix[k, k - 1] if k else 0.0)), least_pivot)
@@ -60,7 +63,15 @@ def _gain(matrix: np.ndarray, q: Any, least_pivot: Any) -> Any:
 
 @kernel
 def weigh_sds(terms: Any, offsets: np.ndarray, sds: np.ndarray, covariance: BlockMatrix) -> np.ndarray:
-    """(T, 16) for a `TermTable` whose terms now have the ``sds``. ``offsets`` (P,) are from the prior means."""
+    """Return (T, 16) the change in the log evidence if each term had each of its 16 possible prior sds.
+
+    Parameters
+    ----------
+    terms : a `TermTable` (model/smooth.py), which lists the T sets of parameters that share an sd
+    offsets : (P,) the posterior means minus the prior means
+    sds : (T,) the terms' current sds
+    covariance : the posterior covariance under those sds
+    """
     gains = np.empty((len(sds), WIDTH))
     for t in range(len(sds)):
         members = terms.members[terms.starts[t] : terms.starts[t + 1]]
@@ -69,12 +80,12 @@ def weigh_sds(terms: Any, offsets: np.ndarray, sds: np.ndarray, covariance: Bloc
             entry, block = entry + (covariance.starts[block + 1] - covariance.starts[block]) ** 2, block + 1
         first, size = covariance.starts[block], covariance.starts[block + 1] - covariance.starts[block]
         ratio = sds[t] / load(terms.sds, t)
-        q, matrix, room = (ratio * ratio - 1) / sds[t] ** 2, np.empty((n + 1, n + 1)), np.empty((2, n))
+        q, matrix, scratch = (ratio * ratio - 1) / sds[t] ** 2, np.empty((n + 1, n + 1)), np.empty((2, n))
         for i in range(n):
             matrix[n, i] = offsets[members[i]]
             for j in range(n):
                 matrix[i, j] = covariance.entries[entry + (members[i] - first) * size + members[j] - first]
-        _tridiagonalize(matrix, room[0], room[1])
+        _tridiagonalize(matrix, scratch[0], scratch[1])
         # C is no wider than the prior, which bounds the pivots if rounding does not.
         store(gains, t, _gain(matrix, q, minimum(ratio * ratio, 1.0)) + log(single(ratio)) * n)
     return gains

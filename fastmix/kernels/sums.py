@@ -27,11 +27,13 @@ CHUNK = 8  # groups
 N_TERMS = 16
 _FLUSH = 8 * CHUNK  # groups that are added up in float32
 
-# The columns of a kernel's (B, 6) table of blocks. RESPONSE is a feature, and FLAG is as the mechanism pleases.
+# The columns of a kernel's (B, 6) table of blocks. RESPONSE is a feature, and FLAG is for the mechanism's own use.
 CLASS, VARIABLE, RESPONSE, FIRST_SUM, N_SUMS, FLAG = range(6)
 
 
 class Sums(NamedTuple):
+    """The features of the rows, and which of them each parameter of each sum multiplies."""
+
     table: np.ndarray  # (G, F, 16) features
     starts: np.ndarray  # (S + 1,) the first parameter of each sum
     owners: np.ndarray  # (S,) its class, or its set of classes
@@ -41,33 +43,35 @@ class Sums(NamedTuple):
 
 
 class Chunk(NamedTuple):
+    """A run of consecutive groups of rows in a table."""
+
     table: np.ndarray
-    first: int  # group
-    size: int
+    first: int  # the first group
+    size: int  # the number of groups
 
 
-class Room(NamedTuple):
-    """Scratch space."""
+class Scratch(NamedTuple):
+    """The scratch space of one evaluation of a `SumLikelihood`."""
 
     theta: np.ndarray  # (P,) float32
-    constants: np.ndarray  # what each class's log density has in every row; and then each set's
+    constants: np.ndarray  # for each class and then each set, the part of its log density that all rows share
     log_weights: np.ndarray  # (K,)
-    counts: np.ndarray  # sums of the responsibilities, likewise
+    counts: np.ndarray  # for each class and then each set, the sum of its responsibilities
     expected: np.ndarray  # (P,) what is taken off a parameter's feature in its gradient
-    terms: np.ndarray  # (S, N_TERMS) as the blocks please
-    totals: np.ndarray  # (P, 16) of the gradient over some groups
+    terms: np.ndarray  # (S, N_TERMS) for the mechanisms' own use
+    totals: np.ndarray  # (P, 16) partial sums of the gradient
     joint: np.ndarray  # (classes and sets, CHUNK, 16) log densities of the variables, then responsibilities
-    slopes: np.ndarray  # (S, CHUNK, 16) the derivative of a row's log density in each sum
-    work: np.ndarray  # (W, CHUNK, 16) as the blocks please; after them, the first holds the rows' log densities
+    derivatives: np.ndarray  # (S, CHUNK, 16) the derivative of a row's log density in each sum
+    work: np.ndarray  # (W, CHUNK, 16) for the mechanisms' use; then the first holds the rows' log densities
 
 
 def new_table(n_rows: int, n_features: int) -> np.ndarray:
-    """(G, F, 16) zeros."""
+    """Return a (G, F, 16) table of zeros, with space for this many rows and features."""
     return blank(-(-n_rows // (ABREAST * WIDTH)) * ABREAST, n_features)
 
 
 def fill_table(table: np.ndarray, features: range, values: np.ndarray, first_row: int = 0) -> None:
-    """With ``values`` (n, len(features)), from a row that begins a group."""
+    """Write ``values`` (n, len(features)) into a table, from ``first_row``, which must begin a group."""
     whole, rest = divmod(len(values), WIDTH)
     place = table[first_row // WIDTH :, features.start : features.stop]
     place[:whole] = values[: whole * WIDTH].reshape(whole, WIDTH, len(features)).swapaxes(1, 2)
@@ -77,7 +81,7 @@ def fill_table(table: np.ndarray, features: range, values: np.ndarray, first_row
 
 @kernel
 def copy_rows(table: np.ndarray, rows: np.ndarray, features: np.ndarray, out: np.ndarray) -> None:
-    """Fill the table ``out`` with these ``rows`` and ``features``."""
+    """Copy these ``rows`` and ``features`` of a (G, F, 16) ``table``, in their order, to the table ``out``."""
     for first in range(0, len(rows), WIDTH):
         for place, f in enumerate(features):
             for lane in range(min(WIDTH, len(rows) - first)):
@@ -97,19 +101,19 @@ class BothKernels(NamedTuple):
         return max(self.first.n_work(), self.second.n_work())
 
     @method
-    def prepare(self, sums: Sums, room: Room, theta: np.ndarray) -> None:
-        self.first.prepare(sums, room, theta)
-        self.second.prepare(sums, room, theta)
+    def prepare(self, sums: Sums, scratch: Scratch, theta: np.ndarray) -> None:
+        self.first.prepare(sums, scratch, theta)
+        self.second.prepare(sums, scratch, theta)
 
     @method
-    def add_densities(self, sums: Sums, room: Room, chunk: Chunk, for_curvature: bool) -> None:
-        self.first.add_densities(sums, room, chunk, for_curvature)
-        self.second.add_densities(sums, room, chunk, for_curvature)
+    def add_densities(self, sums: Sums, scratch: Scratch, chunk: Chunk, for_curvature: bool) -> None:
+        self.first.add_densities(sums, scratch, chunk, for_curvature)
+        self.second.add_densities(sums, scratch, chunk, for_curvature)
 
 
 @record
 class SumLikelihood(NamedTuple):
-    """Threads may share it."""
+    """A mixture's likelihood, made of its sums, its mechanisms' kernels and its mixing. Threads may share it."""
 
     sums: Sums
     blocks: SumBlocks
@@ -117,59 +121,61 @@ class SumLikelihood(NamedTuple):
 
     @allocating_method
     def value_and_gradient(self, theta: np.ndarray, gradient: np.ndarray, first: int, last: int) -> float:
-        room = _new_room(self.mixing.log_allowed.shape[1], self.sums, len(theta), self.blocks.n_work())
-        _prepare(self, room, theta)
-        return _add_up(self, room, theta, gradient, first, last)
+        scratch = _new_scratch(self.mixing.log_allowed.shape[1], self.sums, len(theta), self.blocks.n_work())
+        _prepare(self, scratch, theta)
+        return _add_up(self, scratch, theta, gradient, first, last)
 
     @allocating_method
     def fill_class_densities(self, theta: np.ndarray, out: np.ndarray) -> None:
-        """``out`` (G, K, 16) gets each row's log density in each class, before any mixing."""
-        room = _new_room(out.shape[1], self.sums, len(theta), self.blocks.n_work())
-        _prepare(self, room, theta)
+        """Fill ``out`` (G, K, 16) with each row's log density in each class at ``theta``, before any mixing."""
+        scratch = _new_scratch(out.shape[1], self.sums, len(theta), self.blocks.n_work())
+        _prepare(self, scratch, theta)
         for first in range(0, len(out), CHUNK):
             chunk = Chunk(self.sums.table, first, min(CHUNK, len(out) - first))
-            _fill_joint(self, room, chunk, False)
+            _fill_joint(self, scratch, chunk, False)
             for g in range(chunk.size):
                 for c in range(out.shape[1]):
-                    store(out, (first + g, c), load(room.joint, (c, g)))
+                    store(out, (first + g, c), load(scratch.joint, (c, g)))
 
     @allocating_method
     def fill_row_terms(
         self, theta: np.ndarray, first: int, densities: np.ndarray, resp: np.ndarray, scores: np.ndarray
     ) -> None:
         sums = self.sums
-        room = _new_room(len(resp), sums, len(theta), self.blocks.n_work())
-        _prepare(self, room, theta)
+        scratch = _new_scratch(len(resp), sums, len(theta), self.blocks.n_work())
+        _prepare(self, scratch, theta)
         for done in range(0, len(densities), CHUNK):
             chunk = Chunk(sums.table, first + done, min(CHUNK, len(densities) - done))
-            _weigh_rows(self, room, chunk, True)
+            _e_step(self, scratch, chunk, True)
             for g in range(chunk.size):
-                store(densities, done + g, load(room.work, (0, g)))
+                store(densities, done + g, load(scratch.work, (0, g)))
                 for c in range(len(resp)):
-                    store(resp, (c, done + g), load(room.joint, (c, g)))
+                    store(resp, (c, done + g), load(scratch.joint, (c, g)))
             for s in range(len(sums.owners) if len(scores) else 0):
                 for p in range(sums.starts[s], sums.starts[s + 1]):
                     for g in range(chunk.size):
                         feature = load(sums.table, (chunk.first + g, sums.features[p]))
                         if sums.partners[p] != ONE:
                             feature *= load(sums.table, (chunk.first + g, sums.partners[p]))
-                        store(scores, (p, done + g), load(room.slopes, (s, g)) * (feature - room.expected[p]))
+                        store(
+                            scores, (p, done + g), load(scratch.derivatives, (s, g)) * (feature - scratch.expected[p])
+                        )
         if len(scores):
-            self.mixing.fill_scores(room.log_weights, resp, scores)
+            self.mixing.fill_scores(scratch.log_weights, resp, scores)
 
 
 @allocator
-def _new_room(k: int, sums: Sums, size: int, n_work: int) -> Room:
+def _new_scratch(k: int, sums: Sums, size: int, n_work: int) -> Scratch:
     n, n_sums = sums.members[-1, 0] + 1 if len(sums.members) else k, len(sums.owners)
     chunks = new_vectors((n + n_sums + n_work) * CHUNK).reshape(n + n_sums + n_work, CHUNK, WIDTH)
     by_class, terms = np.empty((3, n)), np.empty((n_sums, N_TERMS), np.float32)
     vectors = np.empty(size, np.float32), by_class[0], by_class[1, :k], by_class[2], np.empty(size), terms
-    return Room(*vectors, new_vectors(size), chunks[:n], chunks[n : n + n_sums], chunks[n + n_sums :])
+    return Scratch(*vectors, new_vectors(size), chunks[:n], chunks[n : n + n_sums], chunks[n + n_sums :])
 
 
 @helper
 def _abreast(sums: Sums, table: np.ndarray, at: int, p: Any) -> Any:
-    """What parameter p multiplies, in each of the four groups from ``at``."""
+    """Return what parameter p multiplies, in each of the four groups of rows from ``at``."""
     f, partner = sums.features[p], sums.partners[p]
     a, b, c, d = load(table, (at, f)), load(table, (at + 1, f)), load(table, (at + 2, f)), load(table, (at + 3, f))
     if partner != ONE:
@@ -179,12 +185,12 @@ def _abreast(sums: Sums, table: np.ndarray, at: int, p: Any) -> Any:
 
 
 @helper
-def form_sum(sums: Sums, room: Room, chunk: Chunk, s: int, out: np.ndarray) -> None:
-    """``out`` (CHUNK, 16) gets sum s."""
+def form_sum(sums: Sums, scratch: Scratch, chunk: Chunk, s: int, out: np.ndarray) -> None:
+    """Fill ``out`` (CHUNK, 16) with the value of sum s at each row of the chunk."""
     for g in range(0, chunk.size, ABREAST):
         a = b = c = d = single(0.0)
         for p in range(np.uintp(sums.starts[s]), np.uintp(sums.starts[s + 1])):
-            x, factor = _abreast(sums, chunk.table, chunk.first + g, p), single(room.theta[p])
+            x, factor = _abreast(sums, chunk.table, chunk.first + g, p), single(scratch.theta[p])
             a, b, c, d = a + x[0] * factor, b + x[1] * factor, c + x[2] * factor, d + x[3] * factor
         store(out, g, a)
         store(out, g + 1, b)
@@ -193,26 +199,26 @@ def form_sum(sums: Sums, room: Room, chunk: Chunk, s: int, out: np.ndarray) -> N
 
 
 @helper
-def add_features(sums: Sums, room: Room, chunk: Chunk, s: int, weights: np.ndarray) -> None:
+def add_features(sums: Sums, scratch: Scratch, chunk: Chunk, s: int, weights: np.ndarray) -> None:
     """Add the features of sum s, times the ``weights`` (CHUNK, 16), to its ``totals``."""
     for g in range(0, chunk.size, ABREAST):
         a, b, c, d = load(weights, g), load(weights, g + 1), load(weights, g + 2), load(weights, g + 3)
         for p in range(np.uintp(sums.starts[s]), np.uintp(sums.starts[s + 1])):
             x = _abreast(sums, chunk.table, chunk.first + g, p)
-            store(room.totals, p, load(room.totals, p) + a * x[0] + b * x[1] + c * x[2] + d * x[3])
+            store(scratch.totals, p, load(scratch.totals, p) + a * x[0] + b * x[1] + c * x[2] + d * x[3])
 
 
 @helper
-def _prepare(model: SumLikelihood, room: Room, theta: np.ndarray) -> None:
+def _prepare(model: SumLikelihood, scratch: Scratch, theta: np.ndarray) -> None:
     for p in range(len(theta)):
-        room.theta[p], room.expected[p] = theta[p], 0.0
-    room.constants[:] = 0.0
-    model.mixing.fill_log_weights(theta, room.log_weights)
-    model.blocks.prepare(model.sums, room, theta)
+        scratch.theta[p], scratch.expected[p] = theta[p], 0.0
+    scratch.constants[:] = 0.0
+    model.mixing.fill_log_weights(theta, scratch.log_weights)
+    model.blocks.prepare(model.sums, scratch, theta)
 
 
 @helper
-def _pass_on(members: np.ndarray, source: int, joint: np.ndarray, size: int) -> None:
+def _propagate(members: np.ndarray, source: int, joint: np.ndarray, size: int) -> None:
     """Add each set's values to its classes' if ``source`` is 0, or the other way round if it is 1."""
     for m in range(len(members)):
         giver, taker = members[m, source], members[m, 1 - source]
@@ -221,55 +227,58 @@ def _pass_on(members: np.ndarray, source: int, joint: np.ndarray, size: int) -> 
 
 
 @helper
-def _fill_joint(model: SumLikelihood, room: Room, chunk: Chunk, for_curvature: bool) -> None:
-    """Leaves the classes' log densities in ``joint``."""
-    for c in range(len(room.joint)):
+def _fill_joint(model: SumLikelihood, scratch: Scratch, chunk: Chunk, for_curvature: bool) -> None:
+    """Fill ``scratch.joint`` with the classes' log densities."""
+    for c in range(len(scratch.joint)):
         for g in range(chunk.size):
-            store(room.joint, (c, g), single(room.constants[c]))
-    model.blocks.add_densities(model.sums, room, chunk, for_curvature)
-    _pass_on(model.sums.members, 0, room.joint, chunk.size)
+            store(scratch.joint, (c, g), single(scratch.constants[c]))
+    model.blocks.add_densities(model.sums, scratch, chunk, for_curvature)
+    _propagate(model.sums.members, 0, scratch.joint, chunk.size)
 
 
 @helper
-def _weigh_rows(model: SumLikelihood, room: Room, chunk: Chunk, for_curvature: bool) -> None:
-    """Leaves the rows' log likelihoods in ``work[0]``, and in ``joint`` the responsibilities that weigh ``slopes``."""
-    sums, joint = model.sums, room.joint
-    _fill_joint(model, room, chunk, for_curvature)
-    model.mixing.e_step(room.log_weights, chunk.first, chunk.size, NEGLIGIBLE_GAP, joint, room.work[0])
-    for c in range(len(room.log_weights), len(joint)):
+def _e_step(model: SumLikelihood, scratch: Scratch, chunk: Chunk, for_curvature: bool) -> None:
+    """Put the log likelihoods in ``work[0]`` and the responsibilities in ``joint``, and weight the derivatives."""
+    sums, joint = model.sums, scratch.joint
+    _fill_joint(model, scratch, chunk, for_curvature)
+    model.mixing.e_step(scratch.log_weights, chunk.first, chunk.size, NEGLIGIBLE_GAP, joint, scratch.work[0])
+    for c in range(len(scratch.log_weights), len(joint)):
         for g in range(chunk.size):
             store(joint, (c, g), 0.0)
-    _pass_on(sums.members, 1, joint, chunk.size)
+    _propagate(sums.members, 1, joint, chunk.size)
     for s in range(len(sums.owners)):
         for g in range(chunk.size):
-            store(room.slopes, (s, g), load(room.slopes, (s, g)) * load(joint, (sums.owners[s], g)))
+            store(scratch.derivatives, (s, g), load(scratch.derivatives, (s, g)) * load(joint, (sums.owners[s], g)))
 
 
 @helper
-def _add_up(model: SumLikelihood, room: Room, theta: np.ndarray, gradient: np.ndarray, first: int, last: int) -> Any:
-    sums, value, k = model.sums, widen(0.0), len(room.log_weights)
+def _add_up(
+    model: SumLikelihood, scratch: Scratch, theta: np.ndarray, gradient: np.ndarray, first: int, last: int
+) -> Any:
+    """Return the log likelihood of the groups from ``first`` to before ``last``, and fill in its ``gradient``."""
+    sums, value, k = model.sums, widen(0.0), len(scratch.log_weights)
     size = len(theta) - k  # the totals of the mixing's parameters add up the responsibilities
     gradient[:] = 0.0
     for begin in range(first, last, _FLUSH):
         for p in range(len(theta)):
-            store(room.totals, p, 0.0)
+            store(scratch.totals, p, 0.0)
         for group in range(begin, min(begin + _FLUSH, last), CHUNK):
             chunk = Chunk(sums.table, group, min(CHUNK, last - group))
-            _weigh_rows(model, room, chunk, False)
+            _e_step(model, scratch, chunk, False)
             for g in range(chunk.size):
-                value += load(room.work, (0, g))
+                value += load(scratch.work, (0, g))
                 for c in range(k):
-                    store(room.totals, size + c, load(room.totals, size + c) + load(room.joint, (c, g)))
+                    store(scratch.totals, size + c, load(scratch.totals, size + c) + load(scratch.joint, (c, g)))
             for s in range(len(sums.owners)):
-                add_features(sums, room, chunk, s, room.slopes[s])
+                add_features(sums, scratch, chunk, s, scratch.derivatives[s])
         for p in range(len(theta)):
-            gradient[p] += total(load(room.totals, p))
-    for c in range(len(room.counts)):
-        room.counts[c] = gradient[size + c] if c < k else 0.0
+            gradient[p] += total(load(scratch.totals, p))
+    for c in range(len(scratch.counts)):
+        scratch.counts[c] = gradient[size + c] if c < k else 0.0
     for m in range(len(sums.members)):
-        room.counts[sums.members[m, 0]] += room.counts[sums.members[m, 1]]
+        scratch.counts[sums.members[m, 0]] += scratch.counts[sums.members[m, 1]]
     for s in range(len(sums.owners)):
         for p in range(sums.starts[s], sums.starts[s + 1]):
-            gradient[p] -= room.expected[p] * room.counts[sums.owners[s]]
-    model.mixing.fill_gradient(room.log_weights, room.counts[:k], gradient)
+            gradient[p] -= scratch.expected[p] * scratch.counts[sums.owners[s]]
+    model.mixing.fill_gradient(scratch.log_weights, scratch.counts[:k], gradient)
     return total(value)

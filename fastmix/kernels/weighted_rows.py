@@ -1,4 +1,4 @@
-"""The rows of each class with their responsibilities as weights, arranged so that a lane is a row."""
+"""The rows of each class, weighted by their responsibilities and arranged with one row in each SIMD lane."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ class WeightedRows(NamedTuple):
 
 
 class Regression(NamedTuple):
-    """One variable with a set of parents, in one class."""
+    """The regression of one variable on a set of parents, in one class."""
 
     c: int
     child: int
@@ -29,7 +29,7 @@ class Regression(NamedTuple):
 
 @kernel
 def gather(columns: np.ndarray, resp: np.ndarray) -> WeightedRows:
-    """``columns`` is (d, N) and ``resp`` (K, N) holds each row's weight in each class."""
+    """Collect each class's rows and their moments, from ``columns`` (d, N) and the responsibilities (K, N)."""
     d, k = len(columns), len(resp)
     members = np.empty(resp.shape, np.int32)
     sizes, starts, counts = np.zeros(k, np.int64), np.zeros(k + 1, np.int64), np.zeros(k)
@@ -56,7 +56,7 @@ def gather(columns: np.ndarray, resp: np.ndarray) -> WeightedRows:
 
 @helper
 def measure_scatter(rows: WeightedRows, c: int, i: int, count: int) -> None:
-    """Fill in the scatter of variable i with each of the first ``count``."""
+    """Fill in class c's scatter of variable i with each of the first ``count`` variables."""
     for j in range(count):
         product = widen(0.0)
         for group in range(rows.starts[c], rows.starts[c + 1]):

@@ -1,4 +1,4 @@
-"""Atoms: the values on which a share of a column's rows sits exactly, while the other rows have a density.
+"""Atoms, or point masses: values that a fraction of a column's rows has exactly, while the others have a density.
 
 A zero-inflated column has one at 0. A censored column has one at each bound: its least value, its greatest, or both.
 """
@@ -16,13 +16,15 @@ _SAME = 1e-9  # sds: standardizing may move a value by about 1e-16 of its size
 
 
 class Atom(NamedTuple):
+    """One point mass of a column."""
+
     value: float
     side: int  # -1 if it is the column's least value, 1 if it is the greatest, and else 0
-    nearest: float  # other value
+    nearest: float  # the nearest other value in the column
 
     @property
     def threshold(self) -> float:
-        """Beyond which a value is censored. Half way to the nearest, as a rounded value that far out would be too."""
+        """The point beyond which a value is censored. It lies half way to the nearest value, to allow for rounding."""
         return (self.value + self.nearest) / 2
 
     def standardized(self, origin: float, unit: float) -> "Atom":
@@ -30,7 +32,10 @@ class Atom(NamedTuple):
 
 
 def find_atoms(column: np.ndarray, kind: str) -> tuple[Atom, ...]:
-    """Those of a column of this type, the lowest first. Its bounds are the `heavy_ends`, or else the commoner end."""
+    """Return the atoms of a column of this type, the lowest first.
+
+    The bounds of a censored column are its `heavy_ends`, or if it has none its commoner end.
+    """
     if kind not in (ZERO_INFLATED, CENSORED):
         return ()
     distinct, counts = np.unique(column, return_counts=True)
@@ -49,13 +54,13 @@ def find_atoms(column: np.ndarray, kind: str) -> tuple[Atom, ...]:
 
 
 def heavy_ends(counts: np.ndarray) -> list[int]:
-    """From the counts of a column's values in rising order, the places of the ends that are notable point masses."""
+    """Return the positions of the ends that are notable point masses, given the counts of the sorted values."""
     ends = 0, len(counts) - 1
     return [end for end in ends if counts[end] > NOTABLE_MASS * counts.sum() and stands_out(counts, np.array([end]))[0]]
 
 
 def atom_places(atoms: Sequence[Atom], x: np.ndarray) -> np.ndarray:
-    """For standardized values, the position of the atom that each is on or beyond, or `NO_ATOM`."""
+    """Return the position of the atom that each standardized value is on or beyond, or else `NO_ATOM`."""
     places = np.full(x.shape, NO_ATOM)
     for place, atom in enumerate(atoms):
         places[(np.abs(x - atom.value) < _SAME) | (atom.side * (x - atom.value) > 0)] = place
@@ -63,5 +68,5 @@ def atom_places(atoms: Sequence[Atom], x: np.ndarray) -> np.ndarray:
 
 
 def is_on_atom(atoms: Sequence[Atom], x: np.ndarray) -> np.ndarray:
-    """For standardized values, whether each is on or beyond any of the atoms."""
+    """Return whether each standardized value is on or beyond any of the atoms."""
     return atom_places(atoms, x) != NO_ATOM

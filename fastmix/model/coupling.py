@@ -4,7 +4,7 @@ Each takes (N, K) log densities and gives every row its classes' probabilities g
 place of the classes' weights, a row's responsibilities and its gradient are found as if the rows were independent
 (Fisher's identity), so the mechanisms' kernels need to know nothing of the coupling.
 
-Its parameters are the last of a model's, and end with the K log weights.
+A coupling's parameters are the last of a model's, and end with the K log weights.
 """
 
 from abc import ABC, abstractmethod
@@ -17,20 +17,25 @@ from fastmix.common.logweights import log_sum
 from fastmix.model.priors.normal import Normal
 from fastmix.row_order import RowOrder
 
-# Of what is added to a class's log weight at the next step. With two equal weights, a regime lasts for 2 to 700 steps.
+# Priors on what is added to a log weight at the next step. With two equal weights, a regime lasts for 2 to 700 steps.
 _STAYING, _SWITCHING = Normal(2.0, mean=2.5), Normal(1.0)
 _LONGEST_GAP = 30  # steps over which a regime is followed. After a longer gap the chain starts afresh
-_LEAST_CHANCE = 1e-30
+_LEAST_PROBABILITY = 1e-30
 
 
 class Smoothed(NamedTuple):
-    log_likelihoods: np.ndarray  # (N,) each row's share of the whole
-    log_priors: np.ndarray  # (N, K) of its class given the other rows, up to a small constant for each row
-    counts: np.ndarray  # (M, K) how often each class is expected to come up in each of the coupling's M draws
+    """What a coupling infers about each row from all the rows."""
+
+    log_likelihoods: np.ndarray  # (N,) each row's term in the log likelihood
+    log_priors: np.ndarray  # (N, K) log probabilities of its class given the other rows, up to a small constant
+    counts: np.ndarray  # (M, K) the expected number of draws of each class from each of the M distributions
 
 
 class Coupling(ABC):
-    """Classes are drawn from M distributions, whose logits are sums of the parameters. The last is the weights."""
+    """A dependence among the rows' classes.
+
+    Classes are drawn from M distributions, whose logits are sums of the parameters. The last of them is the weights.
+    """
 
     def __init__(self, order: RowOrder, n_classes: int) -> None:
         self.order, self.k = order, n_classes
@@ -38,31 +43,32 @@ class Coupling(ABC):
     @property
     @abstractmethod
     def priors(self) -> list[Normal]:
-        """Of its parameters before the log weights: K for each distribution but the last."""
+        """The priors of the parameters before the log weights, which are K for each distribution but the last."""
 
     @abstractmethod
-    def smooth(self, log_densities: np.ndarray, theta: np.ndarray) -> Smoothed: ...
+    def smooth(self, log_densities: np.ndarray, theta: np.ndarray) -> Smoothed:
+        """Infer the rows' classes from their (N, K) log densities, under the parameters that end ``theta``."""
 
     @abstractmethod
     def counts(self, resp: np.ndarray) -> np.ndarray:
-        """Roughly the `Smoothed.counts` of classes with these (N, K) responsibilities."""
+        """Approximate the `Smoothed.counts` from these (N, K) responsibilities."""
 
     @abstractmethod
     def transitions(self, theta: np.ndarray) -> np.ndarray:
-        """(..., K, K) the probability that a row of class a is followed in its unit by one of class b."""
+        """Return (..., K, K) the probability that a row of class a is followed in its unit by one of class b."""
 
     @property
     def n_parameters(self) -> int:
         return len(self.priors) + self.k
 
     def chances(self, theta: np.ndarray) -> np.ndarray:
-        """(..., M, K) the distributions, from (..., P) parameters that end with the coupling's."""
+        """Return the (..., M, K) distributions, from (..., P) parameters that end with the coupling's."""
         logits = theta[..., -self.n_parameters :].reshape(*theta.shape[:-1], -1, self.k).copy()
         logits[..., :-1, :] += logits[..., -1:, :]
-        return np.exp(logits - log_sum(logits, axis=-1)[..., None]) + _LEAST_CHANCE
+        return np.exp(logits - log_sum(logits, axis=-1)[..., None]) + _LEAST_PROBABILITY
 
     def start(self, counts: np.ndarray) -> np.ndarray:
-        """Its parameters, for classes that come up so often."""
+        """Return starting values of the coupling's parameters, which fit these (M, K) counts."""
         log_weights = np.log(counts.sum(axis=0) + 1)
         log_weights -= log_weights.mean()
         added = np.log(counts[:-1] + 0.5) - log_weights
@@ -70,17 +76,17 @@ class Coupling(ABC):
         return np.r_[(added - (added - prior_means).mean(axis=1, keepdims=True)).ravel(), log_weights]
 
     def parameters(self, weights: np.ndarray, transitions: np.ndarray) -> np.ndarray:
-        """Those that give these (K,) weights and (K, K) `transitions`."""
-        added = np.log(transitions / weights + _LEAST_CHANCE).ravel()
+        """Return the coupling's parameters that give these (K,) weights and (K, K) `transitions`."""
+        added = np.log(transitions / weights + _LEAST_PROBABILITY).ravel()
         return np.r_[added[: len(self.priors)], np.log(weights)]
 
     def gradient(self, theta: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """Of the log likelihood, in its parameters."""
+        """Return the gradient of the log likelihood in the coupling's parameters, from the expected counts."""
         surplus = counts - counts.sum(axis=1, keepdims=True) * self.chances(theta)
         return np.r_[surplus[:-1].ravel(), surplus.sum(axis=0)]
 
     def information(self, theta: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """Minus the Hessian in its parameters, if the classes were seen."""
+        """Return minus the Hessian in the coupling's parameters, as it would be if the classes were observed."""
         size, result = self.n_parameters, np.zeros((self.n_parameters,) * 2)
         for m, (chances, n) in enumerate(zip(self.chances(theta), counts.sum(axis=1), strict=True)):
             logits = np.maximum(np.eye(self.k, size, m * self.k), np.eye(self.k, size, size - self.k))
@@ -88,14 +94,17 @@ class Coupling(ABC):
         return result
 
     def weights(self, resp: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-        """(n, K) draws of the classes' shares of the rows. Those are known only as well as the spells tell."""
+        """Draw (n, K) fractions of the rows in each class. Their precision is that of the spells, not of the rows."""
         counts = self.counts(np.eye(self.k)[resp.argmax(axis=1)])
         n_spells = counts.sum() - np.trace(counts[:-1])
         return rng.dirichlet(n_spells * resp.mean(axis=0) + 0.5, n)
 
 
 class SharedClass(Coupling):
-    """likelihood of a unit = sum over classes c of  w_c * product over its rows of p(row | c)"""
+    """The coupling in which all the rows of a unit have one class.
+
+    likelihood of a unit = sum over classes c of  w_c * product over its rows of p(row | c)
+    """
 
     @property
     def priors(self) -> list[Normal]:
@@ -120,7 +129,10 @@ class SharedClass(Coupling):
 
 
 class MarkovChain(Coupling):
-    """A unit starts in class c with probability w_c. Class b follows a with one in proportion to w_b e^(s_ab)."""
+    """The coupling in which the classes of a unit's rows follow a Markov chain in time.
+
+    p(first class = c) = w_c,    p(b follows a) is proportional to w_b exp(s_ab)
+    """
 
     @cached_property
     def priors(self) -> list[Normal]:
@@ -128,7 +140,7 @@ class MarkovChain(Coupling):
 
     @cached_property
     def _steps(self) -> tuple[np.ndarray, np.ndarray]:
-        """The ``rows`` and ``starts`` of `forward_backward`."""
+        """The ``rows`` and ``starts`` arguments of `forward_backward`."""
         from fastmix.kernels.forward_backward import SKIPPED
 
         intervals = self.order.intervals(_LONGEST_GAP)

@@ -24,11 +24,13 @@ LAG, TREND, SINE, COSINE, UNIT_MEAN = "lag", "trend", "sine", "cosine", "unit me
 
 
 class Covariate(NamedTuple):
+    """The recipe for one covariate: a lag, the trend, a seasonal wave or a unit's mean."""
+
     kind: str
     variable: int = -1  # whose past or mean it is
     lag: int = 0
     period: float = 0.0  # of a wave, in steps
-    level: float | None = None  # of a categorical variable, whose share of a unit's rows it is
+    level: float | None = None  # of a categorical variable, whose frequency in the unit it is
 
     def name(self, columns: Sequence[str]) -> str:
         if self.kind == LAG:
@@ -38,7 +40,7 @@ class Covariate(NamedTuple):
         return "[trend]" if self.kind == TREND else f"[{self.kind} of period {self.period:.4g}]"
 
     def column(self, values: np.ndarray, order: RowOrder) -> np.ndarray:
-        """(N,) from the (N, d) variables; NaN where a row lacks it."""
+        """Compute the covariate (N,) from the (N, d) variables. It is NaN where a row lacks it."""
         if self.kind == LAG:
             return order.lagged(values[:, self.variable], self.lag)
         if self.kind == UNIT_MEAN:
@@ -48,7 +50,7 @@ class Covariate(NamedTuple):
         return self.at(order.steps)
 
     def at(self, steps: np.ndarray) -> np.ndarray:
-        """For a trend or a wave. It is rounded, so that a wave has the same values in every cycle."""
+        """Return a trend or a wave at these time steps. A wave is rounded, so that every cycle has the same values."""
         if self.kind == TREND:
             return steps.astype(float)
         return (np.sin if self.kind == SINE else np.cos)(2 * np.pi * steps / self.period).round(9)
@@ -56,46 +58,48 @@ class Covariate(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
+    """How the D columns of the modelled table are made from the d variables."""
+
     d: int
     covariates: tuple[Covariate, ...] = ()
     centres: tuple[tuple[int, float], ...] = ()  # each variable that is centred, and the mean that every unit then has
 
     @cached_property
     def lags(self) -> dict[int, Covariate]:
-        """The covariates that are a variable's past, by their place in the table."""
+        """The covariates that are lags, by their position in the table."""
         return {j: own for j, own in enumerate(self.covariates, self.d) if own.kind == LAG}
 
     @property
     def has_levels(self) -> bool:
-        """Whether each unit has its own."""
+        """Whether each unit has levels of its own (fixed effects)."""
         return bool(self.centres) or any(own.kind == UNIT_MEAN for own in self.covariates)
 
     @cached_property
     def sources(self) -> dict[int, int]:
-        """The columns that hold a variable or its past, each with that variable."""
+        """The columns that hold a variable or one of its lags, each mapped to that variable."""
         return {i: i for i in range(self.d)} | {j: own.variable for j, own in self.lags.items()}
 
     def levels(self, discrete: Mapping[int, Levels], table: np.ndarray) -> dict[int, Levels]:
-        """Of the table's columns, from those of the variables."""
+        """Return the levels of the table's discrete columns, from those of the ``discrete`` variables."""
         return {j: _present(discrete[i], table[:, j]) for j, i in self.sources.items() if i in discrete}
 
     @cached_property
     def between_variables(self) -> np.ndarray:
-        """(D, D) whether j -> i is from one variable to another, at any lag. The other edges only adjust for drift."""
+        """A (D, D) mask of the edges j -> i between two variables, at any lag. Other edges only adjust for drift."""
         result = np.zeros((self.d + len(self.covariates),) * 2, bool)
         for j, i in self.sources.items():
             result[: self.d, j] = np.arange(self.d) != i
         return result
 
     def mirrored(self, edge: Edge, pair: Edge) -> Edge:
-        """y[t-l] -> x for x[t-l] -> y, if x and y are the pair and y has that lag. Any other edge stays as it is."""
+        """Turn x[t-l] -> y into y[t-l] -> x, if x and y are the pair and y has that lag. Leave other edges alone."""
         past, effect = self.lags.get(edge[0]), edge[1]
         if past is None or {past.variable, effect} != {*pair}:
             return edge
         return next(((j, past.variable) for j, own in self.lags.items() if own == past._replace(variable=effect)), edge)
 
     def names(self, columns: Sequence[str]) -> tuple[str, ...]:
-        """Of all the table's columns. Each is different."""
+        """Return a distinct name for each of the table's columns, given those of the variables."""
         names = [*columns]
         for covariate in self.covariates:
             name = covariate.name(columns)
@@ -105,7 +109,7 @@ class Design:
         return tuple(names)
 
     def table(self, values: np.ndarray, order: RowOrder) -> np.ndarray:
-        """(N, D) from the (N, d) variables. A row that is not modelled has NaN."""
+        """Build the (N, D) table from the (N, d) variables. A row that is not modelled has NaN."""
         values = values.copy()
         for i, centre in self.centres:
             values[:, i] += centre - order.unit_means(values[:, i])
@@ -118,14 +122,14 @@ class Design:
         return table
 
     def modelled_rows(self, order: RowOrder) -> np.ndarray:
-        """Their positions, among complete rows in this order."""
+        """Return the positions of the modelled rows, among complete rows in this order."""
         kept = order.unit_sizes[order.unit_numbers] > self.has_levels
         for lag in {own.lag for own in self.lags.values()}:
             kept &= order.earlier(lag) != NO_ROW
         return np.flatnonzero(kept)
 
     def applied_to(self, dataset: Dataset) -> Dataset:
-        """The modelled rows, with all the columns. A variable's past has the variable's type."""
+        """Return the data set of the modelled rows, with all the columns. A lag has the type of its variable."""
         assert dataset.order
         rows, names = self.modelled_rows(dataset.order), self.names(dataset.columns)
         values = self.table(dataset.values, dataset.order)[rows]
@@ -151,13 +155,13 @@ class Design:
 
 
 def unit_means_of(variable: int, levels: Levels | None) -> list[Covariate]:
-    """The covariates that stand for a unit's level of a variable that cannot be centred (Mundlak 1978)."""
+    """Return the covariates that stand for a unit's level of a variable that cannot be centred (Mundlak 1978)."""
     watched = levels.values[1:] if levels and levels.kind == CATEGORICAL else [None]
     return [Covariate(UNIT_MEAN, variable, level=level) for level in watched]
 
 
 def _present(levels: Levels, column: np.ndarray) -> Levels:
-    """Without any level that only the other rows have."""
+    """Return the levels that occur in this column."""
     kept = np.flatnonzero(np.isin(levels.values, column))
     words = tuple(levels.words[place] for place in kept) if levels.words else ()
     return replace(levels, values=tuple(levels.values[place] for place in kept), words=words)

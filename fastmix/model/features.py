@@ -1,4 +1,9 @@
-"""The fixed columns that mechanisms are sums of, arranged so that a lane is a row."""
+"""Features: the fixed functions of a row that mechanisms take weighted sums of, with one row in each SIMD lane.
+
+Each variable has three runs of features: for its own density given parents (``as_effect``), for its density without
+parents (``as_root``), and for its part in other variables' mechanisms (``as_cause``). A *shape* is one function of a
+spline basis (splines.py).
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
@@ -41,12 +46,12 @@ class Column(NamedTuple):
 
     @property
     def has_density(self) -> bool:
-        """Off its atoms, and once its ties are spread."""
+        """Whether the column has a density, apart from its atoms and once its ties are spread."""
         return self.kind not in LEVEL_TYPES
 
     @property
     def atom_features(self) -> range:
-        """Whether a row is on each."""
+        """The features that indicate whether a row is on each atom."""
         return range(self.as_root.stop, self.as_root.stop + len(self.atoms))
 
     @property
@@ -54,7 +59,7 @@ class Column(NamedTuple):
         return self.as_cause[2:]
 
     def moved_to(self, first: int) -> "Column":
-        """In a table where its features begin at ``first``."""
+        """Return the same column for a table in which its features begin at ``first``."""
         shift = first - self.as_effect.start
         as_effect, as_root, as_cause = (
             range(own.start + shift, own.stop + shift) for own in (self.as_effect, self.as_root, self.as_cause)
@@ -62,7 +67,7 @@ class Column(NamedTuple):
         return self._replace(as_effect=as_effect, as_root=as_root, as_cause=as_cause)
 
     def without_shapes(self) -> "Column":
-        """For a model in which nothing is curved in it. Levels keep theirs."""
+        """Return the column without its spline basis, for a model that is straight in it. Levels keep their basis."""
         if not self.has_density:
             return self
         as_root = self.as_root[:2]
@@ -71,10 +76,10 @@ class Column(NamedTuple):
 
 
 class Features:
-    """``recorded`` (N, d) are the standardized values and ``spread`` the same with their ties spread.
+    """The features of a table's rows, and of the quadrature nodes that normalize a root's density.
 
-    A density is that of the spread values, but a cause acts through the value that was recorded: spreading three doses
-    over their gaps would bury the effect in noise.
+    A density is that of the values with their ties spread, but a cause acts through the value that was recorded:
+    spreading three doses over their gaps would bury the effect in noise.
     """
 
     def __init__(
@@ -88,10 +93,17 @@ class Features:
         mixing: Mixing | None = None,
         n_variables: int | None = None,
     ) -> None:
-        """``kinds`` are the types of the columns that are not continuous, and ``families`` say whether mechanisms may
-        be linear or curved. ``standardized_by`` holds the columns' origins and units, which ``atoms`` are not yet in.
-        The ``mixing`` has the rows' weights, and says which values only fill a gap. Any columns after the
-        first ``n_variables`` are covariates.
+        """Choose each column's knots and scales.
+
+        Parameters
+        ----------
+        recorded, spread : (N, d) the standardized values, before and after their ties were spread
+        kinds : the types of the columns that are not continuous
+        families : whether mechanisms may be "linear", "curved" or both
+        standardized_by : the columns' origins and units
+        atoms : each column's atoms, in the user's units
+        mixing : has the rows' weights, and says which values are only imputed
+        n_variables : the number of modelled variables; any later columns are covariates
         """
         self.n_variables = n_variables or spread.shape[1]
         self.recorded, self.spread, self.families = recorded, spread, families
@@ -117,7 +129,7 @@ class Features:
         self._set_nodes(count)
 
     def _set_nodes(self, count: int) -> None:
-        """For a table of so many features."""
+        """Tabulate the features at each column's quadrature nodes, in a table of ``count`` features."""
         rules = [_quadrature(column) for column in self.columns]
         self.node_groups = np.array([len(new_table(len(nodes), 0)) for nodes, _, _ in rules])
         most = self.node_groups.max() * WIDTH
@@ -131,17 +143,17 @@ class Features:
 
     @property
     def n_bytes(self) -> int:
-        """Of the `table`."""
+        """The size of the `table`, in bytes."""
         return 4 * len(self) * self.nodes.shape[1]
 
     @property
     def is_huge(self) -> bool:
-        """Whether the `table` is better never made."""
+        """Whether the `table` is too large to make, so that each model should have one of its own features only."""
         return self.n_bytes > _MOST_BYTES
 
     @property
     def table(self) -> np.ndarray:
-        """(G, F, 16), made when it is first needed."""
+        """The (G, F, 16) features of every row, computed on first use."""
         if self._table is None:
             table = new_table(len(self), self.nodes.shape[1])
             in_pieces(partial(self._fill_rows, table), len(self))
@@ -172,24 +184,24 @@ class Features:
         return Mixing.unlabelled(len(self), self.weights)
 
     def read(self, features: Sequence[int]) -> np.ndarray:
-        """(N, F) these features of every row."""
+        """Return these features of every row, as (N, F) float64."""
         return self.table[:, features].swapaxes(1, 2).reshape(-1, len(features))[: len(self)].astype(float)
 
     def of_other_rows(self, recorded: np.ndarray, spread: np.ndarray) -> Self:
-        """With the same knots and scales."""
+        """Return the features of other rows, with the same knots and scales."""
         other = copy(self)
         vars(other).pop("unlabelled", None)
         other.recorded, other.spread, other.weights, other._table = recorded, spread, None, None
         return other
 
     def for_families(self, families: Collection[str]) -> Self:
-        """With the same table."""
+        """Return a copy that allows these families of mechanisms, and shares this one's table."""
         other = copy(self)
         other.families, other._table = families, None if self.is_huge else self.table
         return other
 
     def with_shapes_of(self, variables: Collection[int]) -> Self:
-        """The other variables have no shapes."""
+        """Return a copy in which only these variables have a spline basis."""
         other, count = copy(self), ONE + 1
         other.columns, other._table = [], None
         for i, column in enumerate(self.columns):
@@ -199,7 +211,7 @@ class Features:
         return other
 
     def take(self, rows: np.ndarray, variables: Sequence[int] | None = None) -> Self:
-        """These rows alone, with the same knots and scales. If ``variables`` are given, the others have no features."""
+        """Return these rows alone, with the same knots and scales. With ``variables``, only those keep features."""
         part = copy(self)
         vars(part).pop("unlabelled", None)
         part.recorded, part.spread = self.recorded[rows], self.spread[rows]
@@ -220,10 +232,10 @@ class Features:
 
 
 class LinearFeatures(Features):
-    """Only 1 and the variables themselves."""
+    """The features of a linear model, which are only the constant and the variables themselves."""
 
     def __init__(self, x: np.ndarray) -> None:
-        """``x`` is (d, N)."""
+        """Tabulate the data ``x``, which is (d, N)."""
         self.recorded = self.spread = x.T
         places = [range(1 + i, 2 + i) for i in range(len(x))]
         self.columns = [Column(np.zeros(0), np.zeros((0, 0)), (Scale(),), own, range(0), own) for own in places]
@@ -232,7 +244,7 @@ class LinearFeatures(Features):
         fill_table(self.table, range(1, 1 + len(x)), x.T)
 
     def head(self, n_rows: int) -> Self:
-        """At least so many of the first rows, up to the end of a group, with nothing copied."""
+        """Return a view of at least the first ``n_rows`` rows, up to the end of a group."""
         part, n_groups = copy(self), len(new_table(n_rows, 0))
         part._table = self.table[:n_groups]
         part.recorded = part.spread = self.spread[: n_groups * WIDTH]
@@ -248,7 +260,7 @@ def _number_column(
     first: int,
     most_shapes: int | None,
 ) -> Column:
-    """The knots reach as far as the atoms, and as the values that were ``drawn`` for the gaps."""
+    """Describe a column with no levels. Its knots reach to the atoms, and to the values ``drawn`` for gaps."""
     places = atom_places(atoms, recorded)
     others = spread[places == NO_ATOM] if atoms else spread
     reached = np.r_[[atom.value for atom in atoms], drawn.ravel(), others[0]]
@@ -270,7 +282,7 @@ def _number_column(
 
 
 def _level_column(recorded: np.ndarray, kind: str, first: int) -> Column:
-    """Ordered levels have smooth shapes. Otherwise each level is a shape, so that none is special."""
+    """Describe a column with levels. Ordered levels get smooth shapes, and unordered ones an indicator each."""
     levels, counts = np.unique(recorded, return_counts=True)
     shapes = np.eye(len(levels)) if kind == CATEGORICAL else shapes_at(np.linspace(0, 1, len(levels)))
     as_cause = range(first + 1, first + 3 + len(levels))
@@ -279,13 +291,16 @@ def _level_column(recorded: np.ndarray, kind: str, first: int) -> Column:
 
 
 def _quadrature(column: Column) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Nodes, weights and `atom_places`. An atom is a node of weight 1."""
+    """Return a column's quadrature nodes, their weights and their `atom_places`. An atom is a node of weight 1."""
     (nodes, weights), n = quadrature(column.knots), len(column.atoms)
     return np.r_[nodes, np.zeros(n)], np.r_[weights, np.ones(n)], np.r_[np.full(len(nodes), NO_ATOM), np.arange(n)]
 
 
 def _as_effect(column: Column, recorded: np.ndarray, x: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """``x`` has its ties spread, and ``places`` are the `atom_places`. A row on an atom has its threshold's value."""
+    """Return a column's features as an effect. A row on an atom has the value of that atom's threshold.
+
+    ``x`` has its ties spread, and ``places`` are the `atom_places`.
+    """
     if column.kind == CONTINUOUS:
         return np.column_stack([scale.apply(x) for scale in column.scales])
     if not column.atoms:
@@ -296,7 +311,7 @@ def _as_effect(column: Column, recorded: np.ndarray, x: np.ndarray, places: np.n
 
 
 def _as_root(column: Column, x: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """With the `atom_features`."""
+    """Return a column's features as a root, followed by its `atom_features`."""
     features, places = _powers_and_shapes(column, x), places[:, None]
     return np.hstack([features * (places == NO_ATOM), places == range(len(column.atoms))]) if column.atoms else features
 

@@ -56,6 +56,8 @@ class Placed(NamedTuple):
 
 
 class Layout(SmoothModel):
+    """A mixture whose blocks are given by mechanisms, as a `SmoothModel` with a compiled likelihood."""
+
     likelihood: SumLikelihood
     thread_safe, batch = True, 128
 
@@ -67,8 +69,15 @@ class Layout(SmoothModel):
         log_weight_prior: Normal = LOG_WEIGHT_PRIOR,
         log_jacobians: np.ndarray | float = 0.0,
     ) -> None:
-        """``nodes`` has each block's classes, node and mechanism, whose features have a row for each lane of the
-        ``mixing``. ``kernels`` include those of the mechanisms, and leave out the (lanes,) ``log_jacobians``.
+        """Lay out the parameters, their prior and the likelihood.
+
+        Parameters
+        ----------
+        nodes : each block's classes, node and mechanism. Their features have a row for each lane of the ``mixing``
+        mixing : how the rows get their classes
+        kernels : the `Mechanism.kernel` functions to compile, which include those of the nodes
+        log_weight_prior : the prior of each class's log weight
+        log_jacobians : (lanes,) the terms of the log density that the kernels leave out
         """
         self.features, self.mixing = nodes[0][1].features, mixing
         self.n_classes = 1 + max(classes[-1] for classes, _, _ in nodes)
@@ -155,7 +164,7 @@ class Layout(SmoothModel):
 
 
 def mechanism_options(features: Features, variable: int, has_parents: Sequence[bool]) -> list[AdditiveMechanism]:
-    """Those that a variable may have, by whether it has parents in each class. The first is the plainest."""
+    """Return the mechanisms that a variable may have, the plainest first. ``has_parents`` is by class."""
     if variable >= features.n_variables:
         return [Given()]
     column = features.columns[variable]
@@ -163,7 +172,7 @@ def mechanism_options(features: Features, variable: int, has_parents: Sequence[b
 
 
 class AdditiveLayout(Layout):
-    """Of a model of the curved family, or of a table that has other columns than continuous ones."""
+    """The layout of a model of additive mechanisms, which may be curved, shared, or for any type of variable."""
 
     def __init__(
         self,
@@ -176,7 +185,10 @@ class AdditiveLayout(Layout):
         symmetric: bool = False,
         shapes: Shapes = ALL_SHAPES,
     ) -> None:
-        """``mechanisms`` are by variable, and of the same kind in every class. Without ``sharing``, none is shared."""
+        """Lay out the model that has these parents in each of its ``classes``.
+
+        ``mechanisms`` are by variable, and of the same kind in every class. Without ``sharing``, none is shared.
+        """
         self.classes, nodes, log_prior = classes, [], 0.0
         self.sharing = sharing or (each_alone(range(len(classes))),) * len(classes[0])
         for i, groups in zip(classes[0], self.sharing, strict=True):
@@ -193,7 +205,7 @@ class AdditiveLayout(Layout):
         self.log_constant += log_prior
 
     def start(self, resp: np.ndarray) -> np.ndarray:
-        """Parameters for classes with these (N, K) responsibilities."""
+        """Return starting parameters (P,) for classes with these (N, K) responsibilities."""
         resp = self.mixing.counts_in_lanes(resp)
         theta, log_counts = self.prior_means.copy(), np.log(resp.sum(axis=0) + 1)
         theta[-self.n_classes :] = log_counts - log_counts.mean()
@@ -204,7 +216,7 @@ class AdditiveLayout(Layout):
         return theta
 
     def conditionals(self, theta: np.ndarray, *, with_roots: bool = True) -> list[dict[int, Conditional]]:
-        """By class and variable, for one value of the parameters (P,) or for n draws (n, P)."""
+        """Return the distributions by class and variable, for one parameter vector (P,) or for n draws (n, P)."""
         result: list[dict[int, Conditional]] = [{} for _ in self.classes]
         for classes, node, mechanism, sums, place in self.blocks:
             if with_roots or node.parents:
@@ -214,7 +226,7 @@ class AdditiveLayout(Layout):
         return result
 
     def adopt(self, own: np.ndarray, other: "AdditiveLayout", theirs: np.ndarray, *, blank: bool = False) -> None:
-        """Copy to ``own`` (P,) what ``theirs`` has for another model's parameters, wherever a block is the same.
+        """Copy the parameters ``theirs`` of an ``other`` model into ``own`` (P,), wherever a block is the same.
 
         The other model has as many classes, and may have fewer shapes. With ``blank``, the further ones get no weight.
         """
@@ -233,19 +245,19 @@ class AdditiveLayout(Layout):
             own[-n:] = theirs[-n:]
 
     def class_weights(self, thetas: np.ndarray, resp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """(n, K) the classes' shares of the rows, for the draws ``thetas`` (n, P)."""
+        """Return (n, K) the fraction of the rows in each class, for the draws ``thetas`` (n, P)."""
         if self.coupling:
             return self.coupling.weights(resp, len(thetas), rng)
         return softmax(thetas[:, -self.n_classes :], axis=1)
 
     def transitions(self, thetas: np.ndarray) -> np.ndarray:
-        """(n, K, K) the probability that a row of class a is followed by one of class b."""
+        """Return (n, K, K) the probability that a row of class a is followed by one of class b, for each draw."""
         if self.coupling:
             return self.coupling.transitions(thetas)
         return np.repeat(softmax(thetas[:, None, -self.n_classes :], axis=2), self.n_classes, axis=1)
 
     def log_spare_class(self, theta: np.ndarray) -> float:
-        """The log evidence of one class more that gets no rows, less this model's.
+        """Return the change in the log evidence from adding a class that gets no rows.
 
         Such a class keeps its prior and has no mode. All that it costs is the rows' chance of missing it.
         """

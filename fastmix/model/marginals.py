@@ -16,12 +16,12 @@ _PIECE = 128  # rows
 
 
 def memberships_with_gaps(mixture: FittedMixture, values: np.ndarray) -> np.ndarray:
-    """(N, K); NaN for a row with nothing in it."""
+    """Return (N, K) each row's class probabilities given its observed cells, or NaN if it has none."""
     return scipy.special.softmax(_log_joint(mixture, values), axis=1)
 
 
 def log_density_with_gaps(mixture: FittedMixture, values: np.ndarray) -> np.ndarray:
-    """(N,) of each row's observed cells; NaN if it has none."""
+    """Return (N,) the log density of each row's observed cells, or NaN if it has none."""
     return scipy.special.logsumexp(_log_joint(mixture, values), axis=1)
 
 

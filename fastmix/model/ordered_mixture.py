@@ -12,9 +12,10 @@ from fastmix.row_order import RowOrder
 
 
 def for_all_rows(memberships: np.ndarray, modelled: np.ndarray, order: RowOrder) -> np.ndarray:
-    """(N, K) from those of the ``modelled`` rows. Another row has those of the next in its unit, or else the last.
+    """Extend the memberships of the ``modelled`` rows to (N, K) for all rows.
 
-    A unit with no modelled row has the classes' shares.
+    Another row gets those of the next modelled row in its unit, or else of the last. A unit with no modelled row gets
+    the average memberships.
     """
     following = np.minimum(np.searchsorted(modelled, np.arange(len(order.units))), len(modelled) - 1)
     nearest = np.where(order.units[modelled[following]] == order.units, following, np.maximum(following - 1, 0))
@@ -24,12 +25,14 @@ def for_all_rows(memberships: np.ndarray, modelled: np.ndarray, order: RowOrder)
 
 @dataclass(frozen=True, eq=False)
 class OrderedMixture:
+    """A fitted mixture together with the covariates and the transition matrix of its series or panel."""
+
     mixture: CurvedMixture
     design: Design
     transitions: np.ndarray  # (K, K)
 
     def smooth(self, values: np.ndarray, order: RowOrder) -> tuple[np.ndarray, np.ndarray]:
-        """For (N, d) rows in this order: each one's share of the log density, and (N, K) its classes' probabilities.
+        """Return each row's term in the log density, and (N, K) its class probabilities, for rows in this order.
 
         The first is NaN unless the row is modelled, and both are if it is incomplete.
         """
@@ -50,7 +53,7 @@ class OrderedMixture:
     def sample(
         self, n: int, values: np.ndarray, order: RowOrder, memberships: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """(n, d) further rows of the last unit of the fitted ``values``, and (n,) their classes."""
+        """Continue the last unit of the fitted ``values``. Return (n, d) further rows, and (n,) their classes."""
         design, last = self.design, self.design.modelled_rows(order)[-1]
         table, d = design.table(values, order), design.d
         longest = max((own.lag for own in design.lags.values()), default=0)

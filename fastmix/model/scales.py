@@ -12,9 +12,10 @@ _WORTH_TRYING = 5.0  # nats by which the scale must make the column more Gaussia
 
 
 class Scale(NamedTuple):
-    """u = level + stretch * ln(1 + bend (x - end)) / bend, which goes on straight beyond the ``end`` of the data.
+    """A monotone map of a column, u = level + stretch * ln(1 + bend (x - end)) / bend.
 
-    ``bend`` is positive for a long right tail and negative for a long left one. At 0 the scale is a straight line.
+    It goes on straight beyond the ``end`` of the data. ``bend`` is positive for a long right tail and negative for a
+    long left one. At 0 the scale is a straight line.
     """
 
     end: float = 0.0
@@ -23,12 +24,14 @@ class Scale(NamedTuple):
     stretch: float = 1.0
 
     def apply(self, x: np.ndarray) -> np.ndarray:
+        """Return u, given x."""
         t = x - self.end
         if self.bend:
             t = np.where(self.bend * t > 0, np.log1p(np.maximum(self.bend * t, 0)) / self.bend, t)
         return self.level + self.stretch * t
 
     def undo(self, u: np.ndarray) -> np.ndarray:
+        """Return x, given u."""
         t = (u - self.level) / self.stretch
         if self.bend:
             t = self.bend * t
@@ -36,14 +39,14 @@ class Scale(NamedTuple):
         return self.end + t
 
     def log_slope(self, x: np.ndarray) -> np.ndarray:
-        """The log of the Jacobian."""
+        """Return the log Jacobian, ln du/dx."""
         return np.log(self.stretch) - np.log1p(np.maximum(self.bend * (x - self.end), 0))
 
 
 def log_like_scale(column: np.ndarray, least_gain: float = _WORTH_TRYING) -> Scale | None:
-    """The scale on which values are nearest to a standard normal, unless that gains too few nats on their own.
+    """Return the scale on which a standardized column is nearest to a standard normal.
 
-    They are in sds of their column.
+    Return None if that gains no more than ``least_gain`` nats of Gaussian log likelihood.
     """
     best, sample = None, quantile_sample(column)
     side = 1 if np.mean((sample - sample.mean()) ** 3) > 0 else -1
@@ -56,9 +59,10 @@ def log_like_scale(column: np.ndarray, least_gain: float = _WORTH_TRYING) -> Sca
 
 
 def censored_log_scale(column: np.ndarray, n_below: int, n_above: int) -> Scale | None:
-    """The same for the values between bounds, beyond which lie so many rows. Each normal is read off a Q-Q plot.
+    """Return the `log_like_scale` of the values between bounds, given the numbers of rows beyond each bound.
 
-    Only a long right tail is tried, as a cap would itself pass for a long left one.
+    Each normal is fitted by a Q-Q plot. Only a long right tail is tried, as a cap would itself pass for a long left
+    one.
     """
     sample, n = np.sort(quantile_sample(column)), len(column)
     scores = scipy.special.ndtri((n_below + (np.arange(len(sample)) + 0.5) * n / len(sample)) / (n_below + n + n_above))
@@ -75,7 +79,7 @@ def censored_log_scale(column: np.ndarray, n_below: int, n_above: int) -> Scale 
 
 
 def _bent_scales(column: np.ndarray, side: int) -> list[Scale]:
-    """Those to try for a long tail on this side."""
+    """Return the scales to try for a long tail on this ``side``, which is 1 for the right and -1 for the left."""
     ordered = np.sort(column)[::side]
     # A pole nearer than the next few rows would only turn the last row into a spike.
     nearest = abs(ordered[min(3, len(column) - 1)] - ordered[0]) / 3

@@ -1,7 +1,7 @@
 """Which classes share a variable's mechanism, and the prior over that.
 
 For each variable the classes fall into *groups*, each with one mechanism. The prior is the Chinese restaurant process:
-a division has a weight of the product over its groups of (size - 1)!. So two classes are as likely to differ as not.
+a partition has a weight of the product over its groups of (size - 1)!. So two classes are as likely to differ as not.
 Among K, a given one stands alone with odds of 1 to K - 1. A class whose intervention names the variable has odds of
 9 to 1 instead, and if it stands alone it is as likely to have lost the variable's parents as not.
 """
@@ -32,11 +32,12 @@ Sharing = tuple[Groups, ...]  # by variable
 
 
 def each_alone(classes: Iterable[int]) -> Groups:
+    """Return the partition in which each class is a group of its own."""
     return tuple(Group((c,)) for c in classes)
 
 
 def from_numbers(numbers: Iterable[int]) -> Groups:
-    """From the number of each class's group. A negative one stands for a class that is cut off."""
+    """Return the groups, given the number of each class's group. A negative one marks a class that is cut off."""
     members, cut_off = defaultdict[int, list[int]](list), list[int]()
     for c, number in enumerate(numbers):
         (cut_off if number < 0 else members[number]).append(c)
@@ -44,40 +45,41 @@ def from_numbers(numbers: Iterable[int]) -> Groups:
 
 
 def to_numbers(groups: Groups) -> list[int]:
-    """The inverse of `from_numbers`."""
+    """Return the number of each class's group. This is the inverse of `from_numbers`."""
     numbers = {c: -1 if group.cut_off else group.classes[0] for group in groups for c in group.classes}
     return [numbers[c] for c in sorted(numbers)]
 
 
 def as_sharing(numbers: Any) -> Sharing:
-    """From `to_numbers` of each variable."""
+    """Return the sharing, given `to_numbers` of each variable's groups."""
     return tuple(map(from_numbers, numbers))
 
 
 def renumbered(sharing: Sharing, order: Sequence[int]) -> Sharing:
-    """With the classes in this order."""
+    """Return the same sharing for the classes taken in this order."""
     return tuple(from_numbers(numbers[c] for c in order) for numbers in map(to_numbers, sharing))
 
 
-def common_refinement(divisions: Sequence[Groups]) -> Groups:
-    """The classes that are together in each of the divisions. None is cut off."""
-    places = [{c: group for group in groups for c in group.classes} for groups in divisions]
+def common_refinement(partitions: Sequence[Groups]) -> Groups:
+    """Return the groups of classes that are together in every one of the partitions. None is cut off."""
+    places = [{c: group for group in groups for c in group.classes} for groups in partitions]
     keys = [tuple(own[c] for own in places) for c in sorted(places[0])]
     return from_numbers(map(keys.index, keys))
 
 
 def largest(groups: Iterable[Group]) -> Group:
-    """By the number of its classes."""
+    """Return the group with the most classes."""
     return max(groups, key=lambda group: len(group.classes))
 
 
 def shares_any(sharing: Sharing) -> bool:
+    """Return whether any two classes share any variable's mechanism."""
     return any(len(group.classes) > 1 for groups in sharing for group in groups)
 
 
 @dataclass(frozen=True)
 class SharingPrior:
-    """What the settings say about sharing."""
+    """The prior over which classes share each variable's mechanism, as the settings determine it."""
 
     chosen: bool = False  # whether the evidence chooses. If not, each class has its own mechanisms
     randomized: frozenset[int] = frozenset()  # the variables that all classes share in any case
@@ -86,22 +88,23 @@ class SharingPrior:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is the paper's model."""
+        """Whether no mechanism can be shared or cut off, as in the paper's model."""
         return not (self.chosen or self.randomized or self.targets)
 
     def is_free(self, variable: int) -> bool:
+        """Return whether the evidence chooses which classes share this variable."""
         return self.chosen and not self.is_common(variable)
 
     def is_common(self, variable: int) -> bool:
-        """Whether all classes share it in any case."""
+        """Return whether all classes share this variable whatever the evidence."""
         return variable in self.randomized or variable in self.covariates
 
     def target_odds(self, n_classes: int) -> int:
-        """What a target's standing alone multiplies the weight of a division by."""
+        """Return the factor on a partition's prior weight for each intervention's target that stands alone."""
         return _TARGET_ODDS * max(1, n_classes - 1)
 
     def log_prior(self, variable: int, groups: Groups, has_parents: bool) -> float:
-        """Of a division of all the classes."""
+        """Return the log prior probability of one variable's partition of all the classes."""
         k, n_targets = sum(len(group.classes) for group in groups), sum(i == variable for _, i in self.targets)
         n_alone = sum(len(own.classes) == 1 and (own.classes[0], variable) in self.targets for own in groups)
         value = -log(2) * n_alone * has_parents
@@ -111,12 +114,10 @@ class SharingPrior:
         total = sum(comb(n_targets, n) * (odds - 1) ** n * factorial(k - n) for n in range(n_targets + 1))
         return value + sum(lgamma(len(group.classes)) for group in groups) + n_alone * log(odds) - log(total)
 
-    def regressions(
-        self, moments: np.ndarray, classes: Sequence[int], d: int, ridge: float = 0.0, surcharge: float = 0.0
-    ) -> "Regressions":
-        """For kernels/sharing.py, from the ``moments`` of these ``classes``."""
+    def regressions(self, moments: np.ndarray, classes: Sequence[int], d: int, ridge: float = 0.0) -> "Regressions":
+        """Return the input of kernels/sharing.py, given the ``moments`` (K, F, F) of these ``classes``."""
         from fastmix.kernels.sharing import BY_ALL, BY_NONE, CHOSEN, Regressions
 
         rules = [BY_ALL if self.is_common(i) else CHOSEN if self.chosen else BY_NONE for i in range(d)]
         named = np.array([[(c, i) in self.targets for c in classes] for i in range(d)])
-        return Regressions(moments, ridge, surcharge, np.array(rules), named * log(self.target_odds(len(classes))))
+        return Regressions(moments, ridge, 0.0, np.array(rules), named * log(self.target_odds(len(classes))))

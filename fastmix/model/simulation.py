@@ -35,7 +35,7 @@ _WAVES = 4  # in a random curve
 
 
 def _random_curve(u: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """A sum of sine waves a few sds of u long, with mean 0 and sd 1 over u; and its slope."""
+    """Return a random sum of sine waves a few sds of u long, with mean 0 and sd 1 over u, and its slope."""
     rates, phases = rng.uniform(0.5, 2, _WAVES) / (u.std() or 1), rng.uniform(0, 2 * np.pi, _WAVES)
     angles = u[:, None] * rates + phases
     curve = np.sin(angles).sum(axis=1)
@@ -50,7 +50,10 @@ class _Cut(NamedTuple):
 
 
 def _cut_into_levels(signal: np.ndarray, kind: str, rng: np.random.Generator) -> _Cut:
-    """Each class shifts the cuts a little. Twice the signal counts, as logistic noise has an sd of about 2."""
+    """Draw levels from an ordered logit in twice the signal, as logistic noise has an sd of about 2.
+
+    Each class shifts the cuts a little.
+    """
     above = 1 / (1 + np.exp(np.clip(np.array(_CUTS[kind]) - rng.normal(0, 1) - 2 * signal[:, None], -50, 50)))
     level, step = (rng.random((len(signal), 1)) < above).sum(axis=1), 0.5 if kind == BINARY else 1.0
     as_cause, rises = (level - level.mean()) / step, 2 * (above * (1 - above)).sum(axis=1)
@@ -76,7 +79,7 @@ class Simulation:
     n_variables: int = 2
     n_edges: int | None = None  # by default as many as variables, or all that fit
     spread: float = 3.0  # standard deviation of the class means
-    noise: str = "paper"  # a key of NOISE_MIXES; each class and variable draws one of its families
+    noise: str = "paper"  # a key of NOISE_MIXES; each class and variable draws one of its distributions
     min_effect: float = 0.5  # |coefficient| is uniform on [min_effect, max_effect], with a random sign
     max_effect: float = 1.5
     size_ratio: float = 1.0  # largest class over smallest
@@ -110,13 +113,13 @@ class Simulation:
             raise InputError(f"min_effect ({self.min_effect}) is above max_effect ({self.max_effect})")
 
     def draw(self, seed: int) -> Dataset:
-        """One data set. ``shuffle`` and ``rescale`` change only the columns' order and units."""
+        """Draw one data set. ``shuffle`` and ``rescale`` change only the columns' order and units."""
         rng = np.random.default_rng(seed)
         d = self.n_variables
         coefficients = self._coefficients(rng)
-        shares = np.geomspace(self.size_ratio, 1, self.n_classes)
+        sizes = np.geomspace(self.size_ratio, 1, self.n_classes)
         places = (np.arange(self.n_rows) + 0.5) / self.n_rows
-        labels = rng.permutation(np.searchsorted(np.cumsum(shares) / shares.sum(), places))
+        labels = rng.permutation(np.searchsorted(np.cumsum(sizes) / sizes.sum(), places))
         values, graph = np.empty((self.n_rows, d)), coefficients[0] != 0
         types = cycle(_CUTS if self.discrete_type == "mixed" else [self.discrete_type])
         kinds = (
@@ -150,7 +153,7 @@ class Simulation:
     def _class_rows(
         self, coefficients: np.ndarray, n: int, kinds: dict[int, str], rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """(n, d) rows, and (d, d) the average slopes of their mechanisms."""
+        """Draw (n, d) rows of one class, and return them with the (d, d) average slopes of its mechanisms."""
 
         def noise() -> np.ndarray:
             return NOISES[rng.choice(NOISE_MIXES[self.noise])](rng, n) * rng.choice([-1, 1])
@@ -185,6 +188,24 @@ class Simulation:
 
 
 def simulate(n_rows: int = 500, n_classes: int = 2, *, random_state: int = 0, **options: object) -> Dataset:
-    """One simulated data set, with ``.values``, ``.columns`` and ``.truth``. Options are `Simulation`'s fields."""
+    """Simulate a data set from a mixture whose graph and classes are known.
+
+    Parameters
+    ----------
+    n_rows : int
+        The number of rows.
+    n_classes : int
+        The number of classes. All have the same graph, with their own means, coefficients and noises.
+    random_state : int
+        The seed.
+    **options
+        Other fields of ``fastmix.model.simulation.Simulation``, such as ``n_variables``, ``noise`` or ``mechanism``.
+        Their defaults are those of the paper's experiment.
+
+    Returns
+    -------
+    Dataset
+        The table is its ``values`` and ``columns``. Its ``truth`` has the graph, the labels and the coefficients.
+    """
     check_count("random_state", random_state, 0)
     return Simulation(n_rows, n_classes, **options).draw(random_state)  # type: ignore[arg-type]

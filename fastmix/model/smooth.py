@@ -1,4 +1,4 @@
-"""What inference/smooth/ asks of a model."""
+"""The interface of a model with a differentiable likelihood and a normal prior, as inference/smooth/ needs it."""
 
 from functools import cache, cached_property, partial
 from typing import ClassVar, NamedTuple
@@ -14,14 +14,14 @@ from fastmix.model.mixing import Mixing
 
 MOST_JOINT = 320  # parameters up to which all are one group
 _LEAST_INFORMANTS, _AMPLE = 8192, 100_000  # rows
-_STRANDS = 8  # into which a long sum over rows is split, whatever the number of cores
+_PARTS = 8  # into which a long sum over rows is split, whatever the number of cores
 _MOST_SINGLE = 1e5  # times the prior's precision, that a sum of squares in float32 may be
 _CHEAP_GROUP = 32  # parameters whose outer products cost no more than a few gradients
 
 
 @cache
 def sd_grid(least: float, most: float) -> np.ndarray:
-    """The values that a term's sd may have, one a lane, evenly spaced in their logs."""
+    """Return the 16 values that a term's sd may have, one for each lane, evenly spaced in their logs."""
     return np.geomspace(least, most, WIDTH)
 
 
@@ -42,7 +42,7 @@ class TermTable(NamedTuple):
 
 
 class SmoothModel:
-    """The parameters are independent normals, given the sd of each term."""
+    """A model whose parameters are one vector. A priori they are independent normals, given each `Term`'s sd."""
 
     likelihood: SmoothLikelihood
     mixing: Mixing
@@ -51,10 +51,10 @@ class SmoothModel:
     n_classes: int
     log_constant: float  # what the evidence has besides: Jacobians, and the labellings of the classes
     prior_means: np.ndarray  # (P,)
-    prior_sds: np.ndarray  # (P,) of those that are in no term
+    prior_sds: np.ndarray  # (P,) used for the parameters that are in no term
     terms: list[Term]
     groups: list[slice]  # runs of parameters. Their correlations with other groups are left to Monte Carlo
-    factorizes = False  # whether they have none
+    factorizes = False  # whether the groups are independent in the posterior
     coupling: Coupling | None = None  # of the rows' classes. The likelihood is then to be used only through `smoothed`
 
     thread_safe: ClassVar[bool]  # whether several threads may evaluate the likelihood at once
@@ -67,17 +67,17 @@ class SmoothModel:
         return TermTable(np.cumsum([len(each) for each in members]), np.concatenate(members), sds)
 
     def precisions(self, sds: np.ndarray) -> np.ndarray:
-        """(P,) of the prior, when the terms have these sds."""
+        """Return the (P,) prior precisions when the terms have these sds."""
         result, (starts, members, _) = self.prior_sds.copy(), self.term_table
         result[members] = np.repeat(sds, starts[1:] - starts[:-1])
         return 1 / (result * result)
 
     def smoothed(self, theta: np.ndarray) -> tuple[SmoothLikelihood, Smoothed | None]:
-        """A likelihood that has the right responsibilities at ``theta``; and what any `coupling` says there."""
+        """Return a likelihood with the right responsibilities at ``theta``, and what any `coupling` infers there."""
         return self.likelihood, None
 
     def rows(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's log density (N,) and its responsibilities (N, K)."""
+        """Return each row's log density (N,) and its responsibilities (N, K)."""
         likelihood, smoothed = self.smoothed(theta)
         batches = (self._batch(likelihood, theta, 0, first) for first in range(0, self.n_groups, self.batch))
         densities, resp, _ = (np.concatenate(each, axis=-2) for each in zip(*batches, strict=True))
@@ -85,7 +85,7 @@ class SmoothModel:
         return densities, self.mixing.by_row(resp.reshape(len(resp), -1)).T
 
     def information(self, theta: np.ndarray, precisions: np.ndarray) -> list[np.ndarray]:
-        """For each group, a guess at minus the Hessian: the sum over rows of the gradient's outer product.
+        """Estimate minus the Hessian for each group, as the sum over rows of the gradient's outer product.
 
         With many rows and parameters, it is scaled up from evenly spaced batches of the rows. It is exact
         enough to add the prior's ``precisions`` to.
@@ -104,11 +104,11 @@ class SmoothModel:
         stride = max(1, min(largest // _CHEAP_GROUP, self.n_rows // _LEAST_INFORMANTS), self.n_rows // _AMPLE)
         stride = 1 if self.mixing.completions else stride  # incomplete rows come first, so no batch is typical
         firsts = range(0, self.n_groups, stride * self.batch)
-        if stride == 1 and (len(firsts) < 2 * _STRANDS or not self.thread_safe):
+        if stride == 1 and (len(firsts) < 2 * _PARTS or not self.thread_safe):
             return self._outer_products(likelihood, theta, precisions, firsts)
-        strands = [firsts[i::_STRANDS] for i in range(_STRANDS)] if self.thread_safe else [firsts]
+        shards = [firsts[i::_PARTS] for i in range(_PARTS)] if self.thread_safe else [firsts]
         seen = sum(min(self.batch * WIDTH, self.n_rows - first * WIDTH) for first in firsts)
-        parts = spread(partial(self._outer_products, likelihood, theta, precisions), strands)
+        parts = spread(partial(self._outer_products, likelihood, theta, precisions), shards)
         growth = self.n_rows / seen if stride > 1 else 1.0
         return [np.sum(matrices, axis=0) * growth for matrices in zip(*parts, strict=True)]
 
@@ -121,10 +121,10 @@ class SmoothModel:
             if self.coupling:
                 scores[-self.coupling.n_parameters :] = 0
             scores = self.mixing.scores_to_square(scores, first, self.n_classes)
-            dwarfs = np.einsum("pn,pn->p", scores, scores) > _MOST_SINGLE * precisions
+            swamps_prior = np.einsum("pn,pn->p", scores, scores) > _MOST_SINGLE * precisions
             for matrix, group in zip(result, self.groups, strict=True):
                 # Where the prior is dwarfed, float32's rounding would swamp it in the directions that no row sees.
-                own = scores[group].astype(float) if dwarfs[group].any() else scores[group]
+                own = scores[group].astype(float) if swamps_prior[group].any() else scores[group]
                 matrix += own @ own.T
         return result
 

@@ -4,17 +4,18 @@ import numpy as np
 import scipy
 
 _FEWEST_PIECES, _MOST_PIECES = 6, 24  # enough for a wave; and few enough to be quick, as the prior does the smoothing
-_REACH = 0.5  # of the prior's correlation, as a share of the knots
+_REACH = 0.5  # of the prior's correlation, as a fraction of the knots
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
 _WIDEST_PANEL = 0.25  # sds: the narrowest class that the prior allows is then still wider than the gap between nodes
 
 
 def count_pieces(n_rows: int) -> int:
+    """Return the number of intervals between knots, for a column of this many rows."""
     return int(np.clip(round(2.2 * n_rows**0.3), _FEWEST_PIECES, _MOST_PIECES))
 
 
 def place_knots(column: np.ndarray) -> np.ndarray:
-    """From the least value to the greatest, evenly in the mean of three measures: value, rank and normal score.
+    """Return knots from the least value to the greatest, spaced evenly in a mean of value, rank and normal score.
 
     The ranks put knots where the rows are, the normal scores resolve sharp edges, and the values bridge gaps.
     """
@@ -31,18 +32,20 @@ def _clamped(knots: np.ndarray, degree: int = 3) -> np.ndarray:
     return np.concatenate([[knots[0]] * degree, knots, [knots[-1]] * degree])
 
 
-def spline(knots: np.ndarray, heights: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """(N, ...) the spline with these (len(knots) + 2, ...) B-spline coefficients. It is level beyond the ends.
+def spline(knots: np.ndarray, coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Evaluate at x (N,) the spline with these (len(knots) + 2, ...) B-spline coefficients.
 
-    With one height for each knot, as for the levels of a discrete variable, it joins those by straight lines.
+    It is constant beyond the ends. With one coefficient for each knot, as for the levels of a discrete variable, it
+    joins those by straight lines.
     """
-    degree = 1 + len(heights) - len(knots)
-    curve = scipy.interpolate.BSpline.construct_fast(_clamped(knots, degree), np.ascontiguousarray(heights), degree)
+    degree = 1 + len(coefficients) - len(knots)
+    coefficients = np.ascontiguousarray(coefficients)
+    curve = scipy.interpolate.BSpline.construct_fast(_clamped(knots, degree), coefficients, degree)
     return curve(np.clip(x, knots[0], knots[-1]))
 
 
 def smooth_shapes(n_knots: int) -> np.ndarray:
-    """(M, M) B-spline coefficients of M shapes, the smoothest and largest first.
+    """Return the (M, M) B-spline coefficients of M basis functions, or *shapes*, the smoothest and largest first.
 
     With standard normal weights their sum is a Matérn-3/2 process along the knots: as rough as a usual penalized
     spline, but a proper distribution. The first few alone give a smoother one.
@@ -51,19 +54,22 @@ def smooth_shapes(n_knots: int) -> np.ndarray:
 
 
 def shapes_at(places: np.ndarray) -> np.ndarray:
-    """(M, M) those shapes at M places from 0 to 1."""
+    """Return (M, M) the scaled eigenvectors of the Matérn-3/2 covariance at M places from 0 to 1, largest first."""
     gaps = 3**0.5 * np.abs(places[:, None] - places) / _REACH
     variances, shapes = np.linalg.eigh((1 + gaps) * np.exp(-gaps))
     return (shapes * np.sign(shapes[0]) * np.sqrt(variances))[:, ::-1]
 
 
 def tail_lengths(knots: np.ndarray) -> np.ndarray:
-    """(2,) beyond the ends, a density falls by a factor of e over the width of the outermost piece."""
+    """Return the two lengths over which a density falls by a factor of e beyond its end knots.
+
+    Each is the width of the outermost interval.
+    """
     return np.diff(knots)[[0, -1]]
 
 
 def quadrature(knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights that integrate such a density over the whole line. The first and the last are its tails."""
+    """Return nodes and weights that integrate a log-spline density over the line. The end ones are its tails."""
     counts = np.ceil(np.diff(knots) / _WIDEST_PANEL).astype(int)
     edges = np.interp(np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], knots)
     halves = np.diff(edges)[:, None] / 2

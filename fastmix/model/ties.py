@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-NOTABLE_MASS = 0.05  # the share of the rows above which a point mass can get a class of its own
+NOTABLE_MASS = 0.05  # the fraction of the rows above which a point mass can get a class of its own
 
 _ROUNDING_ROWS = 4000  # in a much longer sample, even six digits would repeat
 _REACH = 10  # distinct values on either side that count as near
@@ -12,7 +12,7 @@ _RARER = 4  # times, at most, for a value to be about as common as another
 
 
 def _near_gaps(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """For each distinct value, the distance to the nearest one that is about as common.
+    """Return the distance from each distinct value to the nearest one that is about as common.
 
     Rare values in between, such as a few halves among whole numbers, do not count. A value far more common than any
     near it is a point mass and not a rounded value: it keeps the gap to its nearest neighbour.
@@ -28,7 +28,7 @@ def _near_gaps(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def _heap_gaps(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The same distance, however far, for a value that lies between two that are about as common; and 0 for the rest.
+    """Return that distance, however far, for each value between two that are about as common, and 0 for the rest.
 
     That is heaping: some people give their wage to the cent, and many to the nearest hundred.
     """
@@ -42,20 +42,20 @@ def _heap_gaps(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def has_heaps(column: np.ndarray) -> bool:
-    """Whether some value is rounded more coarsely than those near it show."""
+    """Return whether the column shows heaping: some values are rounded more coarsely than those near them."""
     distinct, counts = np.unique(column, return_counts=True)
     heaps = _heap_gaps(distinct, counts)
     return bool(heaps.any() and (heaps > _near_gaps(distinct, counts)).any())
 
 
 def is_rounded(column: np.ndarray) -> bool:
-    """Whether it has fewer than half as many values as rows. Of a long column, a sample is looked at."""
+    """Return whether the column has under half as many distinct values as rows. A long one is sampled."""
     sample = column[:: 1 + len(column) // _ROUNDING_ROWS]
     return 2 * len(np.unique(sample)) < len(sample)
 
 
 def spread_ties(column: np.ndarray) -> np.ndarray:
-    """The column with each run of equal values spaced evenly over its resolution, in random order.
+    """Return the column with each run of equal values spaced evenly over its resolution, in random order.
 
     The order is seeded by the column's ranks, so it does not depend on units, on the other columns or on any seed.
     """
@@ -71,14 +71,14 @@ def spread_ties(column: np.ndarray) -> np.ndarray:
 
 
 def point_mass(column: np.ndarray) -> float:
-    """The largest share of the rows on one value that rounding cannot explain, as with zeros or a detection limit."""
+    """Return the largest fraction of the rows on one value that rounding cannot explain, as at a detection limit."""
     counts = np.unique(column, return_counts=True)[1]
     common = np.flatnonzero(counts > _RARER)
     return float(np.max(counts[common], where=stands_out(counts, common), initial=0) / len(column))
 
 
 def stands_out(counts: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Whether the values at these places are far more common than any near them. ``counts`` are in order."""
+    """Return whether the values at these places are far more common than any near them, given sorted ones' counts."""
     padded = np.pad(counts, _REACH)
     around = np.max([padded[places + k] for k in range(2 * _REACH + 1) if k != _REACH], axis=0)
     return counts[places] > _RARER * (around + 1)

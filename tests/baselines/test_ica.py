@@ -59,12 +59,12 @@ def test_effects_undo_any_scaling_and_order_of_the_sources(seed):
 
 def test_the_unmixing_step_regresses_each_source_on_the_others():
     x, rng = Simulation(200, 2, 3, spread=0).draw(0).values.T.copy(), np.random.default_rng(0)
-    shares, prior = rng.random((2, 200), np.float32), LocalPrior(np.full(3, 0.1), 1.0, 10.0, 0.7, 1.0, 0.0)
+    resp, prior = rng.random((2, 200), np.float32), LocalPrior(np.full(3, 0.1), 1.0, 10.0, 0.7, 1.0, 0.0)
     unmixing = np.eye(3) + rng.normal(0, 0.2, (2, 3, 3))
     naive = unmixing.copy()
-    noises = improve_unmixing(gather(x, shares), prior, unmixing)
+    noises = improve_unmixing(gather(x, resp), prior, unmixing)
     for c, i in np.ndindex(2, 3):
-        _, noise, slopes = fit_regressions(gather(naive[c] @ x, shares), prior, np.array([[c, i, 7 - 2**i]]))
+        _, noise, slopes = fit_regressions(gather(naive[c] @ x, resp), prior, np.array([[c, i, 7 - 2**i]]))
         naive[c, i] -= slopes[0] @ naive[c]
         length = np.linalg.norm(naive[c, i])
         naive[c, i] /= length

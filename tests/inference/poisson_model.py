@@ -19,7 +19,7 @@ COUNTS = np.random.default_rng(0).poisson(4, 100).astype(np.float32)
 
 
 class RateTerms(NamedTuple):
-    log2_peak: Any
+    log2_constant: Any
     log_rate: Any
 
 

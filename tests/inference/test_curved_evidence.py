@@ -57,8 +57,8 @@ def test_a_class_too_many_costs_a_few_nats():
 def test_a_spare_class_costs_the_chance_that_no_row_falls_in_it():
     layout, rng = naive.layout_of(naive.curved_data(CASES["bend"].values), (FORWARD,)), np.random.default_rng(0)
     log_weights = rng.choice(np.geomspace(0.1, 3, 16), (400_000, 1)) * rng.standard_normal((400_000, 2))
-    shares = np.exp(log_weights - logsumexp(log_weights, axis=1, keepdims=True))
-    assert layout.log_spare_class(layout.prior_means) == pytest.approx(np.log((shares**60).sum(1).mean()), abs=0.03)
+    weights = np.exp(log_weights - logsumexp(log_weights, axis=1, keepdims=True))
+    assert layout.log_spare_class(layout.prior_means) == pytest.approx(np.log((weights**60).sum(1).mean()), abs=0.03)
 
 
 def test_units_only_shift_the_evidence():

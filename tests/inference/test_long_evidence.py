@@ -40,7 +40,7 @@ def test_it_is_that_of_annealing(noise, k, mechanism, labelled):
     np.testing.assert_allclose(*(each.std(axis=0) for each in slopes), rtol=0.4)
 
 
-def test_joining_two_classes_of_a_fit_with_one_to_spare_finds_the_peak():
+def test_joining_two_classes_of_a_fit_with_one_to_spare_finds_the_mode():
     data = simulate(5000, 2, noise="laplace", random_state=2)
     sampler = Sampler(data, Settings(), 0)
     right, spare = (sampler.target((data.truth.graph,) * k, LINEAR) for k in (2, 3))

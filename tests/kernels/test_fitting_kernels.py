@@ -1,4 +1,4 @@
-"""EM, the reference Gaussian and the label shares against plain versions."""
+"""EM, the reference Gaussian and the labellings' probabilities against plain versions."""
 
 from itertools import permutations
 
@@ -11,7 +11,7 @@ from sklearn.mixture import GaussianMixture
 from fastmix import simulate
 from fastmix.inference.gaussians import fit_gaussians, with_splits
 from fastmix.inference.prepared import PreparedData
-from fastmix.kernels.reference import draw_reference, fit_reference, label_shares, new_reference
+from fastmix.kernels.reference import draw_reference, fit_reference, labelling_probabilities, new_reference
 from fastmix.kernels.simd.lanes import blank, from_lanes, to_lanes
 from fastmix.kernels.simd.maths import new_stream
 
@@ -65,13 +65,13 @@ def test_reference_has_the_moments_of_each_block(fitted_reference):
 
 
 @pytest.mark.parametrize("kinds", [(0, 0, 0), (0, 1, 1), (0, 1, 2)])
-def test_shares_add_up_to_one_over_relabellings(fitted_reference, kinds):
+def test_probabilities_add_up_to_one_over_relabellings(fitted_reference, kinds):
     target, draws, reference = fitted_reference
-    kinds, room = np.array(kinds), blank(2, 8)
+    kinds, scratch = np.array(kinds), blank(2, 8)
     orders = [list(order) for order in permutations(range(3)) if (kinds[list(order)] == kinds).all()]
     out = np.zeros((len(orders), 2, 1, 16))
     for order, result in zip(orders, out, strict=True):
-        label_shares(target.layout.start, reference, kinds, to_lanes(draws[:16, order]), room, result)
+        labelling_probabilities(target.layout.start, reference, kinds, to_lanes(draws[:16, order]), scratch, result)
     np.testing.assert_allclose(np.exp(out[:, 0]).sum(axis=0), 1, atol=1e-4)
 
     def density(j, c):

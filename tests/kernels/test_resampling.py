@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import special
 
-from fastmix.kernels.resampling import EFFECTIVE_SHARE, longest_step, resample, weigh
+from fastmix.kernels.resampling import ESS_FRACTION, longest_step, resample, weigh
 from fastmix.kernels.simd.lanes import blank
 from fastmix.kernels.simd.maths import new_stream
 
 
-def effective_share(log_weights):
+def ess_fraction(log_weights):
     return 1 / (special.softmax(log_weights.ravel()) ** 2).sum() / log_weights.size
 
 
@@ -21,14 +21,14 @@ def test_weighing(seed):
     np.testing.assert_allclose(weights, plain, rtol=1e-5)
     assert found.log_mean == pytest.approx(special.logsumexp(0.4 * excess) - np.log(excess.size), abs=1e-5)
     assert found.variance == pytest.approx(plain.mean(axis=0).var(ddof=1) / 16 / plain.mean() ** 2, rel=1e-4)
-    assert found.share == pytest.approx(effective_share(0.4 * excess), rel=1e-5)
+    assert found.ess_fraction == pytest.approx(ess_fraction(0.4 * excess), rel=1e-5)
 
 
 @pytest.mark.parametrize("spread", [3, 1e3, 1e20])
-def test_the_step_is_the_longest_that_keeps_the_share(spread):
+def test_the_step_is_the_longest_that_keeps_the_effective_sample_size(spread):
     excess = np.random.default_rng(0).normal(0, spread, (9, 16))
     step = longest_step(excess, 0.8, blank(9))
-    assert effective_share(step * excess) >= EFFECTIVE_SHARE > effective_share(1.03 * step * excess)
+    assert ess_fraction(step * excess) >= ESS_FRACTION > ess_fraction(1.03 * step * excess)
     assert longest_step(excess, step / 2, blank(9)) == step / 2
 
 

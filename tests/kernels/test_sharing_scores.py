@@ -1,4 +1,4 @@
-"""The quick choice of the classes that share a regression, against least squares on every division."""
+"""The quick choice of the classes that share a regression, against least squares on every partition."""
 
 import math
 
@@ -9,7 +9,7 @@ from fastmix.kernels.graph_scores import best_groups
 from fastmix.model.sharing import Group, SharingPrior, each_alone, from_numbers
 
 
-def divisions(k):
+def partitions(k):
     numbers = [[0]]
     for _ in range(k - 1):
         numbers = [[*own, group] for own in numbers for group in range(max(own) + 2)]
@@ -53,11 +53,11 @@ def best(classes, prior, ridge=0.0):
 
 @pytest.mark.parametrize("kinds", [(1,), (1, 1), (1, 2), (1, 2, 1), (1, 1, 1, 2, 3), (1, 2, 1, 2), (1, 2, 3, 4)])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_best_division_is_found_and_scored_by_bic(kinds, seed):
+def test_the_best_partition_is_found_and_scored_by_bic(kinds, seed):
     classes = made_up(np.random.default_rng(seed), kinds)
     score, groups = best(classes, SharingPrior(chosen=True))
     assert score == pytest.approx(naive_score(classes, groups, ()))
-    assert groups == max(divisions(len(kinds)), key=lambda own: naive_score(classes, own, ())) == from_numbers(kinds)
+    assert groups == max(partitions(len(kinds)), key=lambda own: naive_score(classes, own, ())) == from_numbers(kinds)
 
 
 def test_a_target_may_lose_its_parents_only_change_or_stay_as_it_was():
@@ -92,9 +92,9 @@ def test_a_ridge_gives_occams_factor_for_the_slopes():
 @pytest.mark.parametrize("k", [1, 2, 5])
 @pytest.mark.parametrize("n_targets", [0, 1, 2])
 @pytest.mark.parametrize("has_parents", [False, True])
-def test_the_prior_over_divisions_adds_up_to_one(k, n_targets, has_parents):
+def test_the_prior_over_partitions_adds_up_to_one(k, n_targets, has_parents):
     prior, total = SharingPrior(True, targets=frozenset((c, 0) for c in range(min(k, n_targets)))), 0.0
-    for groups in divisions(k):
+    for groups in partitions(k):
         n_alone = sum(len(own.classes) == 1 and (own.classes[0], 0) in prior.targets for own in groups)
         total += (1 + has_parents) ** n_alone * math.exp(prior.log_prior(0, groups, has_parents))
     assert total == pytest.approx(1)

@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 from scipy.optimize import minimize
 
 from fastmix.inference.smooth.evaluation import evaluate, optimize
-from fastmix.kernels.lbfgs import AT_TOP, LOG_LIKELIHOOD, BlockMatrix, NormalPrior, new_optimizer
+from fastmix.kernels.lbfgs import CONVERGED, LOG_LIKELIHOOD, BlockMatrix, NormalPrior, new_optimizer
 from fastmix.model.noise import sinh_arcsinh
 from fastmix.model.scales import log_like_scale
 from fastmix.structure.graphs import all_graphs
@@ -38,9 +38,9 @@ def test_the_likelihood_and_its_gradient_match_their_twin(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_row_terms_match_their_twin(seed):
     *_, layout, theta = random_case(seed)
-    joint, (densities, shares) = naive.log_joint(layout, theta), layout.rows(theta)
+    joint, (densities, resp) = naive.log_joint(layout, theta), layout.rows(theta)
     np.testing.assert_allclose(densities - layout.row_log_jacobians, special.logsumexp(joint, axis=1), atol=1e-3)
-    np.testing.assert_allclose(shares, special.softmax(joint, axis=1), atol=1e-3)
+    np.testing.assert_allclose(resp, special.softmax(joint, axis=1), atol=1e-3)
     group, direction = layout.groups[0], np.zeros(len(theta))
     direction[group] = np.random.default_rng(seed).normal(size=group.stop)
     for part in layout.parts:
@@ -71,7 +71,7 @@ def test_the_fitted_mixture_is_the_model_that_was_scored(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_climb_reaches_scipys_peak(seed):
+def test_the_optimizer_reaches_scipys_mode(seed):
     rng = np.random.default_rng(seed)
     layout = naive.layout_of(naive.curved_data(rng.normal(size=(100, 2))), (((0, 1),),), "log-spline", "curved")
     size = len(layout.prior_means)
@@ -86,7 +86,7 @@ def test_the_climb_reaches_scipys_peak(seed):
         layout,
         optimizer := new_optimizer(prior, BlockMatrix(np.array([0, size]), np.eye(size).ravel()), theta, 500, 1e-4),
     )
-    assert optimizer.state[AT_TOP]
+    assert optimizer.state[CONVERGED]
     assert optimizer.state[LOG_LIKELIHOOD] == pytest.approx(naive.log_likelihood(layout, theta), rel=1e-5)
     assert depth(theta)[0] == pytest.approx(minimize(depth, prior.means, jac=True).fun, abs=0.05)
 

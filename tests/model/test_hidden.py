@@ -43,9 +43,9 @@ def test_row_terms_match_their_twin(seed):
     layout, known, theta = random_case(seed)
     direction = np.random.default_rng(seed).normal(size=len(theta))
     joint, moved = naive.log_joint(layout.values, layout.form, np.array([theta, theta + 1e-6 * direction]), known, 301)
-    densities, shares = layout.rows(theta)
+    densities, resp = layout.rows(theta)
     np.testing.assert_allclose(densities, special.logsumexp(joint, axis=1), atol=5e-3)
-    np.testing.assert_allclose(shares, special.softmax(joint, axis=1), atol=2e-3)
+    np.testing.assert_allclose(resp, special.softmax(joint, axis=1), atol=2e-3)
     slopes = (special.logsumexp(moved, axis=1) - special.logsumexp(joint, axis=1)) / 1e-6
     assert direction @ layout.information(theta, 0 * theta)[0] @ direction == pytest.approx(slopes @ slopes, rel=0.1)
 
@@ -84,7 +84,7 @@ def test_the_fitted_class_is_the_one_that_was_scored_and_is_drawn_from(form):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_evidence_is_within_half_a_nat_of_plain_tempering(name):
-    """On so few rows some of the mass is far from the peak, and the evidence reads low."""
+    """On so few rows some of the mass is far from the mode, and the evidence reads low."""
     values, form, expected, se = CASES[name]
     layout = HiddenModel(values, form, 1, symmetric=True)
     mode = find_mode(layout, layout.start(np.ones((len(values), 1))))

@@ -14,11 +14,11 @@ from fastmix.model.noise.profile import SHAPES
 
 
 def random_noise(seed):
-    """(family, sd, shape, skew), and residuals from the bulk of that noise."""
+    """(kind, sd, shape, skew), and residuals from the bulk of that noise."""
     rng = np.random.default_rng(seed)
-    family, sd = (SYMMETRIC, SKEWED)[seed % 2], rng.lognormal()
-    skew = rng.normal(0, 0.5) if family is SKEWED else 0.0
-    return (family, sd, rng.uniform(0.7, 6), skew), sd * rng.uniform(-1.5, 1.5, 32)
+    kind, sd = (SYMMETRIC, SKEWED)[seed % 2], rng.lognormal()
+    skew = rng.normal(0, 0.5) if kind is SKEWED else 0.0
+    return (kind, sd, rng.uniform(0.7, 6), skew), sd * rng.uniform(-1.5, 1.5, 32)
 
 
 @pytest.mark.parametrize(("shape", "skew"), [(2, 0), (0.8, 0.7), (6, -1.5)])
@@ -42,26 +42,26 @@ def simd_log2_density(noise, row, out):
         store(out, n, load(out, n) - terms.mode)
     noise.to_penalties(terms, out)
     for n in range(len(out)):
-        store(out, n, terms.log2_peak - load(out, n))
+        store(out, n, terms.log2_constant - load(out, n))
 
 
 @pytest.mark.parametrize("departure", [0.0, 0.4, 1.0])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_samplers_form(seed, departure):
-    (family, sd, shape, skew), residuals = random_noise(seed)
+    (kind, sd, shape, skew), residuals = random_noise(seed)
     row, out = blank(3), blank(len(residuals))
     row[...], out[...] = np.array([[np.log(sd)], [np.log(shape)], [skew]]), residuals[:, None]
-    simd_log2_density(family.simd()._replace(departure=departure), row, out)
+    simd_log2_density(kind.simd()._replace(departure=departure), row, out)
     expected = log_noise_density(residuals, sd, 2 * (shape / 2) ** departure, skew * departure)
     np.testing.assert_allclose(out[:, 0] * np.log(2), expected, rtol=1e-4, atol=1e-4)
 
 
 @numba.njit
 def scoring_log_likelihood(theta, residuals, gradient):
-    peak, sums = scoring.find_peak(theta), scoring.no_rows()
+    terms, sums = scoring.density_terms(theta), scoring.no_rows()
     for group in range(len(residuals)):
-        sums, _ = scoring.add_rows(sums, peak, load(residuals, group) - theta[scoring.MODE], single(1))
-    return scoring.finish_rows(sums, peak, theta, float(residuals.size), gradient)
+        sums, _ = scoring.add_rows(sums, terms, load(residuals, group) - theta[scoring.MODE], single(1))
+    return scoring.finish_rows(sums, terms, theta, float(residuals.size), gradient)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -105,9 +105,9 @@ def test_skewed_shape_profile_comes_near_the_true_density():
     assert SKEWED.profile(noise).max() == pytest.approx(truth, abs=5)
 
 
-@pytest.mark.parametrize("family", [SYMMETRIC, SKEWED])
-def test_non_gaussianity_of_gaussian_noise_is_at_most_chi_squared(family):
+@pytest.mark.parametrize("kind", [SYMMETRIC, SKEWED])
+def test_non_gaussianity_of_gaussian_noise_is_at_most_chi_squared(kind):
     rows = np.random.default_rng(0).normal(size=(300, 200))
-    statistics, freedoms = np.transpose([family.non_gaussianity(row) for row in rows])
-    assert set(freedoms) == {family.n_parameters - 1}
+    statistics, freedoms = np.transpose([kind.non_gaussianity(row) for row in rows])
+    assert set(freedoms) == {kind.n_parameters - 1}
     assert 0.005 < np.mean(stats.chi2.sf(statistics, freedoms) < 0.05) < 0.08

@@ -31,9 +31,10 @@ def test_the_samplers_form(seed):
 
 
 @numba.njit
-def _log_family_density(prior, family, theta, mean):
+def _log_regression_density(prior, regression, theta, mean):
     laplace = len(theta) - 1  # the parameters, less the skew
-    value = log_local_prior(prior, family, theta, np.zeros(len(theta)))[0] + log_local_constant(prior, family, mean)
+    value = log_local_prior(prior, regression, theta, np.zeros(len(theta)))[0]
+    value += log_local_constant(prior, regression, mean)
     return value - laplace * np.log(2 * np.pi) / 2
 
 
@@ -49,7 +50,7 @@ def test_the_searchs_form_integrates_over_the_scales_to_the_samplers():
         for child, parents in enumerate((np.arange(0), np.arange(1))):
             theta = np.r_[0, log_widths[child], log_shapes[child], 0, slopes[child, parents]]
             mean = means[child] - target.centres[0, child]
-            total += _log_family_density(local_prior, Regression(0, child, parents), theta, mean)
+            total += _log_regression_density(local_prior, Regression(0, child, parents), theta, mean)
         return total
 
     grid = np.exp(np.linspace(-9, 4, 53))

@@ -36,7 +36,7 @@ def naive_log_joint(theta, x, weights, prior):
 
 
 @pytest.mark.parametrize(("shape", "skew"), [(1.2, 0.0), (2.0, 0.0), (5.0, 0.0), (1.5, 0.5), (3.0, -0.4)])
-def test_a_family_has_the_mode_and_evidence_of_the_naive_posterior(shape, skew):
+def test_a_regression_has_the_mode_and_evidence_of_the_naive_posterior(shape, skew):
     rng = np.random.default_rng(0)
     slopes = np.array([[[0, 0, 0], [0.5, 0, 0], [0.8, -0.6, 0]]])
     x = LinearMixture(
@@ -69,9 +69,9 @@ def test_an_empty_class_has_an_evidence_near_one():
 
 def test_gathered_rows_have_the_weighted_moments():
     rng = np.random.default_rng(1)
-    x, shares = rng.normal(5, 1, (37, 3)), (rng.random((2, 37)) * (rng.random((2, 37)) < 0.6)).astype(np.float32)
-    rows = gather(x.T.copy(), shares)
-    for c, weights in enumerate(shares):
+    x, resp = rng.normal(5, 1, (37, 3)), (rng.random((2, 37)) * (rng.random((2, 37)) < 0.6)).astype(np.float32)
+    rows = gather(x.T.copy(), resp)
+    for c, weights in enumerate(resp):
         assert rows.means[c] == pytest.approx(np.average(x, axis=0, weights=weights))
         assert rows.scatter[c] / rows.counts[c] == pytest.approx(np.cov(x.T, aweights=weights, bias=True), abs=1e-6)
 
@@ -87,8 +87,8 @@ def test_assignment_agrees_with_the_mixture_density(seed):
     widths, modes = noise_geometry(sds, shapes, skews)
     noises = np.stack([modes, np.log(widths * np.cosh(skews)), np.log(shapes), skews], axis=-1)
     classes = LinearClasses(np.log(mixture.weights), mixture.means, np.eye(4) - slopes, noises)
-    shares, log_likelihood, entropy = Table(x, 3).assign(classes)
+    resp, log_likelihood, entropy = Table(x, 3).assign(classes)
     assert standard_deviations(noises) == pytest.approx(sds)
-    assert pytest.approx(mixture.memberships(x), abs=3e-3) == shares.T
+    assert pytest.approx(mixture.memberships(x), abs=3e-3) == resp.T
     assert log_likelihood == pytest.approx(mixture.log_density(x).sum(), abs=0.2)
-    assert entropy == pytest.approx(special.entr(shares).sum(), abs=1e-3)
+    assert entropy == pytest.approx(special.entr(resp).sum(), abs=1e-3)

@@ -34,7 +34,7 @@ def test_the_likelihood_and_its_gradient_match_their_twin(seed):
     assert np.linalg.norm(gradient - slopes) < 2e-3 * np.linalg.norm(gradient)
 
 
-def test_a_row_far_beyond_a_wall_pulls_it_out_and_does_not_overflow():
+def test_a_row_far_beyond_a_sharp_edge_pulls_it_out_and_does_not_overflow():
     target = naive.target_of(np.random.default_rng(0).uniform(size=(100, 2)), [FORWARD])
     model = smooth(target)
     theta = np.array([0, -2, 8, 0, 0, -2, 8, 0.0])  # each variable's line, ln sd and ln shape; then the weight

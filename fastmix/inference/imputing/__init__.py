@@ -16,7 +16,7 @@ from fastmix.inference.prepared import PreparedData
 
 
 def with_completions(data: PreparedData, rng: np.random.Generator) -> PreparedData:
-    """From data with NaN in its gaps, the same with completions in its mixing, and the first of them in the gaps."""
+    """Draw completions for the NaNs in ``data``. Return it with them in its mixing, and the first in its gaps."""
     d = data.values.shape[1]
     values = np.where([i in data.kinds for i in range(d)], data.recorded, data.values)
     axes = [_axis(data, i, column[~np.isnan(column)]) for i, column in enumerate(values.T)]

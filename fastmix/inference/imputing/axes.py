@@ -23,23 +23,26 @@ class Snapped(NamedTuple):
     values: np.ndarray  # in the user's units
     low: np.ndarray  # the ends of each one's cell; equal if it has none
     high: np.ndarray
-    log_slopes: np.ndarray  # of the map, where it has none
+    log_slopes: np.ndarray  # the log derivative of the map, for a value with no cell
 
 
 class Axis(ABC):
-    @abstractmethod
-    def to_line(self, values: np.ndarray) -> np.ndarray:
-        """For a value with a cell, one point within it."""
+    """A map between one column's values and the real line."""
 
     @abstractmethod
-    def snap(self, points: np.ndarray) -> Snapped: ...
+    def to_line(self, values: np.ndarray) -> np.ndarray:
+        """Return the point of each value. For a value that has a cell, it is one point within the cell."""
+
+    @abstractmethod
+    def snap(self, points: np.ndarray) -> Snapped:
+        """Return the values that these points stand for."""
 
 
 class LevelAxis(Axis):
-    """Each level has a cell as likely under a standard normal as the level is common."""
+    """The axis of a column with levels. Each cell is as likely under a standard normal as its level is common."""
 
     def __init__(self, levels: np.ndarray, observed: np.ndarray) -> None:
-        """``levels`` are in the order of their cells."""
+        """Take the ``levels`` in the order of their cells, and size the cells from the ``observed`` values."""
         self._levels, self._order = levels, np.argsort(levels)
         counts = np.bincount(self._places(observed), minlength=len(levels))
         self._edges = ndtri(np.r_[0, np.cumsum(counts)] / counts.sum())
@@ -58,7 +61,7 @@ class LevelAxis(Axis):
 
 
 def level_order(levels: np.ndarray, column: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """A categorical column's levels, in the order along which the (N, d - 1) ``others`` differ most. NaN is a gap."""
+    """Sort a categorical column's levels along the direction in which the ``others`` (N, d - 1) differ most."""
     observed, centred = ~np.isnan(column), np.nan_to_num(others - np.nanmean(others, axis=0))
     members = np.eye(len(levels))[nearest_places(levels, column[observed])]
     roots = np.sqrt(members.sum(axis=0))
@@ -67,7 +70,7 @@ def level_order(levels: np.ndarray, column: np.ndarray, others: np.ndarray) -> n
 
 
 class CountAxis(Axis):
-    """On the log of 1 + the count."""
+    """The axis of a count, which is the standardized log of 1 + the count."""
 
     def __init__(self, observed: np.ndarray) -> None:
         self._origin, self._unit, self._most = np.log1p(observed).mean(), np.log1p(observed).std(), 4 * observed.max()
@@ -83,7 +86,10 @@ class CountAxis(Axis):
 
 
 class DensityAxis(Axis):
-    """Straight or log-like. Each atom has a cell of width 1 let into it, or at an end all that lies beyond."""
+    """The axis of a column with a density, which is straight or log-like.
+
+    Each atom has a cell of width 1 inserted at its value. One at an end of the column has all that lies beyond.
+    """
 
     def __init__(self, observed: np.ndarray, atoms: Sequence[Atom]) -> None:
         self._origin, self._unit = np.median(observed), np.abs(observed - np.median(observed)).mean()

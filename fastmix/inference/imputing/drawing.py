@@ -16,7 +16,7 @@ from fastmix.model.mixing import Mixing
 def draw_completions(
     proposal: Proposal, axes: Sequence[Axis], points: np.ndarray, mixing: Mixing, rng: np.random.Generator
 ) -> Completions:
-    """``points`` (N, d) are the rows on their ``axes``, with NaN in the gaps."""
+    """Draw completions for every incomplete row. ``points`` (N, d) are the rows on their ``axes``, NaN in gaps."""
     gaps = np.isnan(points)
     incomplete = np.flatnonzero(gaps.any(axis=1))
     draws = np.zeros((len(incomplete), N_COMPLETIONS, len(axes)))
@@ -27,13 +27,13 @@ def draw_completions(
 
 
 def _stratified(n: int, rng: np.random.Generator) -> np.ndarray:
-    """(n, 16) uniform numbers. Each row has one in each sixteenth, in random order: a Latin hypercube's column."""
+    """Draw (n, 16) uniform numbers. Each row has one in each sixteenth of the range, in random order."""
     strata = rng.permuted(np.tile(np.arange(N_COMPLETIONS), (n, 1)), axis=1)
     return ((strata + rng.random(strata.shape)) / N_COMPLETIONS).clip(1e-9, 1 - 1e-9)
 
 
 def _draw(own: Conditioned, axes: Sequence[Axis], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """(n, 16, d) values for the gaps, and (n, 16) their log density.
+    """Return (n, 16, d) values for the gaps, and (n, 16) their log density under the proposal.
 
     A completion has one component. Its gaps are drawn in turn, each given those before it as they were snapped to
     values. The density sums over all the components that could have given the same.

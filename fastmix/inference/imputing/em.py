@@ -22,6 +22,8 @@ _PIECE = 2048  # rows
 
 
 class Proposal(NamedTuple):
+    """A Gaussian mixture on the columns' axes."""
+
     log_weights: np.ndarray  # (K,)
     means: np.ndarray  # (K, d)
     covariances: np.ndarray  # (K, d, d)
@@ -39,7 +41,7 @@ class Conditioned(NamedTuple):
 
 
 def conditioned(proposal: Proposal, points: np.ndarray, mixing: Mixing) -> Iterator[Conditioned]:
-    """For all of the (N, d) ``points``, a few at a time."""
+    """Yield the mixture conditioned on each of the (N, d) ``points``, in batches with equally many gaps."""
     (k, d), missing = proposal.means.shape, np.isnan(points)
     precisions, sizes = np.linalg.inv(proposal.covariances), missing.sum(axis=1)
     constants = proposal.log_weights + np.linalg.slogdet(precisions)[1] / 2
@@ -58,7 +60,7 @@ def conditioned(proposal: Proposal, points: np.ndarray, mixing: Mixing) -> Itera
 
 
 def fit_proposal(data: PreparedData, points: np.ndarray, rng: np.random.Generator) -> Proposal:
-    """Components are added while BIC rises. ``points`` (N, d) are the rows of ``data`` on their axes."""
+    """Fit the proposal, adding components while BIC improves. ``points`` (N, d) are the rows on their axes."""
     rows = data.sample_rows(LONG, rng)
     scarce = (np.flatnonzero(~np.isnan(column)) for column in points.T)  # a sample could miss a column's few values
     rows = np.union1d(rows, np.concatenate([rng.permutation(own)[:200] for own in scarce]))
@@ -83,7 +85,7 @@ class _Fitter:
         self._ridge = np.diag([1e-6 + (d / n) ** 3 + _CELL_VARIANCE * (i in data.kinds) for i in range(d)])
 
     def restarted(self, proposal: Proposal, k: int) -> tuple[Proposal, float]:
-        """With k components, and its log likelihood."""
+        """Return the best of a few fits with k components, and its log likelihood."""
         found = []
         for _ in range(_RESTARTS):
             fits = fit_gaussians(replace(self.data, clipped=self._filled(proposal)), k, self.rng)
@@ -93,7 +95,7 @@ class _Fitter:
         return max(found, key=lambda pair: pair[1])
 
     def _filled(self, proposal: Proposal) -> np.ndarray:
-        """The points with one draw in their gaps."""
+        """Return the points with one draw from the proposal in their gaps."""
         result, mixing = self.points.copy(), self.data.mixing
         if len(proposal.means) < mixing.n_labels:
             mixing = Mixing.unlabelled(len(result))
@@ -113,7 +115,7 @@ class _Fitter:
         return proposal, value
 
     def _step(self, proposal: Proposal, mixing: Mixing) -> tuple[Proposal, float]:
-        """The next proposal, and the log likelihood of this one."""
+        """Make one EM step. Return the next proposal, and the log likelihood of the given one."""
         (k, d), weights = proposal.means.shape, mixing.weighted(np.ones((len(self.points), 1)))[:, 0]
         counts, sums, squares, value = np.full(k, 1e-9), np.zeros((k, d)), np.zeros((k, d, d)), 0.0
         for own in conditioned(proposal, self.points, mixing):

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from fastmix.common.samples import LONG
 from fastmix.inference.smooth.evaluation import optimize
-from fastmix.kernels.lbfgs import AT_TOP, LOG_LIKELIHOOD, BlockMatrix, NormalPrior, new_optimizer
+from fastmix.kernels.lbfgs import CONVERGED, LOG_LIKELIHOOD, BlockMatrix, NormalPrior, new_optimizer
 from fastmix.kernels.smoothing import weigh_sds
 from fastmix.model.smooth import SmoothModel
 
@@ -23,14 +23,16 @@ _MOST_ROUNDS = 12
 
 @dataclass(frozen=True, eq=False)
 class Mode:
+    """A mode of the posterior, with Laplace's approximation there."""
+
     theta: np.ndarray  # (P,) the mode, when the terms have the sds below
     sds: np.ndarray  # (T,)
     log_evidence: float  # approximate
-    covariance: BlockMatrix | None = None  # likewise
+    covariance: BlockMatrix | None = None  # of the approximate posterior
 
 
 def _invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
-    """The inverse of a positive definite matrix, and the log of its determinant: infinite if rounding has spoilt it."""
+    """Return the inverse of a positive definite matrix, and its log determinant, which is infinite on failure."""
     factor, failed = lapack.dpotrf(matrix, lower=True)
     if failed or not np.isfinite(factor.diagonal()).all():
         return np.diag(1 / np.nan_to_num(matrix.diagonal(), nan=np.inf)), np.inf
@@ -41,7 +43,7 @@ def _invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def block_matrix(model: SmoothModel, blocks: list[np.ndarray]) -> BlockMatrix:
-    """From a matrix for each group."""
+    """Return the block-diagonal matrix that has these ``blocks``, one for each group of parameters."""
     starts = np.array([0, *(group.stop for group in model.groups)])
     return BlockMatrix(starts, np.concatenate([each.ravel() for each in blocks]))
 
@@ -57,7 +59,7 @@ def find_mode(model: SmoothModel, theta: np.ndarray, sds: np.ndarray | None = No
 
 
 def resume(model: SmoothModel, start: Mode, rounds: int | None = None) -> Mode:
-    """`find_mode` from where an earlier call ended."""
+    """Carry on `find_mode` from where an earlier call ended."""
     # In a long table the tolerances grow with the root of the rows, as do the gaps between models by chance.
     theta, sds, slack = start.theta.copy(), start.sds, max(1, model.n_rows / LONG) ** 0.5
     best = Mode(theta.copy(), sds, -np.inf)
@@ -78,14 +80,14 @@ def resume(model: SmoothModel, start: Mode, rounds: int | None = None) -> Mode:
         gain = value - best.log_evidence
         if gain > 0:
             best = Mode(theta.copy(), sds, value, covariance)
-        if (optimizer.state[AT_TOP] and (gain < _SETTLED * slack or not model.terms)) or gain < -_LOST * slack:
+        if (optimizer.state[CONVERGED] and (gain < _SETTLED * slack or not model.terms)) or gain < -_LOST * slack:
             break
         sds = np.minimum(np.maximum(favoured, sds / _MOST_CHANGE), sds * _MOST_CHANGE)
     return best
 
 
 def _average_over_sds(model: SmoothModel, gains: np.ndarray) -> tuple[float, np.ndarray]:
-    """What averaging over the terms' sds adds to the log evidence, and the geometric mean of each one's posterior.
+    """Return what averaging over the terms' sds adds to the log evidence, and each sd's posterior geometric mean.
 
     A gain from other sds is not counted beyond half a nat until the optimizer has found it.
     """
@@ -96,7 +98,7 @@ def _average_over_sds(model: SmoothModel, gains: np.ndarray) -> tuple[float, np.
 
 
 def posterior_shape(model: SmoothModel, theta: np.ndarray, precisions: np.ndarray) -> tuple[BlockMatrix, float]:
-    """The covariance within each group, and the log determinant of the whole precision."""
+    """Return the posterior covariance within each group, and the log determinant of the whole precision."""
     matrices = zip(model.information(theta, precisions), model.groups, strict=True)
     pairs = [_invert(matrix + np.diag(precisions[group])) for matrix, group in matrices]
     return block_matrix(model, [covariance for covariance, _ in pairs]), sum(value for _, value in pairs)

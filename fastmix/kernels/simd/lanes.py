@@ -28,6 +28,8 @@ intrinsic: Callable[[Any], Any] = extending.intrinsic  # its stub does not know 
 
 
 class Lanes(types.Type):
+    """The Numba type of 16 values of one ``dtype``."""
+
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"fastmix.Lanes({dtype})")
@@ -85,20 +87,22 @@ def _define(function: Callable[..., Any], emit: Callable[..., Any], result: Lane
 
 
 def emit_max(builder: Any, a: Any, b: Any) -> Any:
-    """The larger; b where either is NaN."""
+    """Emit the larger of a and b, or b where either is NaN."""
     return builder.select(builder.fcmp_ordered(">", a, b, flags=EXACT), a, b)
 
 
 def emit_min(builder: Any, a: Any, b: Any) -> Any:
-    """The smaller; b where either is NaN."""
+    """Emit the smaller of a and b, or b where either is NaN."""
     return builder.select(builder.fcmp_ordered("<", a, b, flags=EXACT), a, b)
 
 
 def maximum(a: Any, b: Any) -> Any:
+    """Return the larger value in each lane. Only compiled code can call this."""
     raise NotImplementedError("only in compiled code")
 
 
 def minimum(a: Any, b: Any) -> Any:
+    """Return the smaller value in each lane. Only compiled code can call this."""
     raise NotImplementedError("only in compiled code")
 
 
@@ -129,6 +133,7 @@ widen = _converter(DOUBLE)  # float64 lanes from a scalar or from float32 lanes
 
 @intrinsic
 def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
+    """Take a in the lanes where the ``mask`` is true, and b in the others."""
     common = _common(a, b)
     if mask != MASK or common is None:
         return None
@@ -141,7 +146,7 @@ def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
 
 
 def vector_pointer(context: Any, builder: Any, array_type: Any, array: Any, index_type: Any, index: Any) -> Any:
-    """The address of ``array[index]``, as a vector."""
+    """Emit the address of ``array[index]``, as a pointer to a vector."""
     if isinstance(index_type, types.BaseTuple):
         pairs = list(zip(cgutils.unpack_tuple(builder, index), index_type.types, strict=True))
     else:
@@ -156,7 +161,7 @@ def vector_pointer(context: Any, builder: Any, array_type: Any, array: Any, inde
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """``array[index]``, where the index covers all axes but the last."""
+    """Return ``array[index]`` as lanes, where the index covers all axes but the last."""
     if array.layout != "C":
         return None
 
@@ -168,7 +173,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """``array[index] = value``."""
+    """Set ``array[index] = value``, where the index covers all axes but the last."""
     if array.layout != "C":
         return None
 
@@ -181,7 +186,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def total(typing: Any, value: Any) -> Any:
-    """The sum over the lanes."""
+    """Return the sum over the lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = args[0]
@@ -195,21 +200,21 @@ def total(typing: Any, value: Any) -> Any:
 
 
 def blank(*shape: int, dtype: Any = np.float32) -> np.ndarray:
-    """Zeros of shape (*shape, WIDTH), aligned so that no vector straddles two cache lines."""
+    """Return zeros of shape (*shape, WIDTH), aligned so that no vector straddles two cache lines."""
     raw = np.zeros((math.prod(shape) + 1) * WIDTH, dtype)
     return np.ndarray((*shape, WIDTH), dtype, raw, -addressof(c_char.from_buffer(raw.data)) % 64)
 
 
 @allocator
 def new_vectors(count: int) -> np.ndarray:
-    """For kernels: (count, WIDTH) float32, aligned likewise and not initialized."""
+    """Allocate (count, WIDTH) float32 within a kernel, aligned as by `blank` but not initialized."""
     raw = np.empty((count + 1) * WIDTH, np.float32)
     offset = -raw.ctypes.data % 64 // 4
     return raw[offset:][: count * WIDTH].reshape(count, WIDTH)
 
 
 def to_lanes(particles: np.ndarray) -> np.ndarray:
-    """(n, ...) -> (groups, ..., WIDTH) float32; the last particle fills up the last group."""
+    """Rearrange (n, ...) as (groups, ..., WIDTH) float32. Copies of the last particle fill up the last group."""
     groups = -(-len(particles) // WIDTH)
     padded = particles[np.minimum(np.arange(groups * WIDTH), len(particles) - 1)]
     result = blank(groups, *particles.shape[1:])
@@ -218,5 +223,5 @@ def to_lanes(particles: np.ndarray) -> np.ndarray:
 
 
 def from_lanes(groups: np.ndarray) -> np.ndarray:
-    """(groups, ..., WIDTH) -> (groups * WIDTH, ...) float64."""
+    """Rearrange (groups, ..., WIDTH) as (groups * WIDTH, ...) float64."""
     return np.moveaxis(groups, -1, 1).reshape(-1, *groups.shape[1:-1]).astype(float)

@@ -138,13 +138,13 @@ def log(x: Any) -> Any:
 
 @helper
 def log_add(a: Any, b: Any) -> Any:
-    """ln(e^a + e^b)."""
+    """Return ln(e^a + e^b)."""
     return maximum(a, b) + log(1 + exp(minimum(a, b) - maximum(a, b)))
 
 
 @helper
 def log_gamma(x: Any) -> Any:
-    """ln Gamma(x) for 0 < x < 1e9: Stirling's series at x + 3."""
+    """Return ln Gamma(x) for 0 < x < 1e9, by Stirling's series at x + 3."""
     z = x + 3
     inverse = 1 / z
     square = inverse * inverse
@@ -154,7 +154,7 @@ def log_gamma(x: Any) -> Any:
 
 @intrinsic
 def uniform(typing: Any, stream: Any) -> Any:
-    """A draw from (0, 1) in each lane, by Blackman and Vigna's xoshiro128+, from a state made by `new_stream`."""
+    """Draw from (0, 1) in each lane, by Blackman and Vigna's xoshiro128+, from a state made by `new_stream`."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         index = [context.get_constant(types.intp, i) for i in range(4)]
@@ -173,12 +173,12 @@ def uniform(typing: Any, stream: Any) -> Any:
 
 @helper
 def normal(stream: np.ndarray) -> Any:
-    """A standard normal draw in each lane (Box and Muller)."""
+    """Draw a standard normal in each lane, by the Box-Muller transform."""
     return sqrt(log2(uniform(stream)) * (-2 * LN2)) * _sin_pi(uniform(stream) - 0.5)
 
 
 def new_stream(rng: np.random.Generator) -> np.ndarray:
-    """The state of 16 independent generators."""
+    """Return the state of 16 independent random number generators, one for each lane."""
     stream = blank(4, dtype=np.uint32)
     stream[:] = rng.integers(1, 2**32, stream.shape)
     return stream

@@ -1,7 +1,16 @@
 """Mechanisms: how one variable depends on its parents. docs/contributing/adding-a-mechanism.md says how to add one.
 
 base.py and conditional.py are the interface, predictors.py has the parts that mechanisms are built from, and
-registry.py says which type of variable has which. hidden/ is the one model of two variables at once.
+registry.py says which type of variable has which.
+
+    linear/                 the paper's mechanism: a line with generalized Gaussian noise
+    curved/                 splines for the location and the scale of a continuous variable
+    discrete/               logistic regressions for a variable with levels
+    count.py, rounded.py    a count, as negative binomial or as a rounded continuous variable
+    point_masses/           zero-inflated and censored variables
+    given.py                a covariate, which has no density
+    hidden/                 a pair of variables with a hidden cause, modelled together
+    fitted.py, former.py    a fitted mixture of any of these but the last, and the classes that old pickles name
 """
 
 from collections.abc import Mapping, Sequence
@@ -24,7 +33,7 @@ MECHANISMS: dict[bool | str, Linear] = {False: LINEAR, True: LINEAR_SKEWED}
 
 
 def read_mixture(rows: Sequence[Mapping[str, Any]]) -> FittedMixture:
-    """The fitted mixture of one analysis, from its rows of the ``classes`` table."""
+    """Rebuild the fitted mixture of one analysis from its rows of the ``classes`` table."""
     if rows[0].get("sources"):
         return HiddenMixture.from_rows(rows)
     return (CurvedMixture if rows[0].get("curves") else LinearMixture).from_rows(rows)

@@ -1,11 +1,11 @@
-"""The one interface of mechanisms. docs/contributing/adding-a-mechanism.md works through an example.
+"""The interface of mechanisms. docs/contributing/adding-a-mechanism.md works through an example.
 
-A *mechanism* is a family of distributions for one variable given its parents, in one class. Its few parameters are
-*sums*: each is a run of unknown weights, times features of the row. So it has only to say which sums it needs, and
-what density they give. model/layout.py puts the mechanisms of all variables and classes together, and model/mixing.py
-mixes the classes.
+A *mechanism* is a parametric distribution for one variable given its parents, in one class. Its few parameters are
+*sums*, or linear predictors: each is a run of unknown weights, times features of the row. So a mechanism has only to
+say which sums it needs, and what density they give. model/layout.py puts the mechanisms of all variables and classes
+together, and model/mixing.py mixes the classes.
 
-A *conditional* (conditional.py) is one member of that family: its weights are filled in.
+A *conditional* (conditional.py) is a mechanism with its weights filled in.
 """
 
 from __future__ import annotations
@@ -63,7 +63,7 @@ class Part(NamedTuple):
     kind: str
     prior: Normal
     features: Sequence[int] = ONE
-    parent: int = -1  # unless it is about one
+    parent: int = -1  # the parent that it is about, if any
     tied_to: str = ""  # another kind, whose unknown sd it shares
     partners: Sequence[int] = ()  # if there are any, the feature that each of the ``features`` is multiplied by
 
@@ -72,27 +72,29 @@ Sum = Sequence[Part]
 
 
 class Mechanism(ABC):
+    """The distribution of one variable given its parents, as sums of features and a kernel for their density."""
+
     @abstractmethod
     def sums(self, node: Node) -> list[Sum]:
-        """In the order that its kernel reads them."""
+        """Return the sums that this node needs, in the order in which the kernel reads them."""
 
     @staticmethod
     @abstractmethod
     def kernel(blocks: np.ndarray, features: Features) -> SumBlocks:
-        """The compiled density of all the ``blocks`` that have this kernel; see kernels/sums.py. There may be none."""
+        """Return the compiled density of all the ``blocks`` (B, 6) that use it, if any; see kernels/sums.py."""
 
     def response(self, node: Node) -> int:
-        """The feature that holds the variable, as the kernel needs it."""
+        """Return the feature that holds the variable in the form that the kernel needs."""
         return node.column.as_effect[-1]
 
     def flag(self, node: Node) -> int:
-        """Anything else that the kernel needs to know."""
+        """Return one more integer about this node, which the kernel finds in its block's ``FLAG`` column."""
         return 0
 
 
 @dataclass(frozen=True)
 class AdditiveMechanism(Mechanism):
-    """One in which each parent adds a line; or as in a generalized additive model, splines and interactions too.
+    """A mechanism in which each parent adds a line or, if it is ``curved``, also splines and interactions.
 
     The search chooses among these for each variable. The registry names one class for each type of variable.
     """
@@ -103,38 +105,38 @@ class AdditiveMechanism(Mechanism):
 
     @classmethod
     def refusal(cls, values: np.ndarray) -> str | None:
-        """Why a column of these numbers cannot be of this type, if it cannot."""
+        """Return the reason why a column of these values cannot have this type, or None if it can."""
         return None
 
     @classmethod
     def options(cls, column: Column, families: Collection[str], has_parents: Sequence[bool]) -> list[AdditiveMechanism]:
-        """Those that a variable may have, which are equally likely. ``has_parents`` is by class. The plainest first."""
+        """Return the equally likely mechanisms of a variable, the plainest first. ``has_parents`` is by class."""
         return [cls(family == CURVED_FAMILY) for family in families] if any(has_parents) else [cls(False)]
 
     @property
     def name(self) -> str:
-        """It tells the ``options`` apart in saved steps."""
+        """The name that tells the `options` apart in saved steps."""
         return "curved" if self.curved else "straight"
 
     def given(self, node: Node) -> AdditiveMechanism:
-        """What it comes to in a class where the variable has these parents."""
+        """Return the mechanism to use in a class where the variable has this node's parents."""
         return self
 
     def guide(self) -> AdditiveMechanism:
-        """A stand-in that is stiff enough to guide the search for new classes."""
+        """Return a substitute that is inflexible enough to guide the search for new classes."""
         return self
 
     def log_jacobians(self, node: Node) -> np.ndarray | float:
-        """(N,) what is to be added to the kernel's log densities, if those are of the variable on another scale."""
+        """Return the (N,) log Jacobians to add to the kernel's log densities, if those are on another scale."""
         return 0.0
 
     @abstractmethod
     def start(self, node: Node, sums: Sequence[Sum], resp: np.ndarray, theta: np.ndarray) -> None:
-        """Move its weights ``theta`` from their prior means to a rough fit of the rows, weighted by ``resp`` (N,)."""
+        """Move the weights ``theta`` from their prior means to a rough fit of the rows, weighted by ``resp`` (N,)."""
 
     @abstractmethod
     def conditional(self, node: Node, weights: Weights) -> Conditional:
-        """With these weights filled in."""
+        """Return the distribution that this mechanism has with these weights."""
 
 
 class Weights:
@@ -147,15 +149,15 @@ class Weights:
             self.runs[part.kind, part.parent].append(theta[..., first : (first := first + len(part.features))])
 
     def number(self, kind: str, parent: int = -1, nth: int = 0) -> Any:
-        """A float, or (n, 1) for draws; 0 if there is no such part."""
+        """Return the weight of a one-feature part: a float, or (n, 1) for draws. It is 0 if there is no such part."""
         return _as_number(self._run(kind, parent, nth))
 
     def one_of(self, kind: str, parent: int, place: int, nth: int = 0) -> Any:
-        """Like `number`, for one weight of a run."""
+        """Return the weight at one ``place`` in a part, in the same form as `number`."""
         return _as_number(self._run(kind, parent, nth)[..., place : place + 1])
 
     def curve(self, kind: str, parent: int = -1, nth: int = 0) -> np.ndarray:
-        """(..., M) B-spline coefficients, in the parent or else in the variable itself."""
+        """Return a spline's (..., M) B-spline coefficients. It is in the parent, or if none in the variable itself."""
         run, column = (
             self._run(kind, parent, nth),
             self.node.features.columns[parent] if parent >= 0 else self.node.column,

@@ -15,15 +15,15 @@ from fastmix.model.splines import spline
 
 Values = Mapping[int, np.ndarray] | np.ndarray  # standardized, and indexed by variable: (d, N), say
 
-_GRID = 12  # points between two knots, which many draws of a spline are read off by straight lines
+_GRID = 12  # points between two knots, among which many draws of a spline are interpolated
 
 
 @lru_cache(maxsize=256)
-def _basis_on_grid(knots: tuple[float, ...], n_heights: int) -> tuple[np.ndarray, np.ndarray]:
-    """The grid (G,), and each B-spline on it (G, n_heights)."""
+def _basis_on_grid(knots: tuple[float, ...], n_coefficients: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a grid (G,) between the knots, and the B-spline basis on it (G, n_coefficients)."""
     pieces = np.arange(len(knots))
     grid = np.interp(np.arange(_GRID * pieces[-1] + 1) / _GRID, pieces, knots)
-    return grid, spline(np.array(knots), np.eye(n_heights), grid)
+    return grid, spline(np.array(knots), np.eye(n_coefficients), grid)
 
 
 class Product(NamedTuple):
@@ -45,7 +45,7 @@ def _coded(x: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 
 class Jump(NamedTuple):
-    """What a parent adds by being on one of its atoms, besides its line and curves."""
+    """What a parent adds by being on one of its atoms, besides its line and splines."""
 
     atom: Atom
     location: Any
@@ -56,13 +56,13 @@ class Jump(NamedTuple):
 
 
 class Link(NamedTuple):
-    """What one parent adds to a conditional's location, and to the log of its scale. The names are the tables'."""
+    """What one parent adds to a conditional's location and to its log scale. The fields are named as in the tables."""
 
     parent: int
     knots: np.ndarray
     slope: Any
-    bends: np.ndarray  # B-spline coefficients, for the location
-    flares: np.ndarray  # and for the log scale
+    bends: np.ndarray  # the B-spline coefficients of the location spline
+    flares: np.ndarray  # those of the log-scale spline
     products: tuple[Product, ...] = ()  # for the location
     jumps: tuple[Jump, ...] = ()
 
@@ -76,23 +76,23 @@ class Link(NamedTuple):
         x = values[self.parent]
         return sum((jump.log_scale * jump.applies(x) for jump in self.jumps), self._spline(self.flares, x))
 
-    def _spline(self, heights: np.ndarray, x: np.ndarray) -> np.ndarray | float:
-        if not heights.any():
+    def _spline(self, coefficients: np.ndarray, x: np.ndarray) -> np.ndarray | float:
+        if not coefficients.any():
             return 0.0
-        if heights.ndim == 1:
-            return spline(self.knots, heights, x)
-        grid, basis = _basis_on_grid(tuple(self.knots.tolist()), heights.shape[1])
+        if coefficients.ndim == 1:
+            return spline(self.knots, coefficients, x)
+        grid, basis = _basis_on_grid(tuple(self.knots.tolist()), coefficients.shape[1])
         place = np.interp(x, grid, np.arange(len(grid)))
         left = np.minimum(place.astype(int), len(grid) - 2)
         if x.ndim > 1 and x.shape[-2] == 1:  # the same values in every draw, so the basis is read off once
             at_x = basis[left] + (place - left)[..., None] * (basis[left + 1] - basis[left])
-            return heights @ at_x[..., 0, :, :].swapaxes(-1, -2)
-        table, index = (heights @ basis.T).ravel(), left + len(grid) * np.arange(len(heights))[:, None]
+            return coefficients @ at_x[..., 0, :, :].swapaxes(-1, -2)
+        table, index = (coefficients @ basis.T).ravel(), left + len(grid) * np.arange(len(coefficients))[:, None]
         below = table[index]
         return below + (place - left) * (table[index + 1] - below)
 
     def to_record(self) -> dict[str, Any]:
-        """It has products and jumps only if there are any."""
+        """Return the link as plain data, which has ``products`` and ``jumps`` only if there are any."""
         rare = {
             "products": [product._asdict() for product in self.products],
             "jumps": [jump._asdict() | {"atom": jump.atom._asdict()} for jump in self.jumps],
@@ -124,48 +124,50 @@ class Conditional(ABC):
         return tuple(link.parent for link in self.links)
 
     def jumps_at(self, variable: int) -> list[Atom]:
-        """The atoms of a variable at which this distribution jumps; none unless it is a parent."""
+        """Return the atoms of a variable at which this distribution jumps. There are none unless it is a parent."""
         return [jump.atom for link in self.links if link.parent == variable for jump in link.jumps]
 
     @abstractmethod
     def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
-        """Or the log probability. NaN where anything is missing."""
+        """Return the log density of x, or its log probability if it is discrete. It is NaN if anything is missing."""
 
     @abstractmethod
     def normal_scores(self, values: Values, x: np.ndarray) -> np.ndarray:
-        """Residuals that are standard normal where the model fits."""
+        """Return the quantile residuals of x, which are standard normal where the model fits."""
 
     @abstractmethod
     def draw(self, values: Values, n: int, rng: np.random.Generator) -> np.ndarray:
-        """A new value for each of the n rows."""
+        """Draw a new value for each of the n rows."""
 
     @abstractmethod
     def mean(self, values: Values) -> np.ndarray:
-        """The expected value."""
+        """Return the expected value, given the parents' ``values``."""
 
     @abstractmethod
     def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
-        """What x would have been if the parents had had these ``values`` and not the ``measured`` ones."""
+        """Return what x would have been if the parents had had these ``values`` and not the ``measured`` ones."""
 
     def typical(self, values: Values) -> np.ndarray:
-        """The value that a plot draws a line through."""
+        """Return the central value that a plot draws its line through."""
         return self.mean(values)
 
     def to_record(self) -> dict[str, Any]:
-        """As plain data, for the ``classes`` table."""
+        """Return the distribution as plain data, for the ``classes`` table."""
         return asdict(self) | {"links": [link.to_record() for link in self.links]}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """Rebuild the distribution from what `to_record` returned."""
         rest = {name: value for name, value in record.items() if name != "links"}
         return cls(tuple(map(Link.from_record, record["links"])), **with_arrays(rest))
 
 
 def with_arrays(record: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a record with its lists turned into arrays."""
     return {name: np.array(value) if np.ndim(value) else value for name, value in record.items()}
 
 
 def randomized_scores(below: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """A standard normal from within each value's share of the quantiles (Dunn and Smyth 1996)."""
+    """Return randomized quantile residuals (Dunn and Smyth 1996), given P(X < x) and P(X = x) for each row."""
     quantiles = below + chances * np.random.default_rng(len(chances)).random(len(chances))
     return scipy.special.ndtri(np.clip(quantiles, 1e-12, 1 - 1e-12))

@@ -27,10 +27,11 @@ _NAMED: dict[str, type[Conditional]] = {"rounded": RoundedCount, "given": AsGive
 
 @dataclass(frozen=True, eq=False)
 class CurvedMixture(LinearMixture):
-    """The ``mechanisms`` are about the standardized values, (values - origin) / unit.
+    """A fitted mixture with a `Conditional` for each class and variable, on the scale (values - origin) / unit.
 
-    The fields of a linear mixture only sum them up: average slopes, and the size and shape of the noise. In a series
-    or a panel those are of the d variables, while the rest, and the values that it is given, have the covariates too.
+    The fields of a linear mixture only summarize those: average slopes, and the size and shape of the noise. In a
+    series or a panel the summaries are of the d variables, while the other fields and all values include the
+    covariates.
     """
 
     origins: np.ndarray  # (K, d), the same in every class
@@ -38,7 +39,7 @@ class CurvedMixture(LinearMixture):
     mechanisms: np.ndarray  # (K, d) conditionals
 
     def _standardize(self, values: np.ndarray) -> np.ndarray:
-        """(d, N) from (N, d)."""
+        """Return the (N, d) values standardized and transposed."""
         return ((values - self.origins[0]) / self.units[0]).T
 
     def log_conditionals(self, values: np.ndarray, c: int) -> np.ndarray:
@@ -51,7 +52,7 @@ class CurvedMixture(LinearMixture):
         )
 
     def residuals(self, values: np.ndarray, c: int, causes: np.ndarray | None = None) -> np.ndarray:
-        """Standard normal where the model fits."""
+        """Return the (N, d) quantile residuals in class c, which are standard normal where the model fits."""
         spread = self._standardize(values)
         recorded = spread if causes is None else self._standardize(causes)
         pairs = enumerate(self.mechanisms[c])
@@ -63,7 +64,7 @@ class CurvedMixture(LinearMixture):
         return self.residuals(values, c)
 
     def isolate(self, values: np.ndarray, c: int, edge: tuple[int, int], causes: np.ndarray) -> np.ndarray:
-        """The edge keeps its own splines, which may be the work of a hidden cause. Both its ends are continuous."""
+        """Isolate an edge between continuous variables. It keeps its splines, which a hidden cause may explain."""
         (j, i), columns, recorded = edge, self._standardize(values), self._standardize(causes)
         source, effect, cause = self.mechanisms[c, j], self.mechanisms[c, i], columns[j]
         if source.links:
@@ -77,7 +78,7 @@ class CurvedMixture(LinearMixture):
         return np.column_stack([cause, on_scale * stretch]) * self.units[c, edge]
 
     def expected(self, values: np.ndarray, c: int, i: int) -> np.ndarray:
-        """The mean of variable i given its parents in these rows, (N, 1); or if it has levels, their chances (N, L)."""
+        """Return (N, 1) the mean of variable i given its parents in class c, or (N, L) its levels' probabilities."""
         own, columns = self.mechanisms[c, i], self._standardize(values)
         if isinstance(own, Logit):
             return np.exp(own.log_chances(columns))
@@ -94,7 +95,7 @@ class CurvedMixture(LinearMixture):
         return self.rounded(result)
 
     def rounded(self, rows: np.ndarray) -> np.ndarray:
-        """Drawn rows, without the error that standardizing has left in the values that have no density."""
+        """Return drawn rows without the rounding error that standardizing leaves in values that have no density."""
         result = rows.copy()
         for i in (i for i, own in enumerate(self.mechanisms[0]) if not own.has_density):
             size = max(abs(self.origins[0, i]), self.units[0, i], np.abs(result[:, i]).max(initial=0))
@@ -109,7 +110,7 @@ class CurvedMixture(LinearMixture):
         return self.origins[0] + self.units[0] * columns.T
 
     def trend(self, c: int, members: np.ndarray, pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-        """One of the pair is set along its range and its descendants follow; the rest stay at their medians."""
+        """Vary the earlier of the pair over its range. Its descendants follow, and the rest stay at medians."""
         order, columns = self._order(c), self._standardize(members)
         cause = min(pair, key=order.index)
         line = np.tile(np.median(columns, axis=1)[:, None], TREND_POINTS)

@@ -25,8 +25,8 @@ class Choice:
 
 
 class Addend:
-    def __new__(cls, parent: int, knots: np.ndarray, slopes: np.ndarray, heights: np.ndarray) -> Any:
-        return Link(parent, knots, slopes, heights, np.zeros(0))
+    def __new__(cls, parent: int, knots: np.ndarray, slopes: np.ndarray, coefficients: np.ndarray) -> Any:
+        return Link(parent, knots, slopes, coefficients, np.zeros(0))
 
 
 class Sum(NamedTuple):

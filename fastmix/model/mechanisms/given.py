@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class AsGiven(Conditional):
-    """It has the value that it has, with probability 1."""
+    """The distribution of a covariate, which takes its observed value with probability 1."""
 
     def log_density(self, values: Values, x: np.ndarray) -> np.ndarray:
         return 0 * x
@@ -38,6 +38,8 @@ class AsGiven(Conditional):
 
 @dataclass(frozen=True)
 class Given(AdditiveMechanism):
+    """The mechanism of a covariate, which adds nothing to the likelihood."""
+
     curved: bool = False
 
     conditional_class: ClassVar[type[Conditional]] = AsGiven
@@ -50,7 +52,7 @@ class Given(AdditiveMechanism):
         raise TypeError("a covariate has no density to compile")
 
     def start(self, node: Node, sums: Sequence[Sum], resp: np.ndarray, theta: np.ndarray) -> None:
-        """It has no weights to move."""
+        """Do nothing, as there are no weights."""
 
     def conditional(self, node: Node, weights: Weights) -> Conditional:
         return AsGiven(())

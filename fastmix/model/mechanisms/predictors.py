@@ -30,6 +30,7 @@ _MOST_CELLS = 60  # pairs of levels, for two categorical parents to interact
 
 
 def location_parts(node: Node, curved: bool, slope: Normal = SLOPE, contrasts: Normal = CONTRASTS) -> list[Part]:
+    """Return the parts of the predictor of a location. ``slope`` and ``contrasts`` are those parts' priors."""
     lines, splines = list[Part](), list[Part]()
     for j in node.parents:
         column = node.features.columns[j]
@@ -53,18 +54,20 @@ def _jump_parts(node: Node, j: int, kind: str) -> list[Part]:
 
 
 def _factors(node: Node, j: int) -> Sequence[int]:
-    """The features by which a parent interacts."""
+    """Return the features by which parent j interacts with others."""
     column = node.features.columns[j]
     return column.shape_features if column.kind == CATEGORICAL else column.as_cause[:1]
 
 
 def _pairs(node: Node) -> list[tuple[int, int]]:
-    """Of the parents that may interact."""
+    """Return the pairs of parents that may interact."""
     pairs = combinations(node.parents, 2)
     return [(j, k) for j, k in pairs if len(_factors(node, j)) * len(_factors(node, k)) <= _MOST_CELLS]
 
 
 def log_scale_parts(node: Node) -> list[Part]:
+    """Return the parts of the predictor of a log scale: a spline and any jumps for each parent."""
+
     def part(j: int) -> Part:
         column = node.features.columns[j]
         most = None if column.kind == CATEGORICAL else node.shapes.log_scale
@@ -74,24 +77,26 @@ def log_scale_parts(node: Node) -> list[Part]:
 
 
 def links(weights: Weights, nth: int = 0) -> tuple[Link, ...]:
-    """From the parts above. ``nth`` counts the sums that have location parts."""
+    """Return each parent's `Link` from a block's weights. ``nth`` picks among the sums that have location parts."""
 
     def link(j: int) -> Link:
         column = weights.node.features.columns[j]
-        heights = weights.curve("contrasts" if column.kind == CATEGORICAL else "spline", j, nth)
+        coefficients = weights.curve("contrasts" if column.kind == CATEGORICAL else "spline", j, nth)
         log_scale = weights.curve("log-scale spline", j)
         jumps = tuple(
             Jump(atom, weights.one_of("jump", j, place, nth), weights.one_of("log-scale jump", j, place))
             for place, atom in enumerate(column.atoms)
         )
-        return Link(j, column.knots, weights.number("slope", j, nth), heights, log_scale, tuple(products[j]), jumps)
+        return Link(
+            j, column.knots, weights.number("slope", j, nth), coefficients, log_scale, tuple(products[j]), jumps
+        )
 
     products = _products(weights, nth)
     return tuple(map(link, weights.node.parents))
 
 
 def _products(weights: Weights, nth: int) -> dict[int, list[Product]]:
-    """By the earlier parent of each pair."""
+    """Return the interactions, listed under the earlier parent of each pair."""
     node, runs, first = weights.node, weights.runs.get(("products", -1)), 0
     result: dict[int, list[Product]] = {j: [] for j in node.parents}
     for j, k in _pairs(node) if runs else ():
@@ -106,7 +111,7 @@ def _products(weights: Weights, nth: int) -> dict[int, list[Product]]:
 
 
 def design_matrix(node: Node, parts: Sum) -> np.ndarray:
-    """(N, P) what the weights of a sum multiply."""
+    """Return the (N, P) values that the weights of a sum multiply."""
     design, first = node.features.read([feature for part in parts for feature in part.features]), 0
     for part in parts:
         place = slice(first, first := first + len(part.features))
@@ -116,7 +121,7 @@ def design_matrix(node: Node, parts: Sum) -> np.ndarray:
 
 
 def fit_ridge(node: Node, parts: Sum, y: np.ndarray, resp: np.ndarray) -> tuple[np.ndarray, float]:
-    """The weights of a sum that predicts ``y``, by least squares under their prior; and the residuals' variance."""
+    """Fit a sum to ``y`` by weighted ridge regression under its prior. Return its weights and residual variance."""
     precisions = np.array([part.prior.sd**-2 for part in parts for _ in part.features])
     design, variance = design_matrix(node, parts), 0.3
     weighted = design.T * resp

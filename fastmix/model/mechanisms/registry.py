@@ -20,4 +20,5 @@ VARIABLE_TYPES = {
 
 @cache
 def mechanism_of(variable_type: str) -> type[AdditiveMechanism]:
+    """Import and return the class of the mechanisms for a type of variable."""
     return resolve_name(VARIABLE_TYPES[variable_type])

@@ -17,24 +17,24 @@ from fastmix.model.mechanisms.conditional import Conditional, Values, randomized
 from fastmix.model.mechanisms.curved import Continuous, FreeRoot
 from fastmix.model.mechanisms.curved.conditionals import LocationScale, LogSpline
 
-_FAR_OUT = 1e-6  # a chance below which a difference of quantiles says less than the density does
+_FAR_OUT = 1e-6  # a probability below which the density is more exact than a difference of two cumulative ones
 
 
 def as_counts(values: np.ndarray) -> np.ndarray:
-    """From the user's units, with NaN for what is no count."""
+    """Round values in the user's units to counts. One that is negative or no whole number becomes NaN."""
     return np.where((np.abs(values - values.round()) < 1e-6) & (values > -0.5), values.round(), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class RoundedCount(Conditional):
-    """Effects are those on the value before it is rounded."""
+    """The distribution of a count that is a rounded ``latent`` value. Effects are those on the latent value."""
 
     latent: LocationScale | LogSpline
     origin: float  # a count is origin + unit * its standardized value
     unit: float
 
     def _chances(self, values: Values, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of a smaller count, and of this one."""
+        """Return the probability of a smaller count than x, and that of x itself."""
         counts = as_counts(self.origin + self.unit * x)
         below, up_to = (
             scipy.special.ndtr(self.latent.normal_scores(values, (end - self.origin) / self.unit))
@@ -73,6 +73,8 @@ class RoundedCount(Conditional):
 
 @dataclass(frozen=True)
 class Rounded(Continuous):
+    """The mechanism of a count as a continuous variable that is rounded."""
+
     @classmethod
     def free_root(cls) -> FreeRoot:
         return _RoundedRoot(True, with_parents=cls)
@@ -82,7 +84,7 @@ class Rounded(Continuous):
         return f"rounded {super().name}"
 
     def log_jacobians(self, node: Node) -> np.ndarray | float:
-        """A count's cell is 1 wide in the user's units."""
+        """Return the log Jacobians to the user's units, in which the values that round to a count span 1."""
         return super().log_jacobians(node) - np.full(len(node.features), np.log(node.column.unit))
 
     def conditional(self, node: Node, weights: Weights) -> Conditional:
@@ -93,4 +95,4 @@ class Rounded(Continuous):
 
 @dataclass(frozen=True)
 class _RoundedRoot(Rounded, FreeRoot):
-    """With no parents, the value before rounding has a free density."""
+    """A rounded count with no parents, whose latent value has a log-density spline."""

@@ -12,7 +12,7 @@ LARGEST_SKEW = 5.0  # one side is then 22,000 times as wide as the other; larger
 
 
 def noise_geometry(sd: np.ndarray, shape: np.ndarray, skew: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(width, mode) of the noise."""
+    """Return the width and the mode of the noise that has mean 0 and this sd, shape and skew."""
     gammaln = scipy.special.gammaln
     first, second = (np.exp(gammaln((k + 1) / shape) - gammaln(1 / shape)) for k in (1, 2))
     lean = 2 * np.sinh(skew)
@@ -21,17 +21,17 @@ def noise_geometry(sd: np.ndarray, shape: np.ndarray, skew: np.ndarray) -> tuple
 
 
 def log_noise_density(residuals: np.ndarray, sd: np.ndarray, shape: np.ndarray, skew: np.ndarray) -> np.ndarray:
-    """Finite however far off a residual is, so that a row always has a most probable class."""
+    """Return the log density. It is finite however far off a residual is, so a row always has a best class."""
     width, mode = noise_geometry(sd, shape, skew)
-    log_peak = -np.log(2 * width * np.cosh(skew)) - scipy.special.gammaln(1 + 1 / shape)
+    log_constant = -np.log(2 * width * np.cosh(skew)) - scipy.special.gammaln(1 + 1 / shape)
     offset = residuals - mode
     distance = np.abs(offset) / np.where(offset < 0, width * np.exp(-skew), width * np.exp(skew))
     with np.errstate(over="ignore"):
-        return log_peak - np.minimum(distance**shape, 1e300)
+        return log_constant - np.minimum(distance**shape, 1e300)
 
 
 def draw_noise(sd: np.ndarray, shape: np.ndarray, skew: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """One draw for each entry of ``shape``."""
+    """Draw one value of the noise for each entry of ``shape``."""
     side = np.where(rng.random(shape.shape) < scipy.special.expit(2 * skew), 1.0, -1.0)
     size = rng.gamma(1 + 1 / shape) ** (1 / shape) * rng.random(shape.shape)
     width, mode = noise_geometry(sd, shape, skew)

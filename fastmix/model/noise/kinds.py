@@ -21,31 +21,32 @@ class Noise:
     search_skew_sd: ClassVar[float] = 0.0  # of the normal prior on each skew in the search
 
     def simd(self) -> "SimdNoise":
+        """Return the record that computes this noise's density for the annealer."""
         from fastmix.model.noise.simd import SimdNoise
 
         return SimdNoise(self.n_parameters)
 
     def profile(self, residuals: np.ndarray) -> np.ndarray:
-        """The log likelihood at each of `profile.SHAPES`, with the other parameters fitted."""
+        """Return the log likelihood at each of `profile.SHAPES`, with the other parameters fitted."""
         return symmetric_profile(residuals)
 
     def non_gaussianity(self, residuals: np.ndarray) -> tuple[float, int]:
-        """(chi-squared statistic, degrees of freedom) against Gaussian noise: a likelihood ratio on the shape."""
+        """Test the shape against a Gaussian's. Return the likelihood ratio statistic and its degrees of freedom."""
         profile = symmetric_profile(residuals)
         return 2 * (profile.max() - profile[GAUSSIAN]), 1
 
     def draw_skews(self, skew_scale: float, size: tuple[int, int, int], rng: np.random.Generator) -> np.ndarray:
-        """(n, K, d) from the prior."""
+        """Draw skews of this ``size`` (n, K, d) from the prior."""
         return np.zeros(size)
 
     def log_skew_normalizer(self, skew_scale: float, count: int) -> float:
-        """The constant in the log prior density of a model's ``count`` skews."""
+        """Return the constant in the log prior density of a model's ``count`` skews."""
         return 0.0
 
 
 @dataclass(frozen=True)
 class SkewedNoise(Noise):
-    """Under either prior, a model's skews are normal with one variance, which is InverseGamma(1, skew_scale^2)."""
+    """Skewed noise. A model's skews are normal a priori, with one variance that is InverseGamma(1, skew_scale^2)."""
 
     name: ClassVar[str] = "skewed"
     n_parameters: ClassVar[int] = 3
@@ -55,7 +56,7 @@ class SkewedNoise(Noise):
         return skewed_profile(residuals)
 
     def non_gaussianity(self, residuals: np.ndarray) -> tuple[float, int]:
-        """Adds a score test on the skew."""
+        """Return the statistic and degrees of freedom for the shape, plus those of a score test on the skew."""
         statistic, freedom = super().non_gaussianity(residuals)
         z = (residuals - residuals.mean()) / (residuals.std() or 1)
         return statistic + len(z) * np.mean(z**3) ** 2 / 6, freedom + 1

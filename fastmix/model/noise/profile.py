@@ -10,13 +10,13 @@ _DESCRIBED = 400  # quantiles that stand in for weighted residuals
 
 
 def symmetric_profile(residuals: np.ndarray) -> np.ndarray:
-    """The log likelihood at each of `SHAPES`, for noise centred on the mean."""
+    """Return the profile log likelihood at each of `SHAPES`, for noise that is centred on the mean."""
     z, sd = _standardize(residuals)
     return len(z) * (_mean_log_density(_powers(z).mean(axis=1)) - np.log(2 * sd))
 
 
 def skewed_profile(residuals: np.ndarray) -> np.ndarray:
-    """The log likelihood at each of `SHAPES`, with a width for each side of the best of a few modes."""
+    """Return the profile log likelihood at each of `SHAPES`, with a width on each side of the best of a few modes."""
     z, sd = _standardize(residuals)
     fits = []
     for mode in np.quantile(z, _MODE_QUANTILES):
@@ -25,7 +25,7 @@ def skewed_profile(residuals: np.ndarray) -> np.ndarray:
 
 
 def describe(residuals: np.ndarray, weights: np.ndarray) -> tuple[float, float, float]:
-    """The sd, and roughly the shape and skew, of the noise that is most like these weighted residuals."""
+    """Return the sd, and roughly the shape and skew, of the noise that is most like these weighted residuals."""
     weights = weights / weights.sum()
     z = residuals - weights @ residuals
     sd = float(weights @ z**2) ** 0.5
@@ -40,7 +40,7 @@ def describe(residuals: np.ndarray, weights: np.ndarray) -> tuple[float, float, 
 
 
 def _sides(z: np.ndarray, mode: float) -> np.ndarray:
-    """(shapes, 2) in proportion to the best widths to the left and right of the mode."""
+    """Return (shapes, 2) numbers in proportion to the best widths to the left and right of the mode."""
     return (_powers(z - mode) @ np.column_stack([z < mode, z >= mode]) / len(z)) ** (1 / (1 + SHAPES[:, None]))
 
 
@@ -50,10 +50,10 @@ def _standardize(residuals: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def _powers(offsets: np.ndarray) -> np.ndarray:
-    """(shapes, n) |offset|^l."""
+    """Return (shapes, n) |offset|^l, for each shape l."""
     return np.exp(SHAPES[:, None] * np.log(np.abs(offsets) + 1e-7))
 
 
 def _mean_log_density(moments: np.ndarray) -> np.ndarray:
-    """But for ln 2, at the best width a, for which a^l is l times the mean of |offset|^l."""
+    """Return ln 2 plus the mean log density at the best width a, where a^l is l times the mean of |offset|^l."""
     return -scipy.special.gammaln(1 + 1 / SHAPES) - (np.log(SHAPES * moments + 1e-300) + 1) / SHAPES

@@ -21,8 +21,10 @@ ROUNDING = 1e-4  # added to a squared residual, in widths, to round off the cusp
 _LOWEST_LOG_SHAPE, _HIGHEST_LOG_SHAPE = math.log(0.6), math.log(12.0)
 
 
-class Peak(NamedTuple):
-    log_height: float
+class DensityTerms(NamedTuple):
+    """The terms of the log density, which is log_constant - |offset / width|^shape."""
+
+    log_constant: float
     shape: float
     right: float  # one over the width on that side
     left: float
@@ -49,14 +51,14 @@ class PriorCurvature(NamedTuple):
 
 
 def standard_deviations(noises: np.ndarray) -> np.ndarray:
-    """s for parameters (..., 4)."""
+    """Return the noise's sd s, for parameters (..., 4)."""
     widths = np.exp(noises[..., LOG_WIDTH]) / np.cosh(noises[..., SKEW])
     return widths / noise_geometry(np.ones(1), np.exp(noises[..., LOG_SHAPE]), noises[..., SKEW])[0]
 
 
 @helper
 def log_sd_in_widths(log_shape: float, skew: float) -> float:
-    """ln (s / A)."""
+    """Return ln (s / A), the log of the sd in units of the mean width."""
     k = math.exp(-log_shape)
     base = math.lgamma(k)
     first, second = math.exp(math.lgamma(2 * k) - base), math.exp(math.lgamma(3 * k) - base)
@@ -64,34 +66,36 @@ def log_sd_in_widths(log_shape: float, skew: float) -> float:
 
 
 @helper
-def find_peak(theta: np.ndarray) -> Peak:
+def density_terms(theta: np.ndarray) -> DensityTerms:
+    """Return the terms of the density that has the parameters at the start of ``theta``."""
     shape, half = math.exp(theta[LOG_SHAPE]), math.exp(-theta[LOG_WIDTH]) / 2
     odds = math.exp(2 * theta[SKEW])
-    return Peak(math.log(half) - math.lgamma(1 + 1 / shape), shape, half * (1 + 1 / odds), half * (1 + odds))
+    return DensityTerms(math.log(half) - math.lgamma(1 + 1 / shape), shape, half * (1 + 1 / odds), half * (1 + odds))
 
 
 @helper
-def _log2_penalty(peak: Peak, z: Any) -> Any:
-    return rough_log2(z * z + ROUNDING) * (peak.shape / 2)
+def _log2_penalty(terms: DensityTerms, z: Any) -> Any:
+    return rough_log2(z * z + ROUNDING) * (terms.shape / 2)
 
 
 @helper
-def penalty(peak: Peak, offset: Any) -> Any:
-    """In nats below the peak, for an offset from the mode."""
-    return rough_exp2(_log2_penalty(peak, offset * where(offset > 0, peak.right, peak.left)))
+def penalty(terms: DensityTerms, offset: Any) -> Any:
+    """Return how many nats the log density at this offset from the mode lies below that at the mode."""
+    return rough_exp2(_log2_penalty(terms, offset * where(offset > 0, terms.right, terms.left)))
 
 
 @helper
 def no_rows() -> RowSums:
+    """Return the sums over no rows."""
     return RowSums(widen(0.0), single(0.0), single(0.0), single(0.0), single(0.0))
 
 
 @helper
-def add_rows(sums: RowSums, peak: Peak, offset: Any, weight: Any) -> tuple[RowSums, Any]:
-    """(the new sums, each row's *pull*: the derivative of its weighted log density by the mode, over l)."""
-    steepness = where(offset > 0, peak.right, peak.left)
+def add_rows(sums: RowSums, terms: DensityTerms, offset: Any, weight: Any) -> tuple[RowSums, Any]:
+    """Add 16 weighted rows to the sums. Return those, and each row's derivative by the mode divided by l."""
+    steepness = where(offset > 0, terms.right, terms.left)
     z = offset * steepness
-    exponent = _log2_penalty(peak, z)
+    exponent = _log2_penalty(terms, z)
     power = rough_exp2(exponent) * weight
     slope = power * (z / (z * z + ROUNDING))
     new = RowSums(
@@ -105,20 +109,20 @@ def add_rows(sums: RowSums, peak: Peak, offset: Any, weight: Any) -> tuple[RowSu
 
 
 @helper
-def finish_rows(sums: RowSums, peak: Peak, theta: np.ndarray, n: float, gradient: np.ndarray) -> float:
-    """The log likelihood of rows whose weights add up to ``n``. Fills the noise's part of ``gradient``."""
-    shape = peak.shape
+def finish_rows(sums: RowSums, terms: DensityTerms, theta: np.ndarray, n: float, gradient: np.ndarray) -> float:
+    """Return the log likelihood of rows whose weights add up to n, and fill the noise's part of ``gradient``."""
+    shape = terms.shape
     stretch = shape * total(sums.by_width)
     gradient[MODE] = shape * total(sums.by_mode)
     gradient[LOG_WIDTH] = stretch - n
     gradient[LOG_SHAPE] = n * _polygammas(1 + 1 / shape)[0] / shape - LN2 * total(sums.by_shape)
     gradient[SKEW] = 2 * shape * total(sums.by_side) - (1 + math.tanh(theta[SKEW])) * stretch
-    return n * peak.log_height - total(sums.penalty)
+    return n * terms.log_constant - total(sums.penalty)
 
 
 @helper
 def _polygammas(x: float) -> tuple[float, float]:
-    """The first two derivatives of ln Gamma, by differences."""
+    """Return the first two derivatives of ln Gamma, by finite differences."""
     h = 1e-3 * x
     below, above = math.lgamma(x - h), math.lgamma(x + h)
     return (above - below) / (2 * h), (above + below - 2 * math.lgamma(x)) / h**2
@@ -126,7 +130,7 @@ def _polygammas(x: float) -> tuple[float, float]:
 
 @helper
 def mode_information(theta: np.ndarray) -> float:
-    """Of one row."""
+    """Return the Fisher information that one row holds about the mode."""
     k = math.exp(-theta[LOG_SHAPE])
     steepness = math.cosh(theta[SKEW]) / (k * math.exp(theta[LOG_WIDTH]))
     return math.exp(math.lgamma(2 - k) - math.lgamma(k)) * steepness**2

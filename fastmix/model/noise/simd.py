@@ -32,9 +32,9 @@ _LOG2_LOG2E = float(np.log2(LOG2E))
 
 
 class NoiseTerms(NamedTuple):
-    """Gaussian noise takes a short cut: its penalty is simply k e^2."""
+    """The terms of the log2 density, in the module's notation. For Gaussian noise the penalty is simply k e^2."""
 
-    log2_peak: Any
+    log2_constant: Any
     mode: Any
     shape: Any
     left: Any  # k for e < 0
@@ -43,7 +43,7 @@ class NoiseTerms(NamedTuple):
 
 @record
 class SimdNoise(NamedTuple):
-    """``row`` is one class of 16 particles, (W, 16), and ``slot`` the first of the noise's slots in it."""
+    """The noise of 16 particles. Below, ``row`` (W, 16) is one class, and ``slot`` the noise's first slot in it."""
 
     n_parameters: int
     departure: float = 1.0  # how much of the log shape and the skew counts: at 0 the noise is Gaussian
@@ -58,13 +58,13 @@ class SimdNoise(NamedTuple):
 
     @method
     def effective_log_shape(self, row: np.ndarray, slot: int) -> Any:
-        """The ln l that is in effect."""
+        """Return ln l after the ``departure`` and the limits on the shape have been applied."""
         log_shape = (load(row, slot + LOG_SHAPE) - LN2) * self.departure + LN2
         return minimum(maximum(log_shape, LOWEST_LOG_SHAPE), HIGHEST_LOG_SHAPE)
 
     @method
     def noise_terms(self, row: np.ndarray, slot: int, mean: Any, log_factor: Any) -> NoiseTerms:
-        """For the density of the noise plus ``mean``, times exp(``log_factor``)."""
+        """Return the terms of the density of the noise plus ``mean``, multiplied by exp(``log_factor``)."""
         log_sd = load(row, slot + LOG_SD)
         if self.is_gaussian():
             k = exp(log_sd * -2) * (LOG2E / 2)
@@ -73,7 +73,7 @@ class SimdNoise(NamedTuple):
         shape, inverse = exp(log_shape), exp(0 - log_shape)
         log_gamma_1 = log_gamma(inverse)
         log_width = log_sd + (log_gamma_1 - log_gamma(3 * inverse)) * 0.5
-        log_peak, mode, skew = log_shape - log_gamma_1 - LN2, mean, single(0)
+        log_constant, mode, skew = log_shape - log_gamma_1 - LN2, mean, single(0)
         if self.has_skew():
             # The two sides have widths e^-skew and e^skew. Shift and shrink so that the mean and the sd stay as given.
             skew = minimum(maximum(load(row, slot + SKEW) * self.departure, -LARGEST_SKEW), LARGEST_SKEW)
@@ -83,11 +83,11 @@ class SimdNoise(NamedTuple):
             log_shrink = log(1 + lean * lean * (1 - mean_size * mean_size)) * 0.5
             log_width -= log_shrink
             mode -= lean * mean_size * exp(log_sd - log_shrink)
-            log_peak -= log((stretch + 1 / stretch) * 0.5)
-        log_peak += log_factor - log_width
+            log_constant -= log((stretch + 1 / stretch) * 0.5)
+        log_constant += log_factor - log_width
         per_nat = shape * LOG2E
         left, right = _LOG2_LOG2E - per_nat * (log_width - skew), _LOG2_LOG2E - per_nat * (log_width + skew)
-        return NoiseTerms(log_peak * LOG2E, mode, shape, left, right)
+        return NoiseTerms(log_constant * LOG2E, mode, shape, left, right)
 
     @method
     def to_penalties(self, terms: NoiseTerms, offsets: np.ndarray) -> None:
@@ -105,10 +105,12 @@ class SimdNoise(NamedTuple):
 
 @helper
 def log2_penalty(terms: NoiseTerms, offset: Any, k: Any) -> Any:
+    """Return log2 of the penalty at this offset from the mode, with the ``k`` of the offset's side."""
     return terms.shape * rough_log2(absolute(offset)) + k
 
 
 @helper
 def from_log2(chunk: np.ndarray) -> None:
+    """Replace each x in a chunk (n, 16) by 2^x."""
     for n in range(len(chunk)):
         store(chunk, n, rough_exp2(load(chunk, n)))

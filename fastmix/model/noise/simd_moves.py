@@ -24,13 +24,17 @@ _LEAST_SHAPE_OCTAVE, _LEAST_SKEW_OCTAVE = -1, -1.5  # where the range begins; a 
 
 @helper
 def location_information(noise: SimdNoise, row: np.ndarray, slot: int) -> Any:
-    """About the Fisher information of a row on the mean, over the Gaussian's. Both cusps and walls raise it."""
+    """Return roughly a row's Fisher information on the mean, relative to the Gaussian's.
+
+    Both a cusp and sharp edges raise it.
+    """
     shape = exp(noise.effective_log_shape(row, slot))
     return maximum(shape * 0.3 + 0.3, 2 / shape)
 
 
 @helper
 def walk_scale(noise: SimdNoise, chains: Chains, move: Move, slot: int, n_rows: float) -> None:
+    """Move the log sd of the noise whose first slot is ``slot``."""
     information = exp(noise.effective_log_shape(chains.theta[move.c], slot)) * n_rows + _SCALE_PRIOR_INFORMATION
     nudge(chains, move.c, slot + LOG_SD, step_size(chains, move) / sqrt(information))
 

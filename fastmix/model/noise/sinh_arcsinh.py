@@ -11,7 +11,7 @@ of uniform noise, which powers cannot. Unlike a generalized Gaussian with heavy 
 gradients to trip on. A ``shape`` is (..., 3): ln a, ln b, and the logit of f between 2 and 32.
 
 One value in a thousand is a *contaminant*, with the density (1 + e^2)^(-3/2) / 2 of a Student's t with 2 degrees of
-freedom. Without contaminants, a light tail is a wall: one row beyond it would cost thousands of nats, or be given a
+freedom. Without contaminants, one row far beyond a light tail would cost thousands of nats, or be given a
 class of its own.
 """
 
@@ -21,7 +21,7 @@ from functools import cache
 import numpy as np
 import scipy
 
-CONTAMINATION = 0.001  # the share of rows from a heavy tail, so that one outlier cannot set the noise's shape
+CONTAMINATION = 0.001  # the fraction of rows from a heavy tail, so that one outlier cannot set the noise's shape
 FLATNESS_RANGE = 30.0  # at its top the bell is as good as uniform
 LEAST_LOG_SPREAD = -12.0  # of what multiplies the noise: about what float32 can resolve in a standardized column
 
@@ -33,26 +33,26 @@ def _flatness(shape: np.ndarray) -> np.ndarray:
 
 
 def _bend(w: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """z, and its derivative in w."""
+    """Return z, and its derivative in w."""
     a, b = np.exp(shape[..., 0]), np.exp(shape[..., 1])
     right, left = np.exp(np.minimum(a * w, 300)), np.exp(np.minimum(-b * w, 300))
     return (right - left) / (a + b), (a * right + b * left) / (a + b)
 
 
 def _depth(z: np.ndarray, f: np.ndarray) -> np.ndarray:
-    """Of the bell's log density below its top. It has a gamma distribution of shape 1 / f."""
+    """Return |z|^f / f, by which the bell's log density lies below its top. It is Gamma(1 / f) distributed."""
     return np.minimum(np.abs(z), 1e6) ** f / f
 
 
 def to_normal(noise: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """The same quantile of a standard normal, contaminants apart and up to 7 in size."""
+    """Return the standard normal at the same quantile as the noise, ignoring contaminants and up to 7 in size."""
     z, f = _bend(np.arcsinh(noise), shape)[0], _flatness(shape)
     beyond = scipy.special.gammaincc(1 / f, _depth(z, f)) / 2
     return -np.sign(z) * scipy.special.ndtri(np.maximum(beyond, 1e-12))
 
 
 def tail(noise: np.ndarray, shape: np.ndarray, side: np.ndarray) -> np.ndarray:
-    """The chance of more ``noise`` where the ``side`` is 1, and of less where it is -1."""
+    """Return the probability of a larger ``noise`` where the ``side`` is 1, and of a smaller one where it is -1."""
     z, f = side * _bend(np.arcsinh(noise), shape)[0], _flatness(shape)
     beyond = scipy.special.gammaincc(1 / f, _depth(z, f)) / 2
     contaminants = scipy.special.stdtr(2, -side * noise * 2**0.5)
@@ -60,12 +60,12 @@ def tail(noise: np.ndarray, shape: np.ndarray, side: np.ndarray) -> np.ndarray:
 
 
 def from_normal(normal: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """The inverse of `to_normal`."""
+    """Return the noise at the same quantile as a standard normal. This is the inverse of `to_normal`."""
     return _unbend(_bell_quantiles(normal, _flatness(shape)), shape)
 
 
 def at_nodes(nodes: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """(..., Q) `from_normal` at the same few ``nodes`` (Q,) for many shapes (..., 3), and far quicker."""
+    """Return (..., Q) `from_normal` at the same few ``nodes`` (Q,) for many shapes (..., 3), from a table."""
     return _unbend(_bell_table(tuple(nodes))(_flatness(shape)), shape[..., None, :])
 
 
@@ -75,13 +75,13 @@ def _bell_quantiles(normal: np.ndarray, f: np.ndarray) -> np.ndarray:
 
 @cache
 def _bell_table(nodes: tuple[float, ...]) -> Callable[[np.ndarray], np.ndarray]:
-    """Their `_bell_quantiles` as a function of the flatness, right to nine places."""
+    """Return a function of the flatness that interpolates the nodes' `_bell_quantiles`, to nine places."""
     flatnesses = np.geomspace(2, 2 + FLATNESS_RANGE, 400)
     return scipy.interpolate.CubicSpline(flatnesses, _bell_quantiles(np.array(nodes), flatnesses[:, None]))
 
 
 def _unbend(z: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """By Newton's method on asinh(z), which is nearly straight in w."""
+    """Return the noise that gives z, by Newton's method on asinh(z), which is nearly straight in w."""
     w = np.zeros_like(z)
     for _ in range(_NEWTON_STEPS):
         now, slope = _bend(w, shape)
@@ -93,6 +93,7 @@ def _unbend(z: np.ndarray, shape: np.ndarray) -> np.ndarray:
 
 
 def log_density(noise: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """Return the log density of the noise, with its contaminants."""
     (z, slope), f = _bend(np.arcsinh(noise), shape), _flatness(shape)
     log_root = np.log(np.hypot(1, noise))
     bell = np.log((1 - CONTAMINATION) * slope / 2) - _depth(z, f) - np.log(f) / f - scipy.special.gammaln(1 + 1 / f)
@@ -101,5 +102,6 @@ def log_density(noise: np.ndarray, shape: np.ndarray) -> np.ndarray:
 
 
 def draw(shape: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw n values of the noise, with its contaminants."""
     contaminants = rng.standard_t(2, n) / 2**0.5
     return np.where(rng.random(n) < CONTAMINATION, contaminants, from_normal(rng.standard_normal(n), shape))

@@ -20,7 +20,7 @@ _PRIORS: dict[str, type[Prior]] = {prior.name: prior for prior in (UnitFreePrior
 
 
 def resolve_prior(prior: Any) -> Prior:
-    """A prior from itself, from its name, or from a mapping of ``name`` and constants, as job files give it."""
+    """Return a `Prior` that is given as itself, by name, or as a job file's mapping of ``name`` and constants."""
     if isinstance(prior, Prior):
         return prior
     constants = dict(prior) if isinstance(prior, Mapping) else {"name": prior}

@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 
 
 class Prior(ABC):
-    """A frozen dataclass of constants. Below, ``edges`` is (K, d, d), with [c, i, j] true for j -> i in class c.
+    """A prior on a linear mixture's parameters. Each subclass is a frozen dataclass of constants.
 
     Every prior has Dirichlet weights, normal class means, and the kind of noise's prior on skews. They differ in the
-    noise's sd and shape and in the slopes.
+    noise's sd and shape and in the slopes. Below, ``edges`` is (K, d, d), with [c, i, j] true for j -> i in class c.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
@@ -41,32 +41,34 @@ class Prior(ABC):
                 check_positive(field.name, getattr(self, field.name))
 
     def given_centres(self) -> np.ndarray | None:
-        """(K, d) in the user's units, if the user has placed the classes, which also fixes their number."""
+        """Return the (K, d) prior means of the classes if the user gave them, which also fixes their number."""
         return None
 
     def weights(self, n_classes: int, pinning_rows: int = 0) -> WeightPrior:
+        """Return the prior on the weights of this many classes. `WeightPrior` explains ``pinning_rows``."""
         choices = self.usual_concentrations if self.concentration is None else [self.concentration]
         return WeightPrior(np.array(choices, float), n_classes, pinning_rows)
 
     def doubts(self, sds: np.ndarray) -> Iterator[str]:
-        """Warnings about using this prior on columns with these standard deviations."""
+        """Yield warnings about using this prior on columns with these standard deviations."""
         yield from ()
 
     @abstractmethod
     def draw_log_spreads(self, edges: np.ndarray, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Logs of the noise sds (n, K, d), and of the sds of the normal slopes, which broadcast to (n, K, d, d)."""
+        """Draw the log noise sds (n, K, d), and the log sds of the normal slopes, which broadcast to (n, K, d, d)."""
 
     @abstractmethod
-    def draw_log_shapes(self, size: tuple[int, int, int], rng: np.random.Generator) -> np.ndarray: ...
+    def draw_log_shapes(self, size: tuple[int, int, int], rng: np.random.Generator) -> np.ndarray:
+        """Draw the logs of the noises' shapes, for a ``size`` of (n, K, d)."""
 
     @abstractmethod
     def simd(self, edges: np.ndarray) -> Any:
-        """The compiled density of the log sds, log shapes and slopes: see `SimdPrior` in mechanisms/linear/."""
+        """Return the compiled density of the log sds, log shapes and slopes: a `SimdPrior` of mechanisms/linear/."""
 
     @abstractmethod
     def log_normalizer(self, edges: np.ndarray) -> float:
-        """The constant that `simd` leaves out."""
+        """Return the constant in the log density that `simd` leaves out."""
 
     @abstractmethod
     def for_search(self) -> "UnitFreePrior":
-        """The prior under which the search proposes graphs."""
+        """Return the prior under which the search proposes graphs."""

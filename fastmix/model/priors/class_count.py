@@ -12,16 +12,17 @@ _OCCAM_FACTOR = 8.0  # nats: about what the evidence itself charges for the para
 
 
 def class_penalty(n_classes: int, n_rows: int) -> float:
-    """In nats: c is what misfit could gain beyond the evidence's own charge, which is nothing up to 200 rows.
+    """Return c log2 K in nats, where c is what misfit could gain beyond the evidence's own Occam factor.
 
-    From about 1,000 rows it grows only as their square root, as chance differences between two models do. So a long
-    table can still show classes that overlap.
+    It is 0 up to 200 rows. From about 1,000 rows it grows only as their square root, as chance differences between two
+    models do. So a long table can still show classes that overlap.
     """
     return min(max(0.0, MISFIT * n_rows - _OCCAM_FACTOR), n_rows**0.5) * log2(n_classes)
 
 
 def centring_penalty(n_classes: int, n_rows: int, n_units: int) -> float:
-    """What c has besides, if units are centred. A unit's T rows then add up to 0, and classes that mimic that gain up
-    to about 1 / (T - 1) nats on each unit.
+    """Return the further penalty on classes, in nats, where each unit has been centred.
+
+    A unit's T rows then add up to 0, and classes that mimic that gain up to about 1 / (T - 1) nats on each unit.
     """
     return n_units**2 / max(1, n_rows - n_units, n_units) * log2(n_classes)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Normal(NamedTuple):
-    """Of parameters in standardized units. If there is a range, the sd is unknown within it and ``sd`` is a guess."""
+    """A normal prior, in standardized units. With an ``sd_range`` the sd is unknown, and ``sd`` is a first guess."""
 
     sd: float
     sd_range: tuple[float, float] | None = None

@@ -22,10 +22,22 @@ _USUAL_SDS = 0.3, 30  # of a column whose noise has a variance near 1; far-apart
 class PaperPrior(Prior):
     """The prior of Tanaka, Shimizu and Washio (2014), in the data's own units.
 
-    ``concentration`` is the Dirichlet parameter of the class weights; if None it is 3, 5 or 7 with equal probability.
-    ``centres`` (K, d) are the prior means of the class means; if None, the means of a fitted Gaussian mixture.
-    The ``*_shape`` and ``*_scale`` pairs set inverse gamma priors: on the coefficients' variance, on each noise
-    variance, and on each noise's exponent. ``skew_scale`` matters only with ``noise="skewed"``, which the paper lacks.
+    Parameters
+    ----------
+    centres : array of shape (K, d), optional
+        The prior means of the class means. By default they are the means of a fitted Gaussian mixture.
+    concentration : float, optional
+        The Dirichlet parameter of the class weights. By default it is 3, 5 or 7 with equal probability.
+    mean_sd : float
+        The sd of the normal prior on each class mean.
+    coefficient_shape, coefficient_scale : float
+        The inverse gamma prior on the one variance that all the coefficients have.
+    variance_shape, variance_scale : float
+        The inverse gamma prior on each noise variance.
+    exponent_shape, exponent_scale : float
+        The inverse gamma prior on each noise's exponent, which is 1 for Laplace noise and 2 for Gaussian.
+    skew_scale : float
+        As in `UnitFreePrior`. It matters only with ``noise="skewed"``, which the paper lacks.
     """
 
     centres: Any = None
@@ -95,9 +107,9 @@ class PaperPrior(Prior):
         return float(edges.shape[0] * edges.shape[1] * noise + slopes - edges.sum() * log(2 * pi) / 2)
 
     def _slope_power(self, edges: np.ndarray) -> float:
-        """The shape of the slopes' variance given the slopes."""
+        """Return the shape parameter of the slopes' variance, given the slopes."""
         return float(self.coefficient_shape + edges.sum() / 2)
 
     def for_search(self) -> UnitFreePrior:
-        """This prior's slopes share one variance, so its evidence is no product over variables."""
+        """Return the unit-free prior, as under this one the evidence is no product over the variables."""
         return UnitFreePrior()

@@ -11,6 +11,8 @@ from fastmix.kernels.simd.maths import exp, rounded
 
 @record
 class SimdPaperPrior(NamedTuple):
+    """The constants of a `PaperPrior`, as a `SimdPrior`."""
+
     sd_power: float
     pool_rate: float
     pool_powers: np.ndarray  # (1,)

@@ -26,11 +26,25 @@ if TYPE_CHECKING:
 class UnitFreePrior(Prior):
     """A prior on standardized columns under which Markov-equivalent graphs score alike on Gaussian noise.
 
-    Noise variances and coefficients are those of an inverse Wishart covariance with ``freedom`` degrees of freedom for
-    a variable without parents. Its diagonal scale matrix is learnt: each entry is Gamma(``scale_shape``) with mean
-    ``scale_mean``. The log of each noise's exponent is normal. Skews are normal with one variance for the whole
-    model, InverseGamma(1, ``skew_scale``^2): near 0 unless the data insists. ``concentration`` is the Dirichlet
-    parameter of the class weights; if None it is 2, 8 or 32 with equal probability, so the data says how even they are.
+    The noise variances and coefficients are those of a covariance matrix with an inverse Wishart prior, whose diagonal
+    scale matrix is learnt from the data. This is the default prior. Its constants bear only on linear models.
+
+    Parameters
+    ----------
+    concentration : float, optional
+        The Dirichlet parameter of the class weights. By default it is 2, 8 or 32 with equal probability, so the data
+        says how even they are.
+    mean_sd : float
+        The sd of the normal prior on each class mean, around the column's mean.
+    freedom : float
+        The degrees of freedom of the noise variance of a variable without parents.
+    scale_shape, scale_mean : float
+        The shape and the mean of the gamma prior on each entry of the scale matrix.
+    exponent_median, log_exponent_sd : float
+        The log-normal prior on each noise's exponent, which is 1 for Laplace noise and 2 for Gaussian.
+    skew_scale : float
+        The skews are normal with one variance for the whole model, which is InverseGamma(1, ``skew_scale``^2). So they
+        stay near 0 unless the data insists.
     """
 
     concentration: float | None = None
@@ -55,11 +69,11 @@ class UnitFreePrior(Prior):
         return self.scale_shape / self.scale_mean
 
     def _variance_shapes(self, edges: np.ndarray) -> np.ndarray:
-        """(K, d)."""
+        """Return the (K, d) shape parameters of the noise variances."""
         return (self.freedom + edges.sum(axis=2)) / 2
 
     def _scale_powers(self, edges: np.ndarray) -> np.ndarray:
-        """(d,) each scale's shape given the rest: it is in its variable's variances and in its children's slopes."""
+        """Return (d,) each scale's shape parameter given the rest, from its variable's variances and children."""
         return self.scale_shape + (self._variance_shapes(edges) + edges.sum(axis=1) / 2).sum(axis=0)
 
     def _log_scale_normalizer(self) -> float:
@@ -96,17 +110,17 @@ class UnitFreePrior(Prior):
         return self
 
     def given_scales(self, scales: np.ndarray, noise: Noise) -> "LocalPrior":
-        """The prior of one regression in the search, for ``scales`` (d,)."""
+        """Return the prior of one regression in the search, with the (d,) ``scales`` held fixed."""
         from fastmix.model.priors.unit_free_scoring import LocalPrior
 
         constants = self.freedom, self.mean_sd, log(self.exponent_median), self.log_exponent_sd, noise.search_skew_sd
         return LocalPrior(scales, *map(float, constants))
 
     def best_scales(self, edges: np.ndarray, squares: np.ndarray) -> np.ndarray:
-        """(d,) the mode of the log scales. ``squares[j]`` is the sum of the 1 / s_jc^2 and the (b_ijc / s_ic)^2."""
+        """Return the (d,) scales at the mode of their logs. ``squares[j]`` sums 1 / s_jc^2 and (b_ijc / s_ic)^2."""
         return self._scale_powers(edges) / (self._scale_rate + squares / 2)
 
     def log_scale_factor(self, edges: np.ndarray, scales: np.ndarray) -> float:
-        """From the evidence at the `best_scales` to that with the scales integrated out, by Laplace's method."""
+        """Return what integrating the scales out adds to the log evidence at the `best_scales` (Laplace's method)."""
         log_densities = self._log_scale_normalizer() + self.scale_shape * np.log(scales) - self._scale_rate * scales
         return float((log_densities + np.log(2 * pi / self._scale_powers(edges)) / 2).sum())

@@ -13,10 +13,12 @@ from fastmix.kernels.simd.maths import HALF_LN_2PI, LN2
 from fastmix.kernels.weighted_rows import Regression
 from fastmix.model.noise.scoring import LOG_SHAPE, LOG_WIDTH, N_NOISE, SKEW, PriorCurvature, log_sd_in_widths
 
-_NUDGE = 1e-6  # for derivatives by differences
+_DIFFERENCE_STEP = 1e-6  # for derivatives by differences
 
 
 class LocalPrior(NamedTuple):
+    """The constants of the unit-free prior for one regression."""
+
     scales: np.ndarray  # (d,)
     freedom: float
     mean_sd: float
@@ -29,10 +31,11 @@ class LocalPrior(NamedTuple):
 def log_local_prior(
     prior: LocalPrior, regression: Regression, theta: np.ndarray, gradient: np.ndarray
 ) -> tuple[float, PriorCurvature]:
-    """The log density less its constant, and its curvature. Its gradient is added to ``gradient``."""
+    """Return the log density less its constant, and its curvature. Add its gradient to ``gradient``."""
     parents, log_shape, g = regression.parents, theta[LOG_SHAPE], theta[SKEW]
     log_ratio = log_sd_in_widths(log_shape, g)
-    log_sd, drift = theta[LOG_WIDTH] + log_ratio, (log_sd_in_widths(log_shape + _NUDGE, g) - log_ratio) / _NUDGE
+    log_sd = theta[LOG_WIDTH] + log_ratio
+    drift = (log_sd_in_widths(log_shape + _DIFFERENCE_STEP, g) - log_ratio) / _DIFFERENCE_STEP
     precision, squares = math.exp(-2 * log_sd), prior.scales[regression.child]
     for j in range(len(parents)):
         squares += prior.scales[parents[j]] * theta[N_NOISE + j] ** 2
@@ -44,7 +47,7 @@ def log_local_prior(
     value, skew_curvature = -power * log_sd - (precision * squares + z * z) / 2, 0.0
     if prior.skew_sd > 0:
         skew_curvature = prior.skew_sd**-2
-        skew_drift = (log_sd_in_widths(log_shape, g + _NUDGE) - log_ratio) / _NUDGE
+        skew_drift = (log_sd_in_widths(log_shape, g + _DIFFERENCE_STEP) - log_ratio) / _DIFFERENCE_STEP
         gradient[SKEW] += by_log_sd * skew_drift - g / prior.skew_sd**2
         value -= (g / prior.skew_sd) ** 2 / 2
     curvature = PriorCurvature(
@@ -55,7 +58,10 @@ def log_local_prior(
 
 @helper
 def log_local_constant(prior: LocalPrior, regression: Regression, mean: float) -> float:
-    """The density's constant, plus Laplace's ln sqrt(2 pi) a parameter. The child's class mean is taken at ``mean``."""
+    """Return the log density's constant, plus Laplace's ln sqrt(2 pi) for each parameter.
+
+    The child's class mean is taken to be ``mean``.
+    """
     half = (prior.freedom + len(regression.parents)) / 2
     value = half * math.log(prior.scales[regression.child] / 2) - math.lgamma(half) + LN2 + HALF_LN_2PI
     for j in range(len(regression.parents)):

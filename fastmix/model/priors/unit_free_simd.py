@@ -14,6 +14,8 @@ _LEAST_SD = 1e-8
 
 @record
 class SimdUnitFreePrior(NamedTuple):
+    """The constants of a `UnitFreePrior`, as a `SimdPrior`."""
+
     sd_power: float
     pool_rate: float
     pool_powers: np.ndarray  # (d,)

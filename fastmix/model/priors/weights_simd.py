@@ -11,12 +11,14 @@ from fastmix.kernels.simd.maths import NEVER, log, log_add
 
 @record
 class SimdWeightPrior(NamedTuple):
-    dirichlet: np.ndarray  # (n, 2) the concentrations, each with the log of its share of the normalizer
+    """The constants of a `WeightPrior`, with its compiled density."""
+
+    dirichlet: np.ndarray  # (n, 2) the concentrations, each with its log prior plus its log normalizer
     sum_shape: float
 
     @method
     def add_weights(self, log_density: Any, theta: np.ndarray, weight_sum: Any) -> tuple[Any, Any]:
-        """(``log_density`` plus that of the log weights, ln ``weight_sum``)."""
+        """Return ``log_density`` plus that of the log weights, and the log of ``weight_sum``."""
         log_weights, log_sum = single(0), log(weight_sum)
         for c in range(len(theta)):
             log_weights += load(theta, (c, 0))

@@ -45,7 +45,7 @@ _PARABOLA, _LOG_DENSITY_SPLINE = Normal(3.0, (0.3, 100)), Normal(3.0, (0.1, 100)
 
 @dataclass(frozen=True)
 class Continuous(AdditiveMechanism):
-    """Location and scale. If it is straight, its spread is constant."""
+    """The location-scale mechanism of a continuous variable. If it is not ``curved``, its spread is constant."""
 
     scale: int = 0  # which of the column's scales it is on
 
@@ -53,7 +53,7 @@ class Continuous(AdditiveMechanism):
 
     @classmethod
     def options(cls, column: Column, families: Collection[str], has_parents: Sequence[bool]) -> list[AdditiveMechanism]:
-        """A root may have a location and scale too, or it would pay to add an edge just for the sake of that noise."""
+        """Return the options. A root may be location-scale too, or an edge would pay just to get that noise."""
         straight: list[AdditiveMechanism] = [cls(False)] * (LINEAR_FAMILY in families)
         if CURVED_FAMILY not in families:
             return straight
@@ -64,6 +64,7 @@ class Continuous(AdditiveMechanism):
 
     @classmethod
     def free_root(cls) -> FreeRoot:
+        """Return the mechanism that gives a variable of this type a free density where it has no parents."""
         return FreeRoot(True)
 
     @property
@@ -102,7 +103,7 @@ class Continuous(AdditiveMechanism):
 
 @dataclass(frozen=True)
 class FreeRoot(Continuous):
-    """A spline for the log density. In a class where the variable has parents, it is curved on its own scale."""
+    """A log-density spline for a variable with no parents. In a class where it has some, it is ``with_parents``."""
 
     with_parents: type[Continuous] = Continuous
 
@@ -114,7 +115,7 @@ class FreeRoot(Continuous):
         return self.guide() if node.parents else self
 
     def guide(self) -> AdditiveMechanism:
-        """A spline can gather rows from all over."""
+        """Return the location-scale mechanism, as a log-density spline could fit any set of rows as one class."""
         return self.with_parents(True)
 
     def sums(self, node: Node) -> list[Sum]:
@@ -123,7 +124,7 @@ class FreeRoot(Continuous):
         return [[Part("pull", _PARABOLA, own[:1]), precision, Part("log-density spline", _LOG_DENSITY_SPLINE, own[2:])]]
 
     def start(self, node: Node, sums: Sequence[Sum], resp: np.ndarray, theta: np.ndarray) -> None:
-        """A Gaussian."""
+        """Start from a Gaussian with the weighted rows' mean and variance."""
         x, count = node.features.spread[:, node.variable], resp.sum() + 1
         mean = resp @ x / count
         precision = count / (resp @ (x - mean) ** 2 + 0.5 + 0.005 * count)

@@ -20,7 +20,7 @@ _NORMAL_WEIGHTS = _HERMITE_WEIGHTS / _HERMITE_WEIGHTS.sum()
 
 @dataclass(frozen=True, eq=False)
 class LocationScale(Conditional):
-    """On its scale the variable is median + spread * noise."""
+    """A continuous variable's distribution given its parents: scale(x) = median + spread * noise."""
 
     scale: Scale
     level: Any
@@ -30,18 +30,18 @@ class LocationScale(Conditional):
     has_density = True
 
     def place(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        """The median and the spread."""
+        """Return the median and the spread, on the variable's scale."""
         median = sum((link.location(values) for link in self.links), np.asarray(self.level))
         log_spread = sum((link.log_scale(values) for link in self.links), np.asarray(self.width))
         return median, np.exp(np.maximum(log_spread, sinh_arcsinh.LEAST_LOG_SPREAD))
 
     def noise(self, values: Values, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The noise that gives x, and the log of its derivative in x."""
+        """Return the noise that gives x, and the log of its derivative in x."""
         median, spread = self.place(values)
         return (self.scale.apply(x) - median) / spread, self.scale.log_slope(x) - np.log(spread)
 
     def with_noise(self, values: Values, noise: np.ndarray) -> np.ndarray:
-        """The value that this noise gives."""
+        """Return the value that this noise gives."""
         median, spread = self.place(values)
         return self.scale.undo(median + spread * noise)
 
@@ -57,18 +57,18 @@ class LocationScale(Conditional):
 
     @cached_property
     def noise_nodes(self) -> np.ndarray:
-        """(Q,), or (n, 1, Q) for draws: the noise at the nodes of a quadrature."""
+        """The noise at the nodes of a Gauss-Hermite quadrature: (Q,), or (n, 1, Q) for draws."""
         return sinh_arcsinh.at_nodes(_NORMAL_NODES, self.shape)
 
     def mean(self, values: Values) -> np.ndarray:
-        """The contamination apart: on a log scale that has none."""
+        """Return the expected value, leaving out the contamination, whose mean is infinite on a log scale."""
         median, spread = self.place(values)
         if not self.scale.bend:
             return self.scale.undo(median + spread * (self.noise_nodes @ _NORMAL_WEIGHTS))
         return self.scale.undo(median[..., None] + spread[..., None] * self.noise_nodes) @ _NORMAL_WEIGHTS
 
     def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
-        """With the noise that it had."""
+        """Return the value that x's own noise would give with the parents at ``values``."""
         return self.with_noise(values, self.noise(measured, x)[0])
 
     def typical(self, values: Values) -> np.ndarray:
@@ -85,7 +85,7 @@ class LocationScale(Conditional):
 
 @dataclass(frozen=True, eq=False)
 class LogSpline(Conditional):
-    """With no parents: the log density is pull x - precision x^2 / 2 + a spline, less a constant.
+    """The distribution of a variable with no parents: ln p(x) = pull x - precision x^2 / 2 + spline(x) - log_mass.
 
     Beyond the knots, the density falls off exponentially.
     """
@@ -93,7 +93,7 @@ class LogSpline(Conditional):
     knots: np.ndarray
     pull: float
     precision: float
-    ripples: np.ndarray  # B-spline coefficients, under their name in the tables
+    ripples: np.ndarray  # the B-spline coefficients of the log-density spline, under their name in the tables
 
     has_density = True
 
@@ -105,7 +105,7 @@ class LogSpline(Conditional):
 
     @property
     def log_mass(self) -> float:
-        """The constant."""
+        """The log of the normalizing constant."""
         nodes, weights = quadrature(self.knots)
         return float(scipy.special.logsumexp(self._unnormalized(nodes), b=weights))
 
@@ -113,7 +113,7 @@ class LogSpline(Conditional):
         return self._unnormalized(x) - self.log_mass
 
     def _distribution(self) -> tuple[np.ndarray, np.ndarray]:
-        """A fine grid, and the probability below each of its points."""
+        """Return a fine grid, and the cumulative probability at each of its points."""
         left, right = tail_lengths(self.knots)
         corners = np.r_[self.knots[0] - 15 * left, self.knots, self.knots[-1] + 15 * right]
         grid = np.interp(np.arange(_GRID * (len(corners) - 1) + 1) / _GRID, np.arange(len(corners)), corners)

@@ -32,14 +32,14 @@ _INTERCEPT, _SLOPE = Part("intercepts", Normal(2.0, (1.5, 30))), Normal(2.0, (1,
 
 @dataclass(frozen=True, eq=False)
 class Logit(Conditional):
-    """Its ``links`` are those of the first sum."""
+    """The distribution of a variable's levels, given its parents. Its ``links`` are those of the first sum."""
 
     levels: np.ndarray  # (L,)
     intercepts: np.ndarray  # (..., L - 1) if the levels are ordered, and else (..., L)
     sums: tuple[tuple[Link, ...], ...]  # one if they are ordered, and else L
 
     def log_chances(self, values: Values) -> np.ndarray:
-        """(..., L). With no parents there is one row."""
+        """Return the (..., L) log probabilities of the levels. With no parents there is one row."""
         predictors = [sum((link.location(values) for link in own), np.zeros(1)) for own in self.sums]
         odds = np.stack(predictors, axis=-1) + self.intercepts[..., None, :]
         if len(self.sums) == 1:
@@ -80,10 +80,12 @@ class Logit(Conditional):
 
 @dataclass(frozen=True)
 class Discrete(AdditiveMechanism):
+    """The mechanism of a binary, ordinal or categorical variable."""
+
     conditional_class = Logit
 
     def flag(self, node: Node) -> int:
-        """Whether the levels are ordered."""
+        """Return whether the levels are ordered."""
         return node.column.kind != CATEGORICAL
 
     def sums(self, node: Node) -> list[Sum]:
@@ -99,7 +101,7 @@ class Discrete(AdditiveMechanism):
         return DiscreteBlocks(blocks)
 
     def start(self, node: Node, sums: Sequence[Sum], resp: np.ndarray, theta: np.ndarray) -> None:
-        """The levels' frequencies."""
+        """Start the intercepts from the levels' frequencies."""
         levels = node.features.read([self.response(node)])[:, 0].astype(int)
         logs = np.log(np.bincount(levels, resp, len(sums)) + 0.5)
         if self.flag(node):

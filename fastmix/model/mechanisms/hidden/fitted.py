@@ -26,12 +26,15 @@ def _t2(x: np.ndarray) -> np.ndarray:
 
 
 def contamination_density(values: np.ndarray) -> np.ndarray:
-    """(N,) the chance of a contaminant times its density: Student's t with 2 degrees of freedom, twice."""
+    """Return (N,) the contamination rate times its density, a product of two t's with 2 degrees of freedom."""
     return CONTAMINATION * _t2(values).prod(axis=1)
 
 
 class Sources(NamedTuple):
-    """One class. Each column is standardized and put on its scale, and is then its mean plus loadings @ sources."""
+    """The distribution of the pair in one class: the standardized columns, on their scales, are
+
+    means + loadings @ (e1, e2, h).
+    """
 
     origins: np.ndarray  # (2,)
     units: np.ndarray  # (2,)
@@ -43,18 +46,19 @@ class Sources(NamedTuple):
     piece_sds: np.ndarray  # (3, 5)
 
     def scaled(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(N, 2) the values on their scales, and the logs of their derivatives."""
+        """Return the (N, 2) values on their scales, and the logs of the derivatives of that map."""
         pairs = list(zip(self.scales, ((values - self.origins) / self.units).T, strict=True))
         log_slopes = np.column_stack([scale.log_slope(column) for scale, column in pairs]) - np.log(self.units)
         return np.column_stack([scale.apply(column) for scale, column in pairs]), log_slopes
 
     def unscaled(self, rows: np.ndarray) -> np.ndarray:
+        """Return rows in the user's units. This is the inverse of `scaled`."""
         return self.origins + self.units * np.column_stack(
             [s.undo(x) for s, x in zip(self.scales, rows.T, strict=True)]
         )
 
     def in_turn(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(N, 2) for the ``first`` column and for the other given it: log densities, and the probabilities below."""
+        """Return (N, 2) log densities and cumulative probabilities, of the ``first`` column and the other given it."""
         if len(rows) > _BLOCK:
             parts = [self.in_turn(rows[start : start + _BLOCK]) for start in range(0, len(rows), _BLOCK)]
             return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
@@ -80,7 +84,7 @@ class Sources(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class HiddenMixture(LinearMixture):
-    """The fields of a linear mixture only sum the ``sources`` up."""
+    """A fitted mixture for a pair with a hidden cause. The fields of a linear mixture summarize its ``sources``."""
 
     sources: np.ndarray  # (K,) objects
 
@@ -89,7 +93,7 @@ class HiddenMixture(LinearMixture):
         return self.sources[c].in_turn(rows)[0] + log_slopes
 
     def residuals(self, values: np.ndarray, c: int, causes: np.ndarray | None = None) -> np.ndarray:
-        """Independent standard normals where the model fits."""
+        """Return the (N, 2) quantile residuals, which are independent standard normals where the model fits."""
         below = self.sources[c].in_turn(self.sources[c].scaled(values)[0])[1]
         return scipy.special.ndtri(np.clip(below, 1e-12, 1 - 1e-12))
 
@@ -103,11 +107,11 @@ class HiddenMixture(LinearMixture):
         return result
 
     def draw_gaps(self, values: np.ndarray, c: int, rng: np.random.Generator) -> np.ndarray:
-        """Each comes from its marginal, which for the later column is not its mechanism. Nothing depends on that."""
+        """Draw each gap from its marginal. That is not the later column's mechanism, but it has no children."""
         return np.where(np.isnan(values), self.sources[c].draw(len(values), rng), values)
 
     def trend(self, c: int, members: np.ndarray, pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-        """The regression line on the scales, to which the hidden cause adds its part."""
+        """Return points on the regression line on the scales, whose slope includes the hidden cause's part."""
         own = self.sources[c]
         along, lead = own.scaled(members)[0][:, own.first], own.loadings[own.first]
         steps = np.linspace(along.min(), along.max(), TREND_POINTS) - own.means[own.first]
@@ -125,7 +129,7 @@ class HiddenMixture(LinearMixture):
 
 
 def as_objects(sources: Sequence[Sources]) -> np.ndarray:
-    """NumPy would unpack the tuples."""
+    """Return an array of objects, where `np.array` would unpack the tuples."""
     return np.fromiter(sources, dtype=object)
 
 

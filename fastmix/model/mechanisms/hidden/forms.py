@@ -1,8 +1,8 @@
-"""The four accounts of an arrow x -> y, and the loadings of the sources (e1, e2, h) on x and y under each.
+"""The four accounts, or *forms*, of an arrow x -> y, and the loadings of the sources (e1, e2, h) on x and y in each.
 
-The rows fix a pair's covariance sharply, and how the sources share it only loosely. So a class's parameters are its
-means, sds and correlation, which every form has, and then up to two *shares*. The posterior is then nearly round, and
-the forms have the same prior on all that they have in common.
+The rows fix a pair's covariance sharply, but its division among the sources only loosely. So a class's parameters are
+its means, sds and correlation, which every form has, and then up to two *variance shares*, which set that division. The
+posterior is then nearly spherical, and the forms have the same prior on all that they have in common.
 """
 
 import numpy as np
@@ -15,21 +15,21 @@ RIVALS = FORMS[1:]
 # Where a class's parameters start: means (2), log sds (2), atanh of the correlation, shares (2), tails (3), skews (3).
 MEANS, LOG_SDS, CORRELATION, SHARES, TAILS, SKEWS, CLASS_SIZE = 0, 2, 4, 5, 7, 10, 13
 
-_LEAST_LOG_SD, _MOST_CORRELATION, _MOST_SHARE = -12.0, 9.0, 12.0  # about what float32 can resolve
+_LEAST_LOG_SD, _MOST_CORRELATION, _MOST_SPLIT = -12.0, 9.0, 12.0  # about what float32 can resolve
 _FLOOR = 1e-4  # under the squared correlation, which keeps its powers smooth at 0
 
 
 @helper
-def _angle(share: float) -> tuple[float, float]:
-    """The cosine and sine of the angle whose tangent is exp(share)."""
-    tangent = np.exp(min(max(share, -_MOST_SHARE), _MOST_SHARE))
+def _angle(split: float) -> tuple[float, float]:
+    """Return the cosine and sine of the angle whose tangent is exp(split)."""
+    tangent = np.exp(min(max(split, -_MOST_SPLIT), _MOST_SPLIT))
     cosine = 1 / np.sqrt(1 + tangent * tangent)
     return cosine, tangent * cosine
 
 
 @helper
 def fill_loadings(form: int, own: np.ndarray, out: np.ndarray) -> None:
-    """``out`` (2, 3) gets the loadings of a class with the parameters ``own``."""
+    """Fill ``out`` (2, 3) with the loadings of a class that has this form and the parameters ``own`` (13,)."""
     z = min(max(own[CORRELATION], -_MOST_CORRELATION), _MOST_CORRELATION)
     r, rest = np.tanh(z), 1 / np.cosh(z)
     if form == ALONE:

@@ -5,7 +5,7 @@ import numpy as np
 from fastmix.kernels.simd.lanes import WIDTH, blank
 from fastmix.model.mechanisms.hidden.fitted import PIECES, contamination_density
 from fastmix.model.mechanisms.hidden.forms import CLASS_SIZE, CORRELATION, LOG_SDS, MEANS, SHARES, SKEWS, TAILS
-from fastmix.model.mechanisms.hidden.likelihood import CELLS, CHUNK, HiddenLikelihood, Room, unpack
+from fastmix.model.mechanisms.hidden.likelihood import CELLS, CHUNK, HiddenLikelihood, Scratch, unpack
 from fastmix.model.mixing import LOG_WEIGHT_PRIOR, Mixing
 from fastmix.model.smooth import SmoothModel, Term, sd_grid
 
@@ -16,12 +16,14 @@ _PINNED = 1e-3  # the sd of a parameter that is held at 0
 
 
 class HiddenModel(SmoothModel):
+    """A mixture for a pair of variables under one form (forms.py), as a `SmoothModel`."""
+
     thread_safe, batch = False, CHUNK
 
     def __init__(
         self, values: np.ndarray, form: int, n_classes: int, mixing: Mixing | None = None, *, symmetric: bool = False
     ) -> None:
-        """``values`` (N, 2) are standardized, the cause first. A parameter that the form has no use for is idle."""
+        """Set up the model of standardized ``values`` (N, 2), the cause first. A form may leave parameters unused."""
         self.values, self.form, self.n_classes, self.n_rows = values, form, n_classes, len(values)
         self.n_groups, self.mixing = -(-len(values) // WIDTH), mixing or Mixing.unlabelled(len(values))
         own, weight, size = np.empty((CLASS_SIZE, 2)), LOG_WEIGHT_PRIOR, n_classes * (CLASS_SIZE + 1)
@@ -36,34 +38,34 @@ class HiddenModel(SmoothModel):
             self.terms.append(Term(np.arange(size - n_classes, size), sd_grid(*weight.sd_range), weight.sd))
         self.groups = [slice(0, size)]
         self.log_constant = self.mixing.log_relabellings([form] * n_classes)
-        self.likelihood = self._likelihood(self.mixing)
+        self.likelihood = self._likelihood()
 
     def hold_gaussian(self) -> None:
         """Pin the sources' tails at 0. With ``symmetric``, each class is then a Gaussian, whatever the form."""
         self.by_class(self.prior_sds)[:, TAILS:SKEWS] = _PINNED
 
-    def _likelihood(self, mixing: Mixing) -> HiddenLikelihood:
+    def _likelihood(self) -> HiddenLikelihood:
         k, rows, table = self.n_classes, np.arange(self.n_rows), blank(self.n_groups, 3)
         table[rows // WIDTH, :, rows % WIDTH] = np.column_stack([self.values, contamination_density(self.values)])
         shapes = [CLASS_SIZE, k, k, (k + 1, 2, 3), (k + 1, 3, 2, PIECES), (k + 1, CELLS, 6), (k, CELLS, 6)]
         scratch = [np.zeros(shape) for shape in (*shapes, (2, 3), (3, 2, PIECES))]
         chunk = min(CHUNK, len(table))
         scratch += [blank(k + 1, CELLS, chunk), blank(k + 1, chunk), blank(k, chunk), blank(chunk)]
-        return HiddenLikelihood(table, mixing.compiled(k), self.form, Room._make(scratch))
+        return HiddenLikelihood(table, self.mixing.compiled(k), self.form, Scratch._make(scratch))
 
     def by_class(self, theta: np.ndarray) -> np.ndarray:
-        """(..., K, 13) each class's parameters, less its weight."""
+        """Return a (..., K, 13) view of each class's parameters, without its weight."""
         return theta[..., : -self.n_classes].reshape(*theta.shape[:-1], self.n_classes, CLASS_SIZE)
 
     def sources(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The loadings (..., K, 2, 3), and the means and sds of the sources' pieces (..., K, 3, 2, 5)."""
+        """Return the loadings (..., K, 2, 3), and the means and sds of the sources' components (..., K, 3, 2, 5)."""
         owns = np.ascontiguousarray(self.by_class(theta))
         loadings, pieces = np.empty((*owns.shape[:-1], 2, 3)), np.empty((*owns.shape[:-1], 3, 2, PIECES))
         unpack(self.form, owns.reshape(-1, CLASS_SIZE), loadings.reshape(-1, 2, 3), pieces.reshape(-1, 3, 2, PIECES))
         return loadings, pieces
 
     def start(self, resp: np.ndarray) -> np.ndarray:
-        """Parameters for Gaussian classes with these (N, K) responsibilities."""
+        """Return starting parameters, for Gaussian classes with these (N, K) responsibilities."""
         theta, counts = self.prior_means.copy(), resp.sum(axis=0) + 1
         theta[-len(counts) :] = np.log(counts) - np.log(counts).mean()
         for own, weights, count in zip(self.by_class(theta), resp.T, counts, strict=True):

@@ -1,4 +1,4 @@
-"""The distribution of a source: five Gaussians in a row, with mean 0 and variance 1 in all.
+"""The distribution of a source: a mixture of five Gaussian *pieces* side by side, with mean 0 and variance 1.
 
 ``tails`` widens the outer ones, from about uniform at -1.6 through Gaussian at 0 to about Laplace at 1. ``skew`` widens
 those on the right and narrows those on the left; at 1.8 the source is about exponential.
@@ -12,13 +12,13 @@ from fastmix.model.mechanisms.hidden.fitted import PIECE_WEIGHTS, PIECES
 _OUTWARDS = np.array([1, 0.4, 0, 0.4, 1])  # how far each piece's log sd follows the tails
 _RIGHTWARDS = np.array([-1, -0.4, 0, 0.4, 1])  # and the skew
 _GAP, _GAP_BY_TAILS = 1.6, -0.3  # neighbours lie this many of their sds apart, and further under light tails
-_WILDEST = 5.0
+_LIMIT = 5.0  # on the size of the tails and the skew
 
 
 @helper
 def fill_pieces(tails: float, skew: float, out: np.ndarray) -> None:
-    """``out`` (2, 5) gets the pieces' means and sds."""
-    tails, skew = min(max(tails, -_WILDEST), _WILDEST), min(max(skew, -_WILDEST), _WILDEST)
+    """Fill ``out`` (2, 5) with the pieces' means and sds."""
+    tails, skew = min(max(tails, -_LIMIT), _LIMIT), min(max(skew, -_LIMIT), _LIMIT)
     gap, mean, variance = _GAP * np.exp(_GAP_BY_TAILS * tails), 0.0, 0.0
     for m in range(PIECES):
         out[1, m] = np.exp(_OUTWARDS[m] * tails + _RIGHTWARDS[m] * skew)

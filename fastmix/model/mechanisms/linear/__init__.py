@@ -38,6 +38,8 @@ _NOISE = (
 
 @dataclass(frozen=True)
 class Linear(Mechanism):
+    """The linear mechanism with one kind of noise."""
+
     noise: Noise
 
     def sums(self, node: Node) -> list[Sum]:
@@ -51,13 +53,13 @@ class Linear(Mechanism):
         return LinearBlocks(blocks)
 
     def layout(self, graphs: Sequence[Graph], d: int) -> LinearLayout:
-        """For the annealer: the parameters of the model that has these graphs, one a class."""
+        """Return the annealer's layout of the parameters of the model that has these graphs, one for each class."""
         from fastmix.model.mechanisms.linear.layout import LinearLayout
 
         return LinearLayout(graphs, d, self.noise)
 
     def local_scores(self, rows: WeightedRows, prior: LocalPrior, regressions: np.ndarray) -> np.ndarray:
-        """(F,) rough log evidences. ``regressions`` (F, 3) holds class, child and the parents as bits."""
+        """Return (F,) rough log evidences. ``regressions`` (F, 3) holds class, child and the parents as bits."""
         from fastmix.model.mechanisms.linear.regression import fit_regressions
 
         return fit_regressions(rows, prior, regressions).log_evidences
@@ -65,11 +67,11 @@ class Linear(Mechanism):
     def fit_classes(
         self, rows: WeightedRows, prior: LocalPrior, parents: Sequence[Sequence[int]], log_weights: np.ndarray
     ) -> tuple[LinearClasses, float]:
-        """EM's maximization step, and the total of the local scores. ``parents`` is (K, d) bits."""
+        """Make EM's maximization step. Return the classes and their total local score. ``parents`` is (K, d) bits."""
         from fastmix.model.mechanisms.linear.regression import fit_classes
 
         return fit_classes(rows, prior, parents, log_weights)
 
     def count_parameters(self, graph: Graph, d: int) -> int:
-        """The free parameters of one class, less its weight."""
+        """Return the number of free parameters of one class, not counting its weight."""
         return d * (1 + self.noise.n_parameters) + len(graph)

@@ -11,7 +11,12 @@ from fastmix.model.noise.density import draw_noise, log_noise_density
 
 @dataclass(frozen=True, eq=False)
 class LinearMixture(FittedMixture):
-    """The noise's parameters follow the ``weights``, ``means`` and ``coefficients`` that every mixture has."""
+    """A fitted mixture of linear models. In class c, with B its coefficients and mu its means,
+
+        x - mu = B (x - mu) + noise,
+
+    where the noises are independent generalized Gaussians (model/noise/).
+    """
 
     scales: np.ndarray  # (K, d) standard deviations
     shapes: np.ndarray  # (K, d): 1 is Laplace, 2 Gaussian, large is uniform
@@ -44,7 +49,7 @@ class LinearMixture(FittedMixture):
         return self.means[c] + result
 
     def trend(self, c: int, members: np.ndarray, pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-        """The ends of the regression line of the pair's effect on its cause. Of two variables, it has their slope."""
+        """Return the ends of the regression line of the pair's effect on its cause."""
         loadings = self._reach()[c] * self.scales[c]
         x, y = pair
         y_causes_x = abs(loadings[x, y]) > 1e-9 * self.scales[c, x]
@@ -55,9 +60,9 @@ class LinearMixture(FittedMixture):
         return line[x], line[y]
 
     def summary_columns(self) -> dict[str, list[Any]]:
-        """For a subclass: the columns of the ``classes`` table that a linear mixture has too."""
+        """Return the columns of the ``classes`` table that a subclass has in common with a linear mixture."""
         return LinearMixture(*(getattr(self, field.name) for field in fields(LinearMixture))).to_columns()
 
     def _reach(self) -> np.ndarray:
-        """(K, d, d): [c, i, j] is how much of j's noise reaches i."""
+        """Return the (K, d, d) total effects, in which [c, i, j] is how much of j's noise reaches i."""
         return np.linalg.inv(np.eye(self.means.shape[1]) - self.coefficients)

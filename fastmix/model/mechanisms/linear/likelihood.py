@@ -16,6 +16,8 @@ from fastmix.model.noise.simd_moves import location_information, walk_scale, wal
 
 @record
 class LinearLikelihood(NamedTuple):
+    """The data, and where the annealer finds each block's parameters in a particle."""
+
     x: np.ndarray  # (d, N) float32, centred
     known: np.ndarray  # (N,)
     start: np.ndarray  # (K, d + 1)
@@ -25,7 +27,7 @@ class LinearLikelihood(NamedTuple):
 
     @method
     def intercept_slot(self, c: int, block: int) -> int:
-        """The slopes follow it, up to the start of the next block."""
+        """Return the slot of a block's intercept. Its slopes follow, up to the start of the next block."""
         return self.start[c, block] + self.noise.n_parameters
 
     @method
@@ -87,11 +89,11 @@ class LinearLikelihood(NamedTuple):
 def _walk_line(
     likelihood: LinearLikelihood, prior: LinearPriorDensity, chains: Chains, move: Move, rows: float
 ) -> None:
-    """Shift the line, and turn it about the class's mean, each by about a posterior sd."""
+    """Shift the regression line, and turn it about the class's mean, each by about a posterior sd."""
     c, block, theta, terms = move.c, move.block, chains.theta, chains.prior_terms
     slot, intercept = likelihood.start[c, block], likelihood.intercept_slot(c, block)
-    share = load(terms, (c, WEIGHT, 0)) / weight_sum(terms)
-    count = share * location_information(likelihood.noise, theta[c], slot) * rows  # of Gaussian rows that say as much
+    weight = load(terms, (c, WEIGHT, 0)) / weight_sum(terms)
+    count = weight * location_information(likelihood.noise, theta[c], slot) * rows  # in Gaussian rows' worth
     size, precision = step_size(chains, move), exp(load(theta, (c, slot + LOG_SD)) * -2)
     shift = size * jitter(chains.stream) / sqrt(count * precision + 1 / prior.mean_sd**2)
     for place in range(intercept + 1, likelihood.start[c, block + 1]):

@@ -24,11 +24,11 @@ POOL, MEAN, VARIANCE, LOCAL, WEIGHT, SKEW_POOL, N_TERMS = range(7)
 
 
 class SimdPrior(Protocol):
-    """What sets one prior apart. Each ``add`` adds to a class's ``pools``, and returns ``local`` plus its term."""
+    """The part of the density in which priors differ."""
 
     @property
     def sd_power(self) -> float:
-        """The density of ln s has the factor s^-power."""
+        """The power p in the factor s^-p of the density of ln s."""
 
     @property
     def pool_rate(self) -> float: ...
@@ -36,16 +36,20 @@ class SimdPrior(Protocol):
     @property
     def pool_powers(self) -> np.ndarray: ...
 
-    def add_slope(self, local: Any, pools: np.ndarray, cause: int, slope: Any, log_sd: Any, precision: Any) -> Any: ...
+    def add_slope(self, local: Any, pools: np.ndarray, cause: int, slope: Any, log_sd: Any, precision: Any) -> Any:
+        """Add one slope's terms to a class's ``pools``, and return ``local`` plus its own term."""
 
-    def add_noise(self, local: Any, pools: np.ndarray, variable: int, log_shape: Any, precision: Any) -> Any: ...
+    def add_noise(self, local: Any, pools: np.ndarray, variable: int, log_shape: Any, precision: Any) -> Any:
+        """Add one noise's terms to a class's ``pools``, and return ``local`` plus its own term."""
 
     def slope_information(self, leverage: Any) -> Any:
-        """Roughly one over a slope's prior variance. ``leverage`` is the cause's variance over the noise's."""
+        """Return roughly one over a slope's prior variance. ``leverage`` is the cause's variance over the noise's."""
 
 
 @record
 class LinearPriorDensity(NamedTuple):
+    """The compiled density of the whole prior, by the module's formula."""
+
     own: SimdPrior
     weights: SimdWeightPrior
     centres: np.ndarray  # (K, d) of the class means
@@ -102,6 +106,7 @@ class LinearPriorDensity(NamedTuple):
 
 @helper
 def weight_sum(terms: np.ndarray) -> Any:
+    """Return the sum of the classes' unnormalized weights."""
     result = single(0)
     for c in range(len(terms)):
         result += load(terms, (c, WEIGHT, 0))

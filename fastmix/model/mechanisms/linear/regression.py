@@ -3,7 +3,7 @@
 A regression's ``theta`` is its noise's parameters (noise/scoring.py), then a slope for each parent. On centred parents
 the slopes are a block of the Fisher information by themselves. Fisher scoring therefore needs one pass over the rows a
 step and one matrix inverse a regression. The information also stands in for the Hessian in Laplace's method, since the
-Hessian says little at a cusp (l <= 1) or a wall (large l).
+Hessian says little at a cusp (l <= 1) or a sharp edge (large l).
 """
 
 import math
@@ -24,7 +24,7 @@ from fastmix.model.noise.scoring import (
     N_NOISE,
     SKEW,
     add_rows,
-    find_peak,
+    density_terms,
     finish_rows,
     mode_information,
     no_rows,
@@ -40,7 +40,7 @@ _LONGEST_STEP = 0.8  # in ln A, ln l or g
 
 
 class RegressionFits(NamedTuple):
-    """Of F regressions. The parameters are posterior modes, for centred rows."""
+    """The fits of F regressions. The parameters are posterior modes, for centred rows."""
 
     log_evidences: np.ndarray  # (F,)
     noises: np.ndarray  # (F, 4)
@@ -57,12 +57,13 @@ class LinearClasses(NamedTuple):
     noises: np.ndarray  # (K, d, 4)
 
     def scale_squares(self) -> np.ndarray:
+        """Return the (d,) sums of squares from which `UnitFreePrior.best_scales` fits the prior's scales."""
         return ((self.unmixing / standard_deviations(self.noises)[..., None]) ** 2).sum(axis=(0, 1))
 
     @method
     def add_log_density(self, x: np.ndarray, c: int, inputs: np.ndarray, out: np.ndarray) -> None:
         for i in range(len(x)):
-            peak, mode, count = find_peak(self.noises[c, i]), self.noises[c, i, MODE], 0
+            terms, mode, count = density_terms(self.noises[c, i]), self.noises[c, i, MODE], 0
             for j in range(len(x)):
                 if self.unmixing[c, i, j] != 0:
                     mode += self.unmixing[c, i, j] * self.means[c, j]
@@ -72,13 +73,13 @@ class LinearClasses(NamedTuple):
                 offset = single(-mode)
                 for j in range(count):
                     offset += load(x, (inputs[j], group)) * self.unmixing[c, i, inputs[j]]
-                store(out, group, load(out, group) + peak.log_height - penalty(peak, offset))
+                store(out, group, load(out, group) + terms.log_constant - penalty(terms, offset))
 
 
 def fit_classes(
     rows: WeightedRows, prior: LocalPrior, parents: Sequence[Sequence[int]], log_weights: np.ndarray
 ) -> tuple[LinearClasses, float]:
-    """See `Mechanism.fit_classes`."""
+    """Regress each variable on its ``parents`` (K, d bits) in each class. Return the classes and total score."""
     k, d = rows.means.shape
     regressions = [(c, child, mask) for c, masks in enumerate(parents) for child, mask in enumerate(masks)]
     fits = fit_regressions(rows, prior, np.array(regressions, np.int64))
@@ -108,26 +109,29 @@ def _invert(matrix: np.ndarray) -> float:
 def _log_likelihood(
     rows: WeightedRows, regression: Regression, theta: np.ndarray, pulls: np.ndarray, gradient: np.ndarray
 ) -> float:
-    """Fills ``gradient``; ``pulls`` (G, 16) is room."""
+    """Return a regression's log likelihood, and fill in its ``gradient``. ``pulls`` (G, 16) is scratch space."""
     c, child, parents = regression
-    peak, sums = find_peak(theta), no_rows()
+    terms, sums = density_terms(theta), no_rows()
     for group in range(rows.starts[c], rows.starts[c + 1]):
         offset = load(rows.x, (child, group)) - theta[MODE]
         for j in range(len(parents)):
             offset -= load(rows.x, (parents[j], group)) * theta[N_NOISE + j]
-        sums, pull = add_rows(sums, peak, offset, load(rows.weights, group))
+        sums, pull = add_rows(sums, terms, offset, load(rows.weights, group))
         store(pulls, group, pull)
     for j in range(len(parents)):
         by_slope = single(0.0)
         for group in range(rows.starts[c], rows.starts[c + 1]):
             by_slope += load(pulls, group) * load(rows.x, (parents[j], group))
-        gradient[N_NOISE + j] = peak.shape * total(by_slope)
-    return finish_rows(sums, peak, theta, rows.counts[c], gradient)
+        gradient[N_NOISE + j] = terms.shape * total(by_slope)
+    return finish_rows(sums, terms, theta, rows.counts[c], gradient)
 
 
 @helper
 def _slope_step(per_row: float, gradient: np.ndarray, inverse: np.ndarray, step: np.ndarray) -> float:
-    """As `noise_step`, for the slopes. It leaves out the ln det of the scatter, of which ``inverse`` is the inverse."""
+    """Fill in the slopes' part of the Fisher scoring ``step``, as `noise_step` does the noise's.
+
+    Return the log determinant of their information, less that of the scatter, of which ``inverse`` is the inverse.
+    """
     for i in range(len(inverse)):
         step[N_NOISE + i] = 0.0
         for j in range(len(inverse)):
@@ -139,7 +143,10 @@ def _slope_step(per_row: float, gradient: np.ndarray, inverse: np.ndarray, step:
 def _least_squares(
     rows: WeightedRows, prior: LocalPrior, regression: Regression, inverse: np.ndarray, theta: np.ndarray
 ) -> float:
-    """The posterior mode under Gaussian noise. Inverts the parents' ridged scatter, and returns its log determinant."""
+    """Set ``theta`` to the posterior mode under Gaussian noise.
+
+    Fill ``inverse`` with the inverse of the parents' scatter plus a ridge, and return that matrix's log determinant.
+    """
     c, child, parents = regression
     for i in range(len(parents)):
         for j in range(len(parents)):
@@ -156,7 +163,14 @@ def _least_squares(
 
 @kernel
 def fit_regressions(rows: WeightedRows, prior: LocalPrior, regressions: np.ndarray) -> RegressionFits:
-    """``regressions`` (F, 3) holds class, child and the parents as bits."""
+    """Fit each regression by Fisher scoring, and approximate its evidence by Laplace's method.
+
+    Parameters
+    ----------
+    rows : each class's weighted rows
+    prior : the prior of one regression
+    regressions : (F, 3) the class, the child, and the parents as the bits of an integer
+    """
     count, d = len(regressions), len(rows.x)
     fits = RegressionFits(np.zeros(count), np.zeros((count, N_NOISE)), np.zeros((count, d)))
     pulls, chosen = np.empty(rows.weights.shape, np.float32), np.zeros(d, np.int64)
@@ -169,23 +183,23 @@ def fit_regressions(rows: WeightedRows, prior: LocalPrior, regressions: np.ndarr
         inverse, work = np.zeros((p, p)), np.zeros((4, size))
         theta, trial, gradient, step = work[0], work[1], work[2], work[3]
         log_scatter = _least_squares(rows, prior, regression, inverse, trial)
-        best, log_information, length, promise = -np.inf, 0.0, 1.0, 0.0
+        best, log_information, length, predicted_gain = -np.inf, 0.0, 1.0, 0.0
         for _ in range(_MOST_ITERATIONS):
             value = _log_likelihood(rows, regression, trial, pulls, gradient)
             log_prior, curvature = log_local_prior(prior, regression, trial, gradient)
             if value + log_prior > best:
-                best, promise = value + log_prior, 0.0
+                best, predicted_gain = value + log_prior, 0.0
                 per_row = mode_information(trial)
                 log_information = _slope_step(per_row, gradient, inverse, step)
                 log_information += noise_step(trial, gradient, rows.counts[regression.c], per_row, curvature, step)
                 for i in range(size):
                     theta[i] = trial[i]
-                    promise += step[i] * gradient[i] / 2
+                    predicted_gain += step[i] * gradient[i] / 2
                 reach = max(abs(step[LOG_WIDTH]), abs(step[LOG_SHAPE]), abs(step[SKEW]))
                 length = min(1.0, 2 * length, _LONGEST_STEP / reach)
             else:
                 length /= 3
-            if promise * length < _TOLERANCE:
+            if predicted_gain * length < _TOLERANCE:
                 break
             for i in range(size):
                 trial[i] = theta[i] + length * step[i]

@@ -22,6 +22,8 @@ _LOG_WEIGHT = Normal(1.0)
 
 
 class SmoothLinear(Layout):
+    """A linear model as a `Layout`, with conversions to and from the annealer's particles."""
+
     def __init__(self, features: Features, graphs: Sequence[Graph], mechanism: Linear, mixing: Mixing) -> None:
         d, n_noise = len(features.columns), mechanism.noise.n_parameters
         nodes = [
@@ -38,20 +40,20 @@ class SmoothLinear(Layout):
         self._width, self._places = particles.width, np.s_[..., classes, slots]
 
     def from_particle(self, particle: np.ndarray) -> np.ndarray:
-        """(P,) from (K, W)."""
+        """Return the parameter vector (P,) of one particle (K, W)."""
         theta = particle[self._places]
         theta[-self.n_classes :] -= theta[-self.n_classes :].mean()
         return theta
 
     def to_particles(self, thetas: np.ndarray) -> np.ndarray:
-        """(n, K, W) from (n, P). Their weights add up to 1."""
+        """Return the particles (n, K, W) of the vectors ``thetas`` (n, P), with weights that add up to 1."""
         particles = np.zeros((len(thetas), self.n_classes, self._width))
         particles[self._places] = thetas
         particles[..., 0] = log_softmax(particles[..., 0], axis=1)
         return particles
 
     def log_stand_in(self, thetas: np.ndarray) -> np.ndarray:
-        """(n,) its density, with the weights' sum integrated out."""
+        """Return the (n,) log densities under the stand-in prior, with the sum of the weights integrated out."""
         z, k = (thetas - self.prior_means) / self.prior_sds, self.n_classes
         z[:, -k:] -= z[:, -k:].mean(axis=1, keepdims=True)
         log_density = -(z**2).sum(axis=1) / 2 - np.log(self.prior_sds * (2 * pi) ** 0.5).sum()

@@ -5,7 +5,7 @@
     censored:       a Tobit model. The location-scale mechanism gives a latent value, and one beyond a bound is
                     recorded as the bound (Tobin 1958).
 
-With no parents, either may be a free density beside a free chance of each atom. So every graph gives the column a
+With no parents, either may be a free density beside a free probability of each atom. So every graph gives the column a
 probability on its atoms and a density elsewhere, and their evidence can be compared.
 """
 
@@ -42,12 +42,12 @@ def _refusal(values: np.ndarray, kind: str, lack: str) -> str | None:
 
 
 def _off_atoms(node: Node) -> np.ndarray:
-    """(N,) whether each row is."""
+    """Return (N,) whether each row is on none of the node's atoms."""
     return node.features.read([node.column.as_effect[-1]])[:, 0] == 0
 
 
 def _log_units(node: Node) -> np.ndarray:
-    """(N,) what puts the rows' densities in the user's units. The chance of an atom has none."""
+    """Return the (N,) terms that put the rows' log densities in the user's units. A row on an atom needs none."""
     return _off_atoms(node) * -np.log(node.column.unit)
 
 
@@ -58,7 +58,7 @@ class _WithAtoms(Continuous):
         return _FreeRootWithAtoms(True, with_parents=cls)
 
     def flag(self, node: Node) -> int:
-        """The feature that is not 0 on an atom."""
+        """Return the feature that is not 0 on an atom."""
         return node.column.as_effect[-1]
 
     def log_jacobians(self, node: Node) -> np.ndarray | float:
@@ -67,6 +67,8 @@ class _WithAtoms(Continuous):
 
 @dataclass(frozen=True)
 class ZeroInflated(_WithAtoms):
+    """The hurdle mechanism, for a variable that is exactly 0 in some rows."""
+
     conditional_class = Hurdle
 
     @classmethod
@@ -75,7 +77,10 @@ class ZeroInflated(_WithAtoms):
 
     @classmethod
     def options(cls, column: Column, families: Collection[str], has_parents: Sequence[bool]) -> list[AdditiveMechanism]:
-        """A skewed amount's spread grows with its mean. Holding it constant would make an effect look too small."""
+        """Leave out the straight options for a skewed amount, whose spread grows with its mean.
+
+        Holding that spread constant would make an effect look too small.
+        """
         options = super().options(column, families, has_parents)
         is_skewed = len(column.scales) > 1
         return [own for own in options if own.curved or not is_skewed] or options
@@ -95,6 +100,8 @@ class ZeroInflated(_WithAtoms):
 
 @dataclass(frozen=True)
 class Censored(_WithAtoms):
+    """The Tobit mechanism, for a variable that is recorded as a bound whenever it is beyond it."""
+
     conditional_class = Tobit
 
     @classmethod
@@ -108,7 +115,7 @@ class Censored(_WithAtoms):
 
 @dataclass(frozen=True)
 class _FreeRootWithAtoms(FreeRoot):
-    """An atom is one more term in the integral that normalizes the density, with a weight of its own."""
+    """A log-density spline in which each atom adds a term, with a weight of its own, to the normalizing integral."""
 
     def sums(self, node: Node) -> list[Sum]:
         ((pull, *others),) = super().sums(node)

@@ -14,25 +14,25 @@ from fastmix.model.mechanisms.curved.conditionals import LocationScale, LogSplin
 from fastmix.model.noise import sinh_arcsinh
 
 _GOLDEN = (5**0.5 - 1) / 2  # multiples of it spread evenly over 0 to 1
-_RARE = 1e-9  # the least chance that is told from none
+_RARE = 1e-9  # the least probability that is used
 
 
 class WithAtoms(Conditional):
-    """A move of its parents changes the chance of each atom, and the value that it has if it is on none."""
+    """A distribution with atoms. The parents set the probability of each atom, and the value off the atoms."""
 
     atoms: tuple[Atom, ...]
 
     @abstractmethod
     def chances(self, values: Values) -> np.ndarray:
-        """(..., A + 1) of each atom, and last of the rest."""
+        """Return the (..., A + 1) probabilities of each atom, and last of being on none."""
 
     def branches(self, measured: Values, x: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        """(..., A + 1) what x could have been with the parents at these ``values``, and the chance of each."""
+        """Return (..., A + 1) what x could have been with the parents at ``values``, and the probabilities."""
         outcomes = np.broadcast_arrays(*(atom.value for atom in self.atoms), self.counterfactual(measured, x, values))
         return np.stack(outcomes, axis=-1), self.chances(values)
 
     def _within(self, x: np.ndarray) -> np.ndarray:
-        """A value on or beyond an atom at the end of the column is put on the nearest that was seen."""
+        """Move each value that is on or beyond an atom at an end of the column to the nearest that was observed."""
         for atom in (atom for atom in self.atoms if atom.side):
             x = np.where(is_on_atom([atom], x), atom.nearest, x)
         return x
@@ -40,7 +40,10 @@ class WithAtoms(Conditional):
 
 @dataclass(frozen=True, eq=False)
 class Hurdle(WithAtoms):
-    """Its ``links`` add to the log odds of its atom. With no parents it may have two atoms."""
+    """A hurdle distribution: an atom with a logistic probability, and otherwise a value from ``rest``.
+
+    Its ``links`` add to the log odds of the atom. With no parents it may have two atoms.
+    """
 
     log_odds: np.ndarray  # (..., A) of each atom against the rest
     rest: LocationScale | LogSpline
@@ -76,9 +79,9 @@ class Hurdle(WithAtoms):
         return chances[..., :-1] @ [atom.value for atom in self.atoms] + chances[..., -1] * self.rest.mean(values)
 
     def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
-        """If it is not on the atom. A row that was has shown no noise, so such rows get evenly spread quantiles."""
+        """Return the counterfactual off the atom. Rows that were on it show no noise, so they get even quantiles."""
         assert isinstance(self.rest, LocationScale), "only a variable with parents can be moved by them"
-        unseen = sinh_arcsinh.from_normal(scipy.special.ndtri(_even_shares(x)), self.rest.shape)
+        unseen = sinh_arcsinh.from_normal(scipy.special.ndtri(_even_quantiles(x)), self.rest.shape)
         noise = np.where(is_on_atom(self.atoms, x), unseen, self.rest.noise(measured, x)[0])
         return self._within(self.rest.with_noise(values, noise))
 
@@ -96,14 +99,17 @@ class Hurdle(WithAtoms):
 
 @dataclass(frozen=True, eq=False)
 class Tobit(WithAtoms):
-    """Its `mean`, and so every effect on it, is that of the latent value. What it passes on is the recorded one."""
+    """A censored distribution: a ``latent`` value that is recorded as the bound whenever it is beyond one.
+
+    Its `mean`, and so every effect on it, is that of the latent value. Its children depend on the recorded one.
+    """
 
     latent: LocationScale
     atoms: tuple[Atom, ...]
     unit: float
 
     def _tails(self, values: Values, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The side of the bound that each value is at, or 0; and the chance of being beyond that bound."""
+        """Return the side of the bound that each value is at, or 0, and the probability of being beyond that bound."""
         places = atom_places(self.atoms, x)
         sides = np.array([*(atom.side for atom in self.atoms), 0])[places]
         thresholds = np.array([*(atom.threshold for atom in self.atoms), 0.0])[places]
@@ -129,16 +135,16 @@ class Tobit(WithAtoms):
         return self.latent.mean(values)
 
     def counterfactual(self, measured: Values, x: np.ndarray, values: Values) -> np.ndarray:
-        """If it is within the bounds: at the same quantile of the values there. Other rows get evenly spread ones."""
+        """Return the counterfactual within the bounds, at x's own quantile there. Censored rows get even ones."""
         below, within = self._mass_below_and_within(measured)
-        share = (scipy.special.ndtr(self.latent.normal_scores(measured, x)) - below) / within
-        share = np.where(is_on_atom(self.atoms, x), _even_shares(x), share.clip(0, 1))
+        quantile = (scipy.special.ndtr(self.latent.normal_scores(measured, x)) - below) / within
+        quantile = np.where(is_on_atom(self.atoms, x), _even_quantiles(x), quantile.clip(0, 1))
         below, within = self._mass_below_and_within(values)
-        normal = scipy.special.ndtri((below + share * within).clip(_RARE, 1 - _RARE))
+        normal = scipy.special.ndtri((below + quantile * within).clip(_RARE, 1 - _RARE))
         return self._within(self.latent.with_noise(values, sinh_arcsinh.from_normal(normal, self.latent.shape)))
 
     def chances(self, values: Values) -> np.ndarray:
-        """The contamination apart."""
+        """Return the probabilities of each bound and of lying within them, leaving out the contamination."""
         scores = (atom.side * self.latent.normal_scores(values, np.array([atom.threshold])) for atom in self.atoms)
         beyond = [scipy.special.ndtr(-score) for score in scores]
         return np.stack([*beyond, np.maximum(1 - sum(beyond), _RARE)], axis=-1)
@@ -159,8 +165,8 @@ class Tobit(WithAtoms):
         return cls(latent.links, latent, _read_atoms(record), record["unit"])
 
 
-def _even_shares(x: np.ndarray) -> np.ndarray:
-    """A number between 0 and 1 for each row."""
+def _even_quantiles(x: np.ndarray) -> np.ndarray:
+    """Return a number for each row, such that they are spread evenly between 0 and 1."""
     return ((np.arange(x.shape[-1]) + 0.5) * _GOLDEN) % 1
 
 
