@@ -26,7 +26,7 @@ MAX_DRAWS = 1_000_000_000
 ALGORITHM_VERSION = 1
 # Raised whenever a release draws other probabilities, verdicts or estimates from the same steps. A resumed sweep then
 # concludes its finished tasks again.
-RULES_VERSION = 6
+RULES_VERSION = 7
 
 
 @dataclass(frozen=True, eq=False)

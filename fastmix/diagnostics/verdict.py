@@ -104,7 +104,7 @@ def monte_carlo_reasons(posterior: Posterior, winner: Model, edge: Edge | None =
     elif max(odds, lead) < 2 * se:
         advice = "set a precision, or try fewer classes with max_classes"
         yield Reason(
-            "monte-carlo", f"Monte Carlo error ({se:.1f} nats) could overturn a lead of {lead:.1f} nats: {advice}"
+            "monte-carlo", f"Monte Carlo error ({se:.1f}) could overturn a log Bayes factor of {lead:.1f}: {advice}"
         )
 
 
@@ -116,7 +116,7 @@ def unsettled_reasons(posterior: Posterior) -> Iterator[Reason]:
     if posterior.scores[posterior.selected].ess < LOW_ESS:
         yield _FEW_DRAWS
     elif (error := _error_of_classes(posterior)) > max(RIVAL, MISFIT * posterior.candidates.n_rows / 2):
-        unsettled = f"the classes are unsettled: Monte Carlo error ({error:.0f} nats) could be worth a whole class"
+        unsettled = f"the classes are unsettled: an error of {error:.0f} in the log evidence is worth a whole class"
         yield Reason("monte-carlo", f"{unsettled}. Try fewer with max_classes, or give known groups as labels")
 
 
@@ -156,7 +156,7 @@ def slight_reasons(checks: Checks, columns: Sequence[str]) -> Iterator[Reason]:
     else:
         yield Reason(
             "slight",
-            f"{favoured} leads its reverse by only {abs(per_row):.2g} nats a row, "
+            f"{favoured} leads its reverse by only {abs(per_row):.2g} in log likelihood per row, "
             "which a small flaw in the model or in measuring the cause can explain. More rows will not help: try "
             "a more exact measure, or prior_knowledge",
         )
@@ -210,8 +210,8 @@ def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> I
         edge = graph_text([curve.edge], columns)
         yield Reason(
             "curved",
-            f"one curve for {edge} fits better than {curve.n_classes} of the classes, by {curve.gain:.1f} nats: "
-            "they may be pieces of a relation that is not linear, so try mechanism='curved'",
+            f"one curve for {edge} fits better than {curve.n_classes} of the classes (by {curve.gain:.1f} in log "
+            "evidence): they may be pieces of a relation that is not linear, so try mechanism='curved'",
         )
     if checks.copied is not None:
         yield Reason(
@@ -231,7 +231,7 @@ def fit_reasons(checks: Checks, curves_raced: bool, columns: Sequence[str]) -> I
     if checks.beyond_cap > _CAP_GAIN:
         yield Reason(
             "class-cap",
-            f"the class count is at its cap and one more class would gain {checks.beyond_cap:.0f} nats: "
+            f"the class count is at its cap and one more would gain {checks.beyond_cap:.0f} in log evidence: "
             "raise max_classes" + ("" if curves_raced else ", or suspect that classes are standing in for curvature"),
         )
     for i, mass in checks.point_masses.items():

@@ -51,9 +51,10 @@ def ask(
     horizon = _horizon(dataset, horizon, level, subgroup)
     if i == j and not horizon:
         raise InputError("the cause and the outcome must be different columns")
-    for doubt in position_warnings({"cause": cause, "outcome": outcome}, dataset.columns):
-        warnings.warn(doubt, FastmixWarning, stacklevel=3)
     conditions = _conditions(dataset, subgroup, i)
+    arguments = {"cause": cause, "outcome": outcome, "subgroup": subgroup}
+    for doubt in position_warnings(arguments, dataset.columns, dataset.numbered):
+        warnings.warn(doubt, FastmixWarning, stacklevel=3)
     move = Move(j, _compared(dataset, j, values), _watched(dataset, i, level), _subgroup(dataset, conditions))
     names, values = dataset.columns, None if values is None else tuple(values)
     named = {names[k]: own for k, own in conditions.items()}

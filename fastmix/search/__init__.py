@@ -14,7 +14,7 @@ docs/method/search.md describes the method.
     isolated.py    one edge of a larger graph, taken as a pair of columns
 
     linear/        the family whose evidence comes from annealing
-    additive/      the family whose evidence comes from a mode and bridge sampling: curved, discrete and other types
+    additive/      the family whose evidence comes from annealing around a mode: curved, discrete and other types
     hidden/        the alternatives to an edge in which a hidden cause acts on both its ends
 
 The modules that plan see only the values of finished steps. The data is read by runner.py, which calls the families'

@@ -201,6 +201,8 @@ def test_a_hidden_cause_that_alone_leaves_an_edge_undecided_is_named():
     assert "act on both dose and y" in model.edges_.set_index(["cause", "effect"]).reason_messages["dose", "y"][0]
     assert "hidden (site -> y, dose -> y): something unmeasured" in summary and "split (dose -> y)" not in summary
     assert "dose and y" in model.summary().partition("\n\n")[0] and "more rows" not in summary
+    of_graph = model.evidence_.groupby("graph").probability.sum()
+    assert of_graph[model.graph_] == pytest.approx(model.probability_) and of_graph.sum() == pytest.approx(1)
     labels = [text.get_text() for text in model.plot("evidence").axes[0].texts]
     assert f"(probability {model.probability_:.3f})" in summary
     assert labels[0] == f"{model.probability_:.3f}: the best graph"

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from fastmix import FastmixWarning, InputError, MixtureLiNGAM, PriorKnowledge
+from fastmix.effects.question import ask
 from fastmix.readers import ReadOptions, to_dataset
 from fastmix.settings import Settings
 from fastmix.structure.graphs import parse_edge
@@ -50,6 +51,13 @@ def test_a_column_that_is_left_out_moves_the_others():
 def test_reading_options(option, value):
     (warning,) = to_dataset(FRAME, ReadOptions(**{option: value})).warnings
     assert warning.startswith(f"in {option} an integer is a position from 0, so 1 is column '2'")
+
+
+def test_effects():
+    with pytest.warns(FastmixWarning, match="in subgroup an integer is a position from 0, so 2 is column '3'"):
+        ask(to_dataset(FRAME), "1", "2", subgroup={2: (0, 9)})
+    with pytest.warns(FastmixWarning, match="in cause an integer is a position from 0, so 1 is column 'x2'"):
+        ask(to_dataset(np.column_stack([np.ones(40), FRAME])), 1, "x3")
 
 
 def test_a_name_beyond_the_positions():

@@ -69,8 +69,23 @@ def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping
     )
     if selected.is_pair:
         (edge,) = weighed
-        result = _revise_models(result, weighed[edge], chances[edge], candidates)
-    return result
+        return _revise_models(result, weighed[edge], chances[edge], candidates)
+    return replace(result, evidence=_with_graph_probabilities(result))
+
+
+def _with_graph_probabilities(result: Result) -> tuple[ModelEvidence, ...]:
+    """Return the rows of evidence, rescaled so that those of each graph add up to its revised probability."""
+    totals = defaultdict[str, float](float)
+    for row in result.evidence:
+        totals[row.graph] += row.probability
+
+    def revised(row: ModelEvidence) -> float:
+        overall = result.class_count_probabilities.get(row.n_classes, 0.0)
+        given_graph = row.probability / totals[row.graph] if totals[row.graph] else overall
+        return result.graph_probabilities.get(row.graph, 0.0) * given_graph
+
+    total = sum(map(revised, result.evidence))  # below 1 after a search, which leaves most graphs without a row
+    return tuple(replace(row, probability=revised(row) / total) if total else row for row in result.evidence)
 
 
 def allowed_chances(graph: Graph, weighed: Weighed, candidates: Candidates) -> dict[int, float]:

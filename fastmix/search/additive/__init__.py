@@ -1,10 +1,10 @@
-"""The family of additive mechanisms, curved or of any other type, whose evidence comes from a mode and bridge sampling.
+"""The family of additive mechanisms, curved or of any other type, whose evidence comes from annealing around a mode.
 
 Its name in settings and results is ``"curved"``. These modules plan:
 
     family.py           the family's part in the search
     levels.py           the stages from a rough fit on a sample to a full fit on all the rows
-    refining.py         the choice of the fits whose evidence is *measured*: estimated by bridge sampling
+    refining.py         the choice of the fits whose evidence is *measured*: estimated by sequential Monte Carlo
     scores.py           the scores, from the fits and the measurements
 
 These compute:

@@ -1,4 +1,4 @@
-"""The evidence of a fit by bridge sampling: as a whole, or only in the variables where it differs from another."""
+"""The evidence of a fit by sampling: as a whole, or only in the variables where it differs from another."""
 
 from collections.abc import Callable, Iterable
 from functools import cache

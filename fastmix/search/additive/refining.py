@@ -1,4 +1,4 @@
-"""The choice of the additive fits that are measured by bridge sampling, and of the fits they are measured against."""
+"""The choice of the additive fits that are measured by sampling, and of the fits they are measured against."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -55,7 +55,7 @@ class PairFit:
         return self.layout.rows(self.mode.theta)[1]
 
     def estimate(self, measured: bool, precision: float | None, rng: np.random.Generator) -> Estimate:
-        """Return the log evidence: by bridge sampling if it is to be ``measured``, and otherwise by Laplace."""
+        """Return the log evidence: by sampling if it is to be ``measured``, and otherwise by Laplace."""
         if not measured:
             return Estimate(self.log_evidence, LAPLACE_SE * self.layout.n_classes**0.5)
         value, se = measure(self.layout, self.mode, precision, rng)
@@ -136,7 +136,7 @@ def _settle(fit: PairFit) -> PairFit:
 
 
 def is_contested(close: set[int], settings: Settings) -> bool:
-    """Whether bridge sampling is worth its cost, given the forms that are ``close`` to the lead.
+    """Whether sampling is worth its cost, given the forms that are ``close`` to the lead.
 
     Under ``hidden_causes="check"`` it matters only whether the edge stands, with a hidden cause beside it or without.
     """
