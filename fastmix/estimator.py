@@ -71,7 +71,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
     n_draws : int
         Draws from the prior, for "prior-mc".
     mechanism : "auto", "linear" or "curved"
-        Whether an effect may be a curve in its causes, with a spread that changes. "auto" lets the two race.
+        Whether an effect may be a curve in its causes, with a spread that changes. "auto" compares the two.
     hidden_causes : "check", "model" or "ignore"
         "check" withholds `decided` from an arrow that a hidden common cause explains better. "model" also lets such
         causes into the probabilities and slopes.
@@ -340,13 +340,14 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return self.fit(X, y, labels=labels, sample_weight=sample_weight, units=units, time=time).labels_
 
     def predict(self, X: Any, *, units: Any = None, time: Any = None) -> np.ndarray:
-        """(N,) most probable class of each row; -1 where `predict_proba` has NaN."""
+        """Return each row's most probable class, or -1 where `predict_proba` has NaN."""
         return _most_probable(self.predict_proba(X, units=units, time=time))
 
     def predict_proba(self, X: Any, *, units: Any = None, time: Any = None) -> np.ndarray:
-        """(N, K) probability of each class under the point estimate.
+        """Return each row's probability of each class under the point estimate, as an (N, K) array.
 
-        It is NaN where a value is missing, unless ``missing="use"``. Gaps are then integrated out by Monte Carlo.
+        It is NaN where a value is missing, unless ``missing="use"``. Gaps are then integrated out by Monte Carlo, so a
+        row's figures vary a little with the other rows that are passed with it.
         A series or a panel needs the rows' ``time`` and ``units``, unless X has the columns that `fit` named.
         """
         values = self._values(X)
@@ -356,7 +357,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return memberships_with_gaps(mixture, values) if self.missing == "use" else mixture.memberships(values)
 
     def score_samples(self, X: Any, *, units: Any = None, time: Any = None) -> np.ndarray:
-        """(N,) log density of each row under the point estimate. The rest is as for `predict_proba`.
+        """Return each row's log density under the point estimate. Gaps, units and time are as in `predict_proba`.
 
         In a series it is that given the earlier rows, and NaN where those are lacking.
         """
@@ -367,7 +368,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return log_density_with_gaps(mixture, values) if self.missing == "use" else mixture.log_density(values)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None, *, units: Any = None, time: Any = None) -> float:
-        """Mean log density of the rows that have one; NaN if there are none."""
+        """Return the mean log density of the rows that have one, or NaN if none has."""
         densities = self.score_samples(X, units=units, time=time)
         if isinstance(sample_weight, str):
             sample_weight = column_weights(as_frame(X), sample_weight, ReadOptions())
@@ -378,7 +379,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return float(np.average(densities[kept], weights=weights[kept])) if kept.any() else np.nan
 
     def sample(self, n_samples: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """(n_samples, d) new rows with the columns ``columns_``, and (n_samples,) their classes.
+        """Draw new rows, and return their (n_samples, d) values in the order of ``columns_``, and their classes.
 
         A column of words holds their numbers: the codes of value labels, or else a count along its ``levels_``.
         The rows of a series or a panel go on from the last one of its last unit.
@@ -404,7 +405,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         subgroup: Any = None,
         horizon: Any = None,
     ) -> Effect:
-        """The total effect of one column on another, averaged over graphs, class counts and mechanisms.
+        """Estimate the total effect of one column on another, averaged over graphs, class counts and mechanisms.
 
         Parameters
         ----------
@@ -434,7 +435,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return effect
 
     def posterior_draws(self) -> "xr.Dataset":
-        """1,000 draws over all the models, for ArviZ: ``effect``, ``class_effect``, ``slope`` and ``weight``."""
+        """Return 1,000 draws over all the models for ArviZ: ``effect``, ``class_effect``, ``slope`` and ``weight``."""
         draws, (dataset, result) = self._draws(), unfolded(self.dataset_, self.result_)
         return to_xarray(draws, dataset.columns, BackDoor(dataset, result))
 
@@ -451,19 +452,19 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return report.plot(self._findings(), kind, x=x, y=y, ax=ax)
 
     def to_networkx(self, min_probability: float | None = None) -> "nx.DiGraph":
-        """The selected graph, with any other edges of at least ``min_probability``."""
+        """Return the selected graph for networkx, with any other edges of at least ``min_probability``."""
         return report.to_networkx(self._findings(), min_probability)
 
     def to_dot(self, min_probability: float | None = None) -> str:
-        """The graph of `to_networkx` in Graphviz's language."""
+        """Write the graph of `to_networkx` in Graphviz's language."""
         return report.to_dot(self._findings(), min_probability)
 
     def to_html(self, title: str = "data") -> str:
-        """A self-contained page with the summary and the plots."""
+        """Make a self-contained HTML page with the summary and the plots."""
         return report.to_html(title, self._tables(title))
 
     def to_frames(self, name: str = "data") -> dict[str, pd.DataFrame]:
-        """The tables that a sweep would write for a data set of this name."""
+        """Return the tables that a sweep would write for a data set of this name."""
         return {table: rows.to_pandas() for table, rows in self._tables(name, with_contrasts=True).items()}
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
@@ -476,7 +477,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
 
     def _draws(self) -> PosteriorDraws:
-        """An old pickle has none, so its rows are analysed again, once."""
+        """Return the posterior draws. An old pickle has none, so its rows are analysed again, once."""
         check_is_fitted(self)
         result = self.result_
         check_has_posterior(result.method)
@@ -507,7 +508,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return OrderedMixture(classes.mixture, self.result_.unfolded.design, classes.transitions)
 
     def _smoothed(self, X: Any, values: np.ndarray, units: Any, time: Any) -> tuple[np.ndarray, np.ndarray]:
-        """`OrderedMixture.smooth`, with the rows as X has them."""
+        """Return the log densities and class probabilities of a series or a panel, in the order of X's rows."""
         if not (fitted := self.dataset_.order):
             raise InputError("this model was fitted with neither time nor units, so new rows cannot have them")
         given = self._roles | {name: own for name, own in (("time", time), ("units", units)) if own is not None}
@@ -516,7 +517,7 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         return densities[np.argsort(ranked)], memberships[np.argsort(ranked)]
 
     def _values(self, X: Any) -> np.ndarray:
-        """The fitted columns of new rows: by name if both tables have names, or else by position."""
+        """Pick the fitted columns from new rows: by name if both tables have names, or else by position."""
         check_is_fitted(self)
         frame = as_frame(X := as_table(X) if self.n_features_in_ == 1 else X)
         if not (self._by_name and _has_names(X)):
@@ -546,7 +547,7 @@ def _seed(random_state: Any) -> int:
 
 
 def _split(interval: Interval) -> tuple[np.ndarray, np.ndarray]:
-    """The estimates, and their limits along a last axis of two."""
+    """Return the estimates, and their limits along a last axis of two."""
     return interval.estimate, np.stack([interval.low, interval.high], axis=-1)
 
 

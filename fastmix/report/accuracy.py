@@ -6,7 +6,7 @@ import scipy
 
 
 def accuracy_table(selections: pa.Table) -> list[dict[str, str]]:
-    """One row of text for each combination of the settings and simulation options that vary."""
+    """Make a row of text for each combination of the settings and simulation options that vary."""
     recipe = [name for name in selections.column_names if name.startswith("sim_")]
     scores = ["correct", "order_correct", "verdict", "n_classes", "true_n_classes"]
     frame = selections.select(["settings", *recipe, *scores]).to_pandas(integer_object_nulls=True)
@@ -31,7 +31,7 @@ def accuracy_table(selections: pa.Table) -> list[dict[str, str]]:
 
 
 def _share(hits: pd.Series) -> str:
-    """A proportion with Wilson's 95% interval."""
+    """Write a proportion with Wilson's 95% interval."""
     if not (n := len(hits)):
         return ""
     k = int(hits.astype(bool).sum())

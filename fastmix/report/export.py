@@ -16,7 +16,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".parquet")
 
 
 def to_networkx(findings: Findings, min_probability: float | None = None) -> "nx.DiGraph":
-    """The selected graph, with any other edges of at least ``min_probability``.
+    """Return the selected graph for networkx, with any other edges of at least ``min_probability``.
 
     Each edge has ``probability``, ``selected`` and ``weight``, its coefficient averaged over the classes by their
     weights, and ``coefficient_0``, ``coefficient_1``, ... for the classes. It also has its ``verdict``, its ``reasons``
@@ -51,7 +51,7 @@ def _shown_edges(findings: Findings, min_probability: float | None) -> list[Reco
 
 
 def to_dot(findings: Findings, min_probability: float | None = None) -> str:
-    """The same graph in Graphviz's language. Edges carry their probability, and each lag has its own.
+    """Write the graph of `to_networkx` in Graphviz's language. Edges carry their probability, and each lag its own.
 
     They are dashed if not selected, and grey with a hollow head if not decided. A decided one says what its direction
     rests on, and a link whose direction is open is one line with no head. A dotted line with two heads joins
@@ -87,7 +87,7 @@ def _dot_text(text: str) -> str:
 
 
 def to_json(findings: Findings, **more: Any) -> str:
-    """The row of ``selections`` with the rows of the smaller tables. Numbers that were not computed are null."""
+    """Write the row of ``selections`` and those of the smaller tables as JSON. What was not computed is null."""
     document = {name: value for name, value in findings.selection.items() if value is not None}
     document |= {name: getattr(findings, name) for name in ("columns", "label_names", "notices")}
     document |= {name: getattr(findings, name) for name in ("classes", "changes", "contrasts")}
@@ -97,7 +97,7 @@ def to_json(findings: Findings, **more: Any) -> str:
 
 
 def memberships_frame(tables: Tables) -> pd.DataFrame:
-    """For each row of one analysis, its position in the source, its class, and the probability of each class."""
+    """Tabulate each row's position in the source, its class, and the probability of each class."""
     table = tables["memberships"]
     probabilities = np.stack(table["probabilities"].to_numpy())
     frame = table.select(["row", "class_id"]).to_pandas().join(pd.DataFrame(probabilities).add_prefix("probability_"))
@@ -105,14 +105,14 @@ def memberships_frame(tables: Tables) -> pd.DataFrame:
 
 
 def table_bytes(frame: pd.DataFrame, suffix: str) -> bytes:
-    """The content of a file with one of `TABLE_SUFFIXES`."""
+    """Return the content of a file with one of `TABLE_SUFFIXES`."""
     if suffix.lower() == ".parquet":
         return frame.to_parquet(index=False)
     return frame.to_csv(index=False, sep="\t" if suffix.lower() == ".tsv" else ",", lineterminator="\n").encode()
 
 
 def finite(value: Any) -> Any:
-    """Plain data with None for NaN and infinity, which JSON lacks."""
+    """Return plain data with None for NaN and infinity, which JSON lacks."""
     if isinstance(value, dict):
         return {key: finite(item) for key, item in value.items()}
     if isinstance(value, list):

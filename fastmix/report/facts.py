@@ -16,7 +16,7 @@ class _Fact(NamedTuple):
 
 
 def best_fact(findings: Findings) -> list[str]:
-    """A sentence, if any link is open. No fact is offered that a decided or given direction contradicts."""
+    """Suggest a fact if any link is open, but none that a decided or given direction contradicts."""
     if not findings.open_links:
         return []
     facts = [_fact(findings, column, is_exogenous) for column in findings.columns for is_exogenous in (True, False)]
@@ -38,7 +38,7 @@ def _ends(edge: Record) -> tuple[str, str]:
 
 
 def _fact(findings: Findings, column: str, is_exogenous: bool) -> _Fact | None:
-    """It orients the column's own links, and those that follow from them."""
+    """Count the links that a fact about one column would orient: its own, and those that follow from them."""
     edges, open_links = findings.selected_edges, [*map(_ends, findings.open_links)]
     settled = {_ends(e) for e in edges if e["verdict"] == "decided" or e["direction_basis"] == KNOWLEDGE}
     others = {end for edge in edges if column in _ends(edge) for end in _ends(edge)} - {column}

@@ -31,7 +31,7 @@ _NOTABLE = 0.3  # the probability from which an edge outside the best graph is s
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Records are rows of the table of the same name; docs/reference/tables.md describes their fields."""
+    """One analysis, read from the result tables. Its records are rows of the table of the same name."""
 
     selection: Record
     columns: list[str]
@@ -68,7 +68,7 @@ class Findings:
 
     @cached_property
     def names(self) -> Sequence[str]:
-        """Of the columns of the `table`."""
+        """The names of the columns of the `table`."""
         return self.design.names(self.columns) if self.design else self.columns
 
     @property
@@ -82,7 +82,7 @@ class Findings:
 
     @property
     def class_count_probability(self) -> float:
-        """Of the selected count."""
+        """The probability of the selected number of classes."""
         counts = self.selection["class_count_probabilities"]
         return next((row["probability"] for row in counts if row["n_classes"] == len(self.classes)), nan)
 
@@ -96,12 +96,12 @@ class Findings:
 
     @cached_property
     def all_selected_edges(self) -> list[Record]:
-        """With the lagged ones."""
+        """The selected edges, with the lagged ones."""
         return self.selected_edges + [edge for edge in self.lagged_edges if edge["selected"]]
 
     @property
     def notable_lagged_edges(self) -> list[Record]:
-        """They are many, so a doubtful one must be likelier to be shown. A variable's own past must be selected."""
+        """The lagged edges that are shown: the selected ones, and probable ones from one variable to another."""
         least = ABSENT if len(self.columns) == 2 else _NOTABLE
         likely = (
             edge for edge in self.lagged_edges if edge["probability"] >= least and edge["cause"] != edge["effect"]
@@ -118,7 +118,7 @@ class Findings:
 
     @property
     def notable_edges(self) -> list[Record]:
-        """Those that the summary lists and the graph shows."""
+        """The edges that the summary lists and the graph shows."""
         return self.likely_edges(ABSENT if self.is_small else _NOTABLE)
 
     @cached_property
@@ -133,7 +133,7 @@ class Findings:
         return set(map(pair, self.open_links))
 
     def is_open(self, edge: Record) -> bool:
-        """Whether it is one of the `open_links`, either way round."""
+        """Whether an edge is one of the `open_links`, either way round."""
         return not edge.get("lag") and pair(edge) in self._open_pairs
 
     @property
@@ -156,11 +156,11 @@ class Findings:
         return f"class {c}" + (f" ({self.label_names[c]})" if c < len(self.label_names) else "")
 
     def likely_edges(self, min_probability: float) -> list[Record]:
-        """The selected graph's edges, and others of at least this probability."""
+        """List the selected graph's edges, and others of at least this probability."""
         return [edge for edge in self.edges if edge["selected"] or edge["probability"] >= min_probability]
 
     def ends(self, edge: Record) -> tuple[int, int]:
-        """The positions of a row's cause and effect in the `table`."""
+        """Find the positions of a row's cause and effect in the `table`."""
         cause, effect = self.columns.index(edge["cause"]), self.columns.index(edge["effect"])
         if self.design and edge.get("lag"):
             pasts = (j for j, own in self.design.lags.items() if (own.variable, own.lag) == (cause, edge["lag"]))
@@ -168,18 +168,18 @@ class Findings:
         return cause, effect
 
     def confounded(self) -> list[Record]:
-        """An edge for each pair of variables that probably has a hidden cause."""
+        """List an edge for each pair of variables that probably has a hidden cause."""
         likely = (edge for edge in (*self.lagged_edges, *self.edges) if edge["hidden_cause_probability"] > FAVOURED)
         by_pair = {pair(e): e for e in sorted(likely, key=lambda edge: edge["selected"])}
         return list(by_pair.values())
 
     def slopes(self, edge: Record) -> list[Record]:
-        """An edge's rows of ``effects``, one for each class."""
+        """List an edge's rows of ``effects``, one for each class."""
         rows = (row for row in self.lagged_effects if row["lag"] == edge["lag"]) if edge.get("lag") else self.effects
         return [row for row in rows if (row["cause"], row["effect"]) == (edge["cause"], edge["effect"])]
 
     def pooled_line(self, x: int, y: int) -> tuple[float, float]:
-        """The least-squares slope and intercept of one column on another, with the classes ignored."""
+        """Fit the least-squares slope and intercept of one column on another, with the classes ignored."""
         pairs, weights = self.table[:, [x, y]], np.ones(len(self.values)) if self.weights is None else self.weights
         kept = ~np.isnan(pairs).any(axis=1)
         if not kept.any() or not np.ptp(pairs[kept, 0]):
@@ -193,7 +193,7 @@ class Findings:
         return self.pooled_line(x, y)[0]
 
     def members(self, c: int, most: int) -> np.ndarray:
-        """(n, D) not many more than so many of a class's rows, with their gaps at the class's means."""
+        """Return (n, D) about ``most`` of a class's rows at most, with their gaps filled by the class's means."""
         rows = np.flatnonzero((self.labels == c) & self.is_modelled)
         values = self.table[rows[:: 1 + len(rows) // most]]
         return np.where(np.isnan(values), self.mixture.means[c], values) if np.isnan(values).any() else values
@@ -209,7 +209,7 @@ def pair(edge: Record) -> frozenset[str]:
 
 
 def each_findings(tables: Tables) -> Iterator[Findings | None]:
-    """For each row of ``selections``, its findings; None if a running sweep has since taken some of its rows away."""
+    """Yield the findings of each row of ``selections``, or None if a running sweep has since taken rows away."""
     tables = {name: SCHEMAS[name].empty_table() for name in COUNTED} | dict(tables)  # a caller may not know of those
     groups = {
         name: _Groups(tables[name], by_settings=name != "inputs") for name in RESULT_TABLES if name != "selections"
@@ -246,7 +246,7 @@ def each_findings(tables: Tables) -> Iterator[Findings | None]:
 
 
 def _with_order(findings: Findings, source: pa.Table) -> Findings:
-    """Of a series or a panel. Its columns' levels are those of the modelled rows."""
+    """Add the order and the covariates of a series or a panel. Its levels become those of the modelled rows."""
     design, clock = Design.from_record(json.loads(findings.selection["design"])), source["clock"][0].as_py()
     units, names = source["units"][0].values.to_numpy(), tuple(source["unit_names"][0].as_py())
     order = RowOrder(units, names, clock and source["steps"][0].values.to_numpy(), clock and Clock(**clock))
@@ -306,7 +306,7 @@ class _Groups:
 
 
 def only_findings(tables: Tables) -> Findings:
-    """The findings in tables that hold one analysis."""
+    """Return the findings in tables that hold one analysis."""
     (findings,) = each_findings(tables)
     if findings is None:
         raise InputError("this data set's results are incomplete; run the sweep again, or wait for it")

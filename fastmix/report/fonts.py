@@ -40,7 +40,7 @@ def make_legible(texts: Sequence[Text]) -> None:
 
 
 def _among(characters: frozenset[str], family: str) -> frozenset[str]:
-    """Those of the characters that a font family has."""
+    """Find those of the characters that a font family has."""
     try:
         font = font_manager.get_font(font_manager.findfont(FontProperties(family=[family]), fallback_to_default=False))
     except (ValueError, OSError, RuntimeError):  # not installed, or damaged
@@ -50,7 +50,7 @@ def _among(characters: frozenset[str], family: str) -> frozenset[str]:
 
 @cache
 def _fallbacks(lacking: frozenset[str]) -> tuple[tuple[str, ...], frozenset[str]]:
-    """Families that have some of the characters, and the characters that none has."""
+    """Find font families that have some of the characters, and the characters that none has."""
     families = []
     for family in _installed_families():
         if found := _among(lacking, family):
@@ -61,7 +61,7 @@ def _fallbacks(lacking: frozenset[str]) -> tuple[tuple[str, ...], frozenset[str]
 
 
 def _installed_families() -> Iterator[str]:
-    """Sans-serif ones first. matplotlib's saved list misses the fonts that were installed after it was made."""
+    """List the font families, sans-serif first. matplotlib's saved list misses fonts that were installed later."""
     for path in set(font_manager.findSystemFonts()) - {font.fname for font in fontManager.ttflist}:
         with suppress(OSError, RuntimeError, ValueError):  # such as a font of bitmaps
             fontManager.addfont(path)

@@ -9,7 +9,7 @@ COLUMNS = ("dataset", "settings", "cause", "effect", "lag", "selected", "verdict
 
 
 def edge_frequencies(edges: pa.Table) -> list[dict[str, Any]]:
-    """For each edge that some data set selects, out of two or more that have both its ends. The most frequent first.
+    """Count each edge that some data set selects, out of two or more that have both its ends. The commonest is first.
 
     ``decided`` is None where the edges have no verdicts, as in a store from release 0.1.
     """

@@ -67,7 +67,7 @@ def graph_chart(findings: Findings) -> Chart:
 
 
 def _lagged(findings: Findings) -> list[list[Record]]:
-    """The selected edges from one variable's past to another, by their ends."""
+    """Group the selected edges from one variable's past to another by their ends."""
     by_ends: dict[tuple[str, str], list[Record]] = {}
     for edge in findings.all_selected_edges:
         if edge.get("lag") and edge["cause"] != edge["effect"]:
@@ -83,7 +83,7 @@ def _own_pasts(findings: Findings) -> str:
 
 
 def _lagged_arrow(path: np.ndarray, edges: list[Record]) -> Iterator[Mark]:
-    """One for all the lags from a cause to an effect, with those written on it. It is decided if any of them is."""
+    """Draw one arrow for all the lags from a cause to an effect. It is decided if any of them is."""
     decided = any(edge["verdict"] == "decided" for edge in edges)
     colour, middle = INK if decided else GREY, _before_end(path, np.abs(np.diff(path)).sum() / 2)
     yield _path("line" if decided else "dashes", path, colour, 0.7 if decided else 1)
@@ -113,7 +113,7 @@ def _link(edge: Record, order: list[str]) -> Link:
 
 
 def _better_layout(names: dict[str, str], links: list[Link]) -> Layout:
-    """From left to right or from top to bottom, whichever can be shown larger."""
+    """Lay the graph out from left to right or from top to bottom, whichever can be shown larger."""
 
     def flipped(z: Any) -> Any:
         return 1j * z.conjugate()
@@ -131,7 +131,7 @@ def _better_layout(names: dict[str, str], links: list[Link]) -> Layout:
 
 
 def _arrow(route: np.ndarray, link: Link, edges: list[Record], is_open: bool, labelled_below: float) -> Iterator[Mark]:
-    """One line for a pair of variables, with a head for each direction that is likely."""
+    """Draw one line for a pair of variables, with a head for each direction that is likely."""
     decided = any(edge["verdict"] == "decided" for edge in edges)
     colour = INK if decided or is_open else GREY
     yield _path("line" if decided else "dashes", route, colour, 0.7 if decided else 1)
@@ -152,7 +152,7 @@ def _before_end(path: np.ndarray, distance: float) -> complex:
 
 
 def _bowed(route: np.ndarray) -> np.ndarray:
-    """Beside the route, so that an arrow on it still shows."""
+    """Return a curve beside the route, so that an arrow on the route still shows."""
     lengths, along, way = np.r_[0, np.cumsum(np.abs(np.diff(route)))], np.linspace(0, 1, 25), route[-1] - route[0]
     return np.interp(along * lengths[-1], lengths, route) - 1j * way / abs(way) * (5 + 11 * np.sin(np.pi * along))
 
@@ -162,7 +162,7 @@ def _path(kind: str, points: np.ndarray, colour: str, size: float = 1.0) -> Mark
 
 
 def _with_key(title: str, marks: list[Mark], notes: list[str]) -> Chart:
-    """The marks moved into a frame, with the ``notes`` below and a key to their kinds of line."""
+    """Move the marks into a frame, with the ``notes`` below and a key to their kinds of line."""
     x, y = (np.concatenate([getattr(mark, axis) for mark in marks]) for axis in "xy")
     width, height = max(np.ptp(x), _KEY_WIDTH) + 2 * _MARGIN, np.ptp(y) + 2 * _MARGIN
     left, top = (x.min() + x.max() - width) / 2, y.min() - _MARGIN

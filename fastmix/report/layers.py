@@ -52,7 +52,7 @@ def lay_out(sizes: Mapping[Node, complex], links: Sequence[Link], lane: float) -
     along = np.cumsum(widths + max(_LAYER_GAP, _LEAST_LENGTH / len(layers))) - widths / 2
 
     def port(node: Node, other: Node, side: int) -> tuple[complex, complex]:
-        """Where a link meets a node, and where it leaves the node's layer."""
+        """Find where a link meets a node, and where it leaves the node's layer."""
         others = sorted((after if side > 0 else before)[node], key=across.__getitem__)
         room = boxes.get(node, 0j)
         height = 1j * (across[node] + room.imag * ((others.index(other) + 1) / (len(others) + 1) - 0.5))
@@ -88,11 +88,11 @@ def _spread(
     before: Mapping[Node, list[Node]],
     after: Mapping[Node, list[Node]],
 ) -> dict[Node, float]:
-    """Each node's place across its layer. Back and forth, each is drawn to the mean of its neighbours."""
+    """Place each node across its layer, by drawing it again and again to the mean of its neighbours."""
     places: dict[Node, float] = {}
 
     def settle(layer: list[Node], wishes: Mapping[Node, float]) -> None:
-        """As near to the wishes as can be without overlaps."""
+        """Put a layer's nodes as near to the wanted places as they can be without overlapping."""
         layer.sort(key=wishes.__getitem__)
         heights = np.array([rooms[node].imag for node in layer])
         offsets = np.cumsum(heights) - heights / 2
