@@ -8,11 +8,11 @@ from importlib.util import find_spec
 from typing import Any
 
 from fastmix import moved
-from fastmix.common import forks as _forks  # noqa: F401 (it notes which process this is)
+from fastmix.common import forks as _forks  # noqa: F401 (it records this process's id, to detect later forks)
 
 __version__ = "0.2.0"
 
-_HOMES = {
+_MODULES = {
     "Effect": "effects.effect",
     "FastmixWarning": "errors",
     "InputError": "errors",
@@ -26,14 +26,14 @@ _HOMES = {
     "run_sweep": "sweep.api",
     "simulate": "model.simulation",
 }
-__all__ = sorted(_HOMES)
+__all__ = sorted(_MODULES)
 
 moved.install()
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"fastmix.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return getattr(import_module(f"fastmix.{_MODULES[name]}"), name)
     if name.isidentifier() and not name.startswith("_") and find_spec(f"fastmix.{name}"):
         return import_module(f"fastmix.{name}")
     raise AttributeError(f"module 'fastmix' has no attribute {name!r}")

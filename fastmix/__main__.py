@@ -1,4 +1,4 @@
-"""``python -m fastmix``."""
+"""The entry point of ``python -m fastmix``, which is the same as the ``fastmix`` command."""
 
 import sys
 

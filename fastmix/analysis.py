@@ -1,4 +1,8 @@
-"""One data set from start to finish. The estimator runs the steps through joblib; a sweep spreads and saves them."""
+"""The analysis of one data set, as steps that can run anywhere.
+
+The estimator and the sweep share this path. The estimator runs the steps through joblib (`analyse`); a sweep sends them
+to worker processes and saves their values.
+"""
 
 import gc
 from collections.abc import Callable, Iterator
@@ -26,19 +30,20 @@ from fastmix.structure.candidates import Candidates
 from fastmix.structure.positions import with_position_warnings
 from fastmix.structure.screening import choose_design
 
-_LARGE = 500_000  # cells
+_LARGE = 500_000  # cells, above which memory is freed before an analysis starts
 
-Watcher = Callable[[str, int], None]  # told the kind of work that begins, and how many steps have finished
+Watcher = Callable[[str, int], None]  # is told the kind of step that begins, and how many have finished
 
 
 class Analysis:
-    """Ask for the `pending` steps, `run` them anywhere and in any order, repeat until there are none, and `conclude`.
+    """The analysis of one data set under one set of settings.
 
-    A step's value is plain data and depends only on its key, the data, `Settings.step_identity` and the seed.
+    Ask for the `pending` steps, `run` them anywhere and in any order, repeat until there are none, and `conclude`. A
+    step's value is plain data and depends only on its key, the data, `Settings.step_identity` and the seed.
     """
 
     def __init__(self, dataset: Dataset, settings: Settings, seed: int, mapper: Mapper | None = None) -> None:
-        """``mapper`` is not needed: within `thread_map`, a step spreads its work by itself."""
+        """``mapper`` is accepted for older programs and ignored: within `thread_map`, steps use the idle cores."""
         self._engine: _Engine
         if dataset.values.size > _LARGE:
             gc.collect()  # an earlier analysis's caches refer to each other, and may hold hundreds of megabytes
@@ -56,13 +61,15 @@ class Analysis:
         self.plan: Plan[Any] = Plan(self._engine.plan)
 
     def pending(self, done: Values) -> list[str]:
-        """Keys of the steps that can run now, to be handed to `run` as they are. ``done`` may hold other steps too."""
+        """Return the keys of the steps that can run now, given the values in ``done``, which may hold others too."""
         return self.plan.pending(done)
 
     def run(self, key: str) -> dict[str, Any]:
+        """Compute one step. The key must be exactly as `pending` returned it."""
         return self._engine.run(key)
 
     def conclude(self, done: Values) -> Result:
+        """Turn the values of all the steps into probabilities, estimates and a verdict."""
         result = self._engine.conclude(self.plan.result(done))
         if self._design:
             return folded(result, self._dataset, self._design, self._lags)
@@ -70,10 +77,11 @@ class Analysis:
 
 
 def as_modelled(dataset: Dataset, settings: Settings) -> Dataset:
-    """The data set as these settings take it, with any warning about how they name its columns.
+    """Adapt a data set to the settings, or refuse it if they cannot take it.
 
-    The published models have only continuous variables. They take a few numbers as rounded, pass over the types that
-    were only recognised, and refuse other types, gaps and weights that are not whole.
+    The published models have only continuous variables. They take a numeric column with few values as rounded, ignore
+    types that were only inferred, and refuse other types, missing values and fractional weights. A warning is added
+    wherever the settings give a column's position that is also another column's name.
     """
     dataset = with_position_warnings(dataset, settings)
     _check_order(dataset, settings)
@@ -100,12 +108,13 @@ def as_modelled(dataset: Dataset, settings: Settings) -> Dataset:
         for i, levels in dataset.discrete.items()
     )
     notices = tuple(notice for notice in dataset.notices if not isinstance(notice, GuessedTypes))
-    heaped = (doubt for i in dataset.guessed for doubt in point_mass_warnings(dataset.columns[i], dataset.values[:, i]))
-    warnings = *rounded, *heaped, *dataset.warnings
+    point_masses = (w for i in dataset.guessed for w in point_mass_warnings(dataset.columns[i], dataset.values[:, i]))
+    warnings = *rounded, *point_masses, *dataset.warnings
     return replace(dataset, levels=(), other_types=(), guessed=(), notices=notices, warnings=warnings)
 
 
 def _check_order(dataset: Dataset, settings: Settings) -> None:
+    """Refuse settings that do not suit a series or a panel, and lags for a table that has no time."""
     if settings.given_lags is not None and not dataset.has_time:
         raise InputError("lags needs a series: give time (--time), which may name a column of dates or numbers")
     if not dataset.order:
@@ -125,6 +134,8 @@ def _check_order(dataset: Dataset, settings: Settings) -> None:
 
 
 class _Engine(Protocol):
+    """A way to plan, run and conclude steps: by Bayesian model comparison, or by ICA."""
+
     def plan(self) -> Work[Any]: ...
     def run(self, key: str) -> dict[str, Any]: ...
     def conclude(self, planned: Any) -> Result: ...
@@ -148,7 +159,7 @@ class _BayesianEngine:
 def analyse(
     dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None, watch: Watcher | None = None
 ) -> Result:
-    """The whole analysis, on ``n_jobs`` cores. The numbers depend neither on those nor on joblib's backend."""
+    """Run a whole analysis on ``n_jobs`` cores. The result depends neither on those nor on joblib's backend."""
     with _all_steps(dataset, settings, seed, n_jobs, watch) as (analysis, done):
         if watch:
             watch("conclude", len(done))
@@ -156,7 +167,7 @@ def analyse(
 
 
 def race(dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = None) -> Posterior:
-    """The scores alone, with no estimates or checks."""
+    """Score the models and return their posterior, without estimates or checks."""
     with _all_steps(dataset, settings, seed, n_jobs) as (analysis, done):
         return analysis.plan.result(done).posterior()
 
@@ -165,10 +176,10 @@ def race(dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None = N
 def _all_steps(
     dataset: Dataset, settings: Settings, seed: int, n_jobs: int | None, watch: Watcher | None = None
 ) -> Iterator[tuple[Analysis, Values]]:
-    """Runs them a wave at a time, and keeps the cores for what follows."""
+    """Run the steps, those that are ready side by side, and keep the cores for the body of the ``with`` block."""
     with thread_map(n_jobs) as mapper:
         analysis, done, elsewhere = Analysis(dataset, settings, seed), dict[str, Any](), configured_map(n_jobs)
-        run = _Travelling(dataset, settings, seed).run if elsewhere else analysis.run
+        run = _RemoteAnalysis(dataset, settings, seed).run if elsewhere else analysis.run
         while keys := analysis.pending(done):
             if watch:
                 watch(step_kind(keys[0]), len(done))
@@ -177,8 +188,8 @@ def _all_steps(
 
 
 @dataclass(frozen=True, eq=False)
-class _Travelling:
-    """An analysis as it is sent to other processes. Each prepares the data once, and keeps only the latest."""
+class _RemoteAnalysis:
+    """An analysis in the form that is sent to other processes. Each prepares the data once, and keeps it."""
 
     dataset: Dataset
     settings: Settings
@@ -199,7 +210,7 @@ def warm_up(settings: Settings) -> None:
     """Compile, or load from the cache, the kernels that these settings need whatever the data."""
     graphs = "search" if isinstance(settings.graphs, str) and settings.graphs == "search" else "complete"
     dataset = Simulation(n_rows=40).draw(0)
-    for n_classes in (1,) if settings.resolved_method.one_class else (2, 3):  # anchored, then branched
+    for n_classes in (1,) if settings.resolved_method.one_class else (2, 3):  # each anneals along another path
         small = Settings(settings.resolved_prior.name, settings.method, n_classes=n_classes, graphs=graphs, n_draws=16)
         small = replace(small, mechanism="linear", hidden_causes="ignore", shared_mechanisms=settings.shared_mechanisms)
         analyse(dataset, small, 0, n_jobs=1)

@@ -15,11 +15,11 @@ class InputError(ValueError):
 
 
 class UnreadableInput(InputError):
-    """A file could not be read, whatever it holds. Trying again later may work."""
+    """A file could not be opened or read. This says nothing of its content, and a later try may work."""
 
 
 class UnknownChoice(InputError):
-    """A name is not among those that there are."""
+    """A name is not among the valid ones. ``what`` says what it should name, and ``value`` is the name."""
 
     what, value = "", object()
 

@@ -1,15 +1,17 @@
-"""The values of ``method``, and what each means for the rest of the package."""
+"""The values that the ``method`` setting can take, and what each implies for the rest of the package."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Method:
+    """The properties of one ``method`` that other modules branch on."""
+
     name: str
     has_evidence: bool = True  # if not, it is a point estimate by ICA (baselines/)
     one_class: bool = False
-    # The paper's estimator. It has no cheaper form to screen with and no better one to refine with, so it scores every
-    # model once, and neither chooses the kind of noise nor tries a class more than allowed.
+    # Whether the evidence is the mean likelihood of draws from the prior, as in Tanaka et al. (2014). That has no
+    # rough and precise forms, so it scores every model once, and tries no other kind of noise and no extra class.
     averages_prior_draws: bool = False
     always_tempers: bool = False  # whether every run of a linear model starts from the prior
     extensible: bool = False  # whether it takes curves and hidden causes; the others stand for published methods

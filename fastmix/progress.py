@@ -1,7 +1,7 @@
-"""What a single fit shows while it runs: one line in a terminal or a notebook, and plain lines in a log.
+"""The progress display of a single fit: one line in a terminal or a notebook, and plain lines in a log.
 
-How much work is left is not known, as the race decides that as it goes. So the line says what is under way, and a
-thread keeps its clock going through a long step.
+How much work is left is not known, because the search decides that as it goes. So the line says what is under way, and
+a thread keeps its clock running through a long step.
 """
 
 import sys
@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 _DELAY = 1.5  # seconds before anything is shown, so that a quick fit stays quiet
 _TICK = 0.25
-_LOG_GAPS = 3.0, 30.0  # seconds between plain lines: the least, and the most
+_LOG_INTERVALS = 3.0, 30.0  # seconds between plain lines: the least, and the most
 _COMPILING = "compiling for this computer, which is needed only once"
 _STAGES = {
     "gaussians": "looking for classes",
@@ -27,7 +27,8 @@ _STAGES = {
     "fit": "fitting curved and discrete models",
     "guess": "searching for graphs",
     "rank": "searching for graphs",
-    "grow": "taking the leading fits to all the rows",
+    "rank-by-class": "searching for graphs",
+    "grow": "refitting the leading models to all the rows",
     "measure": "refining the leading models",
     "prior-mc": "averaging over the prior",
     "ica": "fitting by ICA",
@@ -41,16 +42,18 @@ def is_watched() -> bool:
 
 
 class FitProgress:
+    """What a fit is doing now. The fit updates it, and the thread that draws the display reads it."""
+
     def __init__(self, shown: bool, cleanup: ExitStack) -> None:
         self._stage, self._steps, self._compiling = "starting", 0, 0
         self._cleanup, self._must_listen = cleanup, shown
 
     def begin(self, stage: str) -> None:
-        """Work outside the analysis, such as reading a file."""
+        """Announce work outside the analysis, such as reading a file."""
         self._stage, self._steps = stage, 0
 
     def watch(self, kind: str, steps: int) -> None:
-        """For `fastmix.analysis.analyse`."""
+        """Announce a kind of step. This is the ``watch`` callback of `fastmix.analysis.analyse`."""
         self._stage, self._steps = _STAGES.get(kind.removeprefix("long-"), "scoring models"), steps
         if self._must_listen:
             self._must_listen = False
@@ -61,12 +64,11 @@ class FitProgress:
         return _COMPILING if self._compiling > 0 else self._stage
 
     def text(self, seconds: float) -> str:
-        return f"fastmix {tqdm.format_interval(seconds)} {self.stage}" + f", {self._steps:,} steps done" * bool(
-            self._steps
-        )
+        steps = f", {self._steps:,} steps done" if self._steps else ""
+        return f"fastmix {tqdm.format_interval(seconds)} {self.stage}{steps}"
 
     def _listen_to_compiler(self) -> None:
-        """Numba tells of compiling, which nests, and says nothing of loading from its cache."""
+        """Count Numba's compilations, which nest. Loading from its cache sends no event."""
         from numba.core import event
 
         progress = self
@@ -83,7 +85,7 @@ class FitProgress:
 
 @contextmanager
 def fit_progress(shown: bool) -> Iterator[FitProgress]:
-    """Nothing is left running, or on the screen, when the block ends."""
+    """Show progress on standard error during the block, and leave no thread or half-drawn line behind."""
     with ExitStack() as cleanup:
         progress, over = FitProgress(shown, cleanup), Event()
         if shown:
@@ -111,7 +113,7 @@ def _redraw(progress: FitProgress, over: Event, started: float) -> None:
 
 
 def _log(progress: FitProgress, over: Event, started: float) -> None:
-    (least, most), stage, written = _LOG_GAPS, "", started
+    (least, most), stage, written = _LOG_INTERVALS, "", started
     while True:
         if progress.stage != stage or time.monotonic() > written + most:
             stage, written = progress.stage, time.monotonic()

@@ -101,7 +101,7 @@ class Settings:
 
     @property
     def published(self) -> str | None:
-        """The prior or method, in words, that holds the analysis to a published model; None if neither does."""
+        """Name the prior or method that restricts the analysis to a published model, or None if neither does."""
         choices = (("prior", self.resolved_prior), ("method", self.resolved_method))
         return next((f"{kind} {chosen.name!r}" for kind, chosen in choices if not chosen.extensible), None)
 
@@ -111,7 +111,7 @@ class Settings:
 
     @property
     def given_lags(self) -> int | None:
-        """The longest lag, unless the evidence is to choose it."""
+        """The longest lag that the user set, or None if the evidence is to choose it."""
         return None if isinstance(self.lags, str) else int(self.lags)
 
     @property
@@ -121,7 +121,7 @@ class Settings:
 
     @property
     def families(self) -> tuple[str, ...]:
-        """The families of mechanisms that race."""
+        """The families of mechanisms whose models are compared."""
         if self.mechanism != "auto":
             return (self.mechanism,)
         return (LINEAR_FAMILY,) if self.published else FAMILIES
@@ -132,7 +132,7 @@ class Settings:
 
     @property
     def resolved_mechanism(self) -> Linear:
-        """The linear one asked for. Where the data may choose the noise, this is what skewed noise has to beat."""
+        """The linear mechanism with the chosen noise. Under ``noise="auto"`` it is the symmetric one."""
         return LINEAR if self.noise == "auto" else Linear(NOISE_KINDS[self.noise])
 
     @property
@@ -144,16 +144,16 @@ class Settings:
 
     @property
     def scores_every_count(self) -> bool:
-        """Whether no class count is skipped, nor any listed graph of the linear family."""
+        """Whether every class count is scored, and every listed graph of the linear family."""
         return self.exhaustive or self.resolved_method.averages_prior_draws
 
     def is_long(self, n_rows: int) -> bool:
-        """Whether the evidence of so many rows comes from a mode that was found on a sample of them."""
+        """Whether a table of this length is searched on a sample of its rows, and scored around a mode."""
         sampled = self.published or self.resolved_method.always_tempers or self.precision or self.exhaustive
         return n_rows > LONG and not sampled
 
     def step_identity(self) -> dict[str, Any]:
-        """As plain data, everything here that a step's value depends on. Steps are reusable while it is the same."""
+        """Return, as plain data, the settings that a step's value depends on. Saved steps are keyed by it."""
         prior = self.resolved_prior
         return {
             "algorithm": ALGORITHM_VERSION,
@@ -164,7 +164,7 @@ class Settings:
         } | ({} if self.given_lags is None else {"lags": self.given_lags})
 
     def identity(self) -> dict[str, Any]:
-        """As plain data, everything here that the result depends on."""
+        """Return, as plain data, the settings that the result depends on. Stored tasks are keyed by it."""
         planning = "noise n_classes max_classes graphs graph_priors shared_graph precision exhaustive"
         result = self.step_identity() | {name: _plain(getattr(self, name)) for name in planning.split()}
         # Plain linear fits have the identity that they have in stores of format 1, so their tasks keep their keys.
@@ -180,7 +180,7 @@ class Settings:
 
 
 def _plain_knowledge(knowledge: Any) -> Any:
-    """Without the later fields of `PriorKnowledge` where they are empty, so that stored tasks keep their keys."""
+    """Convert prior knowledge to plain data. Newer fields are omitted when empty, so that old keys hold."""
     plain = _plain(knowledge)
     if not is_dataclass(knowledge):
         return plain
@@ -188,7 +188,7 @@ def _plain_knowledge(knowledge: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    """The value in the types that JSON has."""
+    """Convert a value to the types that JSON has."""
     if is_dataclass(value) and not isinstance(value, type):
         return _plain(asdict(value))
     if isinstance(value, Mapping):

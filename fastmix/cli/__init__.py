@@ -30,7 +30,7 @@ fastmix COMMAND --help has each command's flags and examples."""
 
 
 def _texts(docstring: str | None) -> dict[str, Any]:
-    """A command's help: its docstring's first line goes before the flags, and the rest after them."""
+    """Make a command's help from its docstring: the first line goes before the flags, and the rest after them."""
     summary, _, rest = (docstring or "").replace("``", "").partition("\n")
     return {"help": summary, "description": fill(summary, 79), "epilog": rest.strip(), "formatter_class": _AS_WRITTEN}
 
@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _show_warning(show_other: Callable[..., None], message: Any, category: type[Warning], *where: Any) -> None:
-    """fastmix's own warnings are one plain line, without the source line that Python adds."""
+    """Print fastmix's own warnings as one plain line, without the source line that Python adds."""
     if issubclass(category, FastmixWarning):
         print("fastmix: note:", message, file=sys.stderr)
     else:

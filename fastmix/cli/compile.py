@@ -15,7 +15,7 @@ from fastmix.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It has no flags."""
+    """This command has no flags."""
 
 
 def run(args: argparse.Namespace) -> int:

@@ -21,16 +21,16 @@ _RECIPE = (
     ("n_edges", int, "edges (default: as many as variables, or all that fit)"),
     ("spread", float, "standard deviation of the class means"),
     ("noise", str, "paper, skewed, laplace, uniform, t5, gaussian, exponential, gamma or lognormal"),
-    ("min_effect", float, "smallest size of a coefficient"),
-    ("max_effect", float, "largest size of a coefficient"),
-    ("size_ratio", float, "largest class over smallest"),
-    ("noise_ratio", float, "largest noise standard deviation over smallest"),
+    ("min_effect", float, "smallest absolute value of a coefficient"),
+    ("max_effect", float, "largest absolute value of a coefficient"),
+    ("size_ratio", float, "ratio of the largest class's size to the smallest's"),
+    ("noise_ratio", float, "ratio of the largest noise standard deviation to the smallest"),
     ("curvature", float, "strength of a quadratic term, which breaks linearity"),
     ("confounding", float, "strength of a hidden cause of every variable"),
     ("mechanism", str, "linear, or curved: a random smooth curve for each edge of each class"),
-    ("flare", float, "how much the noise's spread varies with the causes"),
+    ("flare", float, "heteroscedasticity: how much the noise's scale varies with the causes"),
     ("log_scale", bool, "exponentiate the effects, so that causes and noise multiply"),
-    ("n_discrete", int, "variables that have levels"),
+    ("n_discrete", int, "how many of the variables are discrete"),
     ("discrete_type", str, "binary, ordinal, categorical, or mixed: each in turn"),
     ("shuffle", bool, "put the columns in random order"),
     ("rescale", bool, "multiply each column by a random factor from 0.1 to 10"),
@@ -40,11 +40,11 @@ _RECIPE = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help="a .csv, .tsv or .parquet (default: print)")
     parser.add_argument("--out", type=Path, metavar="FILE", help="the same as FILE")
-    parser.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
+    parser.add_argument("--seed", type=int, default=0, help="the random seed (default: %(default)s)")
     parser.add_argument("--labels", action="store_true", help="add a text column, class, with each row's true class")
     parser.add_argument("--truth", type=Path, metavar="FILE.json", help="write the graph, coefficients and classes")
     parser.add_argument("--force", action="store_true", help="replace files that exist")
-    recipe = parser.add_argument_group("the recipe", "By default 500 rows of 2 variables in 2 classes.")
+    recipe = parser.add_argument_group("what to simulate", "By default 500 rows of 2 variables in 2 classes.")
     for name, kind, text in _RECIPE:
         flags = dict.fromkeys(f"--{word.replace('_', '-')}" for word in (name.removeprefix("n_"), name))
         if kind is bool:

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from fastmix.sweep.storage.admission import absence
+    from fastmix.sweep.storage.admission import absence_notice
     from fastmix.sweep.storage.joint_status import JointStatus
     from fastmix.sweep.storage.rules import rules_notice
     from fastmix.sweep.storage.shard_folders import missing_text
@@ -45,11 +45,11 @@ def run(args: argparse.Namespace) -> int:
     if status.failed:
         print("failures: " + ", ".join(f"{count:,} {kind}" for kind, count in sorted(status.failure_kinds.items())))
     if status.absent:
-        print(absence(status.absent))
+        print(absence_notice(status.absent))
     if notice := rules_notice(status.rules):
         print(notice)
     for path in status.strays:
-        print(f"{path} is no part of the table, but pandas would read it; delete it, or run the sweep again")
+        print(f"{path} does not belong to the table, but pandas would read it; delete it, or run the sweep again")
     for path in status.damaged:
         print(f"{path} is damaged; run the sweep again to repair it")
     return 0

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job", type=Path, metavar="JOB.toml", help="the job file")
     parser.add_argument("--out", type=Path, metavar="DIR", help="the folder of results (default: results/JOB)")
     parser.add_argument(
-        "--workers", type=int, metavar="N", help="worker processes (default: one a core, within OMP_NUM_THREADS)"
+        "--workers", type=int, metavar="N", help="worker processes (default: one per core, within OMP_NUM_THREADS)"
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask scheduler at this address")
     parser.add_argument("--budget", metavar="TIME", help="stop cleanly after this long, such as 90m or 08:00:00")
@@ -54,15 +54,15 @@ def run(args: argparse.Namespace) -> int:
         print(*estimate(job, out, args.retry_failed, shard=shard, **choices), sep="\n")
         return 0
     try:
-        ending = run_sweep(job, out, args.scheduler, args.retry_failed, shard=shard, **choices)
+        summary = run_sweep(job, out, args.scheduler, args.retry_failed, shard=shard, **choices)
     except OSError as error:
         return stopped_by(error, f"the sweep in {out}")
-    print(f"{out}: {counts(ending.total, ending.done, ending.failed)}")
-    if ending.remaining:
-        cause = "a signal" if ending.signal else "the time budget" if ending.out_of_time else "absent data sets"
+    print(f"{out}: {counts(summary.total, summary.done, summary.failed)}")
+    if summary.remaining:
+        cause = "a signal" if summary.signal else "the time budget" if summary.out_of_time else "absent data sets"
         print(f"Stopped by {cause}. The same command carries on.")
-        return 128 + ending.signal if ending.signal else UNFINISHED
-    if ending.failed:
+        return 128 + summary.signal if summary.signal else UNFINISHED
+    if summary.failed:
         print(f"The causes are in {out / 'failures'}. Add --retry-failed to try those tasks again.")
         return FAILURES
     return 0

@@ -7,19 +7,19 @@ from joblib import cpu_count
 
 
 def allotted_cores() -> int:
-    """All that the CPU affinity, a container's quota and a SLURM allocation leave it."""
+    """Count the cores that the CPU affinity, a container's quota and a SLURM allocation leave this process."""
     return _capped(cpu_count(), "SLURM_CPUS_PER_TASK")
 
 
 def default_cores() -> int:
-    """Those to take when the user names no number.
+    """Return the number of cores to use when the user gives none.
 
-    A child of `multiprocessing` takes one, as it is most likely a pool's worker, with a sibling on each other core.
+    A child of `multiprocessing` uses one, as it is most likely a pool's worker, with a sibling on each other core.
     """
     return 1 if multiprocessing.parent_process() else _capped(allotted_cores(), "OMP_NUM_THREADS")
 
 
 def _capped(count: int, variable: str) -> int:
-    """OpenMP's variable may be a list, with the outermost level first. Like OpenMP, ignore what is not a count."""
+    """Limit a count by an environment variable. As in OpenMP, a list means its first item, and junk is ignored."""
     text = os.environ.get(variable, "").partition(",")[0].strip()
     return min(count, int(text) or count) if text.isdecimal() else count

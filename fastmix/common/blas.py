@@ -25,7 +25,7 @@ class _SharedLimit:
         self.forget()
 
     def forget(self) -> None:
-        """A forked child has none of its parent's threads."""
+        """Reset the state, as a forked child must: it has none of its parent's threads."""
         self._lock, self._fits = Lock(), set[object]()
         self._keeper: tuple[Thread, Event] | None = None
 
@@ -70,6 +70,6 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The second limit is for libraries such as MKL, which have one for each thread."""
+    """Limit BLAS to one thread in the block: process-wide, and for this thread, as MKL needs."""
     with _shared.held(), _libraries().limit(limits=1):
         yield

@@ -13,10 +13,10 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 
 class Cores:
-    """A thread holds one while it computes, and not while it waits."""
+    """The cores of one fit, as a semaphore. A thread holds one while it computes, and not while it waits."""
 
     def __init__(self, count: int, mapper: Mapper) -> None:
-        """``mapper`` runs tasks on them."""
+        """``mapper`` is the ``map`` that runs tasks on these cores."""
         self._idle, self.mapper = threading.Semaphore(count), mapper
 
     @contextmanager
@@ -38,7 +38,7 @@ class Cores:
 
     @contextmanager
     def borrowed(self, most: int) -> Iterator[int]:
-        """How many more were idle."""
+        """Hold up to ``most`` idle cores for the block, and yield how many there were."""
         count = 0
         while count < most and self._idle.acquire(blocking=False):
             count += 1
@@ -50,14 +50,14 @@ class Cores:
 
 
 def spread(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    """A ``map`` on the cores of the fit that this thread works for, if any. It is for work that releases the GIL."""
+    """Map a function over items, on the cores of the current fit if there is one. It should release the GIL."""
     cores = getattr(_local, "cores", None)
     return cores.mapper(function, items) if cores else [function(item) for item in items]
 
 
 @contextmanager
 def kernel_threads(most: int) -> Iterator[int]:
-    """The threads that a ``prange`` kernel may use: this one's core and any that are idle. If 1, call the serial twin.
+    """Yield how many threads a ``prange`` kernel may use: this one and the idle cores. If 1, call the serial kernel.
 
     Numba's OpenMP layer kills a forked child that makes a parallel call, and its workqueue layer aborts if two threads
     make one at once. So a forked child never does, and under that layer only the main thread.

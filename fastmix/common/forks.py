@@ -1,6 +1,7 @@
-"""Whether this process is a forked copy of another, whose threads it then lacks.
+"""Detecting that this process is a forked copy of another, whose threads it then lacks.
 
-The package imports this module at once, so that the process id is the parent's however late the rest is loaded.
+The package imports this module at once, so that the recorded process id is the parent's however late the rest is
+loaded.
 """
 
 import os
@@ -9,7 +10,7 @@ _FORKED_WITHOUT_EXEC = 0x40  # Linux's PF_FORKNOEXEC, among the flags in /proc/P
 
 
 def _marked_as_forked() -> bool:
-    """For a parent that never imported fastmix. Only Linux tells, and only there is OpenMP unsafe after a fork."""
+    """Ask Linux, in case the parent never imported fastmix. Elsewhere OpenMP is not unsafe after a fork."""
     try:
         with open("/proc/self/stat", "rb") as file:
             flags = int(file.read().rpartition(b")")[2].split()[6])

@@ -1,7 +1,7 @@
-"""Lists that are typed as one text, such as ``age,dose``, where an item may itself hold a comma."""
+"""Lists as text: typed by users as ``age,dose``, where an item may itself hold a comma, or shown in a message."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 _ITEM = re.compile(r'(?:^|,)(?:\s*"((?:[^"]|"")*,(?:[^"]|"")*)"\s*(?=,|$)|([^,]*))')
@@ -12,13 +12,13 @@ class _AfterComma(str):
 
 
 def split_list(text: str) -> list[str]:
-    """The items between the commas. Commas in double quotes do not count."""
+    """Split a text at its commas, except those in double quotes."""
     first, *rest = (bare.strip() or quoted.replace('""', '"') for quoted, bare in _ITEM.findall(" " + text))
     return [first, *map(_AfterComma, rest)]
 
 
 def rejoin_names(items: Sequence[Any], names: Sequence[str]) -> list[Any]:
-    """The items, with each of ``names`` that `split_list` cut at its commas put together again, longest first."""
+    """Put together again any of ``names`` that `split_list` cut at its commas, preferring the longest."""
     by_parts = {tuple(part.strip() for part in name.split(",")): name for name in names if "," in name}
     joined, start = [], 0
     while start < len(items):
@@ -30,3 +30,9 @@ def rejoin_names(items: Sequence[Any], names: Sequence[str]) -> list[Any]:
         joined.append(by_parts[tuple(items[start:end])] if end > start + 1 else items[start])
         start = end
     return joined
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """Join quoted names for a one-line message, and only count those after the first ``most``."""
+    quoted = [repr(name) for name in names]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")

@@ -1,5 +1,6 @@
-"""Spreading one analysis over cores, through joblib: on threads, as the kernels release the GIL, unless the caller's
-``parallel_config`` names another backend.
+"""Running one analysis on several cores, through joblib.
+
+Tasks run on threads, as the kernels release the GIL, unless the caller's ``parallel_config`` names another backend.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -33,7 +34,7 @@ def serial_map(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """-1 means every core, -2 all but one, and so on.
+    """Turn ``n_jobs`` into a number of threads: -1 means every core, -2 all but one, and so on.
 
     None means what ``parallel_config`` says, or else `default_cores`; but only one inside another joblib call's task.
     """
@@ -47,7 +48,7 @@ def thread_count(n_jobs: int | None) -> int:
 
 
 def configured_map(n_jobs: int | None) -> Mapper | None:
-    """A ``map`` on the backend that ``parallel_config`` names, unless that is threads. Its tasks must pickle."""
+    """Return a ``map`` on the backend that ``parallel_config`` names, or None for threads. Tasks must pickle."""
     backend, count = get_active_backend(prefer="threads")[0], thread_count(n_jobs)
     if not isinstance(backend, _ON_THIS_MACHINE) and not backend.nesting_level:
         count = n_jobs or get_active_backend()[1] or -1  # a cluster's "every core" is not this machine's
@@ -57,7 +58,7 @@ def configured_map(n_jobs: int | None) -> Mapper | None:
 
 
 class _Job(NamedTuple):
-    """A task, as joblib waits for it."""
+    """A submitted task, in the form that joblib waits on. The waiting thread gives up its core."""
 
     future: Future
     cores: Cores
@@ -68,7 +69,7 @@ class _Job(NamedTuple):
 
 
 class _Threads(ParallelBackendBase):
-    """A joblib backend whose results are waited for. joblib's own polls for them, too slowly for short tasks."""
+    """A joblib backend of threads that blocks on results. joblib's own polls for them, too slowly for short tasks."""
 
     uses_threads = supports_sharedmem = True
 
@@ -98,7 +99,7 @@ class _Threads(ParallelBackendBase):
 
 
 def _nested_map(threads: _Threads, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
-    """From within a task. All the threads may be taken, so the caller takes on what no other has started."""
+    """Map from within a task. All the threads may be busy, so the caller runs what no other has started."""
     jobs = [threads.submit(partial(function, item)) for item in items]
     try:
         own = {i: function(item) for i, item in enumerate(items) if jobs[i].future.cancel()}
@@ -109,7 +110,7 @@ def _nested_map(threads: _Threads, function: Callable[[Any], Any], items: list[A
 
 @contextmanager
 def thread_map(n_jobs: int | None) -> Iterator[Mapper]:
-    """A ``map`` that keeps order, and may be nested. Within it, kernels may use the cores that no task is using."""
+    """Yield an ordered ``map`` on ``n_jobs`` threads, which may be nested. Kernels may use its idle cores."""
     count, owner = thread_count(n_jobs), get_ident()
 
     def mapper(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:

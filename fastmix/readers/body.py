@@ -1,4 +1,4 @@
-"""The rows of data below a table's header, without the comments, titles and totals that stand among them."""
+"""Picking the rows of data below a table's header from among comments, titles and totals."""
 
 import re
 from collections import deque
@@ -17,13 +17,13 @@ _LETTERS = re.compile(r"[^\W\d_]{2}")
 
 
 def data_rows(rows: Iterable[Row], layout: Layout, options: ReadOptions, notices: list[str]) -> Iterator[Row]:
-    """The data among rows that are not blank. What is skipped is put in ``notices``."""
+    """Yield the rows of data among rows that are not blank, and add a notice of whatever is skipped."""
     absent = {str(value).lower() for value in options.na_values}
     return _without_footer(_without_headings(rows, layout, absent, notices), layout, notices)
 
 
 def _without_headings(rows: Iterable[Row], layout: Layout, absent: set[str], notices: list[str]) -> Iterator[Row]:
-    """Without comments, and without the titles and repeated headers of a table that comes in blocks."""
+    """Skip comments, and the titles and repeated headers of a table that comes in blocks."""
     header, probe = _folded(layout.header or []), layout.numeric[0] if layout.numeric else 0
     skipped: list[int] = []
     titles: list[Row] = []
@@ -63,7 +63,7 @@ def _folded(cells: list[str]) -> list[str]:
 
 
 def _is_plainly_data(cells: list[str], probe: int, layout: Layout) -> bool:
-    """A quick test that nearly every row passes: a full row, with the look of a number in the column ``probe``."""
+    """Make a quick test that nearly every row passes: it is full, and column ``probe`` looks like a number."""
     if _has_levels(cells, layout):
         return True
     cell = cells[probe] if len(cells) == layout.width else ""
@@ -71,12 +71,12 @@ def _is_plainly_data(cells: list[str], probe: int, layout: Layout) -> bool:
 
 
 def _has_levels(cells: list[str], layout: Layout) -> bool:
-    """Whether it is a row of a table of words, even if it starts with a word such as "average"."""
+    """Whether the row belongs to a table of words, even if it starts with a word such as "average"."""
     return bool(layout.levels) and len(cells) == layout.width and n_recurring(cells, layout.levels) > 0
 
 
 def _may_be_heading(cells: list[str], layout: Layout, absent: Collection[str]) -> bool:
-    """Whether a row is of totals, or has words and no numbers where the table has them."""
+    """Whether a row holds totals, or has words and no numbers in the table's numeric columns."""
     words = [cell.strip() for cell in cells if not is_missing(cell) and cell.strip().lower() not in absent]
     if not words or not _LETTERS.search(words[0]):
         return len(words) > 1 and all(word.isalpha() for word in words)
@@ -89,7 +89,7 @@ def _may_be_heading(cells: list[str], layout: Layout, absent: Collection[str]) -
 
 
 def _is_title(cells: list[str], layout: Layout) -> bool:
-    """Whether a row is one phrase that can be no data: it starts in a column of numbers, and the rest is empty."""
+    """Whether a row is a single phrase in a numeric column, and so cannot be data."""
     filled = [i for i, cell in enumerate(cells) if cell.strip()]
     return len(filled) == 1 and filled[0] in layout.numeric and (" " in cells[filled[0]].strip() or layout.width > 2)
 
@@ -124,7 +124,7 @@ def _without_footer(rows: Iterator[Row], layout: Layout, notices: list[str]) -> 
 
 
 def _is_footer(cells: list[str], typical: list[str]) -> bool:
-    """A row of totals, or a note: words in the first cell that are not followed by a row's worth of numbers."""
+    """Whether a row holds totals or a note: words in the first cell, without a row's worth of numbers after them."""
     first, *rest = (cell.strip() for cell in cells if cell.strip())
     if _SUMMARY.match(first):
         return not _SUMMARY.match(typical[0].strip())

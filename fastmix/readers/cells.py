@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them, a whole column at a time."""
+"""Parsing numbers as people and spreadsheets write them, a whole column at a time."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -26,7 +26,7 @@ _UNIT = re.compile(f"[%$€£¥₹]|(?<=[0-9{_SPACES}])(?:{UNIT_NAME})$")
 
 
 def _groupers(decimal: str) -> str:
-    """The pattern of what may separate thousands."""
+    """Return the pattern of the characters that may separate thousands under this decimal mark."""
     return f"[{_SPACES}'\u2019{'.' if decimal == ',' else ','}]"
 
 
@@ -51,7 +51,7 @@ _RESPELLINGS = (  # (pattern, replacement), in the syntax that re and RE2 share
 
 
 class Stray(str):
-    """The text of a cell that is no number, in a column of numbers."""
+    """The text of a cell that is not a number, in a column of numbers."""
 
 
 def is_missing(cell: str) -> bool:
@@ -59,7 +59,7 @@ def is_missing(cell: str) -> bool:
 
 
 def numeric_codes(na_values: Iterable[str | float]) -> list[float]:
-    """Those spellings of a missing value that are numbers."""
+    """Return those spellings of a missing value that are numbers, as floats."""
     codes = []
     for value in na_values:
         with suppress(ValueError):
@@ -101,7 +101,10 @@ class TextColumn:
         self.counts = {decimal: int(fits.sum()) for decimal, fits in self._fits.items()}
 
     def _respell(self) -> None:
-        """Take off a unit that most cells carry. The cells without it are then not numbers."""
+        """Strip a unit that most cells carry, and rewrite forms such as (5) for -5.
+
+        Where a unit is stripped, the cells without it do not count as numbers.
+        """
         units = [_UNIT.search(cell) for cell in self.text.drop_null()[:20].to_pylist()]
         if unit := mode(found[0] if found else "" for found in units):
             gap, sign = f"[{_SPACES}]*", re.escape(unit)
@@ -130,12 +133,12 @@ class TextColumn:
         return None if self.counts["."] == self.counts[","] else max(self.counts, key=self.counts.__getitem__)
 
     def first_with(self, mark: str) -> str | None:
-        """The first number that is written with ``mark``."""
+        """Return the first number that is written with ``mark``, if there is one."""
         found = np.flatnonzero(_matches(self.text, f"[{mark}]") & self._fits[mark])
         return self.text[int(found[0])].as_py() if len(found) else None
 
     def numbers(self, decimal: str) -> np.ndarray:
-        """The cells as floats, NaN where one is missing or is no number."""
+        """Parse the cells as floats, with NaN where one is missing or is not a number."""
         cells = pc.if_else(self._fits[decimal], self._plain, None)
         if _matches(cells, _groupers(decimal)).any():
             cells = pc.replace_substring_regex(cells, _groupers(decimal), "")
@@ -149,7 +152,7 @@ def _matches(cells: pa.Array | pa.ChunkedArray, pattern: str) -> np.ndarray:
 def parse_columns(
     columns: Sequence[TextColumn], decimal: str | None, notices: list[str], doubtful: str = ","
 ) -> list[np.ndarray]:
-    """Each column as floats, or as objects if some cells are no numbers: those become `Stray`.
+    """Parse each column as floats, or as objects if some cells are not numbers: those become `Stray`.
 
     A column such as 1,234 reads under either decimal mark. It follows the other columns; if they do not tell, it is
     refused when its mark is in ``doubtful``.

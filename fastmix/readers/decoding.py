@@ -1,4 +1,4 @@
-"""Which encoding a text file has. A wrong code page can garble names and labels, but never a number."""
+"""Finding the encoding of a text file. A wrong code page can garble names and labels, but never a number."""
 
 import codecs
 import re
@@ -18,7 +18,7 @@ _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0{2,}")
 
 
 def choose_encoding(data: bytes, given: str | None, notices: list[str]) -> str:
-    """An encoding that decodes all of ``data``. A guess is put in ``notices``."""
+    """Return an encoding that decodes all of ``data``, and add a notice if it is a guess."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or given or _unmarked_utf16(data)
     if not encoding and len(_BINARY.findall(head := data[:_SAMPLE])) > len(head) / 50:
         raise InputError("this is not a text table, nor an Excel, Stata, SPSS, SAS, Parquet, Feather or npy file")
@@ -34,7 +34,7 @@ def choose_encoding(data: bytes, given: str | None, notices: list[str]) -> str:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Digits in UTF-16 have a zero in every other byte."""
+    """Recognise UTF-16 without a byte-order mark, in which digits have a zero in every other byte."""
     even, odd = (data[start:_SAMPLE:2] for start in (0, 1))
     for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 20:
@@ -43,7 +43,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes) -> str:
-    """Western text has an accented letter here and there; other scripts have whole words above 127."""
+    """Guess a code page. Western text has a few accented letters; other scripts have whole words above 127."""
     candidates = ["cp1252", "latin-1"]
     if words := re.findall(rb"[\x80-\xff]{3}[\x40-\xff]*", data[:_SAMPLE]):
         from charset_normalizer import from_bytes

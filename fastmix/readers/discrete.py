@@ -1,4 +1,4 @@
-"""Which variables are not continuous, and the levels of the binary, ordinal and categorical ones."""
+"""Finding which variables are not continuous, and the levels of the binary, ordinal and categorical ones."""
 
 from collections.abc import Mapping, Sequence
 from itertools import count, pairwise
@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.common.lists import listing
 from fastmix.dataset import BINARY, CATEGORICAL, CONTINUOUS, LEVEL_TYPES, ORDINAL, GuessedTypes, Levels
 from fastmix.model.mechanisms.registry import mechanism_of
 from fastmix.readers.cells import numeric_codes
 from fastmix.readers.recognising import recognised_type
 from fastmix.readers.refusals import Refusals, flags
-from fastmix.readers.validation import has_few_values, listing
+from fastmix.readers.validation import has_few_values
 
 MOST_LEVELS = 30
 
@@ -19,7 +20,7 @@ Declared = str | tuple[str, ...] | None  # a type, or an ordinal variable's leve
 
 
 class Variable(NamedTuple):
-    """A column as read, before any row is dropped."""
+    """A column as it was read, before any row is dropped."""
 
     numbers: np.ndarray  # NaN where missing; for words, positions in ``words``
     declared: str | None = None
@@ -32,7 +33,11 @@ class Variable(NamedTuple):
 def find_levels(
     variables: Mapping[str, Variable], values: np.ndarray, notices: list[str], refusals: Refusals
 ) -> tuple[Levels | None, ...]:
-    """For the kept rows ``values`` (N, d). There, words get their numbers. The levels that no row has are left out."""
+    """Return each variable's levels, or None where it has none; or an empty tuple if no variable has levels.
+
+    ``values`` (N, d) holds the kept rows, and only levels that occur there count. Its columns of words are renumbered
+    in place to their levels' values.
+    """
     result, guessed = list[Levels | None](), dict[str, list[str]]()
     for (name, variable), column in zip(variables.items(), values.T, strict=True):
         observed = ~np.isnan(column)
@@ -41,7 +46,7 @@ def find_levels(
         if kind not in LEVEL_TYPES:
             result.append(None)
             continue
-        words = tuple(variable.words[int(place)] for place in distinct) if variable.words else ()
+        words = tuple(variable.words[int(position)] for position in distinct) if variable.words else ()
         levels = Levels(BINARY if len(distinct) == 2 else kind, tuple(distinct.tolist()))
         if words:
             levels = _numbered(levels.kind, name, words, variable.codes, notices)
@@ -63,21 +68,21 @@ def find_levels(
 
 
 def _numbered(kind: str, name: str, words: tuple[str, ...], codes: Mapping[str, float], notices: list[str]) -> Levels:
-    """Value labels keep their codes, if those rise. Other words are counted from 0.
+    """Give numbers to levels that are words: value labels keep their codes if those ascend, others count from 0.
 
     No level may get a number that is another level's word, so "1", "2" and "3+" are counted from 1.
     """
-    numerals = [(number, place) for place, word in enumerate(words) for number in numeric_codes([word])]
+    numerals = [(number, position) for position, word in enumerate(words) for number in numeric_codes([word])]
 
     def is_clear(values: Sequence[float]) -> bool:
-        return all(number == values[place] or number not in values for number, place in numerals)
+        return all(number == values[position] or number not in values for number, position in numerals)
 
-    own = tuple(codes[word] for word in words) if codes else ()
-    if own and is_clear(own) and all(a < b for a, b in pairwise(own)):
-        return Levels(kind, own, words, coded=True)
+    own_codes = tuple(codes[word] for word in words) if codes else ()
+    if own_codes and is_clear(own_codes) and all(a < b for a, b in pairwise(own_codes)):
+        return Levels(kind, own_codes, words, coded=True)
     start = next(start for start in count() if len(words) > MOST_LEVELS or is_clear(range(start, start + len(words))))
-    if own:
-        cause = "are in another order" if is_clear(own) else "could be mistaken for its labels"
+    if own_codes:
+        cause = "are in another order" if is_clear(own_codes) else "could be mistaken for its labels"
         notices.append(f"the levels of {name!r} ({listing(words)}) are numbered from {start}, as its codes {cause}")
     return Levels(kind, tuple(map(float, range(start, start + len(words)))), words)
 
@@ -85,7 +90,10 @@ def _numbered(kind: str, name: str, words: tuple[str, ...], codes: Mapping[str, 
 def other_types(
     variables: Mapping[str, Variable], values: np.ndarray, notices: list[str], refusals: Refusals
 ) -> tuple[tuple[int, str], ...]:
-    """The columns that have no levels and are not continuous. A type that was given may be refused by its mechanism."""
+    """Return (position, type) of each count, zero-inflated or censored column, declared or inferred.
+
+    A declared type is refused if its mechanism cannot take the values.
+    """
     result, guessed = [], dict[str, list[str]]()
     for i, (name, variable) in enumerate(variables.items()):
         column = values[~np.isnan(values[:, i]), i]

@@ -1,9 +1,10 @@
-"""What deserves a warning in a table that can be analysed."""
+"""Warnings about suspicious values in a table that can still be analysed."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from fastmix.common.lists import listing
 from fastmix.dataset import Dataset, Levels
 from fastmix.model.ties import NOTABLE_MASS, point_mass
 from fastmix.readers.cells import numeric_codes
@@ -11,17 +12,20 @@ from fastmix.readers.discrete import Variable
 from fastmix.readers.labels import spelled_alike
 from fastmix.readers.missing_codes import means_no_answer, suspected_codes
 from fastmix.readers.refusals import flags
-from fastmix.readers.validation import listing, robustly_scaled
+from fastmix.readers.validation import robustly_scaled
 
 _OUTLIER = 100  # in widths of the column's central 90%
 _DATE_SERIALS = (32874, 54789)  # 1990 to 2050, as a spreadsheet counts days
 
 
 def value_warnings(dataset: Dataset, variables: Mapping[str, Variable]) -> list[str]:
-    """The warnings about a data set's values. Levels that the user listed are not doubted."""
+    """Warn of likely missing-value codes, point masses, date serials, outliers and misspelled levels.
+
+    Levels that the user listed get no warning.
+    """
     warnings = []
     suspects = [
-        [] if variables[name].listed else _suspects(dataset.observed(i), dataset.discrete.get(i))
+        [] if variables[name].listed else _possible_missing_codes(dataset.observed(i), dataset.discrete.get(i))
         for i, name in enumerate(dataset.columns)
     ]
     for i, name in enumerate(dataset.columns):
@@ -54,14 +58,14 @@ def value_warnings(dataset: Dataset, variables: Mapping[str, Variable]) -> list[
 
 
 def point_mass_warnings(name: str, column: np.ndarray) -> list[str]:
-    """For a column that is taken as continuous."""
+    """Warn if a column that is taken as continuous has one value in many of its rows."""
     if (share := point_mass(column)) <= NOTABLE_MASS:
         return []
     return [f"column {name!r} has one value in {share:.0%} of its rows, unlike a continuous variable"]
 
 
-def _suspects(column: np.ndarray, levels: Levels | None) -> list[str]:
-    """The numbers or words of a column that may mean "missing"."""
+def _possible_missing_codes(column: np.ndarray, levels: Levels | None) -> list[str]:
+    """Return the numbers or words of a column that may mean "missing"."""
     codes = suspected_codes(*np.unique(column, return_counts=True))
     if not (levels and levels.words):
         return [f"{code:.15g}" for code in codes]
@@ -70,13 +74,15 @@ def _suspects(column: np.ndarray, levels: Levels | None) -> list[str]:
 
 
 def _advice(dataset: Dataset, i: int, suspects: Sequence[Sequence[str]]) -> str:
-    """A code that is an ordinary value of another column is to be missing in column i alone."""
+    """Suggest ``na_values`` for column i's codes, limited to that column where another has them as ordinary values."""
 
     def is_ordinary(text: str, j: int) -> bool:
         as_word = (levels := dataset.discrete.get(j)) and text.lower() in map(str.lower, levels.words)
         return text not in suspects[j] and bool(as_word or np.isin(dataset.values[:, j], numeric_codes([text])).any())
 
     scopes = (any(is_ordinary(text, j) for j in range(len(suspects))) for text in suspects[i])
-    spellings = (f"{dataset.columns[i]}=" * own + text for own, text in zip(scopes, suspects[i], strict=True))
+    spellings = (
+        f"{dataset.columns[i]}=" * is_scoped + text for is_scoped, text in zip(scopes, suspects[i], strict=True)
+    )
     quoted = [f'"{text}"' if "," in text else text for text in spellings]
     return f"if it means missing, set na_values ({flags('na-values', quoted)})"

@@ -8,6 +8,7 @@ import struct
 import warnings
 import zipfile
 import zlib
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 from typing import IO
@@ -53,14 +54,15 @@ def read_frame(
     options : ReadOptions, optional
         How to read it.
     ids : str, optional
-        A column to keep as it is written, so that ``01`` is not ``1`` and ``NA`` is not missing.
+        A column to keep as it is written, so that ``01`` is not ``1`` and ``NA`` is not missing. The column
+        ``options.units`` is always kept so.
 
     Returns
     -------
     DataFrame
         The table. Its ``attrs`` hold the reader's notices, which a later fit reports.
     """
-    return _read(Path(path), options or ReadOptions(), limited=False, ids=ids)
+    return _read(Path(path), options or ReadOptions(), limited=False, id_column=ids)
 
 
 def read_dataset(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Dataset:
@@ -84,12 +86,12 @@ def read_dataset(path: str | os.PathLike[str], options: ReadOptions | None = Non
     InputError
         If the file cannot be read, is ambiguous, or holds no table that the model can take.
     """
-    units = options and options.units
-    ids = units if isinstance(units, str) else None
-    return to_dataset(_read(Path(path), options or ReadOptions(), limited=True, ids=ids), options)
+    return to_dataset(_read(Path(path), options or ReadOptions(), limited=True), options)
 
 
-def _read(path: Path, options: ReadOptions, limited: bool, ids: str | None = None) -> pd.DataFrame:
+def _read(path: Path, options: ReadOptions, limited: bool, id_column: str | None = None) -> pd.DataFrame:
+    """Read a file, keeping ``id_column`` and the column of units as written. ``limited`` enforces the row limit."""
+    ids = [column for column in (id_column, options.units) if column is not None]
     notices: list[str] = []
     try:
         with path.expanduser().open("rb") as file:
@@ -124,7 +126,7 @@ def _check_size(n_bytes: int) -> None:
 
 
 def _parse(
-    data: bytes, path: Path, options: ReadOptions, notices: list[str], limited: bool, ids: str | None
+    data: bytes, path: Path, options: ReadOptions, notices: list[str], limited: bool, ids: Sequence[str | int]
 ) -> pd.DataFrame:
     form = identify(data)
     if form == "parquet":
@@ -150,19 +152,18 @@ def _parse(
 
 
 def _from_workbook(
-    data: bytes, form: str, options: ReadOptions, notices: list[str], limited: bool, ids: str | None
+    data: bytes, form: str, options: ReadOptions, notices: list[str], limited: bool, ids: Sequence[str | int]
 ) -> pd.DataFrame:
     if form == "xlsx":
         _check_size(sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
     frame = grid_frame(workbook_rows(data, form, options, notices), None, options, notices, limited, ids)
-    if ids is not None:
-        position = locate(ids, column_names(frame))
+    for position in {locate(column, column_names(frame)) for column in ids}:
         frame.isetitem(position, frame.iloc[:, position].map(as_typed))
     return frame
 
 
-def _from_arrow(table: pa.Table, ids: str | None) -> pd.DataFrame:
+def _from_arrow(table: pa.Table, ids: Sequence[str | int]) -> pd.DataFrame:
     """Convert an Arrow table. A named index that pandas saved becomes a column, as it would in a CSV file."""
-    frame = as_frame(table, exact_integers=ids is not None)
+    frame = as_frame(table, exact_integers=bool(ids))
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return (frame.reset_index(named) if named else frame).reset_index(drop=True)

@@ -1,4 +1,4 @@
-"""Which format a file has, told from its first bytes, so that a wrong or absent suffix does no harm."""
+"""Recognising a file's format from its first bytes, so that a wrong or absent suffix does no harm."""
 
 import io
 import re
@@ -61,7 +61,7 @@ _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 
 
 def identify(data: bytes) -> str:
-    """A key of ``_READ``, or else "text". A format that is known and not read is refused by its name."""
+    """Return the format as a key of ``_READ``, or "text". A known format that is not supported is refused by name."""
     found = next((name for name, start in (_READ | _NOT_READ).items() if re.match(start, data, re.DOTALL)), "text")
     if found == "xlsx":
         members = zipfile.ZipFile(io.BytesIO(data)).namelist()
@@ -78,7 +78,7 @@ def identify(data: bytes) -> str:
 
 
 def stats_reader(package: str, kind: str) -> ModuleType:
-    """A package of the ``stats`` extra, which is needed for a ``kind`` of file."""
+    """Import a package of the ``stats`` extra, or explain that this ``kind`` of file needs it."""
     try:
         return import_module(package)
     except ImportError:

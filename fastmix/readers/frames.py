@@ -1,4 +1,4 @@
-"""Tables in memory to a checked `Dataset`."""
+"""Turning a table in memory into a checked `Dataset`. Every way of giving data to fastmix ends here."""
 
 import os
 from dataclasses import replace
@@ -31,8 +31,10 @@ from fastmix.readers.validation import check_magnitude, check_rank, check_row_li
 from fastmix.readers.value_labels import CODES
 from fastmix.readers.variables import choose_variables
 from fastmix.readers.weights import check_total, checked_weights, column_weights, copy_warnings, weight_warnings
+from fastmix.row_order import NUMBERS, Clock
 
 NOTICES = "fastmix_notices"  # the key in a DataFrame's attrs for what the file reader did
+_STEPS = Clock(NUMBERS, 0.0, 1.0)  # for times that are already counted in steps
 _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
@@ -45,21 +47,45 @@ def to_dataset(
     time: Any = None,
     units: Any = None,
 ) -> Dataset:
-    """The variables of an array, DataFrame or Arrow table; by default, in its complete rows.
+    """Choose the variables of a table in memory, and check that they can be analysed.
 
-    ``labels`` has a known class for each row of ``X``, or None, NaN or -1, and ``sample_weight`` how many rows each
-    stands for. ``time`` and ``units`` make it a series or a panel, whose rows are then sorted by them. Each may instead
-    name the column that has them.
+    Parameters
+    ----------
+    X : DataFrame, array, dict of columns, Arrow table or Dataset
+        The table, with one row for each observation.
+    options : ReadOptions, optional
+        Which columns to take and how. By default incomplete rows are dropped.
+    labels : array or str, optional
+        Each row's known class, with None, NaN or -1 where it is unknown; or the name of the column that has them.
+    sample_weight : array or str, optional
+        How many observations each row stands for, or the name of the column that says so.
+    time, units : array or column, optional
+        Each row's time and unit. They make the table a series or a panel, whose rows are then sorted by them.
+
+    Returns
+    -------
+    Dataset
+        The variables' ``values`` and ``columns``, with ``notices`` of what was left out or inferred.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be analysed. The message lists the causes.
     """
     if isinstance(X, Dataset) and all(given is None for given in (options, labels, sample_weight, time, units)):
         return X
     options = options or ReadOptions()
-    if isinstance(X, Dataset):  # its types, weights and order stand, unless the options give others
-        own = tuple((X.columns[i], kind) for i, kind in X.kinds.items() if i not in X.guessed)
-        options = replace(options, variable_types=own + options.variable_types)
+    known_clock = None
+    if isinstance(X, Dataset):  # its types, labels, weights and order are kept, unless the options give others
+        kept_types = tuple((X.columns[i], kind) for i, kind in X.kinds.items() if i not in X.guessed)
+        options = replace(options, variable_types=kept_types + options.variable_types)
+        if X.labels is not None and labels is None and options.labels is None:
+            labels = np.array([*X.label_names, None], dtype=object)[X.labels]
+            options = replace(options, keep_labels=(*options.keep_labels, *X.label_names))
         sample_weight = X.weights if sample_weight is None and options.sample_weight is None else sample_weight
         if X.order and all(given is None for given in (time, units, options.time, options.units)):
             time, units = X.order.steps, np.array(X.order.unit_names)[X.order.units] if X.order.unit_names else None
+            known_clock = X.order.clock
     if isinstance(labels, str):
         options, labels = replace(options, labels=labels), None
     if isinstance(sample_weight, str):
@@ -83,10 +109,13 @@ def to_dataset(
         variables = dict(zip(names, map(Variable, np.asarray(X, dtype=float).T), strict=True))
     else:
         variables = choose_variables(frame, options, notices, refusals)
-    ranked, order = read_order(time, units) if is_ordered and len(frame) else (np.arange(0), None)
-    if order:
+    sorted_rows, order = np.arange(0), None
+    if is_ordered and len(frame):
+        sorted_rows, order = read_order(time, units, known_clock and _STEPS)
+        order = replace(order, clock=known_clock or order.clock)
         numbers = {name: variable.numbers for name, variable in variables.items()}
-        variables = {name: variables[name] for name in variables_beside_order(numbers, time, ranked, order, notices)}
+        informative = variables_beside_order(numbers, time, sorted_rows, order, notices)
+        variables = {name: variables[name] for name in informative}
     if time is not None and not (variables or refusals.causes):
         raise InputError("; ".join(["a series needs a numeric column besides its time, but found none", *notices]))
     if time is None and len(variables) < 2 and not refusals.causes:
@@ -109,8 +138,9 @@ def to_dataset(
         values, weights = values[firsts], weights[rows]
         check_total(weights)
     if order:
-        is_kept = np.isin(ranked, rows)
-        values, rows, order = values[np.searchsorted(rows, ranked[is_kept])], ranked[is_kept], order.take(is_kept)
+        is_kept = np.isin(sorted_rows, rows)
+        values = values[np.searchsorted(rows, sorted_rows[is_kept])]
+        rows, order = sorted_rows[is_kept], order.take(is_kept)
     if time is None:
         notices += time_advice(notices)
     if labels is None and options.labels is not None:
@@ -132,13 +162,14 @@ def to_dataset(
         weights=None if weights is None or (weights == 1).all() else weights,
         order=order,
     )
-    doubts = *value_warnings(dataset.with_copies(), kept), *copy_warnings(dataset), *weight_warnings(dataset)
-    doubts += (*(repeated_id_warnings(frame, notices, options) if units is None else ()),)
-    return replace(dataset, warnings=(*doubts, *dropping, *option_warnings(names, options)))
+    warnings = *value_warnings(dataset.with_copies(), kept), *copy_warnings(dataset), *weight_warnings(dataset)
+    if units is None:
+        warnings += tuple(repeated_id_warnings(frame, notices, options))
+    return replace(dataset, warnings=(*warnings, *dropping, *option_warnings(names, options)))
 
 
 def _for_ordered_rows(options: ReadOptions, sample_weight: Any, notices: list[str]) -> ReadOptions:
-    """A series or a panel has neither weights nor incomplete rows."""
+    """Adapt the options to a series or a panel, which can have neither weights nor incomplete rows."""
     if sample_weight is not None or options.sample_weight is not None:
         raise InputError("sample_weight cannot be used with time or units, as a row there is one measurement")
     if options.missing != "use":
@@ -148,9 +179,10 @@ def _for_ordered_rows(options: ReadOptions, sample_weight: Any, notices: list[st
 
 
 def as_frame(X: Any, exact_integers: bool = False) -> pd.DataFrame:
-    """Any in-memory table as a DataFrame. The columns of an array are named x0, x1, ....
+    """Convert any table in memory to a DataFrame. The columns of an array are named x0, x1, ....
 
-    Arrow's integers become floats beside a null, and lose any digits after the 15th, unless ``exact_integers``.
+    An Arrow column of integers with a null becomes floats, and so loses any digits after the 15th, unless
+    ``exact_integers`` is true.
     """
     if isinstance(X, pd.DataFrame):
         return X
@@ -174,7 +206,7 @@ def as_frame(X: Any, exact_integers: bool = False) -> pd.DataFrame:
 
 
 def as_table(X: Any) -> Any:
-    """A lone series as a table of one column, and anything else as it is."""
+    """Make a Series or a 1-D array a table of one column, and return anything else unchanged."""
     if isinstance(X, pd.Series):
         return X.to_frame()
     return X[:, None] if isinstance(X, np.ndarray) and X.ndim == 1 and not X.dtype.names else X
@@ -193,7 +225,7 @@ def _dataset_frame(dataset: Dataset) -> pd.DataFrame:
 
 
 def _is_plain(X: Any, options: ReadOptions) -> bool:
-    """Whether every column is a variable as it stands."""
+    """Whether X is a numeric array in which every column is a variable as it stands."""
     untouched = options.columns is None and not (options.roles or options.exclude or options.na_values)
     is_array = type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind in "iuf"
     return untouched and not options.variable_types and is_array and not (len(X) and np.isnan(X).all(axis=0).any())
@@ -202,7 +234,10 @@ def _is_plain(X: Any, options: ReadOptions) -> bool:
 def _checked(
     variables: dict[str, np.ndarray], copies: np.ndarray, options: ReadOptions, notices: list[str], refusals: Refusals
 ) -> tuple[list[str], np.ndarray, np.ndarray, list[str]]:
-    """The names, values and positions of the kept rows, each with its ``copies``; and any warning about gaps."""
+    """Check the variables, and return the names, values and row positions that are kept, with any warnings.
+
+    Each row is repeated as often as ``copies`` says.
+    """
     named = options.columns is not None
     columns = check_spread(variables, named, notices, refusals)
     if options.missing == "use":

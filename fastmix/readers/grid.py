@@ -1,6 +1,6 @@
-"""Rows of text cells to a DataFrame with named, typed columns."""
+"""Turning rows of text cells, from a text file or a sheet, into a DataFrame with named and typed columns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from typing import Any
@@ -33,11 +33,11 @@ def grid_frame(
     options: ReadOptions,
     notices: list[str],
     limited: bool,
-    ids: str | None = None,
+    ids: Sequence[str | int],
 ) -> pd.DataFrame:
-    """The table among the rows. If ``limited``, reading stops with an error at the row limit.
+    """Find the table among the rows and parse it. If ``limited``, reading stops with an error at the row limit.
 
-    The column ``ids`` is kept as text, as it is written but for padding.
+    The columns in ``ids`` are kept as text, as they are written apart from padding.
     """
     filled = (row for row in rows if "".join(row[1]).strip())
     head = list(islice(filled, HEAD_ROWS))
@@ -70,7 +70,7 @@ def _typed_frame(
     delimiter: str | None,
     options: ReadOptions,
     notices: list[str],
-    ids: str | None,
+    ids: Sequence[str | int],
 ) -> pd.DataFrame:
     written = {
         TextColumn(name, text, options.for_column(tidied).na_values): text
@@ -78,24 +78,24 @@ def _typed_frame(
     }
     columns = [column for column in written if column.name or column.n_filled]
     names = [column.name for column in columns]
-    id_column = None if ids is None else columns[locate(ids, tidy_names(names))]
+    id_columns = [columns[locate(column, tidy_names(names))] for column in ids]
     label_column = None
     if options.labels is not None:
         with suppress(InputError):  # choosing the variables refuses it, along with any other cause
             label_column = columns[locate(options.labels, tidy_names(names))]
-    numeric = [column for column in columns if column is not id_column and column.numeric and not column.zero_padded]
+    numeric = [column for column in columns if column not in id_columns and column.numeric and not column.zero_padded]
     numbers = parse_columns(numeric, options.decimal, notices, doubtful=",." if delimiter == ";" else ",")
     parsed = dict(zip(numeric, numbers, strict=True))
 
     def values(column: TextColumn) -> np.ndarray | pd.Series:
-        if column is id_column:
+        if column in id_columns:
             return pc.utf8_trim_whitespace(written[column]).to_pandas()
         read = _typed(column, parsed[column]) if column in parsed else column.text.to_pandas()
         return _with_spellings(read, column, written[column]) if column is label_column else read
 
     frame = pd.DataFrame(dict(enumerate(map(values, columns)))).set_axis(names, axis=1)
     others = {
-        j: (column, written[column]) for j, column in enumerate(columns) if column not in (id_column, label_column)
+        j: (column, written[column]) for j, column in enumerate(columns) if column not in (*id_columns, label_column)
     }
     return _with_levels(frame, others, options)
 
@@ -103,7 +103,7 @@ def _typed_frame(
 def _with_levels(
     frame: pd.DataFrame, columns: Mapping[int, tuple[TextColumn, pa.ChunkedArray]], options: ReadOptions
 ) -> pd.DataFrame:
-    """With the levels put back that were read as missing, such as "-" or "None", in the columns that are variables."""
+    """Restore levels that were read as missing, such as "-" or "None", in the columns that are variables."""
     names, restored = column_names(frame), dict[int, Any]()
     declared = declared_types(names, options, Refusals())
     for j, (column, written) in columns.items():
@@ -127,7 +127,7 @@ def _with_levels(
 
 
 def _typed(column: TextColumn, numbers: np.ndarray) -> np.ndarray:
-    """Whole numbers as integers, so that long codes keep all their digits."""
+    """Return whole numbers as integers, so that long codes keep all their digits."""
     if numbers.dtype == float and not column.text.null_count and (numbers == np.round(numbers)).all():
         try:
             return column.text.cast(pa.int64()).to_numpy()
@@ -137,14 +137,14 @@ def _typed(column: TextColumn, numbers: np.ndarray) -> np.ndarray:
 
 
 def _with_spellings(values: np.ndarray | pd.Series, column: TextColumn, written: pa.ChunkedArray) -> Any:
-    """A column with the words that were read as missing put back. As a label, ``None`` or ``NA`` may be a class."""
+    """Restore the words that were read as missing, since ``None`` or ``NA`` may be a class or a level."""
     words = pc.utf8_trim_whitespace(written).to_numpy(zero_copy_only=False)
     spelled = column.text.is_null().to_numpy(zero_copy_only=False) & (words != "")
     return np.where(spelled, words, np.asarray(values, dtype=object)) if spelled.any() else values
 
 
 def _fit(row: Row, layout: Layout, delimiter: str | None) -> list[str]:
-    """A row's cells, as many as the table has columns. Only empty cells at its end may be absent or extra."""
+    """Pad or trim a row to the table's width. Only empty cells at its end may be absent or extra."""
     number, cells = row
     if len(cells) == layout.width:
         return cells

@@ -1,19 +1,19 @@
-"""Columns of 0 and 1 that spell out one categorical variable, as one-hot or dummy coding does."""
+"""Detecting columns of 0 and 1 that encode one categorical variable, as one-hot or dummy coding does."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from fastmix.common.lists import listing
 from fastmix.dataset import Levels
-from fastmix.readers.validation import listing
 
-_EXPECTED_OVERLAP = 5  # rows that independent columns would share, for none to be no accident
+_EXPECTED_OVERLAP = 5  # no overlap is telling only if independent columns would share this many rows
 _NAMES = (("0", "1"), ("False", "True"))
 
 
 def indicator_notices(values: np.ndarray, columns: Sequence[str], levels: Sequence[Levels | None]) -> list[str]:
-    """A notice for each set of such columns among the kept rows (N, d)."""
-    ones = {i: values[:, i] == 1 for i, own in enumerate(levels) if own and own.names in _NAMES}
+    """Return a notice for each set of indicator columns in ``values`` (N, d)."""
+    ones = {i: values[:, i] == 1 for i, found in enumerate(levels) if found and found.names in _NAMES}
     remaining, notices = sorted(ones, key=lambda i: -ones[i].sum()), []
     while remaining:
         group, covered = [], np.zeros(len(values), bool)

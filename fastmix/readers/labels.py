@@ -1,4 +1,4 @@
-"""A column of known classes, in which some rows' classes may be unknown."""
+"""Reading a column of known classes, in which some rows' classes may be unknown."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fastmix.common.lists import listing
 from fastmix.errors import InputError
 from fastmix.readers.cells import is_missing, is_number
 from fastmix.readers.names import tidy
 from fastmix.readers.options import ReadOptions
 from fastmix.readers.refusals import flags
-from fastmix.readers.validation import listing
 
 
 def label_codes(
     labels: Any, n: int, rows: np.ndarray, options: ReadOptions, notices: list[str]
 ) -> tuple[np.ndarray | None, tuple[str, ...]]:
-    """For the kept ``rows`` of n, an index into the sorted label names, or -1; and those names.
+    """Return each kept row's index into the sorted label names, or -1, and those names. The table has n rows.
 
     A label that is written out and yet may mean unknown, such as -1 or NA, gets a notice with its count.
     """
@@ -44,12 +44,12 @@ def label_codes(
     names = sorted(known, key=lambda text: (0, int(text), text) if text.removeprefix("-").isdecimal() else (1, 0, text))
     if alike := spelled_alike(names):
         notices.append(f"the labels {listing(alike)} were taken as different classes, though some are spelled alike")
-    places = {name: place for place, name in enumerate(names)}
-    return (np.array([*(places.get(text, -1) for text in texts), -1])[codes] if names else None), tuple(names)
+    positions = {name: position for position, name in enumerate(names)}
+    return (np.array([*(positions.get(text, -1) for text in texts), -1])[codes] if names else None), tuple(names)
 
 
 def spelled_alike(names: Iterable[str]) -> list[str]:
-    """Those that may be slips in typing one word."""
+    """Return the names that differ from another only as `folded` ignores, and so may be typing slips."""
     spellings: dict[str, list[str]] = {}
     for name in names:
         spellings.setdefault(folded(name), []).append(name)
@@ -57,9 +57,10 @@ def spelled_alike(names: Iterable[str]) -> list[str]:
 
 
 def folded(word: str) -> str:
-    """The same for words that differ only in case, width or a final full stop."""
+    """Return a form that is the same for words that differ only in case, character width or a final full stop."""
     return unicodedata.normalize("NFKC", word).casefold().rstrip(".")
 
 
 def label_text(cell: Any) -> str:
+    """Return a cell as the tidy text of a label, in which 7.0 is "7"."""
     return tidy(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))

@@ -1,4 +1,4 @@
-"""Where the table starts among a file's first rows, and what its columns are called."""
+"""Finding where the table starts among a file's first rows, and what its columns are called."""
 
 import re
 from collections.abc import Sequence
@@ -19,11 +19,13 @@ _UNIT = re.compile(rf"[(\[].*[)\]]$|(?:{UNIT_NAME}|%|units?)(?:/\w+|\^?[23])?$")
 
 @dataclass(frozen=True)
 class Layout:
+    """Where a table's data starts and what its rows look like."""
+
     header: list[str] | None
     start: int  # position of the first data row among the rows given
     width: int
     numeric: list[int]  # the columns that hold mostly numbers
-    levels: Recurring = field(default_factory=dict)  # if it is these that mark a row as data, and not its numbers
+    levels: Recurring = field(default_factory=dict)  # in a table of words, these mark a row as data
 
 
 def is_comment(cells: Sequence[str]) -> bool:
@@ -31,7 +33,7 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 
 def find_layout(head: Sequence[Row], header: bool | None, delimiter: str | None, notices: list[str]) -> Layout:
-    """The layout of a table from its first rows, none of them blank."""
+    """Infer the layout of a table from its first rows, none of which may be blank."""
     rows = [[cell.strip() for cell in cells] for _, cells in head]
     if layout := _layout_of_words(head, rows, header, notices):
         return layout
@@ -43,7 +45,7 @@ def find_layout(head: Sequence[Row], header: bool | None, delimiter: str | None,
     numeric = _numeric_columns(body, width)
 
     def count(cells: list[str]) -> tuple[int, int]:
-        """How many of the numeric columns hold numbers in this row, and how many hold words."""
+        """Count the numeric columns that hold numbers in this row, and those that hold words."""
         present = [cells[i] for i in numeric if i < len(cells)]
         return sum(map(is_number, present)), sum(map(is_word, present))
 
@@ -91,7 +93,10 @@ def find_layout(head: Sequence[Row], header: bool | None, delimiter: str | None,
 def _layout_of_words(
     head: Sequence[Row], rows: list[list[str]], header: bool | None, notices: list[str]
 ) -> Layout | None:
-    """For a table that has columns of few words, and no column of numbers but perhaps an index with no name."""
+    """Infer the layout of a table of words with few levels, or return None if the table is not one.
+
+    Such a table has no column of numbers, except perhaps an index with no name.
+    """
     table = [cells for cells in rows if not is_comment(cells)]
     if not (body := table[len(table) // 2 :]):
         return None
@@ -107,7 +112,7 @@ def _layout_of_words(
         return len(cells) == width and (is_number(cells[0]) if numeric else n_recurring(cells, levels) > n_filled / 2)
 
     def fitness_as_header(i: int) -> tuple[bool, int, int]:
-        """Best is a row of words alone, then one with the fewest levels, then the one nearest the data."""
+        """Prefer a row of words alone, then the fewest levels, then the row nearest the data."""
         return all(map(is_word, filter(None, above[i]))), -n_recurring(above[i], levels), i
 
     first = next((i for i, cells in enumerate(rows) if not is_comment(cells) and is_data(cells)), len(rows) - 1)
@@ -137,7 +142,7 @@ def _fills(cells: list[str], width: int) -> bool:
 
 
 def _align(cells: list[str], width: int, first_column: list[str]) -> list[str]:
-    """A row as column names: without the # of NumPy's header, and with a gap above the row names that R writes."""
+    """Turn a row into column names: drop the # of NumPy's header, and add the empty name that R omits for row names."""
     if cells[0] == "#" and len(cells) == width + 1:
         return cells[1:]
     if len(cells) == width - 1 and len(set(first_column)) == len(first_column) and _are_row_names(first_column):

@@ -8,7 +8,7 @@ from fastmix.errors import InputError, UnknownChoice
 
 
 class LeftOut(str):
-    """A notice. It is text like any other, but it knows all its columns, where its words list only the first few."""
+    """A notice that columns were left out. It is text, and also records all the columns and the cause."""
 
     columns: tuple[str, ...] = ()
     cause = ""
@@ -22,7 +22,7 @@ class LeftOut(str):
 
 @contextmanager
 def explaining_left_out(dataset: Dataset) -> Iterator[None]:
-    """A column that is unknown because the reader left it out is refused with that cause."""
+    """Replace an "unknown column" error with the cause, if the reader left that column out."""
     try:
         yield
     except UnknownChoice as error:

@@ -1,4 +1,4 @@
-"""A covariance or correlation matrix given in place of the rows that it sums up."""
+"""Refusing a covariance or correlation matrix that was given in place of the observations."""
 
 from collections.abc import Iterable
 
@@ -37,7 +37,7 @@ def check_not_triangle(rows: Iterable[list[str]]) -> None:
 
 
 def _is_covariance(square: np.ndarray) -> bool:
-    """Symmetric, with variances on the diagonal and no correlation beyond 1."""
+    """Whether a matrix or its triangle is symmetric, with a positive diagonal and no correlation beyond 1."""
     full = np.where(np.isnan(square), square.T, square)
     if not np.isfinite(full).all() or (full.diagonal() <= 0).any():
         return False

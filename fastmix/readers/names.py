@@ -1,4 +1,4 @@
-"""What a table's columns are called, and which of them an option means."""
+"""The names of a table's columns, and finding the columns that an option refers to."""
 
 import re
 import unicodedata
@@ -18,12 +18,12 @@ _CONTROL = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\u200b\\ufeff]")
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
-    """Tidied names. A column with no name, or with its position for one, is x0, x1, ...."""
+    """Return the tidied column names. A column with no name, or with its position for one, is x0, x1, ...."""
     return tidy_names(list(frame.columns))
 
 
 def tidy_names(labels: list[Any]) -> list[str]:
-    """`column_names` for a table that is not yet a DataFrame."""
+    """Do the same as `column_names` for the header of a table that is not yet a DataFrame."""
     if labels == list(range(len(labels))):
         return [f"x{i}" for i in range(len(labels))]
     parts = (name if isinstance(name, tuple) else (name,) for name in labels)
@@ -31,12 +31,12 @@ def tidy_names(labels: list[Any]) -> list[str]:
 
 
 def tidy(text: str) -> str:
-    """A name or label on one line, without padding or control characters, and with its accents in one form."""
+    """Put a name or label on one line, without padding or control characters, and normalize its accents."""
     return " ".join(_CONTROL.sub(" ", unicodedata.normalize("NFC", text)).split())
 
 
 def locate(column: str | int, names: Sequence[str]) -> int:
-    """The position of a column that is given by name or by position."""
+    """Return the position of a column that is given by name or by position."""
     if isinstance(column, str):
         column = tidy(column)
         if names.count(column) > 1:
@@ -47,7 +47,7 @@ def locate(column: str | int, names: Sequence[str]) -> int:
 
 
 def locate_all(columns: Sequence[str | int], names: Sequence[str], refusals: Refusals) -> list[int]:
-    """The positions of the columns in a list option. Each that is not found is a refusal."""
+    """Return the positions of the columns in a list option, and add a refusal for each that is not found."""
     positions = []
     for column in rejoin_names(columns, names):
         try:
@@ -58,19 +58,19 @@ def locate_all(columns: Sequence[str | int], names: Sequence[str], refusals: Ref
 
 
 def asked_positions(names: Sequence[str], options: ReadOptions, refusals: Refusals) -> list[int]:
-    """The columns that the options name, or else all, less the excluded ones and those that have a role."""
+    """Return the columns that the options name, or else all, less the excluded ones and those with a role."""
     asked = range(len(names)) if options.columns is None else locate_all(options.columns, names, refusals)
     unwanted = set(locate_all((*options.exclude, *options.roles.values()), names, refusals))
     return [j for j in asked if j not in unwanted]
 
 
 def declared_types(names: Sequence[str], options: ReadOptions, refusals: Refusals) -> dict[int, str | tuple[str, ...]]:
-    """What ``variable_types`` says, by position."""
+    """Return the types that ``variable_types`` declares, by position."""
     return {j: kind for column, kind in options.variable_types for j in locate_all([column], names, refusals)}
 
 
 def option_warnings(names: Sequence[str], options: ReadOptions) -> list[str]:
-    """A warning for each position in the options that is also another column's name."""
+    """Warn of each position in the options that is also another column's name."""
     given = {"columns": options.columns, "exclude": options.exclude, **options.roles}
     given["variable_types"] = tuple(column for column, _ in options.variable_types)
     return position_warnings(given, names)

@@ -1,4 +1,4 @@
-"""The files of statistics packages. pandas reads Stata's, and pyreadstat those of SPSS and SAS.
+"""Reading the files of statistics packages. pandas reads Stata's, and pyreadstat those of SPSS and SAS.
 
 Both turn the missing-value codes that a file declares into NaN, and numbers with a date's format into dates.
 """
@@ -32,7 +32,7 @@ PACKAGE_FORMATS = ("dta", *_KINDS)
 
 
 def package_frame(data: bytes, form: str, path: Path, options: ReadOptions, notices: list[str]) -> pd.DataFrame:
-    """The table in a file of one of `PACKAGE_FORMATS`, with its value labels applied."""
+    """Read a file in one of `PACKAGE_FORMATS`, and apply its value labels."""
     if form == "dta":
         return apply_value_labels(*_read_stata(data), options, notices)
     pyreadstat = stats_reader("pyreadstat", _KINDS[form])
@@ -54,7 +54,7 @@ def package_frame(data: bytes, form: str, path: Path, options: ReadOptions, noti
 
 
 def sas_catalog(path: Path) -> Path | None:
-    """The file beside a .sas7bdat file that holds its value labels, if there is one."""
+    """Find the file beside a .sas7bdat file that holds its value labels, if there is one."""
     stem, found, _ = path.name.partition(".sas7bdat")
     catalogs = (path.with_name(f"{name}.sas7bcat") for name in (stem, "formats") if found)
     return next((catalog for catalog in catalogs if catalog.is_file()), None)
@@ -63,7 +63,7 @@ def sas_catalog(path: Path) -> Path | None:
 def _read_with(
     pyreadstat: ModuleType, form: str, data: bytes, encoding: str | None, notices: list[str]
 ) -> tuple[pd.DataFrame, Any]:
-    """The table and its metadata. Old files do not state their encoding, and pyreadstat then takes it for UTF-8."""
+    """Read the table and its metadata. Old files state no encoding, and are tried as UTF-8 and then as Latin-1."""
     read = getattr(pyreadstat, f"read_{form}")
     if form == "por":  # has a character table of its own
         return read(io.BytesIO(data))
@@ -79,7 +79,7 @@ def _read_with(
 
 
 def _iconv_name(encoding: str) -> str:
-    """pyreadstat knows encodings by iconv's names, and not by Python's."""
+    """Translate Python's name for an encoding to iconv's, which pyreadstat needs."""
     name = re.sub(r"^iso(?=\d)", "iso-", codecs.lookup(encoding).name.replace("_", "-"))
     return _ICONV_NAMES.get(name, name)
 
@@ -95,7 +95,10 @@ def _convert_dates(frame: pd.DataFrame, formats: dict[str, str | None]) -> None:
 
 
 def _read_stata(data: bytes) -> tuple[pd.DataFrame, ValueLabels]:
-    """pandas' own categories would take in any measurement with one labelled code, and refuse a repeated label."""
+    """Read a Stata file's codes and value labels separately.
+
+    pandas' own conversion would make categories of any measurement with one labelled code, and refuse a repeated label.
+    """
     with pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader:
         frame, sets = reader.read(), reader.value_labels()
     used = label_set_names(data, frame.shape[1])

@@ -1,4 +1,4 @@
-"""Counts, zero-inflated columns and censored ones, recognised from their values alone."""
+"""Recognising counts, zero-inflated columns and censored columns from their values alone."""
 
 import numpy as np
 import scipy
@@ -10,13 +10,16 @@ from fastmix.readers.missing_codes import suspected_codes
 from fastmix.readers.validation import FEW_VALUES
 
 _BINS = 12
-_MOST_DIVERGENCE = 0.04  # nats a row, from a negative binomial. A mixture over ordinary causes stays within it
+_MOST_DIVERGENCE = 0.04  # nats per row from a negative binomial. Counts with ordinary causes stay within it
 _LARGEST_COUNT = 10_000  # above which whole numbers are more likely amounts of money, say
-_EXCESS_ZEROS = 2  # times as many as any of the next few whole numbers has
+_EXCESS_ZEROS = 2  # zeros are in excess if they are this many times as common as any other whole number
 
 
 def recognised_type(column: np.ndarray) -> str | None:
-    """For a column of numbers with no gaps. None if it is continuous, or if its heap may be a code for "missing"."""
+    """Infer the type of a column of numbers without missing values.
+
+    The result is None if the column is continuous, or if its point mass may be a code for "missing".
+    """
     distinct, counts = np.unique(column, return_counts=True)
     if len(distinct) <= FEW_VALUES or counts.max() == 1:
         return None
@@ -33,20 +36,20 @@ def recognised_type(column: np.ndarray) -> str | None:
 
 
 def _divergence(distinct: np.ndarray, counts: np.ndarray) -> float:
-    """Kullback and Leibler's, of whole numbers in bins from the nearest negative binomial; less what chance may add.
+    """Return the Kullback-Leibler divergence of binned counts from the best negative binomial, less sampling error.
 
     0, 1 and 2 each have a bin, as that is where a count differs from an amount that is often 0.
     """
     n, below = counts.sum(), np.cumsum(counts)
     tops = np.union1d([0, 1, 2], distinct[np.searchsorted(below, n * np.arange(1, _BINS) / _BINS)])
-    shares = np.bincount(np.searchsorted(tops, distinct), counts, len(tops) + 1) / n
+    observed = np.bincount(np.searchsorted(tops, distinct), counts, len(tops) + 1) / n
 
     def divergence(log_size: float) -> float:
         size = np.exp(log_size)
-        chances = np.diff(
+        expected = np.diff(
             scipy.special.betainc(size, tops + 1, size / (size + distinct @ counts / n)), prepend=0, append=1
         )
-        return scipy.special.rel_entr(shares, np.maximum(chances, 1e-12)).sum()
+        return scipy.special.rel_entr(observed, np.maximum(expected, 1e-12)).sum()
 
-    by_chance = scipy.special.chdtri(max(1, len(shares) - 3), 0.05) / (2 * n)  # as in a G-test
+    by_chance = scipy.special.chdtri(max(1, len(observed) - 3), 0.05) / (2 * n)  # as in a G-test
     return min(map(divergence, np.linspace(-4, 8, 61))) - by_chance

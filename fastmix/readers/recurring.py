@@ -5,13 +5,13 @@ from collections.abc import Collection, Mapping, Sequence
 
 from fastmix.readers.cells import is_word
 
-Recurring = Mapping[int, Collection[str]]  # column: its levels
+Recurring = Mapping[int, Collection[str]]  # the levels of each column, by position
 
-_LEAST_WORDS = 0.05  # of a column's cells; fewer are strays among numbers
+_LEAST_WORDS = 0.05  # a fraction of a column's cells. Fewer words than that are errors among numbers
 
 
 def recurring_levels(rows: Sequence[list[str]], width: int) -> dict[int, set[str]]:
-    """The cells that recur in each column of few words, in a table's first rows."""
+    """Find the columns of few words among a table's first rows, and return the cells that recur in each."""
     rows = [cells for cells in rows if len(cells) == width]
     distinct_rows, result = set(map(tuple, rows)), {}
     for i, column in enumerate(zip(*rows, strict=True)):
@@ -25,5 +25,5 @@ def recurring_levels(rows: Sequence[list[str]], width: int) -> dict[int, set[str
 
 
 def n_recurring(cells: Sequence[str], levels: Recurring) -> int:
-    """How many of a row's cells are levels of their columns."""
-    return sum(cells[i].strip() in own for i, own in levels.items() if i < len(cells))
+    """Count the cells of a row that are levels of their columns."""
+    return sum(cells[i].strip() in words for i, words in levels.items() if i < len(cells))

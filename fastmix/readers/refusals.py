@@ -1,4 +1,4 @@
-"""Every cause for refusing a table, gathered into one message that ends with the flags to paste."""
+"""Gathering every cause for refusing a table into one message, which ends with the flags that would cure it."""
 
 import re
 import shlex
@@ -10,20 +10,20 @@ _MOST_CAUSES = 12
 
 
 def flags(option: str, values: Iterable[object]) -> str:
-    """A list option as it is typed in a shell, such as ``--exclude year --exclude "Mass, kg"``."""
+    """Format a list option as it is typed in a shell, such as ``--exclude year --exclude "Mass, kg"``."""
     texts = map(str, values)
     return " ".join(f"--{option}{'=' if text.startswith('-') else ' '}{_for_shell(text)}" for text in texts)
 
 
 def _for_shell(text: str) -> str:
-    """Double quotes where they will do, since they also work on Windows."""
+    """Quote a text for a shell, in double quotes where they will do, since those also work on Windows."""
     if re.fullmatch(r"[\w.+-]+", text):
         return text
     return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
 
 
 class Refusals:
-    """The checks add what they find and go on without the columns at fault."""
+    """The causes found so far for refusing a table. Checks add to it and go on without the columns at fault."""
 
     def __init__(self) -> None:
         self.causes: list[str] = []
@@ -31,7 +31,7 @@ class Refusals:
         self._curable = True
 
     def add(self, cause: str, culprits: Iterable[str | int] = ()) -> None:
-        """``culprits`` are the columns without which the cause is gone, if there are such."""
+        """Record a cause. ``culprits`` are the columns whose removal would cure it, if there are any."""
         culprits = list(culprits)
         self.causes.append(cause)
         self.culprits += culprits

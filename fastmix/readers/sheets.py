@@ -1,4 +1,4 @@
-"""Which table to read from a file that holds several, such as a workbook."""
+"""Choosing which table to read from a file that holds several, such as a workbook."""
 
 from collections.abc import Callable, Sequence
 
@@ -8,7 +8,7 @@ from fastmix.errors import InputError, check_choice
 def choose_sheet(
     names: Sequence[str], asked: str | int | None, tables: Callable[[], Sequence[str]], notices: list[str]
 ) -> int:
-    """The position of the sheet that is ``asked`` for, or else of the first of ``tables``, those that hold data."""
+    """Return the position of the sheet that is ``asked`` for, or else of the first that ``tables`` lists."""
     if asked is None:
         first, *others = tables() or names[:1]
         if others:

@@ -1,6 +1,6 @@
-"""Which set of value labels each column of a Stata file has. pandas reads that too, but has no public name for it.
+"""Finding which set of value labels each column of a Stata file uses. pandas reads that, but does not make it public.
 
-The places are those of StataCorp's description of the .dta format.
+The offsets are those of StataCorp's description of the .dta format.
 """
 
 import re
@@ -9,7 +9,7 @@ _TAGGED = re.compile(rb"<stata_dta><header><release>(\d+)</release>")  # formats
 
 
 def label_set_names(data: bytes, n_columns: int) -> list[str]:
-    """Of a file that pandas has read. A column with no labels has an empty name."""
+    """Return the name of each column's label set, or "" if it has none. pandas must have accepted the file."""
     if tagged := _TAGGED.match(data):
         version, first = int(tagged[1]), data.index(tag := b"</formats><value_label_names>") + len(tag)
         width = 33 if version == 117 else 129

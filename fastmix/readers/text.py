@@ -1,4 +1,4 @@
-"""Delimited text as numbered rows of cells."""
+"""Splitting delimited text into numbered rows of cells."""
 
 import csv
 import io
@@ -21,7 +21,7 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t\r\n])|([^ \t\r\n]+)')
 
 
 def text_rows(data: bytes, options: ReadOptions, notices: list[str]) -> tuple[Iterator[Row], str]:
-    """The rows of a text file, and its delimiter."""
+    """Return the rows of a text file, and its delimiter."""
     stream = io.TextIOWrapper(io.BytesIO(data), choose_encoding(data, options.encoding, notices))
     lines = islice((line.strip("\ufeff\x1a").replace("\0", " ") for line in stream), options.skip_rows, None)
     head: list[str] = []
@@ -47,7 +47,7 @@ def text_rows(data: bytes, options: ReadOptions, notices: list[str]) -> tuple[It
 
 
 def _choose_delimiter(sample: list[str], lines: list[str]) -> str:
-    """The delimiter that yields numbers. Commas and spaces also occur inside numbers, so they come last.
+    """Choose the delimiter that yields numbers. Commas and spaces also occur inside numbers, so they come last.
 
     Where the cells are mostly words, it is the first that splits the ``lines`` evenly.
     """
@@ -67,7 +67,7 @@ def _choose_delimiter(sample: list[str], lines: list[str]) -> str:
 
 
 def _splits_evenly(lines: list[str], delimiter: str) -> bool:
-    """A comma between digits may be a decimal mark, so there must be others."""
+    """Whether most lines have the same number of cells. Commas between digits alone may be decimal marks."""
     if not lines or (delimiter == "," and not any(re.search(r"(?<!\d),|,(?!\d)", line) for line in lines)):
         return False
     width, n_lines = Counter(map(len, _split_all(lines, delimiter))).most_common(1)[0]
@@ -89,7 +89,7 @@ def _words(line: str) -> list[str]:
 
 
 def _aligned_rows(lines: Iterable[str], start: int, width: int) -> Iterator[Row]:
-    """Rows split at runs of white space. Where that gives too many cells, single spaces may be part of a cell."""
+    """Split rows at runs of white space. Where that gives too many cells, single spaces may be part of a cell."""
     for number, line in enumerate(lines, start):
         cells = _words(line)
         if len(cells) > width and len(phrases := re.split(r"\s{2,}|\t", line.strip())) in (width, max(width - 1, 2)):

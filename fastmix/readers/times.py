@@ -1,4 +1,4 @@
-"""A column of dates or numbers, as whole steps of a `Clock`."""
+"""Converting a column of dates or numbers to whole steps of a `Clock`."""
 
 import re
 import warnings
@@ -11,15 +11,15 @@ from fastmix.errors import InputError
 from fastmix.row_order import DAY, MONTHS, NUMBERS, SECONDS, WEEKDAYS, Clock
 
 _SHORTEST_MONTH = 28 * DAY
-_SLACK = 0.25  # of a step, by which the time from one row to the next may miss a whole number of them
+_SLACK = 0.25  # the fraction of a step by which the interval between rows may differ from a whole number of steps
 _MOST_STEPS = 1e12
-_FEWEST_WEEKDAYS = 10  # with no weekend among them, for weekends not to count
+_FEWEST_WEEKDAYS = 10  # so many dates with no weekend among them are taken for working days
 _MOST_NAMED = 3  # pairs of rows, in a message
 _QUARTER = re.compile(r"(\d{4})[ -]?Q([1-4])", re.IGNORECASE)
 
 
 def read_steps(cells: pd.Series, units: np.ndarray, clock: Clock | None = None) -> tuple[np.ndarray, Clock]:
-    """(N,) each row's step, on the given ``clock`` or on one that suits the rows. No cell may be missing.
+    """Return each row's step and the clock, which is inferred from the rows unless given. No cell may be missing.
 
     The index of ``cells`` has the rows' positions in their table. A date such as 01/02/2020 is read in the way that
     makes the steps the most even.
@@ -32,11 +32,11 @@ def read_steps(cells: pd.Series, units: np.ndarray, clock: Clock | None = None) 
             errors.append(error)
     if not found:
         raise errors[0]
-    return min(found, key=lambda own: np.ptp(own[0]))
+    return min(found, key=lambda reading: np.ptp(reading[0]))
 
 
 def _readings(cells: pd.Series) -> Iterator[np.ndarray]:
-    """The times as numbers, or as dates with no time zone. There is at least one way to read them."""
+    """Yield each way to read the times, as numbers or as dates with no time zone. There is at least one."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
         cells = cells.astype(cells.dtype.categories.dtype)
     cells = cells.infer_objects()
@@ -59,10 +59,10 @@ def _finite(numbers: np.ndarray, cells: pd.Series) -> np.ndarray:
 
 
 def _unreadable(cells: pd.Series, faulty: np.ndarray) -> InputError:
-    place = faulty.argmax()
+    position = faulty.argmax()
     return InputError(
-        f"time must hold numbers or dates in one format, but data row {cells.index[place] + 1:,} has "
-        f"{str(cells.iloc[place])[:40]!r}"
+        f"time must hold numbers or dates in one format, but data row {cells.index[position] + 1:,} has "
+        f"{str(cells.iloc[position])[:40]!r}"
     )
 
 
@@ -73,7 +73,7 @@ def _written_times(texts: pd.Series) -> Iterator[np.ndarray]:
         return
     dated = texts
     if _QUARTER.fullmatch(texts.iloc[0]):
-        dated = texts.map(lambda text: _QUARTER.sub(lambda own: f"{own[1]}-{3 * int(own[2]) - 2:02}", text))
+        dated = texts.map(lambda text: _QUARTER.sub(lambda match: f"{match[1]}-{3 * int(match[2]) - 2:02}", text))
     tried = []
     is_iso = re.match(r"\d{4}-\d\d", dated.iloc[0])
     for options in [{"format": "ISO8601"}] if is_iso else [{"dayfirst": False}, {"dayfirst": True}]:
@@ -85,7 +85,7 @@ def _written_times(texts: pd.Series) -> Iterator[np.ndarray]:
 
 
 def _plain_dates(dates: pd.Series) -> np.ndarray:
-    """Midnights keep their own dates. Other times become universal, so that a change of the clocks is no gap."""
+    """Drop the time zone. Midnights keep their dates; other times become UTC, so that summer time makes no gap."""
     if dates.dt.tz is not None:
         local = dates.dt.tz_localize(None)
         dates = local if (local == local.dt.normalize()).all() else dates.dt.tz_convert(None)
@@ -93,11 +93,12 @@ def _plain_dates(dates: pd.Series) -> np.ndarray:
 
 
 def _steps(times: np.ndarray, cells: pd.Series, units: np.ndarray, clock: Clock | None) -> tuple[np.ndarray, Clock]:
-    ranked = np.lexsort((times, units))
-    times, follows = times[ranked], np.diff(units[ranked], prepend=-1) == 0
+    sorted_rows = np.lexsort((times, units))
+    times, follows = times[sorted_rows], np.diff(units[sorted_rows], prepend=-1) == 0
     if (repeats := np.flatnonzero(follows & (times == np.roll(times, 1)))).size:
         hint = "; if the rows are of several units, give units (--units)" * (not units.any())
-        raise InputError(f"times repeat{' within a unit' * bool(units.any())}: {_named(cells, ranked, repeats)}{hint}")
+        where = " within a unit" * bool(units.any())
+        raise InputError(f"times repeat{where}: {_named(cells, sorted_rows, repeats)}{hint}")
     if clock and (clock.scale == NUMBERS) != (times.dtype.kind != "M"):
         raise InputError(f"time must hold {'numbers' if clock.scale == NUMBERS else 'dates'}, as it did in the fit")
     scale = clock.scale if clock else _scale(times, follows)
@@ -110,30 +111,30 @@ def _steps(times: np.ndarray, cells: pd.Series, units: np.ndarray, clock: Clock 
     if (uneven := np.flatnonzero(follows & (np.abs(counts - np.maximum(counts.round(), 1)) > _SLACK))).size:
         raise InputError(
             f"the steps of time are too uneven: most are {clock.step_text()}, and {len(uneven):,} are no multiple of "
-            f"that, as between {_named(cells, ranked, uneven)}. Resample the series evenly, or give each row's number "
-            "in its series as the time"
+            f"that, as between {_named(cells, sorted_rows, uneven)}. Resample the series evenly, or give each row's "
+            "number in its series as the time"
         )
     firsts = np.flatnonzero(~follows)[np.cumsum(~follows) - 1]
     elapsed = np.cumsum(np.where(follows, counts.round(), 0))
     steps = np.empty(len(times), np.int64)
-    steps[ranked] = ((numbers[firsts] - clock.origin) / clock.step).round() + elapsed - elapsed[firsts]
+    steps[sorted_rows] = ((numbers[firsts] - clock.origin) / clock.step).round() + elapsed - elapsed[firsts]
     return steps, clock
 
 
-def _named(cells: pd.Series, ranked: np.ndarray, places: Sequence[int] | np.ndarray) -> str:
-    """The rows at these places in the ranking, each with the one before it."""
+def _named(cells: pd.Series, sorted_rows: np.ndarray, positions: Sequence[int] | np.ndarray) -> str:
+    """Describe, for a message, the rows at these positions in the sorted order, each with the row before it."""
 
-    def pair(place: int) -> str:
-        rows = ranked[place - 1 : place + 1]
+    def pair(position: int) -> str:
+        rows = sorted_rows[position - 1 : position + 1]
         times = " and ".join(dict.fromkeys(str(cells.iloc[row]).removesuffix(" 00:00:00") for row in rows))
         return f"data rows {cells.index[rows[0]] + 1:,} and {cells.index[rows[1]] + 1:,} ({times})"
 
-    more = f", and {len(places) - _MOST_NAMED:,} more" * (len(places) > _MOST_NAMED)
-    return ", ".join(map(pair, places[:_MOST_NAMED])) + more
+    more = f", and {len(positions) - _MOST_NAMED:,} more" * (len(positions) > _MOST_NAMED)
+    return ", ".join(map(pair, positions[:_MOST_NAMED])) + more
 
 
 def _scale(times: np.ndarray, follows: np.ndarray) -> str:
-    """Months differ in length, and working days skip the weekends. Either is counted if the dates keep to it."""
+    """Choose the unit of time: months or working days if the dates keep to those, and otherwise seconds or numbers."""
     if times.dtype.kind != "M":
         return NUMBERS
     seconds, months = (np.diff(_on_scale(times, scale))[follows[1:]] for scale in (SECONDS, MONTHS))
@@ -153,7 +154,7 @@ def _on_scale(times: np.ndarray, scale: str) -> np.ndarray:
 
 
 def _usual_step(intervals: np.ndarray) -> float:
-    """The median of those that are about as short as the shortest tenth, so that gaps do not count."""
+    """Return the median of the intervals that are about as short as the shortest tenth, so that gaps do not count."""
     if not len(intervals := np.sort(intervals[intervals > 0])):
         return 1.0
     return float(np.median(intervals[intervals < 1.5 * intervals[len(intervals) // 10]]))

@@ -1,10 +1,11 @@
-"""What a table of numbers must be like for the model to apply."""
+"""The checks that a table of numbers must pass for the model to apply: its size, magnitudes, variation and rank."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
 
+from fastmix.common.lists import listing
 from fastmix.dataset import MAX_VARIABLES
 from fastmix.errors import InputError
 from fastmix.readers.left_out import LeftOut
@@ -24,19 +25,13 @@ _ADVICE = {
 }
 
 
-def listing(names: Iterable[str], most: int = 8) -> str:
-    """Quoted names for a one-line message."""
-    quoted = [repr(name) for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
-
-
 def check_row_limit(n_rows: int) -> None:
     if n_rows > MAX_ROWS:
         raise InputError(f"the table has more than the limit of {MAX_ROWS:,} rows; take a random sample or split it")
 
 
 def check_width(n_rows: int, columns: Sequence[str], refusals: Refusals) -> bool:
-    """Whether there are few enough columns."""
+    """Return whether there are few enough columns, and add a refusal if not."""
     if len(columns) >= n_rows > 1 and len(columns) > 2:
         refusals.add(
             f"{len(columns):,} columns ({listing(columns)}) need more rows than {n_rows:,}; "
@@ -64,13 +59,13 @@ def check_magnitude(values: np.ndarray, columns: Sequence[str], rows: np.ndarray
 
 
 def has_few_values(column: np.ndarray) -> bool:
-    """Whether it looks like levels, and not like measurements."""
+    """Whether a column has so few distinct values that it looks like levels, and not like measurements."""
     most = max(2, min(FEW_VALUES, len(column) // 3))
     return len(np.unique(column[:1000])) <= most and len(np.unique(column)) <= most
 
 
 def spread_fault(column: np.ndarray) -> str | None:
-    """A word for what is wrong with how a column varies. NaN is passed over, and too few values show nothing."""
+    """Say what is wrong with how a column varies, if anything. NaN is ignored, and so is a very short column."""
     filled = column[np.isfinite(column)]
     if len(filled) < MIN_ROWS:
         return None
@@ -81,7 +76,7 @@ def spread_fault(column: np.ndarray) -> str | None:
 
 
 def check_spread(variables: dict[str, np.ndarray], named: bool, notices: list[str], refusals: Refusals) -> list[str]:
-    """The variables that vary as they should.
+    """Return the variables that vary enough, and refuse the others.
 
     A constant one is left out with a notice, unless the variables were ``named`` or fewer than two would remain.
     """
@@ -98,7 +93,7 @@ def check_spread(variables: dict[str, np.ndarray], named: bool, notices: list[st
 
 
 def robustly_scaled(values: np.ndarray) -> np.ndarray:
-    """(N, d) columns less their medians, in widths of their central 90%, or of their range where that is zero."""
+    """Centre (N, d) columns on their medians, and scale them by their central 90%, or else by their range."""
     n, ordered = len(values), np.sort(values, axis=0)
     widths = ordered[n - 1 - max(n // 20, 1)] - ordered[max(n // 20, 1)]
     return (values - ordered[n // 2]) / np.where(widths > 0, widths, ordered[-1] - ordered[0])
@@ -107,7 +102,7 @@ def robustly_scaled(values: np.ndarray) -> np.ndarray:
 def check_rank(values: np.ndarray, columns: Sequence[str], refusals: Refusals) -> None:
     """Refuse each exact linear relation. Rows are brought to one size first, so that no outlier can feign one.
 
-    With gaps, only the complete rows are looked at, if there are enough.
+    With missing values, only the complete rows are checked, if there are enough.
     """
     if (incomplete := np.isnan(values).any(axis=1)).any():
         values = values[~incomplete]

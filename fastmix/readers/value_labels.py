@@ -19,7 +19,7 @@ _MOST_SHOWN = 6
 
 
 class _Codes(dict[str, dict[str, float]]):
-    """pandas copies ``attrs`` deeply for every column taken, which is slow for a survey with thousands of them."""
+    """The codes of a frame's value labels, never copied: pandas would deep-copy ``attrs`` for every column taken."""
 
     def __deepcopy__(self, memo: object) -> "_Codes":
         return self
@@ -28,7 +28,7 @@ class _Codes(dict[str, dict[str, float]]):
 def apply_value_labels(
     frame: pd.DataFrame, labels: ValueLabels, options: ReadOptions, notices: list[str], nominal: Collection[str] = ()
 ) -> pd.DataFrame:
-    """A column of mostly labelled codes becomes a Categorical of the labels, in the order of the codes.
+    """Turn each column of mostly labelled codes into a Categorical of the labels, in the order of the codes.
 
     It is ordered unless it is ``nominal``, and `file_codes` finds its codes. Any other column keeps its numbers, with
     a notice of the labelled ones.
@@ -58,19 +58,19 @@ def apply_value_labels(
 
 
 def file_codes(column: pd.Series, name: str) -> Mapping[str, float]:
-    """The code of each category, if a frame's column is of value labels that are still as they were read."""
+    """Return the code of each category, if the column still holds the value labels that its file gave it."""
     codes = column.attrs.get(CODES, {}).get(name, {})
     return codes if isinstance(column.dtype, pd.CategoricalDtype) and codes.keys() >= {*column.cat.categories} else {}
 
 
 def _words(labels: Mapping[Any, str]) -> dict[float, str]:
-    """The labels of numbers, less those that only repeat their number."""
+    """Return the labels of numeric codes, less those that only repeat their number."""
     words = {float(code): tidy(label) for code, label in labels.items() if not isinstance(code, str)}
     return {code: word for code, word in words.items() if word not in ("", f"{code:.15g}")}
 
 
 def _distinct_labels(codes: pd.Index, words: Mapping[float, str]) -> list[str]:
-    """A code without a label stands for itself, and codes that share a label stay apart."""
+    """Name each code distinctly: by its label, by its number if it has none, or by both if a label is shared."""
     names = {code: words.get(code, f"{code:.15g}") for code in codes}
     uses = Counter(names.values())
     return [name if uses[name] == 1 else f"{name} ({code:.15g})" for code, name in names.items()]

@@ -1,4 +1,4 @@
-"""Which columns of a DataFrame are variables, and their numbers."""
+"""Choosing which columns of a DataFrame are variables, and converting them to numbers."""
 
 import re
 import warnings
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fastmix.common.lists import listing
 from fastmix.dataset import BINARY, CATEGORICAL, CONTINUOUS, LEVEL_TYPES, Levels
 from fastmix.errors import FastmixWarning, InputError
 from fastmix.readers.cells import Stray, TextColumn, is_number, numeric_codes, parse_columns
@@ -20,7 +21,7 @@ from fastmix.readers.matrices import check_not_matrix
 from fastmix.readers.names import asked_positions, column_names, declared_types, locate
 from fastmix.readers.options import ReadOptions
 from fastmix.readers.refusals import Refusals, flags
-from fastmix.readers.validation import CONSTANT, FEW_VALUES, check_magnitude, listing, spread_fault
+from fastmix.readers.validation import CONSTANT, FEW_VALUES, check_magnitude, spread_fault
 from fastmix.readers.value_labels import file_codes
 from fastmix.readers.words import level_values, word_variable
 
@@ -42,10 +43,10 @@ class _StrayCell(InputError):
 def choose_variables(
     frame: pd.DataFrame, options: ReadOptions, notices: list[str], refusals: Refusals
 ) -> dict[str, Variable]:
-    """The columns that ``options`` asks for, or else all that are measurements and those given a type.
+    """Return the columns that ``options`` asks for, or else all that are measurements or have a declared type.
 
-    Words with few levels join them if ``use_categories`` says so, or by default if there would be no pair without.
-    A column that cannot be read is put in ``refusals`` and passed over.
+    Words with few levels join them if ``use_categories`` says so, or by default if fewer than two would remain.
+    A column that cannot be read is put in ``refusals`` and skipped.
     """
     check_not_matrix(frame)
     names = column_names(frame)
@@ -62,22 +63,22 @@ def choose_variables(
     first_column, unnamed = read.get(0), not any(map(str, frame.columns[:1]))
     may_be_index = not options.columns and 0 not in declared
     has_index = may_be_index and isinstance(first_column, Variable) and _is_index(first_column.numbers, unnamed)
-    measured = [own for j, own in read.items() if j or not (has_index and unnamed)]
+    measured = [outcome for j, outcome in read.items() if j or not (has_index and unnamed)]
     if options.use_categories or (options.use_categories is None and not _has_pair(measured)):
-        spare = [j for j, own in read.items() if j not in declared and _may_be_words(own, names[j])]
+        spare = [j for j, outcome in read.items() if j not in declared and _may_be_words(outcome, names[j])]
         tried = {j: _few_words(frame.iloc[:, j], names[j], options.for_column(names[j])) for j in spare}
-        taken = {j: own for j, own in tried.items() if own}
+        taken = {j: outcome for j, outcome in tried.items() if outcome}
         read |= taken
         if taken and not options.use_categories:
             notices.append(f"brought in {listing(names[j] for j in taken)}, as fewer than two numeric columns remain")
-    if has_index and sum(isinstance(own, Variable) for own in read.values()) > 2:
+    if has_index and sum(isinstance(outcome, Variable) for outcome in read.values()) > 2:
         read[0] = "row numbers"
 
-    for j, own in read.items():
-        if isinstance(own, InputError):
-            refusals.add(str(own), [names[j] if names.count(names[j]) == 1 else j])
-    numbers = {j: own for j, own in read.items() if isinstance(own, Variable)}
-    left_out = {j: own for j, own in read.items() if isinstance(own, str)}
+    for j, outcome in read.items():
+        if isinstance(outcome, InputError):
+            refusals.add(str(outcome), [names[j] if names.count(names[j]) == 1 else j])
+    numbers = {j: outcome for j, outcome in read.items() if isinstance(outcome, Variable)}
+    left_out = {j: outcome for j, outcome in read.items() if isinstance(outcome, str)}
     first: dict[str, int] = {}
     if repeats := [j for j in numbers if first.setdefault(names[j], j) != j]:
         repeated = listing(dict.fromkeys(names[j] for j in repeats))
@@ -99,7 +100,7 @@ def _left_out(names: list[str], kind: str) -> LeftOut:
 def _variable(
     column: pd.Series, name: str, declared: Declared, options: ReadOptions, notices: list[str]
 ) -> Variable | str:
-    """Or else a word for what the column holds, if it is left out."""
+    """Read a column as a variable or, if it is left out, return a word for what it holds."""
     if not (options.columns or declared):
         read = _code_kind(column, name) or _column_numbers(column, name, options, notices)
         return read if isinstance(read, str) else Variable(read)
@@ -119,8 +120,10 @@ def _variable(
 
 
 def _has_pair(columns: Iterable[_Read]) -> bool:
-    """Whether two of them are variables that vary."""
-    varying = (own for own in columns if isinstance(own, Variable) and spread_fault(own.numbers) != CONSTANT)
+    """Whether at least two of the columns are variables that are not constant."""
+    varying = (
+        outcome for outcome in columns if isinstance(outcome, Variable) and spread_fault(outcome.numbers) != CONSTANT
+    )
     return len(list(islice(varying, 2))) == 2
 
 
@@ -132,7 +135,7 @@ def _may_be_words(read: _Read, name: str) -> bool:
 
 
 def _few_words(column: pd.Series, name: str, options: ReadOptions) -> Variable | None:
-    """The variable that naming this column would give, if it has levels and each has a few rows on average.
+    """Read a column as a variable with levels, or return None unless each level has a few rows on average.
 
     Numbers with a word among them are levels, as 1, 2 and "3+" are, only if they are few and the word recurs.
     """
@@ -141,25 +144,23 @@ def _few_words(column: pd.Series, name: str, options: ReadOptions) -> Variable |
     except InputError:  # such as categories of dates
         return None
     assert isinstance(read, Variable)
-    places, counts = np.unique(read.numbers[~np.isnan(read.numbers)], return_counts=True)
-    if not 2 <= len(places) <= min(MOST_LEVELS, counts.sum() // 3):
+    positions, counts = np.unique(read.numbers[~np.isnan(read.numbers)], return_counts=True)
+    if not 2 <= len(positions) <= min(MOST_LEVELS, counts.sum() // 3):
         return None
-    worded = np.array([bool(read.words) and not is_number(read.words[int(place)]) for place in places])
+    worded = np.array([bool(read.words) and not is_number(read.words[int(position)]) for position in positions])
     among_numbers = 0 < counts[worded].sum() < counts.sum() / 2
-    has_strays = among_numbers and (len(places) > FEW_VALUES or counts[worded].min() == 1)
+    has_strays = among_numbers and (len(positions) > FEW_VALUES or counts[worded].min() == 1)
     return None if has_strays else read._replace(declared=None)
 
 
-def named_values(
-    frame: pd.DataFrame, columns: Sequence[str], discrete: Mapping[int, Levels] | None = None
-) -> np.ndarray:
-    """(N, d) these columns' numbers, NaN where missing. Any number of rows will do, as for predictions.
+def named_values(frame: pd.DataFrame, columns: Sequence[str], discrete: Mapping[int, Levels]) -> np.ndarray:
+    """Return the (N, d) values of a fitted model's columns in new rows, however few, with NaN where missing.
 
     A level that the fitted table did not have counts as missing, with a warning.
     """
     names, values = column_names(frame), np.full((len(frame), len(columns)), np.nan)
     for j, name in enumerate(columns):
-        column, levels = frame.iloc[:, locate(name, names)], (discrete or {}).get(j)
+        column, levels = frame.iloc[:, locate(name, names)], discrete.get(j)
         if levels and levels.words:
             values[:, j], unseen = level_values(column, levels)
         else:
@@ -175,7 +176,7 @@ def named_values(
 
 
 def plain_numbers(column: pd.Series, name: str, options: ReadOptions | None = None) -> np.ndarray:
-    """A column's numbers, or the codes of its value labels."""
+    """Return a column's numbers, or the codes of its value labels. A column of words is refused."""
     if codes := file_codes(column, name):
         return word_variable(column, name, CONTINUOUS, (), codes).numbers
     read = _column_numbers(column, name, options or ReadOptions(), [])
@@ -189,7 +190,7 @@ def _not_numeric(name: str, kind: str) -> InputError:
 
 
 def _column_numbers(column: pd.Series, name: str, options: ReadOptions, notices: list[str]) -> np.ndarray | str:
-    """A column as floats, or else a word for what it holds. A stray word among numbers is an error."""
+    """Parse a column as floats, or else return a word for what it holds. A word among numbers is an error."""
     if column.dtype.kind == "c":
         raise InputError(f"Complex data not supported: column {name!r} holds complex numbers")
     if column.dtype.kind in "bMm":
@@ -217,7 +218,7 @@ def _column_numbers(column: pd.Series, name: str, options: ReadOptions, notices:
 
 
 def _code_kind(column: pd.Series, name: str) -> str | None:
-    """What a column holds if its digits are codes and not measurements."""
+    """Say what a column holds if it is categories, ids or dates, whose digits are not measurements."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return "categories"
     kind = "ids" if _ID_NAME.fullmatch(name) else "dates or times" if _DATE_NAME.fullmatch(name) else None

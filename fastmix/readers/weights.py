@@ -1,4 +1,4 @@
-"""The rows' weights, and rows that are copies of each other."""
+"""Reading and checking sample weights, and warning of rows that are copies of each other."""
 
 from typing import Any
 
@@ -13,14 +13,14 @@ from fastmix.readers.validation import MAX_ROWS, MIN_ROWS
 from fastmix.readers.variables import plain_numbers
 
 _SCALING = "multiply survey weights by sum(w) / sum(w**2), so that they add up to the effective number of rows"
-# Times the effective number of rows, beyond which the weights' total gets a warning. Whole ones may well be counts.
+# A total weight above this multiple of the effective sample size gets a warning. Whole weights may well be counts.
 _MOST_INFLATION, _MOST_WHOLE_INFLATION = 2, 10
-_MANY_COPIED = 0.1  # of the distinct rows
-_BEYOND_CHANCE = 20  # times
+_MANY_COPIED = 0.1  # the fraction of the distinct rows that must recur for a warning
+_BEYOND_CHANCE = 20  # and how many times as often as by chance
 
 
 def column_weights(frame: pd.DataFrame, column: str | int, options: ReadOptions) -> np.ndarray:
-    """The numbers in a column of weights, as yet unchecked."""
+    """Return the numbers in a column of weights, as yet unchecked."""
     position = locate(column, names := column_names(frame))
     try:
         return plain_numbers(frame.iloc[:, position], names[position], options.for_column(names[position]))
@@ -29,7 +29,7 @@ def column_weights(frame: pd.DataFrame, column: str | int, options: ReadOptions)
 
 
 def checked_weights(given: Any, n: int, notices: list[str]) -> np.ndarray:
-    """(n,) from one number for each row, or one for all."""
+    """Return n weights from one number for each row, or one for all. Each must be finite and at least 0."""
     try:
         cells = np.asarray(given)
         weights = np.where(pd.isna(cells), np.nan, cells).astype(float)
@@ -52,7 +52,7 @@ def checked_weights(given: Any, n: int, notices: list[str]) -> np.ndarray:
 
 
 def check_total(weights: np.ndarray) -> None:
-    """For a fit, they must stand for neither too many rows nor too few."""
+    """Refuse weights that add up to too many rows for a fit, or too few."""
     if (total := weights.sum()) > MAX_ROWS or count_copies(weights).sum() > MAX_ROWS:
         raise InputError(f"sample_weight stands for {total:,.0f} rows, more than the limit of {MAX_ROWS:,}; {_SCALING}")
     if total < MIN_ROWS - 1e-9:
@@ -62,7 +62,7 @@ def check_total(weights: np.ndarray) -> None:
 
 
 def weight_warnings(dataset: Dataset) -> list[str]:
-    """If they look like survey weights that were not scaled. Large counts are usual only among discrete columns."""
+    """Warn of weights that look like unscaled survey weights. Large counts are usual only in discrete tables."""
     if (weights := dataset.weights) is None:
         return []
     are_whole, inflation = not (weights % 1).any(), weights @ weights / weights.sum()
@@ -77,7 +77,7 @@ def weight_warnings(dataset: Dataset) -> list[str]:
 
 
 def copy_warnings(dataset: Dataset) -> list[str]:
-    """If many rows recur, although the columns have so many values that few would by chance."""
+    """Warn if many rows recur, although the columns have so many values that few would by chance."""
     measured = (dataset.observed(i) for i in range(len(dataset.columns)) if i not in dataset.discrete)
     n, most_values = len(dataset.values), max((len(pd.unique(column)) for column in measured), default=0)
     if not MIN_ROWS < most_values < n / (1 + _MANY_COPIED):
@@ -87,8 +87,8 @@ def copy_warnings(dataset: Dataset) -> list[str]:
     n_distinct = len(firsts)
     by_chance = np.full(n_distinct, n_distinct - 1.0)  # others that would match each, with the columns shuffled
     for column in dataset.values[firsts].T:
-        _, places, ties = np.unique(column, return_inverse=True, return_counts=True)
-        by_chance *= (ties[places] - 1) / (n_distinct - 1)
+        _, inverse, ties = np.unique(column, return_inverse=True, return_counts=True)
+        by_chance *= (ties[inverse] - 1) / (n_distinct - 1)
     if np.mean(counts > 1) <= max(_MANY_COPIED, _BEYOND_CHANCE * by_chance.mean()):
         return []
     return [

@@ -1,4 +1,4 @@
-"""One sheet of an xlsx or xls workbook as numbered rows of cells."""
+"""Reading one sheet of an xlsx or xls workbook as numbered rows of cells."""
 
 import io
 import re
@@ -25,7 +25,7 @@ class _Sheet(NamedTuple):
 
 
 def workbook_rows(data: bytes, form: str, options: ReadOptions, notices: list[str]) -> Iterator[Row]:
-    """The rows of the chosen sheet, or else of the first visible one with a table of numbers, or else of words."""
+    """Return the rows of the chosen sheet, or else of the first visible one with numbers, or else with words."""
     sheets = _xlsx_sheets(data) if form == "xlsx" else _xls_sheets(data, options.encoding)
 
     def tables_of(is_entry: Callable[[str], bool]) -> list[str]:
@@ -73,7 +73,7 @@ def _xls_sheets(data: bytes, encoding: str | None) -> dict[str, _Sheet]:
 
 
 def _date(serial: float, epoch: datetime) -> Any:
-    """The date or time that a serial number stands for. One beyond the calendar is an error, as in openpyxl."""
+    """Convert a serial number to its date or time. One beyond the calendar is an error cell, as in openpyxl."""
     from openpyxl.utils.datetime import from_excel
 
     try:
@@ -92,12 +92,12 @@ def _has_table(sheet: _Sheet, is_entry: Callable[[str], bool]) -> bool:
 
 
 def as_typed(cell: str) -> str:
-    """A cell from `workbook_rows`, with a stored fraction as a person would type it."""
+    """Rewrite a cell from `workbook_rows` so that a stored fraction looks as a person would type it."""
     return repr(float(cell)) if re.fullmatch(r"-?[0-9]{17}e-[0-9]+", cell) else cell
 
 
 def _text(value: Any) -> str:
-    """A stored fraction is written exactly and with no decimal mark, so that it reads the same under either."""
+    """Write a cell as text. A fraction is exact and has no decimal mark, so that it reads the same under either."""
     if not isinstance(value, float):
         return "" if value is None else str(value)
     if value.is_integer():

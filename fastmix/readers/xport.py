@@ -1,4 +1,4 @@
-"""One table of a SAS transport file. pyreadstat would take the tables after the first for more rows of it.
+"""Extracting one table of a SAS transport file. pyreadstat would take later tables for more rows of the first.
 
 The file is a run of 80-byte records (SAS, TS-140): three about the library, and then each table under a member header.
 """
@@ -16,7 +16,7 @@ _NAME_WIDTHS = {b"MEMBER ": 8, b"MEMBV8 ": 32}
 
 
 def one_table(data: bytes, sheet: str | int | None, notices: list[str]) -> bytes:
-    """A transport file that holds only the table ``sheet``, or else the first."""
+    """Return a transport file that holds only the table ``sheet``, or else the first."""
     kinds = {found.start(): found[1] for found in _HEADER.finditer(data) if not found.start() % _RECORD}
     names, tables, library = [], [], slice(0)
     for start, stop in pairwise([*kinds, len(data)]):

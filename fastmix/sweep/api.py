@@ -127,13 +127,13 @@ def run_sweep(
         loaded = _job_of_tables(job, section, model, 0 if seed is None else seed, run)
 
     folder = Path(out).expanduser()
-    ending = driver.run_sweep(
+    summary = driver.run_sweep(
         loaded, folder, scheduler, retry_failed, shard=share, prune=prune, replace=replace, show_progress=progress
     )
-    if ending.signal:
-        signal.raise_signal(ending.signal)  # now that the work is saved, to whatever would have handled it
-    if ending.failed:
-        message = f"{ending.failed:,} of {ending.total:,} tasks failed; the causes are in the table failures"
+    if summary.signal:
+        signal.raise_signal(summary.signal)  # now that the work is saved, to whatever would have handled it
+    if summary.failed:
+        message = f"{summary.failed:,} of {summary.total:,} tasks failed; the causes are in the table failures"
         warnings.warn(message, FastmixWarning, stacklevel=2)
     return read_results(folder, wanted)
 

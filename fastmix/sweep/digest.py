@@ -1,11 +1,11 @@
-"""Keys that name a thing by its content."""
+"""Hashes that identify a data set, a task or its steps by their content."""
 
 import hashlib
 import json
 
 
 def digest(*parts: object) -> str:
-    """32 hex digits that change whenever one of the parts does. Parts are bytes, or data that JSON can hold."""
+    """Hash the parts to 32 hex digits. Each part is bytes, or data that JSON can hold."""
     state = hashlib.sha256()
     for part in parts:
         content = part if isinstance(part, bytes) else json.dumps(part, sort_keys=True).encode()

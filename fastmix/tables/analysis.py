@@ -18,7 +18,7 @@ from fastmix.row_order import RowOrder
 from fastmix.structure.graphs import adjacency, graph_text
 from fastmix.tables.contrast_rows import contrast_columns
 from fastmix.tables.edge_rows import edge_verdict_columns
-from fastmix.tables.rows import Rows, build_table
+from fastmix.tables.rows import Rows, as_columns, build_table
 from fastmix.tables.schemas import RESULT_TABLES, SCHEMAS, with_limits
 
 if TYPE_CHECKING:
@@ -38,10 +38,16 @@ __all__ = [
     "result_tables",
 ]
 
+_SELECTION_FIELDS = (  # the fields of a Result that go into ``selections`` as they are
+    *("graph", "n_classes", "probability", "verdict", "warnings", "top_graph", "top_n_classes", "approximate"),
+    *("log_bayes_factor_shared", "mechanism", "curved_probability", "hidden_causes", "shared_mechanisms"),
+    *("randomized", "rules_version", "fastmix_version"),
+)
+
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a data set came from."""
+    """Where a data set came from: a file or a table in Python, or a simulation."""
 
     source: str | None = None  # its file, as the job names it
     digest: str | None = None  # changes whenever the data does
@@ -61,9 +67,9 @@ def result_rows(
     seconds: float | None = None,
     with_contrasts: bool = True,
 ) -> dict[str, Rows]:
-    """The rows of one analysis in each of `RESULT_TABLES`. ``task`` is the key under which a sweep files them.
+    """Return the rows of one analysis in each of `RESULT_TABLES`. ``task`` is its key in a sweep's store.
 
-    Contrasts among many levels take seconds, so a caller that shows none can do without.
+    Contrasts among many levels take seconds, so a caller that shows none can turn off ``with_contrasts``.
     """
     key = {"dataset": name, "settings": settings}
     about = key | _description(dataset, origin or Origin())
@@ -89,14 +95,14 @@ def result_rows(
 
 
 def result_tables(name: str, dataset: Dataset, result: Result, **context: Any) -> dict[str, pa.Table]:
-    """`result_rows` as Arrow tables."""
+    """Return the rows of one analysis as Arrow tables. The keywords are those of `result_rows`."""
     return {table: build_table(table, [rows]) for table, rows in result_rows(name, dataset, result, **context).items()}
 
 
 def edges_frame(dataset: Dataset, result: Result) -> pd.DataFrame:
-    """The rows of ``edges`` that are not absent: those of the selected graph first, and then by probability.
+    """Return the estimator's ``edges_``: the selected edges, and then the other possible ones by probability.
 
-    The averaged effects are left out, so that a fit need not compute them.
+    The model-averaged effects are left out, so that a fit need not compute them.
     """
     frame = build_table("edges", [Rows({}, _edges(dataset, result, None))]).to_pandas()
     for name in ("reasons", "reason_messages"):
@@ -110,6 +116,7 @@ def edges_frame(dataset: Dataset, result: Result) -> pd.DataFrame:
 
 
 def changes_frame(dataset: Dataset, result: Result) -> pd.DataFrame:
+    """Return the estimator's ``changes_``: how probable it is that each class has its own mechanisms."""
     return (
         build_table("changes", [Rows({}, _changes(dataset, result))]).drop_columns(["dataset", "settings"]).to_pandas()
     )
@@ -147,18 +154,7 @@ def _order(order: RowOrder) -> dict[str, Any]:
 
 
 def _selection(dataset: Dataset, result: Result) -> dict[str, Any]:
-    plain = "graph n_classes probability verdict warnings top_graph top_n_classes approximate log_bayes_factor_shared"
-    names = (
-        *plain.split(),
-        "mechanism",
-        "curved_probability",
-        "hidden_causes",
-        "shared_mechanisms",
-        "randomized",
-        "rules_version",
-        "fastmix_version",
-    )
-    row = result.checks | {name: getattr(result, name) for name in names}
+    row = result.checks | {name: getattr(result, name) for name in _SELECTION_FIELDS}
     row |= {
         "reasons": [reason.code for reason in result.reasons],
         "reason_messages": [reason.message for reason in result.reasons],
@@ -168,9 +164,9 @@ def _selection(dataset: Dataset, result: Result) -> dict[str, Any]:
         "design": result.unfolded and json.dumps(result.unfolded.design.to_record()),
     }
     if dataset.truth:
-        true_graph, place = graph_text(dataset.truth.graph, dataset.columns), result.causal_order.index
+        true_graph, position = graph_text(dataset.truth.graph, dataset.columns), result.causal_order.index
         row["correct"], row["top_correct"] = result.graph == true_graph, result.top_graph == true_graph
-        row["order_correct"] = all(place(cause) < place(effect) for cause, effect in dataset.truth.graph)
+        row["order_correct"] = all(position(cause) < position(effect) for cause, effect in dataset.truth.graph)
     return row
 
 
@@ -192,18 +188,17 @@ def _classes(result: Result) -> dict[str, Any]:
 
 
 def _changes(dataset: Dataset, result: Result) -> dict[str, Any]:
-    """A row for each variable and class; none for a method that weighs nothing."""
+    """Return a row for each variable and class, or none for a method without evidence."""
     rows, names = [], dict(enumerate(dataset.label_names))
     if result.changes is not None:
         for name, groups, probabilities in zip(result.columns, result.classes.sharing, result.changes.T, strict=True):
-            places = sorted((c, number, group.cut_off) for number, group in enumerate(groups) for c in group.classes)
-            rows += [(name, c, probabilities[c], names.get(c), number, cut_off) for c, number, cut_off in places]
-    columns = "variable", "class_id", "probability", "label", "mechanism_id", "cut_off"
-    return {name: [row[place] for row in rows] for place, name in enumerate(columns)}
+            members = sorted((c, number, group.cut_off) for number, group in enumerate(groups) for c in group.classes)
+            rows += [(name, c, probabilities[c], names.get(c), number, cut_off) for c, number, cut_off in members]
+    return as_columns(("variable", "class_id", "probability", "label", "mechanism_id", "cut_off"), rows)
 
 
 def _pairs(result: Result) -> tuple[Result, tuple[Any, ...], dict[str, list[Any]], np.ndarray]:
-    """Every ordered pair of variables, and then each lag that was weighed with each variable.
+    """List the possible edges: every ordered pair of variables, and then each candidate lag with each variable.
 
     Returns the result that has them all, an index into its (..., D, D) matrices, the columns that name the pairs, and
     (K, pairs) the selected edges.
@@ -211,8 +206,8 @@ def _pairs(result: Result) -> tuple[Result, tuple[Any, ...], dict[str, list[Any]
     d, (design, wide) = len(result.columns), result.unfolded[:2] if result.unfolded else (None, result)
     sources = {j: (j, 0) for j in range(d)}
     if design:
-        sources |= {j: (own.variable, own.lag) for j, own in design.lags.items()}
-    # A lone series with no lags still needs a row. Its own past is then absent, as the diagonal is.
+        sources |= {j: (lag.variable, lag.lag) for j, lag in design.lags.items()}
+    # A single variable with no lags still needs a row. Its lag past is then absent, as the diagonal is.
     pairs = [(j, i, *source) for j, source in sources.items() for i in range(d) if i != j] or [(0, 0, 0, 1)]
     causes, effects, variables, lags = np.array(pairs).T
     names = {"cause": [result.columns[j] for j in variables], "effect": [result.columns[i] for i in effects]}
@@ -222,7 +217,7 @@ def _pairs(result: Result) -> tuple[Result, tuple[Any, ...], dict[str, list[Any]
 
 
 def _padded(matrices: np.ndarray, size: int) -> np.ndarray:
-    """(..., size, size) with NaN for the lags, whose effects are not averaged."""
+    """Pad (..., d, d) matrices to ``size`` with NaN for the lags, whose effects are not averaged."""
     more = size - matrices.shape[-1]
     return np.pad(matrices, [(0, 0)] * (matrices.ndim - 2) + [(0, more)] * 2, constant_values=np.nan)
 

@@ -1,4 +1,4 @@
-"""The verdict on every ordered pair of variables, as the ``edges`` table has it."""
+"""The columns of the ``edges`` table that give a verdict on each ordered pair of variables."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from fastmix.structure.graphs import Edge
 if TYPE_CHECKING:
     from fastmix.results.result import Result
 
-# What a direction can rest on.
+# The values of direction_basis: what an edge's direction can rest on.
 KNOWLEDGE, INDEPENDENCES, INVARIANCE, SHAPES, TIME = "knowledge", "independences", "invariance", "shapes", "time"
 ABSENT = 0.05  # the probability below which an edge outside the selected graph is taken to be absent
 FAVOURED = 0.6  # the probability of a hidden cause above which the data favours one. Data that cannot tell leaves 0.5
@@ -24,21 +24,22 @@ def edge_verdict_columns(result: Result, pairs: Iterable[Edge]) -> dict[str, lis
 
 
 def _selected(result: Result, edge: Edge) -> dict[str, Any]:
-    own = result.edge_verdict(edge)
-    weighed_in_part = len(result.columns) > 2 and own.hidden_cause_probability >= 0
+    """Return the verdict columns of an edge in the selected graph."""
+    judged = result.edge_verdict(edge)
+    weighed_in_part = len(result.columns) > 2 and judged.hidden_cause_probability >= 0
     return {
-        "verdict": "undecided" if own.reasons else "decided",
-        "reasons": [reason.code for reason in own.reasons],
-        "reason_messages": [reason.message for reason in own.reasons],
-        "hidden_cause_probability": own.hidden_cause_probability,
-        "robust_probability": own.robust_probability,
-        "approximate": result.approximate or weighed_in_part or own.sampled,
-        "direction_basis": own.basis,
+        "verdict": "undecided" if judged.reasons else "decided",
+        "reasons": [reason.code for reason in judged.reasons],
+        "reason_messages": [reason.message for reason in judged.reasons],
+        "hidden_cause_probability": judged.hidden_cause_probability,
+        "robust_probability": judged.robust_probability,
+        "approximate": result.approximate or weighed_in_part or judged.sampled,
+        "direction_basis": judged.basis,
     }
 
 
 def _other(result: Result, edge: Edge) -> dict[str, Any]:
-    """A hidden cause is one of a pair, whichever way round it is named."""
+    """Return the verdict columns of an edge outside the selected graph. A hidden cause holds for both directions."""
     possible = result.edge_probabilities[edge[1], edge[0]] >= ABSENT
     pair = (result.edge_verdicts or {}).get(edge) or (result.edge_verdicts or {}).get(edge[::-1])
     return {
@@ -53,12 +54,14 @@ def _other(result: Result, edge: Edge) -> dict[str, Any]:
 
 
 def _link(result: Result, edge: Edge) -> dict[str, Any]:
-    """About an edge either way, and so the same in both rows of a pair."""
+    """Return the probability and the verdict of an edge in either direction, which both rows of a pair share."""
     probability = min(1.0, result.edge_probabilities[edge] + result.edge_probabilities[edge[::-1]])
-    ways = [result.edge_verdict(way) for way in (edge, edge[::-1]) if any(way in own for own in result.classes.graphs)]
+    ways = [
+        result.edge_verdict(way) for way in (edge, edge[::-1]) if any(way in graph for graph in result.classes.graphs)
+    ]
     # An edge from the past has only one way to point, so any doubt about it is one about its link.
-    sure = (own.link_checked and own.basis != TIME and probability >= 1 - ABSENT for own in ways)
-    if any(not own.reasons for own in ways) or any(sure):
+    sure = (judged.link_checked and judged.basis != TIME and probability >= 1 - ABSENT for judged in ways)
+    if any(not judged.reasons for judged in ways) or any(sure):
         verdict = "decided"
     else:
         verdict = "undecided" if ways or probability >= ABSENT else "absent"

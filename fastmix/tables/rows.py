@@ -1,4 +1,4 @@
-"""Rows of a result table in a form that is cheap to make, and many of them joined into an Arrow table."""
+"""Rows of a result table in a form that is cheap to make, and their conversion to an Arrow table."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from fastmix.tables.schemas import SCHEMAS
 
 @dataclass(frozen=True)
 class Rows:
-    """Some rows of a table: whole ``columns``, and values that they all share. One row if there are no columns."""
+    """Some rows of a table, as whole ``columns`` and ``constants`` that they share. With no columns it is one row."""
 
     constants: Mapping[str, Any]
     columns: Mapping[str, Any] = field(default_factory=dict)
@@ -26,8 +26,16 @@ class Rows:
         return pa.repeat(pa.scalar(self.constants.get(column.name), column.type), len(self))
 
 
+def as_columns(names: Sequence[str], rows: Sequence[tuple[Any, ...]]) -> dict[str, list[Any]]:
+    """Transpose rows, of which there may be none, into named columns."""
+    return {name: [row[position] for row in rows] for position, name in enumerate(names)}
+
+
 def build_table(name: str, pieces: Sequence[Rows]) -> pa.Table:
-    """One table from the rows of many analyses, which is much cheaper than one each. What they do not give is null."""
+    """Join the rows of many analyses into one table, with nulls where they give no value.
+
+    This is much faster than making a table for each.
+    """
     schema, whole = SCHEMAS[name], {column for piece in pieces for column in piece.columns}
     owners = pa.array(np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces]))
     arrays = [

@@ -1,7 +1,7 @@
 """The Arrow schemas of the result tables. docs/reference/tables.md describes each column.
 
-``inputs`` has one row a data set. The other tables are keyed by ``dataset`` and ``settings``, the label of a member of
-a job's grid of model settings. An analysis puts at least one row in each of `RESULT_TABLES` but those of `COUNTED`.
+``inputs`` has one row per data set. The other tables are keyed by ``dataset`` and ``settings``, which labels one of a
+job's model settings. An analysis puts at least one row in each of `RESULT_TABLES` except those in `COUNTED`.
 """
 
 from collections.abc import Mapping
@@ -15,6 +15,7 @@ from fastmix.model.simulation import Simulation
 _TEXT, _INT, _REAL, _BOOL = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 _TEXTS, _VECTOR = pa.list_(_TEXT), pa.list_(_REAL)
 _MATRIX = pa.list_(_VECTOR)
+# The field names of these records are part of the store format, whatever the mechanisms call their parameters.
 _SCALE = pa.struct(dict.fromkeys(("end", "bend", "level", "stretch"), _REAL))
 _LINK = pa.struct({"parent": _INT, "knots": _VECTOR, "slope": _REAL, "bends": _VECTOR, "flares": _VECTOR})
 _ROOT = pa.struct({"knots": _VECTOR, "pull": _REAL, "precision": _REAL, "ripples": _VECTOR})
@@ -30,12 +31,12 @@ _RECIPE_TYPES: dict[Any, pa.DataType] = {int: _INT, int | None: _INT, float: _RE
 
 
 def with_limits(name: str) -> tuple[str, str, str]:
-    """The columns of an estimate."""
+    """Return the names of an estimate's column and of the two columns with its interval."""
     return name, f"{name}_low", f"{name}_high"
 
 
 def _schema(*groups: Mapping[str, pa.DataType], **columns: pa.DataType) -> pa.Schema:
-    """The first group's columns, then the named ones, then the other groups'."""
+    """Make a schema of the first group's columns, then the named ones, then the other groups'."""
     return pa.schema([item for group in (groups[0], columns, *groups[1:]) for item in group.items()])
 
 
@@ -55,7 +56,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         n_variables=_INT,
         n_dropped=_INT,
         variables=_TEXTS,
-        data=_MATRIX,  # one list a variable, in the order of the data set's rows in memberships
+        data=_MATRIX,  # one list per variable, in the order of the data set's rows in memberships
         notices=_TEXTS,
         warnings=_TEXTS,
         label_names=_TEXTS,
@@ -95,7 +96,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         scales=_VECTOR,
         shapes=_VECTOR,
         skews=_VECTOR,
-        curves=pa.list_(_CURVE),  # one a variable; if there are any, the columns above only sum them up
+        curves=pa.list_(_CURVE),  # one per variable; if there are any, the columns above are only a summary
         sources=_SOURCES,  # likewise, for a pair with a hidden cause
         other_mechanisms=_TEXTS,  # as JSON, for each variable whose type has no field in curves
         transitions=_VECTOR,

@@ -61,9 +61,10 @@ def test_absent_and_incomplete_rows_are_gaps(missing):
     assert any("is a gap in its series" in notice for notice in dataset.notices) == (missing == "use")
 
 
-def test_units_keep_their_spelling_in_a_file_and_their_rows_are_brought_together(tmp_path):
+@pytest.mark.parametrize("units", ["who", 2])
+def test_units_keep_their_spelling_in_a_file_and_their_rows_are_brought_together(tmp_path, units):
     table(who=["01", "1", "NA", "b"] * 10, wave=np.arange(N) // 4).to_csv(tmp_path / "panel.csv", index=False)
-    dataset = read_dataset(tmp_path / "panel.csv", ReadOptions(units="who", time="wave"))
+    dataset = read_dataset(tmp_path / "panel.csv", ReadOptions(units=units, time="wave"))
     assert dataset.order.unit_names == ("1", "b", "01", "NA")
     assert dataset.rows[:10].tolist() == [*range(1, N, 4)] and dataset.order.steps.tolist() == [*range(10)] * 4
 
@@ -114,3 +115,15 @@ def test_a_table_that_looks_ordered_is_told_what_to_give():
     assert "'id' repeats" in plain.warnings[0] and "units='id' (--units id)" in plain.warnings[0]
     told = to_dataset(frame, time="date", units="id")
     assert not told.warnings and not told.notices and not to_dataset(table(id=np.arange(N))).warnings
+
+
+@pytest.mark.parametrize("options", [ReadOptions(), ReadOptions(variable_types={"x": "continuous"})])
+def test_a_data_set_that_is_read_again_keeps_its_labels_and_its_clock(options):
+    frame = table(day=DAYS, arm=["b", "NA", None, "a"] * 10)
+    frame.loc[[0, 7], "x"] = np.nan
+    first = to_dataset(frame, ReadOptions(labels="arm", time="day", keep_labels=["NA"]))
+    again = to_dataset(first, options)
+    assert again.label_names == first.label_names == ("NA", "a", "b")
+    assert again.labels.tolist() == first.labels.tolist()
+    assert again.order.clock == first.order.clock and again.order.clock.step_text() == "1 day"
+    assert again.order.steps.tolist() == first.order.steps.tolist()

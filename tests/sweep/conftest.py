@@ -54,5 +54,5 @@ def inline(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
-    monkeypatch.setattr(setbacks, "PAUSE", 0.0)
-    monkeypatch.setattr(setbacks, "PATIENCE", 1.0)
+    monkeypatch.setattr(setbacks, "PAUSE_SECONDS", 0.0)
+    monkeypatch.setattr(setbacks, "OUTAGE_SECONDS", 1.0)

@@ -80,7 +80,7 @@ def test_workers_need_no_shared_disk():
 def test_a_client_is_used_and_left_open_and_anything_else_is_refused(monkeypatch):
     monkeypatch.setattr(work, "ANALYSIS", "fake_analysis")
     in_this_process = SimpleNamespace(execute=work.run_batch, close=work._loaded.clear)
-    monkeypatch.setattr("fastmix.sweep.running.cluster.Crew", lambda: in_this_process)
+    monkeypatch.setattr("fastmix.sweep.running.cluster.WorkerPool", lambda: in_this_process)
     options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.Client(n_workers=1, threads_per_worker=1, **options) as client:
         assert run_sweep(long_table([0, 1]), "out", split_by="site", scheduler=client).status.done == 2

@@ -11,7 +11,7 @@ from fastmix.search.steps import step_key
 from fastmix.sweep.jobs.job import load_job
 from fastmix.sweep.jobs.shards import Shard
 from fastmix.sweep.running import estimate, work
-from fastmix.sweep.running.work import Outcome, Report
+from fastmix.sweep.running.work import BatchResult, Outcome
 
 
 class CostedRunner:
@@ -22,10 +22,10 @@ class CostedRunner:
         self.close = lambda: None
 
     def submit(self, batch):
-        rows = [len(order.load().values) for order in batch.orders]
+        rows = [len(request.load().values) for request in batch.requests]
         assert all(n <= estimate._TRIAL_ROWS for n in rows)
         future = Future()
-        future.set_result(Report([Outcome(finished=True, seconds=1 + n / 100) for n in rows], {}))
+        future.set_result(BatchResult([Outcome(finished=True, seconds=1 + n / 100) for n in rows], {}))
         return future
 
 
@@ -65,10 +65,10 @@ class SlicedRunner:
         self.close = lambda: None
 
     def submit(self, batch):
-        done = sum(len(order.bundles) for order in batch.orders)
+        done = sum(len(request.bundles) for request in batch.requests)
         bundle = work._pack({step_key("fit" if done % 2 else "grow", done): {"seconds": 3}}, "")
         future = Future()
-        future.set_result(Report([Outcome(finished=done == 9, bundle=bundle, n_steps=1, seconds=3)], {}))
+        future.set_result(BatchResult([Outcome(finished=done == 9, bundle=bundle, n_steps=1, seconds=3)], {}))
         return future
 
 

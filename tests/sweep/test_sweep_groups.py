@@ -12,7 +12,8 @@ import pyarrow.parquet as pq
 import pytest
 from sweep_tools import HERE, long_table, snapshot, steps_run, table, write_job
 
-from fastmix import InputError
+from fastmix import FastmixWarning, InputError, run_sweep
+from fastmix.readers import to_dataset
 from fastmix.settings import Settings
 from fastmix.sweep.jobs.job import job_datasets, load_job
 
@@ -192,3 +193,19 @@ def test_a_store_of_release_0_1_keeps_sound_groups_and_names_the_others(sweep, m
     assert "may have changed names" in (said := capsys.readouterr().err) and "merged.csv[site=1.10]" in said
     assert f"left the job: {len(old) - 5}," in said and "rules that are being replaced: 5," in said
     assert sweep() == 0 and capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("split", ['split_by = "site"', "pairs = true"])
+@pytest.mark.parametrize("file", ["t.csv", "t.xlsx"])
+@pytest.mark.parametrize("units", [("1.1", "2.1", "1.10"), ("DE", "FR", "NA")])
+def test_units_keep_their_spelling_in_a_table_that_is_split(split, file, units):
+    frame = long_table(["north"]).assign(who=units * 4)
+    (frame.to_csv if file == "t.csv" else frame.to_excel)(file, index=False)
+    write_job(f'[data]\nfiles = "{file}"\nunits = "who"\n{split}')
+    assert [dataset.order.unit_names for _, dataset in job_datasets("job.toml")] == [units]
+
+
+def test_splitting_a_ready_data_set_warns_that_its_weights_are_lost(inline):
+    dataset = to_dataset(long_table([0])[["a", "b"]], sample_weight=2)
+    with pytest.warns(FastmixWarning, match="data: a Dataset loses its labels, weights"):
+        assert run_sweep(dataset, "out", pairs=True).status.done == 1

@@ -43,7 +43,7 @@ def mount():
 
 @pytest.mark.parametrize("back", [7, 30, 50])
 def test_a_folder_that_is_away_for_a_moment_costs_nothing(sweep, monkeypatch, back):
-    monkeypatch.setattr(setbacks, "PATIENCE", 60)
+    monkeypatch.setattr(setbacks, "OUTAGE_SECONDS", 60)
     before_each_read(monkeypatch, {5: unmount, back: mount})
     assert sweep("--workers", "2") == sweep(out="unbroken") == 0
     assert_same_rows(Path("out"), Path("unbroken"))
@@ -88,7 +88,7 @@ def test_files_that_cannot_be_fingerprinted_at_first_are_tried_again(sweep, monk
         return open(*arguments)
 
     monkeypatch.setattr(files, "open", failing_open, raising=False)
-    monkeypatch.setattr(setbacks, "PATIENCE", 60)
+    monkeypatch.setattr(setbacks, "OUTAGE_SECONDS", 60)
     assert sweep() == sweep(out="unbroken") == 0
     assert_same_rows(Path("out"), Path("unbroken"))
     assert sweep() == 0 and not Path("out/_superseded").exists()

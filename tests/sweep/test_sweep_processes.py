@@ -154,7 +154,7 @@ def test_a_worker_that_dies_while_sending_hangs_nothing():
 
         Connection._send_bytes = lambda pipe, data: (os.write(pipe.fileno(), b"\0\1\0\0half"), os._exit(7))
 
-    with pytest.raises(processes._Lost, match="exit status 7"):
+    with pytest.raises(processes._CallFailed, match="exit status 7"):
         in_a_worker(die_mid_send)
 
 
@@ -162,16 +162,16 @@ def test_a_worker_that_dies_while_sending_hangs_nothing():
     ("call", "cause"), [((sys.exit, 3), "exit status 3"), ((divmod, 1, 0), "ZeroDivisionError: integer division")]
 )
 def test_a_call_that_gives_no_result_names_its_cause(call, cause):
-    with pytest.raises(processes._Lost, match=cause):
+    with pytest.raises(processes._CallFailed, match=cause):
         in_a_worker(*call)
 
 
 def test_a_worker_that_died_while_idle_costs_no_task_an_attempt():
-    crew, batch = processes.Crew(), work.Batch(analysis="math")
-    with ThreadPoolExecutor(1) as thread, closing(crew):
-        assert isinstance(thread.submit(crew.execute, batch).result(), work.Report)
-        crew._idle[0].kill()
-        assert isinstance(thread.submit(crew.execute, batch).result(), work.Report)
+    pool, batch = processes.WorkerPool(), work.Batch(analysis="math")
+    with ThreadPoolExecutor(1) as thread, closing(pool):
+        assert isinstance(thread.submit(pool.execute, batch).result(), work.BatchResult)
+        pool._idle[0].kill()
+        assert isinstance(thread.submit(pool.execute, batch).result(), work.BatchResult)
 
 
 def test_a_dry_run_counts_and_estimates_and_writes_nothing(sweep):

@@ -108,7 +108,7 @@ def test_runs_cut_at_random_writes_end_like_an_unbroken_one(sweep, monkeypatch, 
     rng, move = random.Random(seed), durable.move
     monkeypatch.setattr(parts, "PART_ROWS", 50)
     monkeypatch.setattr(store, "BUFFER_BYTES", 1)
-    monkeypatch.setattr(work, "SLICE", rng.choice([0, 5]))
+    monkeypatch.setattr(work, "TIME_SLICE", rng.choice([0, 5]))
 
     def fragile_move(source, target):
         nonlocal fuse

@@ -1,5 +1,6 @@
 """Results that another release concluded, by other rules."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from sweep_tools import assert_same_rows, steps_run, table, write_data, write_job
+from sweep_tools import assert_same_rows, files_in, steps_run, table, write_data, write_job
 
 import fastmix
 from fastmix.cli import main
@@ -104,3 +105,17 @@ def test_steps_from_before_heaps_were_spread_serve_only_data_without_any(sweep, 
     backdate("out", None)
     assert sweep() == 0
     assert bool(steps_run()) == heaped
+
+
+def test_another_version_number_with_the_same_rules_changes_no_result(sweep, swept):
+    part, manifest = Path("out/selections/part-00000.parquet"), Path("out/_store.json")
+    selections = pq.read_table(part)
+    rows = [row | {"fastmix_version": "0.1.0"} for row in selections.to_pylist()]
+    pq.write_table(pa.Table.from_pylist(rows, selections.schema), part)
+    manifest.write_text(manifest.read_text().replace(f'"fastmix": "{fastmix.__version__}"', '"fastmix": "0.1.0"'))
+    Path("notes/steps").unlink()
+    before = {path: content for path, content in files_in("out").items() if path.suffix == ".parquet"}
+    assert sweep() == 0 and steps_run() == []
+    assert {path: content for path, content in files_in("out").items() if path.suffix == ".parquet"} == before
+    runs = json.loads(manifest.read_text())["runs"]
+    assert [run["versions"]["fastmix"] for run in runs] == ["0.1.0", fastmix.__version__]

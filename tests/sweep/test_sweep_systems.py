@@ -61,7 +61,7 @@ def test_a_part_that_stays_held_stops_the_sweep_and_spoils_nothing(sweep, assert
 
 
 def test_a_progress_note_that_stays_held_stops_nothing(assert_sound, monkeypatch):
-    fail(monkeypatch, os, "replace", errno.EACCES, lambda _, target: Path(target).name == lock.NOTE)
+    fail(monkeypatch, os, "replace", errno.EACCES, lambda _, target: Path(target).name == lock.HEARTBEAT)
     assert_sound()
 
 
@@ -109,7 +109,7 @@ def test_a_share_without_locks_works_and_still_turns_a_second_sweep_away(sweep, 
     fail(monkeypatch, fcntl, "flock", number)
     assert sweep() == sweep() == 0
     with lock.locked(Path("out")):
-        lock.write_note(Path("out"), True, None)
+        lock.write_heartbeat(Path("out"), True, None)
         assert sweep() == 2
     assert "another sweep is running" in capsys.readouterr().err
 

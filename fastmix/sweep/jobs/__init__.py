@@ -1,5 +1,12 @@
-"""What a sweep is to do.
+"""Reading a job, and listing its tasks.
 
-A `job` names data sets (`sources`: `files`, `frames`, `excerpts` of either by their `groups`, `simulations`) and model
-settings (`grids`). Each pairing is a task of the `plan`, which `shards` can share out.
+job.py           job files
+sources.py       what all data sets have in common before they are loaded
+files.py         data sets from files
+frames.py        data sets from tables in Python
+simulations.py   simulated data sets
+excerpts.py      splitting one table into many data sets, by groups (groups.py) or by pairs of variables
+grids.py         expanding lists of values into all their combinations
+plan.py          pairing data sets with model settings into tasks
+shards.py        dividing the tasks among the members of a job array
 """

@@ -1,4 +1,4 @@
-"""The data sets in one table that is held in memory: all of it, each of its groups, or each pair of its variables."""
+"""Splitting a table in memory into data sets: the whole table, each of its groups, or each pair of its variables."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -30,7 +30,7 @@ READING_KEYS = tuple(field.name for field in fields(ReadOptions))
 
 
 class _Column(NamedTuple):
-    """A column in NumPy's form, from which taking rows costs nothing for the rest of the table. Arrow's does not."""
+    """A column as a NumPy array, from which a group's rows are taken at no cost for the rest, unlike in Arrow."""
 
     label: Any
     cells: np.ndarray
@@ -53,7 +53,9 @@ class _Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Excerpt(Source):
+class _Subset(Source):
+    """A data set that is some rows and columns of a table in memory."""
+
     columns: list[_Column]
     rows: np.ndarray | slice
     attrs: dict[str, Any]  # what the reader left in the frame
@@ -71,8 +73,8 @@ def _dataset(columns: list[_Column], attrs: dict[str, Any], options: ReadOptions
     return to_dataset(frame, options)
 
 
-class Cutter:
-    """What a [data] section does to each of its tables, and how it names the results."""
+class Splitter:
+    """Splits the tables of one [data] section into data sets as ``split_by`` and ``pairs`` say, and names them."""
 
     def __init__(self, section: Mapping[str, Any]) -> None:
         reading = {key: value for key, value in section.items() if key in READING_KEYS}
@@ -86,11 +88,11 @@ class Cutter:
         self._seen: set[tuple[str | None, str | None]] = set()  # tables, and their groups
 
     @property
-    def cuts(self) -> bool:
+    def splits(self) -> bool:
         return self.split_by is not None or self.pairs
 
-    def cut(self, table: str, frame: pd.DataFrame) -> Iterator[Source]:
-        """Each is fingerprinted by its own cells, so a new group or column leaves the others' results standing."""
+    def split(self, table: str, frame: pd.DataFrame) -> Iterator[Source]:
+        """Yield a table's data sets. Each is fingerprinted by its own cells, so a new group outdates no other."""
         names, options, groups = column_names(frame), self.options, None
         rows_by_id: Mapping[Any, Any] = {None: slice(None)}
         if self.split_by is not None:
@@ -119,10 +121,10 @@ class Cutter:
             for pair, positions in choices.items():
                 origin = Origin(table, digest([contents[i] for i in positions], self.identity))
                 name, size = self._name(table, group, pair), n_rows * len(positions)
-                yield _Excerpt(name, origin, chosen[pair], rows, attrs, readings[pair], size=size, group=group)
+                yield _Subset(name, origin, chosen[pair], rows, attrs, readings[pair], size=size, group=group)
 
-    def awaits(self, entry: Entry) -> bool:
-        """Whether this section names a data set so, and has not met its table, or its group in that table."""
+    def expects(self, entry: Entry) -> bool:
+        """Whether the entry's name fits this section, although its table or its group was not found."""
         stem = f"{self.prefix}{entry.source}"
         if self.split_by is not None:
             fits = entry.name.startswith(f"{stem}[{self.split_by}=")
@@ -138,7 +140,7 @@ class Cutter:
 
 
 def _used_codes(frame: pd.DataFrame, options: ReadOptions) -> dict[int, np.ndarray]:
-    """By position, each row's code in the variables that have value labels. Their results depend on those too."""
+    """Return the codes of the variables that have value labels, by position, since results depend on those too."""
     names = column_names(frame)
     used = choose_variables(frame, options, [], Refusals()) if frame.attrs.get(CODES) else {}
     labelled = (j for j, name in enumerate(names) if name in used and file_codes(frame.iloc[:, j], name))
@@ -146,7 +148,7 @@ def _used_codes(frame: pd.DataFrame, options: ReadOptions) -> dict[int, np.ndarr
 
 
 def _pairs(frame: pd.DataFrame, options: ReadOptions) -> tuple[dict[str, list[int]], list[str]]:
-    """The positions of each pair of variables, followed by those of any roles; and notice of constant columns."""
+    """Return the positions of each pair of variables and of any role columns, and notices of constant columns."""
     names, refusals = column_names(frame), Refusals()
     chosen = choose_variables(frame, options, [], refusals)
     refusals.raise_any(len(chosen))
@@ -163,15 +165,15 @@ def _pairs(frame: pd.DataFrame, options: ReadOptions) -> tuple[dict[str, list[in
 
 
 def _pair_options(options: ReadOptions, names: list[str], positions: list[int]) -> ReadOptions:
-    """For a table of two of the variables, and the columns that have a role."""
-    own, declared = [names[j] for j in positions], declared_types(names, options, Refusals())
+    """Adapt the options to a table that has only two of the variables, and the columns with a role."""
+    chosen, declared = [names[j] for j in positions], declared_types(names, options, Refusals())
     types = tuple((names[j], declared[j]) for j in positions[:2] if j in declared)
-    roles: dict[str, Any] = dict(zip(options.roles, own[2:], strict=True))
-    return replace(options, columns=tuple(own[:2]), exclude=(), variable_types=types, **roles)
+    roles: dict[str, Any] = dict(zip(options.roles, chosen[2:], strict=True))
+    return replace(options, columns=tuple(chosen[:2]), exclude=(), variable_types=types, **roles)
 
 
 def _without_strays(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    """For choosing the variables of a long table, where a cell such as ``<5`` is to fail only its own group."""
+    """Blank cells such as ``<5`` for choosing a grouped table's variables, so that each fails only its group."""
     names, cleaned = column_names(frame), frame.copy(deep=False)
     named = locate_all(options.columns or (), names, Refusals())
     declared = declared_types(names, options, Refusals())

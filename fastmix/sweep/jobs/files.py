@@ -1,4 +1,4 @@
-"""The data sets of a job's [data] sections: whole files, or `excerpts` of them."""
+"""The data sets of a job's [data] sections: whole files, or the groups and pairs that they are split into."""
 
 import glob
 import hashlib
@@ -15,7 +15,7 @@ from fastmix.errors import InputError, UnreadableInput, check_keys
 from fastmix.readers import SUFFIXES, ReadOptions, read_dataset, read_frame
 from fastmix.readers.packages import sas_catalog
 from fastmix.sweep.digest import digest
-from fastmix.sweep.jobs.excerpts import READING_KEYS, Cutter
+from fastmix.sweep.jobs.excerpts import READING_KEYS, Splitter
 from fastmix.sweep.jobs.sources import Entry, Loader, Source, storable
 from fastmix.sweep.storage import manifest
 from fastmix.tables.analysis import Origin
@@ -26,6 +26,8 @@ _BYTES_PER_NUMBER = 8
 
 @dataclass(frozen=True)
 class _File(Source):
+    """A data set that is a whole file. Its fingerprint covers the file's bytes and the reading options."""
+
     path: str
     options: ReadOptions
     reading: str  # a digest of the options
@@ -57,36 +59,38 @@ class _File(Source):
 
 
 class FileSet:
-    """One section. Iterating fingerprints its files, and reads those that are split."""
+    """The data sets of one [data] section. Iterating fingerprints its files, and reads those that are to be split."""
 
     def __init__(self, section: Mapping[str, Any], base: Path) -> None:
         check_keys("key in [data]", section, [*_OWN_KEYS, *READING_KEYS])
-        self._cutter, self._base = Cutter(section), base
+        self._splitter, self._base = Splitter(section), base
         files = section.get("files")
         self._patterns: Any = [files] if isinstance(files, str) else files
         if not files or not isinstance(self._patterns, list) or not all(isinstance(p, str) and p for p in files):
             raise InputError('[data] needs files, a list of paths, folders or patterns such as ["pairs/*.csv"]')
 
     def __iter__(self) -> Iterator[Source]:
-        cutter = self._cutter
+        splitter = self._splitter
         for file in dict.fromkeys(file for pattern in self._patterns for file in _find(pattern, self._base)):
             path, shown = os.path.abspath(self._base / file), storable(file)
-            if cutter.cuts:
+            if splitter.splits:
                 try:
-                    yield from cutter.cut(shown, read_frame(path, cutter.options, cutter.split_by))
+                    yield from splitter.split(shown, read_frame(path, splitter.options, splitter.split_by))
                 except InputError as error:
                     raise InputError(f"{shown}: {error}") from None
             else:
-                yield _File(cutter.prefix + shown, Origin(shown), path, cutter.options, cutter.identity).fingerprinted()
+                yield _File(
+                    splitter.prefix + shown, Origin(shown), path, splitter.options, splitter.identity
+                ).fingerprinted()
 
-    def awaits(self, entry: Entry) -> bool:
-        if entry.source is None or not self._cutter.awaits(entry):
+    def expects(self, entry: Entry) -> bool:
+        if entry.source is None or not self._splitter.expects(entry):
             return False
         return any(_would_find(pattern, entry.source) for pattern in self._patterns)
 
 
 def _find(pattern: str, base: Path) -> list[str]:
-    """The files that a path, folder or pattern names, as written relative to ``base``. Stores are passed over."""
+    """List the files that a path, folder or pattern names, relative to ``base``. Files inside stores are skipped."""
     pattern = os.path.expanduser(pattern)
     if (base / pattern).is_file():
         return [Path(pattern).as_posix()]

@@ -1,4 +1,4 @@
-"""The groups of a long table. An id is text, and neither it nor its group's fingerprint depends on the other groups."""
+"""The groups of a table under ``split_by``. Neither a group's id nor its fingerprint depends on the other groups."""
 
 import re
 from datetime import datetime
@@ -18,41 +18,41 @@ _CODE = re.compile(r"\s*0[0-9]")  # such as 007, which is not the number 7
 
 
 class Groups:
-    """``ids`` are in the order of their first rows. Rows without an id are a group too, whose id is empty."""
+    """The rows of each id. ``ids`` are texts in order of first appearance; rows without an id have the empty one."""
 
     def __init__(self, column: pd.Series) -> None:
         if column.empty:
             raise InputError("the table has no rows")
-        places, cells = distinct_cells(column)
+        positions, cells = distinct_cells(column)
         numbers: dict[str, int] = {}
         number_of_cell = np.array([numbers.setdefault(_id_text(cell), len(numbers)) for cell in cells])
-        self._group_of_row, found = pd.factorize(number_of_cell[places])
+        self._group_of_row, found = pd.factorize(number_of_cell[positions])
         self.ids: list[str] = np.array(list(numbers), dtype=object)[found].tolist()
 
     def rows(self) -> list[np.ndarray]:
-        """For each id, its rows in the table's order."""
+        """Return the positions of each id's rows, in the table's order."""
         ends = np.cumsum(np.bincount(self._group_of_row))
         return np.split(np.argsort(self._group_of_row, kind="stable"), ends[:-1])
 
     def any_of(self, marked: np.ndarray) -> np.ndarray:
-        """For each row, whether some row of its group is marked."""
+        """Return, for each row, whether some row of its group is marked."""
         return np.bincount(self._group_of_row, marked).astype(bool)[self._group_of_row]
 
 
 def distinct_cells(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Objects, of which the last is None, and for each row the place of its cell among them."""
+    """Return each row's index into the column's distinct cells, and those cells. The last is None, for missing."""
     try:
         if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
             raise TypeError  # factorizing would take 1 and True for the same
-        places, found = pd.factorize(column)
+        positions, found = pd.factorize(column)
         items = np.asarray(found) if column.dtype.kind == "f" else found  # a float32 keeps its short spelling
     except (TypeError, NotImplementedError):  # also cells that cannot be compared, such as lists
-        places, items = np.where(column.isna(), -1, np.arange(len(column))), column
-    return places, np.fromiter([*items, None], dtype=object)
+        positions, items = np.where(column.isna(), -1, np.arange(len(column))), column
+    return positions, np.fromiter([*items, None], dtype=object)
 
 
 def fingerprints(column: pd.Series, decimal: str | None, groups: Groups | None) -> np.ndarray:
-    """Eight bytes a cell: a number's own, or else a hash of the text.
+    """Return eight bytes for each cell: the bits of a number, or else a hash of the text.
 
     They are the same whether the column as a whole was taken for numbers or for text, which other groups can change.
     """
@@ -60,25 +60,23 @@ def fingerprints(column: pd.Series, decimal: str | None, groups: Groups | None) 
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
         missing, marks = np.isnan(numbers), numbers.view(np.uint64)
     else:
-        places, cells = distinct_cells(column)
-        categories = isinstance(
-            column.dtype, pd.CategoricalDtype
-        )  # are never variables, even if they look like numbers
+        positions, cells = distinct_cells(column)
+        categories = isinstance(column.dtype, pd.CategoricalDtype)  # are words, even if they look like numbers
         found = np.full(len(cells), np.nan) if categories else _numbers(cells, decimal)
         words = np.isnan(found) & ~pd.isna(cells)
         hashes = found.view(np.uint64).copy()
         hashes[words] = _hashed([str(cell) for cell in cells[words]])
-        numbers, missing, marks = found[places], pd.isna(cells)[places], hashes[places]
-    # A gap is NaN among numbers and the word "nan" elsewhere, as in the fingerprints that release 0.1 stored.
+        numbers, missing, marks = found[positions], pd.isna(cells)[positions], hashes[positions]
+    # A missing cell is NaN among numbers and the word "nan" elsewhere. Stored task keys depend on this.
     among_numbers = groups.any_of(~np.isnan(numbers)) if groups else ~np.isnan(numbers).all()
     gap = np.where(among_numbers, np.array(np.nan).view(np.uint64), _hashed(["nan"])[0])
     return np.where(missing, gap, marks)
 
 
 def numbers_in(column: pd.Series, decimal: str | None) -> np.ndarray:
-    """A column that is not of a numeric type as floats, with NaN for each cell that is not plainly a number."""
-    places, cells = distinct_cells(column)
-    return _numbers(cells, decimal)[places]
+    """Parse a column that has no numeric type as floats, with NaN for each cell that is not plainly a number."""
+    positions, cells = distinct_cells(column)
+    return _numbers(cells, decimal)[positions]
 
 
 def _hashed(words: list[str]) -> np.ndarray:
@@ -102,7 +100,7 @@ def _may_be_number(cell: Any) -> bool:
 
 
 def _id_text(cell: Any) -> str:
-    """A stored 7.0 is 7, since one missing id makes floats of whole numbers; a stored midnight is its date."""
+    """Write an id as text. A stored 7.0 is 7, since one missing id makes floats of integers; a midnight is its date."""
     if cell is None:
         return ""
     if isinstance(cell, bytes):

@@ -1,4 +1,4 @@
-"""Job files, read and checked. docs/reference/jobs.md describes them."""
+"""Reading and checking job files, which docs/reference/jobs.md describes."""
 
 import io
 import json
@@ -20,13 +20,13 @@ from fastmix.sweep.jobs.simulations import SimulationGrid
 from fastmix.sweep.jobs.sources import Section, Source, check_size
 
 MAX_SEED = 2**63 - 1
-_NOT_SETTINGS = ("name", "grid", "verbose")  # keys of [model]. A sweep shows its own progress, whatever the last says
+_NOT_SETTINGS = ("name", "grid", "verbose")  # other keys of [model]. A sweep ignores verbose
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 @dataclass(frozen=True)
 class RunOptions:
-    """How to run a job. None of this changes a result."""
+    """The [run] section of a job: how to run it. None of this changes a result."""
 
     workers: int | None = None
     retries: int = 2
@@ -44,6 +44,8 @@ class RunOptions:
 
 @dataclass(frozen=True)
 class Job:
+    """A checked job: its sections of data, its model settings, and how to run it."""
+
     text: str
     seed: int
     data: tuple[Section, ...]
@@ -58,7 +60,7 @@ class Job:
 
 
 def load_job(path: str | Path, **run_options: Any) -> Job:
-    """The job in a file. ``run_options`` override its [run] section."""
+    """Read a job file. ``run_options`` override its [run] section."""
     path = Path(path)
     try:
         text = _decoded(path.read_bytes())
@@ -92,18 +94,31 @@ def load_job(path: str | Path, **run_options: Any) -> Job:
 
 
 def job_datasets(path: str | Path) -> Iterator[tuple[str, Dataset]]:
-    """The data sets of a job file with their names in the tables, for running other tools on the same data."""
+    """Load the data sets of a job file one by one, for running other tools on the same data.
+
+    Parameters
+    ----------
+    path : path
+        The job file.
+
+    Yields
+    ------
+    name : str
+        The data set's name in the ``dataset`` column of the result tables.
+    dataset : Dataset
+        Its ``values`` and ``columns``, and the ``truth`` if it is simulated.
+    """
     for source in load_job(path).sources():
         yield source.name, source.loader(shared_disk=True)()
 
 
 def _decoded(data: bytes) -> str:
-    """TOML is UTF-8, but Windows programs also save UTF-16 and code pages."""
+    """Decode a job file. TOML is UTF-8, but Windows programs also save UTF-16 and code pages."""
     return io.TextIOWrapper(io.BytesIO(data), choose_encoding(data, None, [])).read().removeprefix("\ufeff")
 
 
 def _sections(document: Mapping[str, Any], name: str) -> list[dict[str, Any]]:
-    """[name] or any number of [[name]]."""
+    """Return the one [name] section, or all the [[name]] sections."""
     value = document.get(name, [])
     sections = value if isinstance(value, list) else [value]
     if not all(isinstance(section, dict) for section in sections):
@@ -112,7 +127,7 @@ def _sections(document: Mapping[str, Any], name: str) -> list[dict[str, Any]]:
 
 
 def take_variable_types(sections: list[dict[str, Any]]) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-    """The [model] sections without ``variable_types``, and that as a key of [data]: it says how a table is read."""
+    """Move ``variable_types`` out of the [model] sections into a key for [data], as it is about reading."""
     given = [section.get("variable_types") for section in sections]
     if any(each != given[0] for each in given):
         raise InputError("variable_types must be the same for every model; to compare types, give [[data]] twice")
@@ -121,7 +136,7 @@ def take_variable_types(sections: list[dict[str, Any]]) -> tuple[list[dict[str, 
 
 
 def read_models(sections: list[dict[str, Any]]) -> dict[str, Settings]:
-    """The settings that [model] sections describe, by label."""
+    """Return the settings that the [model] sections describe, by label."""
     models: dict[str, Settings] = {}
     for section in sections:
         for key, home in (("random_state", "seed at the top of the job file"), ("n_jobs", "workers in [run]")):
@@ -144,7 +159,7 @@ def read_models(sections: list[dict[str, Any]]) -> dict[str, Settings]:
 
 
 def _seconds(name: str, value: Any) -> float:
-    """From a number of seconds, text such as ``90m`` or ``1h30m``, or ``HH:MM:SS``."""
+    """Parse a duration from a number of seconds, text such as ``90m`` or ``1h30m``, or ``HH:MM:SS``."""
     if isinstance(value, str):
         number = r"(\d+(?:\.\d+)?) ?"
         if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", value):

@@ -1,4 +1,4 @@
-"""The tasks of a job: each data set under each member of the grid of settings. Tasks are made as they are needed."""
+"""The tasks of a job: each data set under each model setting. A `Task` is made only when it is needed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -16,11 +16,13 @@ Name = tuple[str, str]  # a task's values in the columns dataset and settings
 
 @dataclass(frozen=True)
 class Task:
+    """One data set under one model setting."""
+
     source: Source
     label: str
     settings: Settings
-    key: str  # the same while the result is
-    steps_key: str  # the same while saved steps can be reused
+    key: str  # a hash of all that the result depends on
+    steps_key: str  # a hash of all that the steps depend on, so that other tasks can reuse them
 
     @property
     def name(self) -> Name:
@@ -29,7 +31,7 @@ class Task:
 
 @dataclass(eq=False)
 class Outline:
-    """All that a store knows of its job: enough to name the tasks and check their results, but not to run them."""
+    """What a store knows of its job: enough to name the tasks and check their results, but not to run them."""
 
     text: str
     path: Path | None  # of the job file
@@ -37,7 +39,7 @@ class Outline:
     models: dict[str, str]  # for each label, a digest of the settings and the seed
     shard: Shard | None = None
     absent: set[str] = field(default_factory=set)  # data sets that an earlier run had, and this one cannot find
-    rules: dict[Name, int] = field(default_factory=dict)  # in a merge, those by which the shards concluded each task
+    rules: dict[Name, int] = field(default_factory=dict)  # in a merge, the RULES_VERSION of each task in the shards
 
     def __len__(self) -> int:
         return sum(1 for _ in self) if self.shard else len(self.entries) * len(self.models)
@@ -46,18 +48,25 @@ class Outline:
         names = ((dataset, label) for dataset in self.entries for label in self.models)
         return (name for name in names if not self.shard or self.shard.holds(*name))
 
+    @property
+    def shard_text(self) -> str | None:
+        """The shard as a manifest records it, such as ``0/8``, or None for a whole job."""
+        return str(self.shard) if self.shard else None
+
     def key(self, name: Name) -> str | None:
-        """The key of the task of that name, if there is one."""
+        """Return the key of the task with that name, or None if the job or its shard has no such task."""
         if name[0] not in self.entries or name[1] not in self.models or (self.shard and not self.shard.holds(*name)):
             return None
         return digest(self.entries[name[0]].digest, self.models[name[1]])
 
     def concludes_again(self, name: Name, rules: int | None) -> bool:
-        """Whether a result that was concluded by these rules, None if they are unrecorded, gives way to a new one."""
+        """Whether a stored result of this `RULES_VERSION`, None if it is unrecorded, is to be replaced."""
         return self.rules.get(name, 0) > (rules or 0)
 
 
 class Plan(Outline):
+    """An outline that also has the job's data sources and settings, and so can make its tasks."""
+
     def __init__(self, job: Job, shard: Shard | None = None) -> None:
         self.job = job
         self.sources: dict[str, Source] = {}
@@ -78,15 +87,15 @@ class Plan(Outline):
         return Task(source, label, self.job.models[label], key, steps_key)
 
     def concludes_again(self, name: Name, rules: int | None) -> bool:
-        """Never one whose data is absent, as nothing could take its place."""
+        """Replace results of any other rules, except where the data is absent and none could be computed."""
         return name[0] not in self.absent and rules != RULES_VERSION
 
     def keep_if_absent(self, entry: Entry) -> None:
-        """Keep a data set of an earlier run in the job if it is only out of reach, and has not been edited out."""
+        """Keep an earlier run's data set in the job if it only cannot be found, and has not been edited out."""
         if entry.name in self.sources:
-            away = self.sources[entry.name].origin.digest is None
+            is_absent = self.sources[entry.name].origin.digest is None
         else:
-            away = any(section.awaits(entry) for section in self.job.data)
-        if away and entry.digest is not None:
+            is_absent = any(section.expects(entry) for section in self.job.data)
+        if is_absent and entry.digest is not None:
             self.entries[entry.name] = entry
             self.absent.add(entry.name)

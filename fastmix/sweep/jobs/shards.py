@@ -1,4 +1,4 @@
-"""One of N shares of a job, for the members of a cluster's job array."""
+"""Dividing a job's tasks into shards, one for each member of a cluster's job array."""
 
 import hashlib
 import re
@@ -9,12 +9,14 @@ from fastmix.sweep.jobs.sources import MAX_TASKS
 
 
 class Shard(NamedTuple):
+    """One of several disjoint parts of a job's tasks."""
+
     number: int  # from 0
     out_of: int
 
     @classmethod
     def parse(cls, value: Any) -> "Shard | None":
-        """From text such as ``0/8``, from a pair of numbers, or None for the whole job."""
+        """Read a shard from text such as ``0/8`` or from a pair of numbers. None stands for the whole job."""
         if value is None:
             return None
         text = "/".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
@@ -27,6 +29,6 @@ class Shard(NamedTuple):
         return f"{self.number}/{self.out_of}"
 
     def holds(self, dataset: str, settings: str) -> bool:
-        """By a task's name and never its place, so that it stays in its shard when the job grows."""
+        """Whether a task is in this shard. That depends only on its name, so it stays when the job grows."""
         mark = hashlib.blake2b(f"{dataset}\0{settings}".encode(), digest_size=8).digest()
         return int.from_bytes(mark) % self.out_of == self.number

@@ -14,7 +14,7 @@ from fastmix.tables.analysis import Origin
 
 _FIELDS = {field.name: field for field in fields(Simulation)}
 _PRESENTATION = ("shuffle", "rescale")  # left out of the seed, so that they show the same draws differently
-_FIRST_FIELDS = frozenset(  # those of release 0.1, whose stores know a data set by all of them
+_FIRST_FIELDS = frozenset(  # the fields of the first release, which are in every stored key even at their defaults
     ("n_rows", "n_classes", "n_variables", "n_edges", "spread", "noise", "min_effect", "max_effect")
 ) | {"size_ratio", "noise_ratio", "curvature", "confounding", "shuffle", "rescale"}
 
@@ -29,7 +29,7 @@ class _Simulated(Source):
 
 
 class SimulationGrid:
-    """One section: a recipe for each combination of its values, and ``replicates`` data sets from each."""
+    """The data sets of one [simulation] section: ``replicates`` of each combination of its values."""
 
     def __init__(self, section: Mapping[str, Any], seed: int, n_models: int) -> None:
         check_keys("key in [simulation]", section, [*_FIELDS, "replicates", "name"])
@@ -40,7 +40,7 @@ class SimulationGrid:
         self._cells = [(_recipe(cell), grids.label(cell, section.get("name")) or "simulation") for cell in cells]
 
     def __iter__(self) -> Iterator[Source]:
-        """Replicate by replicate, so that a part of the sweep is a fair sample of the whole."""
+        """Yield them replicate by replicate, so that an unfinished sweep is a fair sample of the whole."""
         cells = [(recipe, label, _identity(recipe), _draws(recipe)) for recipe, label in self._cells]
         for replicate in range(self._replicates):
             for recipe, label, identity, draws in cells:
@@ -48,8 +48,8 @@ class SimulationGrid:
                 origin = Origin(digest=digest(identity, seed), recipe=recipe, replicate=replicate)
                 yield _Simulated(f"{label}#{replicate}", origin, recipe, seed, size=recipe.n_rows * recipe.n_variables)
 
-    def awaits(self, entry: Entry) -> bool:
-        """Simulated data is never away."""
+    def expects(self, entry: Entry) -> bool:
+        """Simulated data is never absent."""
         return False
 
 
@@ -63,10 +63,10 @@ def _recipe(cell: Mapping[str, Any]) -> Simulation:
 
 
 def _identity(recipe: Simulation) -> str:
-    """A later field of Simulation counts only when it is set, so that adding one outdates no result."""
+    """Hash a simulation's options. A newer field counts only when it is set, so that adding one outdates no result."""
     return digest({k: v for k, v in asdict(recipe).items() if k in _FIRST_FIELDS or v != _FIELDS[k].default})
 
 
 def _draws(recipe: Simulation) -> str:
-    """Defaults are left out, so that a new field of Simulation changes no seed."""
+    """Hash the options that seed the draws. Defaults are left out, so that a new field changes no seed."""
     return digest({k: v for k, v in asdict(recipe).items() if v != _FIELDS[k].default and k not in _PRESENTATION})

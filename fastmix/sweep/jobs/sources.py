@@ -1,4 +1,4 @@
-"""A data set that is named and fingerprinted but not yet loaded."""
+"""The interfaces of a job's data: sources, which are data sets not yet loaded, and the sections that list them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -24,6 +24,8 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Source(ABC):
+    """A data set that has a name and a fingerprint, but is not yet loaded."""
+
     name: str
     origin: Origin
     _: KW_ONLY
@@ -36,10 +38,13 @@ class Source(ABC):
 
     @abstractmethod
     def loader(self, shared_disk: bool) -> Loader:
-        """A function to send to a worker, which returns the data set there. Either may raise `InputError`."""
+        """Return a function that a worker calls to get the data set. Either may raise `InputError`.
+
+        Unless ``shared_disk``, the function carries the data, as the worker cannot read this machine's files.
+        """
 
     def fingerprinted(self) -> "Source":
-        """For a source that has no digest because it could not be read: the same after another try."""
+        """Try again to fingerprint a source that has no digest because it could not be read."""
         return self
 
 
@@ -48,7 +53,7 @@ class Section(Protocol):
 
     def __iter__(self) -> Iterator[Source]: ...
 
-    def awaits(self, entry: Entry) -> bool:
+    def expects(self, entry: Entry) -> bool:
         """Whether a data set that iterating did not find is merely absent, and would be found if it came back."""
 
 
@@ -59,5 +64,5 @@ def check_size(count: int) -> None:
 
 
 def storable(text: str) -> str:
-    """A file's name, and text in Python, need not be valid Unicode. Parquet's text must be."""
+    """Escape whatever is not valid Unicode, as in some file names, since Parquet's text must be valid."""
     return text.encode(errors="backslashreplace").decode()

@@ -1,6 +1,11 @@
-"""Doing a sweep's tasks.
+"""Running a sweep's tasks.
 
-The `driver` has the `schedule` cut tasks into batches, which a runner (`runners`, `cluster`) has `processes` do
-(`work`), and shows the `progress`. Tasks whose files are out of reach wait among the `setbacks`. A dry run gives an
-`estimate`.
+driver.py      the main loop, in the parent process
+schedule.py    which work is sent next, in batches, and what becomes of each answer
+setbacks.py    tasks that wait because their files could not be read
+runners.py     where batches run: on this machine, or on Dask (cluster.py)
+processes.py   the worker processes
+work.py        what a worker does with a batch
+progress.py    the progress bar and the log
+estimate.py    the time estimate of a dry run
 """

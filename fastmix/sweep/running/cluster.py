@@ -1,4 +1,4 @@
-"""Batches on Dask distributed.
+"""Running batches on a Dask cluster.
 
 Each Dask thread hands its batch to a child process, as a local sweep does. So thread limits and time limits hold on
 any cluster, and a task that crashes takes no Dask worker with it. Data and results travel in the messages.
@@ -16,34 +16,36 @@ from distributed.deploy import Cluster
 from fastmix import __version__
 from fastmix.errors import InputError
 from fastmix.settings import ALGORITHM_VERSION, RULES_VERSION
-from fastmix.sweep.running.processes import Crew
-from fastmix.sweep.running.work import Batch, Fault, Report
+from fastmix.sweep.running.processes import WorkerPool
+from fastmix.sweep.running.work import Batch, BatchResult, Fault
 
 _RELEASE = f"{__version__} (algorithm {ALGORITHM_VERSION}, rules {RULES_VERSION})"
-_CENSUS_SECONDS = 2.0
-_crews: dict[str, Crew] = {}  # on a Dask worker, by sweep
+_RECOUNT_SECONDS = 2.0
+_pools: dict[str, WorkerPool] = {}  # on a Dask worker, by sweep
 
 
 class ClusterRunner:
+    """A `Runner` that sends batches to a Dask scheduler."""
+
     def __init__(self, scheduler: Any, workers: int | None) -> None:
         """``scheduler`` is an address, a cluster, or a client, which is left open."""
         self._client = _client_of(scheduler)
         self._owns_client = self._client is not scheduler
         self._executor = self._client.get_executor(pure=False)
         self._address, self._limit, self._sweep = self._client.scheduler.address, workers, uuid.uuid4().hex
-        self._threads, self._next_census = 0, 0.0
+        self._threads, self._next_count = 0, 0.0
 
     def workers(self) -> int:
-        """Workers come and go, so they are counted again every few seconds. With none, a batch waits for the first."""
-        if time.monotonic() >= self._next_census:
+        """Count the cluster's threads, anew every few seconds. With none, one batch waits for the first."""
+        if time.monotonic() >= self._next_count:
             self._check_connection()
             self._threads = sum(self._client.nthreads().values())
-            self._next_census = time.monotonic() + _CENSUS_SECONDS
+            self._next_count = time.monotonic() + _RECOUNT_SECONDS
         return max(1, min(self._threads, self._limit or self._threads))
 
-    def submit(self, batch: Batch) -> Future[Report | Fault]:
+    def submit(self, batch: Batch) -> Future[BatchResult | Fault]:
         self._check_connection()
-        answer: Future[Report | Fault] = Future()
+        answer: Future[BatchResult | Fault] = Future()
 
         def relay(future: Future) -> None:
             if future.cancelled():
@@ -61,7 +63,7 @@ class ClusterRunner:
     def close(self) -> None:
         if self._client.status == "running":
             with suppress(OSError):
-                self._client.run(_dismiss, self._sweep, on_error="ignore", callback_timeout=10)
+                self._client.run(_close_pool, self._sweep, on_error="ignore", callback_timeout=10)
                 self._executor.shutdown(wait=False)
         if self._owns_client:
             self._client.close()
@@ -89,12 +91,12 @@ def _client_of(scheduler: Any) -> Client:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
 
 
-def _execute(sweep: str, release: str, batch: Batch) -> Report | Fault:
+def _execute(sweep: str, release: str, batch: Batch) -> BatchResult | Fault:
     if release != _RELEASE:
         raise InputError(f"they have fastmix {_RELEASE} and this machine has {release}")
-    return _crews.setdefault(sweep, Crew()).execute(batch)
+    return _pools.setdefault(sweep, WorkerPool()).execute(batch)
 
 
-def _dismiss(sweep: str) -> None:
-    """The closed crew stays on record, to turn away batches that were still queued."""
-    _crews.setdefault(sweep, Crew()).close()
+def _close_pool(sweep: str) -> None:
+    """Close a sweep's pool on a Dask worker. It stays on record, to turn away batches that were still queued."""
+    _pools.setdefault(sweep, WorkerPool()).close()

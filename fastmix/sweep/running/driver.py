@@ -1,4 +1,4 @@
-"""The loop of a sweep: send batches, file the answers, and stop cleanly when told to."""
+"""The main loop of a sweep: send batches, store the answers, and stop cleanly on a signal or at the time budget."""
 
 import signal
 import threading
@@ -28,7 +28,9 @@ _BATCHES_PER_WORKER = 2  # one waits while one runs, so workers stay busy while 
 
 
 @dataclass(frozen=True)
-class Ending:
+class RunSummary:
+    """The counts of tasks at the end of a run, and what stopped it if it ended early."""
+
     total: int
     done: int
     failed: int
@@ -41,7 +43,7 @@ class Ending:
 
 
 class _Stop:
-    """Whether a signal has come or the budget is spent."""
+    """A flag that is true once a signal has come or the time budget is spent."""
 
     def __init__(self, budget: float | None) -> None:
         self.signal: int | None = None
@@ -52,21 +54,23 @@ class _Stop:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Signals that are ignored, as under nohup, or handled by a program that embeds Python, stay so."""
+        """Catch the signals that stop a sweep, except those that are ignored (nohup) or handled outside Python."""
         names = ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
         numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-        before = {n: signal.signal(n, self._note) for n in numbers if signal.getsignal(n) not in (signal.SIG_IGN, None)}
+        caught = [number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)]
+        before = {number: signal.signal(number, self._record) for number in caught}
         try:
             yield
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
 
-    def _note(self, number: int, frame: object) -> None:
+    def _record(self, number: int, frame: object) -> None:
         self.signal = number
 
 
 def default_folder(job: Path, shard: Shard | None) -> Path:
+    """Return the folder of results for a job file, if the user names none."""
     return Path("results", job.stem + (f"-shard-{shard.number}-of-{shard.out_of}" if shard else ""))
 
 
@@ -80,8 +84,8 @@ def run_sweep(
     prune: bool = False,
     replace: bool = False,
     show_progress: bool = True,
-) -> Ending:
-    """Do what the folder lacks of the job. An `OSError`, such as a full disk, ends the run and spoils nothing."""
+) -> RunSummary:
+    """Run the tasks that the folder lacks. An `OSError`, such as a full disk, ends the run and damages nothing."""
     stop = _Stop(job.run.budget)
     plan = Plan(job, shard)
     with open_store(folder, plan, retry_failed, say, prune, replace) as store:
@@ -99,13 +103,13 @@ def run_sweep(
                         _work(schedule, store, runner, progress, stop)
                     finally:
                         store.flush()
-    return Ending(
+    return RunSummary(
         schedule.total, schedule.done, schedule.failed, stop.signal, bool(schedule.remaining and not stop.signal)
     )
 
 
 def _warm_up(job: Job, runner: Runner, progress: Progress, stop: _Stop) -> None:
-    """One worker compiles the kernels into the cache. The next starts meanwhile, and all load from the cache."""
+    """Have one worker compile the kernels into the cache, from which the others load. A second starts meanwhile."""
     for _ in range(job.run.retries + 1):
         compiling = runner.submit(Batch(warm=list(job.models.values())))
         starting = [runner.submit(Batch()) for _ in range(min(runner.workers() - 1, 1))]
@@ -121,19 +125,19 @@ def _warm_up(job: Job, runner: Runner, progress: Progress, stop: _Stop) -> None:
 
 
 def _work(schedule: Schedule, store: Store, runner: Runner, progress: Progress, stop: _Stop) -> None:
-    out: dict[Future, Batch] = {}
+    running: dict[Future, Batch] = {}
     while schedule.remaining and not stop:
         workers = runner.workers()
-        while len(out) < _BATCHES_PER_WORKER * workers and (batch := schedule.next_batch(workers)):
-            out[runner.submit(batch)] = batch
+        while len(running) < _BATCHES_PER_WORKER * workers and (batch := schedule.next_batch(workers)):
+            running[runner.submit(batch)] = batch
         store.flush_if_due()
-        progress.update(list(islice(out.values(), workers)))  # the later ones wait for a worker
-        if schedule.setbacks.outage:
-            raise OSError(schedule.setbacks.outage)
-        if not out and schedule.remaining:
+        progress.update(list(islice(running.values(), workers)))  # the later ones wait for a worker
+        if schedule.retry_queue.outage:
+            raise OSError(schedule.retry_queue.outage)
+        if not running and schedule.remaining:
             time.sleep(_POLL_SECONDS)
-            schedule.retry_setbacks()
-        for future in wait(out, _POLL_SECONDS, FIRST_COMPLETED).done:
-            batch, answer = out.pop(future), future.result()
+            schedule.retry_waiting()
+        for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+            batch, answer = running.pop(future), future.result()
             if not (stop and isinstance(answer, Fault)):  # the signal may have reached the workers too
                 schedule.accept(batch, answer)

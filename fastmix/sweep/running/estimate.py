@@ -26,18 +26,18 @@ from fastmix.sweep.jobs.job import Job
 from fastmix.sweep.jobs.plan import Name, Plan, Task
 from fastmix.sweep.jobs.shards import Shard
 from fastmix.sweep.running.runners import LocalRunner, Runner
-from fastmix.sweep.running.work import TIMEOUT, Batch, Fault, Order, Outcome, unpack_steps
+from fastmix.sweep.running.work import TIMEOUT, Batch, Fault, Outcome, Request, unpack_steps
 from fastmix.sweep.storage.admission import admit, check_folder
 from fastmix.sweep.storage.status import duration
 from fastmix.sweep.storage.store import concluded_again, settled
-from fastmix.sweep.storage.survey import Survey
+from fastmix.sweep.storage.survey import Inventory
 
 _TRIALS = 24
-_TRIAL_SECONDS = 10.0  # no trial starts after this,
-_LEAST_TRIALS = 3  # once there have been this many, or they have taken as long as one may
+_TRIAL_SECONDS = 10.0  # no trial starts after this time, unless there have been too few
+_LEAST_TRIALS = 3  # fewer are enough only once they have taken _TRIAL_LIMIT more
 _TRIAL_LIMIT = 120.0  # seconds for one task
 _TRIAL_ROWS = 50_000  # a larger data set is tried on this many; from there on, time grows at most as the rows do
-_MOST_GAIN = 1.5  # in the speed of one task from more workers, as most of its steps wait for each other
+_MOST_GAIN = 1.5  # the most that more workers speed up one task, as most of its steps wait for each other
 _STRATUM_WIDTH = 4  # the largest size in a stratum over the smallest
 
 
@@ -62,11 +62,11 @@ def estimate(
     prune: bool = False,
     replace: bool = False,
 ) -> list[str]:
-    """Lines for the user. The folder is only read."""
+    """Return the lines that a dry run prints. The folder is only read."""
     plan = Plan(job, shard)
     check_folder(folder)
-    notices, survey = admit(folder, plan, prune, replace), Survey.of(folder)
-    finished, failed = settled(survey, plan, retry_failed)
+    notices, inventory = admit(folder, plan, prune, replace), Inventory.of(folder)
+    finished, failed = settled(inventory, plan, retry_failed)
     todo = [name for name in plan if name not in finished and name not in failed and name[0] not in plan.absent]
     n_datasets = len({dataset for dataset, _ in plan})
     lines = [
@@ -74,10 +74,10 @@ def estimate(
         f"to run: {len(todo):,}",
         *notices,
     ]
-    if outdated := sum(key != plan.key(name) for name, key in survey.held("selections").items()):
+    if outdated := sum(key != plan.key(name) for name, key in inventory.held("selections").items()):
         lines.append(f"rows of {folder} that this job would supersede: {outdated:,}")
-    if again := concluded_again(survey, plan):
-        lines.append(f"tasks to conclude again, which the time below counts in full: {len(again):,}")
+    if again := concluded_again(inventory, plan):
+        lines.append(f"tasks to update to this release's rules, which the time below counts in full: {len(again):,}")
     return [*lines, *_forecast(plan, todo)] if todo else lines
 
 
@@ -127,25 +127,29 @@ def _nearest(stratum: _Stratum, tried: list[_Stratum]) -> _Stratum:
 
 
 def _try(task: Task, seed: int, runner: Runner) -> _Trial:
-    """A task to its end, or to the limit. In a table that had to be thinned, the steps on samples are not scaled up."""
+    """Run a task to its end or to the limit, and time it.
+
+    For a table that was thinned, the time is scaled up to all its rows, except that of steps which run on a subsample
+    anyway.
+    """
     started = time.perf_counter()
     dataset = task.source.loader(shared_disk=True)()
     loading, (n_rows, n_variables) = time.perf_counter() - started, dataset.values.shape
     sample = _thinned(dataset)
-    order = Order(task.name, task.key, task.source.origin, partial(replace, sample), task.settings, seed)
+    request = Request(task.name, task.key, task.source.origin, partial(replace, sample), task.settings, seed)
     finished = False
-    while not finished and order.spent < _TRIAL_LIMIT:
-        answer = runner.submit(Batch([order], time_limit=_TRIAL_LIMIT)).result()
+    while not finished and request.spent < _TRIAL_LIMIT:
+        answer = runner.submit(Batch([request], time_limit=_TRIAL_LIMIT)).result()
         if answer == TIMEOUT:
-            outcome = Outcome(seconds=_TRIAL_LIMIT - order.spent)
+            outcome = Outcome(seconds=_TRIAL_LIMIT - request.spent)
         else:
             outcome = Outcome(fault=answer) if isinstance(answer, Fault) else answer.outcomes[0]
         if outcome.fault:
             raise InputError(outcome.fault.message)
-        bundles, finished = (*order.bundles, *filter(None, [outcome.bundle])), outcome.finished
-        order = replace(order, bundles=bundles, spent=order.spent + outcome.seconds)
-    fixed = sum(step["seconds"] for key, step in unpack_steps(order.bundles).items() if is_sampled(key))
-    seconds = fixed + (order.spent - fixed) * n_rows / len(sample.values)
+        bundles, finished = (*request.bundles, *filter(None, [outcome.bundle])), outcome.finished
+        request = replace(request, bundles=bundles, spent=request.spent + outcome.seconds)
+    fixed = sum(step["seconds"] for key, step in unpack_steps(request.bundles).items() if is_sampled(key))
+    seconds = fixed + (request.spent - fixed) * n_rows / len(sample.values)
     n_models = count_models(n_rows, n_variables, task.settings)
     return _Trial(max(task.source.size, 1), n_models, loading + seconds, finished)
 

@@ -23,7 +23,7 @@ from joblib import wrap_non_picklable_objects
 from joblib.externals.loky.backend import get_context
 
 from fastmix.sweep.running import work
-from fastmix.sweep.running.work import Batch, Fault, Report
+from fastmix.sweep.running.work import Batch, BatchResult, Fault
 
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS} | {"VECLIB_MAXIMUM_THREADS": "1"}
@@ -33,8 +33,8 @@ _GRACE_SECONDS = 2.0
 _starting = threading.Lock()
 
 
-class Crew:
-    """As many processes as there are threads calling `execute`."""
+class WorkerPool:
+    """Worker processes that are started on demand, one for each thread that is calling `execute`."""
 
     def __init__(self) -> None:
         self._idle: list[_Worker] = []
@@ -42,19 +42,19 @@ class Crew:
         self._lock = threading.Lock()
         self._closed = False
 
-    def execute(self, batch: Batch) -> Report | Fault:
-        """The batch's report, or why its process gave none."""
+    def execute(self, batch: Batch) -> BatchResult | Fault:
+        """Run a batch in a worker, and return its result, or the fault if the process gave none."""
         worker = None
         try:
-            worker = self._hire()
-            if batch.warm or not batch.orders:
+            worker = self._acquire()
+            if batch.warm or not batch.requests:
                 worker.call(None, work.prepare, batch.analysis, batch.warm)
-            report = worker.call(_allowance(batch), work.run_batch, batch)
+            report = worker.call(_timeout(batch), work.run_batch, batch)
         except Exception as error:
             if worker:
                 with self._lock:
-                    self._dismiss(worker)
-            return error.args[0] if isinstance(error, _Lost) else Fault.of(error)
+                    self._terminate(worker)
+            return error.args[0] if isinstance(error, _CallFailed) else Fault.of(error)
         with self._lock:
             self._idle.append(worker)
         return report
@@ -65,26 +65,26 @@ class Crew:
             self._closed = True
             self._idle.clear()
             for worker in list(self._all):
-                self._dismiss(worker)
+                self._terminate(worker)
 
-    def _hire(self) -> "_Worker":
+    def _acquire(self) -> "_Worker":
         with self._lock:
             if self._closed:
-                raise _Lost(Fault("crash", "the sweep was stopped"))
+                raise _CallFailed(Fault("crash", "the sweep was stopped"))
             while self._idle:
                 if (worker := self._idle.pop()).ready():
                     return worker
-                self._dismiss(worker)
+                self._terminate(worker)
             self._all.add(worker := _Worker())
             return worker
 
-    def _dismiss(self, worker: "_Worker") -> None:
+    def _terminate(self, worker: "_Worker") -> None:
         self._all.discard(worker)
         worker.kill()
 
 
-class _Lost(Exception):
-    """Carries the Fault of a call that gave no result."""
+class _CallFailed(Exception):
+    """A call to a worker gave no result. The argument is the `Fault`."""
 
 
 class _Worker:
@@ -108,18 +108,18 @@ class _Worker:
             deadline = time.monotonic() + (math.inf if seconds is None else seconds)
             while not self._pipe.poll(_POLL_SECONDS):
                 if time.monotonic() > deadline:
-                    raise _Lost(work.TIMEOUT)
+                    raise _CallFailed(work.TIMEOUT)
             answer = self._pipe.recv()
         except (EOFError, OSError):
             self.kill(_GRACE_SECONDS)
-            raise _Lost(Fault("crash", f"the worker process died{_cause(self._process.exitcode)}")) from None
+            raise _CallFailed(Fault("crash", f"the worker process died{_cause(self._process.exitcode)}")) from None
         self._last_used = time.monotonic()
         if isinstance(answer, Fault):
-            raise _Lost(answer)
+            raise _CallFailed(answer)
         return answer
 
     def kill(self, after: float = 0.0) -> None:
-        """``after`` gives a process that is already exiting the time to do so with its own status."""
+        """Kill the process. ``after`` gives one that is already exiting the seconds to do so with its own status."""
         with self._lock:
             self._process.join(after)
             if self._process.exitcode is None:
@@ -129,7 +129,7 @@ class _Worker:
 
 
 def _serve(pipe: Connection, parent: int) -> None:
-    """The life of a worker: answer calls until the parent hangs up, falls silent or dies."""
+    """Answer calls, in a worker process, until the parent closes the pipe, stays silent for long, or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows has no signal mask to inherit
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     with suppress(EOFError, OSError):
@@ -153,10 +153,11 @@ def _exit_with(parent: int) -> None:
     os._exit(1)
 
 
-def _allowance(batch: Batch) -> float | None:
-    if batch.time_limit is None or not batch.orders:
+def _timeout(batch: Batch) -> float | None:
+    """Return the seconds after which a worker is killed if it has not answered the batch, or None for no limit."""
+    if batch.time_limit is None or not batch.requests:
         return None
-    last_start = work.SLICE if len(batch.orders) > 1 else -batch.orders[0].spent
+    last_start = work.TIME_SLICE if len(batch.requests) > 1 else -batch.requests[0].spent
     return last_start + batch.time_limit + _GRACE_SECONDS
 
 
@@ -170,9 +171,9 @@ def _cause(exit_code: int | None) -> str:
 
 @contextmanager
 def _children_allowed() -> Iterator[None]:
-    """A daemon, such as a worker of a `multiprocessing.Pool` or of Dask, may have no children, lest they be orphaned.
+    """Let a daemon process, such as a worker of a `multiprocessing.Pool` or of Dask, start a child.
 
-    These exit with their parent, so the ban is lifted while one starts.
+    Python forbids that so as to leave no orphans, but these workers exit with their parent.
     """
     current = multiprocessing.current_process()
     if not multiprocessing.parent_process():
@@ -187,7 +188,7 @@ def _children_allowed() -> Iterator[None]:
 
 
 def _shield_children_from_ctrl_c() -> None:
-    """A terminal signals the whole process group. Children inherit this thread's mask, so only the parent acts."""
+    """Block SIGINT in this thread, whose children inherit that, so that only the parent reacts."""
     if os.name == "posix":
         multiprocessing.resource_tracker.ensure_running()  # starting it later would clear the mask
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])

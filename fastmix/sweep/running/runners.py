@@ -5,34 +5,38 @@ from typing import Any, Protocol
 
 from fastmix.common.allowance import default_cores
 from fastmix.errors import InputError
-from fastmix.sweep.running.processes import Crew
-from fastmix.sweep.running.work import Batch, Fault, Report
+from fastmix.sweep.running.processes import WorkerPool
+from fastmix.sweep.running.work import Batch, BatchResult, Fault
 
 
 class Runner(Protocol):
-    def workers(self) -> int:
-        """How many batches can run at once, now."""
+    """Something that runs batches in the background."""
 
-    def submit(self, batch: Batch) -> Future[Report | Fault]: ...
+    def workers(self) -> int:
+        """Return how many batches can run at once, now."""
+
+    def submit(self, batch: Batch) -> Future[BatchResult | Fault]: ...
 
     def close(self) -> None:
-        """Abandon the batches that are out, and leave no process behind."""
+        """Abandon the unfinished batches, and leave no process behind."""
 
 
 class LocalRunner:
+    """A `Runner` with worker processes on this machine."""
+
     def __init__(self, workers: int | None) -> None:
         self._workers = workers or default_cores()
-        self._crew, self._threads = Crew(), ThreadPoolExecutor(self._workers)
+        self._pool, self._threads = WorkerPool(), ThreadPoolExecutor(self._workers)
 
     def workers(self) -> int:
         return self._workers
 
-    def submit(self, batch: Batch) -> Future[Report | Fault]:
-        return self._threads.submit(self._crew.execute, batch)
+    def submit(self, batch: Batch) -> Future[BatchResult | Fault]:
+        return self._threads.submit(self._pool.execute, batch)
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
-        self._crew.close()
+        self._pool.close()
         self._threads.shutdown()
 
 

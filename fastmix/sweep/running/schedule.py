@@ -1,8 +1,8 @@
-"""Which work goes out next, and what each answer means for its task.
+"""Deciding which work is sent next, and what each answer means for its task.
 
-While there are more tasks than workers, a batch holds whole tasks. With fewer, each task's steps are dealt out over
-the workers, and what cannot be dealt out gets their cores. When a batch is lost, its tasks go out again one by one,
-so that only the culprit is blamed.
+While there are more tasks than workers, a batch holds whole tasks. With fewer, each task's steps are divided among the
+workers, and work that cannot be divided gets their cores. When a worker dies with a batch, its tasks are sent again one
+by one, so that only the task at fault fails.
 """
 
 from collections import deque
@@ -12,8 +12,8 @@ from itertools import chain
 
 from fastmix.sweep.jobs.plan import Name, Plan, Task
 from fastmix.sweep.jobs.sources import Loader, storable
-from fastmix.sweep.running.setbacks import Setbacks
-from fastmix.sweep.running.work import TIMEOUT, Batch, Fault, Order, Outcome, Report
+from fastmix.sweep.running.setbacks import RetryQueue
+from fastmix.sweep.running.work import TIMEOUT, Batch, BatchResult, Fault, Outcome, Request
 from fastmix.sweep.storage.store import Store
 from fastmix.tables.rows import Rows, build_table
 
@@ -24,16 +24,20 @@ _FINAL_FAULTS = ("input", "io", "timeout")  # trying again at once would change 
 
 @dataclass
 class _Active:
+    """The state of a task that has been started and is not yet finished."""
+
     task: Task
     load: Loader
     bundles: list[bytes]
-    keys: list[str] = field(default_factory=list)  # steps waiting to be dealt out
-    out: int = 0  # orders that workers hold
+    keys: list[str] = field(default_factory=list)  # steps that are ready and not yet sent
+    out: int = 0  # requests that workers hold
     faults: int = 0
     seconds: float = 0.0
 
 
 class Schedule:
+    """The queue of a run's tasks. It hands out batches, and passes their results and failures to the store."""
+
     def __init__(self, plan: Plan, store: Store, shared_disk: bool, on_failure: Callable[[Name, Fault], None]) -> None:
         self._plan, self._job, self._store = plan, plan.job, store
         self._shared_disk, self._on_failure = shared_disk, on_failure
@@ -41,62 +45,63 @@ class Schedule:
             name for name in plan if self._unsettled(name) and name[0] not in plan.absent
         )
         self._n_absent = sum(self._unsettled(name) for name in plan if name[0] in plan.absent) if plan.absent else 0
-        self.setbacks = Setbacks()
+        self.retry_queue = RetryQueue()
         self.total, self.done, self.failed, self.steps = len(plan), len(store.finished), len(store.failed), 0
         self._active: dict[Name, _Active] = {}
         self._returned: deque[_Active] = deque()  # a worker ran out of time before it reached them
-        self._alone: dict[Name, _Active] = {}  # under way or under suspicion; each gets a batch to itself
+        self._alone: dict[Name, _Active] = {}  # started or part of a lost batch; each gets a batch to itself
         self._batch_size = 1.0
 
     @property
     def remaining(self) -> int:
-        """The tasks that this run can still do."""
+        """The number of tasks that this run can still do."""
         return self.total - self.done - self.failed - self._n_absent
 
     def next_batch(self, workers: int) -> Batch | None:
-        """None if there is nothing to send until an answer comes."""
+        """Return the next batch, or None if there is nothing to send until an answer comes."""
         limit = self._job.run.time_limit
         if self._alone:
             active = self._alone.pop(next(iter(self._alone)))
-            hand = slice(None, None, 2 * workers)  # hands shrink as the keys run out, so workers finish together
-            keys = active.keys[hand]
-            del active.keys[hand]
+            portion = slice(None, None, 2 * workers)  # portions shrink as the keys run out, so workers finish together
+            keys = active.keys[portion]
+            del active.keys[portion]
             if active.keys:
                 self._alone[active.task.name] = active
-            orders = [self._order(active, workers, keys)]
+            requests = [self._request(active, workers, keys)]
         else:
             size = max(1, min(int(self._batch_size), self.remaining // (4 * workers)))
-            orders = []
-            while len(orders) < size and (fresh := self._returned.popleft() if self._returned else self._start()):
-                orders.append(self._order(fresh, workers, []))
-        warm = list({order.name[1]: order.settings for order in orders}.values()) if limit else []
-        return Batch(orders, warm, limit) if orders else None
+            requests = []
+            while len(requests) < size and (fresh := self._returned.popleft() if self._returned else self._start()):
+                requests.append(self._request(fresh, workers, []))
+        warm = list({request.name[1]: request.settings for request in requests}.values()) if limit else []
+        return Batch(requests, warm, limit) if requests else None
 
-    def accept(self, batch: Batch, answer: Report | Fault) -> None:
+    def accept(self, batch: Batch, answer: BatchResult | Fault) -> None:
+        """Store what a batch finished, and queue again or fail what it did not."""
         if isinstance(answer, Fault):
-            outcomes = [Outcome(fault=answer if len(batch.orders) == 1 else None) for _ in batch.orders]
+            outcomes = [Outcome(fault=answer if len(batch.requests) == 1 else None) for _ in batch.requests]
         else:
             outcomes = answer.outcomes
             self._store.add(answer.tables)
             self._resize(outcomes)
-        for order, outcome in zip(batch.orders, outcomes, strict=False):
-            if active := self._active.get(order.name):  # else another of its orders has made it fail
-                self._settle(active, order, outcome)
-        for order in batch.orders[len(outcomes) :]:
-            self._active[order.name].out -= 1
-            self._returned.append(self._active[order.name])
+        for request, outcome in zip(batch.requests, outcomes, strict=False):
+            if active := self._active.get(request.name):  # else another of its requests has made it fail
+                self._settle(active, request, outcome)
+        for request in batch.requests[len(outcomes) :]:
+            self._active[request.name].out -= 1
+            self._returned.append(self._active[request.name])
 
-    def retry_setbacks(self) -> None:
-        """To be called when no batch is out and none can be sent."""
-        for name, fault in self.setbacks.hopeless(self._job.run.retries).items():
-            self._fail(self._plan.task(name), fault, self.setbacks.attempts[name])
-        self._unstarted = chain(self.setbacks.due(), list(self._unstarted))
+    def retry_waiting(self) -> None:
+        """Queue again, or fail, the tasks whose files could not be read. No batch may be running."""
+        for name, fault in self.retry_queue.exhausted(self._job.run.retries).items():
+            self._fail(self._plan.task(name), fault, self.retry_queue.attempts[name])
+        self._unstarted = chain(self.retry_queue.due(), list(self._unstarted))
 
     def _unsettled(self, name: Name) -> bool:
         return name not in self._store.finished and name not in self._store.failed
 
     def _start(self) -> _Active | None:
-        while not self.setbacks.outage and (name := next(self._unstarted, None)):
+        while not self.retry_queue.outage and (name := next(self._unstarted, None)):
             task = self._plan.task(name)
             try:
                 load = task.source.loader(self._shared_disk)
@@ -107,26 +112,26 @@ class Schedule:
             return self._active[task.name]
         return None
 
-    def _order(self, active: _Active, workers: int, keys: list[str]) -> Order:
+    def _request(self, active: _Active, workers: int, keys: list[str]) -> Request:
         active.out += 1
         task, bundles = active.task, () if keys else tuple(active.bundles)
         what = task.name, task.key, task.source.origin, active.load, task.settings, self._job.seed
         share = self.remaining < workers
-        cores = workers // self.remaining if share and self._shared_disk else 1  # those of a cluster lie apart
-        return Order(*what, bundles, keys, share, active.seconds, cores)
+        cores = workers // self.remaining if share and self._shared_disk else 1  # a cluster's are on many machines
+        return Request(*what, bundles, keys, share, active.seconds, cores)
 
     def _resize(self, outcomes: list[Outcome]) -> None:
         if seconds := sum(outcome.seconds for outcome in outcomes):
             fitting = _BATCH_SECONDS * len(outcomes) / seconds
             self._batch_size = max(1.0, min(fitting, 2 * self._batch_size, _LARGEST_BATCH))
 
-    def _settle(self, active: _Active, order: Order, outcome: Outcome) -> None:
-        name, run, fault = order.name, self._job.run, outcome.fault
+    def _settle(self, active: _Active, request: Request, outcome: Outcome) -> None:
+        name, run, fault = request.name, self._job.run, outcome.fault
         active.out -= 1
         active.seconds += outcome.seconds
         self.steps += outcome.n_steps
         if not fault:
-            self.setbacks.end_streak()
+            self.retry_queue.end_streak()
         if outcome.bundle:
             active.bundles.append(outcome.bundle)
             self._store.add_steps(active.task.steps_key, outcome.bundle)
@@ -143,15 +148,15 @@ class Schedule:
                 self._alone.pop(name, None)
                 self._give_up(active.task, fault, active.faults)
                 return
-        elif order.share or order.keys:
+        elif request.share or request.keys:
             active.keys += outcome.left
-        # Steps lost with a fault need no record: once the others are in, the analysis lists them again.
+        # Steps lost with a fault need no record: once the others are done, the analysis lists them again.
         if active.keys or not active.out:
             self._alone[name] = active
 
     def _give_up(self, task: Task, fault: Fault, attempts: int) -> None:
         if fault.kind == "io":
-            self.setbacks.add(task.name, fault)
+            self.retry_queue.add(task.name, fault)
         else:
             self._fail(task, fault, attempts)
 

@@ -1,4 +1,7 @@
-"""What a worker process does with a batch: run steps for a few seconds, and hand back all that it finished."""
+"""What a worker process does with a batch: run steps for a few seconds, and hand back all that it finished.
+
+The values of steps travel and are saved in *bundles*: compressed JSON that only a worker needs to open.
+"""
 
 import json
 import time
@@ -25,15 +28,15 @@ from fastmix.tables.analysis import Origin, result_rows
 from fastmix.tables.rows import Rows, build_table
 from fastmix.tables.schemas import RESULT_TABLES
 
-ANALYSIS = "fastmix.analysis"  # by name, so that the parent never loads Numba
-SLICE = 3.0  # seconds after which a worker starts nothing new and reports
-_LARGE = 50_000  # cells, from which concluding takes so long that the last steps are reported first
+ANALYSIS = "fastmix.analysis"  # the module is imported by name, so that the parent never loads Numba
+TIME_SLICE = 3.0  # seconds after which a worker starts nothing new and reports
+_LARGE = 50_000  # with this many cells, concluding is so slow that the last steps are sent back first
 _KEPT_ANALYSES = 4
 
 
 @dataclass(frozen=True)
-class Order:
-    """Work on one task: the steps in ``keys``, or if there are none, whatever follows the steps in ``bundles``."""
+class Request:
+    """A request for work on one task: the steps in ``keys`` or, if there are none, whatever follows ``bundles``."""
 
     name: Name
     key: str
@@ -43,21 +46,25 @@ class Order:
     seed: int
     bundles: Sequence[bytes] = ()
     keys: Sequence[str] = ()
-    share: bool = False  # come back as soon as several steps could run side by side
+    share: bool = False  # whether to return as soon as several steps could run side by side
     spent: float = 0.0  # seconds that the task has had already
-    cores: int = 1  # that it may use, as other workers have nothing to do
+    cores: int = 1  # more than one if other workers have nothing to do
 
 
 @dataclass(frozen=True)
 class Batch:
-    orders: Sequence[Order] = ()
-    warm: Sequence[Settings] = ()  # to compile kernels for, before any clock starts
+    """The requests that are sent to one worker in one message."""
+
+    requests: Sequence[Request] = ()
+    warm: Sequence[Settings] = ()  # settings to compile kernels for, before the time limit starts
     time_limit: float | None = None
     analysis: str = field(default_factory=lambda: ANALYSIS)
 
 
 @dataclass(frozen=True)
 class Fault:
+    """Why a request or a whole batch failed, as the ``failures`` table records it."""
+
     kind: str  # "input", "io", "error", "crash" or "timeout"
     message: str
     traceback: str | None = None
@@ -76,17 +83,21 @@ TIMEOUT = Fault("timeout", "the task ran over its time limit")
 
 @dataclass
 class Outcome:
+    """What came of one request."""
+
     finished: bool = False
     fault: Fault | None = None
-    bundle: bytes | None = None  # the steps that were run
+    bundle: bytes | None = None  # the values of the steps that were run, compressed
     n_steps: int = 0
     left: Sequence[str] = ()  # steps that could run next
     seconds: float = 0.0
 
 
 @dataclass(frozen=True)
-class Report:
-    outcomes: list[Outcome]  # of the first orders; the others were not started
+class BatchResult:
+    """A worker's answer to a batch."""
+
+    outcomes: list[Outcome]  # of the first requests; the others were not started
     tables: dict[str, pa.Table]  # rows of the finished ones
 
 
@@ -102,6 +113,7 @@ _warmed: set[str] = set()
 
 
 def prepare(analysis: str, all_settings: Sequence[Settings]) -> None:
+    """Compile or load the kernels that these settings need, once in each process."""
     module = import_module(analysis)
     for settings in all_settings:
         if (identity := digest(settings.identity())) not in _warmed:
@@ -110,52 +122,53 @@ def prepare(analysis: str, all_settings: Sequence[Settings]) -> None:
                 module.warm_up(settings)
 
 
-def run_batch(batch: Batch) -> Report:
+def run_batch(batch: Batch) -> BatchResult:
+    """Serve the batch's requests in turn, until they or the time slice run out."""
     outcomes: list[Outcome] = []
     rows: list[dict[str, Rows]] = []
     import_module(batch.analysis)
-    end = time.perf_counter() + SLICE
-    for order in batch.orders:
-        outcomes.append(_follow(order, batch, end, rows))
+    end = time.perf_counter() + TIME_SLICE
+    for request in batch.requests:
+        outcomes.append(_serve_request(request, batch, end, rows))
         if time.perf_counter() > end:
             break
     tables = {name: build_table(name, [one[name] for one in rows]) for name in RESULT_TABLES if rows}
-    return Report(outcomes, tables)
+    return BatchResult(outcomes, tables)
 
 
-def _follow(order: Order, batch: Batch, end: float, rows: list[dict[str, Rows]]) -> Outcome:
+def _serve_request(request: Request, batch: Batch, end: float, rows: list[dict[str, Rows]]) -> Outcome:
     started, outcome = time.perf_counter(), Outcome()
     if batch.time_limit:
-        end = min(end, started + batch.time_limit - order.spent)
+        end = min(end, started + batch.time_limit - request.spent)
     new: dict[str, dict] = {}
     try:
-        loaded = _load(order, batch.analysis)
+        loaded = _load(request, batch.analysis)
         try:
-            if order.keys:
-                outcome.left = _run_steps(loaded.analysis, order.keys, new, end)
+            if request.keys:
+                outcome.left = _run_steps(loaded.analysis, request.keys, new, end)
             else:
-                done = unpack_steps(order.bundles, loaded.content)
-                with _on_cores(order.cores):
-                    outcome.left = _carry_on(loaded.analysis, done, new, end, order.share)
+                done = unpack_steps(request.bundles, loaded.content)
+                with _on_cores(request.cores):
+                    outcome.left = _advance(loaded.analysis, done, new, end, request.share)
         finally:
             if new:
                 outcome.bundle, outcome.n_steps = _pack(new, loaded.content), len(new)
-        if not (order.keys or outcome.left or (new and loaded.dataset.values.size >= _LARGE)):
-            with _on_cores(order.cores):
+        if not (request.keys or outcome.left or (new and loaded.dataset.values.size >= _LARGE)):
+            with _on_cores(request.cores):
                 result = loaded.analysis.conclude(done | new)
             about: dict[str, Any] = {
-                "settings": order.name[1],
-                "origin": order.origin,
-                "seed": order.seed,
-                "task": order.key,
+                "settings": request.name[1],
+                "origin": request.origin,
+                "seed": request.seed,
+                "task": request.key,
             }
-            seconds = order.spent + time.perf_counter() - started
-            rows.append(result_rows(order.name[0], loaded.dataset, result, seconds=seconds, **about))
+            seconds = request.spent + time.perf_counter() - started
+            rows.append(result_rows(request.name[0], loaded.dataset, result, seconds=seconds, **about))
             outcome.finished = True
     except Exception as error:
         outcome.fault = Fault.of(error)
     if outcome.finished or outcome.fault:
-        _loaded.pop(order.key, None)
+        _loaded.pop(request.key, None)
     outcome.seconds = time.perf_counter() - started
     return outcome
 
@@ -164,32 +177,36 @@ def _on_cores(count: int) -> AbstractContextManager[Any]:
     return thread_map(count) if count > 1 else nullcontext()
 
 
-def _load(order: Order, analysis: str) -> _Loaded:
-    """The last few unfinished analyses are kept, with whatever they have cached."""
-    loaded = _loaded.pop(order.key, None)
+def _load(request: Request, analysis: str) -> _Loaded:
+    """Load a request's data and prepare its analysis. The last few unfinished ones are kept, with their caches."""
+    loaded = _loaded.pop(request.key, None)
     if loaded is None:
         module = import_module(analysis)
-        dataset = module.as_modelled(order.load(), order.settings)
+        dataset = module.as_modelled(request.load(), request.settings)
         with explaining_left_out(dataset):
-            loaded = _Loaded(dataset, module.Analysis(dataset, order.settings, order.seed), _content(dataset))
-    _loaded[order.key] = loaded
+            loaded = _Loaded(dataset, module.Analysis(dataset, request.settings, request.seed), _content(dataset))
+    _loaded[request.key] = loaded
     if len(_loaded) > _KEPT_ANALYSES:
         del _loaded[next(iter(_loaded))]
     return loaded
 
 
 def _content(dataset: Dataset) -> str:
-    """A digest of the numbers that steps are made from. Older stores have heaped values spread less widely."""
+    """Hash the numbers that steps are computed from.
+
+    Data with heaped values gets a mark, because older releases dequantized it differently and their steps cannot be
+    reused.
+    """
     labels = b"" if dataset.labels is None else dataset.labels.tobytes()
     heaps = ["heaps"] * any(has_heaps(dataset.observed(i)) for i in range(len(dataset.columns)))
     weights = [] if dataset.weights is None else [dataset.weights.tobytes()]
     order = (dataset.order.units, dataset.order.steps) if dataset.order else ()
-    places = [own.tobytes() for own in order if own is not None]
-    return digest(dataset.values.tobytes(), labels, dataset.columns, *heaps, *weights, *places)
+    row_order = [array.tobytes() for array in order if array is not None]
+    return digest(dataset.values.tobytes(), labels, dataset.columns, *heaps, *weights, *row_order)
 
 
 def _run_steps(analysis: Any, keys: Sequence[str], new: dict[str, dict], end: float) -> Sequence[str]:
-    """Run at least one step, then more until ``end``. Returns those that are left."""
+    """Run at least one step, then more until the time ``end``, and return the keys that are left."""
     for position, key in enumerate(keys):
         if new and time.perf_counter() > end:
             return keys[position:]
@@ -197,7 +214,8 @@ def _run_steps(analysis: Any, keys: Sequence[str], new: dict[str, dict], end: fl
     return ()
 
 
-def _carry_on(analysis: Any, done: dict[str, dict], new: dict[str, dict], end: float, share: bool) -> Sequence[str]:
+def _advance(analysis: Any, done: dict[str, dict], new: dict[str, dict], end: float, share: bool) -> Sequence[str]:
+    """Run pending steps until the time ``end`` or, if ``share``, until several are ready. Return those left."""
     while keys := analysis.pending(done | new):
         if left := keys if share and len(keys) > 1 else _run_steps(analysis, keys, new, end):
             return left
@@ -209,6 +227,10 @@ def _pack(steps: dict[str, dict], content: str) -> bytes:
 
 
 def unpack_steps(bundles: Sequence[bytes], content: str | None = None) -> dict[str, dict]:
-    """Those of another ``content`` are dropped: a new reader or simulator may turn one source into other data."""
+    """Return the steps in the bundles, by key.
+
+    Steps of another ``content`` are dropped, since a newer reader or simulator may turn the same source into other
+    data.
+    """
     saved = (json.loads(zlib.decompress(bundle)) for bundle in bundles)
     return {key: step for one in saved if content in (None, one["content"]) for key, step in one["steps"].items()}

@@ -8,23 +8,32 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from fastmix.common.lists import listing
 from fastmix.errors import InputError
-from fastmix.readers.validation import listing
 from fastmix.sweep.jobs.plan import Outline, Plan
 from fastmix.sweep.jobs.sources import Entry
 from fastmix.sweep.storage import durable, manifest
 from fastmix.sweep.storage.lock import LOCK
 from fastmix.sweep.storage.roster import entries_of, read_roster
-from fastmix.sweep.storage.survey import Survey
+from fastmix.sweep.storage.survey import Inventory
 
-_LITTER = (LOCK, durable.TEMPORARY, ".DS_Store", "._", "desktop.ini", "Thumbs.db")  # no reason to refuse a folder
+_IGNORED_FILES = (
+    LOCK,
+    durable.TEMPORARY,
+    ".DS_Store",
+    "._",
+    "desktop.ini",
+    "Thumbs.db",
+)  # no reason to refuse a folder
 
 
 def check_folder(folder: Path) -> None:
     """Refuse a path that holds anything but a store that this release can write."""
     if manifest.is_store(folder):
         manifest.read_manifest(folder)
-    elif folder.exists() and (not folder.is_dir() or any(not p.name.startswith(_LITTER) for p in folder.iterdir())):
+    elif folder.exists() and (
+        not folder.is_dir() or any(not p.name.startswith(_IGNORED_FILES) for p in folder.iterdir())
+    ):
         raise InputError(f"{folder} exists and is not a folder of fastmix results; give a new or empty one with --out")
 
 
@@ -32,26 +41,26 @@ def admit(folder: Path, plan: Outline, prune: bool, replace: bool) -> list[str]:
     """Refuse another job's folder, or add the absent data sets to the plan. Returns notices for the user."""
     if not manifest.is_store(folder):
         return []
-    run, survey = manifest.last_run(folder), Survey.of(folder, ("selections", "failures", "inputs"))
-    known, results = survey.inputs | entries_of(read_roster(folder)), survey.held("selections")
+    run, inventory = manifest.last_run(folder), Inventory.of(folder, ("selections", "failures", "inputs"))
+    known, results = inventory.inputs | entries_of(read_roster(folder)), inventory.held("selections")
     at_stake = [name for name, key in results.items() if key != plan.key(name)]
-    shard = plan.shard and str(plan.shard)
+    shard = plan.shard_text
     if not isinstance(plan, Plan) or run.get("shard") != shard or not _same_job(folder, run, plan, known):
         if not replace and (at_stake or (shard and run.get("shard") not in (None, shard))):
             raise InputError(_refusal(folder, run, plan, len(at_stake)))
         return []
     if not prune:
-        hopeless = {name[0] for name, kind in survey.failure_kinds.items() if kind != "io"} - {
-            name[0] for name in results
-        }
+        failed = {dataset for (dataset, _), kind in inventory.failure_kinds.items() if kind != "io"}
+        only_failed = failed - {dataset for dataset, _ in results}
         for entry in known.values():
-            if entry.name not in hopeless:
+            if entry.name not in only_failed:
                 plan.keep_if_absent(entry)
-    notices = [absence(sorted(plan.absent))] if plan.absent else []
-    return notices if "path" in run else notices + _renaming(plan, known, {dataset for dataset, _ in at_stake})
+    notices = [absence_notice(sorted(plan.absent))] if plan.absent else []
+    return notices if "path" in run else notices + _renaming_notices(plan, known, {dataset for dataset, _ in at_stake})
 
 
-def absence(names: list[str]) -> str:
+def absence_notice(names: list[str]) -> str:
+    """Tell the user which data sets could not be found, and how to remove their results."""
     return (
         f"data sets that are absent or unreadable: {len(names):,} ({listing(names, 3)}); their results stay in the "
         "tables. To remove them, sweep with --prune (in Python, prune=True)"
@@ -59,9 +68,9 @@ def absence(names: list[str]) -> str:
 
 
 def _same_job(folder: Path, run: dict[str, Any], plan: Plan, known: dict[str, Entry]) -> bool:
-    """A job is its file, whatever that says by now. The two may have been moved together."""
+    """Whether the folder's last run was of this job file, however it was edited. The two may have moved together."""
     shared = known.keys() & plan.entries.keys()
-    if "path" not in run:  # release 0.1 did not note the file
+    if "path" not in run:  # the first release did not note the file
         same_data = any(known[name].digest == plan.entries[name].digest for name in shared)
         same_sources = bool(shared) or not _tables(known.values()).isdisjoint(_tables(plan.entries.values()))
         return same_data or (same_sources and _data_sections(run.get("job", "")) == _data_sections(plan.text))
@@ -85,7 +94,7 @@ def _data_sections(text: str) -> object:
 def _refusal(folder: Path, run: dict[str, Any], plan: Outline, n_at_stake: int) -> str:
     if not isinstance(plan, Plan):
         owner = "results that these shards do not"
-    elif run.get("shard") != (plan.shard and str(plan.shard)):
+    elif run.get("shard") != plan.shard_text:
         owner = f"shard {run['shard']} of a job" if run.get("shard") else "a job that is not in shards"
     else:
         where = f", {run['path']}" if run.get("path") else " that was given in Python" if "path" in run else ""
@@ -96,12 +105,14 @@ def _refusal(folder: Path, run: dict[str, Any], plan: Outline, n_at_stake: int) 
     )
 
 
-def _renaming(plan: Plan, known: dict[str, Entry], datasets: set[str]) -> list[str]:
-    """For a store of release 0.1, which read ids as numbers and quoted no names."""
-    cut = {entry.source for entry in plan.entries.values() if entry.name.endswith("]")}
-    old = sorted(name for name in datasets if name in known and known[name].source in cut and name not in plan.entries)
-    new = [name for name, entry in plan.entries.items() if entry.source in cut and name not in known]
-    if not old and not (new and any(name in known and known[name].source in cut for name in datasets)):
+def _renaming_notices(plan: Plan, known: dict[str, Entry], datasets: set[str]) -> list[str]:
+    """Explain changed names in a store of the first release, which read ids as numbers and quoted no names."""
+    split = {entry.source for entry in plan.entries.values() if entry.name.endswith("]")}
+    old = sorted(
+        name for name in datasets if name in known and known[name].source in split and name not in plan.entries
+    )
+    new = [name for name, entry in plan.entries.items() if entry.source in split and name not in known]
+    if not old and not (new and any(name in known and known[name].source in split for name in datasets)):
         return []
     changes = [f"{word}: {listing(names, 3)}" for word, names in (("gone", old), ("new", new)) if names]
     return [

@@ -1,4 +1,4 @@
-"""Writes after which a file is wholly old or wholly new, whenever the process or the power is cut."""
+"""Atomic writes: a file is wholly old or wholly new, whenever the process or the power is cut."""
 
 import errno
 import os
@@ -21,7 +21,7 @@ _Result = TypeVar("_Result")
 
 
 def write_file(path: Path, content: bytes | memoryview, patient: bool = True) -> None:
-    """Unless ``patient``, do not wait for a program that holds the old file."""
+    """Replace a file atomically. If ``patient``, wait a while for any program that holds the old file open."""
     temporary = path.with_name(TEMPORARY + uuid.uuid4().hex)
     try:
         with temporary.open("xb") as file:
@@ -38,11 +38,12 @@ def write_file(path: Path, content: bytes | memoryview, patient: bool = True) ->
 
 
 def read_file(path: Path) -> bytes:
-    """Windows can refuse to open a file at the moment when it is replaced."""
+    """Read a file, with retries, since Windows can refuse to open one at the moment when it is replaced."""
     return _patiently(path.read_bytes, PAUSES[:4])
 
 
 def move(source: Path, target: Path) -> None:
+    """Rename a file or folder over the target, and flush that change to the disk."""
     try:
         _patiently(lambda: os.replace(source, target), PAUSES)
     except OSError as error:

@@ -1,4 +1,4 @@
-"""How far a job array is: the statuses of its shards, added up."""
+"""The status of a job array, which is the sum of its shards' statuses."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _STATES = "running", "damaged", "stopped", "finished"  # the whole is in the fir
 
 @dataclass(frozen=True)
 class JointStatus(Status):
-    """The counts are of the whole job, so the tasks of missing shards remain."""
+    """The status of all the shards of a job. The tasks of missing shards count as remaining."""
 
     shards: dict[str, Status] = field(default_factory=dict)  # by folder, in order of number
     missing_shards: list[str] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""One writer to a store: a lock that ends with its process, and a note that says who is writing and how fast."""
+"""Keeping a store to one writer: a lock that ends with its process, and a heartbeat file that says who is writing."""
 
 import errno
 import json
@@ -16,16 +16,16 @@ from fastmix.errors import InputError
 from fastmix.sweep.storage import durable
 
 LOCK = "_lock"
-NOTE = "_progress.json"
+HEARTBEAT = "_progress.json"
 _SILENT_SECONDS = 120  # after which a sweep on another machine is taken to have died
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Where the file system has no locks, as on some shares, only the note keeps a second writer out."""
+    """Hold the store's lock. On a file system without locks, only the heartbeat keeps a second writer out."""
     lock = FileLock(folder / LOCK)
-    if not _acquire(lock) and (_has_locks(folder) or read_note(folder)[0]):
+    if not _acquire(lock) and (_has_locks(folder) or read_heartbeat(folder)[0]):
         raise InputError(f"another sweep is running in {folder}; wait for it, stop it, or give another --out")
     try:
         yield
@@ -33,22 +33,22 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def write_note(folder: Path, running: bool, rate: float | None) -> None:
-    """A note is not worth stopping for, and one that says "running" is not believed once its process has gone."""
+def write_heartbeat(folder: Path, running: bool, rate: float | None) -> None:
+    """Record whether this process is running the sweep, and its tasks per second. A failed write is ignored."""
     me = psutil.Process()
-    note = {"running": running, "rate": rate, "updated": time.time()}
-    note_with_owner = note | {"host": socket.gethostname(), "pid": me.pid, "born": me.create_time()}
+    heartbeat = {"running": running, "rate": rate, "updated": time.time()}
+    with_owner = heartbeat | {"host": socket.gethostname(), "pid": me.pid, "born": me.create_time()}
     with suppress(OSError):
-        durable.write_file(folder / NOTE, json.dumps(note_with_owner).encode(), patient=not running)
+        durable.write_file(folder / HEARTBEAT, json.dumps(with_owner).encode(), patient=not running)
 
 
-def read_note(folder: Path) -> tuple[bool, float | None]:
-    """Whether a sweep is running, and the tasks a second of the latest."""
+def read_heartbeat(folder: Path) -> tuple[bool, float | None]:
+    """Return whether a live process is running a sweep here, and the latest run's tasks per second."""
     running, rate = False, None
     with suppress(OSError, ValueError, KeyError, TypeError, psutil.Error):
-        note = json.loads(durable.read_file(folder / NOTE))
-        rate = note["rate"]
-        running = note["running"] and _alive(note)
+        heartbeat = json.loads(durable.read_file(folder / HEARTBEAT))
+        rate = heartbeat["rate"]
+        running = heartbeat["running"] and _alive(heartbeat)
     return running, rate
 
 
@@ -65,7 +65,7 @@ def _acquire(lock: FileLock) -> bool:
 
 
 def _has_locks(folder: Path) -> bool:
-    """Tried on a file that nobody else knows, since older filelock reports a lack of locks as a lock that is held."""
+    """Test locking on a new file, since older filelock reports a lack of locks as a lock that is held."""
     path = folder / f"{LOCK}-{uuid.uuid4().hex}"
     lock = FileLock(path)
     try:
@@ -75,8 +75,8 @@ def _has_locks(folder: Path) -> bool:
         path.unlink(missing_ok=True)
 
 
-def _alive(note: dict) -> bool:
-    if note["host"] != socket.gethostname():
-        return time.time() - note["updated"] < _SILENT_SECONDS
-    process = psutil.Process(note["pid"])
-    return abs(process.create_time() - note["born"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
+def _alive(heartbeat: dict) -> bool:
+    if heartbeat["host"] != socket.gethostname():
+        return time.time() - heartbeat["updated"] < _SILENT_SECONDS
+    process = psutil.Process(heartbeat["pid"])
+    return abs(process.create_time() - heartbeat["born"]) < 2 and process.status() != psutil.STATUS_ZOMBIE

@@ -23,7 +23,7 @@ def is_store(folder: Path) -> bool:
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """The manifest. Refuses a folder that is not a store, or whose format is newer than this release."""
+    """Read the manifest. A folder that is not a store, or whose format is newer than this release, is refused."""
     try:
         manifest = json.loads(durable.read_file(folder / NAME))
         newer = manifest["format"] > FORMAT
@@ -40,12 +40,12 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def last_run(folder: Path) -> dict[str, Any]:
-    """What `record_run` last noted. Release 0.1 noted only ``job``, ``tasks`` and ``versions``."""
+    """Return what `record_run` last recorded. The first release recorded only ``job``, ``tasks`` and ``versions``."""
     return (read_manifest(folder).get("runs") or [{}])[-1]
 
 
 def job_places(folder: Path, job: Path | None) -> dict[str, str | None]:
-    """Where a job file is: on its machine, and as seen from the store, which stays true when a project is moved."""
+    """Return a job file's absolute path, and its path from the store, which stays true when a project is moved."""
     places = {"path": str(job) if job else None}
     if job:
         with suppress(ValueError):  # on another Windows drive
@@ -54,7 +54,7 @@ def job_places(folder: Path, job: Path | None) -> dict[str, str | None]:
 
 
 def record_run(folder: Path, job: dict[str, Any]) -> None:
-    """Note these facts of a job, and the library versions, unless they are those of the last run."""
+    """Add a run to the manifest with the library versions, unless the job and those are as in the last run."""
     runs = read_manifest(folder).get("runs", []) if is_store(folder) else []
     versions = {"fastmix": __version__, "python": platform.python_version()} | {n: version(n) for n in _LIBRARIES}
     run = job | {"versions": versions}

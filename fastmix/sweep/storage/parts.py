@@ -19,7 +19,7 @@ _PART = re.compile(r"part-(?:[0-9]{5}|[1-9][0-9]{5,})\.parquet")
 
 
 class DamagedPart(Exception):
-    """The file is not what was written."""
+    """A Parquet file is not what was written: it fails its checksums, or cannot be read as this table."""
 
 
 def write_part(path: Path, table: pa.Table) -> None:
@@ -31,6 +31,8 @@ def write_part(path: Path, table: pa.Table) -> None:
 
 
 class Parts:
+    """The Parquet files of one table, which are called its parts."""
+
     def __init__(self, folder: Path, schema: pa.Schema) -> None:
         self.folder, self.schema = folder, schema
         self._full: set[Path] = set()
@@ -39,16 +41,16 @@ class Parts:
         return sorted(path for path in self.folder.glob("*") if _PART.fullmatch(path.name))
 
     def strays(self) -> list[Path]:
-        """Whatever else other programs would take for a part, such as a sync client's ``part-00000 (1).parquet``."""
+        """List other files that programs would take for parts, such as a sync client's ``part-00000 (1).parquet``."""
         others = (path for path in self.folder.glob("*") if not _PART.fullmatch(path.name))
         return sorted(path for path in others if not path.name.startswith((".", "_")))
 
     def read(self, path: Path, columns: Collection[str] | None = None) -> pa.Table:
-        """A part, or its share of ``columns``, checked against its checksums. Columns that it lacks are null."""
+        """Read a part, or only ``columns`` of it, and verify its checksums. Columns that it lacks are null."""
         return self._widened(self._as_written(path, columns), columns)
 
     def scan(self, columns: Collection[str] | None = None) -> Iterator[tuple[Path, pa.Table | None]]:
-        """Each part with its rows, or with None if it is damaged."""
+        """Yield each part with its rows, or with None if it is damaged."""
         for path in self.paths():
             try:
                 yield path, self.read(path, columns)
@@ -56,7 +58,7 @@ class Parts:
                 yield path, None
 
     def recover(self, quarantine: Path) -> Iterator[tuple[Path, pa.Table | None]]:
-        """Make the folder a sound table. Yields each part with its rows, and each file that was set aside with None."""
+        """Repair the folder. Yield each sound part with its rows, and each file that was quarantined with None."""
         if not self.folder.exists():
             draft = self.folder.with_name(f".{self.folder.name}")
             draft.mkdir(exist_ok=True)
@@ -78,7 +80,7 @@ class Parts:
                 continue
             if table.num_columns < len(self.schema):  # from a release with fewer columns
                 write_part(path, table := self._widened(table))
-            self._note(path, table)
+            self._record_fullness(path, table)
             yield path, table
 
     def append(self, rows: pa.Table) -> Path:
@@ -96,7 +98,7 @@ class Parts:
 
     def replace(self, path: Path, table: pa.Table) -> None:
         write_part(path, table)
-        self._note(path, table)
+        self._record_fullness(path, table)
 
     def _as_written(self, path: Path, columns: Collection[str] | None = None) -> pa.Table:
         content = durable.read_file(path)  # outside the try: a failing disk or a missing permission is not damage
@@ -119,7 +121,7 @@ class Parts:
         arrays = [table[f.name] if f.name in present else pa.nulls(table.num_rows, f.type) for f in schema]
         return pa.Table.from_arrays(arrays, schema=schema)
 
-    def _note(self, path: Path, table: pa.Table) -> None:
+    def _record_fullness(self, path: Path, table: pa.Table) -> None:
         if table.num_rows >= PART_ROWS or path.stat().st_size >= PART_BYTES:
             self._full.add(path)
         else:

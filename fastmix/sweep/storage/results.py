@@ -16,7 +16,7 @@ from fastmix.sweep.storage.parts import DamagedPart, Parts
 from fastmix.sweep.storage.roster import read_roster
 from fastmix.sweep.storage.rules import mixture_notice
 from fastmix.sweep.storage.status import Status, counts, read_status
-from fastmix.sweep.storage.survey import as_keyed, places_in, task_keys
+from fastmix.sweep.storage.survey import as_keyed, task_keys, task_positions
 from fastmix.tables.schemas import SCHEMAS
 
 
@@ -106,8 +106,8 @@ def read_results(folder: str | os.PathLike[str], tables: Iterable[str] | None = 
     for name in wanted:
         table = selections if name == "selections" else read_table(folder, name)
         order = sorted(task_keys(table), key=natural_order) if name == "failures" else tasks
-        places = places_in(table, (as_keyed(name, task) for task in order))
-        frames[name] = table.take(pc.sort_indices(places)[: len(places) - places.null_count]).to_pandas()
+        positions = task_positions(table, (as_keyed(name, task) for task in order))
+        frames[name] = table.take(pc.sort_indices(positions)[: len(positions) - positions.null_count]).to_pandas()
     return SweepResults(folder, status, read_roster(folder).drop_columns("digest").to_pandas(), frames)
 
 

@@ -1,4 +1,4 @@
-"""A store's data sets, finished or not. By this list a later run knows what is absent, and a merge what differs."""
+"""The list of a job's data sets, from which a later run learns what is absent, and a merge what differs."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +15,7 @@ SCHEMA = pa.schema(dict.fromkeys(_ENTRY, pa.string()) | {"absent": pa.bool_()})
 
 
 def read_roster(folder: Path) -> pa.Table:
-    """Empty if the store has none, or a damaged one. The next run writes it again."""
+    """Read the list. It is empty if the store has none or a damaged one, and the next run writes it again."""
     with suppress(FileNotFoundError, DamagedPart):
         return Parts(folder, SCHEMA).read(folder / NAME)
     return SCHEMA.empty_table()
@@ -23,6 +23,11 @@ def read_roster(folder: Path) -> pa.Table:
 
 def entries_of(roster: pa.Table) -> dict[str, Entry]:
     return {row[0]: Entry(*row) for row in zip(*(roster[column].to_pylist() for column in _ENTRY), strict=True)}
+
+
+def absent_in(roster: pa.Table) -> list[str]:
+    """Return the names of the data sets that the latest run could not find."""
+    return roster.filter(roster["absent"])["dataset"].to_pylist()
 
 
 def write_roster(folder: Path, outline: Outline) -> None:

@@ -1,11 +1,11 @@
-"""The folders of a job array's shards, picked out from among its logs and whatever else lies beside them."""
+"""Finding the folders of a job array's shards among its logs and whatever else lies beside them."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 
+from fastmix.common.lists import listing
 from fastmix.errors import InputError
-from fastmix.readers.validation import listing
 from fastmix.sweep.jobs.shards import Shard
 from fastmix.sweep.storage import manifest
 
@@ -13,9 +13,10 @@ _MOST_NAMED = 100
 
 
 def find_shards(paths: Sequence[Path], say: Callable[[str], None]) -> list[Path]:
-    """Each path is a shard, a folder of shards, or something else, which is passed over with a notice.
+    """Return the shards among the paths, each of which is a shard or a folder of shards.
 
-    That hides no shard, as each says how many there are. A path that does not exist, or no shard at all, is refused.
+    Any other path is skipped with a notice. That hides no shard, as each says how many there are. A path that does not
+    exist, or no shard at all, is refused.
     """
     found, others = dict[Path, Path](), []
     for path in paths:
@@ -29,7 +30,7 @@ def find_shards(paths: Sequence[Path], say: Callable[[str], None]) -> list[Path]
     if not found:
         shard_of(others[0])  # which says why it is none
     if others:
-        say(f"passed over, as they are not shards: {listing(map(str, others), 4)}")
+        say(f"skipped, as they are not shards: {listing(map(str, others), 4)}")
     return list(found.values())
 
 
@@ -42,12 +43,12 @@ def shard_of(folder: Path) -> Shard:
 def check_distinct(shards: Mapping[Path, Shard]) -> None:
     for shard, count in Counter(shards.values()).items():
         if count > 1:
-            twins = listing(str(folder) for folder, own in shards.items() if own == shard)
-            raise InputError(f"shard {shard} is given more than once: {twins}")
+            folders = listing(str(folder) for folder, own in shards.items() if own == shard)
+            raise InputError(f"shard {shard} is given more than once: {folders}")
 
 
 def missing_shards(shards: Collection[Shard]) -> list[str]:
-    """The others of the same job array, such as ``3/8``."""
+    """Return the shards of the same job array that are not among these, as texts such as ``3/8``."""
     out_of, numbers = next(iter(shards)).out_of, {shard.number for shard in shards}
     return [str(Shard(number, out_of)) for number in range(out_of) if number not in numbers]
 

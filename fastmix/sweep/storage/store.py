@@ -1,4 +1,4 @@
-"""The folder of results: its buffered writes, and its repair after an interruption.
+"""Writing to the folder of results, through a buffer, and repairing it after an interruption.
 
 A task is finished when every result table has its rows. ``selections`` is written last and cleared first, so a reader
 who finds a row there finds the rest. What a killed run left of an unfinished task is removed by the next.
@@ -16,11 +16,11 @@ from fastmix.sweep.jobs.plan import Name, Outline
 from fastmix.sweep.storage import durable, manifest
 from fastmix.sweep.storage.admission import admit, check_folder
 from fastmix.sweep.storage.checkpoints import Checkpoints
-from fastmix.sweep.storage.lock import locked, read_note, write_note
+from fastmix.sweep.storage.lock import locked, read_heartbeat, write_heartbeat
 from fastmix.sweep.storage.parts import Parts, write_part
 from fastmix.sweep.storage.roster import write_roster
 from fastmix.sweep.storage.rules import count_rules
-from fastmix.sweep.storage.survey import Survey, as_keyed, rows_of
+from fastmix.sweep.storage.survey import Inventory, as_keyed, rows_of
 from fastmix.tables.schemas import RESULT_TABLES, SCHEMAS
 
 LONGEST_WAIT = 20.0  # seconds that finished work stays in memory
@@ -37,50 +37,55 @@ def open_store(
     prune: bool = False,
     replace: bool = False,
 ) -> Iterator["Store"]:
-    """The store, locked, repaired, and holding only results of this plan, to which absent data sets are added."""
+    """Lock and repair a store, creating it if need be, and clear it of results that are not this plan's.
+
+    Data sets of an earlier run that are only absent are added to the plan, so that their results stay.
+    """
     check_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         for notice in admit(folder, plan, prune, replace):
             say(notice)
         durable.clear_temporaries(folder)
-        job = {"job": plan.text, "tasks": len(plan), "models": plan.models, "shard": plan.shard and str(plan.shard)}
+        job = {"job": plan.text, "tasks": len(plan), "models": plan.models, "shard": plan.shard_text}
         job |= manifest.job_places(folder, plan.path)
         if not manifest.is_store(folder):
             manifest.record_run(folder, job)
-        write_note(folder, True, None)
+        write_heartbeat(folder, True, None)
         try:
             store = Store(folder, plan, retry_failed, say)
             write_roster(folder, plan)
             manifest.record_run(folder, job)  # last, so that the folder is never this job's while it has another's rows
             yield store
         finally:
-            write_note(folder, False, read_note(folder)[1])
+            write_heartbeat(folder, False, read_heartbeat(folder)[1])
 
 
-def settled(survey: Survey, plan: Outline, retry_failed: bool) -> tuple[set[Name], set[Name]]:
-    """The plan's tasks that need no more work: the finished, and the failed that are not to be tried again."""
-    finished = {name for name, key in survey.finished().items() if key == plan.key(name)}
-    failed = {name for name, key in survey.held("failures").items() if key == plan.key(name) and not retry_failed}
-    failed = {name for name in failed - finished if survey.failure_kinds[name] != "io"}
-    return finished - concluded_again(survey, plan), failed
+def settled(inventory: Inventory, plan: Outline, retry_failed: bool) -> tuple[set[Name], set[Name]]:
+    """Return the plan's tasks that need no more work: the finished, and the failed that are not to be tried again."""
+    finished = {name for name, key in inventory.finished().items() if key == plan.key(name)}
+    failed = {name for name, key in inventory.held("failures").items() if key == plan.key(name) and not retry_failed}
+    failed = {name for name in failed - finished if inventory.failure_kinds[name] != "io"}
+    return finished - concluded_again(inventory, plan), failed
 
 
-def concluded_again(survey: Survey, plan: Outline) -> set[Name]:
-    """The tasks whose results are of the plan's data and settings, but give way to results under other rules."""
-    current = (name for name, key in survey.held("selections").items() if key == plan.key(name))
-    return {name for name in current if plan.concludes_again(name, survey.rules.get(name))}
+def concluded_again(inventory: Inventory, plan: Outline) -> set[Name]:
+    """Return the tasks whose stored results are of the plan's data and settings, but of outdated rules."""
+    current = (name for name, key in inventory.held("selections").items() if key == plan.key(name))
+    return {name for name in current if plan.concludes_again(name, inventory.rules.get(name))}
 
 
 class Store:
+    """An open store, which buffers new rows and steps. ``finished`` and ``failed`` are earlier runs' tasks."""
+
     def __init__(self, folder: Path, plan: Outline, retry_failed: bool, say: Callable[[str], None]) -> None:
         self.folder, self._say = folder, say
         self._stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%S.%f")
         self._tables = {name: Parts(folder / name, schema) for name, schema in SCHEMAS.items()}
         self.checkpoints = Checkpoints(folder)
-        survey = self._survey()
-        self.finished, self.failed = self._reconcile(survey, plan, retry_failed)
-        self.rules = count_rules(survey, self.finished)  # of the results that earlier runs left
+        inventory = self._take_inventory()
+        self.finished, self.failed = self._reconcile(inventory, plan, retry_failed)
+        self.rules = count_rules(inventory, self.finished)  # of the results that earlier runs left
         for path, table in self._sound_parts(self.checkpoints.parts):
             self.checkpoints.index(path, table)
         self._inputs = {dataset for dataset, _ in self.finished}
@@ -122,7 +127,7 @@ class Store:
         self._due = now + min(LONGEST_WAIT, WAIT_PER_WRITE * (now - started))
 
     def _new_inputs(self, table: pa.Table) -> pa.Table:
-        """Each member of a grid of settings brings the same input row."""
+        """Keep one ``inputs`` row for each data set, although every model setting brings one."""
         keep = []
         for dataset in table["dataset"].to_pylist():
             keep.append(dataset not in self._inputs)
@@ -134,46 +139,44 @@ class Store:
         strays = parts.strays()
         for path, table in parts.recover(quarantine):
             if path in strays:
-                self._say(f"{path} is no part of the table, perhaps a sync client's copy: moved to {quarantine}")
+                self._say(f"{path} does not belong to the table, perhaps a sync client's copy: moved to {quarantine}")
             elif table is None:
                 self._say(f"{path} is damaged: moved to {quarantine}; what it held will be computed again")
             else:
                 yield path, table
 
-    def _survey(self) -> Survey:
-        survey = Survey(SCHEMAS)
+    def _take_inventory(self) -> Inventory:
+        inventory = Inventory(SCHEMAS)
         for table, parts in self._tables.items():
             for path, rows in self._sound_parts(parts):
-                survey.add(table, path, rows)
-        for path in survey.copies():
+                inventory.add(table, path, rows)
+        for path in inventory.copies():
             self._say(f"{path} repeats rows of another part; those tasks will be computed again")
-        return survey
+        return inventory
 
-    def _reconcile(self, survey: Survey, plan: Outline, retry_failed: bool) -> tuple[set[Name], set[Name]]:
+    def _reconcile(self, inventory: Inventory, plan: Outline, retry_failed: bool) -> tuple[set[Name], set[Name]]:
         """Remove all rows but those of the plan's finished and failed tasks, and return the names of those."""
-        finished, failed = settled(survey, plan, retry_failed)
-        selected = (task for part in survey.contents["selections"].values() for task in part.items())
-        outdated, again = {name for name, key in selected if key != plan.key(name)}, concluded_again(survey, plan)
-        archive = self._archive(survey, outdated | again)
+        finished, failed = settled(inventory, plan, retry_failed)
+        selected = (task for part in inventory.contents["selections"].values() for task in part.items())
+        outdated, again = {name for name, key in selected if key != plan.key(name)}, concluded_again(inventory, plan)
+        archive = self._archive(inventory, outdated | again)
         if outdated:
             self._say(f"results whose data or settings changed or left the job: {len(outdated):,}, moved to {archive}")
         if again:
             self._say(f"results of another release's rules that are being replaced: {len(again):,}, moved to {archive}")
         for table in reversed(SCHEMAS):
-            parts, keep = (
-                self._tables[table],
-                {as_keyed(table, n) for n in (failed if table == "failures" else finished)},
-            )
-            for path, names in survey.contents[table].items():
+            parts = self._tables[table]
+            keep = {as_keyed(table, name) for name in (failed if table == "failures" else finished)}
+            for path, names in inventory.contents[table].items():
                 if not names.keys() <= keep:
                     parts.replace(path, rows_of(parts.read(path), names.keys() & keep))
         return finished, failed
 
-    def _archive(self, survey: Survey, outdated: set[Name]) -> Path:
+    def _archive(self, inventory: Inventory, outdated: set[Name]) -> Path:
         archive = self.folder / "_superseded" / self._stamp
         for table in RESULT_TABLES:
             wanted = {as_keyed(table, name) for name in outdated}
-            for path, names in survey.contents[table].items():
+            for path, names in inventory.contents[table].items():
                 if found := names.keys() & wanted:
                     (archive / table).mkdir(parents=True, exist_ok=True)
                     write_part(archive / table / path.name, rows_of(self._tables[table].read(path), found))
