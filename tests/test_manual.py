@@ -57,6 +57,7 @@ def clone(tmp_path, monkeypatch):
         ("guides/discrete.md", "Gentoo against Adelie"),
         ("guides/columns.md", r"'income': 'censored'.*on income before censoring"),
         ("guides/groups.md", r"(decided by invariance[\s\S]*){2}cut off from its causes"),
+        ("guides/reading-results.md", r"^Decided: the graph has 2 edges[\s\S]*[Ll]og Bayes factor"),
         ("guides/undecided.md", r"^split the posterior is split"),
         (
             "guides/prior-knowledge.md",
