@@ -21,7 +21,7 @@ myst_dmath_allow_space = False  # so that a dollar sign in prose stays one
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # the notebook is kept with its outputs, which `./run notebook` renews
 highlight_language = "text"
-smartquotes = False  # quoted values in docstrings are meant to be copied
+smartquotes_action = "D"  # dashes only, as quoted values in docstrings are meant to be copied
 
 default_role = "py:obj"
 autodoc_member_order = "bysource"
