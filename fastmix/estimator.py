@@ -46,110 +46,138 @@ if TYPE_CHECKING:
 
 
 class MixtureLiNGAM(DensityMixin, BaseEstimator):
-    """Bayesian causal discovery in data that mixes hidden classes, each with straight or curved mechanisms.
+    """Bayesian causal discovery in data that may mix several latent classes.
 
-    Matrices follow lingam: entry [i, j] is about the edge j -> i. Below there are d variables, K classes and
-    N input rows.
+    The estimator compares causal graphs and numbers of classes by their marginal likelihood, and reports a posterior
+    probability and a verdict for each edge. The defaults suit most tables. docs/reference/python.md gives the
+    conventions. Below there are d variables, K classes and N input rows, and entry [i, j] of a matrix refers to the
+    edge from j to i.
 
     Parameters
     ----------
-    prior : "unit-free", "paper", UnitFreePrior or PaperPrior
-        "paper" suits only columns that share a scale and have noise variances near 1.
-    method : "auto", "smc", "prior-mc", "bayes-lingam", "ica-lingam" or "ica-mixture"
-    noise : "auto", "symmetric" or "skewed"
-    n_classes, max_classes : int or None
-        The number of classes, or the most to try; by default 1 to 2 ln N.
-    graphs : "all", "complete", "search" or a list of edge lists
-    graph_priors : a weight for each graph in ``graphs``, or a mapping from graph text to weight
-    prior_knowledge : PriorKnowledge, a mapping of its fields, or lingam's matrix
-    shared_graph : bool
-        If False, each class may have its own graph.
-    precision : float or None
-        Target standard error of the log evidence, in nats.
-    exhaustive : bool
-        Estimate every model at full precision.
-    n_draws : int
-        Draws from the prior, for "prior-mc".
-    mechanism : "auto", "linear" or "curved"
-        Whether an effect may be a curve in its causes, with a spread that changes. "auto" compares the two.
-    hidden_causes : "check", "model" or "ignore"
-        "check" withholds `decided` from an arrow that a hidden common cause explains better. "model" also lets such
-        causes into the probabilities and slopes.
-    shared_mechanisms : "auto" or "none"
-        "auto" lets the evidence choose, for each variable, which classes share its mechanism. With "none", as under
-        ``prior="paper"``, every class has its own.
-    interventions : a mapping from a label to the columns that were acted on in its rows
-        Such a column may lose its causes there, or only change. Other columns may change too.
-    lags : "auto" or int
-        With ``time``, the longest lag that a cause may have. The evidence chooses among those up to it.
-    variable_types : a mapping from column to "continuous", "binary", "ordinal", "categorical", "count",
-        "zero-inflated", "censored" or a list of levels.
-        By default two values are binary, up to ten are ordinal, the last three types are recognised from the values,
-        and text, booleans and categories are left out unless fewer than two other columns remain.
-    missing : "drop", "refuse" or "use"
-        What to do about incomplete rows. "use" integrates their gaps out, taking them to be missing at random.
-    random_state : int, numpy Generator or RandomState, or None
-    n_jobs : int or None
-        Cores to use. None is what joblib's ``parallel_config`` says, or else all that OMP_NUM_THREADS and SLURM allow,
-        and one in a child of `multiprocessing`. The results do not depend on it.
-    verbose : bool
-        Show on standard error what a fit is doing, once it has taken a second or two.
+    prior_knowledge : PriorKnowledge, dict or matrix, optional
+        What you know about the causal order, as a `PriorKnowledge`, a dictionary of its fields, or lingam's matrix.
+        See docs/guides/prior-knowledge.md.
+    n_classes : int, optional
+        The number of classes, if you know it. It may be at most 40.
+    max_classes : int, optional
+        The largest number of classes to try. The default is 2 ln N, rounded down.
+    mechanism : {"auto", "linear", "curved"}, default "auto"
+        Whether a variable is a linear function of its causes, or may be a smooth curve with a changing variance.
+        "auto" compares the two.
+    hidden_causes : {"check", "model", "ignore"}, default "check"
+        "check" withholds the verdict "decided" from an edge that an unmeasured confounder explains better. "model" also
+        allows for confounders in the probabilities and slopes. See docs/guides/hidden-causes.md.
+    variable_types : dict, optional
+        Maps a column to "continuous", "binary", "ordinal", "categorical", "count", "zero-inflated", "censored", or a
+        list of its levels in order. By default the types of numeric columns are detected, and text is left out. See
+        docs/guides/discrete.md and docs/guides/columns.md.
+    missing : {"drop", "refuse", "use"}, default "drop"
+        What to do with incomplete rows. "use" keeps them, and assumes that values are missing at random.
+    interventions : dict, optional
+        Maps a label to the columns that an experiment acted on in its rows. See docs/guides/groups.md.
+    shared_mechanisms : {"auto", "none"}, default "auto"
+        "auto" infers, for each variable, which classes share its parameters. With "none" every class has its own.
+    shared_graph : bool, default True
+        Whether all classes have the same graph.
+    lags : "auto" or int, default "auto"
+        With ``time``, the longest lag to consider. See docs/tutorials/time-series.md.
+    graphs : {"all", "complete", "search"} or list of graphs, default "all"
+        The candidate graphs. "all" lists every DAG up to 4 variables, and searches above that. "search" searches at any
+        size. "complete" takes one fully connected DAG for each causal order, and allows up to 6 variables.
+    graph_priors : list or dict, optional
+        A prior weight for each graph in the list ``graphs``, or a dictionary from a graph's text to its weight, in
+        which case other graphs have the weight 1.
+    noise : {"auto", "symmetric", "skewed"}, default "auto"
+        Whether the error distributions may be skewed. "auto" lets the data choose, except that it is symmetric under
+        ``prior="paper"`` and ``method="prior-mc"``.
+    prior : {"unit-free", "paper"}, UnitFreePrior or PaperPrior, default "unit-free"
+        The prior on the parameters. "paper" suits only columns whose error variances are all near 1.
+    method : {"auto", "smc", "prior-mc", "bayes-lingam", "ica-lingam", "ica-mixture"}, default "auto"
+        How models are scored. The others are for cross-checks and comparisons; see docs/reference/python.md.
+    precision : float, optional
+        The Monte Carlo standard error to reach in the log marginal likelihoods. A smaller one takes longer.
+    exhaustive : bool, default False
+        Whether to estimate every model precisely. By default, models that are far behind are skipped or left rough.
+    n_draws : int, default 10000
+        The number of draws from the prior under ``method="prior-mc"``.
+    random_state : int, NumPy generator or None, default 0
+        The seed. None takes a new one for every fit.
+    n_jobs : int, optional
+        The number of cores to use, which does not affect the results. The default follows joblib's
+        ``parallel_config``, and is otherwise all the cores that the process is allowed.
+    verbose : bool, default False
+        Whether to show progress on standard error, once a fit has taken a second or two.
 
     Attributes
     ----------
-    verdict_ : "decided" or "undecided"
+    verdict_ : str
+        "decided" if one graph has a probability of 0.95 or more and no check objects, and otherwise "undecided".
     reasons_ : list
-        Why it is undecided, each with a ``code`` and a ``message``.
+        Why the result is undecided. Each reason has a ``code`` and a ``message``; see docs/guides/undecided.md.
     edges_ : DataFrame
-        The selected edges and other possible ones, each with its probability, verdict and reasons. Its
-        ``link_probability`` and ``link_verdict`` are about an edge either way, and its ``lag`` is 0 but in a series.
+        The selected edges and any others with a probability of 0.05 or more, each with its own verdict and reasons.
+        The columns are those of the ``edges`` table in docs/reference/tables.md, without the averaged effects.
     graph_, probability_ : str, float
-        The most probable graph, or after a search the consensus of the probable ones; and its probability.
-    graph_probabilities_, class_count_probabilities_ : dict
-    edge_probabilities_ : (d, d)
+        The selected graph, and its probability summed over the numbers of classes. It is the most probable graph or,
+        after a search, the consensus of the probable ones.
+    graph_probabilities_ : dict
+        The probability of each graph, the selected one first. After a search it has the 100 most probable.
+    edge_probabilities_ : array (d, d)
+        The probability of each edge.
     causal_order_ : list
-        Positions in ``columns_``, causes first.
-    n_classes_ : int
-        The most probable class count for that graph.
-    mechanism_, curved_probability_ : str, float
-        "linear" or "curved" for the selected model, and the weight of all curved models.
-    evidence_ : DataFrame
-        One row for each graph and class count, the most probable first. Its ``posterior`` is the softmax of
-        ``log_evidence + log_prior``, and its ``probability`` also allows for errors and misfit.
-    top_graph_, top_n_classes_ : str, int
-        The single model of largest evidence.
+        Positions in ``columns_``, with causes before their effects in the selected graph.
     approximate_ : bool
-        Whether the probabilities rest on a search.
-    adjacency_matrices_, adjacency_intervals_ : (K, d, d), (K, d, d, 2)
-        Direct effects and their 95% limits, given this graph. Of a curve, its average slope. Here and below, NaN
-        where the edge or a path has a categorical variable: see `effect`, or the ``contrasts`` of `to_frames`.
-    lagged_adjacency_matrices_ : (K, lags, d, d)
-        In a series, [c, l, i, j] is the direct effect of j on i, l + 1 steps later. The other matrices and ``graph_``
-        are about one step.
-    transition_matrix_ : (K, K)
-        The probability that a row of class a is followed in its unit by one of class b.
-    total_effects_, total_effect_intervals_ : (K, d, d), (K, d, d, 2)
-        Effects along all paths, given this graph. `effect` also allows for the other graphs.
-    population_effects_, population_effect_intervals_ : (d, d), (d, d, 2)
-        Total effects averaged over the classes, given this graph.
-    weights_, weight_intervals_, means_ : (K,), (K, 2), (K, d)
-        The classes, given this graph: labelled ones first, then by falling weight.
+        Whether the probabilities rest on a search, or on a comparison that had more close graphs than it followed.
+    mechanism_, curved_probability_ : str, float
+        Whether the selected model is "linear" or "curved", and the probability of the models that have a curve. That
+        is NaN unless linear and curved models were compared.
+    n_classes_, class_count_probabilities_ : int, dict
+        The most probable number of classes for the selected graph, and the probability of each number.
+    labels_, memberships_ : arrays (N,), (N, K)
+        Each row's most probable class, and its probability for every class. A dropped row has -1 and NaN.
+    label_names_ : list
+        The names of the known classes, which come first.
+    weights_, weight_intervals_ : arrays (K,), (K, 2)
+        The classes' shares of the population, and their 95% intervals.
+    means_ : array (K, d)
+        The mean of each variable in each class.
     changes_ : DataFrame
-        For each ``variable`` and ``class_id``, the ``probability`` that its mechanism there is not the common one.
-    memberships_, labels_ : (N, K), (N,)
-        Each row's class probabilities and most probable class; NaN and -1 if it was dropped.
-    class_graphs_, log_bayes_factor_shared_ : list, float
-        Each class's edges, and the evidence for one shared graph against a graph for each.
-    columns_, variable_types_, levels_, label_names_
-        The variables' names, their types, the levels of the discrete ones, and the names of known classes.
-    feature_names_in_, n_features_in_
-        All the input's columns, as in scikit-learn.
-    n_dropped_, notices_, warnings_
-        Rows dropped, what the reader did, and doubts about the result.
+        For each ``variable`` and ``class_id``, the ``probability`` that its mechanism differs from the common one.
+    class_graphs_ : list
+        Each class's edges, as pairs of positions with the cause first.
+    log_bayes_factor_shared_ : float
+        The log Bayes factor for one shared graph against a graph for each class. It is NaN unless both were fitted.
+    adjacency_matrices_, adjacency_intervals_ : arrays (K, d, d), (K, d, d, 2)
+        The direct effects in each class, and their 95% intervals. These and the following effects assume the selected
+        graph, and are NaN where a categorical variable is involved. `effect` has neither limitation.
+    total_effects_, total_effect_intervals_ : arrays (K, d, d), (K, d, d, 2)
+        The effects along all paths in each class, and their 95% intervals.
+    population_effects_, population_effect_intervals_ : arrays (d, d), (d, d, 2)
+        The total effects averaged over the classes by their weights, and their 95% intervals.
+    lagged_adjacency_matrices_ : array (K, lags, d, d)
+        In a time series, entry [c, l, i, j] is the direct effect of j on i in class c, l + 1 steps later.
+    transition_matrix_ : array (K, K)
+        Entry [a, b] is the probability that a row of class a is followed by one of class b.
+    evidence_ : DataFrame
+        The log marginal likelihood and the probability of each graph and number of classes, the most probable first.
+        The columns are those of the ``evidence`` table in docs/reference/tables.md.
+    top_graph_, top_n_classes_ : str, int
+        The single model with the largest marginal likelihood.
+    columns_ : list
+        The names of the d variables that were analysed.
+    variable_types_, levels_ : dict
+        Each variable's type, and each discrete variable's levels in order.
+    feature_names_in_, n_features_in_ : array, int
+        The names and the number of all the input's columns, as in scikit-learn.
+    n_dropped_ : int
+        The number of rows that were left out.
+    notices_, warnings_ : list
+        What was left out or inferred in reading the table, and any doubts about the result.
     checks_ : dict
-        The statistics of the model checks.
+        The statistics of the diagnostic checks; see docs/method/verdict.md.
     result_, dataset_
-        The underlying result, and the rows that it rests on.
+        The underlying result, and the rows that it rests on. ``result_.classes.mixture`` is the fitted distribution.
 
     Examples
     --------
@@ -260,12 +288,25 @@ class MixtureLiNGAM(DensityMixin, BaseEstimator):
         units: Any = None,
         time: Any = None,
     ) -> Self:
-        """Analyse an array, DataFrame or Arrow table. ``y`` is ignored, with a warning.
+        """Analyse a table, and return the fitted estimator.
 
-        ``labels`` has a known class for each row, or None, NaN or -1. ``sample_weight`` says how many rows each stands
-        for. ``time`` has dates or numbers, which make the rows a series with lags and regimes. ``units`` says which
-        person, firm or the like each row is of. Each may instead name the column that has them.
-        Columns that are left out, rows that are dropped and doubts about the result are each a `FastmixWarning`.
+        Columns that are left out, rows that are dropped and doubts about the result each give a `FastmixWarning`.
+        Each of the last four arguments has one value for each row, or is the name of a column.
+
+        Parameters
+        ----------
+        X : DataFrame, array or Arrow table
+            The data, with one row for each observation. See docs/reference/input.md.
+        y : None
+            This is ignored, with a warning. Give known classes as ``labels``.
+        labels : array or str, optional
+            The known classes. None, NaN and -1 mean that a row's class is unknown.
+        sample_weight : array or str, optional
+            Frequency weights: a row of weight 3 counts as three rows. Rescale survey weights first.
+        units : array or str, optional
+            The person, firm or site that each row belongs to.
+        time : array or str, optional
+            Dates or numbers, which make the rows a time series with lags and regimes.
         """
         settings = self._settings()
         if not isinstance(self.verbose, int | np.bool_):

@@ -100,6 +100,8 @@ def test_the_guide_to_confounding_runs_and_its_conclusions_hold():
     exec(code("guides/hidden-causes.md", "python"), found := {})
     edge, effect = found["checked"].edges_.iloc[0], found["modelled"].effect("schooling", "wage")
     assert edge.verdict == "undecided" and "hidden" in edge.reasons and edge.hidden_cause_probability > 0.95
+    revised = found["modelled"]  # its reasons speak of its own edge, even where that is the first fit's reversed
+    assert all(revised.graph_ in reason.message for reason in revised.reasons_ if reason.code == "hidden")
     assert effect.low < 1 < effect.high
     assert np.polyfit(found["schooling"], found["wage"], 1)[0] == pytest.approx(2.6, abs=0.1)
 

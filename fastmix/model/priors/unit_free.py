@@ -43,8 +43,8 @@ class UnitFreePrior(Prior):
     exponent_median, log_exponent_sd : float
         The log-normal prior on each noise's exponent, which is 1 for Laplace noise and 2 for Gaussian.
     skew_scale : float
-        The skews are normal with one variance for the whole model, which is InverseGamma(1, ``skew_scale``^2). So they
-        stay near 0 unless the data insists.
+        The skews are normal with one variance for the whole model, which is InverseGamma(1, ``skew_scale ** 2``).
+        So they stay near 0 unless the data insists.
     """
 
     concentration: float | None = None

@@ -44,7 +44,7 @@ def allow_for_hidden_causes(result: Result, selected: Selected, weighed: Mapping
 
     verdicts = {edge: _edge_verdict(result, edge, weighed, edges) for edge in best}
     dropped = {edge: result.edge_verdict(edge) for edge in weighed if {edge, edge[::-1]}.isdisjoint(best)}
-    kept = [reason for reason in result.reasons if reason.code != "split"]
+    kept = _kept_reasons(result.reasons, [each for edge, each in weighed.items() if edge[::-1] in best], columns)
     ranked = [(graph_text(graph, columns), probability) for graph, probability in graphs.items()]
     split = split_graphs([((graph,), probability) for graph, probability in graphs.items()], columns)
     weakened = [each for each in weighed.values() if _is_unsettled(each, edges)]
@@ -138,7 +138,7 @@ def _edge_verdict(result: Result, edge: Edge, weighed: Mapping[Edge, Weighed], e
     if own is None:
         return (result.edge_verdicts or {}).get(edge, EdgeVerdict((split,)))
     plain = result.edge_verdict(own.edge)
-    reasons = [reason for reason in plain.reasons if reason.code != "split"]
+    reasons = _kept_reasons(plain.reasons, [own] * (edge != own.edge), result.columns)
     if not _is_unsettled(own, edges):
         reasons = [split] * bool(probability < THRESHOLD) + reasons
     elif not any(reason.code == "hidden" for reason in reasons):
@@ -147,6 +147,21 @@ def _edge_verdict(result: Result, edge: Edge, weighed: Mapping[Edge, Weighed], e
         unchecked = "leads only if one hidden cause acts in straight lines, which is unchecked"
         reasons = [Reason("hidden", f"{graph_text([edge], result.columns)} {unchecked}")]
     return replace(plain, reasons=tuple(reasons), robust_probability=probability)
+
+
+def _kept_reasons(reasons: Sequence[Reason], reversals: Sequence[Weighed], columns: Sequence[str]) -> list[Reason]:
+    """Return the reasons that outlast the revision. Those about an edge that it reversed now speak of the new edge."""
+    reworded = {
+        old: Reason(
+            "hidden",
+            f"something unmeasured probably acts on both {' and '.join(columns[i] for i in each.edge[::-1])} "
+            f"(probability {each.hidden:.2f}), and {graph_text([each.edge[::-1]], columns)} leads only once that is "
+            "allowed for: add likely common causes as columns",
+        )
+        for each in reversals
+        for old in each.reasons(columns)
+    }
+    return [reworded.get(reason, reason) for reason in reasons if reason.code != "split"]
 
 
 def _is_unsettled(weighed: Weighed, edges: np.ndarray) -> bool:
