@@ -29,7 +29,7 @@ class Screen(io.StringIO):
 
 @pytest.fixture(autouse=True)
 def no_waiting(monkeypatch):
-    for name, value in {"_DELAY": 0, "_TICK": 0.01, "_LOG_GAPS": (0.01, 30)}.items():
+    for name, value in {"_DELAY": 0, "_TICK": 0.01, "_LOG_INTERVALS": (0.01, 30)}.items():
         monkeypatch.setattr(progress, name, value)
 
 
