@@ -73,6 +73,15 @@ def test_arrays_simulations_grids_and_reading_options():
     assert list(inputs.label_names[0]) == ["u", "v"]
 
 
+def test_another_order_of_levels_is_another_data_set_but_an_unused_level_is_not():
+    def task(*levels):
+        dose = pd.Categorical(["low", "mid", "high"] * 10, levels, ordered=True)
+        frame = pd.DataFrame({"dose": dose, "y": np.random.default_rng(0).laplace(size=30)})
+        return run_sweep({"trial": frame}, "out", workers=1).selections.task[0]
+
+    assert task("low", "mid", "high") == task("none", "low", "mid", "high") != task("high", "low", "mid")
+
+
 def test_the_callers_frame_is_left_as_it_was():
     frame = long_table([1.0, None]).set_index("site").assign(note=[[1], None] * 12)
     copy = frame.copy()

@@ -115,8 +115,11 @@ class Splitter:
         attrs = {NOTICES: notices, CODES: frame.attrs.get(CODES, {})}
         for j, codes in _used_codes(frame, options).items():
             cells[j] = np.column_stack([cells[j], codes.view(np.uint64)])
+        ordered = {j: column.array for j, column in enumerate(series) if getattr(column.dtype, "ordered", False)}
         for group, rows in rows_by_id.items():
             contents = [digest(name, column[rows].tobytes()) for name, column in zip(names, cells, strict=True)]
+            for j, levels in ordered.items():  # their order matters too, but only among the group's own levels
+                contents[j] = digest(contents[j], np.unique(levels.codes[rows], return_inverse=True)[1].tobytes())
             n_rows = len(frame) if group is None else len(rows)
             for pair, positions in choices.items():
                 origin = Origin(table, digest([contents[i] for i in positions], self.identity))
