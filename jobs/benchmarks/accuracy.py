@@ -4,6 +4,7 @@ python jobs/benchmarks/accuracy.py results/paper [--peers results/peers/paper.pa
 """
 
 import argparse
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
-MISFIT = {"dependence", "curved", "class-cap", "point-mass", "levels", "order", "rival", "slight"}
+CALL = 0.95  # the probability at which a direction counts as called
+BIN_EDGES = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, np.inf)  # of the probability, for calibration
 
 
 def wilson(hits: pd.Series) -> tuple[float, float]:
@@ -19,7 +21,7 @@ def wilson(hits: pd.Series) -> tuple[float, float]:
 
 
 def share(hits: pd.Series) -> str:
-    return "{:.3f} ({:.2f}-{:.2f}) of {}".format(hits.mean(), *wilson(hits), len(hits)) if len(hits) else "none"
+    return "{:.3f} ({:.3f}-{:.3f}) {}/{}".format(hits.mean(), *wilson(hits), int(hits.sum()), len(hits))
 
 
 def by_cell(title: str, table: pd.DataFrame, column: str) -> None:
@@ -27,16 +29,29 @@ def by_cell(title: str, table: pd.DataFrame, column: str) -> None:
     print(f"\n{title}\n{both.groupby(['cell', 'settings'])[column].agg(share).unstack().to_string(na_rep='')}")
 
 
-def reliability_plot(table: pd.DataFrame, path: Path) -> None:
-    figure = Figure(figsize=(5, 4.5), layout="constrained")
-    axes = figure.add_subplot(xlabel="probability of the selected direction", ylabel="share right (95% interval)")
-    axes.plot([0.5, 1], [0.5, 1], color="grey", linestyle=":")
-    for name, rows in table.groupby("settings"):
-        bins = rows.groupby(pd.cut(rows.probability, [0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1.01]), observed=True)
-        right = bins.correct.mean().to_numpy(float)
-        errors = np.abs(np.array([wilson(group.correct) for _, group in bins]).T - right)
-        axes.errorbar(bins.probability.mean(), right, errors, marker="o", capsize=2, label=name or "default")
-    axes.legend()
+def calibration(table: pd.DataFrame) -> pd.DataFrame:
+    """Bin each setting's data sets by the probability of the selected direction, and count how often it is right."""
+    bins = table.groupby(["settings", pd.cut(table.probability, BIN_EDGES, right=False).rename("bin")], observed=True)
+    return bins.agg(
+        sets=("correct", "size"),
+        probability=("probability", "mean"),
+        right=("correct", "mean"),
+        low=("correct", lambda hits: wilson(hits)[0]),
+        high=("correct", lambda hits: wilson(hits)[1]),
+    ).astype(float)
+
+
+def reliability_plot(bins: pd.DataFrame, path: Path) -> None:
+    figure = Figure(figsize=(6, 4.5), layout="constrained")
+    axes = figure.add_subplot(
+        xlabel="Probability given to the selected direction", ylabel="Share that are right, with 95% interval"
+    )
+    axes.plot([0.5, 1], [0.5, 1], color="grey", linestyle=":", label="perfect calibration")
+    for (name, own), marker in zip(bins.groupby("settings"), cycle("os^D"), strict=False):
+        errors = np.abs(own[["low", "high"]].to_numpy().T - own.right.to_numpy())
+        axes.errorbar(own.probability, own.right, errors, marker=marker, capsize=2, label=name or "default")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False)
     figure.savefig(path, dpi=110)
 
 
@@ -45,39 +60,30 @@ def main() -> None:
     parser.add_argument("stores", type=Path, nargs="+")
     parser.add_argument("--peers", type=Path, help="the table that peers.py wrote for the same job")
     parser.add_argument("--plot", type=Path, help="write a reliability plot")
-    parser.add_argument("--compare", nargs=2, metavar="SETTINGS", help="how often two settings select the same")
     args = parser.parse_args()
     table = pd.concat([pd.read_parquet(store / "selections") for store in args.stores], ignore_index=True)
     table = table.assign(
         cell=table.dataset.str.replace(r"#\d+$", "", regex=True),
+        correct=table.correct.eq(True),
         true_k=table.n_classes == table.true_n_classes,
-        undecided=table.verdict == "undecided",
-        misfit=table.reasons.map(lambda codes: bool(MISFIT & set(codes))),
+        decided=table.verdict == "decided",
     )
     by_cell("Graph right, with the posterior summed over class counts", table, "correct")
     by_cell("Graph right, by the single model of largest evidence (the paper's rule)", table, "top_correct")
     by_cell("Class count right", table, "true_k")
-    by_cell("Undecided", table, "undecided")
-    by_cell("A model check objected", table, "misfit")
-    by_cell("Right among the decided", table[~table.undecided], "correct")
-    confident = table[table.probability >= 0.95]
-    by_cell("Right among those called at 0.95 or more", confident, "correct")
-    if len(wrong := confident[~confident.correct.astype(bool)]):
-        by_cell("Confident wrong answers that a model check caught", wrong, "misfit")
+    by_cell("Decided", table, "decided")
+    by_cell("Right among the decided", table[table.decided], "correct")
+    by_cell(f"Right among those called at {CALL} or more", table[table.probability >= CALL], "correct")
+    bins = calibration(table)
+    print(f"\nCalibration\n{bins.round(3).to_string()}")
     if args.peers:
         peers = pd.read_parquet(args.peers).rename(columns={"method": "settings"})
         ours = table[table.dataset.isin(peers.dataset)]
         peers = peers.assign(cell=peers.dataset.map(dict(zip(ours.dataset, ours.cell, strict=True))))
         both = pd.concat([peers.dropna(subset="cell"), ours])
         by_cell("Direction right on the peers' data sets", both.assign(correct=both.correct.eq(True)), "correct")
-    if args.compare:
-        first, second = (table[table.settings == name].set_index("dataset") for name in args.compare)
-        first, second = first.align(second, join="inner", axis=0)  # the sweep may be unfinished
-        decided = ~first.undecided | ~second.undecided
-        for column in ("graph", "n_classes"):
-            print(f"\nSame {column} where either is decided: {share((first[column] == second[column])[decided])}")
     if args.plot:
-        reliability_plot(table.dropna(subset="probability"), args.plot)
+        reliability_plot(bins, args.plot)
 
 
 if __name__ == "__main__":

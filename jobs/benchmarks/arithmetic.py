@@ -38,7 +38,7 @@ def _twelve_chains(count: int, x: float) -> float:
 
 
 def operation_seconds() -> float:
-    """For one float32 multiply-add, at the full width and rate of one core."""
+    """Time one float32 multiply-add, at the full width and rate of one core."""
     times = []
     for probe, n_chains in [(_six_chains, 6), (_twelve_chains, 12)] * 9:
         began = time.perf_counter()

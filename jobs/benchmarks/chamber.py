@@ -18,7 +18,7 @@ SENSORS = ("current", "ir_1", "ir_2", "ir_3", "vis_1", "vis_2", "vis_3")  # none
 
 
 def chamber(folder: Path, file: str = "reference", columns: Sequence[str] | None = None) -> Dataset:
-    """The first rows. The true coefficients are unknown."""
+    """Read the first rows of an experiment. The true coefficients are unknown."""
     table = pd.read_csv(folder / f"{file}.csv", nrows=ROWS)
     labels = pd.factorize(table.pop("group"))[0] if "group" in table else np.zeros(len(table), int)
     columns = tuple(columns or table.columns)

@@ -1,6 +1,6 @@
-"""Tables with discrete variables, beside lingam's LiM and DirectLiNGAM. The same command resumes.
+"""Measure graphs with discrete variables, beside lingam's LiM and DirectLiNGAM. The same command resumes.
 
-    python jobs/benchmarks/discrete.py [--python lingam-env/bin/python] [--only NAME ...] [--replicates N]
+    python jobs/benchmarks/discrete.py [--python PEERS_PYTHON] [--only NAME ...] [--replicates N]
 
 `trial` is sex -> dose <- age, dose -> cured, with 600 rows. The others are from the simulator: ten variables, three of
 them discrete, and 1,500 rows. `binary` has only the type that LiM is made for, and `mixed` has one of each type, which
@@ -74,10 +74,11 @@ def main() -> None:
                 for method, measure in methods.items():
                     row = ledger.row(f"{name}#{seed}", dataset, method, partial(measure, dataset))
                     exact = row.get("graph") == graph_text(dataset.truth.graph, dataset.columns)
-                    rows.append(row | {"setting": name, "exact": exact})
+                    true_k = row.get("n_classes") == dataset.truth.n_classes
+                    rows.append(row | {"setting": name, "exact": exact, "true_k": true_k})
     groups = pd.DataFrame(rows).groupby(["setting", "method"], sort=False)
     means = groups.agg(
-        sets=("f1", "count"), exact=("exact", "mean"), f1=("f1", "mean"), se=("f1", "sem"), k=("n_classes", "mean")
+        sets=("f1", "count"), exact=("exact", "sum"), f1=("f1", "mean"), se=("f1", "sem"), true_k=("true_k", "sum")
     )
     sums = groups[["calls", "true calls", "decided", "true"]].sum(min_count=1)
     print(means.join(sums).round(3).to_string(na_rep=""))

@@ -1,4 +1,4 @@
-"""How often the 95% intervals of `MixtureLiNGAM.effect` hold the true effect. The same command resumes.
+"""Measure how often the 95% intervals of `MixtureLiNGAM.effect` hold the true effect. The same command resumes.
 
     python jobs/benchmarks/effects.py [--only NAME ...] [--replicates N]
 
@@ -54,14 +54,14 @@ def simulated(n_rows: int, n_classes: int, seed: int, **recipe: Any) -> Case:
 
 
 def trial(n_rows: int, seed: int) -> Case:
-    """sex -> dose <- age, and dose -> cured, where dose is a curve in age. The truth is from setting each cause."""
+    """Draw sex -> dose <- age and dose -> cured, with dose a curve in age. The truth is from setting each cause."""
     rng = np.random.default_rng(seed)
     by_sex, by_age, by_dose = rng.uniform(0.5, 1.5, 3) * rng.choice([-1, 1], 3)
     age, noise = (NOISES[name](rng, POPULATION) for name in rng.choice(NOISE_MIXES["paper"], 2))
     sex = rng.integers(2, size=POPULATION)
 
     def means(setting: dict[int, float]) -> list[Any]:
-        """Each row's expected values, with some of the variables set."""
+        """Return each row's expected values, with some of the variables set."""
         own_sex, own_age = setting.get(0, sex), setting.get(1, age)
         dose = setting.get(2, by_sex * (own_sex - 0.5) + 2 * by_age * np.tanh(own_age) + noise)
         return [own_sex, own_age, dose, expit(by_dose * dose)]
@@ -98,7 +98,7 @@ COUNTS = ("effects", "zeros", "given the graph", "by class")
 
 
 def coverage(case: Case, model: dict[str, Any]) -> Row:
-    """For each of `COUNTS`, how many intervals there were, and how many held the truth."""
+    """Count the intervals of each kind in `COUNTS`, and those of them that hold the truth."""
     with warnings.catch_warnings(action="ignore", category=FastmixWarning):
         fitted, held = MixtureLiNGAM(**model).fit(case.dataset), {name: [] for name in COUNTS}
         effects = [fitted.effect(each.cause, each.outcome, each.values) for each in case.questions]
@@ -114,7 +114,7 @@ def coverage(case: Case, model: dict[str, Any]) -> Row:
 
 
 def share(rows: pd.DataFrame, name: str) -> str:
-    """With a 95% bootstrap interval over the data sets, as the intervals of one data set miss together."""
+    """Give the coverage with a 95% bootstrap interval over data sets, as the intervals of one miss together."""
     held, asked = rows[f"{name} held"].to_numpy(), rows[name].to_numpy()
     if not asked.sum() or len(rows) < 2:
         return ""

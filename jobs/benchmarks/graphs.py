@@ -1,29 +1,27 @@
 """Measure the graph search beside lingam's methods, on the same data. The same command resumes.
 
-    python jobs/benchmarks/graphs.py --python lingam-env/bin/python [--sachs FOLDER] [--chamber FOLDER] [--only NAME]
+    python jobs/benchmarks/graphs.py [--python PEERS_PYTHON] [--sachs FOLDER] [--chamber FOLDER] [--only NAME ...]
 
-It prints directed-edge F1, the edges decided and how many of them are true, the adjusted Rand index of the classes,
-time and peak memory for each setting, then how often a search finds the graph that enumeration does.
+It prints directed-edge F1, the edges decided and how many of them are true, and the adjusted Rand index of the classes.
+Then it prints how often the search finds the graph that enumeration does, with linear mechanisms.
+
 chamber.py describes the chamber's folder. That of Sachs holds sachs.csv (with a `condition` column, which the
-methods do not see) and graph.csv (cause, effect). peers.py describes lingam's methods, which get one core.
-Saved rows are reused, so after a change to fastmix or to its settings give a new --out.
+methods do not see) and graph.csv (cause, effect). peers.py describes lingam's methods.
 """
 
 import argparse
-import resource
-import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from chamber import SENSORS, chamber
-from ledger import Ledger, Row, graph_row, open_ledger
+from ledger import Row, graph_row, open_ledger
 from peers import Peers
 
+from fastmix.analysis import analyse
 from fastmix.dataset import Dataset, Truth
 from fastmix.model.simulation import Simulation
 from fastmix.settings import Settings
@@ -37,20 +35,19 @@ def recipe(n_variables: int, n_rows: int, spread: float) -> Simulation:
 # Each setting has a recipe and a number of data sets.
 ACCURACY = {
     "separate-10x1500": (recipe(10, 1500, 3), 5),
-    "separate-20x3000": (recipe(20, 3000, 3), 2),
-    "overlap-4x300": (recipe(4, 300, 0.5), 40),
-    "overlap-10x300": (recipe(10, 300, 0.5), 15),
-    "overlap-4x120": (recipe(4, 120, 0.5), 40),
-    "overlap-10x120": (recipe(10, 120, 0.5), 15),
+    "overlap-4x300": (recipe(4, 300, 0.5), 10),
+    "overlap-10x300": (recipe(10, 300, 0.5), 10),
+    "overlap-4x120": (recipe(4, 120, 0.5), 10),
+    "overlap-10x120": (recipe(10, 120, 0.5), 10),
 }
 AGREEMENT = {
-    "agree-3x300": (recipe(3, 300, 3), 30),
-    "agree-4x300": (recipe(4, 300, 3), 30),
+    "agree-3x300": (recipe(3, 300, 3), 10),
+    "agree-4x300": (recipe(4, 300, 3), 10),
 }
 
 
 def sachs(folder: Path) -> Dataset:
-    """Log values. The truth is the consensus graph and the experimental conditions; its coefficients are unknown."""
+    """Read the values as logs. The truth is the consensus graph and the conditions; its coefficients are unknown."""
     table = pd.read_csv(folder / "sachs.csv")
     labels, conditions = pd.factorize(table.pop("condition"))
     columns = tuple(table.columns)
@@ -59,93 +56,42 @@ def sachs(folder: Path) -> Dataset:
     return Dataset(np.log(table.to_numpy(float)), columns, np.arange(len(table)), truth=truth)
 
 
-def warm_up() -> None:
-    from fastmix import analysis
-
-    analysis.warm_up(Settings(graphs="search"))
-
-
-def fit(dataset: Dataset, settings: Settings, n_jobs: int | None) -> Row:
-    from fastmix.analysis import analyse
-
-    started = time.perf_counter()
+def ours(dataset: Dataset, settings: Settings, n_jobs: int | None) -> Row:
     result = analyse(dataset, settings, 0, n_jobs)
-    seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    row = graph_row(dataset, result.classes.graphs[0], result.classes.memberships.argmax(axis=1))
-    decided = {edge for edge in result.classes.graphs[0] if not result.edge_verdict(edge).reasons}
-    return row | {
-        "decided": len(decided),
-        "true": len(decided.intersection(dataset.truth.graph)),
-        "verdict": result.verdict,
-        "seconds": seconds,
-        "mb": peak / (1e6 if sys.platform == "darwin" else 1e3),
-    }
+    graph = result.classes.graphs[0]
+    decided = {edge for edge in graph if not result.edge_verdict(edge).reasons}
+    row = graph_row(dataset, graph, result.classes.memberships.argmax(axis=1))
+    return row | {"decided": len(decided), "true": len(decided.intersection(dataset.truth.graph))}
 
 
-def fresh_process() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, get_context("spawn"), initializer=warm_up)
-
-
-def run_setting(
-    name: str, datasets: list[Dataset], ledger: Ledger, peers: Peers, args: argparse.Namespace
-) -> list[Row]:
-    """fastmix gets a process for each setting, so that the peak memory is that setting's."""
-    with fresh_process() as process:
-
-        def ours(dataset: Dataset, graphs: str) -> Row:
-            return process.submit(
-                fit,
-                dataset,
-                Settings(graphs=graphs, mechanism=args.mechanism, hidden_causes=args.hidden_causes),
-                args.jobs,
-            ).result()
-
-        methods = {"fastmix": partial(ours, graphs="all")}
-        if name in AGREEMENT:
-            methods["search"] = partial(ours, graphs="search")
-        else:
-            methods |= {method: partial(peers.measure, method=method) for method in ("pipeline", "direct")}
-        return [
-            ledger.row(f"{name}#{replicate}", dataset, method, partial(measure, dataset)) | {"setting": name}
-            for replicate, dataset in enumerate(datasets)
-            for method, measure in methods.items()
-        ]
+def methods(name: str, peers: Peers | None, n_jobs: int | None) -> dict[str, Callable[[Dataset], Row]]:
+    if name in AGREEMENT:
+        linear = partial(Settings, mechanism="linear", hidden_causes="ignore")
+        return {graphs: partial(ours, settings=linear(graphs=graphs), n_jobs=n_jobs) for graphs in ("all", "search")}
+    theirs = {method: partial(peers.measure, method=method) for method in ("pipeline", "direct") if peers}
+    return {"fastmix": partial(ours, settings=Settings(), n_jobs=n_jobs)} | theirs
 
 
 def report(table: pd.DataFrame) -> None:
-    compared = table.setting.isin(AGREEMENT)
-    summary = table.groupby(["setting", "method"], sort=False).agg(
-        sets=("f1", "count"),
-        f1=("f1", "mean"),
-        se=("f1", "sem"),
-        decided=("decided", "mean"),
-        true=("true", "mean"),
-        rand=("rand", "mean"),
-        classes=("n_classes", "mean"),
-        seconds=("seconds", "mean"),
-        peak_mb=("mb", "max"),
+    groups = table.groupby(["setting", "method"], sort=False)
+    means = groups.agg(
+        sets=("f1", "count"), f1=("f1", "mean"), se=("f1", "sem"), rand=("rand", "mean"), classes=("n_classes", "mean")
     )
-    print(summary.round(3).to_string(na_rep=""))
-    for name, rows in table[compared].groupby("setting"):
-        listed, searched = (rows[rows.method == method].set_index("dataset") for method in ("fastmix", "search"))
-        same, decided = listed.graph == searched.graph, listed.verdict == "decided"
-        print(
-            f"{name}: the search finds enumeration's graph on {same[decided].sum()} of {decided.sum()} decided "
-            f"data sets, and on {same.sum()} of all {len(same)}"
-        )
+    print(means.join(groups[["edges", "decided", "true"]].sum(min_count=1)).round(3).to_string(na_rep=""))
+    for name, rows in table[table.setting.isin(AGREEMENT)].groupby("setting"):
+        same = rows.groupby("dataset").graph.nunique() == 1
+        print(f"{name}: the search finds enumeration's graph on {same.sum()} of {len(same)} data sets")
 
 
 def main() -> None:
     recipes = ACCURACY | AGREEMENT
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--python", required=True, help="the Python of an environment that has lingam")
+    parser.add_argument("--python", help="the Python of an environment that has lingam")
     parser.add_argument("--sachs", type=Path, metavar="FOLDER")
     parser.add_argument("--chamber", type=Path, metavar="FOLDER")
     parser.add_argument("--only", nargs="*", choices=list(recipes), default=list(recipes), help="simulated settings")
     parser.add_argument("--replicates", type=int, help="data sets in each setting, in place of the defaults")
-    parser.add_argument("--mechanism", default="auto", choices=["auto", "linear", "curved"])
-    parser.add_argument("--hidden-causes", default="check", choices=["check", "model", "ignore"])
-    parser.add_argument("--jobs", type=int, default=-1, help="fastmix's threads; by default every core")
+    parser.add_argument("--jobs", type=int, help="fastmix's threads; by default every core")
     parser.add_argument("--out", type=Path, default=Path("results", "graphs.parquet"))
     args = parser.parse_args()
     settings = {}
@@ -159,13 +105,13 @@ def main() -> None:
         settings |= {f"chamber-{file}": [chamber(args.chamber, file)] for file in ("reference", "pooled")}
     if not settings:
         parser.error("nothing to run: name a setting or give --sachs or --chamber")
-    with fresh_process() as process:  # compiles the kernels if need be, which would count as memory
-        process.submit(int).result()
     rows = []
-    with Peers(args.python) as peers, open_ledger(args.out) as ledger:
+    with Peers(args.python) if args.python else nullcontext() as peers, open_ledger(args.out) as ledger:
         for name, datasets in settings.items():
-            print(f"{name}: {len(datasets)} data sets", file=sys.stderr)
-            rows += run_setting(name, datasets, ledger, peers, args)
+            for replicate, dataset in enumerate(datasets):
+                for method, measure in methods(name, peers, args.jobs).items():
+                    row = ledger.row(f"{name}#{replicate}", dataset, method, partial(measure, dataset))
+                    rows.append(row | {"setting": name, "edges": len(dataset.truth.graph)})
     report(pd.DataFrame(rows))
 
 

@@ -1,15 +1,16 @@
-"""Pairs with and without a hidden cause, beside lingam's methods for them. The same command resumes.
+"""Count arrows in pairs with and without a hidden cause, beside lingam's methods for them. The same command resumes.
 
-    python jobs/benchmarks/hidden.py [--chamber FOLDER] [--python lingam-env/bin/python] [--replicates N]
+    python jobs/benchmarks/hidden.py [--chamber FOLDER] [--python PEERS_PYTHON] [--replicates N]
 
 In each simulated class of 500 rows, x = a h + e1 and y = b x + c h + e2. Each of a, b and c that is not 0 is 0.5 to 1.5
 in size with a random sign, and each of h, e1 and e2 is Laplace, uniform or t(5). An *arrow* is one that fastmix
-decides, or that RCD or BottomUpParceLiNGAM puts in its matrix. The other columns are shares.
+decides, or that RCD or BottomUpParceLiNGAM puts in its matrix. The method `check` is fastmix's default, and `model` is
+hidden_causes="model", which is run only on the pairs that have both an edge and a hidden cause.
 
 unchecked  an arrow would be decided but for the reason `hidden`
 favoured   the data favours a hidden cause
 forced     the true direction is the more probable one
-covered    a class's interval holds its true slope, where the true graph was selected
+covered    the share of classes whose interval holds the true slope, where the true graph was selected
 """
 
 import argparse
@@ -82,25 +83,23 @@ def main() -> None:
     parser.add_argument("--chamber", type=Path, metavar="FOLDER")
     parser.add_argument("--python", help="the Python of an environment that has lingam")
     parser.add_argument("--replicates", type=int, default=50, help="of each kind and class count")
-    parser.add_argument("--modes", nargs="*", default=["check", "model"], help="of hidden_causes")
     parser.add_argument("--jobs", type=int, help="fastmix's threads; by default every core")
     parser.add_argument("--out", type=Path, default=Path("results", "hidden.parquet"))
     args, rows = parser.parse_args(), []
     with Peers(args.python) if args.python else nullcontext() as peers, open_ledger(args.out) as ledger:
-        methods = {mode: partial(ours, hidden_causes=mode, n_jobs=args.jobs) for mode in args.modes}
+        methods = {mode: partial(ours, hidden_causes=mode, n_jobs=args.jobs) for mode in ("check", "model")}
         methods |= {name: partial(peers.measure, method=name) for name in ("rcd", "parce") if peers}
         for (group, datasets), (method, measure) in product(groups(args).items(), methods.items()):
+            if method == "model" and not group.startswith("edge and hidden cause"):
+                continue
             for replicate, dataset in enumerate(datasets):
                 row = ledger.row(f"{group}#{replicate}", dataset, method, partial(measure, dataset))
                 arrow, true_graph = row["graph"] != NO_EDGES, graph_text(dataset.truth.graph, dataset.columns)
                 rows.append(row | {"group": group, "arrows": arrow, "wrong": arrow and row["graph"] != true_graph})
-    table = pd.DataFrame(rows)
-    shares = table.reindex(columns=["unchecked", "favoured", "forced", "covered"]).astype(float)
-    by = [table.group, table.method]
-    counts = table.groupby(by, sort=False).agg(
-        sets=("arrows", "size"), arrows=("arrows", "sum"), wrong=("wrong", "sum")
-    )
-    print(counts.join(shares.groupby(by).mean().round(2)).to_string(na_rep=""))
+    table, counts = pd.DataFrame(rows), ["arrows", "wrong", "unchecked", "favoured", "forced"]
+    grouped = table.set_index(["group", "method"])[[*counts, "covered"]].astype(float).groupby(level=[0, 1], sort=False)
+    summary = grouped[counts].sum(min_count=1).assign(covered=grouped.covered.mean().round(2), sets=grouped.size())
+    print(summary.to_string(na_rep="", float_format="{:g}".format))
 
 
 if __name__ == "__main__":

@@ -53,7 +53,7 @@ def kernel() -> None:
 
 
 def curved() -> None:
-    """With its gradient, for a cause and a curved effect in four classes."""
+    """Time the curved likelihood with its gradient, for a cause and a curved effect in four classes."""
     for n_rows in (2048, 512):
         data = AdditiveData(Sampler(simulate(n_rows, 4), Settings(), 0).data, symmetric=False)
         layout = data.layout((((0, 1),),) * 4, (Continuous(curved=True),) * 2)

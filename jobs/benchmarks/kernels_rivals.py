@@ -1,4 +1,4 @@
-"""What kernels.py measures fastmix against."""
+"""The NumPy likelihood and the nested sampler that kernels.py measures fastmix against."""
 
 import math
 import time
@@ -11,7 +11,7 @@ from fastmix.model.mechanisms.linear.layout import LinearParameters
 
 
 def numpy_log_likelihood(x: np.ndarray, batch: LinearParameters) -> np.ndarray:
-    """For the graph x0 -> x1, by broadcasting: in place, with constants hoisted, in blocks that fit the cache."""
+    """Evaluate x0 -> x1 by broadcasting: in place, with constants hoisted, and in blocks that fit the cache."""
     shapes = np.exp(batch.log_shapes)
     rates = np.exp((gammaln(3 / shapes) - gammaln(1 / shapes)) / 2 - batch.log_sds)
     log_weights = batch.log_weights - np.log(np.exp(batch.log_weights).sum(axis=1, keepdims=True))
@@ -51,7 +51,7 @@ def _two_class_log_likelihood(theta: np.ndarray, values: np.ndarray) -> float:
 
 
 def nested_sampling(values: np.ndarray, centres: np.ndarray) -> tuple[float, float, float]:
-    """(log evidence, its error, seconds) of x0 -> x1 with two classes under the paper's prior, by dynesty."""
+    """Return dynesty's log evidence, its error and seconds, for x0 -> x1 with two classes under the paper's prior."""
     from dynesty import NestedSampler
     from scipy.special import betaincinv
 

@@ -20,7 +20,7 @@ Row = dict[str, Any]
 
 
 class Ledger:
-    """One row for each data set and method."""
+    """The saved rows, of which there is one for each data set and method."""
 
     def __init__(self, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -29,11 +29,11 @@ class Ledger:
         self._path, self._saved_at = path, time.monotonic()
 
     def has(self, name: str, dataset: Dataset, method: str) -> bool:
-        """Whether a row is saved, and is of the same data."""
+        """Say whether a row is saved, and is of the same data."""
         return self._rows.get((name, method), {}).get("checksum") == _checksum(dataset)
 
     def row(self, name: str, dataset: Dataset, method: str, measure: Callable[[], Row]) -> Row:
-        """The saved row, unless there is none or the data has changed."""
+        """Return the saved row, measuring it first if there is none or the data has changed."""
         key = name, method
         if not self.has(name, dataset, method):
             self._rows[key] = {"dataset": name, "method": method, **measure(), "checksum": _checksum(dataset)}
@@ -60,7 +60,7 @@ def open_ledger(path: Path) -> Iterator[Ledger]:
 
 
 def graph_row(dataset: Dataset, graph: Graph, labels: Any) -> Row:
-    """What was found and, where the truth is known, its directed-edge F1 and its classes' adjusted Rand index."""
+    """Describe what was found. Where the truth is known, add directed-edge F1 and the adjusted Rand index."""
     row: Row = {"graph": graph_text(graph, dataset.columns), "n_classes": len(set(labels))}
     if truth := dataset.truth:
         size = len(graph) + len(truth.graph)

@@ -1,7 +1,6 @@
 """Run lingam's methods on the data sets of a job file. The same command resumes.
 
-    python -m venv lingam-env && lingam-env/bin/pip install lingam
-    python jobs/benchmarks/peers.py JOB.toml --python lingam-env/bin/python [--replicates 100] [--both-orders]
+    python jobs/benchmarks/peers.py JOB.toml --python PEERS_PYTHON [--replicates 100] [--both-orders]
 
 direct    DirectLiNGAM on all the rows
 pipeline  a Gaussian mixture chosen by BIC, then MultiGroupDirectLiNGAM on its classes
@@ -36,7 +35,7 @@ METHODS = ("direct", "pipeline", "told")
 
 
 class Peers(subprocess.Popen):
-    """lingam and causal-learn, in a process of their own Python."""
+    """A process that runs other packages' methods, in the Python of their own environment."""
 
     def __init__(self, python: str) -> None:
         command = [python, str(Path(__file__).with_name("peers_worker.py"))]
@@ -46,7 +45,7 @@ class Peers(subprocess.Popen):
             sys.exit(f"cannot run {python}: {error.strerror}")
 
     def ask(self, dataset: Dataset, method: str, **more: object) -> Row:
-        """The worker's reply as it is."""
+        """Send the data to the worker, and return its reply as it is."""
         labels = {"direct": [0] * len(dataset.values), "pipeline": None}
         if dataset.truth:
             labels["told"] = labels["gnies"] = dataset.truth.labels.tolist()

@@ -1,4 +1,4 @@
-"""The half of peers.py that runs in lingam's environment: one JSON request a line in, one answer a line out."""
+"""Run other packages' methods for peers.py, in their own environment. Each request and answer is a line of JSON."""
 
 import io
 import json
@@ -18,7 +18,7 @@ LAGS = 3
 
 
 def gaussian_classes(values: np.ndarray) -> np.ndarray:
-    """Labels from the Gaussian mixture of least BIC on standardized columns, with at most 2 ln N classes."""
+    """Return labels from the Gaussian mixture of least BIC on standardized columns, with at most 2 ln N classes."""
     values = (values - values.mean(axis=0)) / values.std(axis=0)
     fits = []
     for k in range(1, int(2 * np.log(len(values))) + 1):
@@ -44,7 +44,7 @@ def answer(values: np.ndarray, labels: np.ndarray) -> dict[str, list]:
 
 
 def special_answer(values: np.ndarray, method: str, continuous: list[bool]) -> dict[str, list]:
-    """From the methods for hidden causes, where NaN marks a pair that is left open, and the one for mixed data."""
+    """Run lingam's method for mixed data, or one for hidden causes, whose NaN marks a pair that is left open."""
     if method == "lim":
         # It has no intercepts. Its second phase tries all 2^edges orientations, so only small tables get that.
         values = np.where(continuous, (values - values.mean(axis=0)) / values.std(axis=0), values)
@@ -57,7 +57,7 @@ def special_answer(values: np.ndarray, method: str, continuous: list[bool]) -> d
 
 
 def pattern_answer(values: np.ndarray, method: str) -> dict[str, list]:
-    """From causal-learn's BOSS or PC, with their defaults. An undirected edge is there both ways."""
+    """Run causal-learn's BOSS or PC, with their defaults. An undirected edge is there both ways."""
     from causallearn.search.ConstraintBased.PC import pc
     from causallearn.search.PermutationBased.BOSS import boss
 
@@ -68,30 +68,15 @@ def pattern_answer(values: np.ndarray, method: str) -> dict[str, list]:
 
 
 def experiment_answer(values: np.ndarray, labels: np.ndarray, targets: list[int]) -> dict[str, list]:
-    """From GnIES with its defaults. Its matrix has the causes in rows, and an undirected edge both ways."""
+    """Run GnIES with its defaults. Its matrix has the causes in rows, and an undirected edge both ways."""
     import gnies
 
     _, pattern, _ = gnies.fit([values[labels == c] for c in np.unique(labels)], known_targets=set(targets))
     return {"edges": (pattern.T != 0).tolist()}
 
 
-def mixture_answer(values: np.ndarray) -> dict[str, list]:
-    """From causalchange's CMM with its defaults. A variable has changed if it gets more than one component."""
-    import pandas as pd
-    from causalchange import CMM
-
-    names = [f"x{i}" for i in range(values.shape[1])]
-    with redirect_stdout(io.StringIO()):
-        model = CMM().fit(pd.DataFrame(values, columns=names))
-    components = model.cmm_components_.target_components
-    return {
-        "edges": [[model.graph_.has_edge(cause, effect) for cause in names] for effect in names],
-        "changed": [i for i, name in enumerate(names) if len(set(components[name].labels)) > 1],
-    }
-
-
 def series_answer(values: np.ndarray, method: str) -> dict[str, list]:
-    """(1 + lags, d, d) edges, from VAR-LiNGAM or from PCMCI+ with partial correlations. Both have their defaults."""
+    """Return (1 + lags, d, d) edges from VAR-LiNGAM, or from PCMCI+ with partial correlations, with their defaults."""
     values = (values - values.mean(axis=0)) / values.std(axis=0)
     if method == "var-lingam":
         return {"edges": (lingam.VARLiNGAM(lags=LAGS).fit(values).adjacency_matrices_ != 0).tolist()}
@@ -116,8 +101,6 @@ def main() -> None:
                 reply = pattern_answer(values, request["method"])
             elif request["method"] in ("pcmci+", "var-lingam"):
                 reply = series_answer(values, request["method"])
-            elif request["method"] == "cmm":
-                reply = mixture_answer(values)
             elif request["method"] == "gnies":
                 reply = experiment_answer(values, np.array(request["labels"]), request["targets"])
             else:

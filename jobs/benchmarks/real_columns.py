@@ -1,6 +1,6 @@
-"""Zeros, caps, interactions and gaps. The same command resumes.
+"""Measure effects in real trials, and in simulated columns with zeros, caps and gaps. The same command resumes.
 
-    python jobs/benchmarks/real_columns.py ../shared/data/trials [--only NAME ...] [--replicates N]
+    python jobs/benchmarks/real_columns.py DATA/trials [--only NAME ...] [--replicates N]
 
 trials   each randomized trial's interval against that of the difference of means
 effects  how often the interval holds the true effect, and the selected edge points the right way with no knowledge
@@ -9,7 +9,6 @@ gaps     ten variables in two classes, with a quarter of the cells missing at ra
 """
 
 import argparse
-import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -100,7 +99,7 @@ def effect_row(dataset: Dataset, truth: float) -> Row:
 def effects(ledger: Ledger, names: list[str], replicates: int | None) -> pd.DataFrame:
     rows = {name: [] for name in names}
     for name in names:
-        for seed in range(replicates or (100 if name == "missing_outcome" else 50)):
+        for seed in range(replicates or 50):
             columns, truth = KINDS[name](np.random.default_rng(seed))
             dataset = to_dataset(columns, ReadOptions(missing="use"))
             rows[name].append(ledger.row(f"{name}#{seed}", dataset, "fastmix", partial(effect_row, dataset, truth)))
@@ -120,29 +119,27 @@ def trials(folder: Path) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def timed_row(whole: Dataset, prepare: Callable[[], Any], **options: Any) -> Row:
-    began = time.perf_counter()
+def gap_row(whole: Dataset, prepare: Callable[[], Any], **options: Any) -> Row:
     model = MixtureLiNGAM(**options).fit(prepare())
-    seconds, decided = time.perf_counter() - began, model.edges_[model.edges_.verdict == "decided"]
+    decided = model.edges_[model.edges_.verdict == "decided"]
     true = {(whole.columns[j], whole.columns[i]) for j, i in whole.truth.graph}
     wrong = sum(edge not in true for edge in zip(decided.cause, decided.effect, strict=True))
     row = graph_row(whole, tuple(model.class_graphs_[0]), model.labels_)
-    return row | {"seconds": seconds, "decided": len(decided), "wrongly decided": wrong}
+    return row | {"decided": len(decided), "wrongly decided": wrong}
 
 
 def gaps(ledger: Ledger, replicates: int | None) -> pd.DataFrame:
     rows = []
-    for seed in range(replicates or 12):
+    for seed in range(replicates or 8):
         whole = Simulation(600, 2, n_variables=10).draw(seed)
         values = np.where(np.random.default_rng(seed).random(whole.values.shape) < 0.25, np.nan, whole.values)
         methods = {
-            "complete table": partial(timed_row, whole, partial(replace, whole)),
-            "gaps used": partial(timed_row, whole, values.copy, missing="use"),
-            "imputed first": partial(timed_row, whole, partial(IterativeImputer(random_state=0).fit_transform, values)),
+            "complete table": partial(gap_row, whole, partial(replace, whole)),
+            "gaps used": partial(gap_row, whole, values.copy, missing="use"),
+            "imputed first": partial(gap_row, whole, partial(IterativeImputer(random_state=0).fit_transform, values)),
         }
         rows += [ledger.row(f"gaps#{seed}", whole, name, measure) for name, measure in methods.items()]
-    table = pd.DataFrame(rows).groupby("method")[["f1", "rand", "decided", "wrongly decided", "seconds"]].mean()
-    return table.assign(time=table.pop("seconds").pipe(lambda seconds: seconds / seconds["complete table"]))
+    return pd.DataFrame(rows).groupby("method")[["f1", "rand", "decided", "wrongly decided"]].mean()
 
 
 def main() -> None:
@@ -154,7 +151,6 @@ def main() -> None:
     args = parser.parse_args()
     for category in (FastmixWarning, ConvergenceWarning):
         warnings.simplefilter("ignore", category)
-    MixtureLiNGAM().fit(Simulation(100, 2, n_variables=5).draw(0))  # so that no time is that of loading kernels
     with open_ledger(args.out) as ledger:
         if "trials" in args.only:
             print(trials(args.trials).round(3).to_string(), end="\n\n")

@@ -1,14 +1,13 @@
-"""Arrows in real tables whose columns have a known order in time. The same command resumes.
+"""Score arrows in real tables whose columns have a known order in time. The same command resumes.
 
-    python -m venv peers-env && peers-env/bin/pip install causal-learn lingam
-    python jobs/benchmarks/real_tables.py FOLDER [--python peers-env/bin/python] [--part development] [--out FILE]
+    python jobs/benchmarks/real_tables.py FOLDER [--python PEERS_PYTHON] [--part development] [--out FILE]
 
 FOLDER has a CSV file for each table, and tiers.json with each one's columns in tiers, earliest first. No method is told
 the tiers. A *link* is a pair in different tiers that has an edge either way with probability over 0.5, and its *share*
 is the forward part of that probability. The Brier score is the mean of (1 - share)^2. A peer's undirected edge has a
 share of one half, and counts as half forwards.
 
-Every third table, by name, is held out: look at those only when a change is finished.
+Every third table, by name, is reported apart as held out: look at those only when a change is finished.
 """
 
 import argparse
@@ -64,7 +63,7 @@ def cases(folder: Path, parts: list[str], methods: list[str]) -> Iterator[Case]:
 
 
 def across_tiers(case: Case, edges: np.ndarray, decided: list[tuple[int, int]]) -> Row:
-    """``edges`` (d, d) has the probability of j -> i."""
+    """Score the links across tiers. ``edges[i, j]`` is the probability of j -> i."""
     columns = case.dataset.columns
     tiers = np.array([case.tiers[column] for column in columns])
     links = (tiers[:, None] > tiers) & (edges + edges.T > 0.5)
@@ -103,7 +102,7 @@ def figures(rows: pd.DataFrame) -> dict[str, object]:
 
 
 def survivors(rows: pd.DataFrame) -> str:
-    """Of the edges that either run decides, within tiers too: how many the other run decides as well."""
+    """Count each run's decided edges, within tiers too, and those of them that the other run decides as well."""
     first, again = (
         {(row.dataset, edge) for row in rows[rows.method == method].itertuples() for edge in row.decided}
         for method in (FIRST, AGAIN)

@@ -23,7 +23,7 @@ CHEAPEST = 'method = "ica-lingam"'
 
 
 def sweep(folder: Path, args: argparse.Namespace) -> tuple[float, float]:
-    """The wall seconds of the sweep command, and the parent's peak resident megabytes."""
+    """Return the wall seconds of the sweep command, and the parent's peak resident megabytes."""
     command = [*args.fastmix, "sweep", str(folder / "job.toml"), "--out", str(folder / "out")]
     started, peak = time.monotonic(), 0
     process = psutil.Popen([*command, "--workers", str(args.workers)], stdout=subprocess.DEVNULL)
@@ -59,7 +59,7 @@ def measure_sizes(root: Path, args: argparse.Namespace) -> None:
 
 def measure_overhead(root: Path, args: argparse.Namespace) -> None:
     def timed(size: int) -> tuple[float, float]:
-        """The wall seconds of a sweep, and those of them that the mean worker spent outside analyses."""
+        """Return the wall seconds of a sweep, and those of them that the mean worker spent outside analyses."""
         folder = new_job(root, size, args.rows, 'mechanism = "linear"\nhidden_causes = "ignore"')
         seconds, _ = sweep(folder, args)
         return seconds, seconds - pd.read_parquet(folder / "out" / "selections").seconds.sum() / args.workers

@@ -1,10 +1,12 @@
-"""Every figure that a change must keep, beside its bound, and the time taken. The same command resumes.
+"""Measure every figure that a change must keep, and print it beside its bound. The same command resumes.
 
     python jobs/benchmarks/scorecard.py DATA [--only SET ...] [--out FILE] [--before FILE]
 
-DATA holds the folders pairs/ (Tübingen), synthetic/ (AN, LS, MN-U, SIM and SIM-c) and chamber/, which pairs.py and
-chamber.py describe. Each fit has one core, and its time is the processor's. Saved rows are reused, so after a change to
-fastmix give a new --out; --before then shows the earlier file's figures too. The status is 1 if a bound is missed.
+DATA holds chamber/, which chamber.py describes, and the folders of pairs: pairs/ (Tübingen) and, within synthetic/, AN,
+LS, MN-U, SIM and SIM-c. Each of those has pair0001.txt, ... and pairmeta.txt, as the Tübingen collection does.
+
+Each fit has one core, and its time is the processor's. Saved rows are reused, so after a change to fastmix give a new
+--out; --before then shows the earlier file's figures too. The status is 1 if a bound is missed.
 """
 
 import argparse
@@ -42,17 +44,18 @@ class Case(NamedTuple):
     settings: dict[str, Any]
     weight: float = 1.0
     seed: int = 0
+    name: str = ""  # of a public pair, as FOLDER/NUMBER
 
 
 def public_pairs(*folders: Path, runs: int = 1) -> Iterator[Case]:
-    """As in pairs.py: run i has seed i, and the odd runs have the columns reversed. Wider pairs are left out."""
+    """Run i has seed i, and the odd runs have the columns reversed. Pairs of over two columns are left out."""
     for run, folder in product(range(runs), folders):
         for number, cause, *_, weight in np.loadtxt(folder / "pairmeta.txt"):
             values = np.loadtxt(folder / f"pair{number:04.0f}.txt")
             if values.shape[1] == 2:
                 dataset, forwards = to_dataset(values[:, ::-1] if run % 2 else values), (cause == 1) != run % 2
                 truth = Truth(((0, 1),) if forwards else ((1, 0),), np.zeros(len(values), int), np.zeros((1, 2, 2)))
-                yield Case(replace(dataset, truth=truth), DIRECTION, weight, run)
+                yield Case(replace(dataset, truth=truth), DIRECTION, weight, run, f"{folder.name}/{number:.0f}")
 
 
 def papers_experiment(replicates: int, **settings: Any) -> Iterator[Case]:
@@ -66,12 +69,12 @@ def simulated_pairs(kind: str) -> Iterator[Case]:
 
 
 def discrete_tables() -> Iterator[Case]:
-    """Half of those of discrete.py."""
+    """Draw half of the tables that discrete.py does."""
     return (Case(draw(seed), {}) for draw, count in discrete.SETTINGS.values() for seed in range(count // 2))
 
 
 def ten_variables() -> Iterator[Case]:
-    """As in graphs.py: three classes that lie apart, or that overlap."""
+    """Draw tables of three classes that lie apart, or that overlap, as graphs.py does."""
     for n_rows, spread, count in ((1500, 3, 4), (300, 0.5, 8), (120, 0.5, 8)):
         recipe = Simulation(n_rows, 3, 10, spread=spread, rescale=True)
         yield from (Case(recipe.draw(seed), {}) for seed in range(count))
@@ -92,7 +95,7 @@ SETS: dict[str, Callable[[argparse.Namespace], Iterator[Case]]] = {
 
 
 def compile_kernels() -> None:
-    """Once in each process, before any clock starts."""
+    """Compile or load the kernels, so that no fit's time includes that."""
     prepare(ANALYSIS, [Settings(), Settings("paper"), Settings(graphs="search")])
 
 
@@ -172,7 +175,7 @@ FIGURES = (
 
 
 def run(args: argparse.Namespace) -> pd.DataFrame:
-    """A row for each case of the chosen sets."""
+    """Return a row for each case of the chosen sets, fitting those that are not saved."""
     cases = {(f"{name}#{i}", name): case for name in args.only for i, case in enumerate(SETS[name](args))}
     with open_ledger(args.out) as ledger:
         missing = [key for key, case in cases.items() if not ledger.has(key[0], case.dataset, key[1])]
@@ -185,7 +188,7 @@ def run(args: argparse.Namespace) -> pd.DataFrame:
 
 
 def report(rows: pd.DataFrame, before: pd.DataFrame | None) -> bool:
-    """Says whether every bound holds."""
+    """Print the figures and times, and return whether every bound holds."""
     runs = {"now": rows} if before is None else {"before": before[before.dataset.isin(rows.dataset)], "now": rows}
     lines = []
     for figure in (figure for figure in FIGURES if figure.set_name in set(rows.method)):

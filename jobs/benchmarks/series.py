@@ -1,7 +1,6 @@
-"""Time series and panels, beside PCMCI+ and VAR-LiNGAM. The same command resumes.
+"""Measure graphs of time series and panels, beside PCMCI+ and VAR-LiNGAM. The same command resumes.
 
-    python -m venv series-env && series-env/bin/pip install lingam tigramite
-    python jobs/benchmarks/series.py ../shared/data [--python series-env/bin/python] [--only NAME ...]
+    python jobs/benchmarks/series.py DATA [--python PEERS_PYTHON] [--only NAME ...]
 
 netsim     the 14 NetSim series, and the panel of 10 subjects
 real       five measured series with known graphs
@@ -57,7 +56,7 @@ class Case(NamedTuple):
         return Dataset(self.variables.to_numpy(float), tuple(self.variables), np.arange(len(self.frame)))
 
     def comparable(self, edges: Iterator[tuple]) -> set[tuple]:
-        """From (cause, effect, lag)."""
+        """Drop self-loops from (cause, effect, lag), and the lags too where the truth has none."""
         return {edge if self.regimes is not None else edge[:2] for edge in edges if edge[0] != edge[1]}
 
     def f1(self, found: set[tuple]) -> float:
@@ -77,7 +76,7 @@ def tuebingen(folder: Path, number: int) -> Case:
 
 
 def simulated(seed: int, n: int = 1000, d: int = 5) -> Case:
-    """Three instantaneous edges, four lagged ones and each variable's own past. Every slope changes with the regime."""
+    """Draw three instantaneous edges, four lagged ones and each variable's own past. Each regime has its own slopes."""
     rng, k, lags = np.random.default_rng(seed), 2 + seed % 2, 1 + seed % 3
     edges = np.zeros((lags + 1, d, d), bool)
     edges[0].flat[rng.choice(np.flatnonzero(np.tri(d, k=-1)), 3, replace=False)] = True
@@ -119,7 +118,7 @@ def _seasons(rng: np.random.Generator, n: int, period: float) -> np.ndarray:
 
 
 def unrelated(kind: str, seed: int) -> Case:
-    """Two columns. In a panel the units' levels of the two are correlated, as by a lasting hidden cause."""
+    """Draw two columns with no edge. In a panel the units' levels are correlated, as by a lasting hidden cause."""
     rng = np.random.default_rng(seed)
     n, period = rng.choice([200, 500, 1500]), rng.choice([7, 12, 24, 52.18])
     if kind.startswith("panel"):
@@ -194,7 +193,7 @@ def recessions(folder: Path) -> None:
 
 
 def cost(seed: int, n: int) -> tuple[float, float]:
-    """Seconds, and the most bytes held besides those of a process that has fitted a short series."""
+    """Return a fit's seconds, and its peak memory beyond that of a process that has fitted a short series."""
     fit(simulated(seed, 200))
     case, before = simulated(seed, n), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     seconds = own_row(case)["seconds"]

@@ -1,16 +1,13 @@
-"""Classes that share mechanisms, experiments and randomized treatments. The same command resumes.
+"""Measure classes that share mechanisms, experiments and randomized treatments. The same command resumes.
 
-    python -m venv peers-env && peers-env/bin/pip install lingam gnies "causalchange[cmm]"
-    python jobs/benchmarks/sharing.py DATA [--only SET ...] [--python peers-env/bin/python] [--jobs 2] [--out FILE]
+    python jobs/benchmarks/sharing.py DATA [--only SET ...] [--python PEERS_PYTHON] [--jobs N] [--out FILE]
 
 DATA holds chamber/, as chamber.py describes, with experiments.csv and targets.csv too; and sachs/, with sachs.csv,
 graph.csv and targets.csv. A change counts as found at a probability over 0.5. In the simulated tables it is a variable
 that differs in any class. On Sachs, GnIES is told the targets, and its undirected edges count both ways.
-causalchange's CMM is run on the simulated tables of two changes; it needs R with flexmix.
 """
 
 import argparse
-import time
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -24,7 +21,7 @@ from ledger import Row, graph_row, open_ledger
 from peers import Peers
 from tqdm import tqdm
 
-from fastmix.analysis import analyse, warm_up
+from fastmix.analysis import analyse
 from fastmix.dataset import Dataset, Truth
 from fastmix.effects.effect import answer
 from fastmix.effects.question import ask
@@ -34,7 +31,8 @@ from fastmix.settings import Settings
 from fastmix.structure.graphs import from_adjacency, parse_graph
 
 MEAN_EFFECT = 2  # of a treatment that adds 4 to half of the people
-PEERS = {"sachs": ("gnies", "direct"), "two-changes": ("cmm",)}
+AVERAGED = ["f1", "changes_f1", "rand", "n_classes"]  # over data sets; the other figures are summed
+PEERS = {"sachs": ("gnies", "direct")}
 
 
 class Case(NamedTuple):
@@ -93,15 +91,15 @@ def f1(found: set, true: set) -> float:
     return 2 * len(found & true) / (len(found) + len(true))
 
 
-def measure(case: Case, n_jobs: int) -> Row:
-    dataset, began = case.dataset, time.perf_counter()
+def measure(case: Case, n_jobs: int | None) -> Row:
+    dataset = case.dataset
     result = analyse(dataset, Settings(**case.settings), 0, n_jobs)
-    row, graph = {"seconds": time.perf_counter() - began}, result.classes.graphs[0]
+    graph = result.classes.graphs[0]
     if not dataset.truth:
         effect = answer(ask(dataset, "treated", "y"), result.draws)
-        return row | {"holds_effect": effect.low <= MEAN_EFFECT <= effect.high, "excludes_0": effect.low > 0}
+        return {"holds_effect": effect.low <= MEAN_EFFECT <= effect.high, "excludes_0": effect.low > 0}
     decided = {edge for edge in graph if not result.edge_verdict(edge).reasons}
-    row |= graph_row(dataset, graph, result.classes.memberships.argmax(axis=1))
+    row = graph_row(dataset, graph, result.classes.memberships.argmax(axis=1))
     row |= {"decided": len(decided), "decided_true": len(decided.intersection(dataset.truth.graph))}
     row["true_count"] = result.n_classes == dataset.truth.n_classes
     if case.changed:
@@ -109,7 +107,7 @@ def measure(case: Case, n_jobs: int) -> Row:
         row["changes_f1"] = f1(found, case.changed)
     if targets := case.settings.get("interventions"):
         places = [(dataset.label_names.index(label), dataset.columns.index(own)) for label, (own,) in targets.items()]
-        row["targets_found"] = np.mean([result.changes[place] > 0.5 for place in places])
+        row |= {"targets": len(places), "targets_found": sum(result.changes[place] > 0.5 for place in places)}
     return row
 
 
@@ -117,8 +115,7 @@ def measure_peer(peers: Peers, case: Case, method: str) -> Row:
     targets = [case.dataset.columns.index(own) for (own,) in case.settings.get("interventions", {}).values()]
     reply = peers.ask(case.dataset, method, targets=targets)
     edges, true = set(from_adjacency(np.array(reply["edges"]))), set(case.dataset.truth.graph)
-    row = {"seconds": reply["seconds"], "f1": f1(edges, true)}
-    return row | ({"changes_f1": f1(set(reply["changed"]), case.changed)} if case.changed else {})
+    return {"f1": f1(edges, true)}
 
 
 def main() -> None:
@@ -126,10 +123,9 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", nargs="+", choices=list(SETS), default=list(SETS), metavar="SET")
     parser.add_argument("--python", help="the Python of an environment that has the peers")
-    parser.add_argument("--jobs", type=int, default=2, help="cores for each fit")
+    parser.add_argument("--jobs", type=int, help="fastmix's threads; by default every core")
     parser.add_argument("--out", type=Path, default=Path("results", "sharing.parquet"))
     args, rows = parser.parse_args(), []
-    warm_up(Settings(graphs="search"))
     cases = [(f"{name}#{i}", name, case) for name in args.only for i, case in enumerate(SETS[name](args.data))]
     with open_ledger(args.out) as ledger, Peers(args.python) if args.python else nullcontext() as peers:
         for key, name, case in tqdm(cases, disable=None):
@@ -137,7 +133,10 @@ def main() -> None:
             for method in PEERS.get(name, ()) if peers else ():
                 rows.append(ledger.row(key, case.dataset, method, partial(measure_peer, peers, case, method)))
     table = pd.DataFrame(rows).drop(columns=["dataset", "checksum", "graph"], errors="ignore").set_index("method")
-    print(table.astype(float).groupby("method", sort=False).mean().round(3).T.to_string(na_rep=""))
+    groups = table.astype(float).groupby("method", sort=False)
+    summary = groups.sum(min_count=1).assign(sets=groups.size())
+    summary.update(groups[table.columns.intersection(AVERAGED)].mean())
+    print(summary.round(3).T.to_string(na_rep="", float_format="{:g}".format))
 
 
 if __name__ == "__main__":

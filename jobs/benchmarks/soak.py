@@ -49,7 +49,7 @@ KEYS = {
 
 
 def snapshot(folder: Path, without: Collection[str] = ()) -> dict[str, pd.DataFrame]:
-    """Every table in a fixed order and without timings, checked for repeated rows."""
+    """Read every table in a fixed order and without timings, and check that no row is repeated."""
     tables = {}
     for name, key in KEYS.items():
         if name in without:
@@ -69,7 +69,7 @@ def assert_same_rows(folder: Path, reference: Path) -> None:
 
 
 def plain(column: pd.Series) -> str:
-    """Text that has every digit, of nested arrays too, and in which NaN equals NaN."""
+    """Return text that has every digit, of nested arrays too, and in which NaN equals NaN."""
     return repr(pa.array(column).to_pylist())
 
 
@@ -91,7 +91,7 @@ def assert_no_orphans(group: int) -> None:
 
 
 def interrupt(command: list[str], out: Path, delay: float, rng: random.Random) -> str | None:
-    """Run the command and signal it. Says how, or None if it finished first."""
+    """Run the command and signal it. Return how, or None if it finished first."""
     process = subprocess.Popen(command, start_new_session=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     with suppress(subprocess.TimeoutExpired):
         process.wait(delay)

@@ -1,13 +1,14 @@
 """Time whole fits, each as a ratio within one run. Use an otherwise idle machine with two cores or more.
 
-    python -m venv peers-env && peers-env/bin/pip install causal-learn lingam
-    python jobs/benchmarks/speed.py [--data FOLDER] [--python peers-env/bin/python] [--only NAME ...]
+    python jobs/benchmarks/speed.py [--data FOLDER] [--python PEERS_PYTHON] [--only NAME ...]
 
-FOLDER holds pairs/, chamber/, sachs/ and tables/, as pairs.py, chamber.py, graphs.py and real_tables.py describe them,
+FOLDER holds pairs/, chamber/, sachs/ and tables/, as scorecard.py, graphs.py and real_tables.py describe them,
 and networks/, with NAME.csv and NAME.graph.csv (cause, effect) for ecoli70, arth150 and alarm. The *scan* is
 scikit-learn's GaussianMixture(n_init=3) at every class count up to 2 ln N, on one core. With --earlier CHECKOUT,
 `tables` and `cold` also run another version of fastmix. Compiling is not timed, except in `cold`. Each measure prints
 as it ends, so --only takes up a broken run.
+
+`memory` fits a million rows of 20 columns, which can exhaust the machine's memory. It runs only if --only names it.
 """
 
 import argparse
@@ -59,7 +60,7 @@ class Timed(NamedTuple):
 
 
 def fit(tables: Iterable[Table], cores: int = 1, checkout: Path = ROOT, **options: object) -> Timed:
-    """In a process of their own. With the option ``cold``, it has an empty cache."""
+    """Fit the tables in a process of their own. With the option ``cold``, it has an empty cache of kernels."""
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "tables.pickle")).write_bytes(pickle.dumps([*map(pd.DataFrame, tables)]))
         worker = Path(__file__).with_name("speed_worker.py")
@@ -133,7 +134,7 @@ def networks(args: argparse.Namespace) -> None:
 
 
 def growth(args: argparse.Namespace) -> None:
-    """A tenth of the rows of a real table, and all of them."""
+    """Time a tenth of the rows of each real table, and all of them."""
     for file in ("sachs/sachs.csv", "chamber/reference.csv", "tables/abalone.csv"):
         frame = pd.read_csv(args.data / file).drop(columns="condition", errors="ignore")
         tenth, whole = (each["seconds"] for each in fit([frame.sample(frac=0.1, random_state=0), frame]).fits)
@@ -171,7 +172,7 @@ def memory(args: argparse.Namespace) -> None:
 
 
 def _sweep(table: np.ndarray, n_workers: int) -> float:
-    """The seconds for one table, with the start of the workers."""
+    """Return the seconds that a sweep of one table takes, with the start of the workers."""
     began = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         run_sweep({"table": pd.DataFrame(table)}, out=Path(folder, "out"), workers=n_workers, progress=False)
@@ -179,7 +180,7 @@ def _sweep(table: np.ndarray, n_workers: int) -> float:
 
 
 def _work_and_span(table: np.ndarray) -> tuple[float, float]:
-    """The seconds of all its steps, and of the longest in each wave. Both include concluding."""
+    """Return the seconds of all the steps, and of the longest in each wave. Both include concluding."""
     with thread_map(1):
         analysis, done, span = Analysis(to_dataset(table), Settings(), 0), {}, 0.0
         while keys := analysis.pending(done):
@@ -214,7 +215,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="without it, only simulated data is used")
     parser.add_argument("--python", help="the Python of an environment that has causal-learn and lingam")
     parser.add_argument("--earlier", type=Path, metavar="CHECKOUT")
-    parser.add_argument("--only", nargs="+", choices=list(measures), default=list(measures))
+    parser.add_argument("--only", nargs="+", choices=list(measures), default=[m for m in measures if m != "memory"])
     args = parser.parse_args()
     for name in args.only:
         if args.data or measures[name] in simulated:

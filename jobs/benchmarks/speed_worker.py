@@ -23,7 +23,7 @@ def fitted(table: pd.DataFrame, **options: object) -> MixtureLiNGAM:
 
 
 def load_kernels(tables: list[pd.DataFrame], options: dict[str, object]) -> None:
-    """By fitting small tables that need the same as these."""
+    """Load the kernels by fitting small tables that need the same ones as these tables do."""
     fitted(pd.DataFrame(simulate(60, 3).values), **options, max_classes=3)
     for rows, d in {(min(len(own), 5000) // 4001 * 4000 + 200, 2 if own.shape[1] == 2 else 5) for own in tables}:
         fitted(pd.DataFrame(simulate(rows, 2, n_variables=d, random_state=1).values), **options, max_classes=2)
