@@ -2,6 +2,8 @@
 
     python jobs/benchmarks/real_columns.py DATA/trials [--only NAME ...] [--replicates N]
 
+The folder has a CSV file for each trial, with the columns `treated` and `outcome` and any baseline columns.
+
 trials   each randomized trial's interval against that of the difference of means
 effects  how often the interval holds the true effect, and the selected edge points the right way with no knowledge
 gaps     ten variables in two classes, with a quarter of the cells missing at random: using the gaps, against

@@ -2,6 +2,9 @@
 
     python jobs/benchmarks/series.py DATA [--python PEERS_PYTHON] [--only NAME ...]
 
+DATA holds pairs/, as scorecard.py describes, and series/. That has NAME.csv, with the time in the column `t` and a
+panel's units in `subject`, and NAME.graph.csv (cause, effect). gnp.csv has `t`, `growth` and `recession`.
+
 netsim     the 14 NetSim series, and the panel of 10 subjects
 real       five measured series with known graphs
 simulated  five variables in two or three regimes, with lags of up to 3

@@ -41,14 +41,14 @@ class Case(NamedTuple):
     changed: frozenset[int] = frozenset()  # the variables that differ from class to class, if that is known
 
 
-def real(folder: Path, file: str, group: str, *, labelled: bool, logged: bool = False) -> Iterator[Case]:
+def real(folder: Path, file: str, group: str, *, logged: bool = False) -> Iterator[Case]:
     table = pd.read_csv(folder / f"{file}.csv")
     groups = table.pop(group)
-    dataset = to_dataset(np.log(table) if logged else table, None, groups if labelled else None)
+    dataset = to_dataset(np.log(table) if logged else table, None, groups)
     graph = parse_graph(pd.read_csv(folder / "graph.csv").to_numpy().tolist(), dataset.columns)
     truth = Truth(graph, pd.factorize(groups)[0], np.full((groups.nunique(), *[table.shape[1]] * 2), np.nan))
     targets = {label: [column] for label, column in pd.read_csv(folder / "targets.csv").to_numpy()}
-    yield Case(replace(dataset, truth=truth), {"interventions": targets} if labelled else {})
+    yield Case(replace(dataset, truth=truth), {"interventions": targets})
 
 
 def two_changes(seed: int, n_rows: int = 1500, d: int = 10, k: int = 3) -> Case:
@@ -77,9 +77,8 @@ def half_respond(knowledge: dict[str, Any]) -> Iterator[Case]:
 
 
 SETS: dict[str, Callable[[Path], Iterator[Case]]] = {
-    "experiments": lambda data: real(data / "chamber", "experiments", "experiment", labelled=True),
-    "pooled": lambda data: real(data / "chamber", "pooled", "group", labelled=False),
-    "sachs": lambda data: real(data / "sachs", "sachs", "condition", labelled=True, logged=True),
+    "experiments": lambda data: real(data / "chamber", "experiments", "experiment"),
+    "sachs": lambda data: real(data / "sachs", "sachs", "condition", logged=True),
     "half-respond": lambda data: half_respond({"tiers": ["treated", "y"]}),
     "half-respond-randomized": lambda data: half_respond({"randomized": ["treated"]}),
     "two-changes": lambda data: map(two_changes, range(10)),
