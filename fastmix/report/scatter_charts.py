@@ -18,6 +18,7 @@ Pair = tuple[int, int]  # the columns across and up
 _LIKELY = 0.5  # probability that a variable differs between classes
 _LEGEND_CLASSES = 8
 _TREND_ROWS = 20_000  # of a class, whose range its line is drawn over
+_MOST_CELLS = 12  # combinations of levels that it is averaged over
 _LONGEST_LEVEL = 14  # characters of a tick
 _FEW_NUMBERS = 7  # the range up to which round ticks could fall between whole numbers
 _JITTER, _BAR = 0.15, 0.25  # half the widths of a level's points and of its mean, in distances between levels
@@ -96,11 +97,26 @@ class Scatter:
         """Draw each class's fitted line or curve, and the line that ignoring the classes would give."""
         for c, members in enumerate(self._members):
             if len(members) > 1:
-                yield Mark("line", *self.findings.mixture.trend(c, members, pair), self._line_colour(c))
+                yield Mark("line", *self._trend(c, pair), self._line_colour(c))
         if len(self._members) > 1:
             ends, (slope, intercept) = self._ends(pair[0]), self.findings.pooled_line(*pair)
             if isfinite(slope):
                 yield Mark("dashes", ends, intercept + slope * ends, INK, "classes ignored")
+
+    def _trend(self, c: int, pair: Pair) -> np.ndarray:
+        """Return (2, n) a class's fitted curve. It is averaged over the levels of causes that have no median."""
+        findings, members = self.findings, self._members[c]
+        causes = {findings.ends(edge)[0] for edge in findings.all_selected_edges} - set(pair)
+        unordered = [i for i in sorted(causes) if i in findings.levels and findings.levels[i].kind != ORDINAL]
+        if not unordered:
+            return np.array(findings.mixture.trend(c, members, pair))
+        levels = np.column_stack([findings.levels[i].nearest(members[:, i]) for i in unordered])
+        cells, counts = np.unique(levels, axis=0, return_counts=True)
+        commonest, rows, curves = np.argsort(-counts)[:_MOST_CELLS], members.copy(), []
+        for cell in cells[commonest]:
+            rows[:, unordered] = cell
+            curves.append(findings.mixture.trend(c, rows, pair))
+        return np.average(curves, axis=0, weights=counts[commonest])
 
     def _means(self, discrete: int, other: int) -> Iterator[Mark]:
         """Draw a short bar at each level of one column, for each class's mean of the other there."""

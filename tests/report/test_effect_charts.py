@@ -109,3 +109,14 @@ def test_unordered_levels_are_named_and_not_joined(sites, across):
 def test_a_binary_axis_has_two_ticks(sites):
     for kind in ("classes", "residuals"):
         assert [*sites[1].plot(kind, x="treated", y="y").axes[0].get_xticks()] == [0, 1]
+
+
+@pytest.mark.filterwarnings("ignore::fastmix.FastmixWarning")
+def test_a_line_is_averaged_over_the_levels_of_another_cause():
+    rng = np.random.default_rng(0)
+    site, dose = rng.integers(3, size=300), rng.uniform(0, 10, 300)
+    y = np.array([0, 9, 0])[site] - dose + rng.laplace(size=300)
+    frame = pd.DataFrame({"site": np.array(["east", "north", "south"])[site], "dose": dose, "y": y})
+    options = {"variable_types": {"site": "categorical"}, "graphs": ["site->y, dose->y"], "mechanism": "linear"}
+    (line,) = MixtureLiNGAM(n_classes=1, n_jobs=1, **options).fit(frame).plot("classes", x="dose", y="y").axes[0].lines
+    assert np.interp(dose.mean(), *line.get_data()) == pytest.approx(y.mean(), abs=0.5)
