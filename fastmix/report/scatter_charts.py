@@ -97,7 +97,8 @@ class Scatter:
         """Draw each class's fitted line or curve, and the line that ignoring the classes would give."""
         for c, members in enumerate(self._members):
             if len(members) > 1:
-                yield Mark("line", *self._trend(c, pair), self._line_colour(c))
+                x, y = self._trend(c, pair)
+                yield Mark("line", x, y, self._line_colour(c))
         if len(self._members) > 1:
             ends, (slope, intercept) = self._ends(pair[0]), self.findings.pooled_line(*pair)
             if isfinite(slope):
