@@ -19,7 +19,7 @@ def test_more_variables_than_an_integer_has_bits_get_their_graph(wide):
     model = MixtureLiNGAM(n_classes=1, mechanism="linear", hidden_causes="ignore", random_state=0).fit(wide.values)
     found, true = {*map(tuple, np.argwhere(model.adjacency_matrices_[0].T).tolist())}, {*wide.truth.graph}
     assert 2 * len(found & true) / (len(found) + len(true)) > 0.85
-    assert "x65" in model.summary()
+    assert "x65" in model.summary(detail=True)
 
 
 @pytest.mark.parametrize("options", [{"prior": "paper"}, {"method": "prior-mc"}, {"method": "ica-mixture"}])

@@ -104,7 +104,7 @@ def forest_chart(title: str, rows: Sequence[Row], x_label: str) -> Chart:
 
 def _intervals(rows: Sequence[Row], size: float) -> Iterator[Mark]:
     for i, row in enumerate(rows):
-        if math.isfinite(row.low):
+        if math.isfinite(row.high - row.low):
             yield Mark("line", np.array([row.low, row.high]), np.full(2, -i), row.colour, size=0.8 * size)
     for colour, legend in dict.fromkeys((row.colour, row.legend) for row in rows):
         x, y = np.array([(row.estimate, -i) for i, row in enumerate(rows) if row.colour == colour]).T

@@ -71,7 +71,7 @@ def test_draws_follow_the_posterior_among_the_allowed_graphs(knowledge):
     classes, terms = made_up(rng)
     allowed = [graph for graph in GRAPHS if known.allows(graph)]
     weights = softmax([naive_score(classes, terms, graph) for graph in allowed])
-    drawn = Chain(rules_of(known)).run(score_of(classes, terms), adjacency(allowed[0], 4), 200_000, rng)
+    drawn = Chain(rules_of(known, pairs=True)).run(score_of(classes, terms), adjacency(allowed[0], 4), 200_000, rng)
     assert {from_adjacency(dag) for dag in np.unique(drawn, axis=0)} <= set(allowed)
     expected = np.tensordot(weights, [adjacency(graph, 4) for graph in allowed], 1)
     np.testing.assert_allclose(drawn.mean(axis=0), expected, atol=0.03)
@@ -86,7 +86,7 @@ def test_the_search_crosses_from_a_far_graph_to_the_true_class(seed):
     score, known = score_of([rows], np.full((8, 8), -10.0)), resolve_knowledge(None, "abcdefgh")
     backwards = adjacency(true, 8).T.copy()
     searches = [(rng.permutation(8), backwards) for _ in range(20)]
-    assert from_adjacency(best_graph(score, known, rules_of(known), backwards, searches)) == true
+    assert from_adjacency(best_graph(score, known, rules_of(known, pairs=True), backwards, searches)) == true
 
 
 def test_an_edge_gains_the_difference_of_two_graphs():
