@@ -1,7 +1,7 @@
 """The names of earlier releases. Programs import them and pickles name them, so they must go on working.
 
-`install` adds an importer for the old modules in `RENAMED` and `MOVED`. An old module whose name is now that of a
-package is in `REUSED`, and that package's ``__getattr__`` finds its contents.
+`install` adds an importer for the old modules in `RENAMED` and `MOVED`. An old module whose name is still in use is in
+`REUSED`, and the ``__getattr__`` of today's module finds what it no longer has.
 """
 
 import sys
@@ -33,6 +33,23 @@ RENAMED = {
     **_into("model.mechanisms.curved", "model", "features scales splines"),
     "model.mechanisms.curved.fitted": "model.mechanisms.fitted",
     "results.tables": "tables.analysis",
+}
+
+# Old module in `RENAMED`: the old and the new name of whatever was renamed within it.
+ALIASES = {
+    "sweep.admission": {"absence": "absence_notice"},
+    "sweep.driver": {"Ending": "RunSummary"},
+    "sweep.excerpts": {"Cutter": "Splitter"},
+    "sweep.lock": {"NOTE": "HEARTBEAT", "read_note": "read_heartbeat", "write_note": "write_heartbeat"},
+    "sweep.processes": {"Crew": "WorkerPool"},
+    "sweep.setbacks": {
+        "Setbacks": "RetryQueue",
+        "STREAK": "OUTAGE_DATASETS",
+        "PATIENCE": "OUTAGE_SECONDS",
+        "PAUSE": "PAUSE_SECONDS",
+    },
+    "sweep.survey": {"Survey": "Inventory", "places_in": "task_positions"},
+    "sweep.work": {"Order": "Request", "Report": "BatchResult", "SLICE": "TIME_SLICE"},
 }
 
 _NOISE_FAMILIES = ["model.noise.kinds:Noise as NoiseFamily", "model.noise.kinds:NOISE_KINDS as NOISE_FAMILIES"]
@@ -69,10 +86,21 @@ MOVED = {
     "verdict": ["diagnostics.verdict"],
 }
 
-# The same for old names that are those of packages today.
+# The same for old names that are those of packages or modules today.
 REUSED = {
+    "inference.runs": ["inference.runs:best_start as highest_start"],
+    "kernels.reference": ["kernels.reference:labelling_probabilities as label_shares"],
+    "kernels.resampling": ["kernels.resampling:ESS_FRACTION as EFFECTIVE_SHARE"],
+    "kernels.sums": ["kernels.sums:Scratch as Room"],
+    "model.mechanisms.hidden.likelihood": ["model.mechanisms.hidden.likelihood:Scratch as Room"],
     "model.noise": _NOISE_FAMILIES,
+    "model.noise.scoring": [
+        "model.noise.scoring:DensityTerms as Peak",
+        "model.noise.scoring:density_terms as find_peak",
+    ],
     "posterior": ["posterior.bayes"],
+    "report.slopes": ["report.classes:class_section as classes", "report.effects:effect_table as effects"],
+    "results.hidden.slopes": ["results.hidden.slopes:RivalWeight as Share"],
     "search": ["structure.proposals", "structure.graph_prior"],
     "tables": ["tables.analysis"],
 }
@@ -93,14 +121,17 @@ def _contents(homes: list[str]) -> dict[str, Any]:
     return result
 
 
-def former_names(package: str) -> Callable[[str], Any]:
-    """Return the ``__getattr__`` of a package in `REUSED`."""
+def former_names(module: str) -> Callable[[str], Any]:
+    """Return the ``__getattr__`` of a package or module in `REUSED`."""
+
+    def is_submodule(name: str) -> bool:
+        return hasattr(sys.modules[module], "__path__") and find_spec(f"{module}.{name}") is not None
 
     def find(name: str) -> Any:
-        is_module = name.startswith("_") or find_spec(f"{package}.{name}")
-        if not is_module and name in (contents := _contents(REUSED[package.removeprefix(_PREFIX)])):
+        may_be_former = not name.startswith("_") and not is_submodule(name)
+        if may_be_former and name in (contents := _contents(REUSED[module.removeprefix(_PREFIX)])):
             return contents[name]
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
     return find
 
@@ -125,7 +156,9 @@ class _Importer:
 
     def exec_module(self, module: ModuleType) -> None:
         if (old := module.__name__.removeprefix(_PREFIX)) in RENAMED:
-            sys.modules[module.__name__] = import_module(_PREFIX + RENAMED[old])  # which is what the import returns
+            current = import_module(_PREFIX + RENAMED[old])
+            vars(current).update({alias: getattr(current, name) for alias, name in ALIASES.get(old, {}).items()})
+            sys.modules[module.__name__] = current  # which is what the import returns
         else:
             vars(module).update(_contents(MOVED[old]))
 

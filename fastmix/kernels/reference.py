@@ -10,6 +10,7 @@ import numpy as np
 from fastmix.kernels.compile import helper, kernel
 from fastmix.kernels.simd.lanes import WIDTH, load, single, store
 from fastmix.kernels.simd.maths import HALF_LN_2PI, NEVER, log_add, normal
+from fastmix.moved import former_names
 
 
 class Reference(NamedTuple):
@@ -152,3 +153,6 @@ def draw_reference(
                 for k in range(high - low):
                     store(z, k, normal(stream))
                 colour(reference, c, (low, high), z, draws[g, c])
+
+
+__getattr__ = former_names(__name__)

@@ -11,6 +11,7 @@ import numpy as np
 from fastmix.kernels.compile import helper, kernel
 from fastmix.kernels.simd.lanes import WIDTH, load, single, store, total
 from fastmix.kernels.simd.maths import exp, uniform
+from fastmix.moved import former_names
 
 ESS_FRACTION = 0.5  # the target after a step; longer steps would be fewer, but each would add more variance
 _LOWEST_LOG_STEP = -80.0  # draws from the prior can differ by 2^96 bits a row, and the first step must suit them
@@ -96,3 +97,6 @@ def resample(draws: np.ndarray, weights: np.ndarray, stream: np.ndarray, out: np
                 value = draws[source % len(draws), c, slot, source // len(draws)]
                 out[target // WIDTH, c, slot, target % WIDTH] = value
         point += mass / count
+
+
+__getattr__ = former_names(__name__)

@@ -20,6 +20,7 @@ from fastmix.kernels.interfaces import SumBlocks
 from fastmix.kernels.mixing import NEGLIGIBLE_GAP, IndependentRows
 from fastmix.kernels.records import allocating_method, method, record
 from fastmix.kernels.simd.lanes import WIDTH, blank, load, new_vectors, single, store, total, widen
+from fastmix.moved import former_names
 
 ONE = 0  # the feature that is 1 in every row and 0 in the padding
 ABREAST = 4  # groups whose sums are formed side by side. A table is padded to a multiple of this
@@ -282,3 +283,6 @@ def _add_up(
             gradient[p] -= scratch.expected[p] * scratch.counts[sums.owners[s]]
     model.mixing.fill_gradient(scratch.log_weights, scratch.counts[:k], gradient)
     return total(value)
+
+
+__getattr__ = former_names(__name__)

@@ -20,7 +20,7 @@ _MOST_LEVEL_LINES = 12
 _MOST_SHARED = 8  # variables, by name
 
 
-def class_section(findings: Findings, detail: bool) -> Section:
+def class_section(findings: Findings, detail: bool = True) -> Section:
     """Describe each class. The slopes of a pair are here too, and so are effects that go level by level."""
     k, blocks, shared = len(findings.classes), list[Block](), shared_by_all(findings)
     selected = [effect for effect in (*findings.effects, *findings.lagged_effects) if effect["selected"]]

@@ -11,7 +11,7 @@ _MOST_EFFECTS, _MOST_IN_DETAIL = 4, 30
 _LIKELY = 0.5
 
 
-def effect_table(findings: Findings, detail: bool) -> Section:
+def effect_table(findings: Findings, detail: bool = True) -> Section:
     """Tabulate the largest effects, in standard deviations, averaged over all graphs. Release 0.1 stored none."""
     sds = np.array([np.nanstd(column) for column in findings.values.T]) + 1e-300
 

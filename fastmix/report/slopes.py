@@ -2,6 +2,7 @@
 
 import math
 
+from fastmix.moved import former_names
 from fastmix.report.blocks import Block, Section, Table
 from fastmix.report.changes import shared_by_all
 from fastmix.report.findings import DIRECTION_OPEN, Findings, Record, arrow, pair
@@ -12,7 +13,7 @@ _MOST_CLASSES = 6  # that get a column each
 _MOST_EDGES = 8  # in the short summary
 
 
-def edge_table(findings: Findings, detail: bool) -> Section:
+def edge_table(findings: Findings, detail: bool = True) -> Section:
     """Tabulate the edges, the surest first. A pair needs no table, as its answer says it all."""
     edges = _listed_edges(findings)
     if findings.is_pair or not edges:
@@ -99,3 +100,6 @@ def shared_slope(findings: Findings, edge: Record) -> str:
 
 def _mean_slope(findings: Findings, edge: Record) -> float:
     return sum(row["coefficient"] * findings.classes[row["class_id"]]["weight"] for row in findings.slopes(edge))
+
+
+__getattr__ = former_names(__name__)

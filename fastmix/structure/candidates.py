@@ -281,6 +281,8 @@ class Candidates:
         """Return the listed graphs that are this one with one edge reversed."""
         return [other for edge in graph if (other := turn(graph, edge)) in self._listed]
 
+    turned = reversals  # its name in earlier releases
+
     def canonical(self, graphs: Iterable[Graph]) -> Model:
         """Return the model with the graphs of its unlabelled classes sorted, as those classes are interchangeable."""
         graphs = tuple(graphs)

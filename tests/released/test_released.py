@@ -17,7 +17,7 @@ import fastmix
 from fastmix import report
 from fastmix.cli import main
 from fastmix.model.mechanisms import LINEAR, LINEAR_SKEWED
-from fastmix.moved import MOVED, RENAMED
+from fastmix.moved import ALIASES, MOVED, RENAMED, REUSED
 from fastmix.search.linear.keys import model_key, search_key
 from fastmix.settings import RULES_VERSION
 
@@ -75,6 +75,22 @@ def test_a_store_of_fbbba33_opens_whole_takes_new_data_and_keeps_its_old_rows(tm
 @pytest.mark.parametrize("old", RENAMED)
 def test_a_renamed_module_is_the_same_module(old):
     assert import_module(f"fastmix.{old}") is import_module(f"fastmix.{RENAMED[old]}")
+
+
+@pytest.mark.parametrize("old", ALIASES)
+def test_a_renamed_module_keeps_the_old_names_of_its_contents(old):
+    module = import_module(f"fastmix.{old}")
+    assert all(getattr(module, alias) is getattr(module, name) for alias, name in ALIASES[old].items())
+
+
+@pytest.mark.parametrize(
+    ("old", "entry"), [(old, entry) for old, entries in REUSED.items() for entry in entries if " as " in entry]
+)
+def test_a_module_that_stayed_keeps_the_old_names_of_its_contents(old, entry):
+    home, name, alias = entry.replace(" as ", ":").split(":")
+    module = import_module(f"fastmix.{old}")
+    assert getattr(module, alias) is getattr(import_module(f"fastmix.{home}"), name)
+    assert not hasattr(module, "nothing")
 
 
 def test_a_package_with_an_old_modules_name_has_its_contents():

@@ -14,6 +14,7 @@ from fastmix.kernels.compile import helper
 from fastmix.kernels.simd.lanes import single, total, where, widen
 from fastmix.kernels.simd.maths import LN2, rough_exp2, rough_log2
 from fastmix.model.noise.density import noise_geometry
+from fastmix.moved import former_names
 
 MODE, LOG_WIDTH, LOG_SHAPE, SKEW, N_NOISE = range(5)
 ROUNDING = 1e-4  # added to a squared residual, in widths, to round off the cusp
@@ -163,3 +164,6 @@ def noise_step(
     step[LOG_SHAPE] = min(max(wanted, _LOWEST_LOG_SHAPE), _HIGHEST_LOG_SHAPE) - theta[LOG_SHAPE]
     step[LOG_WIDTH] = (gradient[LOG_WIDTH] - al * step[LOG_SHAPE]) / aa
     return math.log(centre * spread)
+
+
+__getattr__ = former_names(__name__)

@@ -17,6 +17,7 @@ from fastmix.inference.smooth.bridge import laplace_draws, posterior_draws
 from fastmix.model.mechanisms.hidden.fitted import HiddenMixture, Sources, as_objects
 from fastmix.model.mechanisms.hidden.forms import INSTEAD, MEANS, REVERSED
 from fastmix.model.noise.profile import describe
+from fastmix.moved import former_names
 from fastmix.results.estimates import class_order, quantiles, total_effects
 from fastmix.results.result import Classes, Interval
 from fastmix.results.selected import Selected
@@ -129,3 +130,6 @@ def _mixture(
     for c, i in np.ndindex(means.shape):
         noises[:, c, i] = describe(data.recorded[:, i] - data.recorded @ slopes[c, i], resp[:, c])
     return HiddenMixture(weights, means, slopes, noises[0], noises[1], noises[2], as_objects(sources))
+
+
+__getattr__ = former_names(__name__)

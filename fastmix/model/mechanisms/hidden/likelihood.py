@@ -26,6 +26,7 @@ from fastmix.model.mechanisms.hidden.forms import (
 )
 from fastmix.model.mechanisms.hidden.sources import fill_pieces
 from fastmix.model.noise.sinh_arcsinh import CONTAMINATION
+from fastmix.moved import former_names
 
 X, Y, CONTAMINANT = range(3)  # what ``rows`` holds
 CELLS = PIECES**3
@@ -269,3 +270,6 @@ def unpack(form: int, owns: np.ndarray, loadings: np.ndarray, pieces: np.ndarray
         fill_loadings(form, owns[n], loadings[n])
         for s in range(3):
             fill_pieces(owns[n, TAILS + s], owns[n, SKEWS + s], pieces[n, s])
+
+
+__getattr__ = former_names(__name__)
