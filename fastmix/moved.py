@@ -1,7 +1,8 @@
 """The names of earlier releases. Programs import them and pickles name them, so they must go on working.
 
 `install` adds an importer for the old modules in `RENAMED` and `MOVED`. An old module whose name is still in use is in
-`REUSED`, and the ``__getattr__`` of today's module finds what it no longer has.
+`REUSED`, and the ``__getattr__`` of today's module finds what it no longer has. A name that changed within a module
+that kept its place has a plain alias there.
 """
 
 import sys
@@ -88,19 +89,9 @@ MOVED = {
 
 # The same for old names that are those of packages or modules today.
 REUSED = {
-    "inference.runs": ["inference.runs:best_start as highest_start"],
-    "kernels.reference": ["kernels.reference:labelling_probabilities as label_shares"],
-    "kernels.resampling": ["kernels.resampling:ESS_FRACTION as EFFECTIVE_SHARE"],
-    "kernels.sums": ["kernels.sums:Scratch as Room"],
-    "model.mechanisms.hidden.likelihood": ["model.mechanisms.hidden.likelihood:Scratch as Room"],
     "model.noise": _NOISE_FAMILIES,
-    "model.noise.scoring": [
-        "model.noise.scoring:DensityTerms as Peak",
-        "model.noise.scoring:density_terms as find_peak",
-    ],
     "posterior": ["posterior.bayes"],
     "report.slopes": ["report.classes:class_section as classes", "report.effects:effect_table as effects"],
-    "results.hidden.slopes": ["results.hidden.slopes:RivalWeight as Share"],
     "search": ["structure.proposals", "structure.graph_prior"],
     "tables": ["tables.analysis"],
 }

@@ -17,7 +17,6 @@ from fastmix.kernels.chains import Chains
 from fastmix.kernels.moves import Path, Trace, new_trace, run_chains
 from fastmix.kernels.reference import Reference, draw_reference, fit_reference
 from fastmix.kernels.simd.lanes import WIDTH, blank, from_lanes, to_lanes
-from fastmix.moved import former_names
 
 _INFLATION = 1.2  # of the reference's variances: annealing from too narrow a start misses mass
 _TRIAL_PASSES = 12  # for every start, before any is dropped: a start shows its worth once its noise shapes have adapted
@@ -116,4 +115,4 @@ def _anneal(path: Path, chains: Chains, start: np.ndarray, spent: int) -> Run:
     return Run(found.log_evidence, found.variance, passes, spent + found.n_steps * passes, found.draws, reference)
 
 
-__getattr__ = former_names(__name__)
+highest_start = best_start  # its name in earlier releases

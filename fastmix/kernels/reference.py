@@ -10,7 +10,6 @@ import numpy as np
 from fastmix.kernels.compile import helper, kernel
 from fastmix.kernels.simd.lanes import WIDTH, load, single, store
 from fastmix.kernels.simd.maths import HALF_LN_2PI, NEVER, log_add, normal
-from fastmix.moved import former_names
 
 
 class Reference(NamedTuple):
@@ -155,4 +154,4 @@ def draw_reference(
                 colour(reference, c, (low, high), z, draws[g, c])
 
 
-__getattr__ = former_names(__name__)
+label_shares = labelling_probabilities  # its name in earlier releases

@@ -11,7 +11,6 @@ import numpy as np
 from fastmix.kernels.compile import helper, kernel
 from fastmix.kernels.simd.lanes import WIDTH, load, single, store, total
 from fastmix.kernels.simd.maths import exp, uniform
-from fastmix.moved import former_names
 
 ESS_FRACTION = 0.5  # the target after a step; longer steps would be fewer, but each would add more variance
 _LOWEST_LOG_STEP = -80.0  # draws from the prior can differ by 2^96 bits a row, and the first step must suit them
@@ -99,4 +98,4 @@ def resample(draws: np.ndarray, weights: np.ndarray, stream: np.ndarray, out: np
         point += mass / count
 
 
-__getattr__ = former_names(__name__)
+EFFECTIVE_SHARE = ESS_FRACTION  # its name in earlier releases

@@ -20,7 +20,6 @@ from fastmix.kernels.interfaces import SumBlocks
 from fastmix.kernels.mixing import NEGLIGIBLE_GAP, IndependentRows
 from fastmix.kernels.records import allocating_method, method, record
 from fastmix.kernels.simd.lanes import WIDTH, blank, load, new_vectors, single, store, total, widen
-from fastmix.moved import former_names
 
 ONE = 0  # the feature that is 1 in every row and 0 in the padding
 ABREAST = 4  # groups whose sums are formed side by side. A table is padded to a multiple of this
@@ -285,4 +284,4 @@ def _add_up(
     return total(value)
 
 
-__getattr__ = former_names(__name__)
+Room = Scratch  # its name in earlier releases

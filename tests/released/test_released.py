@@ -7,6 +7,7 @@ import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ import fastmix
 from fastmix import report
 from fastmix.cli import main
 from fastmix.model.mechanisms import LINEAR, LINEAR_SKEWED
-from fastmix.moved import ALIASES, MOVED, RENAMED, REUSED
+from fastmix.moved import ALIASES, MOVED, RENAMED
 from fastmix.search.linear.keys import model_key, search_key
 from fastmix.settings import RULES_VERSION
 
@@ -84,13 +85,22 @@ def test_a_renamed_module_keeps_the_old_names_of_its_contents(old):
 
 
 @pytest.mark.parametrize(
-    ("old", "entry"), [(old, entry) for old, entries in REUSED.items() for entry in entries if " as " in entry]
+    ("old", "new"),
+    [
+        ("inference.runs:highest_start", "inference.runs:best_start"),
+        ("kernels.reference:label_shares", "kernels.reference:labelling_probabilities"),
+        ("kernels.resampling:EFFECTIVE_SHARE", "kernels.resampling:ESS_FRACTION"),
+        ("kernels.sums:Room", "kernels.sums:Scratch"),
+        ("model.mechanisms.hidden.likelihood:Room", "model.mechanisms.hidden.likelihood:Scratch"),
+        ("model.noise.scoring:Peak", "model.noise.scoring:DensityTerms"),
+        ("model.noise.scoring:find_peak", "model.noise.scoring:density_terms"),
+        ("results.hidden.slopes:Share", "results.hidden.slopes:RivalWeight"),
+        ("report.slopes:classes", "report.classes:class_section"),
+        ("report.slopes:effects", "report.effects:effect_table"),
+    ],
 )
-def test_a_module_that_stayed_keeps_the_old_names_of_its_contents(old, entry):
-    home, name, alias = entry.replace(" as ", ":").split(":")
-    module = import_module(f"fastmix.{old}")
-    assert getattr(module, alias) is getattr(import_module(f"fastmix.{home}"), name)
-    assert not hasattr(module, "nothing")
+def test_a_module_that_stayed_keeps_the_old_names_of_its_contents(old, new):
+    assert resolve_name(f"fastmix.{old}") is resolve_name(f"fastmix.{new}")
 
 
 def test_a_package_with_an_old_modules_name_has_its_contents():
@@ -98,7 +108,7 @@ def test_a_package_with_an_old_modules_name_has_its_contents():
     from fastmix.search import class_scores
 
     assert (Posterior.__name__, class_scores.__name__) == ("Posterior", "class_scores")
-    assert not hasattr(fastmix.tables, "nothing")
+    assert not hasattr(fastmix.tables, "nothing") and not hasattr(import_module("fastmix.report.slopes"), "nothing")
 
 
 def test_modules_are_attributes_after_a_plain_import():

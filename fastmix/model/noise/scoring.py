@@ -14,7 +14,6 @@ from fastmix.kernels.compile import helper
 from fastmix.kernels.simd.lanes import single, total, where, widen
 from fastmix.kernels.simd.maths import LN2, rough_exp2, rough_log2
 from fastmix.model.noise.density import noise_geometry
-from fastmix.moved import former_names
 
 MODE, LOG_WIDTH, LOG_SHAPE, SKEW, N_NOISE = range(5)
 ROUNDING = 1e-4  # added to a squared residual, in widths, to round off the cusp
@@ -166,4 +165,5 @@ def noise_step(
     return math.log(centre * spread)
 
 
-__getattr__ = former_names(__name__)
+Peak = DensityTerms  # its name in earlier releases
+find_peak = density_terms  # its name in earlier releases

@@ -17,7 +17,6 @@ from fastmix.inference.smooth.bridge import laplace_draws, posterior_draws
 from fastmix.model.mechanisms.hidden.fitted import HiddenMixture, Sources, as_objects
 from fastmix.model.mechanisms.hidden.forms import INSTEAD, MEANS, REVERSED
 from fastmix.model.noise.profile import describe
-from fastmix.moved import former_names
 from fastmix.results.estimates import class_order, quantiles, total_effects
 from fastmix.results.result import Classes, Interval
 from fastmix.results.selected import Selected
@@ -132,4 +131,4 @@ def _mixture(
     return HiddenMixture(weights, means, slopes, noises[0], noises[1], noises[2], as_objects(sources))
 
 
-__getattr__ = former_names(__name__)
+Share = RivalWeight  # its name in earlier releases

@@ -26,7 +26,6 @@ from fastmix.model.mechanisms.hidden.forms import (
 )
 from fastmix.model.mechanisms.hidden.sources import fill_pieces
 from fastmix.model.noise.sinh_arcsinh import CONTAMINATION
-from fastmix.moved import former_names
 
 X, Y, CONTAMINANT = range(3)  # what ``rows`` holds
 CELLS = PIECES**3
@@ -272,4 +271,4 @@ def unpack(form: int, owns: np.ndarray, loadings: np.ndarray, pieces: np.ndarray
             fill_pieces(owns[n, TAILS + s], owns[n, SKEWS + s], pieces[n, s])
 
 
-__getattr__ = former_names(__name__)
+Room = Scratch  # its name in earlier releases
