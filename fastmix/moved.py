@@ -2,7 +2,7 @@
 
 `install` adds an importer for the old modules in `RENAMED` and `MOVED`. An old module whose name is still in use is in
 `REUSED`, and the ``__getattr__`` of today's module finds what it no longer has. A name that changed within a module
-that kept its place has a plain alias there.
+has a plain alias there.
 """
 
 import sys
@@ -34,23 +34,6 @@ RENAMED = {
     **_into("model.mechanisms.curved", "model", "features scales splines"),
     "model.mechanisms.curved.fitted": "model.mechanisms.fitted",
     "results.tables": "tables.analysis",
-}
-
-# Old module in `RENAMED`: the old and the new name of whatever was renamed within it.
-ALIASES = {
-    "sweep.admission": {"absence": "absence_notice"},
-    "sweep.driver": {"Ending": "RunSummary"},
-    "sweep.excerpts": {"Cutter": "Splitter"},
-    "sweep.lock": {"NOTE": "HEARTBEAT", "read_note": "read_heartbeat", "write_note": "write_heartbeat"},
-    "sweep.processes": {"Crew": "WorkerPool"},
-    "sweep.setbacks": {
-        "Setbacks": "RetryQueue",
-        "STREAK": "OUTAGE_DATASETS",
-        "PATIENCE": "OUTAGE_SECONDS",
-        "PAUSE": "PAUSE_SECONDS",
-    },
-    "sweep.survey": {"Survey": "Inventory", "places_in": "task_positions"},
-    "sweep.work": {"Order": "Request", "Report": "BatchResult", "SLICE": "TIME_SLICE"},
 }
 
 _NOISE_FAMILIES = ["model.noise.kinds:Noise as NoiseFamily", "model.noise.kinds:NOISE_KINDS as NOISE_FAMILIES"]
@@ -147,9 +130,7 @@ class _Importer:
 
     def exec_module(self, module: ModuleType) -> None:
         if (old := module.__name__.removeprefix(_PREFIX)) in RENAMED:
-            current = import_module(_PREFIX + RENAMED[old])
-            vars(current).update({alias: getattr(current, name) for alias, name in ALIASES.get(old, {}).items()})
-            sys.modules[module.__name__] = current  # which is what the import returns
+            sys.modules[module.__name__] = import_module(_PREFIX + RENAMED[old])  # which is what the import returns
         else:
             vars(module).update(_contents(MOVED[old]))
 

@@ -18,7 +18,7 @@ import fastmix
 from fastmix import report
 from fastmix.cli import main
 from fastmix.model.mechanisms import LINEAR, LINEAR_SKEWED
-from fastmix.moved import ALIASES, MOVED, RENAMED
+from fastmix.moved import MOVED, RENAMED
 from fastmix.search.linear.keys import model_key, search_key
 from fastmix.settings import RULES_VERSION
 
@@ -78,12 +78,6 @@ def test_a_renamed_module_is_the_same_module(old):
     assert import_module(f"fastmix.{old}") is import_module(f"fastmix.{RENAMED[old]}")
 
 
-@pytest.mark.parametrize("old", ALIASES)
-def test_a_renamed_module_keeps_the_old_names_of_its_contents(old):
-    module = import_module(f"fastmix.{old}")
-    assert all(getattr(module, alias) is getattr(module, name) for alias, name in ALIASES[old].items())
-
-
 @pytest.mark.parametrize(
     ("old", "new"),
     [
@@ -97,9 +91,25 @@ def test_a_renamed_module_keeps_the_old_names_of_its_contents(old):
         ("results.hidden.slopes:Share", "results.hidden.slopes:RivalWeight"),
         ("report.slopes:classes", "report.classes:class_section"),
         ("report.slopes:effects", "report.effects:effect_table"),
+        ("sweep.admission:absence", "sweep.storage.admission:absence_notice"),
+        ("sweep.driver:Ending", "sweep.running.driver:RunSummary"),
+        ("sweep.excerpts:Cutter", "sweep.jobs.excerpts:Splitter"),
+        ("sweep.lock:NOTE", "sweep.storage.lock:HEARTBEAT"),
+        ("sweep.lock:read_note", "sweep.storage.lock:read_heartbeat"),
+        ("sweep.lock:write_note", "sweep.storage.lock:write_heartbeat"),
+        ("sweep.processes:Crew", "sweep.running.processes:WorkerPool"),
+        ("sweep.setbacks:Setbacks", "sweep.running.setbacks:RetryQueue"),
+        ("sweep.setbacks:STREAK", "sweep.running.setbacks:OUTAGE_DATASETS"),
+        ("sweep.setbacks:PATIENCE", "sweep.running.setbacks:OUTAGE_SECONDS"),
+        ("sweep.setbacks:PAUSE", "sweep.running.setbacks:PAUSE_SECONDS"),
+        ("sweep.survey:Survey", "sweep.storage.survey:Inventory"),
+        ("sweep.survey:places_in", "sweep.storage.survey:task_positions"),
+        ("sweep.work:Order", "sweep.running.work:Request"),
+        ("sweep.work:Report", "sweep.running.work:BatchResult"),
+        ("sweep.work:SLICE", "sweep.running.work:TIME_SLICE"),
     ],
 )
-def test_a_module_that_stayed_keeps_the_old_names_of_its_contents(old, new):
+def test_a_module_keeps_the_old_names_of_its_contents(old, new):
     assert resolve_name(f"fastmix.{old}") is resolve_name(f"fastmix.{new}")
 
 

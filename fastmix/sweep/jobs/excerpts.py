@@ -198,3 +198,6 @@ def _is_refused(column: pd.Series, options: ReadOptions) -> bool:
 
 def _plain_or_quoted(text: str, separators: str) -> str:
     return quoted(text) if text.startswith('"') or any(sign in text for sign in separators) else text
+
+
+Cutter = Splitter  # its name in earlier releases

@@ -141,3 +141,6 @@ def _work(schedule: Schedule, store: Store, runner: Runner, progress: Progress, 
             batch, answer = running.pop(future), future.result()
             if not (stop and isinstance(answer, Fault)):  # the signal may have reached the workers too
                 schedule.accept(batch, answer)
+
+
+Ending = RunSummary  # its name in earlier releases

@@ -192,3 +192,6 @@ def _shield_children_from_ctrl_c() -> None:
     if os.name == "posix":
         multiprocessing.resource_tracker.ensure_running()  # starting it later would clear the mask
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+
+Crew = WorkerPool  # its name in earlier releases

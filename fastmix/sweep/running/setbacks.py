@@ -46,3 +46,9 @@ class RetryQueue:
             return []
         names, self.waiting = list(self.waiting), {}
         return names
+
+
+Setbacks = RetryQueue  # its name in earlier releases
+STREAK = OUTAGE_DATASETS  # its name in earlier releases
+PATIENCE = OUTAGE_SECONDS  # its name in earlier releases
+PAUSE = PAUSE_SECONDS  # its name in earlier releases

@@ -234,3 +234,8 @@ def unpack_steps(bundles: Sequence[bytes], content: str | None = None) -> dict[s
     """
     saved = (json.loads(zlib.decompress(bundle)) for bundle in bundles)
     return {key: step for one in saved if content in (None, one["content"]) for key, step in one["steps"].items()}
+
+
+Order = Request  # its name in earlier releases
+Report = BatchResult  # its name in earlier releases
+SLICE = TIME_SLICE  # its name in earlier releases

@@ -119,3 +119,6 @@ def _renaming_notices(plan: Plan, known: dict[str, Entry], datasets: set[str]) -
         "an earlier fastmix wrote this folder. Ids are now kept as they are written and ambiguous names are quoted, "
         f"so data sets may have changed names ({'; '.join(changes)})"
     ]
+
+
+absence = absence_notice  # its name in earlier releases

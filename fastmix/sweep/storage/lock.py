@@ -80,3 +80,8 @@ def _alive(heartbeat: dict) -> bool:
         return time.time() - heartbeat["updated"] < _SILENT_SECONDS
     process = psutil.Process(heartbeat["pid"])
     return abs(process.create_time() - heartbeat["born"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
+
+
+NOTE = HEARTBEAT  # its name in earlier releases
+read_note = read_heartbeat  # its name in earlier releases
+write_note = write_heartbeat  # its name in earlier releases

@@ -118,3 +118,7 @@ def _kind(kind: str, message: str) -> str:
     """Return a failure's kind. The first release filed an unreadable file under ``input``, which is now ``io``."""
     unread = message.startswith(("cannot read '", 'cannot read "')) or "changed during the sweep" in message
     return "io" if kind == "input" and unread else kind
+
+
+Survey = Inventory  # its name in earlier releases
+places_in = task_positions  # its name in earlier releases
